@@ -1,0 +1,43 @@
+# `make demo` and `make test` need only Python 3.11+ and make. Choose a Python with PYTHON=...
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench clean
+
+demo: $(VENV)/installed
+	@mkdir -p build
+	$(BIN)/skerry run zdt3 --db build/demo.db
+	@echo
+	$(BIN)/skerry front --db build/demo.db
+	@echo
+	@echo "To have the skerry command in this shell: . $(BIN)/activate"
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -n 2 $(ARGS)
+
+# mypy cannot follow the package-dir mapping, so it reads a tree of links.
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/types && mkdir -p build/types/skerry
+	cd build/types/skerry && ln -s ../../../app/* ../../../shared ../../../worker ../../../server ../../../migrations .
+	MYPYPATH=build/types $(BIN)/mypy -p skerry
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Skerry needs Python 3.11 or later; try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

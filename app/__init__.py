@@ -1,0 +1,51 @@
+"""Skerry: multi-objective optimisation on whatever computers turn up.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+and the worker start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skerry import indicators
+    from skerry.api import minimize
+    from skerry.result import Result
+    from skerry.shared.errors import InputError, SkerryError
+    from skerry.shared.problems import get_problem
+    from skerry.shared.problems.problem import Problem
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "SkerryError",
+    "get_problem",
+    "indicators",
+    "minimize",
+]
+
+_HOMES = {
+    "InputError": "skerry.shared.errors",
+    "Problem": "skerry.shared.problems.problem",
+    "Result": "skerry.result",
+    "SkerryError": "skerry.shared.errors",
+    "get_problem": "skerry.shared.problems",
+    "minimize": "skerry.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name == "indicators":
+        return import_module("skerry.indicators")
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("skerry")
+    raise AttributeError(f"module 'skerry' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

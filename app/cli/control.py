@@ -1,0 +1,116 @@
+"""Commands that change a run. They work through its server, or with none on the database."""
+
+from typing import TYPE_CHECKING
+
+from skerry.cli import options
+from skerry.shared.settings import STOPPING_RULES
+
+if TYPE_CHECKING:
+    from skerry.shared.control import Cancel, Extend, Pause, Resume
+
+
+def pause(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Save a run and stop work on it, until `skerry resume`."""
+    from skerry.shared.control import Pause
+
+    _change(Pause(run), "paused", server, db, json)
+
+
+def cancel(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """End a run for good. Its front is kept."""
+    from skerry.shared.control import Cancel
+
+    _change(Cancel(run), "cancelled", server, db, json)
+
+
+def resume(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    workers: options.Workers = None,
+    json: options.Json = False,
+) -> None:
+    """Go on with a paused or interrupted run.
+
+    If the database has no server, this starts one with local workers, as `skerry run` does.
+    """
+    from skerry.shared.control import Resume
+
+    _go_on(Resume(run), "resumed", server, db, workers, json)
+
+
+@options.with_settings(
+    STOPPING_RULES,
+    generations="This many more generations per island",
+    evaluations="This many more evaluations",
+    seconds="This many more seconds",
+    target="A new target",
+)
+def extend(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    workers: options.Workers = None,
+    json: options.Json = False,
+    **rules: str | None,
+) -> None:
+    """Take a run further, whether or not it has finished.
+
+    If the database has no server, this starts one with local workers, as `skerry run` does.
+    """
+    from skerry.shared.control import Extend
+    from skerry.shared.settings import check_settings
+
+    _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, json)
+
+
+def _change(
+    request: "Pause | Cancel | Resume | Extend",
+    done: str,
+    server: str | None,
+    db: str | None,
+    json: bool,
+) -> None:
+    from skerry.cli.summary import confirm
+    from skerry.shared.control import status_in
+    from skerry.sources import Source
+
+    confirm(status_in(Source(server, db).ask(request)), done, json=json, server=server, db=db)
+
+
+def _go_on(
+    request: "Resume | Extend",
+    done: str,
+    server: str | None,
+    db: str | None,
+    workers: int | None,
+    json: bool,
+) -> None:
+    from skerry.cli.progress import Progress
+    from skerry.cli.summary import conclude
+    from skerry.local import run_locally
+    from skerry.shared.control import GetRun, status_in
+    from skerry.shared.errors import InputError
+    from skerry.sources import Source
+
+    source = Source(server, db)
+    if source.is_served():
+        if workers is not None:
+            raise InputError("--workers is for a database with no server; start `skerry worker`")
+        _change(request, done, server, db, json)
+        return
+    islands = status_in(source.ask(GetRun(request.run))).settings["islands"]
+    count = options.worker_count(workers, islands, least=1)
+    with Progress() as progress:
+        status = run_locally(request, source.db, count, progress.show)
+    conclude(status, json=json, server=None, db=db)

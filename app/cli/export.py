@@ -1,0 +1,116 @@
+"""A front as a table, CSV, JSON or a numpy archive."""
+
+import io
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TextIO
+
+import msgspec
+import numpy as np
+
+from skerry.cli.output import print_table, write_csv
+from skerry.cli.sketch import sketch
+from skerry.result import Result
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.front import thin
+from skerry.shared.rules import Choice
+
+FORMATS = Choice(("table", "csv", "json", "npz"))
+TABLE_POINTS = 15
+
+
+def choose_format(given: str | None, output: str | None) -> str:
+    if given is not None:
+        chosen = FORMATS.check("format", given)
+    elif output is None:
+        chosen = "table"
+    else:
+        suffix = Path(output).suffix.lower().lstrip(".")
+        chosen = suffix if suffix in FORMATS.names else "csv"
+    if chosen == "npz" and output is None:
+        raise InputError("npz is a binary format; name a file with --output")
+    return chosen
+
+
+def export_front(result: Result, chosen: str, output: str | None) -> None:
+    if output is None:
+        _write_text(result, chosen, sys.stdout)
+        return
+    with replacing(output) as file:
+        if chosen == "npz":
+            arrays = {"solution_id": result.solution_ids, "island": result.islands}
+            np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
+        else:
+            with io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
+                _write_text(result, chosen, text)
+    print(f"Wrote {len(result.F):,} points of run {result.run} to {output}", file=sys.stderr)
+
+
+@contextmanager
+def replacing(output: str) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the place of `output` only once it is complete."""
+    path = Path(output)
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
+    in_place = os.path.exists(path) and (path.is_symlink() or not path.is_file())
+    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        if path.is_file():
+            with path.open("rb") as old:
+                if old.read(15) == b"SQLite format 3":
+                    raise InputError(f"{output} is a database; we will not write over it")
+        with draft.open("wb") as file:
+            yield file
+        if not in_place:
+            draft.replace(path)
+    except OSError as error:
+        raise SkerryError(f"cannot write {output}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            if not in_place:
+                draft.unlink()
+
+
+def _write_text(result: Result, chosen: str, file: TextIO) -> None:
+    if chosen == "table":
+        _write_overview(result, file)
+        return
+    names = [*result.objective_names, *result.variable_names, *result.constraint_names]
+    names += ["solution_id", "island", "worker"]
+    origins = zip(
+        result.solution_ids.tolist(), result.islands.tolist(), result.workers, strict=True
+    )
+    values = np.hstack([result.F, result.X, result.G])
+    rows = ([*row.tolist(), *origin] for row, origin in zip(values, origins, strict=True))
+    if chosen == "csv":
+        write_csv(file, names, rows)
+    else:
+        points = [dict(zip(names, row, strict=True)) for row in rows]
+        document = {"run": result.run, "problem": result.problem, "solutions": points}
+        print(msgspec.json.encode(document).decode(), file=file)
+
+
+def _write_overview(result: Result, file: TextIO) -> None:
+    """Write what fits on a screen: a sketch, and a few points from all over the front."""
+    count, n_obj = result.F.shape
+    print(f"Run {result.run} ({result.problem}, {result.state}): {count:,} points\n", file=file)
+    if n_obj == 2 and count > 2:
+        print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
+    room = max(0, shutil.get_terminal_size().columns // 13 - 1 - n_obj)
+    names = result.variable_names[:room]
+    shown = thin(result.F, TABLE_POINTS)
+    rows: list[list[Any]] = [
+        [int(result.solution_ids[i]), *result.F[i].tolist(), *result.X[i, :room].tolist()]
+        for i in shown
+    ]
+    print_table(["solution", *result.objective_names, *names], rows, file=file)
+    if len(shown) < count or names != result.variable_names:
+        print(
+            f"\nShown: {len(shown)} of {count:,} points, {len(names)} of "
+            f"{len(result.variable_names)} variables. For all, add --output front.csv",
+            file=file,
+        )

@@ -1,0 +1,91 @@
+"""The `skerry` command: its subcommands, and how errors end it."""
+
+import gc
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from skerry.cli import control, problems, results, serve, start
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.text import printable
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # rich would double the time that --help takes
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    start.run,
+    serve.server,
+    serve.worker,
+    start.submit,
+    results.status,
+    results.runs,
+    results.workers,
+    control.pause,
+    control.resume,
+    control.cancel,
+    control.extend,
+    results.front,
+    results.sql,
+    problems.problems,
+    problems.evaluate,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"skerry {version('skerry')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _skerry(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Multi-objective optimisation on whatever computers turn up.
+
+    Try `skerry run zdt1`, then `skerry front`.
+    """
+
+
+def main() -> None:
+    gc.set_threshold(100_000)  # imports make little garbage, and collecting slows them by a fifth
+    sys.setswitchinterval(0.001)  # the server's writer thread must not keep its sockets waiting
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a console that cannot show Υ is no reason to fail
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="skerry", standalone_mode=False) or 0
+        sys.stdout.flush()
+    except SkerryError as error:
+        status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except typer.TyperException as error:
+        status = _fail(error.format_message(), error.exit_code)
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except OSError as error:  # of standard output: a closed pipe, or a full disk
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error), 1)
+    gc.freeze()  # nor is there any need to collect on the way out
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"skerry: {printable(message)}", file=sys.stderr)
+    return status

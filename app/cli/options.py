@@ -1,0 +1,82 @@
+"""Arguments and options that several commands share."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from skerry.shared import limits
+from skerry.shared.rules import Number, whole_number
+from skerry.shared.settings import SETTINGS, Settings, spelt
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+ProblemArgument = Annotated[
+    str,
+    typer.Argument(metavar="PROBLEM", help="A name from `skerry problems`, or a TOML run file."),
+]
+RunArgument = Annotated[
+    int | None,
+    typer.Argument(metavar="[RUN]", min=1, max=2**31 - 1, help="Run number (default: the newest)."),
+]
+Params = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="KEY=VALUE", help="A parameter of the problem; repeatable."),
+]
+Db = Annotated[
+    str | None,
+    typer.Option("--db", metavar="DB", help="SQLite path or SQLAlchemy URL (default: skerry.db)."),
+]
+Server = Annotated[
+    str | None, typer.Option("--server", metavar="URL", help="A server, such as ws://host:8765.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="Local worker processes (default: one per core)."),
+]
+
+
+def worker_count(given: int | None, islands: int, *, least: int) -> int:
+    if given is None:
+        from skerry.shared.children import usable_cores
+
+        return min(usable_cores(), islands)
+    return whole_number("workers", given, least, limits.MAX_CORES)
+
+
+def with_settings(names: Iterable[str] = SETTINGS, **meanings: str) -> Callable[[Command], Command]:
+    """Give a command that takes `**settings` one flag for each setting.
+
+    The flags are text, so that they are checked by the same rules as TOML keys and keywords.
+    """
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        flags = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[str | None, _flag(name, meanings.get(name))],
+            )
+            for name in names
+        ]
+        command.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in own + flags}
+        return command
+
+    return decorate
+
+
+def _flag(name: str, meaning: str | None) -> Any:
+    setting, default = SETTINGS[name], getattr(Settings(), name)
+    text = meaning or setting.meaning
+    if isinstance(setting.rule, Number):
+        metavar = "N" if setting.rule.whole else "X"
+    else:
+        metavar, text = "NAME", f"{text}: {setting.rule}"
+    text += "." if default is None else f" (default: {default})."
+    return typer.Option(f"--{spelt(name)}", metavar=metavar, help=text)

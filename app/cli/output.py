@@ -1,0 +1,88 @@
+"""Rows as a table, CSV or JSON. Text from other people stays text in each."""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any, TextIO
+
+import msgspec
+
+from skerry.shared.text import printable
+
+TABLE_ROWS = 1000
+CELL_WIDTH = 60
+
+
+def print_json(value: object) -> None:
+    print(msgspec.json.encode(value).decode())
+
+
+def print_json_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print an array with an object for each row, without holding it all in memory."""
+    keys = [
+        name if name not in columns[:k] else f"{name}_{k + 1}" for k, name in enumerate(columns)
+    ]
+    sys.stdout.write("[")
+    for number, row in enumerate(rows):
+        record = msgspec.json.encode(dict(zip(keys, row, strict=True))).decode()
+        sys.stdout.write(f",\n{record}" if number else record)
+    sys.stdout.write("]\n")
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write numbers so that they read back exactly."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_csv_cell, columns))
+    writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.hex()
+    # A spreadsheet would run such text as a formula; the apostrophe marks it as text.
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def print_table(
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    digits: int = 6,
+    file: TextIO | None = None,
+) -> None:
+    """Print aligned columns for a person to read: numbers rounded, long text cut."""
+    shown = list(islice(rows, TABLE_ROWS + 1))
+    is_cut = len(shown) > TABLE_ROWS
+    cells = [
+        [_table_cell(value, digits) for value in row] for row in [columns, *shown[:TABLE_ROWS]]
+    ]
+    widths = [max(len(row[k]) for row in cells) for k in range(len(columns))]
+    numeric = [any(isinstance(row[k], int | float) for row in shown) for k in range(len(columns))]
+    cells.insert(1, ["-" * width for width in widths])
+    for row in cells:
+        padded = (
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, numeric, strict=True)
+        )
+        print("  ".join(padded).rstrip(), file=file)
+    if is_cut or not shown:
+        note = f"The first {TABLE_ROWS:,} rows; CSV and JSON give all." if is_cut else "(none)"
+        print(note, file=file)
+
+
+def _table_cell(value: Any, digits: int) -> str:
+    match value:
+        case None:
+            return ""
+        case int():
+            return f"{value:,}" if abs(value) >= 10_000 else str(value)
+        case float():
+            return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+        case bytes():
+            return f"<{len(value):,} bytes>"
+        case list():
+            value = ", ".join(map(str, value))
+    text = printable(str(value))
+    return text if len(text) <= CELL_WIDTH else text[: CELL_WIDTH - 3] + "..."

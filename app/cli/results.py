@@ -1,0 +1,113 @@
+"""Commands that read. They work during a run, and with the server off."""
+
+from typing import Annotated
+
+import typer
+
+from skerry.cli import options
+
+
+def status(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Show a run's progress."""
+    from skerry.cli.output import print_json
+    from skerry.cli.summary import describe
+    from skerry.shared.control import ACTIVE, GetRun, status_in
+    from skerry.sources import Source
+
+    source = Source(server, db)
+    found = status_in(source.ask(GetRun(run)))
+    if json:
+        print_json(found)
+    else:
+        abandoned = found.state in ACTIVE and not source.is_served()
+        print(describe(found, server=server, db=db, abandoned=abandoned))
+
+
+def runs(server: options.Server = None, db: options.Db = None, json: options.Json = False) -> None:
+    """List all runs."""
+    from skerry.cli.output import print_json, print_table
+    from skerry.shared.control import GetRuns, Runs, expect
+    from skerry.sources import Source
+
+    found = expect(Runs, Source(server, db).ask(GetRuns())).runs
+    columns = ["run", "problem", "state", "generations", "evaluations", "front_size", "seconds"]
+    if json:
+        print_json({"runs": found})
+    else:
+        rows = [[*(getattr(each, name) for name in columns), each.created] for each in found]
+        print_table([*columns, "created"], rows, digits=3)
+
+
+def workers(
+    server: options.Server = None, db: options.Db = None, json: options.Json = False
+) -> None:
+    """List the workers, and what each has given."""
+    from skerry.cli.output import print_json, print_table
+    from skerry.shared.control import GetWorkers, Workers, expect
+    from skerry.sources import Source
+
+    found = expect(Workers, Source(server, db).ask(GetWorkers())).workers
+    columns = ["name", "state", "cores", "islands", "evaluations"]
+    if json:
+        print_json({"workers": found})
+    else:
+        rows = [[*(getattr(w, c) for c in columns), w.evaluations_per_second] for w in found]
+        print_table([*columns, "per second"], rows, digits=3)
+
+
+def front(
+    run: options.RunArgument = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="table, csv, json or npz (default: by the file's name, else table).",
+        ),
+    ] = None,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
+    ] = None,
+) -> None:
+    """Show or export a run's non-dominated points."""
+    from skerry.cli.export import choose_format, export_front
+    from skerry.result import Result
+    from skerry.shared.control import GetFront, RunFront, expect
+    from skerry.sources import Source
+
+    chosen = choose_format(format, output)
+    result = Result(expect(RunFront, Source(server, db).ask(GetFront(run))))
+    export_front(result, chosen, output)
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT statement.")],
+    db: options.Db = None,
+    format: Annotated[str, typer.Option(metavar="NAME", help="table, csv or json.")] = "table",
+) -> None:
+    """Query the database, read-only.
+
+    For example: skerry sql "SELECT f1, f2 FROM front WHERE run_id = 1 ORDER BY f1"
+    """
+    import sys
+
+    from skerry.cli.output import print_json_rows, print_table, write_csv
+    from skerry.server.storage.database import Database
+    from skerry.server.storage.user_sql import user_query
+    from skerry.shared.rules import Choice
+    from skerry.sources import DEFAULT_DB
+
+    chosen = Choice(("table", "csv", "json")).check("format", format)
+    with user_query(Database(DEFAULT_DB if db is None else db), query) as (columns, rows):
+        if chosen == "csv":
+            write_csv(sys.stdout, columns, rows)
+        elif chosen == "json":
+            print_json_rows(columns, rows)
+        else:
+            print_table(columns, rows)

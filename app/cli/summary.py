@@ -1,0 +1,107 @@
+"""A run in a few lines, with what to type next."""
+
+import re
+import shlex
+
+import typer
+
+from skerry.cli.output import print_json
+from skerry.shared.control import ACTIVE, RunStatus
+from skerry.shared.settings import STOPPING_RULES
+from skerry.shared.text import printable
+
+#: Of a command that waited for a run to finish.
+_EXIT_STATUS = {"finished": 0, "paused": 130}
+
+
+def conclude(status: RunStatus, *, json: bool, server: str | None, db: str | None) -> None:
+    """Report on a run that we have waited for, and end the command."""
+    if json:
+        print_json(status)
+    else:
+        print(describe(status, server=server, db=db))
+    raise typer.Exit(_EXIT_STATUS.get(status.state, 1))
+
+
+def confirm(
+    status: RunStatus, done: str, *, json: bool, server: str | None, db: str | None
+) -> None:
+    """Say that a request has been carried out and stored."""
+    if json:
+        print_json(status)
+        return
+    step = {"paused": "resume", "cancelled": "front"}.get(done, "status")
+    command = f"skerry {step} {status.run}{_where(server, db)}"
+    print(f"Run {status.run} ({printable(status.problem)}) is {done}. Next: {command}")
+
+
+def describe(
+    status: RunStatus, *, server: str | None, db: str | None, abandoned: bool = False
+) -> str:
+    settings, run = status.settings, f"{status.run}{_where(server, db)}"
+    rules = {
+        name: f"{name} {settings[name]:,.10g}"
+        for name in STOPPING_RULES
+        if settings[name] is not None
+    }
+    state: str = status.state
+    if abandoned:
+        state = "interrupted: no server is running it"
+    elif status.state == "running":
+        state += f" on {status.workers} worker{'' if status.workers == 1 else 's'}"
+    elif status.state == "queued":
+        state += ", waiting for a worker"
+    elif status.reason:
+        met = rules.get(status.reason)
+        state += f": reached {met}" if met else f": {printable(status.reason)}"
+    topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
+    rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
+
+    facts = {
+        "Islands": f"{settings['islands']:,} of {settings['population']:,} individuals, "
+        f"{topology}, seed {settings['seed']}",
+        "Work": f"{status.generations:,} generations, {status.evaluations:,} evaluations "
+        f"in {status.seconds:,.2f} s{rate}",
+        "Migration": _migration(status),
+        "Front": _front(status),
+    }
+    if status.state in (*ACTIVE, "paused"):
+        facts["Stops at"] = " or ".join(rules.values())
+    steps = {"See the front": f"skerry front {run}"}
+    steps["Save it"] = f"skerry front {run} --output front.csv"
+    if abandoned or status.state == "paused":
+        steps["Go on"] = f"skerry resume {run}"
+    return "\n".join(
+        [f"Run {status.run} ({printable(status.problem)}) is {state}"]
+        + [f"  {name:<11}{text}" for name, text in facts.items()]
+        + [""]
+        + [f"{name + ':':<15}{command}" for name, command in steps.items()]
+    )
+
+
+def _migration(status: RunStatus) -> str:
+    if not status.migrations:
+        return "none"
+    text = f"{status.migrants_accepted:,} of {status.migrants_offered:,} migrants accepted"
+    if status.remote_migrations:
+        text += f"; {status.remote_migrations:,} of {status.migrations:,} lists came through"
+        text += f" the server, {status.lag:.1f} epochs old"
+    return text
+
+
+def _front(status: RunStatus) -> str:
+    text = f"{status.front_size:,} points"
+    if status.hypervolume is not None:
+        text += f", hypervolume {status.hypervolume:.6g}"
+    if status.convergence is not None:
+        text += f", convergence Υ {status.convergence:.3g}"
+    return text
+
+
+def _where(server: str | None, db: str | None) -> str:
+    """Return the option that finds this run again, less any password."""
+    if server is not None:
+        return f" --server {shlex.quote(server)}"
+    if db is not None:
+        return " --db " + shlex.quote(printable(re.sub(r"(://[^:/@]*):.*@", r"\1@", db)))
+    return ""

@@ -1,0 +1,88 @@
+"""Asking a running server."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from urllib.parse import urlsplit
+
+from websockets.asyncio.client import ClientConnection
+from websockets.exceptions import ConnectionClosed
+
+from skerry.background import run_to_end, until_stopped
+from skerry.shared.control import (
+    ACTIVE,
+    Answer,
+    Change,
+    Query,
+    Refusal,
+    RunStatus,
+    Watch,
+    status_in,
+)
+from skerry.shared.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.messages import CONTROL_PATH, Decoder, encode
+from skerry.shared.tokens import client_token
+from skerry.worker.dial import dial, is_loopback, server_url
+
+log = logging.getLogger("skerry")
+
+_decode: Decoder[Answer | Refusal] = Decoder(Answer | Refusal)
+
+
+class Client:
+    def __init__(self, url: str) -> None:
+        self.url = server_url(url)
+        self._token = client_token("admin", local=is_loopback(urlsplit(self.url).hostname))
+
+    def ask(self, request: Change | Query) -> Answer:
+        async def converse() -> Answer:
+            async with self._connection() as socket:
+                await socket.send(encode(request))
+                return await _answer(socket)
+
+        answer = run_to_end(lambda stop: until_stopped(converse(), stop))
+        if answer is None:
+            raise KeyboardInterrupt
+        return answer
+
+    def wait(self, run: int, show: Callable[[RunStatus], None]) -> RunStatus:
+        """Follow a run until it is no longer active, through any restarts of the server."""
+
+        async def follow() -> RunStatus:
+            was_there = True
+            while True:
+                try:
+                    async with self._connection() as socket:
+                        await socket.send(encode(Watch(run)))
+                        while True:
+                            status = status_in(await _answer(socket))
+                            was_there = True
+                            show(status)
+                            if status.state not in ACTIVE:
+                                return status
+                except UnreachableError as error:
+                    if was_there:
+                        log.warning("%s; waiting for it to come back", error)
+                    was_there = False
+                    await asyncio.sleep(1.0)
+
+        status = run_to_end(lambda stop: until_stopped(follow(), stop))
+        if status is None:
+            raise KeyboardInterrupt
+        return status
+
+    @asynccontextmanager
+    async def _connection(self) -> AsyncIterator[ClientConnection]:
+        try:
+            async with await dial(self.url, CONTROL_PATH, self._token) as socket:
+                yield socket
+        except ConnectionClosed:
+            raise UnreachableError(f"lost the server at {self.url}") from None
+
+
+async def _answer(socket: ClientConnection) -> Answer:
+    answer = _decode(await socket.recv())
+    if isinstance(answer, Refusal):
+        raise (InputError if answer.bad_input else SkerryError)(answer.message)
+    return answer

@@ -1,0 +1,87 @@
+"""Where a command gets its answers, and where it sends its changes: a server or a database."""
+
+import os
+from typing import TYPE_CHECKING
+
+from skerry.shared.control import Answer, Change, Query
+from skerry.shared.errors import InputError, SkerryError, UnreachableError
+
+if TYPE_CHECKING:
+    from skerry.client import Client
+
+DEFAULT_DB = "skerry.db"
+DEFAULT_SERVER = "ws://127.0.0.1:8765"
+
+
+class Source:
+    """`--server`, or `--db`; with neither, ./skerry.db if it is there, else the default server."""
+
+    def __init__(self, server: str | None, db: str | None) -> None:
+        if server is not None and db is not None:
+            raise InputError("give --server or --db, not both")
+        self._is_fallback = server is None and db is None and not os.path.exists(DEFAULT_DB)
+        self.server = DEFAULT_SERVER if self._is_fallback else server
+        self.db = DEFAULT_DB if db is None else db
+
+    def ask(self, request: Change | Query) -> Answer:
+        """Queries read the database itself. Changes go through its server, if it has one."""
+        if self.server is None and not isinstance(request, Change):
+            return read(self.db, request)
+        client = self.client()
+        if client is None:
+            return _ask_offline(self.db, request)
+        try:
+            return client.ask(request)
+        except UnreachableError as error:
+            if self._is_fallback:
+                raise SkerryError(f"there is no {DEFAULT_DB} here, and {error}") from None
+            raise
+
+    def client(self) -> "Client | None":
+        """Return a client of the server in charge, or None if the database has none."""
+        from skerry.client import Client
+
+        if self.server is not None:
+            return Client(self.server)
+
+        from skerry.server.storage import reading
+        from skerry.server.storage.database import Database
+        from skerry.server.storage.lock import DatabaseBusyError, has_writer
+
+        database = Database(self.db)
+        with database.reading() as connection:
+            address = reading.server_address(connection)
+        if not has_writer(database):
+            return None
+        if address is None:
+            raise DatabaseBusyError(database, None)
+        return Client(address)
+
+    def is_served(self) -> bool:
+        """Whether some process is in charge of the runs."""
+        try:
+            return self.client() is not None
+        except SkerryError:
+            return True
+
+
+def read(db: str, query: Query) -> Answer:
+    from skerry.server.storage import reading
+    from skerry.server.storage.database import Database
+
+    with Database(db).reading() as connection:
+        return reading.answer(connection, query)
+
+
+def _ask_offline(db: str, request: Change | Query) -> Answer:
+    """Be the database's server, with no port, for one request."""
+    from skerry.background import run_to_end
+    from skerry.server.controller import Controller
+    from skerry.server.service import open_grid
+    from skerry.server.storage.database import Database
+
+    async def ask(_: object) -> Answer:
+        async with open_grid(Database(db)) as grid:
+            return await Controller(grid).ask(request)
+
+    return run_to_end(ask)

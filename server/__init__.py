@@ -1,0 +1,1 @@
+"""The server: coordinator, websocket endpoint and storage."""

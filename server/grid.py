@@ -1,0 +1,147 @@
+"""The coordinator joined to the clock and the database: all of a server but its sockets."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import TypeVar
+
+from skerry.server.coordinator import Coordinator, Effect
+from skerry.server.recorder import Recorder
+from skerry.server.records import Changes, StoredRun
+from skerry.server.storage import reading
+from skerry.server.storage.store import Store
+from skerry.shared.control import ACTIVE, Answer, Query
+from skerry.shared.errors import StorageError
+from skerry.shared.runspec import RunSpec
+
+log = logging.getLogger("skerry.server")
+
+TICK_SECONDS = 0.05
+COMMIT_SECONDS = 0.5
+RETRY_SECONDS = 1.0
+
+Value = TypeVar("Value")
+
+
+class Grid:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        with store.reading() as connection:
+            contributions = reading.contributions(connection)
+        self.coordinator = Coordinator(store.grid, store.boot, contributions)
+        self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
+        self._recorder = Recorder()
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="skerry-writer")
+        self._hurry, self._committed = asyncio.Event(), asyncio.Event()
+        self._unwritten: Changes | None = None
+        self._is_closing = False
+        self.stall: str | None = None  # why nothing can be stored at present
+
+    async def run(self) -> None:
+        """Tick and commit until `close`."""
+        ticker = asyncio.create_task(self._tick())
+        try:
+            while not self._is_closing:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(RETRY_SECONDS if self.stall else COMMIT_SECONDS):
+                        await self._hurry.wait()
+                self._hurry.clear()
+                if ticker.done():
+                    ticker.result()
+                await self._commit()
+            await self._commit()
+            if self.stall:
+                raise StorageError(f"the last changes could not be stored: {self.stall}")
+        finally:
+            ticker.cancel()
+            self._writer.shutdown()
+
+    def close(self) -> None:
+        """Have `run` commit once more and return."""
+        self._is_closing = True
+        self._hurry.set()
+
+    async def next_commit(self) -> None:
+        """Wait until a commit ends. Changes made before this call may be in the one after."""
+        await self._committed.wait()
+
+    async def flush(self) -> None:
+        """Wait until all changes so far are committed, or raise `StorageError`."""
+        for _ in range(2):  # the first commit to end may have begun before this call
+            self._hurry.set()
+            await self._committed.wait()
+        if self.stall:
+            raise StorageError(f"not stored yet, and the server keeps trying: {self.stall}")
+
+    async def query(self, query: Query) -> Answer:
+        def read() -> Answer:
+            with self.store.reading() as connection:
+                return reading.answer(connection, query)
+
+        return await asyncio.to_thread(read)
+
+    async def create(self, spec: RunSpec) -> int:
+        """Store a new run, and then start it."""
+        stored = await self._in_writer(lambda: self.store.create_run(spec))
+        await self._activate(stored)
+        return stored.status.run
+
+    async def load(self, run: int, *, expect_holders: bool = False) -> None:
+        """Hand a stored run to the coordinator."""
+
+        def read() -> StoredRun:
+            with self.store.reading() as connection:
+                return reading.load_run(connection, run)
+
+        await self._activate(await self._in_writer(read), expect_holders)
+
+    async def load_active_runs(self) -> None:
+        with self.store.reading() as connection:
+            active = reading.active_runs(connection)
+        for run in active:
+            await self.load(run, expect_holders=True)
+
+    async def _activate(self, stored: StoredRun, expect_holders: bool = False) -> None:
+        await self._in_writer(lambda: self._recorder.open(stored))
+        self.coordinator.add_run(stored, time.monotonic(), expect_holders=expect_holders)
+
+    async def _tick(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            self.carry_out(self.coordinator.tick(time.monotonic()))
+            if any(run.has_ended for run in self.coordinator.runs.values()):
+                self._hurry.set()
+
+    async def _commit(self) -> None:
+        """Write one group. If that fails, the group is kept, and newer changes pile up behind."""
+        try:
+            if self._unwritten:
+                await self._write(self._unwritten)
+            changes = self.coordinator.take_changes(time.monotonic())
+            if changes.runs or changes.workers:
+                await self._in_writer(lambda: self._recorder.complete(changes))
+                await self._write(changes)
+        except StorageError as error:
+            if str(error) != self.stall:
+                log.error("Nothing can be stored; work goes on and we keep trying. %s", error)
+            self.stall = str(error)
+        else:
+            if self.stall:
+                log.warning("Storing works again")
+            self.stall = None
+        ended, self._committed = self._committed, asyncio.Event()
+        ended.set()
+
+    async def _write(self, changes: Changes) -> None:
+        self._unwritten = changes
+        await self._in_writer(lambda: self.store.write(changes))
+        self._unwritten = None
+        for change in changes.runs:
+            if change.status.state not in ACTIVE:
+                log.info("Run %d is %s", change.status.run, change.status.state)
+
+    async def _in_writer(self, work: Callable[[], Value]) -> Value:
+        return await asyncio.get_running_loop().run_in_executor(self._writer, work)

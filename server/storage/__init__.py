@@ -1,0 +1,1 @@
+"""The database: tables, opening it, writing and reading."""

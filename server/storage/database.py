@@ -1,0 +1,113 @@
+"""Finding and opening a database, and telling whether it is one of ours."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from skerry.migrations import REVISIONS, VERSION_TABLE
+from skerry.shared.errors import InputError, SkerryError, StorageError, shorten
+
+BUSY_SECONDS = 5.0
+
+
+class Database:
+    """A SQLite path or a SQLAlchemy URL. `str()` of it holds no password."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        text = os.fspath(location)
+        try:
+            self.url = (
+                sa.make_url(text) if "://" in text else sa.URL.create("sqlite", database=text)
+            )
+        except (ArgumentError, ValueError):
+            raise InputError("the database is neither a path nor a SQLAlchemy URL") from None
+        self.path: Path | None = None
+        if self.url.get_backend_name() != "sqlite":
+            raise InputError(f"{self.url.get_backend_name()} databases are not supported")
+        if self.url.database in (None, "", ":memory:"):
+            raise InputError(f"the database {shorten(text)} does not name a file")
+        self.path = Path(self.url.database or "").expanduser()
+        if os.path.isdir(self.path):
+            raise InputError(f"{self} is a folder, not a database")
+
+    def __str__(self) -> str:
+        return str(self.path or self.url)
+
+    def engine(self, *, writable: bool) -> sa.Engine:
+        assert self.path is not None
+        return _sqlite_engine(self.path, writable)
+
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """Turn a driver's error into one line that names the database."""
+        try:
+            yield
+        except (DBAPIError, sqlite3.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+            if cause == "file is not a database":
+                raise InputError(f"{self} is not a Skerry database") from None
+            raise StorageError(f"{self}: {cause}") from None
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        """Yield a read-only connection that sees one moment of the database."""
+        if self.path and not os.path.exists(self.path):
+            raise InputError(f"there is no database at {self}; `skerry run` makes one")
+        engine = self.engine(writable=False)
+        try:
+            with self.errors(), engine.connect() as connection:
+                revision = self.revision(connection)
+                if revision is None:
+                    raise InputError(f"{self} is empty, and not a Skerry database")
+                yield connection
+        finally:
+            engine.dispose()
+
+    def revision(self, connection: sa.Connection) -> str | None:
+        """Return the schema's revision, or None if the database is empty."""
+        names = sa.inspect(connection).get_table_names()
+        if not names:
+            return None
+        if VERSION_TABLE not in names:
+            raise InputError(f"{self} is not a Skerry database: it holds other tables")
+        revision: str = connection.scalar(sa.text(f"SELECT version_num FROM {VERSION_TABLE}"))
+        if revision not in REVISIONS:
+            raise SkerryError(
+                f"{self} was written by a newer Skerry (schema {shorten(revision)}); upgrade Skerry"
+            )
+        return revision
+
+
+def _sqlite_engine(path: Path, writable: bool) -> sa.Engine:
+    uri = path.resolve().as_uri()
+    if not writable:
+        # Reading a WAL database makes files beside it. Where it cannot, nobody is writing.
+        frozen = not os.access(path.parent, os.W_OK) and not os.path.exists(f"{path}-wal")
+        uri += "?immutable=1" if frozen else "?mode=rw"
+
+    def connect() -> sqlite3.Connection:
+        # With no isolation level the driver begins no transactions, and the hook below does:
+        # so a rollback undoes DDL too, and a writer has its lock from the start.
+        connection = sqlite3.connect(
+            uri, uri=True, timeout=BUSY_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        if writable:
+            connection.execute("PRAGMA foreign_keys = ON")
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA journal_size_limit = 67108864")
+        else:
+            connection.execute("PRAGMA query_only = ON")
+        return connection
+
+    def begin(connection: sa.Connection, *_: Any) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writable else "BEGIN")
+
+    engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
+    sa.event.listen(engine, "begin", begin)
+    return engine

@@ -1,0 +1,127 @@
+"""Queries. Each takes a connection, so the server and the commands read in the same way."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+import sqlalchemy as sa
+
+from skerry.server.records import IslandRecord, StoredRun, described
+from skerry.server.storage import tables
+from skerry.shared.control import (
+    ACTIVE,
+    Answer,
+    FrontPoints,
+    GetFront,
+    GetRun,
+    GetRuns,
+    GetWorkers,
+    Query,
+    RunFront,
+    Runs,
+    RunStatus,
+    Workers,
+    WorkerStatus,
+)
+from skerry.shared.errors import InputError
+from skerry.shared.messages import Checkpoint, MigrantList, Tally
+from skerry.shared.rows import to_bytes
+from skerry.shared.runspec import RunSpec
+
+#: The fields of a status that have a column of their own in the table of runs.
+STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
+
+
+def answer(connection: sa.Connection, query: Query) -> Answer:
+    match query:
+        case GetRun():
+            return Runs([find_run(connection, query.run)[0]])
+        case GetRuns():
+            rows = connection.execute(sa.select(tables.runs).order_by(tables.runs.c.run_id))
+            return Runs([_run_of(row)[0] for row in rows.mappings()])
+        case GetWorkers():
+            order = (tables.workers.c.state == "left", tables.workers.c.name)
+            rows = connection.execute(sa.select(tables.workers).order_by(*order))
+            return Workers([WorkerStatus(**row) for row in rows.mappings()])
+        case GetFront():
+            status, spec = find_run(connection, query.run)
+            return RunFront(status, spec, _front(connection, status.run, spec))
+
+
+def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, RunSpec]:
+    """Return a run, or the newest if `run` is None."""
+    runs = tables.runs
+    newest = connection.scalar(sa.select(sa.func.max(runs.c.run_id)))
+    if newest is None:
+        raise InputError("there are no runs yet")
+    query = sa.select(runs).where(runs.c.run_id == (newest if run is None else run))
+    row = connection.execute(query).mappings().first() if 0 <= (run or 0) <= newest else None
+    if row is None:
+        raise InputError(f"there is no run {run}; the newest is {newest}")
+    return _run_of(row)
+
+
+def active_runs(connection: sa.Connection) -> list[int]:
+    runs = tables.runs
+    query = sa.select(runs.c.run_id).where(runs.c.state.in_(ACTIVE)).order_by(runs.c.run_id)
+    return list(connection.scalars(query))
+
+
+def server_address(connection: sa.Connection) -> str | None:
+    """Return where the database's server listens, or listened when it was killed."""
+    address: str | None = connection.scalar(sa.select(tables.grid.c.address))
+    return address
+
+
+def contributions(connection: sa.Connection) -> dict[str, int]:
+    query = sa.select(tables.workers.c.worker, tables.workers.c.evaluations)
+    return {row.worker: row.evaluations for row in connection.execute(query)}
+
+
+def load_run(connection: sa.Connection, run: int) -> StoredRun:
+    status, spec = find_run(connection, run)
+
+    def rows(table: sa.Table) -> sa.CursorResult[Any]:
+        return connection.execute(sa.select(table).where(table.c.run_id == run))
+
+    edges = [(row.island, row.neighbour) for row in rows(tables.edges)]
+    return StoredRun(
+        status,
+        spec,
+        edges=None if spec.settings.topology == "complete" else edges,
+        islands=[
+            IslandRecord(
+                row.island,
+                row.lease,
+                row.worker,
+                row.generation,
+                Tally(*(getattr(row, name) for name in Tally.__struct_fields__)),
+                row.convergence,
+            )
+            for row in rows(tables.islands)
+        ],
+        lists=[MigrantList(row.island, row.generation, row.rows) for row in rows(tables.lists)],
+        checkpoints={
+            row.island: Checkpoint(row.generation, row.rows, row.state, row.stream)
+            for row in rows(tables.checkpoints)
+        },
+        front=_front(connection, run, spec),
+    )
+
+
+def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
+    spec = msgspec.json.decode(row["spec"], type=RunSpec)
+    status = RunStatus(run=row["run_id"], **{name: row[name] for name in STATUS_COLUMNS})
+    return described(status, spec), spec
+
+
+def _front(connection: sa.Connection, run: int, spec: RunSpec) -> FrontPoints:
+    table = tables.solutions.c
+    objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
+    query = sa.select(table.solution_id, table.island, table.worker, table.x, table.g, *objectives)
+    found = connection.execute(query.where(table.run_id == run).order_by(table.solution_id)).all()
+    rows, decode = np.empty((len(found), spec.problem.width)), msgspec.json.decode
+    for i, (_, _, _, x, g, *values) in enumerate(found):
+        rows[i] = decode(x) + values + decode(g)
+    ids, islands, workers = ([row[k] for row in found] for k in range(3))
+    return FrontPoints(ids, islands, workers, to_bytes(rows))

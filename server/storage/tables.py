@@ -1,0 +1,110 @@
+"""The tables, as the newest revision in migrations/ leaves them. Users query the views."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+from skerry.migrations import VERSION_TABLE
+from skerry.shared.limits import MAX_OBJECTIVES
+
+metadata = MetaData()
+
+OBJECTIVE_COLUMNS = [f"f{k + 1}" for k in range(MAX_OBJECTIVES)]
+
+
+def _table(name: str, keys: dict[str, Any], required: dict[str, Any], **optional: Any) -> Table:
+    columns = [
+        Column(key, kind, primary_key=True, autoincrement=False) for key, kind in keys.items()
+    ]
+    if "run_id" in keys and name != "run_record":
+        columns[0].append_foreign_key(ForeignKey("run_record.run_id", ondelete="CASCADE"))
+    columns += [Column(key, kind, nullable=False) for key, kind in required.items()]
+    columns += [Column(key, kind) for key, kind in optional.items()]
+    return Table(name, metadata, *columns)
+
+
+_RUN = {"run_id": Integer}
+_ISLAND = {"run_id": Integer, "island": Integer}
+
+version = _table(VERSION_TABLE, {"version_num": String(32)}, {})
+
+#: One row. `last_run` keeps the number of a deleted run from being used again.
+grid = _table(
+    "grid_record", {"grid_id": Text}, {"boots": Integer, "last_run": Integer}, address=Text
+)
+
+runs = _table(
+    "run_record",
+    _RUN,
+    {
+        **dict.fromkeys(("problem", "state", "created", "spec"), Text),
+        **dict.fromkeys(("generations", "evaluations", "migrations"), BigInteger),
+        **dict.fromkeys(("remote_migrations", "migrants_offered", "migrants_accepted"), BigInteger),
+        **dict.fromkeys(("front_size", "workers"), Integer),
+        "seconds": Double,
+    },
+    reason=Text,
+    lag=Double,
+    convergence=Double,
+    hypervolume=Double,
+)
+
+#: Each edge once, with `island` < `neighbour`. A complete graph has no rows.
+edges = _table("edge_record", {**_ISLAND, "neighbour": Integer}, {})
+
+islands = _table(
+    "island_record",
+    _ISLAND,
+    {
+        **dict.fromkeys(("lease", "generation", "evaluations", "migrations"), BigInteger),
+        **dict.fromkeys(("offered", "accepted", "remote", "lag"), BigInteger),
+    },
+    worker=Text,
+    convergence=Double,
+)
+
+lists = _table("list_record", _ISLAND, {"generation": BigInteger, "rows": LargeBinary})
+
+checkpoints = _table(
+    "checkpoint_record",
+    _ISLAND,
+    {"generation": BigInteger, **dict.fromkeys(("rows", "state", "stream"), LargeBinary)},
+)
+
+history = _table(
+    "history_record",
+    {**_RUN, "evaluations": BigInteger},
+    {"seconds": Double, "generations": BigInteger, "front_size": Integer},
+    convergence=Double,
+    hypervolume=Double,
+)
+
+#: The front. `x` and `g` are JSON arrays of the variables and the constraints.
+solutions = _table(
+    "solution_record",
+    {**_RUN, "solution_id": BigInteger},
+    {"island": Integer, "worker": Text, "x": Text, "g": Text},
+    **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
+)
+
+workers = _table(
+    "worker_record",
+    {"worker": Text},
+    {
+        **dict.fromkeys(("name", "state"), Text),
+        **dict.fromkeys(("cores", "islands"), Integer),
+        "evaluations": BigInteger,
+        "evaluations_per_second": Double,
+    },
+)

@@ -1,0 +1,1 @@
+"""What workers and the server both need: no network and no database."""

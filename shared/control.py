@@ -1,0 +1,148 @@
+"""What a person's commands ask of the server, and what it answers."""
+
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+from skerry.shared.errors import ProtocolError
+from skerry.shared.messages import Count, Message
+from skerry.shared.runspec import RunSpec
+
+State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]
+ACTIVE: tuple[State, ...] = ("queued", "running")
+
+
+class RunStatus(msgspec.Struct, kw_only=True):
+    """A run as `--json` shows it. docs/results.md describes the fields."""
+
+    run: int
+    problem: str
+    state: State
+    reason: str | None = None
+    generations: int = 0
+    evaluations: int = 0
+    migrations: int = 0
+    remote_migrations: int = 0
+    migrants_offered: int = 0
+    migrants_accepted: int = 0
+    lag: float | None = None
+    convergence: float | None = None
+    hypervolume: float | None = None
+    front_size: int = 0
+    seconds: float = 0.0
+    workers: int = 0
+    created: str = ""
+    params: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+
+
+class WorkerStatus(msgspec.Struct, kw_only=True):
+    worker: str
+    name: str
+    state: Literal["starting", "working", "idle", "left"]
+    cores: int
+    islands: int = 0
+    evaluations: int = 0
+    evaluations_per_second: float = 0.0
+
+
+class FrontPoints(msgspec.Struct):
+    """Points of a run's front. `rows` holds one row for each of `ids`."""
+
+    ids: list[int] = []
+    islands: list[int] = []
+    workers: list[str] = []
+    rows: bytes = b""
+
+
+# Requests. Where `run` is None, the newest is meant.
+
+
+class Submit(Message):
+    problem: str
+    params: dict[str, Any]
+    settings: dict[str, Any]
+
+
+class Pause(Message):
+    run: Count | None
+
+
+class Resume(Message):
+    run: Count | None
+
+
+class Cancel(Message):
+    run: Count | None
+
+
+class Extend(Message):
+    run: Count | None
+    rules: dict[str, Any]
+
+
+class GetRun(Message):
+    run: Count | None
+
+
+class Watch(Message):
+    """Answered by `Runs` after each commit, until the run is no longer active."""
+
+    run: Count | None
+
+
+class GetRuns(Message):
+    pass
+
+
+class GetWorkers(Message):
+    pass
+
+
+class GetFront(Message):
+    run: Count | None
+
+
+# Answers
+
+
+class Runs(Message):
+    runs: list[RunStatus]
+
+
+class Workers(Message):
+    workers: list[WorkerStatus]
+
+
+class RunFront(Message):
+    status: RunStatus
+    spec: RunSpec
+    points: FrontPoints
+
+
+class Refusal(Message):
+    message: str
+    bad_input: bool
+
+
+Change = Submit | Pause | Resume | Cancel | Extend
+Query = GetRun | GetRuns | GetWorkers | GetFront
+Request = Change | Query | Watch
+Answer = Runs | Workers | RunFront
+
+Expected = TypeVar("Expected", bound=Message)
+
+
+def expect(kind: type[Expected], answer: Answer) -> Expected:
+    if not isinstance(answer, kind):
+        raise ProtocolError(f"the server answered {type(answer).__name__}, not {kind.__name__}")
+    return answer
+
+
+def status_in(answer: Answer) -> RunStatus:
+    """Return the one run of an answer."""
+    return expect(Runs, answer).runs[0]
+
+
+def submission(spec: RunSpec) -> Submit:
+    return Submit(spec.problem.name, spec.problem.params, msgspec.to_builtins(spec.settings))

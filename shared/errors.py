@@ -1,0 +1,42 @@
+"""Every error that Skerry raises on purpose. Each message is fit to show to a person."""
+
+from collections.abc import Iterable
+
+
+class SkerryError(Exception):
+    """Something failed. The command line exits with status 1."""
+
+
+class InputError(SkerryError, ValueError):
+    """A setting, name or file was refused before any work started. Exit status 2."""
+
+
+class UnreachableError(SkerryError):
+    """The server did not answer, or went away. Trying again may help."""
+
+
+class ProtocolError(SkerryError):
+    """A peer sent a message that is malformed or that it had no right to send."""
+
+
+class StorageError(SkerryError):
+    """The database could not be read or written."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not one of `known`, with the nearest one if any."""
+    from difflib import get_close_matches
+
+    names = list(known)
+    close = get_close_matches(str(name).lower(), names, n=1)
+    if close:
+        way_out = f"did you mean {close[0]!r}?"
+    else:
+        way_out = f"choose from {', '.join(names)}" if names else "there are none"
+    return InputError(f"unknown {kind} {shorten(name)}; {way_out}")
+
+
+def shorten(value: object) -> str:
+    """Quote a value for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,1 @@
+"""Populations, algorithms and migration policies, and the kernels under them."""

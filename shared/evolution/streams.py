@@ -1,0 +1,65 @@
+"""Random numbers for kernels: numpy's SFC64 generator, with its state in a plain array.
+
+The four words of state go into a checkpoint, so a resumed island draws what it would have drawn.
+"""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.jit import kernel, loop, scalar
+
+
+def island_stream(seed: int, island: int) -> Words:
+    """Return the start of an island's own stream."""
+    generator = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(island,)))
+    return np.array(generator.state["state"]["state"], dtype=np.uint64)
+
+
+@scalar
+def next_word(stream: Words) -> int:
+    """Draw 64 random bits, as a signed integer."""
+    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
+    word = a + b + counter
+    stream[0] = b ^ (b >> np.uint64(11))
+    stream[1] = c + (c << np.uint64(3))
+    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+    stream[3] = counter + np.uint64(1)
+    return int(np.int64(word))
+
+
+@scalar
+def unit_of(word: int) -> float:
+    """Turn the highest 52 bits of a word into a number strictly between 0 and 1."""
+    return (((word >> 12) & 0xFFFFFFFFFFFFF) + 0.5) * 2.0**-52
+
+
+@scalar
+def next_below(stream: Words, limit: int) -> int:
+    """Draw a whole number from 0 to limit − 1, for a limit under 2³¹."""
+    return (((next_word(stream) >> 32) & 0xFFFFFFFF) * limit) >> 32
+
+
+@loop
+def shuffle_into(stream: Words, order: Ints) -> None:
+    """Fill `order` with a random permutation of its indices (inside-out Fisher–Yates)."""
+    for i in range(len(order)):
+        j = next_below(stream, i + 1)
+        order[i] = order[j]
+        order[j] = i
+
+
+@kernel
+def permutation(stream: Words, count: int) -> Ints:
+    """Return 0 … count − 1 in random order."""
+    order = np.empty(count, np.int64)
+    shuffle_into(stream, order)
+    return order
+
+
+@kernel
+def fill_uniform(stream: Words, rows: Floats, lower: Floats, upper: Floats) -> None:
+    """Fill the variables of every row with uniform values within the bounds."""
+    for i in range(len(rows)):
+        for j in range(len(lower)):
+            value = lower[j] + unit_of(next_word(stream)) * (upper[j] - lower[j])
+            rows[i, j] = min(value, upper[j])

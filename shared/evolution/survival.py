@@ -1,0 +1,125 @@
+"""Who stays: the crowding comparison, used by NSGA-II's survival and by crowding migration."""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Ints
+from skerry.shared.evolution.ranking import rank_rows
+from skerry.shared.evolution.sorting import argsort
+from skerry.shared.intrinsics import bits_of
+from skerry.shared.jit import kernel, scalar, step
+
+
+@scalar
+def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
+    """Copy a row. A plain loop compiles faster, and runs faster, than slice assignment."""
+    for k in range(source.shape[1]):
+        target[j, k] = source[i, k]
+
+
+@step
+def mark_best(rank: Ints, crowding: Floats, wanted: int) -> Ints:
+    """Return 1 for each of the first `wanted` by rank, then crowding distance, then position."""
+    count = len(rank)
+    chosen, sizes = np.empty(count, np.int64), np.empty(count, np.int64)
+    for i in range(count):
+        sizes[i] = 0
+    for i in range(count):
+        sizes[rank[i]] += 1
+    last = 0
+    while sizes[last] < wanted:
+        wanted -= sizes[last]
+        last += 1
+    members, keys = np.empty(count + 1, np.int64), np.empty(count + 1)
+    size = 0
+    for i in range(count):
+        chosen[i] = rank[i] < last
+        members[size], keys[size] = i, -crowding[i]
+        size += rank[i] == last
+    for i in argsort(keys[:size])[:wanted]:
+        chosen[members[i]] = 1
+    return chosen
+
+
+@kernel
+def survive(
+    rows: Floats, rank: Ints, crowding: Floats, newcomers: Floats, n_var: int, n_obj: int
+) -> int:
+    """Rank a population and newcomers together, keep the first p, and return how many are new.
+
+    A newcomer that stays takes the place of a row that goes, so few rows move.
+    """
+    size, total = len(rows), len(rows) + len(newcomers)
+    values = np.empty((total, rows.shape[1] - n_var))
+    for k in range(values.shape[1]):
+        for i in range(size):
+            values[i, k] = rows[i, n_var + k]
+        for i in range(size, total):
+            values[i, k] = newcomers[i - size, n_var + k]
+    joint_rank, joint_crowding = np.empty(total, np.int64), np.empty(total)
+    no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
+    rank_rows(values, no_variables, n_obj, joint_rank, joint_crowding)
+    stays = mark_best(joint_rank, joint_crowding, size)
+
+    leaving, arriving = np.empty(total, np.int64), np.empty(total, np.int64)
+    n_leaving = n_arriving = 0
+    for i in range(size):
+        rank[i], crowding[i] = joint_rank[i], joint_crowding[i]
+        leaving[n_leaving] = i
+        n_leaving += 1 - stays[i]
+    for i in range(size, total):
+        arriving[n_arriving] = i
+        n_arriving += stays[i]
+    for k in range(n_arriving):
+        place, i = leaving[k], arriving[k]
+        copy_row(newcomers, i - size, rows, place)
+        rank[place], crowding[place] = joint_rank[i], joint_crowding[i]
+    return n_arriving
+
+
+@kernel
+def best_rows(rows: Floats, n_var: int, n_obj: int, wanted: int) -> Floats:
+    """Return copies of the first `wanted` rows by the crowding comparison, in the rows' order."""
+    rank, crowding = np.empty(len(rows), np.int64), np.empty(len(rows))
+    rank_rows(rows, n_var, n_obj, rank, crowding)
+    chosen = mark_best(rank, crowding, wanted)
+    best = np.empty((wanted, rows.shape[1]))
+    place = 0
+    for i in range(len(rows)):
+        if chosen[i]:
+            copy_row(rows, i, best, place)
+            place += 1
+    return best
+
+
+@kernel
+def strangers(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
+    """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
+    size, total = len(rows), len(rows) + len(newcomers)
+    n_slots = 4
+    while n_slots < 2 * total:
+        n_slots *= 2
+    table = np.empty(n_slots, np.int64)  # open addressing, keyed by the variables' bits
+    for slot in range(n_slots):
+        table[slot] = -1
+    kept = np.empty((len(newcomers), rows.shape[1]))
+    n_kept = 0
+    for i in range(total):
+        row = rows[i] if i < size else newcomers[i - size]
+        key = 0
+        for j in range(n_var):
+            key += bits_of(row[j] + 0.0) >> (j & 31)
+        slot = (((key ^ (key >> 32)) * 0x2545F4914F6CDD1D) >> 32) & (n_slots - 1)
+        known = False
+        while table[slot] >= 0 and not known:
+            other = rows[table[slot]] if table[slot] < size else newcomers[table[slot] - size]
+            j = 0
+            while j < n_var and other[j] == row[j]:
+                j += 1
+            known = j == n_var
+            slot = (slot + 1) & (n_slots - 1)
+        if not known:
+            table[slot] = i
+            if i >= size:
+                copy_row(newcomers, i - size, kept, n_kept)
+                n_kept += 1
+    return kept[:n_kept]

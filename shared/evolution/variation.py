@@ -1,0 +1,188 @@
+"""How children are made: binary tournament, bounded SBX and polynomial mutation."""
+
+import math
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.evolution.streams import next_word, shuffle_into, unit_of
+from skerry.shared.evolution.survival import copy_row
+from skerry.shared.intrinsics import lowest_bit
+from skerry.shared.jit import kernel, loop, scalar, step
+from skerry.shared.vectormath import exp2, log2, power
+
+#: Parents closer than this share of a variable's range pass that gene on unchanged.
+SAME_GENE = 1e-14
+
+#: Crossed genes are worked off in batches of about this many, which stay in the processor's cache.
+BATCH = 256
+
+
+@kernel
+def breed(
+    stream: Words,
+    rows: Floats,
+    rank: Ints,
+    crowding: Floats,
+    bounds: Floats,
+    operators: Floats,
+    children: Floats,
+) -> None:
+    """Fill the variables of `children`, a matrix shaped like `rows`.
+
+    `bounds` is (lower, upper) and `operators` is (p_c, η_c, p_m, η_m).
+    """
+    lower, upper = bounds[0], bounds[1]
+    binary_tournament(stream, rows, rank, crowding, children)
+    simulated_binary_crossover(stream, children, lower, upper, operators[0], operators[1])
+    polynomial_mutation(stream, children, lower, upper, operators[2], operators[3])
+
+
+@step
+def binary_tournament(
+    stream: Words, rows: Floats, rank: Ints, crowding: Floats, winners: Floats
+) -> None:
+    """Fill `winners` with copies of rows that beat another by rank, then crowding distance.
+
+    Contestants come from two shuffles of the population, so each takes part twice.
+    """
+    size = len(rows)
+    contestants = np.empty(2 * size, np.int64)
+    shuffle_into(stream, contestants[:size])
+    shuffle_into(stream, contestants[size:])
+    for i in range(size):
+        a, b = contestants[2 * i], contestants[2 * i + 1]
+        b_wins = (rank[b] < rank[a]) | ((rank[b] == rank[a]) & (crowding[b] > crowding[a]))
+        copy_row(rows, a + b_wins * (b - a), winners, i)
+
+
+@step
+def simulated_binary_crossover(
+    stream: Words, rows: Floats, lower: Floats, upper: Floats, probability: float, eta: float
+) -> None:
+    """Cross rows 0 and 1, 2 and 3, … in place (bounded SBX; Deb and Agrawal 1995).
+
+    A pair crosses with `probability`, and then each of its genes with probability ½. An odd last
+    row has no partner. The crossing genes are gathered so that their powers run as flat vectors.
+    """
+    n_var, width = len(lower), rows.shape[1]
+    genes = rows.reshape(rows.size)
+    where, variable = np.empty(BATCH + 64, np.int64), np.empty(BATCH + 64, np.int64)
+    scratch = np.empty((3, 2 * (BATCH + 64)))
+    count = 0
+    for first in range(0, len(rows) - 1, 2):
+        if unit_of(next_word(stream)) >= probability:
+            continue
+        for base in range(0, n_var, 64):
+            crossing = next_word(stream)  # one bit for each gene
+            if n_var - base < 64:
+                crossing &= (1 << (n_var - base)) - 1
+            while crossing != 0:
+                j = base + lowest_bit(crossing)
+                crossing &= crossing - 1
+                gap = abs(rows[first, j] - rows[first + 1, j])
+                where[count], variable[count] = first * width + j, j
+                count += gap > SAME_GENE * (upper[j] - lower[j])
+            if count >= BATCH:
+                _cross(stream, genes, width, where[:count], variable, lower, upper, eta, scratch)
+                count = 0
+    _cross(stream, genes, width, where[:count], variable, lower, upper, eta, scratch)
+
+
+@loop
+def _cross(
+    stream: Words,
+    genes: Floats,
+    width: int,
+    where: Ints,
+    variable: Ints,
+    lower: Floats,
+    upper: Floats,
+    eta: float,
+    scratch: Floats,
+) -> None:
+    """Replace genes[where] and their partners one row down by a pair of children each."""
+    spread, draws, swaps = scratch[0], scratch[1], scratch[2]
+    for k in range(len(where)):
+        a, b, j = genes[where[k]], genes[where[k] + width], variable[k]
+        low, high = _smaller(a, b), _larger(a, b)
+        scale = 2.0 / (high - low)
+        spread[2 * k] = 1.0 + scale * (low - lower[j])
+        spread[2 * k + 1] = 1.0 + scale * (upper[j] - high)
+        word = next_word(stream)
+        draws[2 * k] = draws[2 * k + 1] = unit_of(word)
+        swaps[k] = word & 1
+    spread_factors(spread[: 2 * len(where)], draws, eta)
+    for k in range(len(where)):
+        a, b, j = genes[where[k]], genes[where[k] + width], variable[k]
+        middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * abs(a - b)
+        swap = width * int(swaps[k])
+        genes[where[k] + swap] = _clip(middle - spread[2 * k] * half_gap, lower[j], upper[j])
+        genes[where[k] + width - swap] = _clip(
+            middle + spread[2 * k + 1] * half_gap, lower[j], upper[j]
+        )
+
+
+@loop
+def spread_factors(beta: Floats, draws: Floats, eta: float) -> None:
+    """Turn each β, the spread that would reach the bound, into SBX's random spread β_q.
+
+    α = 2 − β^−(η+1), and β_q = (uα)^(1/(η+1)) if uα ≤ 1, else (2 − uα)^−(1/(η+1)).
+    Short loops let the processor overlap more of their long chains of arithmetic.
+    """
+    for k in range(len(beta)):
+        beta[k] = log2(beta[k])
+    for k in range(len(beta)):
+        draws[k] *= 2.0 - exp2(-(eta + 1.0) * beta[k])
+    root = 1.0 / (eta + 1.0)
+    for k in range(len(beta)):
+        contracts = draws[k] <= 1.0
+        beta[k] = log2(draws[k] if contracts else 2.0 - draws[k]) * (root if contracts else -root)
+    for k in range(len(beta)):
+        beta[k] = exp2(beta[k])
+
+
+@loop
+def polynomial_mutation(
+    stream: Words, rows: Floats, lower: Floats, upper: Floats, probability: float, eta: float
+) -> None:
+    """Mutate each gene with `probability`, in place (bounded polynomial mutation; Deb 2001).
+
+    The distance to the next mutated gene is geometric, so one draw skips all genes in between.
+    """
+    if probability <= 0.0:
+        return
+    n_var = len(lower)
+    n_genes = len(rows) * n_var
+    genes_per_bit = math.log(2.0) / math.log1p(-probability)
+    position = -1
+    while True:
+        skipped = log2(unit_of(next_word(stream))) * genes_per_bit
+        if not skipped < n_genes - position - 1:
+            return
+        position += 1 + int(skipped)
+        i, j = position // n_var, position % n_var
+        draw, extent = unit_of(next_word(stream)), upper[j] - lower[j]
+        if extent > 0.0:
+            down = draw < 0.5
+            room = (rows[i, j] - lower[j] if down else upper[j] - rows[i, j]) / extent
+            side = 2.0 * (draw if down else 1.0 - draw)
+            weight = side + (1.0 - side) * power(1.0 - room, eta + 1.0)
+            shift = (1.0 - power(weight, 1.0 / (eta + 1.0))) * extent
+            rows[i, j] = _clip(rows[i, j] + (-shift if down else shift), lower[j], upper[j])
+
+
+@scalar
+def _smaller(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@scalar
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@scalar
+def _clip(value: float, lower: float, upper: float) -> float:
+    """Bring a value within bounds. NaN becomes the lower bound."""
+    return _smaller(_larger(value, lower), upper)

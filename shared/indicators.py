@@ -1,0 +1,59 @@
+"""Measures of a front's quality. All objectives are minimised."""
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError
+from skerry.shared.problems.problem import Problem
+
+MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
+
+
+def convergence(problem: Problem, X: ArrayLike) -> float:
+    """Υ: the mean of g(x) − g(x*) over points of a ZDT or DTLZ problem. 0 is on the Pareto set."""
+    rows = problem.rows_for(X)
+    if len(rows) == 0:
+        raise InputError("Υ needs at least one point")
+    return problem.convergence(rows)
+
+
+def spread(F: ArrayLike, true_front: ArrayLike) -> float:
+    """Deb's Δ for two objectives. 0 is evenly spaced and reaches both ends of the true front."""
+    points, truth = _matrix("F", F, 2), _matrix("true_front", true_front, 2)
+    points, truth = (array[np.lexsort((-array[:, 1], array[:, 0]))] for array in (points, truth))
+    gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    ends = np.linalg.norm(points[[0, -1]] - truth[[0, -1]], axis=1).sum()
+    unevenness = np.abs(gaps - gaps.mean()).sum() if len(gaps) else 0.0
+    total = ends + gaps.sum()
+    return float((ends + unevenness) / total) if total else 0.0
+
+
+def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
+    """The volume that the points dominate, up to the reference point."""
+    reference = _matrix("reference_point", reference_point)[0]
+    if len(reference) > MAX_HYPERVOLUME_OBJECTIVES:
+        raise InputError(f"hypervolume takes at most {MAX_HYPERVOLUME_OBJECTIVES} objectives")
+    if np.size(F) == 0:
+        return 0.0
+    return float(moocore.hypervolume(_matrix("F", F, len(reference)), ref=reference))
+
+
+def igd_plus(F: ArrayLike, true_front: ArrayLike) -> float:
+    """IGD+: the mean distance from the true front to the region that the points dominate."""
+    truth = _matrix("true_front", true_front)
+    return float(moocore.igd_plus(_matrix("F", F, truth.shape[1]), ref=truth))
+
+
+def _matrix(name: str, values: ArrayLike, columns: int | None = None) -> Floats:
+    try:
+        matrix = np.atleast_2d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not a matrix of numbers: {error}") from None
+    if matrix.ndim != 2 or matrix.size == 0 or columns not in (None, matrix.shape[1]):
+        needed = f"rows of {columns} objectives" if columns else "rows of objectives"
+        raise InputError(f"{name} has shape {np.shape(values)}, but needs one or more {needed}")
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{name} holds a value that is not finite")
+    return matrix

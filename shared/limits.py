@@ -1,0 +1,24 @@
+"""The limit on every input. docs/limits.md lists them for users."""
+
+MIB = 1 << 20
+
+# A run
+MAX_VARIABLES = 100_000
+MAX_OBJECTIVES = 64
+MAX_ISLANDS = 100_000
+MAX_POPULATION = 100_000
+MAX_EDGES = 1_000_000
+MAX_FRONT = 100_000
+MAX_COUNT = 10**15  # generations and evaluations: exact in JSON and in every database
+MAX_SECONDS = 10**9
+MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constraints)
+MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
+
+# The wire
+MAX_MESSAGE_BYTES = 96 * MIB  # a full batch, and then the largest checkpoint with its list
+BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size
+MAX_CORES = 1024
+MAX_NAME_LENGTH = 64
+
+# Files
+MAX_TEXT_FILE_BYTES = 256 * MIB

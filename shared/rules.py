@@ -1,0 +1,68 @@
+"""Checking a value that a person gave, whether as text on a command line or typed in TOML."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from skerry.shared.errors import InputError, shorten, unknown_name
+
+
+@dataclass(frozen=True)
+class Number:
+    """A number from `low` to `high`, both included."""
+
+    low: float
+    high: float
+    whole: bool = False
+
+    def check(self, name: str, value: object) -> float:
+        """Return the value as an int if `whole`, else as a float, or raise `InputError`."""
+        number = _as_number(value)
+        if number is None or (self.whole and number != math.floor(number)):
+            kind = "a whole number" if self.whole else "a number"
+            raise InputError(f"{name}: {shorten(value)} is not {kind}; the allowed range is {self}")
+        if not self.low <= number <= self.high:
+            raise InputError(f"{name}: {str(value)[:80]} is outside the allowed range {self}")
+        return int(number) if self.whole else float(number)
+
+    def __str__(self) -> str:
+        low, high = (f"{x:,}" if isinstance(x, int) else f"{x:g}" for x in (self.low, self.high))
+        return f"{low} to {high}"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few names."""
+
+    names: tuple[str, ...]
+
+    def check(self, name: str, value: object) -> str:
+        """Return the name in its own spelling, or raise `InputError`."""
+        if isinstance(value, str):
+            spelling = value.strip().lower().replace("_", "-")
+            if spelling in self.names:
+                return spelling
+        error = str(unknown_name(name, value, self.names))
+        raise InputError(f"{error} (choose from {self})" if error.endswith("?") else error)
+
+    def __str__(self) -> str:
+        return ", ".join(self.names)
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Check a single whole number."""
+    return int(Number(low, high, whole=True).check(name, value))
+
+
+def _as_number(value: object) -> float | None:
+    if isinstance(value, str):
+        for convert in (int, float):
+            try:
+                return _as_number(convert(value))
+            except ValueError:
+                continue
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return None
+    if isinstance(value, Integral):
+        return int(value)
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,202 @@
+"""The settings of a run, defined once for flags, TOML keys and Python keywords."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import msgspec
+
+from skerry.shared import limits
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.rules import Choice, Number, whole_number
+
+Edges = list[tuple[int, int]]
+
+TOPOLOGIES = Choice(("barabasi-albert", "ring", "complete", "unconnected"))
+STOPPING_RULES = ("generations", "evaluations", "seconds", "target")
+
+
+class _TopologyRule:
+    """A topology's name, or edges as pairs or as text such as "0-1,1-2"."""
+
+    def check(self, name: str, value: object) -> str | Edges:
+        if isinstance(value, str):
+            if not re.match(r"\s*\d", value):
+                return TOPOLOGIES.check(name, value)
+            value = [edge.split("-") for edge in value.split(",")]
+        if not isinstance(value, Iterable):
+            raise InputError(f"{name}: {shorten(value)} is not one of {self}")
+        edges: Edges = []
+        for edge in value:
+            ends = list(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else []
+            if len(ends) != 2:
+                raise InputError(f"{name}: the edge {shorten(edge)} is not a pair of islands")
+            a, b = (whole_number(f"{name}, island", end, 0, limits.MAX_ISLANDS - 1) for end in ends)
+            if a == b:
+                raise InputError(f"{name}: the edge {a}-{b} joins an island to itself")
+            if len(edges) == limits.MAX_EDGES:
+                raise InputError(f"{name}: more than the limit of {limits.MAX_EDGES:,} edges")
+            edges.append((min(a, b), max(a, b)))
+        return sorted(set(edges))
+
+    def __str__(self) -> str:
+        return f"{TOPOLOGIES}, or edges such as 0-1,1-2"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a setting means, and which values it takes."""
+
+    meaning: str
+    rule: Number | Choice | _TopologyRule
+
+
+def _count(meaning: str, low: int, high: int) -> Setting:
+    return Setting(meaning, Number(low, high, whole=True))
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of a run. `plan_run` fills in those that depend on the problem."""
+
+    preset: Annotated[
+        str, Setting("Starting values for the other settings", Choice(("default", "paper")))
+    ] = "default"
+    islands: Annotated[int, _count("Number of islands", 1, limits.MAX_ISLANDS)] = 16
+    population: Annotated[int, _count("Individuals per island", 4, limits.MAX_POPULATION)] = 64
+    topology: Annotated[str | Edges, Setting("Which islands are neighbours", _TopologyRule())] = (
+        "barabasi-albert"
+    )
+    migration: Annotated[
+        str, Setting("Who migrates, and whom they replace", Choice(("crowding", "random")))
+    ] = "crowding"
+    migration_interval: Annotated[int, _count("Generations per epoch, m_f", 1, 1_000_000)] = 5
+    migration_rate: Annotated[
+        float,
+        Setting(
+            "Migrants per list, m_r; below 1, a share of the population",
+            Number(0, limits.MAX_POPULATION),
+        ),
+    ] = 0.2
+    exchange: Annotated[
+        str, Setting("Whether islands wait for the network", Choice(("overlap", "wait")))
+    ] = "overlap"
+    algorithm: Annotated[str, Setting("What each island runs", Choice(("nsga2",)))] = "nsga2"
+    crossover_probability: Annotated[
+        float, Setting("Chance that a pair of parents crosses, p_c", Number(0, 1))
+    ] = 0.9
+    crossover_eta: Annotated[float, Setting("Distribution index of SBX", Number(0, 1000))] = 15.0
+    mutation_probability: Annotated[
+        float | None, Setting("Chance that a gene mutates, p_m (default 1/n)", Number(0, 1))
+    ] = None
+    mutation_eta: Annotated[
+        float, Setting("Distribution index of the mutation", Number(0, 1000))
+    ] = 20.0
+    seed: Annotated[
+        int | None, _count("Seed of all random streams (default: drawn)", 0, 2**63 - 1)
+    ] = None
+    generations: Annotated[
+        int | None, _count("Stop after this many generations per island", 0, limits.MAX_COUNT)
+    ] = None
+    evaluations: Annotated[
+        int | None, _count("Stop after this many evaluations in all", 1, limits.MAX_COUNT)
+    ] = None
+    seconds: Annotated[
+        float | None, Setting("Stop after computing this long", Number(0.001, limits.MAX_SECONDS))
+    ] = None
+    target: Annotated[
+        float | None,
+        Setting("Stop when an island's convergence Υ is below this", Number(-1e300, 1e300)),
+    ] = None
+    front_limit: Annotated[int, _count("Most points kept in the front", 1, limits.MAX_FRONT)] = (
+        10_000
+    )
+    checkpoint_interval: Annotated[
+        float, Setting("Seconds between an island's checkpoints", Number(0.1, 86_400))
+    ] = 5.0
+
+    @property
+    def migrants(self) -> int:
+        """m_r as a number of individuals."""
+        if 0 < self.migration_rate < 1:
+            return max(1, int(self.migration_rate * self.population + 0.5))
+        return int(self.migration_rate)
+
+    def last_generation(self, island: int) -> int | None:
+        """Return the generation at which an island is done, if a rule sets one.
+
+        A budget of evaluations is dealt out among the islands, so that it holds however late
+        reports arrive. It is passed by less than one population.
+        """
+        ends = [] if self.generations is None else [self.generations]
+        if self.evaluations is not None:
+            each, rest = divmod(-(-self.evaluations // self.population), self.islands)
+            ends.append(max(0, each - 1 + (island < rest)))
+        return min(ends, default=None)
+
+
+SETTINGS: dict[str, Setting] = {
+    name: hint.__metadata__[0] for name, hint in Settings.__annotations__.items()
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "algorithm": "nsga2",
+        "topology": "barabasi-albert",
+        "migration": "crowding",
+        "migration_interval": 5,
+        "migration_rate": 0.2,
+        "crossover_probability": 0.9,
+        "crossover_eta": 10.0,
+        "mutation_probability": 0.01,
+        "mutation_eta": 10.0,
+    },
+}
+
+
+def spelt(name: str) -> str:
+    """Return a setting's name as flags and run files spell it."""
+    return name.replace("_", "-")
+
+
+def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
+    """Check each setting by itself. Names may have hyphens or underscores; None means unset."""
+    checked: dict[str, Any] = {}
+    for key, value in given.items():
+        name = key.lower().replace("-", "_")
+        if name not in SETTINGS:
+            raise unknown_name("setting", key, (n if "_" in key else spelt(n) for n in SETTINGS))
+        if name in checked:
+            raise InputError(f"{spelt(name)} is given twice")
+        if value is not None:
+            checked[name] = SETTINGS[name].rule.check(spelt(name), value)
+    return checked
+
+
+def make_settings(given: Mapping[str, object]) -> Settings:
+    """Lay the given settings over their preset, and check that they agree with each other."""
+    values = check_settings(given)
+    values = {**PRESETS[values.get("preset", "default")], **values}
+    edges = values.get("topology")
+    if isinstance(edges, list) and edges:
+        highest = max(b for _, b in edges)
+        if highest >= values.setdefault("islands", highest + 1):
+            raise InputError(
+                f"topology: island {highest} is outside the allowed range 0 to "
+                f"{values['islands'] - 1}; islands are numbered from 0"
+            )
+    settings = Settings(**values)
+    rate = settings.migration_rate
+    if rate > settings.population or (rate > 1 and not float(rate).is_integer()):
+        raise InputError(
+            f"migration-rate: {rate:g} is outside the allowed range: a share below 1, or a whole "
+            f"number up to the population, {settings.population:,}"
+        )
+    first_generation = settings.islands * settings.population
+    if settings.evaluations is not None and settings.evaluations < first_generation:
+        raise InputError(
+            f"evaluations: {settings.evaluations:,} is outside the allowed range "
+            f"{first_generation:,} (islands × population) to {limits.MAX_COUNT:,}"
+        )
+    return settings

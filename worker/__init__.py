@@ -1,0 +1,1 @@
+"""The worker: its connection, its compute processes and the island loop."""

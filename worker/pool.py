@@ -1,0 +1,91 @@
+"""The compute processes of a worker: starting them, talking to them, replacing them."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+
+from skerry.shared.children import child_command, one_core_environment
+from skerry.shared.errors import SkerryError
+from skerry.shared.messages import CoreDown, CoreUp, Decoder, Exchange
+from skerry.worker.pipes import HEADER, FromCore, Stop, ToCore, frame
+
+log = logging.getLogger("skerry.worker")
+
+RESTART_SECONDS = 1.0
+
+
+class Pool:
+    def __init__(
+        self, cores: int, deliver: Callable[[int, CoreUp | CoreDown | Exchange], None]
+    ) -> None:
+        self._cores, self._deliver = cores, deliver
+        self._processes: dict[int, asyncio.subprocess.Process] = {}
+        self._ready: set[int] = set()
+        self._stopping = False
+
+    async def run(self) -> None:
+        """Keep one process on each core until `stop`. Cancelling this kills them."""
+        tasks = [asyncio.create_task(self._keep(core)) for core in range(self._cores)]
+        try:
+            await asyncio.gather(*tasks)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def send(self, core: int, message: ToCore) -> None:
+        process = self._processes.get(core)
+        if process and process.stdin and not process.stdin.is_closing():
+            process.stdin.write(frame(message))
+
+    def stop(self) -> None:
+        """Have each process hand back its islands and exit."""
+        self._stopping = True
+        for core, process in self._processes.items():
+            if core in self._ready:
+                self.send(core, Stop())
+            else:
+                with suppress(ProcessLookupError):
+                    process.kill()
+
+    async def _keep(self, core: int) -> None:
+        while not self._stopping:
+            status = await self._run_process(core)
+            was_ready = core in self._ready
+            self._ready.discard(core)
+            self._deliver(core, CoreDown(core))
+            if self._stopping:
+                return
+            if not was_ready and status > 0:
+                raise SkerryError(f"a compute process could not start (exit status {status})")
+            log.warning("Compute process %d ended with status %d; starting another", core, status)
+            await asyncio.sleep(RESTART_SECONDS)
+
+    async def _run_process(self, core: int) -> int:
+        process = self._processes[core] = await asyncio.create_subprocess_exec(
+            *child_command("skerry.worker.compute", str(core)),
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            env=one_core_environment(),
+            limit=1 << 20,
+        )
+        assert process.stdout is not None
+        decode: Decoder[FromCore] = Decoder(FromCore)
+        try:
+            while True:
+                (size,) = HEADER.unpack(await process.stdout.readexactly(HEADER.size))
+                message = decode(await process.stdout.readexactly(size))
+                if isinstance(message, CoreUp):
+                    if self._stopping:
+                        self.send(core, Stop())
+                    self._ready.add(core)
+                self._deliver(core, message)
+        except asyncio.IncompleteReadError:
+            return await process.wait()
+        finally:
+            del self._processes[core]
+            if process.returncode is None:
+                with suppress(ProcessLookupError):
+                    process.kill()
+                await process.communicate()

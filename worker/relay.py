@@ -1,0 +1,132 @@
+"""Routing between the server and a worker's cores. No socket, pipe or clock in here.
+
+The worker keeps one exchange in flight. What its cores push meanwhile goes out together in the
+next, and an exchange that a lost connection left unanswered is sent again.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+
+from skerry.shared import limits
+from skerry.shared.messages import (
+    CoreDown,
+    CoreUp,
+    Exchange,
+    Grant,
+    Hello,
+    Holding,
+    Recall,
+    Release,
+    Reply,
+    ServerMessage,
+    Welcome,
+    WorkerMessage,
+    report_bytes,
+)
+from skerry.worker.pipes import ToCore
+
+News = tuple[int, CoreUp | CoreDown | Exchange]
+
+
+class Relay:
+    def __init__(
+        self, worker: str, name: str, cores: int, to_core: Callable[[int, ToCore], None]
+    ) -> None:
+        self._identity, self._to_core = (worker, name, cores), to_core
+        self._grid = ""
+        self._ready: set[int] = set()  # as far as the server has been told
+        self.holding: set[Holding] = set()
+        self._waiting: deque[News] = deque()
+        self._in_flight: list[tuple[int, Exchange]] | None = None
+        self._sent_at = 0.0
+
+    @property
+    def is_drained(self) -> bool:
+        """Whether the server has answered all that the cores have said."""
+        return not self._waiting and not self._in_flight
+
+    def hello(self) -> Hello:
+        """Begin a connection, offering the islands that are still here."""
+        self._waiting.extendleft(reversed(self._in_flight or []))
+        self._in_flight = None
+        return Hello(*self._identity, sorted(self._ready), self._grid, list(self.holding))
+
+    def from_core(self, core: int, message: CoreUp | CoreDown | Exchange) -> None:
+        self._waiting.append((core, message))
+
+    def next_for_server(self, now: float, *, heartbeat: bool = False) -> WorkerMessage | None:
+        """Return the next message to send, if one may be sent now."""
+        if self._in_flight is not None:
+            return None
+        batch: list[tuple[int, Exchange]] = []
+        size = 0
+        while self._waiting:
+            core, message = self._waiting[0]
+            if not isinstance(message, Exchange):
+                if batch:
+                    break
+                return self._pass_on_core_change()
+            size += sum(report_bytes(report) for push in message.pushes for report in push.reports)
+            if batch and size > limits.BATCH_BYTES:
+                break
+            batch.append((core, message))
+            self._waiting.popleft()
+        if not batch and not heartbeat:
+            return None
+        self._in_flight, self._sent_at = batch, now
+        return Exchange([push for _, exchange in batch for push in exchange.pushes])
+
+    def from_server(self, message: ServerMessage, now: float) -> None:
+        match message:
+            case Welcome(grid=grid):
+                if grid != self._grid:  # another database: its run 1 is not our run 1
+                    self._forget_leases()
+                self._grid = grid
+            case Grant(core=core, run=run):
+                if self._is_alive(core):
+                    self.holding.update(
+                        Holding(core, run, lease.island, lease.number) for lease in message.leases
+                    )
+                    self._to_core(core, message)
+            case Recall() | Release():
+                by_core = defaultdict(list)
+                for lease in message.leases:
+                    by_core[lease.core].append(lease)
+                for core, leases in by_core.items():
+                    self._to_core(core, type(message)(leases))
+                if isinstance(message, Release):
+                    self.holding.difference_update(message.leases)
+            case Reply():
+                self._answer_cores(message, now)
+
+    def _is_alive(self, core: int) -> bool:
+        """Whether the process that the server believes in is the one that is running."""
+        return core in self._ready and (core, CoreDown(core)) not in self._waiting
+
+    def _pass_on_core_change(self) -> WorkerMessage:
+        core, message = self._waiting.popleft()
+        if isinstance(message, CoreUp):
+            self._ready.add(core)
+        else:
+            self._ready.discard(core)
+            self.holding = {lease for lease in self.holding if lease.core != core}
+        return message
+
+    def _answer_cores(self, reply: Reply, now: float) -> None:
+        answered, self._in_flight = self._in_flight or [], None
+        for core, exchange in answered:
+            self.holding.difference_update(
+                Holding(core, push.run, report.island, report.number)
+                for push in exchange.pushes
+                for report in push.reports
+                if report.final
+            )
+            if self._is_alive(core):
+                pulls = [pull for pull in reply.pulls if pull.core == core]
+                self._to_core(core, Reply(pulls, reply.pause, now - self._sent_at))
+
+    def _forget_leases(self) -> None:
+        self.from_server(Release(list(self.holding)), 0.0)
+        for _, message in self._waiting:
+            if isinstance(message, Exchange):
+                message.pushes = []
