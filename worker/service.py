@@ -9,9 +9,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
-
-from websockets.asyncio.client import ClientConnection
-from websockets.exceptions import ConnectionClosed
+from typing import TYPE_CHECKING
 
 from skerry.shared.errors import ProtocolError, SkerryError, UnreachableError
 from skerry.shared.messages import (
@@ -26,9 +24,11 @@ from skerry.shared.messages import (
     encode,
 )
 from skerry.shared.text import printable
-from skerry.worker.dial import dial
 from skerry.worker.pool import Pool
 from skerry.worker.relay import Relay
+
+if TYPE_CHECKING:
+    from websockets.asyncio.client import ClientConnection
 
 log = logging.getLogger("skerry.worker")
 
@@ -77,6 +77,9 @@ class Worker:
         self._news.set()
 
     async def _stay_connected(self, leave: asyncio.Event) -> None:
+        await asyncio.sleep(0.01)  # the compute processes start, and load while we import
+        from skerry.worker.dial import dial
+
         delay, complaint = FIRST_RETRY_SECONDS, ""
         while True:
             began = time.monotonic()
@@ -95,7 +98,9 @@ class Worker:
             await asyncio.sleep(random.uniform(delay / 4, delay))
             delay = min(2 * delay, LONGEST_RETRY_SECONDS)
 
-    async def _converse(self, socket: ClientConnection) -> None:
+    async def _converse(self, socket: "ClientConnection") -> None:
+        from websockets.exceptions import ConnectionClosed
+
         sender = None
         try:
             await socket.send(encode(self._relay.hello()))
@@ -119,7 +124,7 @@ class Worker:
                 sender.cancel()
                 await asyncio.gather(sender, return_exceptions=True)
 
-    async def _send(self, socket: ClientConnection) -> None:
+    async def _send(self, socket: "ClientConnection") -> None:
         sent_at = time.monotonic()
         while True:
             now = time.monotonic()

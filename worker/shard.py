@@ -61,6 +61,7 @@ class Shard:
     def apply(self, settings: Settings) -> None:
         """Use the run's newest settings: `extend` changes its stopping rules."""
         self._settings, self._method = settings, Method(self._problem, settings)
+        self._done: set[int] = set()  # islands that ended here: their lists are final
         self._longest_turn = max(1, GENES_PER_TURN // (settings.population * self._problem.n_var))
 
     def add(self, leases: list[Lease], now: float) -> None:
@@ -129,8 +130,10 @@ class Shard:
                 target = self._settings.target
                 if target is not None and island.convergence() < target:
                     self.hand_back([index, *self.held])
-        if island.generation >= held.last_generation:
-            self.hand_back([index])
+        if island.generation >= held.last_generation and index in self.held:
+            self._done.add(index)
+            self._returning.append(self.held.pop(index))
+            self._queue.pop()
 
     def account(self, seconds: float, turns: int) -> None:
         self.busy += seconds
@@ -191,14 +194,14 @@ class Shard:
 
     def _find_remote(self) -> None:
         linked = [held.lease.neighbours for held in self.held.values() if held.has_neighbours]
-        count = self._settings.islands
+        count, here = self._settings.islands, self.held.keys() | self._done
         if linked and linked[0] is None:
             everyone = range(count) if count <= SMALL_COMPLETE_GRAPH else range(0)
-            self._remote = [island for island in everyone if island not in self.held]
-            self.has_remote = len(self.held) < count
+            self._remote = [island for island in everyone if island not in here]
+            self.has_remote = len(here) < count
         else:
             nearby = {island for neighbours in linked for island in neighbours or ()}
-            self._remote = sorted(nearby - self.held.keys())
+            self._remote = sorted(nearby - here)
             self.has_remote = bool(self._remote)
 
     def _wanted(self) -> list[int]:

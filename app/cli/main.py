@@ -64,6 +64,7 @@ def _skerry(
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports make little garbage, and collecting slows them by a fifth
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin as numpy loads
     sys.setswitchinterval(0.001)  # the server's writer thread must not keep its sockets waiting
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

@@ -67,8 +67,9 @@ def simulated_binary_crossover(
     """
     n_var, width = len(lower), rows.shape[1]
     genes = rows.reshape(rows.size)
-    where, variable = np.empty(BATCH + 64, np.int64), np.empty(BATCH + 64, np.int64)
-    scratch = np.empty((3, 2 * (BATCH + 64)))
+    gathered = np.empty((3, BATCH + 64), np.int64)
+    where, variable, words = gathered[0], gathered[1], gathered[2]
+    scratch = np.empty((2, 2 * (BATCH + 64)))
     count = 0
     for first in range(0, len(rows) - 1, 2):
         if unit_of(next_word(stream)) >= probability:
@@ -82,45 +83,46 @@ def simulated_binary_crossover(
                 crossing &= crossing - 1
                 gap = abs(rows[first, j] - rows[first + 1, j])
                 where[count], variable[count] = first * width + j, j
+                words[count] = next_word(stream)
                 count += gap > SAME_GENE * (upper[j] - lower[j])
             if count >= BATCH:
-                _cross(stream, genes, width, where[:count], variable, lower, upper, eta, scratch)
+                _cross(genes, width, where[:count], variable, words, lower, upper, eta, scratch)
                 count = 0
-    _cross(stream, genes, width, where[:count], variable, lower, upper, eta, scratch)
+    _cross(genes, width, where[:count], variable, words, lower, upper, eta, scratch)
 
 
 @loop
 def _cross(
-    stream: Words,
     genes: Floats,
     width: int,
     where: Ints,
     variable: Ints,
+    words: Ints,
     lower: Floats,
     upper: Floats,
     eta: float,
     scratch: Floats,
 ) -> None:
-    """Replace genes[where] and their partners one row down by a pair of children each."""
-    spread, draws, swaps = scratch[0], scratch[1], scratch[2]
+    """Replace genes[where] and their partners one row down by a pair of children each.
+
+    A gene's random word sets the spread of both children, and its last bit who gets the lower.
+    """
+    spread, draws = scratch[0], scratch[1]
     for k in range(len(where)):
         a, b, j = genes[where[k]], genes[where[k] + width], variable[k]
         low, high = _smaller(a, b), _larger(a, b)
         scale = 2.0 / (high - low)
         spread[2 * k] = 1.0 + scale * (low - lower[j])
         spread[2 * k + 1] = 1.0 + scale * (upper[j] - high)
-        word = next_word(stream)
-        draws[2 * k] = draws[2 * k + 1] = unit_of(word)
-        swaps[k] = word & 1
+        draws[2 * k] = draws[2 * k + 1] = unit_of(words[k])
     spread_factors(spread[: 2 * len(where)], draws, eta)
     for k in range(len(where)):
         a, b, j = genes[where[k]], genes[where[k] + width], variable[k]
         middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * abs(a - b)
-        swap = width * int(swaps[k])
-        genes[where[k] + swap] = _clip(middle - spread[2 * k] * half_gap, lower[j], upper[j])
-        genes[where[k] + width - swap] = _clip(
-            middle + spread[2 * k + 1] * half_gap, lower[j], upper[j]
-        )
+        low, high = middle - spread[2 * k] * half_gap, middle + spread[2 * k + 1] * half_gap
+        swap = width * (words[k] & 1)
+        genes[where[k] + swap] = _clip(low, lower[j], upper[j])
+        genes[where[k] + width - swap] = _clip(high, lower[j], upper[j])
 
 
 @loop

@@ -1,0 +1,17 @@
+"""Run the benchmarks that are named, or all. Leave the machine otherwise idle."""
+
+import sys
+from importlib import import_module
+
+from common import machine
+
+BENCHMARKS = ["one_core", "convergence", "scaling", "startup"]
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(BENCHMARKS)}")
+    print(machine())
+    for name in sys.argv[1:] or BENCHMARKS:
+        module = import_module(name)
+        print(f"\n## {name}\n\n{module.__doc__}\n", flush=True)
+        module.main()

@@ -1,0 +1,14 @@
+import io
+
+from skerry.cli.output import print_table, write_csv
+
+
+def test_text_cannot_become_a_formula_but_numbers_keep_their_sign():
+    file = io.StringIO()
+    write_csv(file, ["=name", "f1"], [["@SUM(A1)", -0.1], [" +1", 1e-300]])
+    assert file.getvalue() == "'=name,f1\n'@SUM(A1),-0.1\n' +1,1e-300\n"
+
+
+def test_text_cannot_steer_a_terminal(capsys):
+    print_table(["name"], [["\x1b[2Jevil\nline"]])
+    assert capsys.readouterr().out.splitlines()[2:] == [r"\x1b[2Jevil\nline"]

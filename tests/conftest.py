@@ -1,0 +1,36 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support.processes import Shell
+
+settings.register_profile(
+    "skerry",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("skerry")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_tokens(tmp_path_factory):
+    """Keep the tests away from the tokens of whoever runs them."""
+    os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+    os.environ["SKERRY_ADMIN_TOKEN"] = "test-admin"
+    os.environ["SKERRY_WORKER_TOKEN"] = "test-worker"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    from skerry.shared.evolution.warmup import load_kernels
+
+    load_kernels()
+
+
+@pytest.fixture
+def shell(tmp_path):
+    with Shell(tmp_path) as shell:
+        yield shell

@@ -1,0 +1,70 @@
+from skerry.shared.messages import Recall
+from support.story import Story, sent
+
+
+def work(grid, speeds, seconds):
+    """Let workers advance their islands at so many generations a second in all."""
+    reached = {
+        i: float(island.reached) for i, island in enumerate(grid.coordinator.runs[1].islands)
+    }
+    for _ in range(2 * seconds):
+        for name, speed in speeds.items():
+            islands = grid.held_by(name)
+            for island in islands:
+                reached[island] += speed / len(islands) / 2
+                grid.report(grid.lease(island), int(reached[island]), save=True)
+        for recall in sent(grid.advance(0.5), Recall):
+            for holding in recall.leases:
+                grid.report(grid.lease(holding.island), int(reached[holding.island]), final=True)
+        grid.advance()
+
+
+def test_a_worker_that_joins_later_gets_its_share():
+    grid = Story()
+    grid.join("first")
+    grid.submit(islands=16, generations=10**6)
+    grid.advance()
+    grid.join("second")
+    work(grid, {"first": 1000, "second": 1000}, 3)
+    assert [len(grid.held_by(name)) for name in ("first", "second")] == [8, 8]
+
+
+def test_islands_follow_measured_speed_and_then_stay():
+    grid = Story()
+    grid.join("fast")
+    grid.join("slow")
+    grid.submit(islands=20, generations=None, seconds=1000)
+    grid.advance()
+    work(grid, {"fast": 4000, "slow": 1000}, 5)
+    leases = dict(grid.leases)
+    work(grid, {"fast": 4000, "slow": 1000}, 20)
+    assert (len(grid.held_by("slow")), grid.leases) == (4, leases)
+
+
+def test_a_slow_laptop_does_not_keep_the_last_island():
+    grid = Story()
+    grid.join("fast")
+    grid.join("slow")
+    grid.submit(islands=2, generations=10_000)
+    grid.advance()
+    work(grid, {"fast": 1000, "slow": 20}, 4)
+    assert grid.held_by("slow") == []
+
+
+def test_neighbours_are_leased_together():
+    grid = Story()
+    grid.join("tower", cores=4)
+    grid.submit(islands=32, topology="ring")
+    grid.advance()
+    cores = [grid.lease(island)[1].core for island in range(32)]
+    assert sum(cores[i] != cores[i - 1] for i in range(32)) == 4
+
+
+def test_large_runs_share_every_core_and_small_ones_get_their_own():
+    grid = Story()
+    grid.join("tower", cores=2)
+    runs = [grid.submit(islands=islands) for islands in (1, 1, 8, 2)]
+    grid.advance()
+    held = [grid.coordinator.runs[run].held for run in runs]
+    assert held[0].keys() != held[1].keys()
+    assert [sorted(map(len, each.values())) for each in held[2:]] == [[4, 4], [1, 1]]

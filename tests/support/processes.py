@@ -1,0 +1,127 @@
+"""Real `skerry` processes in a folder of their own. Only these are ever signalled."""
+
+import contextlib
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+
+import psutil
+
+from skerry.client import Client
+from skerry.shared.control import GetRun, GetWorkers, status_in
+
+
+def until(condition, seconds=60):
+    """Return the first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Background(psutil.Popen):
+    log = None
+
+    def output(self):
+        return self.log.read_text()
+
+    def kill_all(self):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for process in [self, *self.children(recursive=True)]:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.kill()
+        self.wait()
+
+
+class Server:
+    def __init__(self, process):
+        self.process = process
+
+        def address():
+            assert process.poll() is None, process.output()
+            return re.search(r"server on (wss?://\S+:(\d+)),", process.output())
+
+        self.url, self.port = until(address).groups()
+
+    def ask(self, request):
+        return Client(self.url).ask(request)
+
+    def status(self, run=None):
+        return status_in(self.ask(GetRun(run)))
+
+    def workers(self):
+        return {worker.name: worker for worker in self.ask(GetWorkers()).workers}
+
+    def until(self, condition, run=None, seconds=60):
+        return until(lambda: condition(status := self.status(run)) and status, seconds)
+
+
+class Shell:
+    def __init__(self, folder, command=(sys.executable, "-m", "skerry")):
+        self.folder, self.command = folder, list(command)
+        self.env = dict(os.environ)
+        self._started = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._started:
+            process.kill_all()
+        for process in self._started:
+            assert "Traceback" not in process.output(), process.output()
+
+    def run(self, *arguments, status=0, **env):
+        done = subprocess.run(
+            [*self.command, *map(str, arguments)],
+            cwd=self.folder,
+            env=self.env | env,
+            capture_output=True,
+            text=True,
+            timeout=200,
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def json(self, *arguments, **options):
+        return json.loads(self.run(*arguments, "--json", **options).stdout)
+
+    def error(self, *arguments, status=2, **env):
+        """Return the one line with which a command fails."""
+        done = self.run(*arguments, status=status, **env)
+        assert (done.stdout, done.stderr.count("\n")) == ("", 1), done.stderr
+        return done.stderr
+
+    def start(self, *arguments, **env):
+        log = self.folder / f"process-{len(self._started)}.log"
+        with log.open("w") as file:
+            process = Background(
+                [*self.command, *map(str, arguments)],
+                cwd=self.folder,
+                env=self.env | env,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                start_new_session=True,
+            )
+        process.log = log
+        self._started.append(process)
+        return process
+
+    def server(self, *arguments, port=0, **env):
+        return Server(self.start("server", "--port", port, *arguments, **env))
+
+    def worker(self, url, name, *arguments, cores=1, **env):
+        return self.start("worker", url, "--name", name, "--cores", cores, *arguments, **env)

@@ -1,0 +1,142 @@
+"""NSGA-II and migration, slow and obvious: the specification of the kernels.
+
+It draws the same random words in the same order, so whole generations can be compared.
+"""
+
+import math
+
+import numpy as np
+
+
+class Stream:
+    def __init__(self, seed, island=0):
+        self._generator = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(island,)))
+
+    def word(self):
+        return int(self._generator.random_raw())
+
+    def permutation(self, count):
+        order = []
+        for i in range(count):
+            j = (self.word() >> 32) * (i + 1) >> 32
+            order.append(i)
+            order[i], order[j] = order[j], order[i]
+        return order
+
+
+def unit(word):
+    return ((word >> 12) + 0.5) / 2**52
+
+
+def violation(values, n_obj):
+    objectives, constraints = values[:n_obj], values[n_obj:]
+    if not all(map(math.isfinite, objectives)) or any(map(math.isnan, constraints)):
+        return math.inf
+    return sum(max(0.0, g) for g in constraints)
+
+
+def dominates(a, b, n_obj):
+    if violation(a, n_obj) or violation(b, n_obj):
+        return violation(a, n_obj) < violation(b, n_obj)
+    return a[:n_obj] != b[:n_obj] and all(a[k] <= b[k] for k in range(n_obj))
+
+
+def rank_and_crowd(values, n_obj):
+    """Peel off one non-dominated front after another."""
+    values = [list(row) for row in np.asarray(values).tolist()]
+    rank, crowding = [0] * len(values), [0.0] * len(values)
+    better = [{j for j, b in enumerate(values) if dominates(b, a, n_obj)} for a in values]
+    left, level = set(range(len(values))), 0
+    while left:
+        front = sorted(i for i in left if not better[i] & left)
+        left -= set(front)
+        for i in front:
+            rank[i] = level
+        level += 1
+        if violation(values[front[0]], n_obj) == 0:
+            for i, distance in crowding_distances(values, front, n_obj).items():
+                crowding[i] = distance
+    return rank, crowding
+
+
+def crowding_distances(values, front, n_obj):
+    if len(front) <= 2:
+        return dict.fromkeys(front, math.inf)
+    distance = dict.fromkeys(front, 0.0)
+    lexical = sorted(front, key=lambda i: values[i][:n_obj])
+    for k in range(n_obj):
+        # With two objectives both walk along the same chain, which settles ties between repeats.
+        chain = (
+            lexical[::-1] if (n_obj, k) == (2, 1) else sorted(lexical, key=lambda i: values[i][k])
+        )
+        halves = [values[i][k] / 2 for i in chain]
+        if halves[-1] > halves[0]:
+            distance[chain[0]] = distance[chain[-1]] = math.inf
+            for j in range(1, len(chain) - 1):
+                distance[chain[j]] += (halves[j + 1] - halves[j - 1]) / (halves[-1] - halves[0])
+    return distance
+
+
+def first_by_crowding_comparison(values, n_obj, count):
+    rank, crowding = rank_and_crowd(values, n_obj)
+    return sorted(sorted(range(len(values)), key=lambda i: (rank[i], -crowding[i]))[:count])
+
+
+def tournament(stream, rank, crowding):
+    contestants = stream.permutation(len(rank)) + stream.permutation(len(rank))
+    pairs = zip(contestants[0::2], contestants[1::2], strict=True)
+    return [min(pair, key=lambda i: (rank[i], -crowding[i])) for pair in pairs]
+
+
+def spread_factor(beta, u, eta):
+    alpha = 2 - beta ** -(eta + 1)
+    return (u * alpha if u <= 1 / alpha else 1 / (2 - u * alpha)) ** (1 / (eta + 1))
+
+
+def crossover(stream, a, b, lower, upper, probability, eta):
+    if unit(stream.word()) >= probability:
+        return
+    for j in range(len(lower)):
+        if j % 64 == 0:
+            crossing = stream.word()
+        if not crossing >> (j % 64) & 1:
+            continue
+        word, (low, high) = stream.word(), sorted((a[j], b[j]))
+        if high - low > 1e-14 * (upper[j] - lower[j]):
+            down = spread_factor(1 + 2 * (low - lower[j]) / (high - low), unit(word), eta)
+            up = spread_factor(1 + 2 * (upper[j] - high) / (high - low), unit(word), eta)
+            children = [
+                (low + high - down * (high - low)) / 2,
+                (low + high + up * (high - low)) / 2,
+            ]
+            children = [min(max(child, lower[j]), upper[j]) for child in children]
+            a[j], b[j] = children[::-1] if word & 1 else children
+
+
+def mutation(stream, children, lower, upper, probability, eta):
+    genes = [(child, j) for child in children for j in range(len(lower))]
+    position = -1
+    while probability > 0:
+        u = unit(stream.word())
+        position += 1 + (0 if probability == 1 else int(math.log(u) / math.log1p(-probability)))
+        if position >= len(genes):
+            return
+        (child, j), u = genes[position], unit(stream.word())
+        extent = upper[j] - lower[j]
+        if extent == 0:
+            continue
+        if u < 0.5:
+            near = 1 - (child[j] - lower[j]) / extent
+            delta = (2 * u + (1 - 2 * u) * near ** (eta + 1)) ** (1 / (eta + 1)) - 1
+        else:
+            near = 1 - (upper[j] - child[j]) / extent
+            delta = 1 - (2 * (1 - u) + 2 * (u - 0.5) * near ** (eta + 1)) ** (1 / (eta + 1))
+        child[j] = min(max(child[j] + delta * extent, lower[j]), upper[j])
+
+
+def breed(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m):
+    children = [list(points[i]) for i in tournament(stream, rank, crowding)]
+    for a, b in zip(children[0::2], children[1::2], strict=False):
+        crossover(stream, a, b, lower, upper, p_c, eta_c)
+    mutation(stream, children, lower, upper, p_m, eta_m)
+    return np.array(children)

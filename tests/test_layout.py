@@ -1,0 +1,59 @@
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support.processes import Shell
+
+ROOT = Path(__file__).parents[1]
+SOURCE = ["app", "shared", "worker", "server", "migrations"]
+MAY_IMPORT = {
+    "shared": {"shared"},
+    "worker": {"worker", "shared"},
+    "server": {"server", "shared", "migrations"},
+    "migrations": {"migrations"},
+}
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_each_folder_imports_only_what_it_may(folder):
+    assert {name[1] for name in imports(folder) if name[0] == "skerry"} <= MAY_IMPORT[folder]
+
+
+def test_shared_touches_no_network_or_database_and_nothing_is_unpickled():
+    assert not {name[0] for name in imports("shared")} & {"socket", "websockets", "sqlalchemy"}
+    assert not {name[0] for folder in SOURCE for name in imports(folder)} & {"pickle", "marshal"}
+
+
+def test_a_wheel_holds_every_file_and_runs_from_another_folder(tmp_path):
+    clone, site, elsewhere = (tmp_path / name for name in ("clone", "site", "elsewhere"))
+    for folder in SOURCE:
+        shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    files = {p.relative_to(clone).as_posix() for p in clone.rglob("*") if p.is_file()}
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, clone)
+    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*build, "-w", tmp_path, clone], check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {"skerry/" + name.removeprefix("app/") for name in files} <= set(wheel.namelist())
+        wheel.extractall(site)
+
+    elsewhere.mkdir()
+    shell = Shell(elsewhere)
+    shell.env |= {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = shell.run("run", "zdt1", "--generations", 20)
+    assert "is finished" in done.stdout
+    assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
