@@ -10,16 +10,20 @@ from skerry.shared.problems.problem import Problem
 from skerry.shared.runspec import ProblemSpec
 from skerry.worker.shard import Shard
 
-#: Seconds between exchanges when lists cross the network, and when only progress does. An
-#: exchange takes about a millisecond of processor time in all, so the first costs some 5 %.
-MIGRATION_PERIOD = 0.02
+#: Seconds between exchanges that carry only progress.
 PROGRESS_PERIOD = 0.25
-
-#: A run that has just begun exchanges more often: after this share of its age.
-EARLY_SHARE = 0.05
 
 #: Large exchanges are spaced out by this many times what they took to put together.
 COST_FACTOR = 40.0
+
+
+def migration_period(age: float) -> float:
+    """Return the seconds between exchanges, for a run that has been here for `age` seconds.
+
+    An exchange costs about a millisecond of processor time in all. A list's age matters in
+    proportion to the run's, so the period grows: to 20 ms at once, and then slowly to 50 ms.
+    """
+    return min(0.05 * age, max(0.02, 0.01 * age), 0.05)
 
 
 def build_problem(spec: ProblemSpec) -> Problem:
@@ -100,7 +104,7 @@ class Core:
         if any(shard.is_urgent(now) for shard in self.shards.values()):
             return True
         period = min(
-            min(MIGRATION_PERIOD, EARLY_SHARE * (now - shard.began))
+            migration_period(now - shard.began)
             if shard.has_remote
             else PROGRESS_PERIOD
             for shard in self.shards.values()

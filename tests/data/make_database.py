@@ -1,0 +1,17 @@
+"""Store a database of the present schema, for the upgrade test. Run it once for each revision."""
+
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from skerry.migrations import REVISIONS
+
+RUN = "run zdt1 --param n_var=3 --islands 4 --population 8 --generations 20 --seed 1 --workers 2"
+
+with tempfile.TemporaryDirectory() as folder:
+    subprocess.run([sys.executable, "-m", "skerry", *RUN.split()], cwd=folder, check=True)
+    with closing(sqlite3.connect(Path(folder, "skerry.db"))) as db:
+        db.execute("VACUUM INTO ?", [str(Path(__file__).with_name(f"schema-{REVISIONS[-1]}.db"))])
