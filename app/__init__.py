@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from skerry import indicators
-    from skerry.api import minimize
+    from skerry.api import minimize, open_run, submit
+    from skerry.handle import Run
     from skerry.result import Result
     from skerry.shared.errors import InputError, SkerryError
     from skerry.shared.problems import get_problem
@@ -19,19 +20,25 @@ __all__ = [
     "InputError",
     "Problem",
     "Result",
+    "Run",
     "SkerryError",
     "get_problem",
     "indicators",
     "minimize",
+    "open_run",
+    "submit",
 ]
 
 _HOMES = {
     "InputError": "skerry.shared.errors",
     "Problem": "skerry.shared.problems.problem",
     "Result": "skerry.result",
+    "Run": "skerry.handle",
     "SkerryError": "skerry.shared.errors",
     "get_problem": "skerry.shared.problems",
     "minimize": "skerry.api",
+    "open_run": "skerry.api",
+    "submit": "skerry.api",
 }
 
 

@@ -1,62 +1,133 @@
-"""`minimize`: a whole run from one call."""
+"""Starting runs from Python."""
 
 import os
 import tempfile
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
+from skerry.handle import Run
+from skerry.job import Job
+from skerry.progress import Progress
 from skerry.result import Result
 from skerry.shared import limits
-from skerry.shared.control import GetFront, RunFront, RunStatus, expect, submission
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.control import status_in
+from skerry.shared.errors import InputError, SkerryError, shorten
 from skerry.shared.problems import get_problem
-from skerry.shared.problems.problem import Problem
+from skerry.shared.problems.adapters import as_problem
+from skerry.shared.problems.workspace import refuse_while_loading
 from skerry.shared.rules import whole_number
-from skerry.shared.runspec import plan_run
+from skerry.sources import Source
+
+File = str | os.PathLike[str]
 
 
 def minimize(
-    problem: str | Problem,
+    problem: Any,
     *,
     workers: int = 0,
-    db: str | os.PathLike[str] | None = None,
+    server: str | None = None,
+    dask: Any = None,
+    db: File | None = None,
+    start_from: Any = None,
+    include: Iterable[File] = (),
+    progress: bool | None = None,
     **settings: Any,
 ) -> Result:
     """Search for the Pareto front of a problem.
 
     Args:
-        problem: A built-in problem's name, or a `Problem`.
+        problem: A `Problem`, a pymoo or pygmo problem, a name, or "file.py:name".
         workers: 0 runs in this process, and repeats exactly for a seed. N starts a server and N
             worker processes on this machine.
-        db: A SQLite path or SQLAlchemy URL to store the run in. By default nothing is stored.
+        server: Submit to this server, and wait.
+        dask: A `distributed.Client`: work on every worker of its cluster.
+        db: A SQLite path or PostgreSQL URL to store the run in. By default nothing is stored.
+        start_from: Points for the first populations: a `Result`, a matrix, a CSV file, or the
+            number of a run in `db` or on `server`.
+        include: Data files that the problem reads, to be sent along with its code.
+        progress: Whether to show a progress bar. By default, in a terminal or a notebook.
         **settings: As in docs/settings.md, such as `islands`, `population`, `generations`, `seed`.
 
-    Ctrl-C ends the run early and returns what it has found, with `state` "paused".
-    Raises `InputError` for a bad argument, before any work starts.
+    Ctrl-C returns what has been found. It pauses the run, unless that is on a `server`.
+    Raises `InputError` for a bad argument, and `SkerryError` if the run fails.
     """
-    if isinstance(problem, str):
-        problem = get_problem(problem)
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: {shorten(problem)} is neither a name nor a skerry.Problem")
-    workers = whole_number("workers", workers, 0, limits.MAX_CORES)
-    spec = plan_run(problem, settings)
+    workers, location = whole_number("workers", workers, 0, limits.MAX_CORES), _location(db)
+    if bool(workers) + (server is not None) + (dask is not None) > 1:
+        raise InputError("give one of workers, server and dask")
+    if server is not None:
+        if db is not None:
+            raise InputError("give server or db, not both: a server has a database of its own")
+        run = submit(problem, server=server, start_from=start_from, include=include, **settings)
+        with suppress(KeyboardInterrupt):
+            return _checked(run.wait(progress=progress))
+        return run.result()
+
+    job = _job(problem, settings, include, start_from, Source(None, location))
+    with Progress(progress) as display, ExitStack() as cleanup:
+        if not workers and dask is None:
+            from skerry.inprocess import run_in_process
+
+            result = Result(run_in_process(job, location, display.show))
+        else:
+            from skerry import launch
+
+            if location is None:
+                location = os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
+            if workers:
+                status = launch.on_this_machine(job, location, workers, display.show)
+            else:
+                status = launch.on_dask(job, location, dask, display.show)
+            result = Run(Source(None, location), status.run).result()
+    return _checked(result)
+
+
+def submit(
+    problem: Any,
+    *,
+    server: str,
+    start_from: Any = None,
+    include: Iterable[File] = (),
+    **settings: Any,
+) -> Run:
+    """Send a run to a server, and return at once. The arguments are those of `minimize`."""
+    source = Source(str(server), None)
+    job = _job(problem, settings, include, start_from, source)
+    return Run(source, status_in(source.ask(job.request_with_code())).run)
+
+
+def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
+    """Return a stored run: by default the newest of ./skerry.db."""
+    number = None if run is None else whole_number("run", run, 1, 2**31 - 1)
+    return Run.find(Source(server, _location(db)), number)
+
+
+def _job(
+    problem: Any, settings: dict[str, Any], include: Iterable[File], start_from: Any, source: Source
+) -> Job:
+    refuse_while_loading()
+    built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
+    files = [include] if isinstance(include, str | os.PathLike) else include
+    job = Job(built, settings, [Path(file) for file in files])
+    if start_from is not None:
+        job.start_from(start_from, lambda run: Run(source, run).result())
+    return job
+
+
+def _location(db: object) -> str | None:
     if not isinstance(db, str | os.PathLike | None):
         raise InputError(f"db: {shorten(db)} is neither a path nor a URL")
-    location = None if db is None else os.fspath(db)
-    if workers == 0:
-        from skerry.inprocess import run_in_process
-
-        return Result(run_in_process(problem, spec, location, _show_nothing))
-
-    from skerry.local import run_locally
-    from skerry.sources import read
-
-    with ExitStack() as cleanup:
-        if location is None:
-            location = os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "run.db")
-        status = run_locally(submission(spec), location, workers, _show_nothing)
-        return Result(expect(RunFront, read(location, GetFront(status.run))))
+    return None if db is None else os.fspath(db)
 
 
-def _show_nothing(status: RunStatus) -> None:
-    pass
+def _checked(result: Result) -> Result:
+    if result.state == "failed":
+        raise SkerryError(f"the run failed: {result.reason}", result.first_failure)
+    if result.failures:
+        counts = f"{result.failures:,} of {result.evaluations:,} evaluations failed"
+        warnings.warn(f"{counts}. {result.first_failure}", stacklevel=3)
+    if not result.feasible:
+        warnings.warn("No point is feasible; these violate the constraints least.", stacklevel=3)
+    return result

@@ -4,26 +4,28 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from urllib.parse import urlsplit
 
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from skerry.background import run_to_end, until_stopped
+from skerry.shared.address import parse_address
 from skerry.shared.control import (
     ACTIVE,
     Answer,
     Change,
     Query,
     Refusal,
+    Runs,
     RunStatus,
     Watch,
     status_in,
 )
 from skerry.shared.errors import InputError, SkerryError, UnreachableError
 from skerry.shared.messages import CONTROL_PATH, Decoder, encode
+from skerry.shared.text import printable
 from skerry.shared.tokens import client_token
-from skerry.worker.dial import dial, is_loopback, server_url
+from skerry.worker.dial import dial
 
 log = logging.getLogger("skerry")
 
@@ -32,14 +34,15 @@ _decode: Decoder[Answer | Refusal] = Decoder(Answer | Refusal)
 
 class Client:
     def __init__(self, url: str) -> None:
-        self.url = server_url(url)
-        self._token = client_token("admin", local=is_loopback(urlsplit(self.url).hostname))
+        self.address = parse_address(url)
+        self._token = client_token("admin", self.address)
+        self._warning: str | None = None
 
     def ask(self, request: Change | Query) -> Answer:
         async def converse() -> Answer:
             async with self._connection() as socket:
                 await socket.send(encode(request))
-                return await _answer(socket)
+                return await self._answer(socket)
 
         answer = run_to_end(lambda stop: until_stopped(converse(), stop))
         if answer is None:
@@ -56,7 +59,7 @@ class Client:
                     async with self._connection() as socket:
                         await socket.send(encode(Watch(run)))
                         while True:
-                            status = status_in(await _answer(socket))
+                            status = status_in(await self._answer(socket))
                             was_there = True
                             show(status)
                             if status.state not in ACTIVE:
@@ -75,14 +78,18 @@ class Client:
     @asynccontextmanager
     async def _connection(self) -> AsyncIterator[ClientConnection]:
         try:
-            async with await dial(self.url, CONTROL_PATH, self._token) as socket:
+            async with await dial(self.address, CONTROL_PATH, self._token) as socket:
                 yield socket
-        except ConnectionClosed:
-            raise UnreachableError(f"lost the server at {self.url}") from None
+        except ConnectionClosed as error:
+            why = f": {error.rcvd.reason}" if error.rcvd and error.rcvd.reason else ""
+            raise UnreachableError(f"lost the server at {self.address}{why}") from None
 
-
-async def _answer(socket: ClientConnection) -> Answer:
-    answer = _decode(await socket.recv())
-    if isinstance(answer, Refusal):
-        raise (InputError if answer.bad_input else SkerryError)(answer.message)
-    return answer
+    async def _answer(self, socket: ClientConnection) -> Answer:
+        answer = _decode(await socket.recv())
+        if isinstance(answer, Refusal):
+            message, _, details = answer.message.partition("\n")
+            raise (InputError if answer.bad_input else SkerryError)(message, details)
+        if isinstance(answer, Runs) and answer.warning != self._warning:
+            self._warning = answer.warning
+            log.warning("%s", printable(answer.warning or "the server can store again"))
+        return answer

@@ -1,50 +1,67 @@
 """A run in this very process: the same coordinator and island code, with no socket between them.
 
-Islands report after a set number of turns and never by the clock, so a seed repeats exactly.
+The front sees the islands after set numbers of turns, and never by the clock, so that a seed
+repeats exactly.
 """
 
+import logging
 import time
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
+import msgspec
 import numpy as np
 
 from skerry.background import on_interrupt
-from skerry.server.coordinator import Coordinator, Effect, Send
+from skerry.job import Job
+from skerry.server.coordinator import Coordinator
+from skerry.server.leases import Effect, Send
 from skerry.server.recorder import Recorder
-from skerry.server.records import Solution, StoredRun
+from skerry.server.records import Candidates, Changes, Solution, StoredRun
 from skerry.shared.control import ACTIVE, FrontPoints, RunFront, RunStatus
+from skerry.shared.errors import StorageError
 from skerry.shared.evolution.warmup import load_kernels
-from skerry.shared.messages import Exchange, Hello, Welcome
-from skerry.shared.problems.problem import Problem
+from skerry.shared.messages import Hello, Welcome
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.isolation import IsolatedEvaluator
 from skerry.shared.rows import to_bytes
-from skerry.shared.runspec import RunSpec
-from skerry.worker.core import Core
+from skerry.worker.core import Core, needs_isolation
 
 if TYPE_CHECKING:
     from skerry.server.storage.store import Store
 
-#: Between reports. Each brings all populations to the front, which takes some milliseconds.
-EVALUATIONS_PER_REPORT = 500_000
+log = logging.getLogger("skerry")
 
-#: The clock and Ctrl-C are looked at this often.
-BURST_SECONDS = 0.02
+#: The least and the most evaluations between two looks of the front, which take some milliseconds
+#: each. In between, the gap is a share of all evaluations so far.
+COMPILED_GAP = (100_000, 500_000)
+PYTHON_GAP = (1000, 500_000)
+GAP_SHARE = 0.1
+
+BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
+SAVE_SECONDS = 1.0  # progress is shown and stored at least this often
 
 WORKER = "local"
 
 
-def run_in_process(
-    problem: Problem, spec: RunSpec, db: str | None, show: Callable[[RunStatus], None]
-) -> RunFront:
+def run_in_process(job: Job, db: str | None, show: Callable[[RunStatus], None]) -> RunFront:
     """Run to the end, or until Ctrl-C pauses the run."""
-    with closing(_open(db)) if db is not None else nullcontext() as store:
+    with ExitStack() as cleanup:
+        evaluator = job.problem.evaluator
+        if needs_isolation(job.spec):
+            own = cleanup.enter_context(job.for_own_workers())
+            evaluator = IsolatedEvaluator(own, job.spec.settings.timeout)
+            cleanup.callback(evaluator.close)
+        else:
+            job.try_here()
+        cleanup.callback(setattr, evaluator, "on_progress", evaluator.on_progress)
+        evaluator.first_failure = None
+        store = None if db is None else cleanup.enter_context(closing(_open(db)))
         load_kernels()
-        run = _Run(problem, spec, store)
+        run = _Run(job, evaluator, store, show)
         with on_interrupt(run.interrupt):
-            while (status := run.advance()).state in ACTIVE:
-                show(status)
-        return RunFront(status, spec, run.points())
+            return run.to_end()
 
 
 def _open(db: str) -> "Store":
@@ -55,21 +72,31 @@ def _open(db: str) -> "Store":
 
 
 class _Run:
-    def __init__(self, problem: Problem, spec: RunSpec, store: "Store | None") -> None:
-        self._store, settings = store, spec.settings
-        stored = store.create_run(spec) if store else StoredRun.new(1, spec)
-        self._id, self._status = stored.status.run, stored.status
-        self._core = Core(0, time.perf_counter, lambda _: problem)
-        self._coordinator = Coordinator("", store.boot if store else 1)
+    def __init__(
+        self,
+        job: Job,
+        evaluator: Evaluator,
+        store: "Store | None",
+        show: Callable[[RunStatus], None],
+    ) -> None:
+        spec, self._store, self._show = job.spec, store, show
+        if spec.settings.verify == "on":  # there is nobody else to check
+            settings = msgspec.structs.replace(spec.settings, verify="auto")
+            spec = msgspec.structs.replace(spec, settings=settings)
+        stored = store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
+        self._status = stored.status
+        self._core = Core(0, time.perf_counter, self._attend, lambda _: evaluator)
+        self._coordinator = Coordinator("", store.boot if store else 1, private=True)
         self._recorder = Recorder()
+        self._gap = COMPILED_GAP if evaluator.compiled() else PYTHON_GAP
         self._front: dict[int, Solution] = {}
+        self._seen: dict[int, int] = {}  # island: the generation that the front has seen
         self._is_interrupted = False
-        epoch = settings.population * settings.migration_interval
-        self._turns = max(settings.islands, EVALUATIONS_PER_REPORT // epoch)
 
-        now = time.monotonic()
+        now = self._saved_at = time.monotonic()
         self._recorder.open(stored)
         self._coordinator.add_run(stored, now)
+        self._run = self._coordinator.runs[stored.status.run]
         self._coordinator.connect(WORKER, Hello("", WORKER, cores=1, ready=[0]), now)
 
     def interrupt(self) -> None:
@@ -77,35 +104,81 @@ class _Run:
             raise KeyboardInterrupt
         self._is_interrupted = True
 
-    def advance(self) -> RunStatus:
-        """Compute up to the next report, and record it."""
-        coordinator, left = self._coordinator, self._turns
-        while left > 0:
-            now = time.monotonic()
-            coordinator.receive(WORKER, Exchange(), now)  # a heartbeat
-            if self._is_interrupted and not coordinator.runs[self._id].ending:
-                self._deliver(coordinator.end_run(self._id, "paused", now))
-            self._deliver(coordinator.tick(now))
-            left -= self._core.work(BURST_SECONDS, left) or left
-        exchange = self._core.exchange(save_all=True)
-        self._deliver(coordinator.receive(WORKER, exchange, time.monotonic()))
+    def to_end(self) -> RunFront:
+        while self._status.state in ACTIVE:
+            left = self._turns_to_next_look()
+            while left > 0:
+                self._attend()
+                left -= self._core.work(BURST_SECONDS, left) or left
+            self._report(to_front=True)
+        points = FrontPoints()
+        if self._front:
+            ids, islands, workers, rows = map(list, zip(*self._front.values(), strict=True))
+            points = FrontPoints(ids, islands, workers, to_bytes(np.array(rows)))
+        return RunFront(self._status, self._run.spec, points)
 
-        changes = coordinator.take_changes(time.monotonic())
+    def _turns_to_next_look(self) -> int:
+        spec, (least, most) = self._run.spec, self._gap
+        gap = min(max(least, int(GAP_SHARE * self._status.evaluations)), most)
+        if spec.settings.stall:
+            gap = min(gap, spec.settings.stall * spec.settings.population * spec.islands)
+        return -(-gap // (spec.settings.population * spec.settings.migration_interval))
+
+    def _attend(self) -> None:
+        coordinator, now = self._coordinator, time.monotonic()
+        coordinator.heard(WORKER, now)
+        if now - self._saved_at > SAVE_SECONDS and not self._run.ending and self._core.can_work():
+            self._report(to_front=False)
+        if self._is_interrupted:
+            self._deliver(coordinator.end_run(self._run.id, "paused", now))
+        self._deliver(coordinator.tick(now))
+
+    def _report(self, *, to_front: bool) -> None:
+        coordinator, core, now = self._coordinator, self._core, time.monotonic()
+        while True:
+            self._deliver(coordinator.receive(WORKER, core.exchange(save_all=True), now))
+            if not core.has_unsent():
+                break
+        for decline in core.declines:
+            self._deliver(coordinator.receive(WORKER, decline, now))
+        self._deliver(coordinator.tick(now))
+        changes = coordinator.take_changes(now)
+        for change in changes.runs:
+            is_look = to_front or change.status.state not in ACTIVE
+            change.candidates = self._unseen_populations() if is_look else []
+            change.front_evaluations *= is_look
         self._recorder.complete(changes)
-        if self._store:
-            self._store.write(changes)
+        self._write(changes)
         for change in changes.runs:
             self._status = change.status
             self._front.update((solution.id, solution) for solution in change.entering)
             for solution_id in change.leaving:
                 del self._front[solution_id]
-        return self._status
+            if change.has_stalled and change.status.state in ACTIVE:
+                self._deliver(coordinator.end_run(self._run.id, "finished", now, "stall"))
+        self._show(self._status)
+        self._saved_at = time.monotonic()
 
-    def points(self) -> FrontPoints:
-        if not self._front:
-            return FrontPoints()
-        ids, islands, workers, rows = map(list, zip(*self._front.values(), strict=True))
-        return FrontPoints(ids, islands, workers, to_bytes(np.array(rows)))
+    def _unseen_populations(self) -> list[Candidates]:
+        found = []
+        for index, island in enumerate(self._run.islands):
+            if island.checkpoint and self._seen.get(index) != island.checkpoint.part.generation:
+                self._seen[index] = island.checkpoint.part.generation
+                found.append(Candidates(index, WORKER, WORKER, island.checkpoint.part.rows))
+        return found
+
+    def _write(self, changes: Changes) -> None:
+        has_complained = False
+        while self._store:
+            try:
+                return self._store.write(changes)
+            except StorageError as error:
+                if self._is_interrupted:
+                    raise
+                if not has_complained:
+                    log.error("Nothing can be stored; waiting until it can. %s", error)
+                has_complained = True
+                time.sleep(1.0)
 
     def _deliver(self, effects: list[Effect]) -> None:
         for effect in effects:

@@ -1,55 +1,120 @@
-"""A server of our own, with worker processes on this machine, for as long as one run takes."""
+"""A server of our own, with workers of our own, for as long as one run takes."""
 
 import asyncio
-import os
-import secrets
 import subprocess
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Protocol
 
 from skerry.background import run_to_end, until_stopped
-from skerry.server.listening import DEFAULT_HOST, listen, url_of
-from skerry.shared.children import child_command
+from skerry.server.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared.control import Extend, GetRun, Pause, Resume, RunStatus, Submit, status_in
 from skerry.shared.errors import InputError, SkerryError
-from skerry.shared.tokens import Role, server_token
+from skerry.shared.runspec import ProblemSpec
+from skerry.shared.tokens import Role, new_token, server_token
+from skerry.worker.attached import Orders, start_worker
 
 if TYPE_CHECKING:
     from skerry.server.controller import Controller
     from skerry.server.grid import Grid
 
-Process = subprocess.Popen[bytes]
-
 LEAVE_SECONDS = 3.0
 
 
-def run_locally(
-    request: Submit | Resume | Extend, db: str, workers: int, show: Callable[[RunStatus], None]
+class Crew(Protocol):
+    """The workers of a private server."""
+
+    def listen(self) -> Listener:
+        """Return a listener that they can reach."""
+
+    def start(self, orders: Orders) -> None: ...
+
+    def is_complete(self, ready: int) -> bool:
+        """Whether the run may begin. Raise `SkerryError` if it never will."""
+
+    def is_lost(self) -> bool: ...
+
+    def dismiss(self) -> None:
+        """Tell them to leave."""
+
+    def close(self) -> None:
+        """Return once they are gone."""
+
+
+class LocalCrew:
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._processes: list[subprocess.Popen[bytes]] = []
+
+    def listen(self) -> Listener:
+        return listen(DEFAULT_HOST, 0)
+
+    def start(self, orders: Orders) -> None:
+        for number in range(1, self._count + 1):
+            orders.name = f"local-{number}"
+            self._processes.append(start_worker(orders))
+
+    def is_complete(self, ready: int) -> bool:
+        """Wait for every one: a short run would be over before a late one had joined."""
+        if any(process.poll() is not None for process in self._processes):
+            raise SkerryError("a local worker could not start")
+        return ready >= self._count
+
+    def is_lost(self) -> bool:
+        return all(process.poll() is not None for process in self._processes)
+
+    def dismiss(self) -> None:
+        for process in self._processes:
+            assert process.stdin is not None
+            process.stdin.close()
+
+    def close(self) -> None:
+        self.dismiss()
+        deadline = time.monotonic() + LEAVE_SECONDS
+        for process in self._processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(0.0, deadline - time.monotonic()))
+            process.kill()
+            process.wait()
+
+
+def run_privately(
+    request: Submit | Resume | Extend,
+    db: str,
+    crew: Crew,
+    show: Callable[[RunStatus], None],
+    *,
+    own: ProblemSpec | None = None,
+    trusted: Sequence[str] = (),
 ) -> RunStatus:
-    """Carry out a request, and compute until its run ends or Ctrl-C pauses it."""
-    tokens: dict[Role, str] = {"admin": _admin_token(), "worker": secrets.token_urlsafe(24)}
-    with (
-        listen(DEFAULT_HOST, 0) as listener,
-        _workers(url_of(listener), tokens["worker"], workers) as processes,
-    ):
+    """Carry out a request, and compute until its run ends or Ctrl-C pauses it.
+
+    Workers build the problem from `own`, or from code that is signed with a `trusted` key.
+    """
+    tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
+    listener = crew.listen()
+    with listener.socket, closing(crew):
+        crew.start(Orders(listener.public.invite(tokens["worker"]), "", 1, list(trusted), own))
         # The workers load their kernels while this process imports the server.
-        from skerry.server.service import serving
+        from skerry.server.service import open_grid, serving
         from skerry.server.storage.database import Database
 
         async def serve(stop: asyncio.Event) -> RunStatus | None:
-            async with serving(Database(db), listener, tokens, resume=False) as (grid, controller):
+            async with (
+                open_grid(Database(db), listener, own=own) as grid,
+                serving(grid, listener, tokens) as controller,
+            ):
                 try:
-                    if not await until_stopped(_all_ready(grid, processes), stop):
+                    if not await until_stopped(_assemble(grid, crew), stop):
                         return None
                     run = status_in(await controller.ask(request)).run
-                    await until_stopped(_follow(controller, run, processes, show), stop)
+                    await until_stopped(_follow(controller, run, crew, show), stop)
                 finally:
                     for active in list(grid.coordinator.runs):
                         with suppress(InputError):  # it has just finished
                             await controller.ask(Pause(active))
-                    _dismiss(processes)
+                    await asyncio.to_thread(crew.dismiss)
                 return status_in(await controller.ask(GetRun(run)))
 
         status = run_to_end(serve)
@@ -65,47 +130,19 @@ def _admin_token() -> str:
     except InputError:
         raise
     except SkerryError:
-        return secrets.token_urlsafe(24)
+        return new_token()
 
 
-@contextmanager
-def _workers(url: str, token: str, count: int) -> Iterator[list[Process]]:
-    processes: list[Process] = []
-    environment = {**os.environ, "SKERRY_WORKER_TOKEN": token}
-    try:
-        for number in range(1, count + 1):
-            command = child_command("skerry.worker.service", url, f"local-{number}")
-            processes.append(subprocess.Popen(command, stdin=subprocess.PIPE, env=environment))
-        yield processes
-    finally:
-        _dismiss(processes)
-        deadline = time.monotonic() + LEAVE_SECONDS
-        for process in processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(0.0, deadline - time.monotonic()))
-            process.kill()
-            process.wait()
-
-
-def _dismiss(processes: list[Process]) -> None:
-    for process in processes:
-        assert process.stdin is not None
-        process.stdin.close()
-
-
-async def _all_ready(grid: "Grid", processes: list[Process]) -> bool:
-    """Wait for every worker: a short run would be over before a late one had joined."""
-    while sum(bool(w.ready) for w in grid.coordinator.workers.values()) < len(processes):
-        if any(process.poll() is not None for process in processes):
-            raise SkerryError("a local worker could not start")
+async def _assemble(grid: "Grid", crew: Crew) -> bool:
+    while not crew.is_complete(sum(bool(w.ready) for w in grid.coordinator.workers.values())):
         await asyncio.sleep(0.005)
     return True
 
 
 async def _follow(
-    controller: "Controller", run: int, processes: list[Process], show: Callable[[RunStatus], None]
+    controller: "Controller", run: int, crew: Crew, show: Callable[[RunStatus], None]
 ) -> None:
-    async for status in controller.watch(run):
-        show(status)
-        if all(process.poll() is not None for process in processes):
+    async for answer in controller.watch(run):
+        show(status_in(answer))
+        if crew.is_lost():
             raise SkerryError(f"all local workers have died; `skerry resume {run}` goes on")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.runspec import ProblemSpec
 from skerry.textfile import read_text
 
@@ -47,7 +47,10 @@ def read_points(path: str, problem: ProblemSpec) -> Floats:
             raise InputError(f"{path}, row {line}: {len(cells)} values in {layout.width} columns")
         for j, column in enumerate(layout.columns):
             try:
-                points[i, j] = _value(cells[column] if column < len(cells) else "", problem, j)
+                cell = cells[column] if column < len(cells) else ""
+                if _is_ambiguous(cell, layout.delimiter, problem, j):
+                    raise InputError(f"{cell} may have a thousands separator; save plain numbers")
+                points[i, j] = _value(cell, problem, j)
             except InputError as error:
                 place = f"{path}, row {line}, column {problem.variables[j]!r}"
                 raise InputError(f"{place}: {error}") from None
@@ -96,10 +99,33 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
     )
 
 
+def _is_ambiguous(cell: str, delimiter: str, problem: ProblemSpec, j: int) -> bool:
+    """Whether "1,234" could be either of two values that the variable may have."""
+    grouped = {";": r"\.", ",": ","}.get(delimiter)
+    if not grouped or not re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouped}\d{{3}}", cell):
+        return False
+    return j not in problem.categories and not problem.fault_in(j, float(re.sub("[.,]", "", cell)))
+
+
 def _value(cell: str, problem: ProblemSpec, j: int) -> float:
+    if not cell:
+        raise InputError("the value is missing")
+    if j in problem.categories:
+        return float(_category(cell, problem.categories[j]))
     if not _NUMBER.fullmatch(cell):
-        raise InputError(f"{shorten(cell)} is not a number" if cell else "the value is missing")
-    value, low, high = float(cell.replace(",", ".")), problem.lower[j], problem.upper[j]
-    if not low <= value <= high:
-        raise InputError(f"{cell} is outside the bounds {low:g} to {high:g}")
+        raise InputError(f"{shorten(cell)} is not a number")
+    value = float(cell.replace(",", "."))
+    if fault := problem.fault_in(j, value):
+        raise InputError(fault)
     return value
+
+
+def _category(cell: str, labels: list[str]) -> int:
+    """Our own export puts an apostrophe before a label that looks like a formula."""
+    for spelling in (str, lambda text: text.removeprefix("'").replace(",", ".").casefold()):
+        matches = [k for k, label in enumerate(labels) if spelling(label) == spelling(cell)]
+        if len(matches) == 1:
+            return matches[0]
+    if "\ufffd" in cell:
+        raise InputError(f"{shorten(cell)} is not in UTF-8; save the file as CSV UTF-8")
+    raise unknown_name("category", cell, labels)

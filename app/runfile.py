@@ -1,47 +1,99 @@
-"""What `PROBLEM` on a command line means: a built-in name, or a TOML run file."""
+"""What `PROBLEM` on a command line means: a name, file.py:name, or a TOML run file."""
 
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.problems import get_problem
+from skerry.shared.problems.building import split_entry
 from skerry.shared.problems.problem import Problem
 from skerry.shared.settings import SETTINGS, TOPOLOGIES, check_settings, spelt
 from skerry.textfile import read_text
 
-_FILE_KEYS = ("problem", "params")
+_FILE_KEYS = ("problem", "params", "start-from", "include")
 
 
-def load(
-    argument: str, params: Iterable[str], flags: Mapping[str, object]
-) -> tuple[Problem, dict[str, Any]]:
-    """Return the problem and the checked settings. Flags and `--param` override a run file."""
-    is_file = argument.lower().endswith(".toml")
-    name, file_params, settings = _read_run_file(Path(argument)) if is_file else (argument, {}, {})
-    settings |= check_settings(_with_edge_file(flags, Path()))
-    return get_problem(name, **(file_params | dict(map(_parse_param, params)))), settings
+@dataclass
+class Loaded:
+    problem: Problem
+    settings: dict[str, Any] = field(default_factory=dict)
+    start_from: str | int | None = None
+    include: list[Path] = field(default_factory=list)
 
 
-def _read_run_file(path: Path) -> tuple[str, dict[str, Any], dict[str, Any]]:
-    text = read_text(path)
+def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> Loaded:
+    """Return a problem and checked settings. Flags and `--param` override a run file."""
+    given, settings = (
+        dict(map(_parse_param, params)),
+        check_settings(_with_edge_file(flags, Path())),
+    )
+    # Whatever a person's file prints as it loads must not end up in our JSON or CSV.
+    with redirect_stdout(sys.stderr):
+        if not argument.lower().endswith(".toml"):
+            return Loaded(get_problem(argument, **given), settings)
+        text = read_text(argument)
+        try:
+            loaded = _from_document(_parse(text), Path(argument), given)
+        except (ValueError, RecursionError) as error:  # TOML's errors and ours
+            raise InputError(f"{argument}: {error}") from None
+    loaded.settings |= settings
+    return loaded
+
+
+def _parse(text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
-        name, params = document.pop("problem", None), document.pop("params", {})
-        for key in document:
-            if key.lower().replace("-", "_") not in SETTINGS:
-                raise unknown_name("setting", key, [*map(spelt, SETTINGS), *_FILE_KEYS])
-        if not isinstance(name, str):
-            raise InputError('name the problem in a line such as: problem = "zdt1"')
-        if not isinstance(params, dict):
-            raise InputError("params must be a table: [params], then lines such as n_var = 10")
-        params = {key.replace("-", "_"): value for key, value in params.items()}
-        return name, params, check_settings(_with_edge_file(document, path.parent))
-    except (ValueError, RecursionError) as error:  # TOML's errors and ours
-        raise InputError(f"{path}: {error}") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+        hints = {r"[“”‘’]": "use straight quotes", r"=\s*-?\d+,\d": "use a decimal point"}
+        hints[r'"[^"]*\\'] = "write a path with / or in 'single quotes'"
+        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
+        raise InputError(f"{error}, in {shorten(line.strip())}{hint}") from None
+    if "\ufffd" in repr(document):
+        raise InputError("a name or a value is not in UTF-8; save the file as UTF-8")
+    return document
+
+
+def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) -> Loaded:
+    own, settings = {}, {}
+    for key, value in document.items():
+        name = spelt(key.lower())
+        if name in own:
+            raise InputError(f"{name} is given twice")
+        if name in _FILE_KEYS:
+            own[name] = value
+        elif name in map(spelt, SETTINGS):
+            settings[name if name not in settings else key] = value
+        else:
+            raise unknown_name("setting", key, [*map(spelt, SETTINGS), *_FILE_KEYS])
+    settings = check_settings(_with_edge_file(settings, path.parent))
+    named, params, include = own.get("problem"), own.get("params", {}), own.get("include", [])
+    if not isinstance(params, dict):
+        raise InputError("params must be a table: [params], then lines such as n_var = 10")
+    if not (isinstance(include, list) and all(isinstance(file, str) for file in include)):
+        raise InputError('include must be a list of files, such as ["data.csv"]')
+    params = {key.replace("-", "_"): value for key, value in params.items()} | given
+    if isinstance(named, dict):
+        from skerry.simulatorfile import simulator_problem
+
+        problem = simulator_problem(named, path, params)
+    elif isinstance(named, str):
+        problem = get_problem(str(path.parent / named) if split_entry(named) else named, **params)
+    else:
+        raise InputError('name the problem in a line such as: problem = "zdt1"')
+    start = own.get("start-from")
+    if not isinstance(start, str | int | None):
+        raise InputError("start-from must be the number of a run, or a file of points")
+    start = str(path.parent / start) if isinstance(start, str) and not start.isdecimal() else start
+    return Loaded(problem, settings, start, [path.parent / file for file in include])
 
 
 def _parse_param(text: str) -> tuple[str, Any]:

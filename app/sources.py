@@ -1,6 +1,7 @@
 """Where a command gets its answers, and where it sends its changes: a server or a database."""
 
 import os
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from skerry.shared.control import Answer, Change, Query
@@ -41,21 +42,8 @@ class Source:
         """Return a client of the server in charge, or None if the database has none."""
         from skerry.client import Client
 
-        if self.server is not None:
-            return Client(self.server)
-
-        from skerry.server.storage import reading
-        from skerry.server.storage.database import Database
-        from skerry.server.storage.lock import DatabaseBusyError, has_writer
-
-        database = Database(self.db)
-        with database.reading() as connection:
-            address = reading.server_address(connection)
-        if not has_writer(database):
-            return None
-        if address is None:
-            raise DatabaseBusyError(database, None)
-        return Client(address)
+        address = _server_of(self.db) if self.server is None else self.server
+        return None if address is None else Client(address)
 
     def is_served(self) -> bool:
         """Whether some process is in charge of the runs."""
@@ -63,6 +51,28 @@ class Source:
             return self.client() is not None
         except SkerryError:
             return True
+
+
+def nearest_server() -> str:
+    """Return the address of the server of ./skerry.db if it has one, else the default."""
+    with suppress(SkerryError):
+        return (os.path.exists(DEFAULT_DB) and _server_of(DEFAULT_DB)) or DEFAULT_SERVER
+    return DEFAULT_SERVER
+
+
+def _server_of(db: str) -> str | None:
+    from skerry.server.storage import reading
+    from skerry.server.storage.database import Database
+    from skerry.server.storage.lock import DatabaseBusyError, has_writer
+
+    database = Database(db)
+    with database.reading() as connection:
+        address = reading.server_address(connection)
+    if not has_writer(database):
+        return None
+    if address is None:
+        raise DatabaseBusyError(database, None)
+    return address
 
 
 def read(db: str, query: Query) -> Answer:
@@ -77,11 +87,12 @@ def _ask_offline(db: str, request: Change | Query) -> Answer:
     """Be the database's server, with no port, for one request."""
     from skerry.background import run_to_end
     from skerry.server.controller import Controller
+    from skerry.server.keyring import Keyring
     from skerry.server.service import open_grid
     from skerry.server.storage.database import Database
 
     async def ask(_: object) -> Answer:
         async with open_grid(Database(db)) as grid:
-            return await Controller(grid).ask(request)
+            return await Controller(grid, Keyring(grid, {})).ask(request)
 
     return run_to_end(ask)

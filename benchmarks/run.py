@@ -2,12 +2,26 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
 from common import machine
 
-BENCHMARKS = ["one_core", "convergence", "scaling", "startup"]
+BENCHMARKS = [
+    "one_core",
+    "convergence",
+    "scaling",
+    "startup",
+    "quality",
+    "sizing",
+    "python_objective",
+    "latency",
+    "crowd",
+    "chaos",
+    "soak",
+]
 
 if __name__ == "__main__":
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its doubles and processes
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(BENCHMARKS)}")
     print(machine())

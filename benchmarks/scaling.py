@@ -8,9 +8,12 @@ SECONDS = 20
 
 
 def row(name: str, population: int) -> list[object]:
-    settings = {"preset": "paper", "islands": 16, "population": population, "seconds": SECONDS}
-    results = [skerry.minimize(name, workers=workers, seed=1, **settings) for workers in (0, 2)]
-    alone, spread = (result.evaluations / result.seconds for result in results)
+    """One process runs before and after the workers, since a shared machine's speed drifts."""
+    settings = {"preset": "paper", "islands": 16, "population": population, "seed": 1}
+    plan = [(0, SECONDS / 2), (2, SECONDS), (0, SECONDS / 2)]
+    results = [skerry.minimize(name, workers=n, seconds=seconds, **settings) for n, seconds in plan]
+    before, spread, after = (result.evaluations / result.seconds for result in results)
+    alone = (before + after) / 2
     return [
         f"{name}, 16 × {population}",
         f"{alone:,.0f}",

@@ -7,51 +7,62 @@ from collections.abc import AsyncIterator
 
 from skerry.server.extension import extended
 from skerry.server.grid import Grid
+from skerry.server.keyring import Keyring
 from skerry.server.storage import reading
+from skerry.shared import limits
 from skerry.shared.control import (
     ACTIVE,
     Answer,
     Cancel,
     Change,
+    CreateToken,
     Extend,
     GetRun,
     Pause,
     Query,
     Resume,
+    RevokeToken,
     RunStatus,
     State,
     Submit,
     status_in,
 )
-from skerry.shared.errors import InputError
-from skerry.shared.problems import get_problem
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.problems.building import MissingError
 from skerry.shared.runspec import RunSpec, plan_run
 
 log = logging.getLogger("skerry.server")
 
 
 class Controller:
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, keyring: Keyring) -> None:
+        self._grid, self._keyring = grid, keyring
         self._one_at_a_time = asyncio.Lock()
 
     async def ask(self, request: Change | Query) -> Answer:
         """Return the answer, or raise `SkerryError`."""
-        if not isinstance(request, Change):
-            return await self._grid.query(request)
-        async with self._one_at_a_time:
-            run = await self._change(request)
-            self._grid.carry_out(self._grid.coordinator.tick(time.monotonic()))
-            await self._grid.flush()
-            return await self._grid.query(GetRun(run))
+        grid = self._grid
+        if isinstance(request, CreateToken | RevokeToken):
+            return await self._keyring.change(request)
+        if isinstance(request, Submit):
+            run = await self._submit(request)
+        elif isinstance(request, Pause | Resume | Cancel | Extend):
+            async with self._one_at_a_time:
+                run = await self._change(request)
+        else:
+            return await grid.query(request)
+        grid.carry_out(grid.coordinator.tick(time.monotonic()))
+        await grid.flush()
+        return await grid.query(GetRun(run))
 
-    async def watch(self, run: int | None) -> AsyncIterator[RunStatus]:
+    async def watch(self, run: int | None) -> AsyncIterator[Answer]:
         """Yield a run's stored status after each commit, until it is no longer active."""
         while True:
             committed = asyncio.ensure_future(self._grid.next_commit())
             try:
-                status = status_in(await self._grid.query(GetRun(run)))
-                yield status
+                answer = await self._grid.query(GetRun(run))
+                status = status_in(answer)
+                yield answer
                 if status.state not in ACTIVE:
                     return
                 run = status.run
@@ -59,13 +70,31 @@ class Controller:
             finally:
                 committed.cancel()
 
-    async def _change(self, request: Change) -> int:
+    async def _submit(self, request: Submit) -> int:
+        spec = plan_run(request.problem, request.settings)
+        if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
+            raise SkerryError(f"the server is at its limit of {limits.MAX_ACTIVE_RUNS} active runs")
+        values, rest = divmod(len(request.start), 8)
+        if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
+            raise InputError("the start points do not fit the problem, or are too many")
+        if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
+            raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
+        try:
+            examiner = await self._grid.examiner(spec, request.code)
+        except MissingError as error:
+            hint = "the server needs it to check results; install it there, or use --verify off"
+            raise InputError(f"{error} ({hint})") from None
+        try:
+            run = await self._grid.create(spec, request.start, request.code, examiner)
+        except SkerryError:
+            if examiner:
+                examiner.close()
+            raise
+        log.info("Run %d (%s) is submitted", run, spec.problem.name)
+        return run
+
+    async def _change(self, request: Pause | Resume | Cancel | Extend) -> int:
         grid = self._grid
-        if isinstance(request, Submit):
-            spec = plan_run(get_problem(request.problem, **request.params), request.settings)
-            run = await grid.create(spec)
-            log.info("Run %d (%s) is submitted", run, spec.problem.name)
-            return run
         status, spec = await self._settled(request.run)
         run, state = status.run, status.state
         match request:
@@ -73,7 +102,7 @@ class Controller:
                 await self._end(run, "paused")
             case Cancel() if state in (*ACTIVE, "paused"):
                 await self._end(run, "cancelled")
-            case Resume() if state in (*ACTIVE, "paused"):
+            case Resume() if state in (*ACTIVE, "paused", "failed"):
                 await self._activate(run)
             case Extend() if state in (*ACTIVE, "paused", "finished"):
                 spec = extended(spec, status, request.rules)
@@ -110,7 +139,10 @@ class Controller:
             await self._grid.load(run)
 
     async def _end(self, run: int, state: State) -> None:
-        await self._activate(run)
-        self._grid.carry_out(self._grid.coordinator.end_run(run, state, time.monotonic()))
-        while run in self._grid.coordinator.runs:
-            await self._grid.next_commit()
+        grid = self._grid
+        if run not in grid.coordinator.runs:
+            await grid.in_writer(lambda: grid.store.set_state(run, state))
+            return
+        grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))
+        while run in grid.coordinator.runs and not grid.stall:
+            await grid.next_commit()

@@ -1,38 +1,35 @@
-"""The rules of the grid: who holds which island, and when a run is over.
+"""The rules of the grid: who holds which island, who is believed, and when a run is over.
 
 There is no socket, database or clock in here. Each event comes with the time, and returns the
-effects for the caller to carry out. What is to be stored piles up until `take_changes`.
+effects for the caller to carry out. What is to be stored piles up until `take_changes`, and what
+is to be verified until `take_checks`.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable
 
+from skerry.server import exchanges
+from skerry.server.audit import Checks, Verdict
 from skerry.server.checks import check_push
+from skerry.server.growth import fit_to_cores
+from skerry.server.leases import Disconnect, Effect, Leases, Send
 from skerry.server.placement import Loads, measure
 from skerry.server.records import Changes, StoredRun
-from skerry.server.state import RunState, Seat, WorkerState
+from skerry.server.run_state import RunState
+from skerry.server.worker_state import Seat, WorkerState
 from skerry.shared import limits
-from skerry.shared.control import State, WorkerStatus
+from skerry.shared.control import Presence, State, WorkerStatus
 from skerry.shared.errors import ProtocolError
 from skerry.shared.messages import (
     LEASE_SECONDS,
     CoreDown,
     CoreUp,
+    Decline,
     Exchange,
-    Grant,
     Hello,
-    Holding,
-    Lease,
-    Pull,
-    Push,
-    Recall,
     Release,
     Reply,
-    Report,
-    ServerMessage,
     Welcome,
-    checkpoint_bytes,
 )
 from skerry.shared.runspec import RunSpec
 
@@ -42,105 +39,139 @@ RESTART_SECONDS = 10.0
 
 RECALL_SECONDS = 10.0  # then the lease is void, and the island goes on from its checkpoint
 BALANCE_SECONDS = 1.0
+PLACING_SECONDS = 1e-4  # for each worker: placing looks at them all, so a crowd is placed in lots
 
+#: Workers are asked to space out their exchanges so that, together, they stay below this.
+EXCHANGES_PER_SECOND = 1500
 
-class Send(NamedTuple):
-    worker: str
-    message: ServerMessage
+#: Unverified, a run with no good evaluation fails when it is broken on this many workers.
+BROKEN_WORKERS = 2
 
+#: Departed workers whose contributions are remembered.
+REMEMBERED_WORKERS = 10_000
 
-class Disconnect(NamedTuple):
-    worker: str
-    reason: str
-
-
-Effect = Send | Disconnect
+QUARANTINE = "this worker reported values that the server could not reproduce, and is quarantined"
 
 
 class Coordinator:
-    def __init__(self, grid: str, boot: int, contributions: Mapping[str, int] = {}) -> None:
-        """`boot` counts the starts of servers on this database; `grid` names the database."""
-        self._grid = grid
-        # Numbers from an earlier start are lower, even those that it had no time to store.
-        self._first_lease = self._next_lease = boot << 36
-        self._contributions = dict(contributions)
+    def __init__(
+        self, grid: str, boot: int, known: Iterable[WorkerStatus] = (), *, private: bool = False
+    ) -> None:
+        """`boot` counts the starts of servers on this database, and `grid` names the database.
+
+        The workers of a `private` server are its owner's own: they are believed, and no others
+        are expected.
+        """
+        self._grid, self._is_private = grid, private
         self.runs: dict[int, RunState] = {}
         self.workers: dict[str, WorkerState] = {}
-        self._worker_news: dict[str, WorkerStatus | None] = {}
-        self._swept_at = 0.0
-        self._effects: list[Effect] = []
+        self._leases = Leases(boot, self.workers)
+        self._departed = {worker.worker: worker for worker in known}
+        self._swept_at = self._placed_at = 0.0
 
     # Workers
 
-    def connect(self, key: str, hello: Hello, now: float) -> list[Effect]:
+    def connect(self, key: str, hello: Hello, now: float, token: str = "") -> list[Effect]:
         """A worker has come, or come back. It keeps the offered islands that nobody else has."""
         if any(core >= hello.cores for core in hello.ready):
             raise ProtocolError("a ready core is beyond the number of cores")
         self.disconnect(key, now)
-        worker = self.workers[key] = WorkerState(key, hello.name, hello.cores, now)
-        worker.ready, worker.evaluations = set(hello.ready), self._contributions.pop(key, 0)
+        if key in self._departed and self._departed[key].state == "quarantined":
+            return [Disconnect(key, QUARANTINE, for_good=True)]
+        worker = self.workers[key] = WorkerState(key, hello.name, hello.cores, token, now)
+        before = self._departed.pop(key, None)
+        worker.ready, worker.evaluations = set(hello.ready), before.evaluations if before else 0
         worker.counted = (now, worker.evaluations)
-        self._worker_news[key] = None
-        self._send(key, Welcome(self._grid))
-        if hello.grid == self._grid:
-            refused = [lease for lease in hello.holding if not self._adopt(worker, lease, now)]
-            if refused:
-                self._send(key, Release(refused))
+        self._leases.changed_workers.add(key)
+        self._leases.effects.append(Send(key, Welcome(self._grid)))
+        offers = dict.fromkeys(hello.holding if hello.grid == self._grid else [])
+        void = [o for o in offers if not self._leases.adopt(self.runs.get(o.run), worker, o, now)]
+        if void:
+            self._leases.effects.append(Send(key, Release(void)))
         return self._take_effects()
 
-    def disconnect(self, key: str, now: float) -> None:
+    def disconnect(self, key: str, now: float, state: Presence = "left") -> None:
         """A worker's connection has closed."""
         worker = self.workers.get(key)
         if worker is not None:
-            for core in worker.ready:
-                self._vacate(Seat(key, core), now, reserve_for=RECONNECT_SECONDS)
-            del self.workers[key]
-            self._contributions[key] = worker.evaluations
-            self._worker_news[key] = worker.status(left=True)
+            wait = RECONNECT_SECONDS if state == "left" else None
+            for run in self.runs.values():
+                for core in worker.ready:
+                    self._leases.vacate(run, Seat(key, core), now, wait)
+            self._departed[key] = self.workers.pop(key).status(state)
+            self._leases.changed_workers.add(key)
 
-    def receive(self, key: str, message: CoreUp | CoreDown | Exchange, now: float) -> list[Effect]:
+    def heard(self, key: str, now: float) -> None:
+        """Some bytes have come from a worker: a heartbeat, or a part of a long message."""
+        if key in self.workers:
+            self.workers[key].heard_at = now
+
+    def receive(
+        self, key: str, message: CoreUp | CoreDown | Exchange | Decline, now: float
+    ) -> list[Effect]:
         """Handle a message, or raise `ProtocolError` and change nothing."""
         worker = self.workers[key]
         if isinstance(message, Exchange):
             self._exchange(worker, message, now)
+        elif isinstance(message, Decline):
+            if message.run in self.runs:
+                self._decline(self.runs[message.run], worker, message, now)
         elif message.core >= worker.cores:
             raise ProtocolError(f"core {message.core} is beyond the number of cores")
         elif isinstance(message, CoreUp):
             worker.ready.add(message.core)
-            self._worker_news[key] = None
+            self._leases.changed_workers.add(key)
         else:
+            for run in self.runs.values():
+                self._leases.vacate(run, Seat(key, message.core), now)
             worker.ready.discard(message.core)
-            self._vacate(Seat(key, message.core), now)
         worker.heard_at = now
         return self._take_effects()
 
     # Runs
 
+    def verifies(self, spec: RunSpec) -> bool:
+        return spec.settings.verify == "on" or (
+            spec.settings.verify == "auto" and not self._is_private
+        )
+
     def add_run(self, stored: StoredRun, now: float, *, expect_holders: bool = False) -> None:
         """Start or go on with a run. Its islands are leased at the next `tick`."""
         reserved_until = now + RESTART_SECONDS * expect_holders
-        self.runs[stored.status.run] = RunState(stored, now, reserved_until)
+        run = self.runs[stored.status.run] = RunState(
+            stored, now, reserved_until, self.verifies(stored.spec)
+        )
+        for worker in self._departed.values():
+            if worker.state == "quarantined":  # perhaps while this run was paused
+                run.strike_out(worker.worker, now)
 
-    def end_run(self, run_id: int, state: State, now: float) -> list[Effect]:
-        """Pause or cancel a run. It takes that state once its islands are back."""
-        self._begin_end(self.runs[run_id], state, None, now)
+    def end_run(
+        self, run_id: int, state: State, now: float, reason: str | None = None
+    ) -> list[Effect]:
+        """Have a run end. It takes that state once its islands are back."""
+        run = self.runs[run_id]
+        run.ending = run.ending or (state, reason)
+        self._check_rules(run, now)
         return self._take_effects()
 
     def change_rules(self, run_id: int, spec: RunSpec, now: float) -> list[Effect]:
         """Give a run new stopping rules. Its islands come back, and go out again under them."""
         run = self.runs[run_id]
         run.change_spec(spec, now)
-        self._recall(run, _held(run), now)
+        self._leases.recall(run, run.held_islands(), now)
         return self._take_effects()
 
     def tick(self, now: float) -> list[Effect]:
         """Let time pass: call this several times a second."""
         if now - self._swept_at >= 1.0:
             self._sweep_workers(now)
+        may_place = now - self._placed_at >= PLACING_SECONDS * (len(self.workers) - 10)
+        self._placed_at = now if may_place else self._placed_at
         for run in self.runs.values():
-            self._void(run, [i for i, at in run.recalled.items() if now - at > RECALL_SECONDS], now)
+            overdue = [index for index, at in run.recalled.items() if now - at > RECALL_SECONDS]
+            self._leases.void(run, overdue, now)
             self._check_rules(run, now)
-            if not run.ending:
+            if may_place and not run.ending and not run.awaits_claim:
                 self._place(run, now)
         return self._take_effects()
 
@@ -148,134 +179,105 @@ class Coordinator:
         """Return all that is to be stored, and forget the runs that have ended."""
         runs = [run.take_change(now) for run in self.runs.values() if run.is_changed or run.held]
         self.runs = {run.id: run for run in self.runs.values() if not run.has_ended}
-        workers = [news or self.workers[key].status() for key, news in self._worker_news.items()]
-        self._worker_news = {}
+        changed, self._leases.changed_workers = self._leases.changed_workers, set()
+        workers = [self._departed.get(key) or self.workers[key].status() for key in changed]
+        while len(self._departed) > REMEMBERED_WORKERS:
+            del self._departed[next(iter(self._departed))]
         return Changes(runs, workers)
 
-    # Exchanges
+    # Verification
+
+    def take_checks(self, run_id: int) -> Checks | None:
+        """Return what the verifier is to check next. Answer with `checked` before asking again."""
+        run = self.runs[run_id]
+        return run.take_checks() if run.checks and not run.has_ended else None
+
+    def checked(self, run_id: int, verdict: Verdict, now: float) -> list[Effect]:
+        run = self.runs[run_id]
+        run.finish_checks(verdict.sound)
+        run.own_reevaluations += verdict.reevaluations
+        for key in sorted(verdict.liars):
+            self._quarantine(run, key, now)
+        if verdict.failure:
+            run.fail(verdict.failure)
+        elif verdict.winner is not None and not run.ending:
+            run.win(verdict.winner)
+        self._check_rules(run, now)
+        return self._take_effects()
+
+    def _quarantine(self, run: RunState, key: str, now: float) -> None:
+        """A person's problem may differ between honest machines, so there the ban is local."""
+        if run.spec.problem.source.kind != "built-in":
+            if key in self.workers:
+                self._decline(run, self.workers[key], Decline(run.id, QUARANTINE), now)
+            run.declined.setdefault(key, (key, QUARANTINE))
+            run.strike_out(key, now)
+            return
+        if key in self.workers:
+            self.disconnect(key, now, "quarantined")
+            self._leases.effects.append(Disconnect(key, QUARANTINE, for_good=True))
+        elif key in self._departed:
+            self._departed[key].state = "quarantined"
+            self._leases.changed_workers.add(key)
+        for each in self.runs.values():
+            each.strike_out(key, now)
+
+    def _decline(self, run: RunState, worker: WorkerState, decline: Decline, now: float) -> None:
+        seats = (Seat(worker.key, core) for core in worker.ready)
+        self._leases.void(run, [i for seat in seats for i in sorted(run.held.get(seat, ()))], now)
+        run.declined[worker.key], run.is_changed = (worker.name, decline.reason), True
+        if len(run.declined) > REMEMBERED_WORKERS:
+            del run.declined[next(iter(run.declined))]
+        if self._is_private:
+            if self.workers.keys() <= run.declined.keys():
+                run.fail(decline.reason)
+        elif decline.broken and not run.has_succeeded():
+            run.broken_on.add(worker.key)
+            if run.sealer:
+                run.checks.try_problem = True
+            elif len(run.broken_on) >= BROKEN_WORKERS:
+                run.fail(decline.reason)
+
+    # The rest
 
     def _exchange(self, worker: WorkerState, exchange: Exchange, now: float) -> None:
-        for push in exchange.pushes:
-            if push.run in self.runs:
-                check_push(push, self.runs[push.run].spec)
-        pulls: list[Pull] = []
-        void: list[Holding] = []
-        room = limits.BATCH_BYTES
-        for push in exchange.pushes:
-            run, seat = self.runs.get(push.run), Seat(worker.key, push.core)
-            for report in push.reports:
-                island = run.islands[report.island] if run else None
-                if run and island and (island.seat, island.record.lease) == (seat, report.number):
-                    self._accept(run, worker, seat, report, now)
-                elif not report.final:
-                    void.append(Holding(push.core, push.run, report.island, report.number))
+        pushes = [(push, self.runs.get(push.run)) for push in exchange.pushes]
+        for push, run in pushes:
             if run:
-                room = _pull(run, push, pulls, room)
+                check_push(push, run.spec)
+        reply = Reply(pause=len(self.workers) / EXCHANGES_PER_SECOND)
+        void, room = [], limits.BATCH_BYTES
+        for push, run in pushes:
+            void += exchanges.take_reports(run, push, worker, self._leases, now)
+            if run:
+                pull, room = exchanges.pull(run, push, worker, room)
+                if pull.lists or pull.links:
+                    reply.pulls.append(pull)
                 self._check_rules(run, now)
         if void:
-            self._send(worker.key, Release(void))
-        self._send(worker.key, Reply(pulls))
-
-    def _accept(
-        self, run: RunState, worker: WorkerState, seat: Seat, report: Report, now: float
-    ) -> None:
-        gain = run.accept(report, worker.name)
-        worker.evaluations += gain
-        run.paces[seat].evaluations += gain
-        if report.final:
-            self._take_back(run, report.island, now)
-            target, value = run.spec.settings.target, report.convergence
-            if target is not None and value is not None and value < target and not run.ending:
-                run.winner = run.islands[report.island].reached
-                run.ending = ("finished", "target")
-
-    # Leases
+            self._leases.effects.append(Send(worker.key, Release(void)))
+        self._leases.effects.append(Send(worker.key, reply))
 
     def _place(self, run: RunState, now: float) -> None:
-        free = [index for index, reserved_until in run.free.items() if reserved_until <= now]
-        balance = now - run.balanced_at >= BALANCE_SECONDS and not run.free and not run.recalled
-        if not free and not balance:
+        balance = now - run.balanced_at >= BALANCE_SECONDS
+        if not balance and not any(until <= now for until in run.free.values()):
             return
-        seats = [Seat(key, core) for key, worker in self.workers.items() for core in worker.ready]
+        willing = (worker for key, worker in self.workers.items() if key not in run.declined)
+        seats = [Seat(worker.key, core) for worker in willing for core in worker.ready]
         if not seats:
             return
+        if run.spec.grows:
+            fit_to_cores(run, len(seats), now)
         runs_on = Counter(seat for other in self.runs.values() for seat in other.held)
         measure(run, runs_on, now)
-        loads = Loads(run, seats, runs_on, now)
+        free = [index for index, until in run.free.items() if until <= now]
         if free:
-            for seat, islands in loads.place(free).items():
-                self._grant(run, seat, islands, now)
-        else:
-            self._recall(run, loads.surplus(), now)
+            for seat, islands in Loads(run, seats, runs_on, now).place(free).items():
+                self._leases.grant(run, seat, islands, now)
+        elif balance:
+            if not run.free and not run.recalled:
+                self._leases.recall(run, Loads(run, seats, runs_on, now).surplus(), now)
             run.balanced_at = now
-
-    def _grant(self, run: RunState, seat: Seat, islands: list[int], now: float) -> None:
-        leases: list[Lease] = []
-        size = 0
-        for index in sorted(islands):
-            if size > limits.BATCH_BYTES:
-                self._send(seat.worker, Grant(seat.core, run.id, run.spec, leases))
-                leases, size = [], 0
-            self._next_lease += 1
-            self._lend(run, index, seat, self._next_lease, now)
-            island, neighbours = run.islands[index], run.topology.neighbours(index)
-            tally, saved = island.record.tally, island.checkpoint
-            leases.append(Lease(index, self._next_lease, neighbours, tally, saved))
-            size += 100 + checkpoint_bytes(saved)
-        self._send(seat.worker, Grant(seat.core, run.id, run.spec, leases))
-
-    def _adopt(self, worker: WorkerState, offer: Holding, now: float) -> bool:
-        run = self.runs.get(offer.run)
-        if run is None or run.ending or offer.island not in run.free:
-            return False
-        record = run.islands[offer.island].record
-        is_current = (record.worker, record.lease) == (worker.key, offer.number)
-        is_unstored = record.lease < offer.number < self._first_lease  # granted just before a crash
-        if offer.core not in worker.ready or not (is_current or is_unstored):
-            return False
-        self._lend(run, offer.island, Seat(worker.key, offer.core), offer.number, now)
-        return True
-
-    def _lend(self, run: RunState, index: int, seat: Seat, number: int, now: float) -> None:
-        run.lend(index, seat, number, now)
-        self.workers[seat.worker].islands += 1
-        self._worker_news[seat.worker] = None
-
-    def _take_back(
-        self, run: RunState, index: int, now: float, reserve_for: float | None = None
-    ) -> None:
-        seat = run.islands[index].seat
-        assert seat is not None
-        self.workers[seat.worker].islands -= 1
-        self._worker_news[seat.worker] = None
-        run.take_back(index, now, reserve_for=reserve_for)
-
-    def _vacate(self, seat: Seat, now: float, reserve_for: float | None = None) -> None:
-        for run in self.runs.values():
-            for index in sorted(run.held.get(seat, ())):
-                self._take_back(run, index, now, reserve_for)
-            run.paces.pop(seat, None)
-
-    def _recall(self, run: RunState, islands: Iterable[int], now: float) -> None:
-        islands = [index for index in islands if index not in run.recalled]
-        run.recalled.update(dict.fromkeys(islands, now))
-        self._tell_holders(run, islands, Recall)
-
-    def _void(self, run: RunState, islands: list[int], now: float) -> None:
-        self._tell_holders(run, islands, Release)
-        for index in islands:
-            self._take_back(run, index, now)
-
-    def _tell_holders(
-        self, run: RunState, islands: list[int], kind: type[Recall | Release]
-    ) -> None:
-        leases = defaultdict(list)
-        for index in islands:
-            seat = run.islands[index].seat
-            assert seat is not None
-            leases[seat.worker].append(run.holding(index))
-        for key, its_leases in leases.items():
-            self._send(key, kind(its_leases))
 
     def _sweep_workers(self, now: float) -> None:
         self._swept_at = now
@@ -283,54 +285,32 @@ class Coordinator:
             since, before = worker.counted
             if now - worker.heard_at > LEASE_SECONDS:
                 self.disconnect(key, now)
-                self._effects.append(Disconnect(key, f"silent for {LEASE_SECONDS:g} s"))
-            elif worker.evaluations > before and now > since:
+                self._leases.effects.append(Disconnect(key, f"silent for {LEASE_SECONDS:g} s"))
+            elif worker.evaluations > before and now - since > len(self.workers) / 200:
                 worker.speed = (worker.evaluations - before) / (now - since)
                 worker.counted = (now, worker.evaluations)
-                self._worker_news[key] = None
+                self._leases.changed_workers.add(key)
             elif not worker.islands:
                 worker.counted = (now, before)
 
-    # The end of a run
-
     def _check_rules(self, run: RunState, now: float) -> None:
-        settings = run.spec.settings
-        if run.ending:
-            self._begin_end(run, *run.ending, now)
-        elif not run.held and not run.free:
-            counted = settings.generations == settings.last_generation(settings.islands - 1)
-            self._begin_end(run, "finished", "generations" if counted else "evaluations", now)
-        elif settings.seconds is not None and run.seconds(now) >= settings.seconds:
-            self._begin_end(run, "finished", "seconds", now)
-
-    def _begin_end(self, run: RunState, state: State, reason: str | None, now: float) -> None:
-        run.ending = (state, reason)
-        if not run.held:
+        if not run.ending and (rule := run.rule_met(now)):
+            run.ending = ("finished", rule)
+        if not run.ending or run.has_ended:
+            return
+        if run.ending_since is None:
+            run.ending_since = now
+            self._leases.recall(run, run.held_islands(), now)
+        # A pause need not wait long for a slow verifier: the checkpoints are checked on resuming.
+        state = run.ending[0]
+        in_time = state == "finished" or (
+            state != "failed" and now - run.ending_since < RECALL_SECONDS
+        )
+        if not run.held and not (run.awaits_checks and in_time):
+            if state == "finished" and run.evaluations and not run.has_succeeded():
+                run.fail(f"all {run.evaluations} evaluations failed")
             run.has_ended = run.is_changed = True
-        elif not run.is_recalling_all:
-            run.is_recalling_all = True
-            self._recall(run, _held(run), now)
-
-    def _send(self, key: str, message: ServerMessage) -> None:
-        self._effects.append(Send(key, message))
 
     def _take_effects(self) -> list[Effect]:
-        effects, self._effects = self._effects, []
+        effects, self._leases.effects = self._leases.effects, []
         return effects
-
-
-def _held(run: RunState) -> list[int]:
-    return sorted(index for islands in run.held.values() for index in islands)
-
-
-def _pull(run: RunState, push: Push, pulls: list[Pull], room: int) -> int:
-    """Add the wanted lists that have changed, the stalest first. Return the room that is left."""
-    lists = []
-    for index, generation in sorted(push.wanted, key=lambda wanted: wanted[1]):
-        migrants = run.islands[index].migrants
-        if migrants is not None and migrants.generation != generation and room > 0:
-            lists.append(migrants)
-            room -= len(migrants.rows)
-    if lists:
-        pulls.append(Pull(push.core, push.run, lists))
-    return room

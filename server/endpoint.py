@@ -1,110 +1,112 @@
-"""The websocket side of the server: who may connect, and carrying messages to and fro."""
+"""The websocket side of the server: carrying messages to and fro."""
 
 import asyncio
 import hashlib
-import hmac
 import logging
 import time
-from collections.abc import Mapping
 from contextlib import suppress
-from http import HTTPStatus
 
 from websockets.asyncio.server import ServerConnection, broadcast
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
-from websockets.http11 import Request as HttpRequest
-from websockets.http11 import Response
 
 from skerry.server.controller import Controller
-from skerry.server.coordinator import Effect, Send
+from skerry.server.doorway import Connection, Doorway
 from skerry.server.grid import Grid
-from skerry.shared.control import Refusal, Request, Runs, Watch
+from skerry.server.leases import Effect, Send
+from skerry.shared import limits
+from skerry.shared.control import Refusal, Request, Submit, Watch
 from skerry.shared.errors import InputError, ProtocolError, SkerryError
-from skerry.shared.messages import (
-    CONTROL_PATH,
-    SUBPROTOCOL,
-    WORKER_PATH,
-    Decoder,
-    Hello,
-    WorkerMessage,
-    encode,
-)
+from skerry.shared.messages import GO_AWAY, Decline, Decoder, Hello, WorkerMessage, encode
+from skerry.shared.rate import Allowance
 from skerry.shared.text import printable
-from skerry.shared.tokens import Role, variable
 
 log = logging.getLogger("skerry.server")
 
-HELLO_SECONDS = 10.0
-
-_ROLES: dict[str, Role] = {WORKER_PATH: "worker", CONTROL_PATH: "admin"}
 _from_worker: Decoder[WorkerMessage] = Decoder(WorkerMessage)
 _from_person: Decoder[Request] = Decoder(Request)
 
 
 class Endpoint:
-    def __init__(self, grid: Grid, controller: Controller, tokens: Mapping[Role, str]) -> None:
-        self._coordinator, self._controller, self._tokens = grid.coordinator, controller, tokens
-        self._workers: dict[str, ServerConnection] = {}
+    def __init__(self, grid: Grid, controller: Controller, doorway: Doorway) -> None:
+        self._grid, self._coordinator = grid, grid.coordinator
+        self._controller, self._doorway = controller, doorway
+        self._workers: dict[str, Connection] = {}
+        self._closing: set[asyncio.Task[None]] = set()
         grid.carry_out = self._carry_out
 
-    def admit(self, socket: ServerConnection, request: HttpRequest) -> Response | None:
-        """Return the HTTP refusal of a handshake, or None to go on with it."""
-        role = _ROLES.get(request.path)
-        if role is None:
-            return socket.respond(HTTPStatus.NOT_FOUND, "This is a Skerry server.\n")
-        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol"))
-        if SUBPROTOCOL not in offered.replace(" ", "").split(","):
-            why = f"this server speaks {SUBPROTOCOL}; upgrade Skerry to the same version on both"
-            return socket.respond(HTTPStatus.UPGRADE_REQUIRED, why)
-        token = "".join(request.headers.get_all("Authorization")).removeprefix("Bearer").strip()
-        if not hmac.compare_digest(token.encode(errors="replace"), self._tokens[role].encode()):
-            fault = "wrong" if token else "missing"
-            why = f"the {role} token is {fault}; set {variable(role)} to the server's"
-            return socket.respond(HTTPStatus.UNAUTHORIZED, why)
-        return None
-
     async def handle(self, socket: ServerConnection) -> None:
-        assert socket.request is not None
+        assert isinstance(socket, Connection)
         try:
-            if socket.request.path == WORKER_PATH:
+            if socket.role == "worker":
                 await self._serve_worker(socket)
-            else:
+            elif socket.role == "admin":
                 await self._serve_person(socket)
         except ProtocolError as error:
-            log.warning("Closed a connection: %s", printable(str(error)[:200]))
-            await socket.close(CloseCode.PROTOCOL_ERROR, _close_reason(str(error)))
+            why = printable(str(error)[:200])
+            log.warning("Closed a connection with token %s: %s", socket.token_name, why)
+            await socket.close(CloseCode.PROTOCOL_ERROR, _close_reason(why))
         except ConnectionClosed:
             pass
 
-    async def _serve_worker(self, socket: ServerConnection) -> None:
+    def turn_out(self, token_name: str) -> None:
+        """Close every connection that a token has opened."""
+        for key, socket in list(self._workers.items()):
+            if socket.token_name == token_name:
+                del self._workers[key]
+                self._coordinator.disconnect(key, time.monotonic())
+        for sockets in self._doorway.inside.values():
+            for socket in sockets:
+                if socket.token_name == token_name:
+                    self._send_away(socket, "the token has been revoked")
+
+    async def _serve_worker(self, socket: Connection) -> None:
         hello = None
         with suppress(TimeoutError):
-            async with asyncio.timeout(HELLO_SECONDS):
+            async with asyncio.timeout(limits.HANDSHAKE_SECONDS):
                 hello = _from_worker(await socket.recv())
+        if hello is None or socket.is_sent_away:
+            await socket.close(CloseCode.TRY_AGAIN_LATER, "no Hello in time")
+            return
         if not isinstance(hello, Hello):
-            raise ProtocolError(f"expected Hello within {HELLO_SECONDS:g} s")
+            raise ProtocolError("the first message must be Hello")
         # The worker's own id stays secret, so that nobody who sees a list of workers can be it.
         key = hashlib.sha256(hello.worker.encode()).hexdigest()[:16]
-        hello.name = printable(hello.name)
-        effects = self._coordinator.connect(key, hello, time.monotonic())
+        hello.name = printable(hello.name)[: limits.MAX_NAME_LENGTH]
+        effects = self._coordinator.connect(key, hello, time.monotonic(), socket.token_name)
         if key in self._workers:
             self._workers[key].transport.abort()  # half open: its other end is gone
         self._workers[key] = socket
+        socket.on_bytes = lambda: self._coordinator.heard(key, time.monotonic())
         log.info("Worker %s joined with %d core(s)", hello.name, hello.cores)
         try:
             self._carry_out(effects)
-            while True:
-                message = _from_worker(await socket.recv())
-                if self._workers.get(key) is not socket:
-                    return
-                if isinstance(message, Hello):
-                    raise ProtocolError("a second Hello")
-                self._carry_out(self._coordinator.receive(key, message, time.monotonic()))
+            await self._converse(socket, key, hello.name)
         finally:
+            socket.on_bytes = None
             if self._workers.get(key) is socket:
                 del self._workers[key]
                 self._coordinator.disconnect(key, time.monotonic())
                 log.info("Worker %s left", hello.name)
+
+    async def _converse(self, socket: Connection, key: str, name: str) -> None:
+        allowance = Allowance(limits.MESSAGES_PER_SECOND, limits.MESSAGES_PER_SECOND)
+        while True:
+            message, now = _from_worker(await socket.recv()), time.monotonic()
+            if self._workers.get(key) is not socket:
+                continue  # it is being closed
+            if isinstance(message, Hello):
+                raise ProtocolError("a second Hello")
+            if allowance.spend(now):
+                raise ProtocolError(
+                    f"over the limit of {limits.MESSAGES_PER_SECOND} messages a second"
+                )
+            if isinstance(message, Decline):
+                why = printable(message.reason.partition("\n")[0][:300])
+                log.info("Worker %s declined run %d: %s", name, message.run, why)
+            self._carry_out(self._coordinator.receive(key, message, now))
+            if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
+                await socket.pong()  # waits until it reads: we take no more questions till then
 
     def _carry_out(self, effects: list[Effect]) -> None:
         for effect in effects:
@@ -114,18 +116,31 @@ class Endpoint:
             if isinstance(effect, Send):
                 # `broadcast` is the one way to send without waiting for a slow peer.
                 broadcast([socket], encode(effect.message))
+                continue
+            del self._workers[effect.worker]
+            if effect.for_good:
+                self._send_away(socket, effect.reason)
             else:
                 log.info("Dropped worker %s: %s", effect.worker, effect.reason)
-                del self._workers[effect.worker]
                 socket.transport.abort()
 
-    async def _serve_person(self, socket: ServerConnection) -> None:
+    def _send_away(self, socket: Connection, reason: str) -> None:
+        socket.is_sent_away = True
+        task = asyncio.create_task(socket.close(GO_AWAY, _close_reason(reason)))
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    async def _serve_person(self, socket: Connection) -> None:
         async for data in socket:
             request = _from_person(data)
+            if socket.is_sent_away:
+                return
             try:
+                if isinstance(request, Submit) and self._grid.is_private:
+                    raise SkerryError("this server belongs to a `skerry run`, and takes no other")
                 if isinstance(request, Watch):
-                    async for status in self._controller.watch(request.run):
-                        await socket.send(encode(Runs([status])))
+                    async for answer in self._controller.watch(request.run):
+                        await socket.send(encode(answer))
                 else:
                     await socket.send(encode(await self._controller.ask(request)))
             except SkerryError as error:

@@ -8,14 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
-from skerry.server.coordinator import Coordinator, Effect
+from skerry.server.coordinator import Coordinator
+from skerry.server.leases import Effect
 from skerry.server.recorder import Recorder
 from skerry.server.records import Changes, StoredRun
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
-from skerry.shared.control import ACTIVE, Answer, Query
-from skerry.shared.errors import StorageError
-from skerry.shared.runspec import RunSpec
+from skerry.server.verification import Examiner, verify
+from skerry.shared.control import ACTIVE, Answer, GetWorkers, Query, Runs, Workers, expect
+from skerry.shared.errors import InputError, StorageError
+from skerry.shared.runspec import ProblemSpec, RunSpec
 
 log = logging.getLogger("skerry.server")
 
@@ -27,11 +29,13 @@ Value = TypeVar("Value")
 
 
 class Grid:
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
+        """A `private` grid serves its owner's workers, for the one run whose problem is `own`."""
+        self.store, self.is_private, self._own = store, private, own
         with store.reading() as connection:
-            contributions = reading.contributions(connection)
-        self.coordinator = Coordinator(store.grid, store.boot, contributions)
+            known = expect(Workers, reading.answer(connection, GetWorkers())).workers
+        self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
+        self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
         self._recorder = Recorder()
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="skerry-writer")
@@ -49,14 +53,18 @@ class Grid:
                     async with asyncio.timeout(RETRY_SECONDS if self.stall else COMMIT_SECONDS):
                         await self._hurry.wait()
                 self._hurry.clear()
-                if ticker.done():
-                    ticker.result()
+                for task in [ticker, *self._verifying.values()]:
+                    if task.done():
+                        task.result()
                 await self._commit()
             await self._commit()
             if self.stall:
                 raise StorageError(f"the last changes could not be stored: {self.stall}")
         finally:
-            ticker.cancel()
+            tasks = [ticker, *self._verifying.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
             self._writer.shutdown()
 
     def close(self) -> None:
@@ -74,39 +82,72 @@ class Grid:
             self._hurry.set()
             await self._committed.wait()
         if self.stall:
-            raise StorageError(f"not stored yet, and the server keeps trying: {self.stall}")
+            raise StorageError(f"the server cannot store anything at present: {self.stall}")
 
     async def query(self, query: Query) -> Answer:
         def read() -> Answer:
             with self.store.reading() as connection:
                 return reading.answer(connection, query)
 
-        return await asyncio.to_thread(read)
+        answer = await asyncio.to_thread(read)
+        if isinstance(answer, Runs) and self.stall:
+            answer.warning = f"the server cannot store anything at present: {self.stall}"
+        return answer
 
-    async def create(self, spec: RunSpec) -> int:
+    async def examiner(self, spec: RunSpec, code: bytes | None) -> Examiner | None:
+        """Return what will verify a new run, once the problem has passed a trial on it."""
+        if not self.coordinator.verifies(spec):
+            return None
+        examiner = Examiner(spec, code, self._own)
+        try:
+            if spec.problem.source.kind != "built-in":
+                await examiner.try_problem()
+        except BaseException:
+            examiner.close()
+            raise
+        return examiner
+
+    async def create(
+        self, spec: RunSpec, start: bytes, code: bytes | None, examiner: Examiner | None
+    ) -> int:
         """Store a new run, and then start it."""
-        stored = await self._in_writer(lambda: self.store.create_run(spec))
-        await self._activate(stored)
+        stored = await self.in_writer(lambda: self.store.create_run(spec, start, code))
+        await self._activate(stored, examiner)
         return stored.status.run
 
     async def load(self, run: int, *, expect_holders: bool = False) -> None:
-        """Hand a stored run to the coordinator."""
+        """Hand a stored run to the coordinator, or raise `InputError` if it cannot go on here."""
 
         def read() -> StoredRun:
             with self.store.reading() as connection:
                 return reading.load_run(connection, run)
 
-        await self._activate(await self._in_writer(read), expect_holders)
+        stored, examiner = await self.in_writer(read), None
+        if self.coordinator.verifies(stored.spec):
+            try:
+                examiner = Examiner(stored.spec, stored.code, self._own)
+            except InputError as error:
+                raise InputError(f"run {run} cannot go on at this server: {error}") from None
+        await self._activate(stored, examiner, expect_holders)
 
     async def load_active_runs(self) -> None:
         with self.store.reading() as connection:
             active = reading.active_runs(connection)
         for run in active:
-            await self.load(run, expect_holders=True)
+            try:
+                await self.load(run, expect_holders=True)
+            except InputError as error:
+                log.warning("%s", error)
 
-    async def _activate(self, stored: StoredRun, expect_holders: bool = False) -> None:
-        await self._in_writer(lambda: self._recorder.open(stored))
+    async def _activate(
+        self, stored: StoredRun, examiner: Examiner | None, expect_holders: bool = False
+    ) -> None:
+        await self.in_writer(lambda: self._recorder.open(stored))
         self.coordinator.add_run(stored, time.monotonic(), expect_holders=expect_holders)
+        if examiner:
+            checking = verify(stored, examiner, self.coordinator, lambda e: self.carry_out(e))
+            task = self._verifying[stored.status.run] = asyncio.create_task(checking)
+            task.add_done_callback(lambda _: examiner.close())
 
     async def _tick(self) -> None:
         while True:
@@ -122,7 +163,7 @@ class Grid:
                 await self._write(self._unwritten)
             changes = self.coordinator.take_changes(time.monotonic())
             if changes.runs or changes.workers:
-                await self._in_writer(lambda: self._recorder.complete(changes))
+                await self.in_writer(lambda: self._recorder.complete(changes))
                 await self._write(changes)
         except StorageError as error:
             if str(error) != self.stall:
@@ -137,11 +178,17 @@ class Grid:
 
     async def _write(self, changes: Changes) -> None:
         self._unwritten = changes
-        await self._in_writer(lambda: self.store.write(changes))
+        await self.in_writer(lambda: self.store.write(changes))
         self._unwritten = None
         for change in changes.runs:
+            run = change.status.run
             if change.status.state not in ACTIVE:
-                log.info("Run %d is %s", change.status.run, change.status.state)
+                log.info("Run %d is %s", run, change.status.state)
+                if run in self._verifying:
+                    self._verifying.pop(run).cancel()
+            elif change.has_stalled and run in self.coordinator.runs:
+                self.carry_out(self.coordinator.end_run(run, "finished", time.monotonic(), "stall"))
 
-    async def _in_writer(self, work: Callable[[], Value]) -> Value:
+    async def in_writer(self, work: Callable[[], Value]) -> Value:
+        """Run something on the one thread that writes."""
         return await asyncio.get_running_loop().run_in_executor(self._writer, work)

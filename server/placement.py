@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from statistics import median
 
-from skerry.server.state import RunState, Seat
+from skerry.server.run_state import RunState
+from skerry.server.worker_state import Seat
 
 #: Islands move only if that cuts a seat's time to this share, and by this many seconds.
 WORTHWHILE_SHARE = 0.8
@@ -32,7 +33,7 @@ def measure(run: RunState, runs_on: Mapping[Seat, int], now: float) -> None:
         if seat not in run.held:
             if elapsed > FORGET_SECONDS:
                 del run.paces[seat]
-        elif pace.evaluations and elapsed >= 0.5:
+        elif pace.evaluations >= run.spec.settings.population and elapsed >= 0.5:
             speed = pace.evaluations / elapsed * runs_on[seat]
             pace.speed = speed if pace.speed is None else (pace.speed + speed) / 2
             pace.since, pace.evaluations = now, 0
@@ -46,7 +47,7 @@ class Loads:
     ) -> None:
         self._run = run
         settings = run.spec.settings
-        self._has_end = settings.last_generation(0) is not None
+        self._has_end = run.spec.last_generation(0) is not None
         known = [pace.speed for pace in run.paces.values() if pace.speed]
         typical = median(known) if known else SLOWEST_PLAUSIBLE
         epoch = settings.population * (settings.migration_interval + 1)
@@ -90,7 +91,9 @@ class Loads:
             before, after = self._time(source), self._time(target, weight)
             # A seat starts to give only for a clear gain, and then gives until they are level.
             clear = after < WORTHWHILE_SHARE * before
-            clear &= not self._has_end or before - after > WORTHWHILE_SECONDS
+            # A move may cost a generation that was under way, and a check of the checkpoint.
+            cost = 2 * self._run.spec.settings.population / self._rate[target]
+            clear &= not self._has_end or before - after > WORTHWHILE_SECONDS + cost
             if clear or (source in giving and after < 0.99 * before):
                 giving.add(source)
                 moved.append(held[source].pop())
@@ -104,7 +107,7 @@ class Loads:
     def _weight(self, island: int) -> float:
         """Evaluations that an island has left; all weigh the same in a run with no set end."""
         settings = self._run.spec.settings
-        last = settings.last_generation(island)
+        last = self._run.spec.last_generation(island)
         left = 1 if last is None else max(1, last - self._run.islands[island].reached)
         return float(left * settings.population)
 

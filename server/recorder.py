@@ -1,14 +1,13 @@
 """Keeps each active run's front, and decides which moments go into its history."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from skerry.server.records import Changes, RunChange, Solution, StoredRun
+from skerry.server.stall import StallWatch
 from skerry.shared.control import ACTIVE
 from skerry.shared.front import Front
 from skerry.shared.indicators import hypervolume
-from skerry.shared.rows import from_bytes
+from skerry.shared.rows import from_bytes, signs
 
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
 HISTORY_SHARE = 0.01
@@ -17,12 +16,12 @@ HISTORY_SHARE = 0.01
 HYPERVOLUME_OBJECTIVES = 3
 
 
-@dataclass
 class _Kept:
-    front: Front
-    hypervolume: float | None
-    milestone_seconds: float
-    milestone_evaluations: int
+    def __init__(self, stored: StoredRun) -> None:
+        problem, self.status = stored.spec.problem, stored.status  # as of the last milestone
+        self.front = Front(problem, stored.spec.settings.front_limit)
+        self.front.restore(stored.front.ids, from_bytes(stored.front.rows, problem.width))
+        self.stall = StallWatch(self.front, stored.status.evaluations)
 
 
 class Recorder:
@@ -30,32 +29,42 @@ class Recorder:
         self._runs: dict[int, _Kept] = {}
 
     def open(self, stored: StoredRun) -> None:
-        problem, status = stored.spec.problem, stored.status
-        front = Front(problem, stored.spec.settings.front_limit)
-        front.restore(stored.front.ids, from_bytes(stored.front.rows, problem.width))
-        kept = _Kept(front, status.hypervolume, status.seconds, status.evaluations)
-        self._runs[status.run] = kept
+        self._runs[stored.status.run] = _Kept(stored)
 
     def complete(self, changes: Changes) -> None:
         """Work out what the changes do to fronts and histories, and add that to them."""
         for change in changes.runs:
-            status = change.status
+            status, spec = change.status, change.spec
             kept, has_ended = self._runs[status.run], status.state not in ACTIVE
+            front, last = kept.front, kept.status
             if change.candidates:
-                _merge(kept.front, change)
-            is_due = status.seconds >= kept.milestone_seconds * (1 + HISTORY_SHARE)
-            has_news = status.evaluations > kept.milestone_evaluations
-            if (is_due and has_news) or (has_ended and status.evaluations):
-                change.is_milestone = True
-                kept.milestone_seconds = status.seconds
-                kept.milestone_evaluations = status.evaluations
-                reference = change.spec.problem.reference_point
-                if reference and len(reference) <= HYPERVOLUME_OBJECTIVES:
-                    feasible = kept.front.objectives if kept.front.violation == 0 else ()
-                    kept.hypervolume = hypervolume(feasible, reference)
-            status.front_size, status.hypervolume = len(kept.front.ids), kept.hypervolume
+                _merge(front, change)
+            status.front_size, status.feasible = len(front.ids), front.violation in (0, np.inf)
+            status.hypervolume, status.reference_point = last.hypervolume, last.reference_point
+            is_due = status.seconds >= last.seconds * (1 + HISTORY_SHARE)
+            if (is_due and status.evaluations > last.evaluations) or (
+                has_ended and status.evaluations
+            ):
+                change.is_milestone, kept.status = True, status
+                if 2 <= spec.problem.n_obj <= HYPERVOLUME_OBJECTIVES and front.violation == 0:
+                    _measure_volume(front, change)
+            if spec.settings.stall:
+                window = spec.settings.stall * spec.settings.population * change.awake
+                change.has_stalled = kept.stall.has_stalled(front, change.front_evaluations, window)
             if has_ended:
                 del self._runs[status.run]
+
+
+def _measure_volume(front: Front, change: RunChange) -> None:
+    """The reference point is set once, a tenth beyond the first front of more than one point."""
+    status, sign = change.status, signs(change.spec.problem)
+    with np.errstate(over="ignore"):
+        beyond = front.objectives.max(axis=0) + 0.1 * np.ptp(front.objectives, axis=0)
+    if status.reference_point is None and len(front.ids) > 1 and np.isfinite(beyond).all():
+        status.reference_point = (beyond * sign).tolist()
+    if status.reference_point is not None:
+        volume = hypervolume(front.objectives, sign * status.reference_point)
+        status.hypervolume = volume if np.isfinite(volume) else None
 
 
 def _merge(front: Front, change: RunChange) -> None:
@@ -66,7 +75,7 @@ def _merge(front: Front, change: RunChange) -> None:
     entering, leaving = front.merge(rows)
     change.leaving = leaving.tolist()
     change.entering = [
-        Solution(first_id + k, candidates[index].island, candidates[index].worker, row)
+        Solution(first_id + k, candidates[index].island, candidates[index].name, row)
         for k, (index, row) in enumerate(
             zip(source[entering].tolist(), rows[entering], strict=True)
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 
@@ -13,15 +13,34 @@ from skerry.shared.runspec import RunSpec
 from skerry.shared.settings import Edges
 from skerry.shared.topology import make_edges
 
+Part = TypeVar("Part", MigrantList, Checkpoint)
 
-@dataclass(slots=True)
-class IslandRecord:
+
+class IslandRecord(msgspec.Struct):
     island: int
     lease: int = 0
     worker: str | None = None  # who holds that lease, or would be let to take it up again
     generation: int = 0  # the highest ever reported; the checkpoint's may be lower
-    tally: Tally = field(default_factory=Tally)
+    tally: Tally = msgspec.field(default_factory=Tally)
     convergence: float | None = None
+    dormant: bool = False  # a growing archipelago has more islands than its workers need
+
+
+class Candidates(NamedTuple):
+    """Rows that may belong in the front, and where they came from."""
+
+    island: int
+    worker: str  # its key
+    name: str
+    rows: bytes
+
+
+class Authored(NamedTuple, Generic[Part]):
+    """A list or a checkpoint, with the key and the name of the worker that wrote it."""
+
+    part: Part
+    worker: str
+    name: str
 
 
 @dataclass
@@ -32,29 +51,31 @@ class StoredRun:
     spec: RunSpec
     edges: Edges | None
     islands: list[IslandRecord] = field(default_factory=list)
-    lists: list[MigrantList] = field(default_factory=list)
-    checkpoints: dict[int, Checkpoint] = field(default_factory=dict)
+    lists: dict[int, Authored[MigrantList]] = field(default_factory=dict)
+    checkpoints: dict[int, Authored[Checkpoint]] = field(default_factory=dict)
+    start: bytes = b""
+    code: bytes | None = None
     front: FrontPoints = field(default_factory=FrontPoints)
 
     @classmethod
-    def new(cls, run: int, spec: RunSpec) -> "StoredRun":
-        created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-        status = RunStatus(run=run, problem=spec.problem.name, state="queued", created=created)
-        return cls(described(status, spec), spec, make_edges(spec.settings))
+    def new(
+        cls, run: int, spec: RunSpec, start: bytes = b"", code: bytes | None = None
+    ) -> "StoredRun":
+        status = RunStatus(run=run, problem=spec.problem.name, state="queued", created=timestamp())
+        status.reference_point = spec.problem.reference_point
+        edges = make_edges(spec.settings, spec.islands)
+        return cls(described(status, spec), spec, edges, start=start, code=code)
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def described(status: RunStatus, spec: RunSpec) -> RunStatus:
     """Fill in the fields of a status that repeat its run's spec."""
     status.params, status.settings = spec.problem.params, msgspec.to_builtins(spec.settings)
+    status.islands, status.objectives = spec.islands, spec.problem.objectives
     return status
-
-
-class Candidates(NamedTuple):
-    """Rows that may belong in the front, and where they came from."""
-
-    island: int
-    worker: str
-    rows: bytes
 
 
 class Solution(NamedTuple):
@@ -72,13 +93,17 @@ class RunChange:
     spec: RunSpec
     spec_changed: bool
     islands: list[IslandRecord]
-    lists: list[MigrantList]
-    checkpoints: dict[int, Checkpoint]
+    edges: Edges
+    lists: dict[int, Authored[MigrantList] | None]  # None: struck out
+    checkpoints: dict[int, Authored[Checkpoint] | None]
     candidates: list[Candidates]
+    awake: int  # islands
+    front_evaluations: int  # the front knows of the run's work up to here
     # The recorder works these out.
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)
     is_milestone: bool = False  # the status goes into the history
+    has_stalled: bool = False
 
 
 @dataclass

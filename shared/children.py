@@ -5,8 +5,14 @@ the user's script again and is refused inside daemonic processes such as Dask's 
 """
 
 import os
+import signal
+import struct
 import sys
 import threading
+from collections.abc import Iterator
+from typing import IO, BinaryIO
+
+FRAME_HEADER = struct.Struct("<I")
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -49,3 +55,44 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def die_with_parent() -> None:
+    """Have Linux kill this process when its parent dies, even if it is stuck holding the GIL.
+
+    Elsewhere, and if the parent is dead already, the closing of its pipe has to do.
+    """
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+
+
+def take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Return the pipes from and to the parent, moved aside so that an objective may print."""
+    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return source, sink
+
+
+def framed(body: bytes) -> bytes:
+    """Return a message as it goes through a pipe: behind its length."""
+    return FRAME_HEADER.pack(len(body)) + body
+
+
+def read_frames(pipe: IO[bytes]) -> Iterator[bytes]:
+    """Yield the messages from a pipe until it closes."""
+    while len(header := pipe.read(FRAME_HEADER.size)) == FRAME_HEADER.size:
+        (size,) = FRAME_HEADER.unpack(header)
+        body = pipe.read(size)
+        if len(body) == size:
+            yield body
+
+
+def how_it_ended(status: int) -> str:
+    """Put a process's exit status into words."""
+    if status < 0 and -status in set(signal.Signals):
+        return f"signal {signal.Signals(-status).name}"
+    return f"exit status {status}"

@@ -6,9 +6,11 @@ import msgspec
 
 from skerry.shared.errors import ProtocolError
 from skerry.shared.messages import Count, Message
-from skerry.shared.runspec import RunSpec
+from skerry.shared.runspec import ProblemSpec, RunSpec
+from skerry.shared.tokens import Role
 
 State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]
+Presence = Literal["starting", "working", "idle", "left", "quarantined"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
 
 
@@ -21,6 +23,9 @@ class RunStatus(msgspec.Struct, kw_only=True):
     reason: str | None = None
     generations: int = 0
     evaluations: int = 0
+    reevaluations: int = 0
+    failures: int = 0
+    first_failure: str | None = None
     migrations: int = 0
     remote_migrations: int = 0
     migrants_offered: int = 0
@@ -30,7 +35,12 @@ class RunStatus(msgspec.Struct, kw_only=True):
     hypervolume: float | None = None
     front_size: int = 0
     seconds: float = 0.0
+    islands: int = 0
     workers: int = 0
+    declined: dict[str, str] = {}
+    feasible: bool = True
+    reference_point: list[float] | None = None
+    objectives: list[str] = []
     created: str = ""
     params: dict[str, Any] = {}
     settings: dict[str, Any] = {}
@@ -39,11 +49,19 @@ class RunStatus(msgspec.Struct, kw_only=True):
 class WorkerStatus(msgspec.Struct, kw_only=True):
     worker: str
     name: str
-    state: Literal["starting", "working", "idle", "left"]
+    state: Presence
     cores: int
+    token: str = ""
     islands: int = 0
     evaluations: int = 0
     evaluations_per_second: float = 0.0
+
+
+class TokenInfo(msgspec.Struct):
+    name: str
+    role: Role
+    created: str
+    revoked: str | None = None
 
 
 class FrontPoints(msgspec.Struct):
@@ -59,9 +77,10 @@ class FrontPoints(msgspec.Struct):
 
 
 class Submit(Message):
-    problem: str
-    params: dict[str, Any]
+    problem: ProblemSpec
     settings: dict[str, Any]
+    start: bytes = b""  # points for the first populations: variables only
+    code: bytes | None = None
 
 
 class Pause(Message):
@@ -103,11 +122,34 @@ class GetFront(Message):
     run: Count | None
 
 
+class CreateToken(Message):
+    name: str
+    role: Role
+
+
+class RevokeToken(Message):
+    name: str
+
+
+class GetTokens(Message):
+    pass
+
+
 # Answers
 
 
 class Runs(Message):
     runs: list[RunStatus]
+    warning: str | None = None  # such as that the server cannot store anything at present
+
+
+class Tokens(Message):
+    tokens: list[TokenInfo]
+
+
+class NewToken(Message):
+    secret: str
+    address: str | None  # where other machines find the server, if one has ever run
 
 
 class Workers(Message):
@@ -125,10 +167,10 @@ class Refusal(Message):
     bad_input: bool
 
 
-Change = Submit | Pause | Resume | Cancel | Extend
-Query = GetRun | GetRuns | GetWorkers | GetFront
+Change = Submit | Pause | Resume | Cancel | Extend | CreateToken | RevokeToken
+Query = GetRun | GetRuns | GetWorkers | GetFront | GetTokens
 Request = Change | Query | Watch
-Answer = Runs | Workers | RunFront
+Answer = Runs | Workers | RunFront | Tokens | NewToken
 
 Expected = TypeVar("Expected", bound=Message)
 
@@ -142,7 +184,3 @@ def expect(kind: type[Expected], answer: Answer) -> Expected:
 def status_in(answer: Answer) -> RunStatus:
     """Return the one run of an answer."""
     return expect(Runs, answer).runs[0]
-
-
-def submission(spec: RunSpec) -> Submit:
-    return Submit(spec.problem.name, spec.problem.params, msgspec.to_builtins(spec.settings))

@@ -6,6 +6,11 @@ from collections.abc import Iterable
 class SkerryError(Exception):
     """Something failed. The command line exits with status 1."""
 
+    def __init__(self, message: str, details: str | None = None) -> None:
+        """`message` is one line. `details` may be many, such as the traceback of an objective."""
+        super().__init__(f"{message}\n{details}" if details else message)
+        self.message, self.details = message, details
+
 
 class InputError(SkerryError, ValueError):
     """A setting, name or file was refused before any work started. Exit status 2."""

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from skerry.shared.arrays import Flags, Floats, Ints
-from skerry.shared.rows import violations, within_bounds
+from skerry.shared.rows import box_of, violations, within_bounds
 from skerry.shared.runspec import ProblemSpec
 
 
@@ -16,7 +16,7 @@ class Front:
 
     def __init__(self, problem: ProblemSpec, limit: int) -> None:
         self._problem, self._limit = problem, limit
-        self._bounds = np.array(problem.lower), np.array(problem.upper)
+        self._box = box_of(problem)
         self.ids: Ints = np.empty(0, np.int64)
         self.objectives: Floats = np.empty((0, problem.n_obj))
         self.violation = np.inf
@@ -30,29 +30,38 @@ class Front:
             self.violation = float(violations(rows, self._problem).min())
             self.next_id = max(ids) + 1
 
+    def entrants(self, rows: Floats) -> Ints:
+        """Return the indices of the rows that `merge` would take in."""
+        return self._contest(rows)[1]
+
     def merge(self, rows: Floats) -> tuple[Ints, Ints]:
         """Take in candidates. Return the indices of those that enter, and the ids that leave.
 
         Those that enter get ids from `next_id` on. A point that equals a member stays out.
         """
+        staying, entering, self.objectives, self.violation = self._contest(rows)
+        leaving = np.delete(self.ids, staying)
+        self.ids = np.concatenate([self.ids[staying], self.next_id + np.arange(len(entering))])
+        self.next_id += len(entering)
+        return entering, leaving
+
+    def _contest(self, rows: Floats) -> tuple[Ints, Ints, Floats, float]:
+        """Return the members that stay, the rows that enter, and their objectives and violation."""
         n_var, n_obj = self._problem.n_var, self._problem.n_obj
-        violation = np.where(
-            within_bounds(rows, *self._bounds), violations(rows, self._problem), np.inf
-        )
+        violation = violations(rows, self._problem)
+        violation[~within_bounds(rows, self._box)] = np.inf
         least = min(self.violation, float(violation.min(initial=np.inf)))
         candidates = np.flatnonzero((violation == least) & np.isfinite(violation))
         members = len(self.ids) if least == self.violation else 0
         points = np.vstack([self.objectives[:members], rows[candidates, n_var : n_var + n_obj]])
         kept = np.flatnonzero(_non_dominated(points))
         kept = kept[thin(points[kept], self._limit)]
-
-        staying, entering = kept[kept < members], candidates[kept[kept >= members] - members]
-        leaving = np.delete(self.ids, staying)
-        new_ids = self.next_id + np.arange(len(entering))
-        self.ids, self.objectives = np.concatenate([self.ids[staying], new_ids]), points[kept]
-        self.violation = least
-        self.next_id += len(entering)
-        return entering, leaving
+        return (
+            kept[kept < members],
+            candidates[kept[kept >= members] - members],
+            points[kept],
+            least,
+        )
 
 
 def thin(points: Floats, limit: int) -> Ints:

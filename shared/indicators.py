@@ -7,16 +7,18 @@ from numpy.typing import ArrayLike
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.problems.problem import Problem
+from skerry.shared.rows import rows_for
 
 MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
 
 
 def convergence(problem: Problem, X: ArrayLike) -> float:
     """Υ: the mean of g(x) − g(x*) over points of a ZDT or DTLZ problem. 0 is on the Pareto set."""
-    rows = problem.rows_for(X)
-    if len(rows) == 0:
-        raise InputError("Υ needs at least one point")
-    return problem.convergence(rows)
+    rows = rows_for(problem.spec, X)
+    value = problem.evaluator.measure(rows) if problem.spec.has_convergence and len(rows) else None
+    if value is None:
+        raise InputError("Υ needs a problem whose Pareto set is known, and at least one point")
+    return value
 
 
 def spread(F: ArrayLike, true_front: ArrayLike) -> float:

@@ -5,6 +5,8 @@ MIB = 1 << 20
 # A run
 MAX_VARIABLES = 100_000
 MAX_OBJECTIVES = 64
+MAX_CONSTRAINTS = 10_000
+MAX_CATEGORIES = 10_000
 MAX_ISLANDS = 100_000
 MAX_POPULATION = 100_000
 MAX_EDGES = 1_000_000
@@ -15,10 +17,22 @@ MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constra
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
 
 # The wire
-MAX_MESSAGE_BYTES = 96 * MIB  # a full batch, and then the largest checkpoint with its list
+MAX_MESSAGE_BYTES = 64 * MIB  # a full batch, and then the largest checkpoint with its list
 BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size
 MAX_CORES = 1024
 MAX_NAME_LENGTH = 64
+MAX_REASON_LENGTH = 4000  # a traceback, or why a worker declines a run
+MAX_CODE_BYTES = 16 * MIB  # the files of a problem, together
+MAX_CODE_FILES = 1000
+MAX_START_VALUES = 2_000_000  # start points × variables
+
+# A server
+MAX_WORKERS = 10_000  # unless --max-workers says otherwise
+MAX_COMMANDS = 200  # connections of commands and scripts
+MAX_HANDSHAKES = 4096  # at one time; past it, the oldest is dropped
+HANDSHAKE_SECONDS = 10.0  # for each of TLS, HTTP and the worker's Hello
+MESSAGES_PER_SECOND = 2000  # from one worker; it may save up one second's worth
+MAX_ACTIVE_RUNS = 100
 
 # Files
 MAX_TEXT_FILE_BYTES = 256 * MIB

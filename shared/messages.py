@@ -4,6 +4,7 @@ docs/protocol.md tells the order of events. Within a protocol version, fields ar
 appended, with defaults; a reader ignores those that it does not know.
 """
 
+import sys
 from typing import Annotated, Generic, TypeVar
 
 import msgspec
@@ -16,15 +17,20 @@ SUBPROTOCOL = "skerry.1"
 WORKER_PATH = "/worker"
 CONTROL_PATH = "/control"
 
-#: A worker sends something this often, and loses its leases after this much silence.
+#: A worker sends a pong frame this often, and loses its leases after this much silence.
 HEARTBEAT_SECONDS = 3.0
 LEASE_SECONDS = 15.0
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 IslandIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_ISLANDS)]
 CoreIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_CORES)]
-Finite = Annotated[float, msgspec.Meta(ge=-1.7e308, le=1.7e308)]
+Finite = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+Reason = Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
+_PER_ISLAND = msgspec.Meta(max_length=2 * limits.MAX_ISLANDS)
+
+#: The websocket close code after which a worker must not come back.
+GO_AWAY = 4000
 
 
 class Record(msgspec.Struct, array_like=True):
@@ -44,6 +50,8 @@ class Tally(Record):
     accepted: Count = 0  # migrants that stayed
     remote: Count = 0  # lists that came through the server
     lag: Count = 0  # the sum of those lists' ages, in epochs
+    reevaluations: Count = 0  # of what other workers reported; not among `evaluations`
+    failures: Count = 0  # evaluations that gave no value
 
 
 class Checkpoint(Record):
@@ -59,6 +67,8 @@ class MigrantList(Record):
     island: IslandIndex
     generation: Count
     rows: bytes
+    #: Set if the rows are to be re-evaluated. It says who wrote them, and an accusation quotes it.
+    seal: bytes = b""
 
 
 class Lease(Record):
@@ -69,6 +79,9 @@ class Lease(Record):
     neighbours: list[IslandIndex] | None  # None: all other islands
     tally: Tally
     checkpoint: Checkpoint | None
+    generation: Count = 0  # where the count goes on from
+    seal: bytes = b""  # as on a list, for the rows of the checkpoint
+    start: bytes = b""  # points for the first population: variables only
 
 
 class Holding(msgspec.Struct, array_like=True, frozen=True):
@@ -85,10 +98,18 @@ class Report(Record):
     number: Count
     generation: Count
     tally: Tally
-    convergence: Finite | None = None
+    convergence: Finite | None = None  # with a checkpoint: see `Evaluator.measure`
     migrants: bytes | None = None  # None: unchanged
     checkpoint: Checkpoint | None = None
     final: bool = False  # the lease is handed back
+
+
+class Accusation(Record):
+    """Row `index` of some sealed rows has wrong values."""
+
+    rows: bytes
+    seal: Annotated[bytes, msgspec.Meta(max_length=64)]
+    index: Count
 
 
 class Push(Record):
@@ -96,8 +117,10 @@ class Push(Record):
 
     core: CoreIndex
     run: Count
-    reports: list[Report]
-    wanted: list[tuple[IslandIndex, int]]
+    reports: Annotated[list[Report], _PER_ISLAND]
+    wanted: Annotated[list[tuple[IslandIndex, int]], _PER_ISLAND]
+    accusation: Accusation | None = None
+    failure: Reason | None = None  # why the first failed evaluation here failed
 
 
 class Pull(Record):
@@ -106,6 +129,7 @@ class Pull(Record):
     core: CoreIndex
     run: Count
     lists: list[MigrantList]
+    links: list[tuple[IslandIndex, list[IslandIndex]]] = []  # islands with new neighbours
 
 
 # From a worker
@@ -115,9 +139,9 @@ class Hello(Message):
     worker: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$", max_length=32)]
     name: Name
     cores: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CORES)]
-    ready: list[CoreIndex] = []
+    ready: Annotated[list[CoreIndex], msgspec.Meta(max_length=limits.MAX_CORES)] = []
     grid: str = ""  # the database that `holding` came from
-    holding: list[Holding] = []
+    holding: Annotated[list[Holding], _PER_ISLAND] = []
 
 
 class CoreUp(Message):
@@ -133,9 +157,17 @@ class CoreDown(Message):
 
 
 class Exchange(Message):
-    """Answered by exactly one `Reply`. With no pushes it is a heartbeat."""
+    """Answered by exactly one `Reply`."""
 
-    pushes: list[Push] = []
+    pushes: Annotated[list[Push], _PER_ISLAND] = []
+
+
+class Decline(Message):
+    """This worker gives up its leases of a run, and wants no more."""
+
+    run: Count
+    reason: Reason
+    broken: bool = False  # the problem fails here, as against its being untrusted or missing
 
 
 # From the server
@@ -150,6 +182,7 @@ class Grant(Message):
     run: Count
     spec: RunSpec
     leases: list[Lease]
+    code: bytes | None = None  # the problem's signed files, if the worker holds none of the run
 
 
 class Recall(Message):
@@ -170,7 +203,7 @@ class Reply(Message):
     age: float = 0.0  # seconds that the round trip took; the worker fills this in
 
 
-WorkerMessage = Hello | CoreUp | CoreDown | Exchange
+WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline
 ServerMessage = Welcome | Grant | Recall | Release | Reply
 
 Kinds = TypeVar("Kinds")
@@ -192,6 +225,13 @@ class Decoder(Generic[Kinds]):
             raise ProtocolError(f"malformed message: {error}") from None
 
 
+def clipped(reason: str) -> str:
+    """Fit a text into a `Reason`. The end of a traceback says the most, so that is kept."""
+    text = reason.encode(errors="replace").decode().replace("\0", "")
+    room = limits.MAX_REASON_LENGTH
+    return text if len(text) <= room else f"{text[:200]}\n...\n{text[205 - room :]}"
+
+
 def report_bytes(report: Report) -> int:
     """Return about how much room a report takes in a message."""
     return 100 + len(report.migrants or b"") + checkpoint_bytes(report.checkpoint)
@@ -199,3 +239,13 @@ def report_bytes(report: Report) -> int:
 
 def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:
     return len(checkpoint.rows) + len(checkpoint.state) if checkpoint else 0
+
+
+def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
+    size = spec.settings.population
+    lengths = len(checkpoint.rows), len(checkpoint.state), len(checkpoint.stream)
+    return lengths == (8 * size * spec.problem.width, 16 * size, 32)
+
+
+def list_fits(rows: bytes, spec: RunSpec) -> bool:
+    return len(rows) == 8 * spec.settings.migrants * spec.problem.width

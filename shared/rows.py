@@ -1,12 +1,17 @@
 """Individuals as rows of variables, objectives and constraints, and rows as bytes.
 
 On the wire and in the database, rows are little-endian float64 in row order, with no header.
+A maximised objective is negated in a row, so that everything inside minimises.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Flags, Floats
+from skerry.shared.errors import InputError
 from skerry.shared.runspec import ProblemSpec
+
+TOLERANCE = 1e-6
 
 
 def to_bytes(rows: Floats) -> bytes:
@@ -18,10 +23,57 @@ def from_bytes(blob: bytes, width: int) -> Floats:
     return np.frombuffer(blob, "<f8").astype(np.float64).reshape(-1, width)
 
 
-def within_bounds(rows: Floats, lower: Floats, upper: Floats) -> Flags:
-    """Return, for each row, whether all its variables are numbers within their bounds."""
-    variables = rows[:, : len(lower)]
-    return np.asarray(((variables >= lower) & (variables <= upper)).all(axis=1))
+def box_of(problem: ProblemSpec) -> Floats:
+    """Return each variable's lower bound, upper bound and kind: 0 real, 1 integer, 2 category."""
+    box = np.array([problem.lower, problem.upper, [0] * problem.n_var], dtype=np.float64)
+    box[2, problem.integers], box[2, list(problem.categories)] = 1, 2
+    return box
+
+
+def within_bounds(rows: Floats, box: Floats) -> Flags:
+    """Return, for each row, whether its variables are in bounds, and whole where they must be."""
+    return np.asarray(_allowed(rows[:, : box.shape[1]], box).all(axis=1))
+
+
+def _allowed(points: Floats, box: Floats) -> Flags:
+    allowed: Flags = (points >= box[0]) & (points <= box[1])
+    return allowed & ((box[2] == 0) | (points == np.rint(points))) if box[2].any() else allowed
+
+
+def rows_for(problem: ProblemSpec, X: ArrayLike) -> Floats:
+    """Check points that a person gave, and return them as rows with room for their values."""
+    try:
+        points = np.atleast_2d(np.asarray(X, dtype=np.float64))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the points are not a matrix of numbers: {error}") from None
+    if points.ndim != 2 or points.shape[1] != problem.n_var:
+        raise InputError(
+            f"{problem.name} has {problem.n_var} variables, but the points have shape {np.shape(X)}"
+        )
+    for i, j in np.argwhere(~_allowed(points, box_of(problem)))[:1]:
+        fault = problem.fault_in(j, points[i, j])
+        raise InputError(f"point {i + 1}, variable {problem.variables[j]!r}: {fault}")
+    rows = np.full((len(points), problem.width), np.nan)
+    rows[:, : problem.n_var] = points
+    return rows
+
+
+def signs(problem: ProblemSpec) -> Floats:
+    """Return what turns the objectives of a row, all minimised, into those that people see."""
+    return np.array([-1.0 if k in problem.maximize else 1.0 for k in range(problem.n_obj)])
+
+
+def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
+    """Return, for each row, whether two evaluations differ by more than two machines may.
+
+    The margin is wide because it only decides on blame: whoever checks keeps their own values.
+    A failed evaluation, on either side, may be bad luck and shows nothing.
+    """
+    ours, theirs = found[:, problem.n_var :], reported[:, problem.n_var :]
+    with np.errstate(all="ignore"):
+        differ = ~np.isclose(theirs, ours, rtol=TOLERANCE, atol=TOLERANCE * 1e-3).all(axis=1)
+    both = np.isfinite(violations(reported, problem)) & np.isfinite(violations(found, problem))
+    return np.asarray(differ & both)
 
 
 def violations(rows: Floats, problem: ProblemSpec) -> Floats:

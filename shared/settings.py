@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -14,7 +14,7 @@ from skerry.shared.rules import Choice, Number, whole_number
 Edges = list[tuple[int, int]]
 
 TOPOLOGIES = Choice(("barabasi-albert", "ring", "complete", "unconnected"))
-STOPPING_RULES = ("generations", "evaluations", "seconds", "target")
+STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
 
 class _TopologyRule:
@@ -44,6 +44,14 @@ class _TopologyRule:
         return f"{TOPOLOGIES}, or edges such as 0-1,1-2"
 
 
+class _IslandsRule(Number):
+    def check(self, name: str, value: object) -> Any:
+        return "auto" if str(value).strip().lower() == "auto" else super().check(name, value)
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}, or auto"
+
+
 @dataclass(frozen=True)
 class Setting:
     """What a setting means, and which values it takes."""
@@ -62,7 +70,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     preset: Annotated[
         str, Setting("Starting values for the other settings", Choice(("default", "paper")))
     ] = "default"
-    islands: Annotated[int, _count("Number of islands", 1, limits.MAX_ISLANDS)] = 16
+    islands: Annotated[
+        int | Literal["auto"],
+        Setting(
+            "Number of islands; auto follows the number of cores",
+            _IslandsRule(1, limits.MAX_ISLANDS, whole=True),
+        ),
+    ] = 16
     population: Annotated[int, _count("Individuals per island", 4, limits.MAX_POPULATION)] = 64
     topology: Annotated[str | Edges, Setting("Which islands are neighbours", _TopologyRule())] = (
         "barabasi-albert"
@@ -92,6 +106,16 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     mutation_eta: Annotated[
         float, Setting("Distribution index of the mutation", Number(0, 1000))
     ] = 20.0
+    survival: Annotated[
+        str,
+        Setting(
+            "How the last front is cut: a point at a time, or at once",
+            Choice(("pruning", "textbook")),
+        ),
+    ] = "pruning"
+    duplicates: Annotated[
+        str, Setting("What becomes of a child that is not new", Choice(("mutate", "keep")))
+    ] = "mutate"
     seed: Annotated[
         int | None, _count("Seed of all random streams (default: drawn)", 0, 2**63 - 1)
     ] = None
@@ -106,7 +130,22 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     ] = None
     target: Annotated[
         float | None,
-        Setting("Stop when an island's convergence Υ is below this", Number(-1e300, 1e300)),
+        Setting("Stop when an island's Υ, or the only objective, gets here", Number(-1e300, 1e300)),
+    ] = None
+    stall: Annotated[
+        int | None,
+        _count("Stop when the front has not improved for this many generations", 1, 10**9),
+    ] = None
+    verify: Annotated[
+        str,
+        Setting(
+            "Re-evaluate what workers report; auto does unless they are your own",
+            Choice(("auto", "on", "off")),
+        ),
+    ] = "auto"
+    evaluation_timeout: Annotated[
+        float | None,
+        Setting("Seconds after which an evaluation has failed (default: 3600)", Number(0.01, 1e7)),
     ] = None
     front_limit: Annotated[int, _count("Most points kept in the front", 1, limits.MAX_FRONT)] = (
         10_000
@@ -122,17 +161,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
             return max(1, int(self.migration_rate * self.population + 0.5))
         return int(self.migration_rate)
 
-    def last_generation(self, island: int) -> int | None:
-        """Return the generation at which an island is done, if a rule sets one.
-
-        A budget of evaluations is dealt out among the islands, so that it holds however late
-        reports arrive. It is passed by less than one population.
-        """
-        ends = [] if self.generations is None else [self.generations]
-        if self.evaluations is not None:
-            each, rest = divmod(-(-self.evaluations // self.population), self.islands)
-            ends.append(max(0, each - 1 + (island < rest)))
-        return min(ends, default=None)
+    @property
+    def timeout(self) -> float:
+        return self.evaluation_timeout or 3600.0
 
 
 SETTINGS: dict[str, Setting] = {
@@ -151,6 +182,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "crossover_eta": 10.0,
         "mutation_probability": 0.01,
         "mutation_eta": 10.0,
+        "survival": "textbook",
+        "duplicates": "keep",
     },
 }
 
@@ -179,6 +212,8 @@ def make_settings(given: Mapping[str, object]) -> Settings:
     values = check_settings(given)
     values = {**PRESETS[values.get("preset", "default")], **values}
     edges = values.get("topology")
+    if values.get("islands") == "auto" and edges not in (None, "barabasi-albert"):
+        raise InputError("islands: auto grows a barabasi-albert topology, and no other")
     if isinstance(edges, list) and edges:
         highest = max(b for _, b in edges)
         if highest >= values.setdefault("islands", highest + 1):
@@ -192,11 +227,5 @@ def make_settings(given: Mapping[str, object]) -> Settings:
         raise InputError(
             f"migration-rate: {rate:g} is outside the allowed range: a share below 1, or a whole "
             f"number up to the population, {settings.population:,}"
-        )
-    first_generation = settings.islands * settings.population
-    if settings.evaluations is not None and settings.evaluations < first_generation:
-        raise InputError(
-            f"evaluations: {settings.evaluations:,} is outside the allowed range "
-            f"{first_generation:,} (islands × population) to {limits.MAX_COUNT:,}"
         )
     return settings

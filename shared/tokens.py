@@ -1,29 +1,37 @@
-"""The admin token and the worker token of this user on this machine.
+"""This user's secrets on this machine, in files that only they can read.
 
-Each is taken from its environment variable, or else from a file that only this user can read.
+The default admin and worker tokens are taken from their environment variables, or else from here.
 """
 
 import os
 import re
 import secrets
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 import platformdirs
 
+from skerry.shared.address import Address
 from skerry.shared.errors import InputError, SkerryError
 
 Role = Literal["admin", "worker"]
+
+OWN_CERTIFICATE = "tls.pem"
 
 
 def variable(role: Role) -> str:
     return f"SKERRY_{role.upper()}_TOKEN"
 
 
+def config_file(name: str) -> Path:
+    return platformdirs.user_config_path("skerry") / name
+
+
 def token_file(role: Role) -> Path:
-    return platformdirs.user_config_path("skerry") / f"{role}-token"
+    return config_file(f"{role}-token")
 
 
 def from_environment(role: Role) -> str | None:
@@ -38,25 +46,39 @@ def stored_token(role: Role) -> str | None:
         return None
 
 
+def private_file(name: str, make: Callable[[], str]) -> Path:
+    """Return a file in this user's settings that only they can read, making it if need be."""
+    path = config_file(name)
+    try:
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+                print(make(), file=draft, flush=True)
+                with suppress(FileExistsError):  # of two that start at once, the first wins
+                    os.link(draft.name, path)
+    except OSError as error:
+        raise SkerryError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+def new_token() -> str:
+    return secrets.token_hex(20)
+
+
 def server_token(role: Role) -> str:
     """Return the token that a server accepts, making and storing one if there is none."""
-    if token := from_environment(role) or stored_token(role):
+    if token := from_environment(role):
         return token
-    path = token_file(role)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
-            print(secrets.token_urlsafe(24), file=draft, flush=True)
-            with suppress(FileExistsError):  # of two servers that start at once, the first wins
-                os.link(draft.name, path)
-        return path.read_text().strip()
-    except OSError as error:
-        raise SkerryError(f"cannot write {path} ({error.strerror}); set {variable(role)}") from None
+    path = private_file(token_file(role).name, new_token)
+    if token := stored_token(role):
+        return token
+    raise SkerryError(f"cannot read {path}; set {variable(role)}")
 
 
-def client_token(role: Role, *, local: bool) -> str:
+def client_token(role: Role, address: Address) -> str:
     """Return the token to present, or "". Stored tokens are never sent to another machine."""
-    return from_environment(role) or (stored_token(role) if local else None) or ""
+    given = address.token or from_environment(role)
+    return given or (stored_token(role) if address.is_loopback else None) or ""
 
 
 def _checked(token: str, source: object) -> str:

@@ -33,9 +33,11 @@ def test_each_folder_imports_only_what_it_may(folder):
     assert {name[1] for name in imports(folder) if name[0] == "skerry"} <= MAY_IMPORT[folder]
 
 
-def test_shared_touches_no_network_or_database_and_nothing_is_unpickled():
+def test_shared_touches_no_network_or_database_and_one_file_unpickles():
     assert not {name[0] for name in imports("shared")} & {"socket", "websockets", "sqlalchemy"}
     assert not {name[0] for folder in SOURCE for name in imports(folder)} & {"pickle", "marshal"}
+    files = [path for folder in SOURCE for path in (ROOT / folder).rglob("*.py")]
+    assert [path.name for path in files if "cloudpickle" in path.read_text()] == ["session.py"]
 
 
 def test_a_wheel_holds_every_file_and_runs_from_another_folder(tmp_path):

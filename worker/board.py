@@ -1,37 +1,64 @@
-"""The migrant lists that one compute process can read without asking anyone."""
+"""The migrant lists that one compute process can read, and its checks on other workers' rows."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from skerry.shared.arrays import Floats
-from skerry.shared.messages import MigrantList
-from skerry.shared.problems.problem import Problem
-from skerry.shared.rows import from_bytes, within_bounds
+from skerry.shared.messages import Accusation, MigrantList
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.rows import disagree, from_bytes, violations, within_bounds
 
 
 @dataclass(slots=True)
 class Posted:
-    rows: Floats
+    rows: Floats | None  # None until a pulled list is first read
     generation: int
-    fetched: float | None  # when it left the server; None for a list made in this process
+    fetched: float | None = None  # when it left the server; None for a list made in this process
+    pulled: MigrantList | None = None
 
 
 class Board:
-    """The newest known list of each island that is here or next door."""
+    """The newest known list of each island that is here or next door.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    What another worker wrote is evaluated again before it is used, and our own values take the
+    place of theirs. So an honest worker never passes on a false value.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
         self.lists: dict[int, Posted] = {}
+        self.accusation: Accusation | None = None
 
     def post_own(self, island: int, generation: int, rows: Floats) -> None:
-        self.lists[island] = Posted(rows, generation, None)
+        self.lists[island] = Posted(rows, generation)
 
     def post_remote(self, pulled: MigrantList, fetched: float) -> None:
-        """Keep a list from the server, less any migrant that is outside the bounds."""
-        rows = from_bytes(pulled.rows, self._problem.spec.width)
-        rows = rows[within_bounds(rows, self._problem.lower, self._problem.upper)]
-        self.lists[pulled.island] = Posted(rows, pulled.generation, fetched)
+        self.lists[pulled.island] = Posted(None, pulled.generation, fetched, pulled)
 
     def generation_of(self, island: int) -> int:
         """Return the generation of the list that we have, or −1."""
         posted = self.lists.get(island)
         return posted.generation if posted else -1
+
+    def migrants(self, posted: Posted) -> Floats:
+        """Return those on a list that may compete: none, if one of them is false."""
+        if posted.rows is None:
+            assert posted.pulled is not None
+            rows, is_sound = self.examine(posted.pulled.rows, posted.pulled.seal)
+            posted.rows = rows[is_sound & np.isfinite(violations(rows, self._evaluator.spec))]
+        return posted.rows
+
+    def examine(self, blob: bytes, seal: bytes) -> tuple[Floats, bool]:
+        """Return rows from elsewhere, and whether all are sound. Sealed rows are re-evaluated."""
+        evaluator = self._evaluator
+        rows = from_bytes(blob, evaluator.spec.width)
+        wrong = ~within_bounds(rows, evaluator.box)
+        if seal and not wrong.any():
+            reported = rows.copy()
+            evaluator.fill_values(rows, repeat=True)
+            if not np.array_equal(reported, rows):
+                wrong = disagree(reported, rows, evaluator.spec)
+        if seal and wrong.any():
+            self.accusation = Accusation(blob, seal, int(wrong.argmax()))
+        return rows, not wrong.any()

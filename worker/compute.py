@@ -10,61 +10,101 @@ import time
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
-from skerry.shared.messages import CoreUp, Decoder, Message
-from skerry.worker.pipes import HEADER, Stop, ToCore, frame
+from skerry.shared import children
+from skerry.shared.messages import CoreUp, Decoder, Message, encode
+from skerry.worker.pipes import Ping, Stop, ToCore
 
 #: Messages are looked at this often while computing.
 BURST_SECONDS = 0.002
 
+#: With a share of the processor, a rest is taken once this much is owed.
+REST_SECONDS = 0.03
 
-def main() -> None:
-    index = int(sys.argv[1])
-    # A service manager signals all of a service's processes; the parent decides what follows.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    # The pipes move to descriptors of their own, so that an objective may print or read.
-    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    inbox: SimpleQueue[ToCore] = SimpleQueue()
-    threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
 
-    def send(message: Message) -> None:
+class _Process:
+    def __init__(self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO) -> None:
+        self._inbox, self._sink = inbox, sink
+        gc.disable()  # collections during numba's import take a tenth of the start-up time
+        from skerry.shared.evolution.warmup import load_kernels
+        from skerry.worker.core import Core
+
+        load_kernels()
+        gc.freeze()
+        gc.enable()
+        self._core = Core(index, time.perf_counter, self._attend)
+        self._send(CoreUp(index))
+
+    def run(self, share: float) -> None:
+        owed = 0.0
+        while True:
+            self._attend(self._core.idle_seconds())
+            began = time.perf_counter()
+            self._core.work(BURST_SECONDS)
+            now = time.perf_counter()
+            owed += (now - began) * (1 / share - 1)
+            if owed > REST_SECONDS:
+                while (left := now + owed - time.perf_counter()) > 0:
+                    self._attend(left)
+                owed = left
+
+    def _attend(self, patience: float = 0.0) -> None:
+        """Send what is due and handle what has come, waiting up to `patience` for the first."""
+        core = self._core
+        while True:
+            while core.declines:
+                self._send(core.declines.pop())
+            if core.exchange_is_due():
+                self._send(core.exchange())
+            try:
+                message = self._inbox.get(patience > 0, None if math.isinf(patience) else patience)
+            except Empty:
+                return
+            patience = 0.0
+            if isinstance(message, Stop):
+                for exchange in core.hand_back_all():
+                    self._send(exchange)
+                core.close()
+                os._exit(0)
+            elif isinstance(message, Ping):
+                self._send(message)
+            else:
+                core.receive(message)
+
+    def _send(self, message: Message) -> None:
         try:
-            sink.write(frame(message))
-            sink.flush()
+            self._sink.write(children.framed(encode(message)))
+            self._sink.flush()
         except OSError:
             os._exit(0)
 
-    gc.disable()  # collections during numba's import take a tenth of the start-up time
-    from skerry.shared.evolution.warmup import load_kernels
-    from skerry.worker.core import Core
 
-    load_kernels()
-    gc.freeze()
-    gc.enable()
-    core = Core(index, time.perf_counter)
-    send(CoreUp(index))
-    while True:
-        if core.exchange_is_due():
-            send(core.exchange())
-        idle = core.idle_seconds()
-        try:
-            message = inbox.get(block=idle > 0, timeout=None if math.isinf(idle) else idle)
-        except Empty:
-            core.work(BURST_SECONDS)
-            continue
-        if isinstance(message, Stop):
-            for exchange in core.hand_back_all():
-                send(exchange)
-            os._exit(0)
-        core.receive(message)
+def main() -> None:
+    index, share, is_polite = int(sys.argv[1]), float(sys.argv[2]), sys.argv[3] == "low"
+    # A service manager signals all of a service's processes; the parent decides what follows.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    children.die_with_parent()
+    if is_polite:
+        _lower_priority()
+    source, sink = children.take_pipes()
+    inbox: SimpleQueue[ToCore] = SimpleQueue()
+    threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
+    _Process(index, inbox, sink).run(share)
+
+
+def _lower_priority() -> None:
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), 0x40)  # this process, idle
+    else:
+        os.nice(19)
 
 
 def _read(source: BinaryIO, inbox: "SimpleQueue[ToCore]") -> None:
     """Queue the parent's messages. When its pipe closes, it is gone, and so must we be."""
     decode: Decoder[ToCore] = Decoder(ToCore)
     try:
-        while header := source.read(HEADER.size):
-            inbox.put(decode(source.read(HEADER.unpack(header)[0])))
+        for body in children.read_frames(source):
+            inbox.put(decode(body))
     finally:
         os._exit(0)

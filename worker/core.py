@@ -4,10 +4,22 @@ import math
 from collections.abc import Callable
 
 from skerry.shared import limits
-from skerry.shared.messages import Exchange, Grant, Holding, Recall, Release, Reply, report_bytes
-from skerry.shared.problems import get_problem
-from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.errors import InputError
+from skerry.shared.messages import (
+    Decline,
+    Exchange,
+    Grant,
+    Holding,
+    Recall,
+    Release,
+    Reply,
+    clipped,
+    report_bytes,
+)
+from skerry.shared.problems.building import MissingError, build_problem
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.isolation import IsolatedEvaluator
+from skerry.shared.runspec import RunSpec
 from skerry.worker.shard import Shard
 
 #: Seconds between exchanges that carry only progress.
@@ -15,6 +27,8 @@ PROGRESS_PERIOD = 0.25
 
 #: Large exchanges are spaced out by this many times what they took to put together.
 COST_FACTOR = 40.0
+
+IDLE_EVALUATORS = 2
 
 
 def migration_period(age: float) -> float:
@@ -26,8 +40,20 @@ def migration_period(age: float) -> float:
     return min(0.05 * age, max(0.02, 0.01 * age), 0.05)
 
 
-def build_problem(spec: ProblemSpec) -> Problem:
-    return get_problem(spec.name, **spec.params)
+def needs_isolation(spec: RunSpec) -> bool:
+    """A command, or a time limit on anything but a built-in problem, needs a child process."""
+    kind = spec.problem.source.kind
+    return kind == "command" or (kind != "built-in" and bool(spec.settings.evaluation_timeout))
+
+
+def evaluator_for(spec: RunSpec) -> Evaluator:
+    if needs_isolation(spec):
+        return IsolatedEvaluator(spec.problem, spec.settings.timeout)
+    return build_problem(spec.problem).evaluator
+
+
+class _Abandoned(BaseException):
+    """The island whose points were being evaluated is no longer ours."""
 
 
 class Core:
@@ -37,26 +63,28 @@ class Core:
         self,
         index: int,
         clock: Callable[[], float],
-        build: Callable[[ProblemSpec], Problem] = build_problem,
+        attend: Callable[[], None] = lambda: None,
+        build: Callable[[RunSpec], Evaluator] = evaluator_for,
     ) -> None:
-        self._index, self._clock, self._build = index, clock, build
+        """`attend` is called during slow evaluations. It may call any method but `work`."""
+        self._index, self._clock, self._attend, self._build = index, clock, attend, build
         self.shards: dict[int, Shard] = {}
+        self.declines: list[Decline] = []  # for the caller to send
+        self._evaluators: dict[int, tuple[object, Evaluator]] = {}
+        self._working: Shard | None = None
         self._in_flight = False
         self._sent_at = -math.inf
         self._pause = self._cost = 0.0
-        self._has_news = False
+        self._has_news = self._is_cut_short = False
 
     def receive(self, message: Grant | Recall | Release | Reply) -> None:
         now = self._clock()
         match message:
-            case Grant(run=run, spec=spec):
-                shard = self.shards.get(run)
-                if shard is None:
-                    shard = Shard(self._build(spec.problem), spec.settings, now)
-                    shard.busy = min((other.busy for other in self.shards.values()), default=0.0)
-                    self.shards[run] = shard
-                shard.apply(spec.settings)
-                shard.add(message.leases, now)
+            case Grant():
+                try:
+                    self._take(message)
+                except InputError as error:
+                    self._decline(message.run, error)
             case Recall():
                 for run, shard in self.shards.items():
                     shard.hand_back(_current(shard, run, message.leases))
@@ -64,10 +92,10 @@ class Core:
                 for run, shard in self.shards.items():
                     shard.drop(_current(shard, run, message.leases))
             case Reply():
-                self._in_flight, self._pause = False, message.pause
+                self._in_flight, self._pause = False, min(message.pause, 60.0)
                 for pull in message.pulls:
                     if pull.run in self.shards:
-                        self.shards[pull.run].receive(pull.lists, now - message.age / 2)
+                        self.shards[pull.run].receive(pull, now - message.age / 2)
                 for shard in self.shards.values():
                     shard.answered()
         self._forget_empty_shards()
@@ -75,17 +103,24 @@ class Core:
     def work(self, seconds: float, most_turns: float = math.inf) -> int:
         """Give turns to the run that has had the least time. Return how many: 0 if none can."""
         now = start = self._clock()
-        ready = [shard for shard in self.shards.values() if shard.wakes_at() <= now]
+        ready = [(s.busy, run) for run, s in self.shards.items() if s.wakes_at() <= now]
         if not ready:
             return 0
-        shard = min(ready, key=lambda shard: shard.busy)
-        turns = 0
-        while True:
-            shard.take_turn(now)
-            turns += 1
+        run, turns = min(ready)[1], 0
+        shard = self._working = self.shards[run]
+        try:
+            while turns == 0 or (now - start < seconds and turns < most_turns):
+                turns += 1
+                shard.take_turn(now)
+                now = self._clock()
+                if shard.wakes_at() > now:
+                    break
+            shard.check_not_hopeless()
+        except _Abandoned:
             now = self._clock()
-            if now - start >= seconds or turns >= most_turns or shard.wakes_at() > now:
-                break
+        except InputError as error:
+            self._decline(run, error)
+        self._working = None
         shard.account(now - start, turns)
         for other in self.shards.values():  # time that a run could not use is not saved up
             other.busy = max(other.busy, shard.busy - max(1.0, now - start))
@@ -97,6 +132,13 @@ class Core:
         wakes = min((shard.wakes_at() for shard in self.shards.values()), default=math.inf)
         return max(0.0, wakes - self._clock())
 
+    def can_work(self) -> bool:
+        return self.idle_seconds() == 0
+
+    def has_unsent(self) -> bool:
+        """Whether the last exchange had no room for all that there was to say."""
+        return self._is_cut_short
+
     def exchange_is_due(self) -> bool:
         if self._in_flight or not self.shards:
             return False
@@ -104,9 +146,7 @@ class Core:
         if any(shard.is_urgent(now) for shard in self.shards.values()):
             return True
         period = min(
-            migration_period(now - shard.began)
-            if shard.has_remote
-            else PROGRESS_PERIOD
+            migration_period(now - shard.began) if shard.has_remote else PROGRESS_PERIOD
             for shard in self.shards.values()
         )
         period = max(period, self._pause, min(1.0, COST_FACTOR * self._cost))
@@ -120,7 +160,8 @@ class Core:
                 pushes.append(shard.push(self._index, run, start, room, save_all=save_all))
                 room -= sum(map(report_bytes, pushes[-1].reports))
         self._forget_empty_shards()
-        self._in_flight, self._has_news, self._sent_at = True, False, self._clock()
+        self._in_flight, self._sent_at = True, self._clock()
+        self._has_news = self._is_cut_short = room <= 0
         # The least of recent costs, since the process may have been suspended in between.
         self._cost = min(self._sent_at - start, 2 * self._cost + 1e-5)
         return Exchange(pushes)
@@ -133,6 +174,47 @@ class Core:
         while self.shards:
             exchanges.append(self.exchange())
         return exchanges
+
+    def close(self) -> None:
+        for _, evaluator in self._evaluators.values():
+            evaluator.close()
+
+    def _take(self, grant: Grant) -> None:
+        shard = self.shards.get(grant.run)
+        if shard is None:
+            shard = Shard(self._evaluator(grant.run, grant.spec), grant.spec, self._clock())
+            shard.busy = min((other.busy for other in self.shards.values()), default=0.0)
+            self.shards[grant.run] = shard
+        shard.add(grant.spec, grant.leases, self._clock())
+
+    def _evaluator(self, run: int, spec: RunSpec) -> Evaluator:
+        """Return a run's evaluator. A few outlast their islands: building one may take long."""
+        wanted = (spec.problem, spec.settings.evaluation_timeout)
+        built_for, evaluator = self._evaluators.pop(run, (None, None))
+        if evaluator is None or built_for != wanted:
+            if evaluator:
+                evaluator.close()
+            evaluator = self._build(spec)
+            evaluator.on_progress = self._between_points
+        for old in [each for each in self._evaluators if each not in self.shards][
+            :-IDLE_EVALUATORS
+        ]:
+            self._evaluators.pop(old)[1].close()
+        self._evaluators[run] = wanted, evaluator
+        return evaluator
+
+    def _between_points(self) -> None:
+        self._has_news = True
+        if self._working:
+            self._attend()
+            if not self._working.holds_its_turn():
+                raise _Abandoned
+
+    def _decline(self, run: int, error: InputError) -> None:
+        self.shards.pop(run, None)
+        if run in self._evaluators:
+            self._evaluators.pop(run)[1].close()
+        self.declines.append(Decline(run, clipped(str(error)), not isinstance(error, MissingError)))
 
     def _forget_empty_shards(self) -> None:
         self.shards = {run: shard for run, shard in self.shards.items() if not shard.is_empty}

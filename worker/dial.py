@@ -1,67 +1,96 @@
 """Opening a websocket to the server, with each way of failing put into one clear line."""
 
-import ipaddress
 import os
-from urllib.parse import urlsplit
+import ssl
+from dataclasses import replace
+from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.typing import Subprotocol
 
 from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError, UnreachableError, shorten
+from skerry.shared.address import Address, fingerprint_of
+from skerry.shared.errors import SkerryError, UnreachableError
 from skerry.shared.messages import SUBPROTOCOL, WORKER_PATH
 from skerry.shared.text import printable
+from skerry.shared.tokens import OWN_CERTIFICATE, config_file
 
-OPEN_SECONDS = 10.0
+OPEN_SECONDS = 20.0
 
-
-def server_url(text: str) -> str:
-    """Return a server's address in full, or raise `InputError`. A bare host:port means ws://."""
-    url = text.strip().rstrip("/")
-    try:
-        parts = urlsplit(url if "://" in url else f"ws://{url}")
-        sound = parts.scheme in ("ws", "wss") and parts.hostname and parts.port != 0
-        (parts.hostname or "").encode("idna")
-    except ValueError:
-        sound = False
-    if not sound or parts.query or parts.fragment or parts.username or len(url) > 2000:
-        raise InputError(f"{shorten(text)} is not a server address such as ws://host:8765")
-    return parts.geturl()
+#: A pong may queue behind a large grant, so a slow link needs this much patience.
+PONG_SECONDS = 60.0
 
 
-def is_loopback(host: str | None) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
-    except ValueError:
-        return False
-
-
-async def dial(url: str, path: str, token: str) -> ClientConnection:
+async def dial(address: Address, path: str, token: str) -> ClientConnection:
     """Connect, or raise `UnreachableError` if trying again may help, else `SkerryError`."""
     try:
         return await connect(
-            url + path,
+            address.url + path,
             additional_headers={"Authorization": f"Bearer {token}"},
             subprotocols=[Subprotocol(SUBPROTOCOL)],
             compression=None,  # floats do not compress
-            # A whole front comes as one message, and only to the holder of the admin token.
+            # A whole front comes as one message, and only to the holder of an admin token.
             max_size=limits.MAX_MESSAGE_BYTES if path == WORKER_PATH else None,
             open_timeout=OPEN_SECONDS,
+            ping_timeout=PONG_SECONDS,
             close_timeout=2,
             # Proxy variables would otherwise be obeyed even for this machine.
-            proxy=None if is_loopback(urlsplit(url).hostname) else True,
+            proxy=None if address.is_loopback else True,
+            **_pinning(address),
         )
     except InvalidStatus as error:
-        status = error.response.status_code
+        status, body = error.response.status_code, bytes(error.response.body)
+        why = printable(body.decode(errors="replace").strip()[:300])
         if status in (401, 403, 426):
-            why = printable(bytes(error.response.body).decode(errors="replace").strip()[:300])
-            raise SkerryError(f"{url} refused us: {why}") from None
-        raise UnreachableError(f"{url} answered HTTP {status}; is it a Skerry server?") from None
+            raise SkerryError(f"{address} refused us: {why}") from None
+        why = why if status == 503 else "is it a Skerry server?"
+        raise UnreachableError(f"{address} answered HTTP {status}; {why}") from None
+    except ssl.SSLCertVerificationError as error:
+        if address.is_loopback and (own := _own_fingerprint()):
+            return await dial(replace(address, fingerprint=own), path, token)
+        raise SkerryError(
+            f"the certificate of {address} is not trusted ({error.verify_message}); "
+            "if the server made its own, connect with an invite"
+        ) from None
+    except ssl.SSLError as error:
+        kind = SkerryError if error.reason == "WRONG_VERSION_NUMBER" else UnreachableError
+        raise kind(f"no TLS with {address} ({error.reason}); does it speak ws://?") from None
     except TimeoutError:
-        raise UnreachableError(f"{url} did not answer in {OPEN_SECONDS:g} s") from None
+        raise UnreachableError(f"{address} did not answer in {OPEN_SECONDS:g} s") from None
     except OSError as error:
         why = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
-        raise UnreachableError(f"cannot reach a server at {url}: {why}") from None
-    except (WebSocketException, EOFError) as error:
-        raise UnreachableError(f"{url} did not answer as a Skerry server: {error}") from None
+        raise UnreachableError(f"cannot reach a server at {address}: {why or 'reset'}") from None
+    except (WebSocketException, EOFError, ImportError) as error:
+        hint = "" if address.is_secure else "; if it uses TLS, give wss:// or an invite"
+        raise UnreachableError(f"{address} did not answer as Skerry does ({error}){hint}") from None
+
+
+def _own_fingerprint() -> str | None:
+    """Return the fingerprint of the certificate that this user's servers made, if they have."""
+    try:
+        certificate, end, _ = config_file(OWN_CERTIFICATE).read_text().partition(ssl.PEM_FOOTER)
+        return fingerprint_of(ssl.PEM_cert_to_DER_cert(certificate + end))
+    except (OSError, ValueError):
+        return None
+
+
+def _pinning(address: Address) -> dict[str, Any]:
+    """Return the options that accept exactly the certificate with the address's fingerprint."""
+    if address.fingerprint is None:
+        return {}
+
+    class Pinned(ClientConnection):
+        async def handshake(self, *arguments: Any, **options: Any) -> None:
+            # This comes before the request, which carries the token.
+            certificate = self.transport.get_extra_info("ssl_object").getpeercert(True)
+            if fingerprint_of(certificate) != address.fingerprint:
+                raise SkerryError(
+                    f"the certificate of {address} is not the one in the invite; "
+                    "ask for a new invite, and do not trust this connection"
+                )
+            await super().handshake(*arguments, **options)
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return {"ssl": context, "create_connection": Pinned}

@@ -8,19 +8,19 @@ from skerry.shared.arrays import Floats
 from skerry.shared.evolution.migration import POLICIES
 from skerry.shared.evolution.nsga2 import NSGA2
 from skerry.shared.evolution.population import Population
-from skerry.shared.evolution.streams import island_stream
+from skerry.shared.evolution.streams import fill_uniform, island_stream
 from skerry.shared.messages import Checkpoint, Lease
-from skerry.shared.problems.problem import Problem
-from skerry.shared.rows import from_bytes, to_bytes
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.rows import from_bytes, to_bytes, within_bounds
 from skerry.shared.settings import Settings
 
 
 class Method:
     """What all islands of a run have in common."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.settings = problem, settings
-        self.algorithm = NSGA2(problem, settings)
+    def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
+        self.evaluator, self.settings = evaluator, settings
+        self.algorithm = NSGA2(evaluator, settings)
         self.policy = POLICIES[settings.migration]()
         self.interval, self.migrants = settings.migration_interval, settings.migrants
 
@@ -32,22 +32,37 @@ class Island:
     same result.
     """
 
+    population: Population
+
     def __init__(self, method: Method, lease: Lease) -> None:
-        self._method, self.tally = method, copy(lease.tally)
-        problem, size, saved = method.problem, method.settings.population, lease.checkpoint
-        if saved is None:
-            self.generation = 0
-            self._stream = island_stream(method.settings.seed or 0, lease.island)
-            self.population = Population.random(size, problem, self._stream)
-            self.tally.evaluations += size
-        else:
-            self.generation = saved.generation
-            self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
-            rank, crowding = from_bytes(saved.state, size)
-            rows = from_bytes(saved.rows, problem.spec.width)
-            self.population = Population(
-                rows, rank.astype(np.int64), crowding, problem.n_var, problem.n_obj
-            )
+        self._method, self._lease = method, lease
+        self.generation, self.tally = lease.generation, copy(lease.tally)
+        self.is_populated = False
+
+    def populate(self) -> None:
+        """Draw and evaluate a first population, beginning with the lease's start points."""
+        evaluator, settings = self._method.evaluator, self._method.settings
+        problem = evaluator.spec
+        self._stream = island_stream(settings.seed or 0, self._lease.island)
+        rows = np.empty((settings.population, problem.width))
+        fill_uniform(self._stream, rows, evaluator.box)
+        if self._lease.start:
+            start = from_bytes(self._lease.start, problem.n_var)
+            start = start[within_bounds(start, evaluator.box)][: len(rows)]
+            rows[: len(start), : problem.n_var] = start
+        evaluator.tally = self.tally
+        evaluator.fill_values(rows)
+        self.population, self.is_populated = Population.of(rows, problem), True
+
+    def restore(self, saved: Checkpoint, rows: Floats) -> None:
+        """Go on from a checkpoint. `rows` are its rows, with our own values if we checked them."""
+        problem = self._method.evaluator.spec
+        self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
+        self.population, self.is_populated = Population.of(rows, problem), True
+        rank, crowding = from_bytes(saved.state, len(rows))
+        # The distances are those from before the last survival, which the rows alone do not give.
+        if to_bytes(rows) == saved.rows and np.array_equal(rank, self.population.rank):
+            self.population.crowding[:] = crowding
 
     def take_in(self, migrants: Floats) -> None:
         """P = m_rep(P ∪ L), where L is a neighbour's list."""
@@ -57,16 +72,19 @@ class Island:
 
     def evolve(self, generations: int) -> None:
         """P = A(P), several times."""
-        algorithm = self._method.algorithm
-        self.tally.evaluations += algorithm.evolve(self.population, generations, self._stream)
-        self.generation += generations
+        algorithm, end = self._method.algorithm, self.generation + generations
+        self._method.evaluator.tally = self.tally
+        while self.generation < end:
+            self.generation += algorithm.evolve(
+                self.population, end - self.generation, self._stream
+            )
 
     def select(self) -> Floats:
         """L = m_sel(P): this island's new list."""
         return self._method.policy.select(self.population, self._method.migrants, self._stream)
 
-    def convergence(self) -> float:
-        return self._method.problem.convergence(self.population.rows)
+    def measure(self) -> float | None:
+        return self._method.evaluator.measure(self.population.rows)
 
     def checkpoint(self) -> Checkpoint:
         population = self.population

@@ -1,20 +1,15 @@
-"""Messages between a worker and its compute processes: a 4-byte length, then the message."""
+"""What a worker and its compute processes say to each other, besides the server's messages."""
 
-import struct
-
-from skerry.shared.messages import CoreUp, Exchange, Grant, Message, Recall, Release, Reply, encode
-
-HEADER = struct.Struct("<I")
+from skerry.shared.messages import CoreUp, Decline, Exchange, Grant, Message, Recall, Release, Reply
 
 
 class Stop(Message):
     """Hand every island back, and exit."""
 
 
-ToCore = Grant | Recall | Release | Reply | Stop
-FromCore = CoreUp | Exchange
+class Ping(Message):
+    """Sent back unchanged, between turns and between evaluations."""
 
 
-def frame(message: Message) -> bytes:
-    body = encode(message)
-    return HEADER.pack(len(body)) + body
+ToCore = Grant | Recall | Release | Reply | Stop | Ping
+FromCore = CoreUp | Exchange | Decline | Ping

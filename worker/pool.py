@@ -5,21 +5,36 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from skerry.shared.children import child_command, one_core_environment
+from skerry.shared.children import (
+    FRAME_HEADER,
+    child_command,
+    framed,
+    how_it_ended,
+    one_core_environment,
+)
 from skerry.shared.errors import SkerryError
-from skerry.shared.messages import CoreDown, CoreUp, Decoder, Exchange
-from skerry.worker.pipes import HEADER, FromCore, Stop, ToCore, frame
+from skerry.shared.messages import CoreDown, CoreUp, Decoder, encode
+from skerry.worker.pipes import FromCore, Ping, Stop, ToCore
+from skerry.worker.relay import CoreNews
 
 log = logging.getLogger("skerry.worker")
 
 RESTART_SECONDS = 1.0
+PING_SECONDS = 2.0
 
 
 class Pool:
     def __init__(
-        self, cores: int, deliver: Callable[[int, CoreUp | CoreDown | Exchange], None]
+        self,
+        cores: int,
+        arguments: list[str],
+        deliver: Callable[[int, CoreNews], None],
+        patience: Callable[[int], float],
     ) -> None:
-        self._cores, self._deliver = cores, deliver
+        """`patience` gives the seconds after which a silent process is taken to hang."""
+        self._cores, self._arguments = cores, arguments
+        self._deliver, self._patience = deliver, patience
+        self._unanswered: dict[int, int] = {}
         self._processes: dict[int, asyncio.subprocess.Process] = {}
         self._ready: set[int] = set()
         self._stopping = False
@@ -27,8 +42,9 @@ class Pool:
     async def run(self) -> None:
         """Keep one process on each core until `stop`. Cancelling this kills them."""
         tasks = [asyncio.create_task(self._keep(core)) for core in range(self._cores)]
+        tasks.append(asyncio.create_task(self._watch()))
         try:
-            await asyncio.gather(*tasks)
+            await asyncio.gather(*tasks[:-1])
         finally:
             for task in tasks:
                 task.cancel()
@@ -37,7 +53,7 @@ class Pool:
     def send(self, core: int, message: ToCore) -> None:
         process = self._processes.get(core)
         if process and process.stdin and not process.stdin.is_closing():
-            process.stdin.write(frame(message))
+            process.stdin.write(framed(encode(message)))
 
     def stop(self) -> None:
         """Have each process hand back its islands and exit."""
@@ -49,6 +65,19 @@ class Pool:
                 with suppress(ProcessLookupError):
                     process.kill()
 
+    async def _watch(self) -> None:
+        """Kill a process that hangs. Pings are counted, so a machine's sleep is no hang."""
+        while True:
+            await asyncio.sleep(PING_SECONDS)
+            for core in self._ready & self._processes.keys():
+                self._unanswered[core] += 1
+                if self._unanswered[core] == 1:
+                    self.send(core, Ping())
+                elif (self._unanswered[core] - 1) * PING_SECONDS > self._patience(core):
+                    log.warning("A compute process hangs; killing it")
+                    with suppress(ProcessLookupError):
+                        self._processes[core].kill()
+
     async def _keep(self, core: int) -> None:
         while not self._stopping:
             status = await self._run_process(core)
@@ -59,12 +88,12 @@ class Pool:
                 return
             if not was_ready and status > 0:
                 raise SkerryError(f"a compute process could not start (exit status {status})")
-            log.warning("Compute process %d ended with status %d; starting another", core, status)
+            log.warning("A compute process ended with %s; starting another", how_it_ended(status))
             await asyncio.sleep(RESTART_SECONDS)
 
     async def _run_process(self, core: int) -> int:
         process = self._processes[core] = await asyncio.create_subprocess_exec(
-            *child_command("skerry.worker.compute", str(core)),
+            *child_command("skerry.worker.compute", str(core), *self._arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=one_core_environment(),
@@ -74,13 +103,15 @@ class Pool:
         decode: Decoder[FromCore] = Decoder(FromCore)
         try:
             while True:
-                (size,) = HEADER.unpack(await process.stdout.readexactly(HEADER.size))
+                (size,) = FRAME_HEADER.unpack(await process.stdout.readexactly(FRAME_HEADER.size))
                 message = decode(await process.stdout.readexactly(size))
                 if isinstance(message, CoreUp):
                     if self._stopping:
                         self.send(core, Stop())
                     self._ready.add(core)
-                self._deliver(core, message)
+                self._unanswered[core] = 0
+                if not isinstance(message, Ping):
+                    self._deliver(core, message)
         except asyncio.IncompleteReadError:
             return await process.wait()
         finally:

@@ -11,6 +11,7 @@ from skerry.shared import limits
 from skerry.shared.messages import (
     CoreDown,
     CoreUp,
+    Decline,
     Exchange,
     Grant,
     Hello,
@@ -25,7 +26,7 @@ from skerry.shared.messages import (
 )
 from skerry.worker.pipes import ToCore
 
-News = tuple[int, CoreUp | CoreDown | Exchange]
+CoreNews = CoreUp | CoreDown | Exchange | Decline
 
 
 class Relay:
@@ -36,7 +37,7 @@ class Relay:
         self._grid = ""
         self._ready: set[int] = set()  # as far as the server has been told
         self.holding: set[Holding] = set()
-        self._waiting: deque[News] = deque()
+        self._waiting: deque[tuple[int, CoreNews]] = deque()
         self._in_flight: list[tuple[int, Exchange]] | None = None
         self._sent_at = 0.0
 
@@ -51,10 +52,10 @@ class Relay:
         self._in_flight = None
         return Hello(*self._identity, sorted(self._ready), self._grid, list(self.holding))
 
-    def from_core(self, core: int, message: CoreUp | CoreDown | Exchange) -> None:
+    def from_core(self, core: int, message: CoreNews) -> None:
         self._waiting.append((core, message))
 
-    def next_for_server(self, now: float, *, heartbeat: bool = False) -> WorkerMessage | None:
+    def next_for_server(self, now: float) -> WorkerMessage | None:
         """Return the next message to send, if one may be sent now."""
         if self._in_flight is not None:
             return None
@@ -65,13 +66,13 @@ class Relay:
             if not isinstance(message, Exchange):
                 if batch:
                     break
-                return self._pass_on_core_change()
+                return self._pass_on_notice()
             size += sum(report_bytes(report) for push in message.pushes for report in push.reports)
             if batch and size > limits.BATCH_BYTES:
                 break
             batch.append((core, message))
             self._waiting.popleft()
-        if not batch and not heartbeat:
+        if not batch:
             return None
         self._in_flight, self._sent_at = batch, now
         return Exchange([push for _, exchange in batch for push in exchange.pushes])
@@ -103,10 +104,12 @@ class Relay:
         """Whether the process that the server believes in is the one that is running."""
         return core in self._ready and (core, CoreDown(core)) not in self._waiting
 
-    def _pass_on_core_change(self) -> WorkerMessage:
+    def _pass_on_notice(self) -> WorkerMessage:
         core, message = self._waiting.popleft()
         if isinstance(message, CoreUp):
             self._ready.add(core)
+        elif isinstance(message, Decline):
+            self.from_server(Release([h for h in self.holding if h.run == message.run]), 0.0)
         else:
             self._ready.discard(core)
             self.holding = {lease for lease in self.holding if lease.core != core}

@@ -6,12 +6,14 @@ from copy import copy
 from dataclasses import dataclass
 
 from skerry.shared.arrays import Floats
-from skerry.shared.messages import Lease, MigrantList, Push, Report, report_bytes
-from skerry.shared.problems.problem import Problem
-from skerry.shared.rows import to_bytes
-from skerry.shared.settings import Settings
+from skerry.shared.errors import InputError
+from skerry.shared.messages import Lease, Pull, Push, Report, list_fits, report_bytes
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.trial import HOPELESS
+from skerry.shared.rows import to_bytes, within_bounds
+from skerry.shared.runspec import RunSpec
 from skerry.shared.topology import draw_neighbour
-from skerry.worker.board import Board, Posted
+from skerry.worker.board import Board
 from skerry.worker.island import Island, Method
 
 #: A turn works on at most this many genes, so that a large island cannot hold up messages.
@@ -28,49 +30,53 @@ DRAWS_AHEAD = 8
 FIRST_CHECKPOINT_SECONDS = 0.5
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Held:
     """A lease, and what the server has been told of it."""
 
     lease: Lease
+    island: Island
     last_generation: float
-    has_neighbours: bool
-    island: Island | None = None  # made at its first turn
+    saved_at: float
+    has_neighbours: bool = False
     unsent: Floats | None = None  # the island's newest list, until it is pushed
-    reported: int = -1  # generation
+    reported: tuple[int, int] = (-1, -1)  # generation and evaluations
     saved: int = -1  # generation
-    saved_at: float = 0.0
 
 
 class Shard:
-    def __init__(self, problem: Problem, settings: Settings, now: float) -> None:
-        self._problem, self._board = problem, Board(problem)
-        self.apply(settings)
+    def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
+        self._evaluator, self._board = evaluator, Board(evaluator)
+        self._spec, self._settings = spec, spec.settings
+        self._method = Method(evaluator, spec.settings)
+        genes = spec.settings.population * spec.problem.n_var
+        self._longest_turn = max(1, GENES_PER_TURN // genes)
         self.held: dict[int, Held] = {}
         self._queue: deque[Held] = deque()
         self._returning: deque[Held] = deque()
+        self._current: Held | None = None
+        self._done: set[int] = set()  # islands that ended here: their lists are final
         self._remote: list[int] = []  # neighbours elsewhere, if they are few enough to list
         self._last_pulled: list[int] = []
         self.has_remote = False
-        self.began = self.pushed_at = now
-        self._warm_until = now
+        self.began = self.pushed_at = self._warm_until = now
         self.busy = 0.0  # seconds of computing, for sharing the core fairly
         self._turn_seconds = math.inf
         self._turns, self._turns_sent, self._turns_answered = 0, 0, -(10**9)
+        self._has_told_failure = self._has_succeeded = False
 
-    def apply(self, settings: Settings) -> None:
-        """Use the run's newest settings: `extend` changes its stopping rules."""
-        self._settings, self._method = settings, Method(self._problem, settings)
-        self._done: set[int] = set()  # islands that ended here: their lists are final
-        self._longest_turn = max(1, GENES_PER_TURN // (settings.population * self._problem.n_var))
-
-    def add(self, leases: list[Lease], now: float) -> None:
+    def add(self, spec: RunSpec, leases: list[Lease], now: float) -> None:
+        """Take on islands. Only the stopping rules and the number of islands may have changed."""
+        shapes = [
+            (s.problem, s.settings.population, s.settings.migrants) for s in (spec, self._spec)
+        ]
+        if shapes[0] != shapes[1]:
+            raise InputError("the server changed the run's problem or population")
+        self._spec, self._settings, self._done = spec, spec.settings, set()
         self.drop([lease.island for lease in leases])
-        for lease in leases:
-            last = self._settings.last_generation(lease.island)
-            linked = self._settings.islands > 1 and lease.neighbours != []
-            held = Held(lease, math.inf if last is None else last, linked, saved_at=now)
-            held.has_neighbours &= self._settings.migrants > 0
+        for lease in {lease.island: lease for lease in leases}.values():
+            last = spec.last_generation(lease.island)
+            held = Held(lease, Island(self._method, lease), math.inf if last is None else last, now)
             self.held[lease.island] = held
             self._queue.append(held)
             if lease.checkpoint is None and now - self.began < WARM_UP_SECONDS:
@@ -110,12 +116,13 @@ class Shard:
 
     def take_turn(self, now: float) -> None:
         """Give the next island one epoch, or as much of one as fits in a turn."""
-        held, method = self._queue[0], self._method
+        held = self._current = self._queue[0]
         self._queue.rotate(-1)
         self._turns += 1
-        index, island = held.lease.island, held.island
-        if island is None:
-            island = held.island = Island(method, held.lease)
+        index, island, method = held.lease.island, held.island, self._method
+        self._evaluator.tally = island.tally
+        if not island.is_populated:
+            self._populate(held)
 
         epoch, into_epoch = divmod(island.generation, method.interval)
         left = held.last_generation - island.generation
@@ -127,13 +134,33 @@ class Shard:
                 if held.has_neighbours:
                     held.unsent = island.select()
                     self._board.post_own(index, island.generation, held.unsent)
-                target = self._settings.target
-                if target is not None and island.convergence() < target:
+                if self._settings.target is not None and self._spec.meets_target(island.measure()):
                     self.hand_back([index, *self.held])
         if island.generation >= held.last_generation and index in self.held:
             self._done.add(index)
             self._returning.append(self.held.pop(index))
-            self._queue.pop()
+            if self._queue[-1] is held:
+                self._queue.pop()
+            else:  # others have been granted during its turn
+                self._queue.remove(held)
+
+    def holds_its_turn(self) -> bool:
+        """Whether the island that is having its turn is still ours."""
+        return (
+            self._current is not None and self.held.get(self._current.lease.island) is self._current
+        )
+
+    def check_not_hopeless(self) -> None:
+        """Raise `InputError` if many evaluations have been made here, and every one has failed."""
+        if self._has_succeeded:
+            return
+        tallies = [(h.island.tally, h.lease.tally) for h in (*self.held.values(), *self._returning)]
+        failures = sum(now.failures - then.failures for now, then in tallies)
+        self._has_succeeded = failures < sum(
+            now.evaluations - then.evaluations for now, then in tallies
+        )
+        if failures >= HOPELESS and not self._has_succeeded:
+            raise InputError(f"all {failures} evaluations failed", self._evaluator.first_failure)
 
     def account(self, seconds: float, turns: int) -> None:
         self.busy += seconds
@@ -149,35 +176,54 @@ class Shard:
         wait = max(FIRST_CHECKPOINT_SECONDS, (now - self.began) / 2)
         due = now - min(wait, self._settings.checkpoint_interval)
         for held in sorted(self.held.values(), key=lambda held: held.reported):
-            if held.island is not None and room > 0:
-                generation = held.island.generation
-                save = generation != held.saved and (save_all or held.saved_at <= due)
-                if save or generation != held.reported:
+            island = held.island
+            if room > 0 and (island.is_populated or held is self._current):
+                save = island.generation != held.saved and (save_all or held.saved_at <= due)
+                if save or (island.generation, island.tally.evaluations) != held.reported:
                     reports.append(self._report(held, now, save=save, final=False))
                     room -= report_bytes(reports[-1])
         self._turns_sent, self.pushed_at = self._turns, now
         wanted = [(island, self._board.generation_of(island)) for island in self._wanted()]
-        return Push(core, run, reports, wanted)
+        push = Push(core, run, reports, wanted)
+        if room > 0:
+            push.accusation, self._board.accusation = self._board.accusation, None
+        if not self._has_told_failure and self._evaluator.first_failure:
+            push.failure, self._has_told_failure = self._evaluator.first_failure, True
+        return push
 
     def answered(self) -> None:
         """The reply to the last push has come."""
         self._turns_answered = self._turns_sent
 
-    def receive(self, lists: list[MigrantList], fetched: float) -> None:
-        for pulled in lists:
-            if pulled.island not in self.held:
+    def receive(self, pull: Pull, fetched: float) -> None:
+        for pulled in pull.lists:
+            if pulled.island not in self.held and list_fits(pulled.rows, self._spec):
                 self._board.post_remote(pulled, fetched)
-        if lists:
-            self._last_pulled = [pulled.island for pulled in lists]
+        if pull.lists:
+            self._last_pulled = [pulled.island for pulled in pull.lists]
+        for island, neighbours in pull.links:
+            if island in self.held:
+                self.held[island].lease.neighbours = neighbours
+        if pull.links:
+            self._find_remote()
+
+    def _populate(self, held: Held) -> None:
+        saved = held.lease.checkpoint
+        if saved is not None:
+            rows, _ = self._board.examine(saved.rows, held.lease.seal)
+            if within_bounds(rows, self._evaluator.box).all():  # false values are mended by now
+                held.island.restore(saved, rows)
+                return
+        held.island.populate()
 
     def _neighbour(self, held: Held, epoch: int) -> int:
         lease, settings = held.lease, self._settings
         return draw_neighbour(
-            settings.seed or 0, lease.island, epoch, lease.neighbours, settings.islands
+            settings.seed or 0, lease.island, epoch, lease.neighbours, self._spec.islands
         )
 
     def _migrate(self, island: Island, neighbour: int, lease: Lease, now: float) -> None:
-        posted: Posted | None = self._board.lists.get(neighbour)
+        posted = self._board.lists.get(neighbour)
         if lease.neighbours is None and not self._remote and neighbour not in self.held:
             # A large complete graph: the island may have run past the draws that were pulled
             # for it. Any freshly pulled list is a random neighbour's, too.
@@ -185,7 +231,7 @@ class Shard:
             if fresh and neighbour not in fresh:
                 posted = self._board.lists.get(fresh[neighbour % len(fresh)])
         if posted is not None:
-            island.take_in(posted.rows)
+            island.take_in(self._board.migrants(posted))
             if posted.fetched is not None:
                 island.tally.remote += 1
                 if self._settings.exchange == "overlap":
@@ -193,8 +239,12 @@ class Shard:
                     island.tally.lag += max(0, int((now - posted.fetched) / epoch_seconds))
 
     def _find_remote(self) -> None:
+        for held in self.held.values():
+            neighbours = held.lease.neighbours
+            is_linked = self._spec.islands > 1 if neighbours is None else bool(neighbours)
+            held.has_neighbours = is_linked and self._method.migrants > 0
         linked = [held.lease.neighbours for held in self.held.values() if held.has_neighbours]
-        count, here = self._settings.islands, self.held.keys() | self._done
+        count, here = self._spec.islands, self.held.keys() | self._done
         if linked and linked[0] is None:
             everyone = range(count) if count <= SMALL_COMPLETE_GRAPH else range(0)
             self._remote = [island for island in everyone if island not in here]
@@ -213,22 +263,18 @@ class Shard:
         wanted: set[int] = set()
         for held in [self._queue[0]] if waits else self._queue:
             if held.has_neighbours:
-                state = held.island or held.lease.checkpoint
-                epoch = (state.generation if state else 0) // self._method.interval
+                epoch = held.island.generation // self._method.interval
                 ahead = range(epoch, epoch + (1 if waits else DRAWS_AHEAD))
                 wanted.update(self._neighbour(held, later) for later in ahead)
         return sorted(wanted - self.held.keys())
 
     def _report(self, held: Held, now: float, *, save: bool, final: bool) -> Report:
         lease, island = held.lease, held.island
-        if island is None:
-            generation = lease.checkpoint.generation if lease.checkpoint else 0
-            return Report(lease.island, lease.number, generation, lease.tally, final=final)
         report = Report(lease.island, lease.number, island.generation, copy(island.tally))
-        report.final, held.reported = final, island.generation
+        report.final, held.reported = final, (island.generation, island.tally.evaluations)
         if held.unsent is not None:
             report.migrants, held.unsent = to_bytes(held.unsent), None
-        if save:
-            report.checkpoint, report.convergence = island.checkpoint(), island.convergence()
+        if save and island.is_populated:
+            report.checkpoint, report.convergence = island.checkpoint(), island.measure()
             held.saved, held.saved_at = island.generation, now
         return report

@@ -7,6 +7,7 @@ from skerry.shared.settings import STOPPING_RULES
 
 if TYPE_CHECKING:
     from skerry.shared.control import Cancel, Extend, Pause, Resume
+    from skerry.shared.runspec import RunSpec
 
 
 def pause(
@@ -38,15 +39,16 @@ def resume(
     server: options.Server = None,
     db: options.Db = None,
     workers: options.Workers = None,
+    trust: options.Trust = None,
     json: options.Json = False,
 ) -> None:
-    """Go on with a paused or interrupted run.
+    """Go on with a run that is paused, was interrupted, or has failed.
 
     If the database has no server, this starts one with local workers, as `skerry run` does.
     """
     from skerry.shared.control import Resume
 
-    _go_on(Resume(run), "resumed", server, db, workers, json)
+    _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)
 
 
 @options.with_settings(
@@ -55,12 +57,14 @@ def resume(
     evaluations="This many more evaluations",
     seconds="This many more seconds",
     target="A new target",
+    stall="A new number of generations without improvement",
 )
 def extend(
     run: options.RunArgument = None,
     server: options.Server = None,
     db: options.Db = None,
     workers: options.Workers = None,
+    trust: options.Trust = None,
     json: options.Json = False,
     **rules: str | None,
 ) -> None:
@@ -71,7 +75,7 @@ def extend(
     from skerry.shared.control import Extend
     from skerry.shared.settings import check_settings
 
-    _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, json)
+    _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, trust or [], json)
 
 
 def _change(
@@ -94,12 +98,13 @@ def _go_on(
     server: str | None,
     db: str | None,
     workers: int | None,
+    trust: list[str],
     json: bool,
 ) -> None:
-    from skerry.cli.progress import Progress
     from skerry.cli.summary import conclude
-    from skerry.local import run_locally
-    from skerry.shared.control import GetRun, status_in
+    from skerry.local import LocalCrew, run_privately
+    from skerry.progress import Progress
+    from skerry.shared.bundles import check_key, own_key
     from skerry.shared.errors import InputError
     from skerry.sources import Source
 
@@ -109,8 +114,25 @@ def _go_on(
             raise InputError("--workers is for a database with no server; start `skerry worker`")
         _change(request, done, server, db, json)
         return
-    islands = status_in(source.ask(GetRun(request.run))).settings["islands"]
-    count = options.worker_count(workers, islands, least=1)
-    with Progress() as progress:
-        status = run_locally(request, source.db, count, progress.show)
+    spec = _stored_spec(source.db, request.run)
+    if spec.problem.source.kind == "python":
+        raise InputError(
+            "that run's problem lived in Python; go on there, with minimize(start_from=...)"
+        )
+    # Code that was sent is in the database, and needs trust; otherwise it is where it was.
+    is_sent = spec.problem.source.is_code and not spec.problem.source.folder
+    trusted = [own_key(), *map(check_key, trust)] if is_sent else []
+    crew = LocalCrew(options.worker_count(workers, spec.settings.islands, least=1))
+    with Progress(True) as progress:
+        status = run_privately(
+            request, source.db, crew, progress.show, own=spec.problem, trusted=trusted
+        )
     conclude(status, json=json, server=None, db=db)
+
+
+def _stored_spec(db: str, run: int | None) -> "RunSpec":
+    from skerry.server.storage import reading
+    from skerry.server.storage.database import Database
+
+    with Database(db).reading() as connection:
+        return reading.find_run(connection, run)[1]

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TextIO
+from typing import IO, TextIO
 
 import msgspec
 import numpy as np
@@ -79,13 +79,8 @@ def _write_text(result: Result, chosen: str, file: TextIO) -> None:
     if chosen == "table":
         _write_overview(result, file)
         return
-    names = [*result.objective_names, *result.variable_names, *result.constraint_names]
-    names += ["solution_id", "island", "worker"]
-    origins = zip(
-        result.solution_ids.tolist(), result.islands.tolist(), result.workers, strict=True
-    )
-    values = np.hstack([result.F, result.X, result.G])
-    rows = ([*row.tolist(), *origin] for row, origin in zip(values, origins, strict=True))
+    columns = result.to_dict()
+    names, rows = list(columns), zip(*columns.values(), strict=True)
     if chosen == "csv":
         write_csv(file, names, rows)
     else:
@@ -100,14 +95,16 @@ def _write_overview(result: Result, file: TextIO) -> None:
     print(f"Run {result.run} ({result.problem}, {result.state}): {count:,} points\n", file=file)
     if n_obj == 2 and count > 2:
         print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
-    room = max(0, shutil.get_terminal_size().columns // 13 - 1 - n_obj)
-    names = result.variable_names[:room]
-    shown = thin(result.F, TABLE_POINTS)
-    rows: list[list[Any]] = [
-        [int(result.solution_ids[i]), *result.F[i].tolist(), *result.X[i, :room].tolist()]
-        for i in shown
-    ]
-    print_table(["solution", *result.objective_names, *names], rows, file=file)
+    if not result.feasible:
+        print("No point is feasible yet; these violate the constraints least.\n", file=file)
+    room = max(0, shutil.get_terminal_size().columns // 12 - 1 - n_obj)
+    names, shown, columns = (
+        result.variable_names[:room],
+        thin(result.F, TABLE_POINTS),
+        result.to_dict(),
+    )
+    header = ["solution_id", *result.objective_names, *names]
+    print_table(header, ([columns[name][i] for name in header] for i in shown), digits=5, file=file)
     if len(shown) < count or names != result.variable_names:
         print(
             f"\nShown: {len(shown)} of {count:,} points, {len(names)} of "

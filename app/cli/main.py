@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from skerry.cli import control, problems, results, serve, start
+from skerry.cli import access, control, problems, results, serve, start
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import printable
 
@@ -38,8 +38,10 @@ for command in (
     results.sql,
     problems.problems,
     problems.evaluate,
+    access.key,
 ):
     app.command()(command)
+app.add_typer(access.token, name="token")
 
 
 def _show_version(asked: bool) -> None:
@@ -75,7 +77,9 @@ def main() -> None:
         status = app(sys.argv[1:] or ["--help"], prog_name="skerry", standalone_mode=False) or 0
         sys.stdout.flush()
     except SkerryError as error:
-        status = _fail(str(error), 2 if isinstance(error, InputError) else 1)
+        status = _fail(error.message, 2 if isinstance(error, InputError) else 1)
+        for line in (error.details or "").splitlines():
+            print(f"  {printable(line)}", file=sys.stderr)
     except typer.TyperException as error:
         status = _fail(error.format_message(), error.exit_code)
     except (KeyboardInterrupt, typer.Abort):

@@ -14,7 +14,9 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 ProblemArgument = Annotated[
     str,
-    typer.Argument(metavar="PROBLEM", help="A name from `skerry problems`, or a TOML run file."),
+    typer.Argument(
+        metavar="PROBLEM", help="A name from `skerry problems`, file.py:name, or a TOML run file."
+    ),
 ]
 RunArgument = Annotated[
     int | None,
@@ -26,10 +28,11 @@ Params = Annotated[
 ]
 Db = Annotated[
     str | None,
-    typer.Option("--db", metavar="DB", help="SQLite path or SQLAlchemy URL (default: skerry.db)."),
+    typer.Option("--db", metavar="DB", help="SQLite path or PostgreSQL URL (default: skerry.db)."),
 ]
 Server = Annotated[
-    str | None, typer.Option("--server", metavar="URL", help="A server, such as ws://host:8765.")
+    str | None,
+    typer.Option("--server", metavar="URL", help="A server: ws://host:8765, or an admin invite."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Workers = Annotated[
@@ -38,11 +41,22 @@ Workers = Annotated[
 ]
 
 
-def worker_count(given: int | None, islands: int, *, least: int) -> int:
+Trust = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--trust",
+        metavar="KEY",
+        help="Run code that is signed with this key; repeatable. It is NOT sandboxed: it can do "
+        "whatever you can.",
+    ),
+]
+
+
+def worker_count(given: int | None, islands: int | str, *, least: int) -> int:
     if given is None:
         from skerry.shared.children import usable_cores
 
-        return min(usable_cores(), islands)
+        return min(usable_cores(), islands) if isinstance(islands, int) else usable_cores()
     return whole_number("workers", given, least, limits.MAX_CORES)
 
 

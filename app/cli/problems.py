@@ -8,15 +8,19 @@ from skerry.cli import options
 
 
 def problems(json: options.Json = False) -> None:
-    """List the built-in problems. Change their sizes with --param."""
+    """List the built-in and installed problems. Change their sizes with --param."""
     from skerry.cli.output import print_json, print_table
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.benchmarks import BENCHMARKS
+    from skerry.shared.problems.building import installed_problems
 
-    rows = []
+    rows: list[list[object]] = []
     for name, entry in BENCHMARKS.items():
         spec = get_problem(name).spec
         rows.append([name, spec.n_var, spec.n_obj, list(spec.params), entry.character])
+    for name, point in installed_problems().items():
+        if name not in BENCHMARKS:
+            rows.append([name, None, None, [], f"from {point.module}"])
     if json:
         keys = ["name", "n_var", "n_obj", "params", "description"]
         print_json({"problems": [dict(zip(keys, row, strict=True)) for row in rows]})
@@ -33,14 +37,26 @@ def evaluate(
 ) -> None:
     """Print the objectives of some points, as CSV."""
     import sys
-
-    import numpy as np
+    from contextlib import closing
 
     from skerry.cli.output import write_csv
     from skerry.pointsfile import read_points
     from skerry.runfile import load
+    from skerry.shared.errors import SkerryError
+    from skerry.shared.problems.isolation import IsolatedEvaluator
+    from skerry.shared.rows import rows_for, signs
+    from skerry.shared.settings import make_settings
 
-    built, _ = load(problem, param or [], {})
-    values = built.evaluate(read_points(points, built.spec))
-    header = built.spec.objectives + built.spec.constraints
-    write_csv(sys.stdout, header, np.hstack([values.F, values.G]).tolist())
+    loaded = load(problem, param or [], {})
+    spec, evaluator = loaded.problem.spec, loaded.problem.evaluator
+    rows = rows_for(spec, read_points(points, spec))
+    if spec.source.kind != "built-in":
+        evaluator = IsolatedEvaluator(spec, make_settings(loaded.settings).timeout)
+    with closing(evaluator):
+        evaluator.fill_values(rows)
+    values = rows[:, spec.n_var :]
+    values[:, : spec.n_obj] *= signs(spec)
+    write_csv(sys.stdout, spec.objectives + spec.constraints, values.tolist())
+    if evaluator.tally.failures:
+        message = f"{evaluator.tally.failures} of {len(rows)} points failed"
+        raise SkerryError(message, evaluator.first_failure)

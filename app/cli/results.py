@@ -52,7 +52,7 @@ def workers(
     from skerry.sources import Source
 
     found = expect(Workers, Source(server, db).ask(GetWorkers())).workers
-    columns = ["name", "state", "cores", "islands", "evaluations"]
+    columns = ["name", "token", "state", "cores", "islands", "evaluations"]
     if json:
         print_json({"workers": found})
     else:

@@ -1,11 +1,16 @@
 """The long-running commands: server and worker."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from skerry.cli import options
 from skerry.shared import limits
+from skerry.shared.errors import InputError, shorten
+from skerry.shared.rules import Number, whole_number
+
+if TYPE_CHECKING:
+    from skerry.server.tls import Certificate
 
 
 def server(
@@ -14,85 +19,148 @@ def server(
         str, typer.Option(metavar="ADDRESS", help="Where to listen; 0.0.0.0 for all networks.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8765,
+    tls: Annotated[
+        bool, typer.Option("--tls", help="Use a self-made certificate, which invites vouch for.")
+    ] = False,
+    cert: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Use your own certificate (PEM).")
+    ] = None,
+    key: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Its key, unless that is in the same file.")
+    ] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Listen beyond this machine without TLS.")
+    ] = False,
+    public_url: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The address in invites (default: by the host name)."),
+    ] = None,
+    max_workers: Annotated[
+        int, typer.Option(metavar="N", help="Turn away more workers than this.")
+    ] = limits.MAX_WORKERS,
 ) -> None:
     """Keep runs in a database, and hand out their islands to workers."""
     import asyncio
+    import logging
 
     from skerry.background import run_to_end
-    from skerry.server.listening import listen, url_of
-    from skerry.server.service import serving
+    from skerry.server.listening import allow_connections, listen
+    from skerry.server.service import open_grid, serving
     from skerry.server.storage.database import Database
     from skerry.shared import tokens
-    from skerry.shared.rules import whole_number
+    from skerry.shared.address import parse_address
     from skerry.sources import DEFAULT_DB
 
-    database = Database(DEFAULT_DB if db is None else db)
-    listener = listen(host, whole_number("port", port, 0, 65535))
+    _log_to_stderr()
+    database, most = Database(DEFAULT_DB if db is None else db), max_workers
+    whole_number("max-workers", most, 1, 1_000_000)
+    public = None if public_url is None else parse_address(public_url)
+    port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
+    listener = listen(host, port, certificate, insecure=insecure, public=public)
     accepted: dict[tokens.Role, str] = {
         "admin": tokens.server_token("admin"),
         "worker": tokens.server_token("worker"),
     }
-    url, public = url_of(listener), url_of(listener, public=True)
-    kept_in = (
-        "$SKERRY_WORKER_TOKEN" if tokens.from_environment("worker") else tokens.token_file("worker")
-    )
+    room = allow_connections(most + limits.MAX_COMMANDS) - limits.MAX_COMMANDS
+    if room < most:
+        most = max(room, 1)
+        logging.warning("The limit on open files (ulimit -n) allows only %d workers", most)
+    url = listener.local.url
+    here = listener.local.invite() if cert else url
     elsewhere = (
-        "restart with --host 0.0.0.0"
-        if url == public and host in ("127.0.0.1", "localhost", "::1")
-        else f"SKERRY_WORKER_TOKEN=... skerry worker {public}\n{'':21}(the token is in {kept_in})"
+        "restart with --host 0.0.0.0 --tls"
+        if listener.public.is_loopback
+        else f"skerry token create NAME --server {here}  (prints the line to send)"
     )
 
     async def serve(stop: asyncio.Event) -> None:
-        async with serving(database, listener, accepted, resume=True):
-            print(
-                f"Skerry server on {url}, storing in {database}\n"
-                f"  Submit a run:      skerry submit zdt1 --server {url}\n"
-                f"  Work from here:    skerry worker {url}\n"
-                f"  Other machines:    {elsewhere}",
-                flush=True,
-            )
-            await stop.wait()
+        async with open_grid(database, listener, private=False) as grid:
+            await grid.load_active_runs()
+            async with serving(grid, listener, accepted, most):
+                print(
+                    f"Skerry server on {url}, storing in {database}\n"
+                    f"  Submit a run:     skerry submit zdt1 --server {here}\n"
+                    f"  Work from here:   skerry worker {here}\n"
+                    f"  Other machines:   {elsewhere}",
+                    flush=True,
+                )
+                await stop.wait()
 
-    _log_to_stderr()
-    with listener:
+    with listener.socket:
         run_to_end(serve)
 
 
 def worker(
-    url: Annotated[str, typer.Argument(metavar="URL", help="The server, such as ws://host:8765.")],
+    url: Annotated[str, typer.Argument(metavar="URL", help="An invite, or ws://host:8765.")],
     cores: Annotated[
         int | None, typer.Option(metavar="N", help="Compute processes (default: all cores).")
     ] = None,
     name: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Shown to others (default: the host name).")
     ] = None,
+    trust: options.Trust = None,
+    low_priority: Annotated[
+        bool, typer.Option("--low-priority", help="Give way to every other program.")
+    ] = False,
+    cpu_share: Annotated[
+        str, typer.Option(metavar="SHARE", help="Of each core's time, such as 0.5 or 50%.")
+    ] = "100%",
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Leave after 90s, 45m, 8h or 2d.")
+    ] = None,
 ) -> None:
     """Lend this machine's cores to a server, until Ctrl-C."""
     import asyncio
     import socket
-    from urllib.parse import urlsplit
 
     from skerry.background import run_to_end
+    from skerry.shared.address import parse_address
+    from skerry.shared.bundles import Gate, check_key
     from skerry.shared.children import usable_cores
-    from skerry.shared.errors import InputError
-    from skerry.shared.rules import whole_number
     from skerry.shared.text import printable
     from skerry.shared.tokens import client_token
-    from skerry.worker.dial import is_loopback, server_url
-    from skerry.worker.service import Worker
+    from skerry.worker.service import Offer, Worker
 
-    url = server_url(url)
-    token = client_token("worker", local=is_loopback(urlsplit(url).hostname))
+    address, gate = parse_address(url), Gate([check_key(key) for key in trust or []])
     count = whole_number("cores", usable_cores() if cores is None else cores, 1, limits.MAX_CORES)
     shown = socket.gethostname()[: limits.MAX_NAME_LENGTH] if name is None else printable(name)
     if not 1 <= len(shown) <= limits.MAX_NAME_LENGTH:
         raise InputError(f"name: the allowed length is 1 to {limits.MAX_NAME_LENGTH} characters")
+    if cpu_share.endswith("%"):
+        share = Number(1, 100).check("cpu-share in %", cpu_share[:-1]) / 100
+    else:
+        share = Number(0.01, 1).check("cpu-share", cpu_share)
+    offer, token = Offer(shown, count, share, low_priority), client_token("worker", address)
+    seconds = None if time_limit is None else _seconds(time_limit)
 
     async def work(stop: asyncio.Event) -> None:
-        await Worker(url, token, cores=count, name=shown).run(stop)
+        if seconds:
+            asyncio.get_running_loop().call_later(seconds, stop.set)
+        await Worker(address, token, offer, gate).run(stop)
 
     _log_to_stderr()
     run_to_end(work)
+
+
+def _certificate(tls: bool, cert: str | None, key: str | None) -> "Certificate | None":
+    if key and not cert:
+        raise InputError("--key goes with --cert")
+    if not (tls or cert):
+        return None
+    from pathlib import Path
+
+    from skerry.server.tls import load_certificate, own_certificate
+
+    return load_certificate(Path(cert), Path(key) if key else None) if cert else own_certificate()
+
+
+def _seconds(text: str) -> float:
+    unit = {"s": 1, "m": 60, "h": 3600, "d": 86_400}.get(text[-1:])
+    try:
+        seconds = float(text[:-1] if unit else text) * (unit or 1)
+    except ValueError:
+        raise InputError(f"time-limit: {shorten(text)} is not a time such as 45m or 8h") from None
+    return Number(1, limits.MAX_SECONDS).check("time-limit in seconds", seconds)
 
 
 def _log_to_stderr() -> None:

@@ -1,10 +1,23 @@
 """Commands that start a run."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from skerry.cli import options
+
+if TYPE_CHECKING:
+    from skerry.job import Job
+    from skerry.sources import Source
+
+StartFrom = Annotated[
+    str | None,
+    typer.Option(metavar="RUN|CSV", help="Begin with the front of a run, or a file of points."),
+]
+Include = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PATH", help="A data file or folder to send with the code; repeatable."),
+]
 
 
 @options.with_settings()
@@ -12,7 +25,13 @@ def run(
     problem: options.ProblemArgument,
     param: options.Params = None,
     workers: options.Workers = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Work on this Dask scheduler's workers instead."),
+    ] = None,
     db: options.Db = None,
+    start_from: StartFrom = None,
+    include: Include = None,
     json: options.Json = False,
     **settings: str | None,
 ) -> None:
@@ -21,26 +40,27 @@ def run(
     Starts a server and workers of its own; with --workers 0, everything runs in one process and
     a seed repeats exactly. Ctrl-C saves the run, and `skerry resume` goes on.
     """
-    from skerry.cli.progress import Progress
+    from skerry import launch
     from skerry.cli.summary import conclude
-    from skerry.runfile import load
-    from skerry.shared.control import submission
-    from skerry.shared.runspec import plan_run
-    from skerry.sources import DEFAULT_DB
+    from skerry.progress import Progress
+    from skerry.shared.errors import InputError
+    from skerry.sources import DEFAULT_DB, Source
 
-    built, given = load(problem, param or [], settings)
-    spec = plan_run(built, given)
-    count = options.worker_count(workers, spec.settings.islands, least=0)
+    if dask is not None and workers is not None:
+        raise InputError("give --workers or --dask, not both")
     location = DEFAULT_DB if db is None else db
-    with Progress() as progress:
-        if count:
-            from skerry.local import run_locally
-
-            status = run_locally(submission(spec), location, count, progress.show)
+    job = _job(problem, param, settings, start_from, include, Source(None, location))
+    count = options.worker_count(workers, job.spec.settings.islands, least=0)
+    with Progress(True) as progress:
+        if dask is not None:
+            with launch.dask_client(dask) as client:
+                status = launch.on_dask(job, location, client, progress.show)
+        elif count:
+            status = launch.on_this_machine(job, location, count, progress.show)
         else:
             from skerry.inprocess import run_in_process
 
-            status = run_in_process(built, spec, location, progress.show).status
+            status = run_in_process(job, location, progress.show).status
     conclude(status, json=json, server=None, db=db)
 
 
@@ -50,28 +70,60 @@ def submit(
     param: options.Params = None,
     server: options.Server = None,
     wait: Annotated[bool, typer.Option("--wait", help="Follow the run to its end.")] = False,
+    start_from: StartFrom = None,
+    include: Include = None,
     json: options.Json = False,
     **settings: str | None,
 ) -> None:
-    """Send a run to a server (by default ws://127.0.0.1:8765)."""
-    from skerry.cli.progress import Progress
+    """Send a run to a server.
+
+    By default that is the server of ./skerry.db, or else ws://127.0.0.1:8765. A problem of your
+    own is sent along, signed with your key.
+    """
     from skerry.cli.summary import conclude, confirm
     from skerry.client import Client
-    from skerry.runfile import load
-    from skerry.shared.control import status_in, submission
-    from skerry.shared.runspec import plan_run
-    from skerry.sources import DEFAULT_SERVER
+    from skerry.progress import Progress
+    from skerry.shared.control import status_in
+    from skerry.sources import Source, nearest_server
 
-    spec = plan_run(*load(problem, param or [], settings))
-    client = Client(DEFAULT_SERVER if server is None else server)
-    status = status_in(client.ask(submission(spec)))
+    place = nearest_server() if server is None else server
+    client = Client(place)
+    job = _job(problem, param, settings, start_from, include, Source(place, None))
+    request = job.request_with_code()
+    status = status_in(client.ask(request))
+    if request.code:
+        from skerry.shared.bundles import own_key
+
+        typer.echo(f"Workers run this code only if started with: --trust {own_key()}", err=True)
     if not wait:
-        confirm(status, "submitted", json=json, server=client.url, db=None)
+        confirm(status, "submitted", json=json, server=server, db=None)
         return
     try:
-        with Progress() as progress:
+        with Progress(True) as progress:
             status = client.wait(status.run, progress.show)
     except KeyboardInterrupt:
         typer.echo(f"Run {status.run} goes on at the server.", err=True)
         raise
-    conclude(status, json=json, server=client.url, db=None)
+    conclude(status, json=json, server=server, db=None)
+
+
+def _job(
+    problem: str,
+    params: list[str] | None,
+    flags: dict[str, str | None],
+    start_from: str | None,
+    include: list[str] | None,
+    source: "Source",
+) -> "Job":
+    from pathlib import Path
+
+    from skerry.handle import Run
+    from skerry.job import Job
+    from skerry.runfile import load
+
+    loaded = load(problem, params or [], flags)
+    job = Job(loaded.problem, loaded.settings, [*loaded.include, *map(Path, include or [])])
+    origin = loaded.start_from if start_from is None else start_from
+    if origin is not None:
+        job.start_from(origin, lambda run: Run(source, run).result())
+    return job

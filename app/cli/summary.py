@@ -18,6 +18,10 @@ def conclude(status: RunStatus, *, json: bool, server: str | None, db: str | Non
     """Report on a run that we have waited for, and end the command."""
     if json:
         print_json(status)
+        if status.state == "failed":
+            typer.echo(
+                f"skerry: run {status.run} failed: {printable(status.reason or '')}", err=True
+            )
     else:
         print(describe(status, server=server, db=db))
     raise typer.Exit(_EXIT_STATUS.get(status.state, 1))
@@ -54,29 +58,46 @@ def describe(
     elif status.reason:
         met = rules.get(status.reason)
         state += f": reached {met}" if met else f": {printable(status.reason)}"
+        if status.reason == "stall":
+            state = f"finished: the front has not improved for {settings['stall']:,} generations"
     topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
     rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
 
     facts = {
-        "Islands": f"{settings['islands']:,} of {settings['population']:,} individuals, "
+        "Islands": f"{status.islands:,} of {settings['population']:,} individuals, "
         f"{topology}, seed {settings['seed']}",
         "Work": f"{status.generations:,} generations, {status.evaluations:,} evaluations "
         f"in {status.seconds:,.2f} s{rate}",
         "Migration": _migration(status),
         "Front": _front(status),
     }
+    if status.reevaluations:
+        facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
+    if status.first_failure:
+        lines = [printable(line) for line in status.first_failure.splitlines()]
+        count = f"{status.failures:,} evaluations; the first:" if status.failures else "the first:"
+        facts["Failed"] = f"\n{'':13}".join([count, *lines])
+    if status.declined and status.state != "failed":
+        reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())
+        facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
     if status.state in (*ACTIVE, "paused"):
         facts["Stops at"] = " or ".join(rules.values())
     steps = {"See the front": f"skerry front {run}"}
     steps["Save it"] = f"skerry front {run} --output front.csv"
     if abandoned or status.state == "paused":
         steps["Go on"] = f"skerry resume {run}"
-    return "\n".join(
-        [f"Run {status.run} ({printable(status.problem)}) is {state}"]
+    if not status.front_size and status.state == "failed":
+        steps = {}
+    verb = "has" if status.state == "failed" else "is"
+    text = "\n".join(
+        [
+            f"Run {status.run} ({printable(status.problem)}) {'has' if status.state == 'failed' else 'is'} {state}"
+        ]
         + [f"  {name:<11}{text}" for name, text in facts.items()]
         + [""]
         + [f"{name + ':':<15}{command}" for name, command in steps.items()]
     )
+    return text.rstrip()
 
 
 def _migration(status: RunStatus) -> str:
@@ -90,18 +111,22 @@ def _migration(status: RunStatus) -> str:
 
 
 def _front(status: RunStatus) -> str:
-    text = f"{status.front_size:,} points"
+    text = f"{status.front_size:,} point{'' if status.front_size == 1 else 's'}"
     if status.hypervolume is not None:
         text += f", hypervolume {status.hypervolume:.6g}"
-    if status.convergence is not None:
+    if status.convergence is not None and len(status.objectives) == 1:
+        text += f", best {status.objectives[0]} {status.convergence:.10g}"
+    elif status.convergence is not None:
         text += f", convergence Υ {status.convergence:.3g}"
+    if not status.feasible:
+        text += "; NONE IS FEASIBLE: these violate the constraints least"
     return text
 
 
 def _where(server: str | None, db: str | None) -> str:
-    """Return the option that finds this run again, less any password."""
+    """Return the option that finds this run again, less any secret."""
     if server is not None:
-        return f" --server {shlex.quote(server)}"
+        return " --server " + shlex.quote(re.sub(r"://.*@", "://TOKEN@", server))
     if db is not None:
         return " --db " + shlex.quote(printable(re.sub(r"(://[^:/@]*):.*@", r"\1@", db)))
     return ""

@@ -2,15 +2,18 @@
 
 import os
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from skerry.migrations import REVISIONS, VERSION_TABLE
+from skerry.migrations import REVISIONS, VERSION_TABLE, upgrade
+from skerry.server.storage.views import widen_front_view
 from skerry.shared.errors import InputError, SkerryError, StorageError, shorten
 
 BUSY_SECONDS = 5.0
@@ -28,8 +31,12 @@ class Database:
         except (ArgumentError, ValueError):
             raise InputError("the database is neither a path nor a SQLAlchemy URL") from None
         self.path: Path | None = None
-        if self.url.get_backend_name() != "sqlite":
-            raise InputError(f"{self.url.get_backend_name()} databases are not supported")
+        backend = self.url.get_backend_name()
+        if backend in ("postgresql", "postgres"):
+            self.url = self.url.set(drivername="postgresql+psycopg")
+            return
+        if backend != "sqlite":
+            raise InputError(f"{shorten(backend)} is not supported; use SQLite or PostgreSQL")
         if self.url.database in (None, "", ":memory:"):
             raise InputError(f"the database {shorten(text)} does not name a file")
         self.path = Path(self.url.database or "").expanduser()
@@ -37,11 +44,20 @@ class Database:
             raise InputError(f"{self} is a folder, not a database")
 
     def __str__(self) -> str:
-        return str(self.path or self.url)
+        url = self.url.difference_update_query(["password"]).set(drivername="postgresql")
+        return str(self.path or unquote(str(url)))
 
     def engine(self, *, writable: bool) -> sa.Engine:
-        assert self.path is not None
-        return _sqlite_engine(self.path, writable)
+        if self.path:
+            return _sqlite_engine(self.path, writable)
+        return _postgres_engine(self.url, writable)
+
+    def copy_to(self, target: Path) -> None:
+        """Copy a SQLite database as it is at one moment."""
+        with self._connected() as connection, closing(sqlite3.connect(target)) as copy:
+            driver = connection.connection.driver_connection
+            assert driver is not None
+            driver.backup(copy)
 
     @contextmanager
     def errors(self) -> Iterator[None]:
@@ -59,12 +75,29 @@ class Database:
         """Yield a read-only connection that sees one moment of the database."""
         if self.path and not os.path.exists(self.path):
             raise InputError(f"there is no database at {self}; `skerry run` makes one")
-        engine = self.engine(writable=False)
+        with self._connected() as connection:
+            revision = self.revision(connection)
+            if revision == REVISIONS[-1]:
+                yield connection
+                return
+        if revision is None:
+            raise InputError(f"{self} is empty, and not a Skerry database")
+        if self.path is None:
+            raise SkerryError(f"{self} has an older schema; start `skerry server` to upgrade it")
+        with tempfile.TemporaryDirectory() as folder:  # reading must not change the file
+            copy = Database(Path(folder, self.path.name))
+            self.copy_to(Path(folder, self.path.name))
+            with copy._connected(writable=True) as connection:
+                upgrade_schema(connection)
+                connection.commit()
+            with copy._connected() as connection:
+                yield connection
+
+    @contextmanager
+    def _connected(self, *, writable: bool = False) -> Iterator[sa.Connection]:
+        engine = self.engine(writable=writable)
         try:
             with self.errors(), engine.connect() as connection:
-                revision = self.revision(connection)
-                if revision is None:
-                    raise InputError(f"{self} is empty, and not a Skerry database")
                 yield connection
         finally:
             engine.dispose()
@@ -82,6 +115,33 @@ class Database:
                 f"{self} was written by a newer Skerry (schema {shorten(revision)}); upgrade Skerry"
             )
         return revision
+
+
+def upgrade_schema(connection: sa.Connection) -> None:
+    upgrade(connection)
+    widen_front_view(connection, 2)
+
+
+def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:
+    """A writer has a single connection, which also holds its lock."""
+    # Keep-alives at both ends: a dead peer must not hang us, nor hold the lock for hours.
+    session = {"lock_timeout": f"{BUSY_SECONDS:g}s", "tcp_keepalives_idle": "10"}
+    session |= {"tcp_keepalives_interval": "5", "tcp_keepalives_count": "3"}
+    session["default_transaction_read_only"] = "off" if writable else "on"
+    link = {"connect_timeout": 10, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
+    options = " ".join(f"-c {name}={value}" for name, value in session.items())
+    try:
+        return sa.create_engine(
+            url,
+            connect_args={**link, "options": f"{options} {url.query.get('options', '')}"},
+            isolation_level="READ COMMITTED" if writable else "REPEATABLE READ",
+            pool_pre_ping=True,
+            **({"pool_size": 1, "max_overflow": 0} if writable else {}),
+        )
+    except ImportError:
+        raise InputError(
+            'PostgreSQL needs the extra "postgres": pip install ".[postgres]"'
+        ) from None
 
 
 def _sqlite_engine(path: Path, writable: bool) -> sa.Engine:

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import sqlalchemy as sa
 
-from skerry.server.records import IslandRecord, StoredRun, described
+from skerry.server.records import Authored, IslandRecord, StoredRun, described
 from skerry.server.storage import tables
 from skerry.shared.control import (
     ACTIVE,
@@ -15,21 +15,25 @@ from skerry.shared.control import (
     GetFront,
     GetRun,
     GetRuns,
+    GetTokens,
     GetWorkers,
     Query,
     RunFront,
     Runs,
     RunStatus,
+    TokenInfo,
+    Tokens,
     Workers,
     WorkerStatus,
 )
 from skerry.shared.errors import InputError
 from skerry.shared.messages import Checkpoint, MigrantList, Tally
-from skerry.shared.rows import to_bytes
+from skerry.shared.rows import signs, to_bytes
 from skerry.shared.runspec import RunSpec
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
+JSON_COLUMNS = ["declined", "reference_point"]
 
 
 def answer(connection: sa.Connection, query: Query) -> Answer:
@@ -43,6 +47,9 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             order = (tables.workers.c.state == "left", tables.workers.c.name)
             rows = connection.execute(sa.select(tables.workers).order_by(*order))
             return Workers([WorkerStatus(**row) for row in rows.mappings()])
+        case GetTokens():
+            found = connection.execute(sa.select(tables.tokens).order_by(tables.tokens.c.name))
+            return Tokens([TokenInfo(t.name, t.role, t.created, t.revoked) for t in found])
         case GetFront():
             status, spec = find_run(connection, query.run)
             return RunFront(status, spec, _front(connection, status.run, spec))
@@ -73,9 +80,10 @@ def server_address(connection: sa.Connection) -> str | None:
     return address
 
 
-def contributions(connection: sa.Connection) -> dict[str, int]:
-    query = sa.select(tables.workers.c.worker, tables.workers.c.evaluations)
-    return {row.worker: row.evaluations for row in connection.execute(query)}
+def valid_tokens(connection: sa.Connection) -> dict[tuple[str, str], str]:
+    """Return the name of each token that is not revoked, by its role and its hash."""
+    query = sa.select(tables.tokens).where(tables.tokens.c.revoked.is_(None))
+    return {(row.role, row.digest): row.name for row in connection.execute(query)}
 
 
 def load_run(connection: sa.Connection, run: int) -> StoredRun:
@@ -85,6 +93,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         return connection.execute(sa.select(table).where(table.c.run_id == run))
 
     edges = [(row.island, row.neighbour) for row in rows(tables.edges)]
+    inputs = rows(tables.inputs).first()
     return StoredRun(
         status,
         spec,
@@ -97,21 +106,33 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
                 row.generation,
                 Tally(*(getattr(row, name) for name in Tally.__struct_fields__)),
                 row.convergence,
+                row.dormant,
             )
             for row in rows(tables.islands)
         ],
-        lists=[MigrantList(row.island, row.generation, row.rows) for row in rows(tables.lists)],
+        lists={
+            row.island: Authored(
+                MigrantList(row.island, row.generation, row.rows), row.worker, row.name
+            )
+            for row in rows(tables.lists)
+        },
         checkpoints={
-            row.island: Checkpoint(row.generation, row.rows, row.state, row.stream)
+            row.island: Authored(
+                Checkpoint(row.generation, row.rows, row.state, row.stream), row.worker, row.name
+            )
             for row in rows(tables.checkpoints)
         },
+        start=inputs.start if inputs else b"",
+        code=inputs.code if inputs else None,
         front=_front(connection, run, spec),
     )
 
 
 def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
     spec = msgspec.json.decode(row["spec"], type=RunSpec)
-    status = RunStatus(run=row["run_id"], **{name: row[name] for name in STATUS_COLUMNS})
+    fields = {name: row[name] for name in STATUS_COLUMNS}
+    fields |= {name: msgspec.json.decode(row[name] or "null") for name in JSON_COLUMNS}
+    status = RunStatus(run=row["run_id"], **fields)
     return described(status, spec), spec
 
 
@@ -123,5 +144,6 @@ def _front(connection: sa.Connection, run: int, spec: RunSpec) -> FrontPoints:
     rows, decode = np.empty((len(found), spec.problem.width)), msgspec.json.decode
     for i, (_, _, _, x, g, *values) in enumerate(found):
         rows[i] = decode(x) + values + decode(g)
+    rows[:, spec.problem.n_var :][:, : spec.problem.n_obj] *= signs(spec.problem)
     ids, islands, workers = ([row[k] for row in found] for k in range(3))
     return FrontPoints(ids, islands, workers, to_bytes(rows))

@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Boolean,
     Column,
     Double,
     ForeignKey,
@@ -17,6 +18,7 @@ from sqlalchemy import (
 
 from skerry.migrations import VERSION_TABLE
 from skerry.shared.limits import MAX_OBJECTIVES
+from skerry.shared.messages import Tally
 
 metadata = MetaData()
 
@@ -39,26 +41,35 @@ _ISLAND = {"run_id": Integer, "island": Integer}
 
 version = _table(VERSION_TABLE, {"version_num": String(32)}, {})
 
-#: One row. `last_run` keeps the number of a deleted run from being used again.
+#: One row. `last_run` keeps the number of a deleted run from being used again. The addresses
+#: are invites with no token: for this machine while a server runs, and for other machines.
 grid = _table(
-    "grid_record", {"grid_id": Text}, {"boots": Integer, "last_run": Integer}, address=Text
+    "grid_record",
+    {"grid_id": Text},
+    {"boots": Integer, "last_run": Integer},
+    address=Text,
+    public_address=Text,
 )
 
+#: `spec`, `declined` and `reference_point` are JSON.
 runs = _table(
     "run_record",
     _RUN,
     {
-        **dict.fromkeys(("problem", "state", "created", "spec"), Text),
-        **dict.fromkeys(("generations", "evaluations", "migrations"), BigInteger),
-        **dict.fromkeys(("remote_migrations", "migrants_offered", "migrants_accepted"), BigInteger),
+        **dict.fromkeys(("problem", "state", "created", "spec", "declined"), Text),
+        **dict.fromkeys(("generations", "evaluations", "reevaluations", "failures"), BigInteger),
+        **dict.fromkeys(("migrations", "remote_migrations"), BigInteger),
+        **dict.fromkeys(("migrants_offered", "migrants_accepted"), BigInteger),
         **dict.fromkeys(("front_size", "workers"), Integer),
         "seconds": Double,
+        "feasible": Boolean,
     },
-    reason=Text,
-    lag=Double,
-    convergence=Double,
-    hypervolume=Double,
+    **dict.fromkeys(("reason", "first_failure", "reference_point"), Text),
+    **dict.fromkeys(("lag", "convergence", "hypervolume"), Double),
 )
+
+#: What came with a run: start points, and signed code.
+inputs = _table("input_record", _RUN, {"start": LargeBinary}, code=LargeBinary)
 
 #: Each edge once, with `island` < `neighbour`. A complete graph has no rows.
 edges = _table("edge_record", {**_ISLAND, "neighbour": Integer}, {})
@@ -67,19 +78,19 @@ islands = _table(
     "island_record",
     _ISLAND,
     {
-        **dict.fromkeys(("lease", "generation", "evaluations", "migrations"), BigInteger),
-        **dict.fromkeys(("offered", "accepted", "remote", "lag"), BigInteger),
+        **dict.fromkeys(("lease", "generation", *Tally.__struct_fields__), BigInteger),
+        "dormant": Boolean,
     },
     worker=Text,
     convergence=Double,
 )
 
-lists = _table("list_record", _ISLAND, {"generation": BigInteger, "rows": LargeBinary})
+_AUTHORED = {"generation": BigInteger, "worker": Text, "name": Text, "rows": LargeBinary}
+
+lists = _table("list_record", _ISLAND, _AUTHORED)
 
 checkpoints = _table(
-    "checkpoint_record",
-    _ISLAND,
-    {"generation": BigInteger, **dict.fromkeys(("rows", "state", "stream"), LargeBinary)},
+    "checkpoint_record", _ISLAND, {**_AUTHORED, "state": LargeBinary, "stream": LargeBinary}
 )
 
 history = _table(
@@ -90,11 +101,12 @@ history = _table(
     hypervolume=Double,
 )
 
-#: The front. `x` and `g` are JSON arrays of the variables and the constraints.
+#: The front, with the objectives' own signs. `x` and `g` are JSON arrays of the variables and the
+#: constraints.
 solutions = _table(
     "solution_record",
     {**_RUN, "solution_id": BigInteger},
-    {"island": Integer, "worker": Text, "x": Text, "g": Text},
+    {"island": Integer, "worker": Text, "x": Text, "g": Text, "feasible": Boolean},
     **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
 )
 
@@ -102,9 +114,13 @@ workers = _table(
     "worker_record",
     {"worker": Text},
     {
-        **dict.fromkeys(("name", "state"), Text),
+        **dict.fromkeys(("name", "state", "token"), Text),
         **dict.fromkeys(("cores", "islands"), Integer),
         "evaluations": BigInteger,
         "evaluations_per_second": Double,
     },
+)
+
+tokens = _table(
+    "token_record", {"name": Text}, dict.fromkeys(("role", "digest", "created"), Text), revoked=Text
 )

@@ -9,11 +9,13 @@ def widen_front_view(connection: Connection, n_obj: int) -> None:
     """Make sure that `front` has columns f1 … f`n_obj`. It has no more than some run needs."""
     inspector = inspect(connection)
     if inspector.has_table("front"):
-        if f"f{n_obj}" in {column["name"] for column in inspector.get_columns("front")}:
+        present = {column["name"] for column in inspector.get_columns("front")}
+        if present >= {f"f{n_obj}", "feasible"}:
             return
+        n_obj = max(n_obj, len(present.intersection(OBJECTIVE_COLUMNS)))
         connection.exec_driver_sql("DROP VIEW front")
     objectives = ", ".join(OBJECTIVE_COLUMNS[: max(2, n_obj)])
     connection.exec_driver_sql(
-        f"CREATE VIEW front AS SELECT run_id, solution_id, island, {objectives}, x, worker "
-        "FROM solution_record"
+        f"CREATE VIEW front AS SELECT run_id, solution_id, island, {objectives}, x, g, feasible, "
+        "worker FROM solution_record"
     )

@@ -9,8 +9,9 @@ from typing import Protocol
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.repeats import strangers
 from skerry.shared.evolution.streams import permutation
-from skerry.shared.evolution.survival import best_rows, strangers
+from skerry.shared.evolution.survival import best_rows
 
 
 class MigrationPolicy(Protocol):

@@ -8,32 +8,42 @@ from skerry.shared.evolution.survival import survive
 from skerry.shared.evolution.variation import breed
 from skerry.shared.intrinsics import call_objective
 from skerry.shared.jit import kernel
-from skerry.shared.problems.problem import Problem
+from skerry.shared.problems.evaluator import Evaluator
 from skerry.shared.settings import Settings
 
 
 class NSGA2:
     """The algorithm, set up for one problem. It keeps no state, so islands can share it."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         operators = (
             settings.crossover_probability,
             settings.crossover_eta,
             settings.mutation_probability,
             settings.mutation_eta,
         )
-        self._constants = (
-            np.stack([problem.lower, problem.upper]),
-            np.array(operators, dtype=np.float64),
-            problem.n_obj,
-            *problem.compiled(),
-        )
+        distinct = settings.duplicates == "mutate"
+        self._breeding = (evaluator.box, np.array(operators, dtype=np.float64), distinct)
+        self._prune = settings.survival == "pruning"
+        self._evaluator, self._compiled = evaluator, evaluator.compiled()
 
-    def evolve(self, population: Population, generations: int, stream: Words) -> int:
-        """Evolve a population in place, and return the number of evaluations."""
-        rows = population.rows
-        _evolve(stream, rows, population.rank, population.crowding, generations, *self._constants)
-        return generations * len(rows)
+    def evolve(self, population: Population, most: int, stream: Words) -> int:
+        """Evolve a population in place by at least one generation, and return by how many.
+
+        If an evaluation is interrupted, population and stream are as they were.
+        """
+        parents = (population.rows, population.rank, population.crowding)
+        if self._compiled:
+            survival = (population.n_obj, self._prune)
+            _evolve(stream, *parents, most, *self._breeding, *survival, *self._compiled)
+            self._evaluator.count_compiled(most * len(population.rows))
+            return most
+        children, advanced = np.empty_like(population.rows), stream.copy()
+        breed(advanced, *parents, *self._breeding, children)
+        self._evaluator.fill_values(children)
+        population.keep_best_with(children, prune=self._prune)
+        stream[:] = advanced
+        return 1
 
 
 @kernel
@@ -43,15 +53,18 @@ def _evolve(
     rank: Ints,
     crowding: Floats,
     generations: int,
-    bounds: Floats,
+    box: Floats,
     operators: Floats,
+    distinct: bool,
     n_obj: int,
+    prune: bool,
     objective: int,
     parameters: Floats,
 ) -> None:
-    n_var = bounds.shape[1]
+    """The same generation, with a compiled objective and no return to Python in between."""
+    n_var = box.shape[1]
     children = np.empty((len(rows), rows.shape[1]))
     for _ in range(generations):
-        breed(stream, rows, rank, crowding, bounds, operators, children)
+        breed(stream, rows, rank, crowding, box, operators, distinct, children)
         call_objective(objective, children, n_var, parameters)
-        survive(rows, rank, crowding, children, n_var, n_obj)
+        survive(rows, rank, crowding, children, n_var, n_obj, prune)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.ranking import rank_rows
-from skerry.shared.evolution.streams import fill_uniform
 from skerry.shared.evolution.survival import survive
-from skerry.shared.problems.problem import Problem
+from skerry.shared.runspec import ProblemSpec
 
 
 @dataclass(slots=True)
@@ -25,24 +24,17 @@ class Population:
     n_obj: int
 
     @classmethod
-    def of(cls, rows: Floats, problem: Problem) -> "Population":
+    def of(cls, rows: Floats, problem: ProblemSpec) -> "Population":
         """Rank rows that already have their values."""
         rank, crowding = np.empty(len(rows), np.int64), np.empty(len(rows))
         population = cls(rows, rank, crowding, problem.n_var, problem.n_obj)
         population.rerank()
         return population
 
-    @classmethod
-    def random(cls, size: int, problem: Problem, stream: Words) -> "Population":
-        """Draw and evaluate a first population."""
-        rows = np.empty((size, problem.spec.width))
-        fill_uniform(stream, rows, problem.lower, problem.upper)
-        problem.fill_values(rows)
-        return cls.of(rows, problem)
-
     def rerank(self) -> None:
         rank_rows(self.rows, self.n_var, self.n_obj, self.rank, self.crowding)
 
-    def keep_best_with(self, newcomers: Floats) -> int:
+    def keep_best_with(self, newcomers: Floats, *, prune: bool = False) -> int:
         """Keep the best p of the population and the newcomers; return how many of those stay."""
-        return survive(self.rows, self.rank, self.crowding, newcomers, self.n_var, self.n_obj)
+        shape = self.n_var, self.n_obj
+        return survive(self.rows, self.rank, self.crowding, newcomers, *shape, prune)

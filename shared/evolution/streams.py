@@ -57,9 +57,10 @@ def permutation(stream: Words, count: int) -> Ints:
 
 
 @kernel
-def fill_uniform(stream: Words, rows: Floats, lower: Floats, upper: Floats) -> None:
-    """Fill the variables of every row with uniform values within the bounds."""
+def fill_uniform(stream: Words, rows: Floats, box: Floats) -> None:
+    """Fill the variables of every row with uniform values. `box` is (lower, upper, kind)."""
     for i in range(len(rows)):
-        for j in range(len(lower)):
-            value = lower[j] + unit_of(next_word(stream)) * (upper[j] - lower[j])
-            rows[i, j] = min(value, upper[j])
+        for j in range(box.shape[1]):
+            lower, upper, is_whole = box[0, j], box[1, j], box[2, j] != 0.0
+            offset = unit_of(next_word(stream)) * (upper - lower + is_whole)
+            rows[i, j] = min(lower + (np.floor(offset) if is_whole else offset), upper)

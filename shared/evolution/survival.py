@@ -3,9 +3,9 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
+from skerry.shared.evolution.pruning import last_front, prune_last_front
 from skerry.shared.evolution.ranking import rank_rows
 from skerry.shared.evolution.sorting import argsort
-from skerry.shared.intrinsics import bits_of
 from skerry.shared.jit import kernel, scalar, step
 
 
@@ -20,15 +20,8 @@ def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
 def mark_best(rank: Ints, crowding: Floats, wanted: int) -> Ints:
     """Return 1 for each of the first `wanted` by rank, then crowding distance, then position."""
     count = len(rank)
-    chosen, sizes = np.empty(count, np.int64), np.empty(count, np.int64)
-    for i in range(count):
-        sizes[i] = 0
-    for i in range(count):
-        sizes[rank[i]] += 1
-    last = 0
-    while sizes[last] < wanted:
-        wanted -= sizes[last]
-        last += 1
+    chosen = np.empty(count, np.int64)
+    last, wanted = last_front(rank, wanted)
     members, keys = np.empty(count + 1, np.int64), np.empty(count + 1)
     size = 0
     for i in range(count):
@@ -42,10 +35,17 @@ def mark_best(rank: Ints, crowding: Floats, wanted: int) -> Ints:
 
 @kernel
 def survive(
-    rows: Floats, rank: Ints, crowding: Floats, newcomers: Floats, n_var: int, n_obj: int
+    rows: Floats,
+    rank: Ints,
+    crowding: Floats,
+    newcomers: Floats,
+    n_var: int,
+    n_obj: int,
+    prune: bool,
 ) -> int:
     """Rank a population and newcomers together, keep the first p, and return how many are new.
 
+    With `prune`, the front that does not fit is thinned one point at a time.
     A newcomer that stays takes the place of a row that goes, so few rows move.
     """
     size, total = len(rows), len(rows) + len(newcomers)
@@ -58,6 +58,8 @@ def survive(
     joint_rank, joint_crowding = np.empty(total, np.int64), np.empty(total)
     no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
     rank_rows(values, no_variables, n_obj, joint_rank, joint_crowding)
+    if prune:
+        prune_last_front(values, n_obj, joint_rank, joint_crowding, size)
     stays = mark_best(joint_rank, joint_crowding, size)
 
     leaving, arriving = np.empty(total, np.int64), np.empty(total, np.int64)
@@ -89,37 +91,3 @@ def best_rows(rows: Floats, n_var: int, n_obj: int, wanted: int) -> Floats:
             copy_row(rows, i, best, place)
             place += 1
     return best
-
-
-@kernel
-def strangers(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
-    """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
-    size, total = len(rows), len(rows) + len(newcomers)
-    n_slots = 4
-    while n_slots < 2 * total:
-        n_slots *= 2
-    table = np.empty(n_slots, np.int64)  # open addressing, keyed by the variables' bits
-    for slot in range(n_slots):
-        table[slot] = -1
-    kept = np.empty((len(newcomers), rows.shape[1]))
-    n_kept = 0
-    for i in range(total):
-        row = rows[i] if i < size else newcomers[i - size]
-        key = 0
-        for j in range(n_var):
-            key += bits_of(row[j] + 0.0) >> (j & 31)
-        slot = (((key ^ (key >> 32)) * 0x2545F4914F6CDD1D) >> 32) & (n_slots - 1)
-        known = False
-        while table[slot] >= 0 and not known:
-            other = rows[table[slot]] if table[slot] < size else newcomers[table[slot] - size]
-            j = 0
-            while j < n_var and other[j] == row[j]:
-                j += 1
-            known = j == n_var
-            slot = (slot + 1) & (n_slots - 1)
-        if not known:
-            table[slot] = i
-            if i >= size:
-                copy_row(newcomers, i - size, kept, n_kept)
-                n_kept += 1
-    return kept[:n_kept]

@@ -5,17 +5,24 @@ import math
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints, Words
-from skerry.shared.evolution.streams import next_word, shuffle_into, unit_of
+from skerry.shared.evolution.repeats import empty_table, is_repeat
+from skerry.shared.evolution.streams import next_below, next_word, shuffle_into, unit_of
 from skerry.shared.evolution.survival import copy_row
 from skerry.shared.intrinsics import lowest_bit
 from skerry.shared.jit import kernel, loop, scalar, step
 from skerry.shared.vectormath import exp2, log2, power
+
+#: Kinds of variable, as `Evaluator.box` numbers them. A real one is 0.
+INTEGER, CATEGORICAL = 1.0, 2.0
 
 #: Parents closer than this share of a variable's range pass that gene on unchanged.
 SAME_GENE = 1e-14
 
 #: Crossed genes are worked off in batches of about this many, which stay in the processor's cache.
 BATCH = 256
+
+#: A small discrete space may have no new point left; a child that is still a repeat then stays.
+TRIES_FOR_A_NEW_POINT = 8
 
 
 @kernel
@@ -24,18 +31,20 @@ def breed(
     rows: Floats,
     rank: Ints,
     crowding: Floats,
-    bounds: Floats,
+    box: Floats,
     operators: Floats,
+    distinct: bool,
     children: Floats,
 ) -> None:
     """Fill the variables of `children`, a matrix shaped like `rows`.
 
-    `bounds` is (lower, upper) and `operators` is (p_c, η_c, p_m, η_m).
+    `box` is each variable's (lower, upper, kind), and `operators` is (p_c, η_c, p_m, η_m).
     """
-    lower, upper = bounds[0], bounds[1]
     binary_tournament(stream, rows, rank, crowding, children)
-    simulated_binary_crossover(stream, children, lower, upper, operators[0], operators[1])
-    polynomial_mutation(stream, children, lower, upper, operators[2], operators[3])
+    simulated_binary_crossover(stream, children, box, operators[0], operators[1])
+    polynomial_mutation(stream, children, box, operators[2], operators[3])
+    if distinct:
+        mutate_repeats(stream, rows, children, box, operators[3])
 
 
 @step
@@ -58,13 +67,15 @@ def binary_tournament(
 
 @step
 def simulated_binary_crossover(
-    stream: Words, rows: Floats, lower: Floats, upper: Floats, probability: float, eta: float
+    stream: Words, rows: Floats, box: Floats, probability: float, eta: float
 ) -> None:
     """Cross rows 0 and 1, 2 and 3, … in place (bounded SBX; Deb and Agrawal 1995).
 
     A pair crosses with `probability`, and then each of its genes with probability ½. An odd last
     row has no partner. The crossing genes are gathered so that their powers run as flat vectors.
+    Integers are rounded afterwards. Categories have no order, so they are only swapped.
     """
+    lower, upper, kind = box[0], box[1], box[2]
     n_var, width = len(lower), rows.shape[1]
     genes = rows.reshape(rows.size)
     gathered = np.empty((3, BATCH + 64), np.int64)
@@ -84,11 +95,18 @@ def simulated_binary_crossover(
                 gap = abs(rows[first, j] - rows[first + 1, j])
                 where[count], variable[count] = first * width + j, j
                 words[count] = next_word(stream)
-                count += gap > SAME_GENE * (upper[j] - lower[j])
+                if kind[j] != CATEGORICAL:
+                    count += gap > SAME_GENE * (upper[j] - lower[j])
+                elif words[count] & 1:
+                    rows[first, j], rows[first + 1, j] = rows[first + 1, j], rows[first, j]
             if count >= BATCH:
                 _cross(genes, width, where[:count], variable, words, lower, upper, eta, scratch)
                 count = 0
     _cross(genes, width, where[:count], variable, words, lower, upper, eta, scratch)
+    for j in range(n_var):
+        if kind[j] == INTEGER:
+            for i in range(len(rows)):
+                rows[i, j] = np.rint(rows[i, j])
 
 
 @loop
@@ -146,7 +164,7 @@ def spread_factors(beta: Floats, draws: Floats, eta: float) -> None:
 
 @loop
 def polynomial_mutation(
-    stream: Words, rows: Floats, lower: Floats, upper: Floats, probability: float, eta: float
+    stream: Words, rows: Floats, box: Floats, probability: float, eta: float
 ) -> None:
     """Mutate each gene with `probability`, in place (bounded polynomial mutation; Deb 2001).
 
@@ -154,7 +172,7 @@ def polynomial_mutation(
     """
     if probability <= 0.0:
         return
-    n_var = len(lower)
+    n_var = box.shape[1]
     n_genes = len(rows) * n_var
     genes_per_bit = math.log(2.0) / math.log1p(-probability)
     position = -1
@@ -163,15 +181,39 @@ def polynomial_mutation(
         if not skipped < n_genes - position - 1:
             return
         position += 1 + int(skipped)
-        i, j = position // n_var, position % n_var
-        draw, extent = unit_of(next_word(stream)), upper[j] - lower[j]
-        if extent > 0.0:
-            down = draw < 0.5
-            room = (rows[i, j] - lower[j] if down else upper[j] - rows[i, j]) / extent
-            side = 2.0 * (draw if down else 1.0 - draw)
-            weight = side + (1.0 - side) * power(1.0 - room, eta + 1.0)
-            shift = (1.0 - power(weight, 1.0 / (eta + 1.0))) * extent
-            rows[i, j] = _clip(rows[i, j] + (-shift if down else shift), lower[j], upper[j])
+        _mutate(stream, rows, position // n_var, position % n_var, box, eta)
+
+
+@step
+def mutate_repeats(stream: Words, rows: Floats, children: Floats, box: Floats, eta: float) -> None:
+    """Mutate a random gene of each child that repeats a parent or a sibling, until it is new."""
+    n_var, table = box.shape[1], empty_table(len(rows) + len(children))
+    for i in range(len(rows) + len(children)):
+        for _ in range(TRIES_FOR_A_NEW_POINT):
+            if not is_repeat(table, rows, children, i, n_var) or i < len(rows):
+                break
+            _mutate(stream, children, i - len(rows), next_below(stream, n_var), box, eta)
+
+
+@loop
+def _mutate(stream: Words, rows: Floats, i: int, j: int, box: Floats, eta: float) -> None:
+    """Mutate one gene. An integer moves by at least 1, and a category becomes any other."""
+    value, lower, upper, kind = rows[i, j], box[0, j], box[1, j], box[2, j]
+    draw, extent = unit_of(next_word(stream)), upper - lower
+    if not extent > 0.0:
+        return
+    if kind == CATEGORICAL:
+        other = np.floor(draw * extent)
+        rows[i, j] = _smaller(other + (other >= value), upper)
+        return
+    down = draw < 0.5
+    room = (value - lower if down else upper - value) / extent
+    side = 2.0 * (draw if down else 1.0 - draw)
+    weight = side + (1.0 - side) * power(1.0 - room, eta + 1.0)
+    shift = (1.0 - power(weight, 1.0 / (eta + 1.0))) * extent
+    if kind == INTEGER:
+        shift = _larger(float(np.rint(shift)), 1.0) if room > 0.0 else -1.0
+    rows[i, j] = _clip(value + (-shift if down else shift), lower, upper)
 
 
 @scalar

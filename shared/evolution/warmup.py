@@ -10,8 +10,9 @@ import numpy as np
 from skerry.shared.children import child_command, exit_with_parent, usable_cores
 from skerry.shared.evolution.nsga2 import NSGA2
 from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.repeats import strangers
 from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
-from skerry.shared.evolution.survival import best_rows, strangers
+from skerry.shared.evolution.survival import best_rows
 from skerry.shared.evolution.variation import breed
 from skerry.shared.jit import compiling
 from skerry.shared.problems import get_problem
@@ -25,10 +26,10 @@ def load_kernels() -> None:
     """Call each kernel once. A second process compiles half of them, if there is a core for it."""
     with compiling("evolution") as cold:
         with _helper_process() if cold and usable_cores() > 1 else nullcontext():
-            population = Population.of(np.zeros((4, 4)), _PROBLEM)
+            population = Population.of(np.zeros((4, 4)), _PROBLEM.spec)
             population.keep_best_with(best_rows(population.rows, 2, 2, 1))
         _load_helper_share()
-        algorithm = NSGA2(_PROBLEM, Settings(mutation_probability=0.5))
+        algorithm = NSGA2(_PROBLEM.evaluator, Settings(mutation_probability=0.5))
         algorithm.evolve(population, 1, island_stream(0, 0))
 
 
@@ -39,11 +40,11 @@ def main() -> None:
 
 
 def _load_helper_share() -> None:
-    stream, rows, bounds = island_stream(0, 0), np.zeros((4, 4)), np.zeros((2, 2))
-    breed(stream, rows, permutation(stream, 4), np.zeros(4), bounds, np.zeros(4), rows.copy())
-    fill_uniform(stream, rows, bounds[0], bounds[1])
+    stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
+    breed(stream, rows, permutation(stream, 4), np.zeros(4), box, np.zeros(4), True, rows.copy())
+    fill_uniform(stream, rows, box)
     strangers(rows, rows, 2)
-    _PROBLEM.compiled()
+    _PROBLEM.evaluator.compiled()
 
 
 @contextmanager

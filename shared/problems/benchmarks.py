@@ -9,7 +9,8 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import unknown_name
-from skerry.shared.problems.problem import CompiledObjective, Problem
+from skerry.shared.problems.evaluator import CompiledEvaluator, CompiledObjective
+from skerry.shared.problems.problem import Problem
 from skerry.shared.rules import whole_number
 from skerry.shared.runspec import ProblemSpec
 
@@ -41,7 +42,6 @@ class Benchmark(Problem):
 
     def __init__(self, name: str, params: Mapping[str, object]) -> None:
         is_zdt = name.startswith("zdt")
-        self._suite, self._number = int(not is_zdt), int(name[-1])
         allowed = ["n_var"] if is_zdt else ["n_var", "n_obj"]
         given = {key.replace("-", "_"): value for key, value in params.items()}
         for key in sorted(given.keys() - allowed):
@@ -62,22 +62,9 @@ class Benchmark(Problem):
             objectives=[f"f{k + 1}" for k in range(n_obj)],
             constraints=[],
             reference_point=reference,
+            has_convergence=True,
         )
-        super().__init__(spec)
-        self._parameters = np.array([self._suite, self._number], dtype=np.float64)
-
-    def fill_values(self, rows: Floats) -> None:
-        objective = _kernels()[0]
-        pointer = objective.ctypes.argtypes[0]
-        data, parameters = (array.ctypes.data_as(pointer) for array in (rows, self._parameters))
-        objective.ctypes(data, len(rows), rows.shape[1], self.n_var, parameters)
-
-    def compiled(self) -> CompiledObjective:
-        return CompiledObjective(_kernels()[0].address, self._parameters)
-
-    def convergence(self, rows: Floats) -> float:
-        distances = _kernels()[1](rows, self.n_var, self._suite, self._number)
-        return float(distances.sum()) / len(rows)
+        self._attach(_BenchmarkEvaluator(spec))
 
     def pareto_front(self, points: int = 2000) -> Floats:
         """Return up to about `points` objective vectors on the true front, for IGD+ and Δ.
@@ -92,11 +79,24 @@ class Benchmark(Problem):
             positions = np.stack(np.meshgrid(*[axis] * n_positions), -1).reshape(-1, n_positions)
         else:
             positions = np.random.default_rng(0).random((points, n_positions))
-        optimum = 0.5 if self._suite and self._number <= 5 else 0.0
+        optimum = 0.5 if "dtlz1" <= self.name <= "dtlz5" else 0.0
         X = np.full((len(positions), self.n_var), optimum)
         X[:, :n_positions] = positions**0.01 if self.name == "dtlz4" else positions
         front: Floats = moocore.filter_dominated(self.evaluate(X).F)
         return front
+
+
+class _BenchmarkEvaluator(CompiledEvaluator):
+    def __init__(self, spec: ProblemSpec) -> None:
+        super().__init__(spec)
+        self._which = (int(spec.name.startswith("dtlz")), int(spec.name[-1]))
+        self._parameters = np.array(self._which, dtype=np.float64)
+
+    def compiled(self) -> CompiledObjective:
+        return CompiledObjective(_kernels()[0].address, self._parameters)
+
+    def measure(self, rows: Floats) -> float:
+        return float(_kernels()[1](rows, self.spec.n_var, *self._which).sum()) / len(rows)
 
 
 @cache

@@ -1,14 +1,21 @@
-"""What every problem offers: bounds, and the values of points."""
+"""A problem, as a person defines and uses it."""
 
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.errors import InputError, shorten
+from skerry.shared.problems.describe import Which, describe
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.functions import FunctionEvaluator
+from skerry.shared.rows import rows_for, signs
+from skerry.shared.runspec import ProblemSpec, Source
 
 
 @dataclass(frozen=True)
@@ -19,63 +26,112 @@ class Values:
     G: Floats
 
 
-class CompiledObjective(NamedTuple):
-    """Machine code that kernels call directly: see `OBJECTIVE_SIGNATURE`."""
-
-    address: int
-    parameters: Floats
-
-
 class Problem:
-    """Objectives to minimise over a box."""
+    """Objectives to optimise over bounded variables.
 
-    def __init__(self, spec: ProblemSpec) -> None:
-        self.spec = spec
-        self.name = spec.name
-        self.lower: Floats = np.array(spec.lower)
-        self.upper: Floats = np.array(spec.upper)
-        self.n_var = spec.n_var
-        self.n_obj = spec.n_obj
-        self.n_constraints = len(spec.constraints)
+    Args:
+        fn: Takes a point as a vector of floats, and returns its objectives, then its inequality
+            constraints (feasible at <= 0), then its equality constraints (feasible near 0).
+            It may be a numba-jitted function, which then runs inside the kernels.
+        lower, upper: The bounds of each variable, both included.
+        n_obj, n_constraints, n_equalities: How many of each kind `fn` returns.
+        vectorized: `fn` takes a matrix with a point in each row, and returns a row for each.
+        tolerance: An equality h is met where |h| <= tolerance.
+        integers: The variables that take whole numbers, by position from 0 or by name.
+        categories: For each variable that is a choice, the list of choices. `fn` gets the
+            position in that list. Such a variable's entries in `lower` and `upper` are ignored.
+        maximize: The objectives to maximise, by position or name. The others are minimised.
+        variable_names, objective_names, constraint_names: By default x1…, f1…, g1… and h1….
+        reference_point: For the hypervolume. By default it is set from a run's first front.
+        name: Shown in lists of runs. By default that of `fn`.
+    """
+
+    def __init__(
+        self,
+        fn: Callable[..., Any],
+        lower: ArrayLike,
+        upper: ArrayLike,
+        n_obj: int,
+        *,
+        n_constraints: int = 0,
+        n_equalities: int = 0,
+        vectorized: bool = False,
+        tolerance: float = 1e-4,
+        integers: Which = (),
+        categories: Mapping[Any, Iterable[object]] | None = None,
+        maximize: Which = (),
+        variable_names: Iterable[str] | None = None,
+        objective_names: Iterable[str] | None = None,
+        constraint_names: Iterable[str] | None = None,
+        reference_point: ArrayLike | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not callable(fn):
+            raise InputError(f"fn: {shorten(fn)} is not a function")
+        spec = describe(
+            str(name or getattr(fn, "__name__", type(fn).__name__)).strip("<>"),
+            Source("python"),
+            lower=lower,
+            upper=upper,
+            n_obj=n_obj,
+            n_constraints=n_constraints,
+            n_equalities=n_equalities,
+            tolerance=tolerance,
+            integers=integers,
+            categories=categories,
+            maximize=maximize,
+            variable_names=variable_names,
+            objective_names=objective_names,
+            constraint_names=constraint_names,
+            reference_point=reference_point,
+        )
+        self._attach(_evaluator_for(spec, fn, vectorized))
+
+    def _attach(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.spec = evaluator, evaluator.spec
+        self.name = self.spec.name
+        self.lower: Floats = np.array(self.spec.lower)
+        self.upper: Floats = np.array(self.spec.upper)
+        self.n_var, self.n_obj = self.spec.n_var, self.spec.n_obj
+        self.n_constraints = len(self.spec.constraints)
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.n_var} variables, {self.n_obj} objectives>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel as a function and a description, without compiled code or counters."""
+        if isinstance(self.evaluator, FunctionEvaluator):
+            return from_function, (self.spec, self.evaluator.fn, self.evaluator.vectorized)
+        from skerry.shared.problems.building import build_problem
+
+        return build_problem, (self.spec,)
+
     def evaluate(self, X: ArrayLike) -> Values:
-        """Return the values of one point, or of a matrix with one point in each row."""
-        rows = self.rows_for(X)
-        self.fill_values(rows)
+        """Return the values of one point, or of a matrix with one point in each row.
+
+        An equality h is given as |h| − tolerance. A point that fails gives NaN, and a warning.
+        """
+        rows, evaluator = rows_for(self.spec, X), self.evaluator
+        evaluator.first_failure = None
+        evaluator.fill_values(rows)
+        if evaluator.first_failure:
+            warnings.warn(f"An evaluation failed. {evaluator.first_failure}", stacklevel=2)
         values = rows[0] if np.ndim(X) == 1 else rows
         first, last = self.n_var, self.n_var + self.n_obj
-        return Values(values[..., first:last].copy(), values[..., last:].copy())
+        return Values(values[..., first:last] * signs(self.spec), values[..., last:].copy())
 
-    def rows_for(self, X: ArrayLike) -> Floats:
-        """Check points, and return them as rows with room for their values."""
-        try:
-            points = np.atleast_2d(np.asarray(X, dtype=np.float64))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"the points are not a matrix of numbers: {error}") from None
-        if points.ndim != 2 or points.shape[1] != self.n_var:
-            raise InputError(
-                f"{self.name} has {self.n_var} variables, but the points have shape {np.shape(X)}"
-            )
-        for i, j in np.argwhere(~((points >= self.lower) & (points <= self.upper)))[:1]:
-            raise InputError(
-                f"point {i + 1}, variable {self.spec.variables[j]!r}: {points[i, j]:g} is outside "
-                f"the bounds {self.lower[j]:g} to {self.upper[j]:g}"
-            )
-        rows = np.empty((len(points), self.spec.width))
-        rows[:, : self.n_var] = points
-        return rows
 
-    def fill_values(self, rows: Floats) -> None:
-        """Write each row's objectives and constraints behind its variables."""
-        raise NotImplementedError
+def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Problem:
+    """Return a problem that has been described already."""
+    problem = Problem.__new__(Problem)
+    problem._attach(_evaluator_for(spec, fn, vectorized))
+    return problem
 
-    def compiled(self) -> CompiledObjective:
-        """Return the objective as machine code."""
-        raise NotImplementedError
 
-    def convergence(self, rows: Floats) -> float:
-        """Return Υ of a population: its mean distance from the Pareto set."""
-        raise NotImplementedError
+def _evaluator_for(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Evaluator:
+    numba = sys.modules.get("numba")
+    if numba and not vectorized and isinstance(fn, numba.core.dispatcher.Dispatcher):
+        from skerry.shared.problems.jitted import JittedEvaluator
+
+        return JittedEvaluator(spec, fn)
+    return FunctionEvaluator(spec, fn, vectorized)

@@ -2,12 +2,13 @@
 
 import signal
 
+from skerry import get_problem
 from skerry.shared.control import Submit, status_in
 from support.processes import is_gone, until
 
 
 def submit(server, **settings):
-    return status_in(server.ask(Submit("zdt1", {}, settings))).run
+    return status_in(server.ask(Submit(get_problem("zdt1").spec, settings))).run
 
 
 def busy(server, name):

@@ -12,15 +12,15 @@ TEXT = '# Größe\nproblem = "dtlz2"\nislands = 3\nmigration-interval = 7\n[para
 def test_flags_and_params_override_a_run_file_in_any_encoding(tmp_path, encoding):
     (tmp_path / "run.toml").write_text(TEXT, encoding, newline="\r\n")
     flags = {"islands": "5", "migration_interval": None}
-    problem, settings = load(str(tmp_path / "run.toml"), ["n_obj=4"], flags)
-    assert (problem.n_var, problem.n_obj) == (12, 4)
-    assert settings == {"islands": 5, "migration_interval": 7}
+    loaded = load(str(tmp_path / "run.toml"), ["n_obj=4"], flags)
+    assert (loaded.problem.n_var, loaded.problem.n_obj) == (12, 4)
+    assert loaded.settings == {"islands": 5, "migration_interval": 7}
 
 
 def test_an_edge_file_is_found_beside_its_run_file(tmp_path):
     (tmp_path / "run.toml").write_text('problem = "zdt1"\ntopology = "edges.csv"')
     (tmp_path / "edges.csv").write_text("from,to\n0,1\n\n1 2  # a comment\n")
-    assert load(str(tmp_path / "run.toml"), [], {})[1] == {"topology": [(0, 1), (1, 2)]}
+    assert load(str(tmp_path / "run.toml"), [], {}).settings == {"topology": [(0, 1), (1, 2)]}
 
 
 @pytest.mark.parametrize(

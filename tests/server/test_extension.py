@@ -7,9 +7,8 @@ from support.builders import small_run
 
 
 def rules(settings, reason, more):
-    status = RunStatus(
-        run=1, problem="", state="finished", reason=reason, generations=40, seconds=2
-    )
+    state = "finished" if reason else "running"
+    status = RunStatus(run=1, problem="", state=state, reason=reason, generations=40, seconds=2)
     after = extended(small_run(**settings), status, more).settings
     return after.generations, after.seconds, after.target
 

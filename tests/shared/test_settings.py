@@ -9,7 +9,7 @@ from skerry.shared.settings import make_settings
 
 
 def plan(**given):
-    return plan_run(get_problem("zdt1"), given).settings
+    return plan_run(get_problem("zdt1").spec, given).settings
 
 
 def test_paper_preset_is_the_published_method():
@@ -29,7 +29,7 @@ def test_given_settings_override_the_preset_in_either_spelling():
 
 def test_a_run_gets_a_seed_a_mutation_rate_and_a_stopping_rule():
     assert plan().seed != plan().seed
-    assert (plan().mutation_probability, plan().generations) == (1 / 30, 1200)
+    assert (plan().mutation_probability, plan().stall, plan().generations) == (1 / 30, 100, 5000)
     assert plan(seconds=1).generations is None
 
 
@@ -40,8 +40,9 @@ def test_an_edge_list_sets_the_number_of_islands():
 
 @pytest.mark.parametrize("evaluations", [70, 71, 999, 1000, 25_000])
 def test_a_budget_of_evaluations_is_passed_by_less_than_one_population(evaluations):
-    settings = plan(islands=7, population=10, evaluations=evaluations)
-    spent = sum(10 * (1 + settings.last_generation(island)) for island in range(7))
+    given = {"islands": 7, "population": 10, "evaluations": evaluations}
+    run = plan_run(get_problem("zdt1").spec, given)
+    spent = sum(10 * (1 + run.last_generation(island)) for island in range(7))
     assert evaluations <= spent < evaluations + 10
 
 

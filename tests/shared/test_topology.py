@@ -7,7 +7,7 @@ from skerry.shared.topology import Topology, barabasi_albert, draw_neighbour, ma
 
 
 def edges(topology, islands):
-    return make_edges(make_settings({"topology": topology, "islands": islands}))
+    return make_edges(make_settings({"topology": topology, "islands": islands}), islands)
 
 
 def test_rings():

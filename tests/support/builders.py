@@ -4,6 +4,7 @@ import numpy as np
 
 from skerry.shared.evolution.population import Population
 from skerry.shared.problems import get_problem
+from skerry.shared.rows import rows_for
 from skerry.shared.runspec import ProblemSpec, plan_run
 
 
@@ -20,18 +21,18 @@ def problem_spec(n_var=1, n_obj=2, n_constraints=0):
 
 
 def small_run(**settings):
-    return plan_run(get_problem("zdt1", n_var=3), {"population": 8, "seed": 1, **settings})
+    return plan_run(get_problem("zdt1", n_var=3).spec, {"population": 8, "seed": 1, **settings})
 
 
 def random_rows(problem, count, seed=0):
     unit = np.random.default_rng(seed).random((count, problem.n_var))
-    rows = problem.rows_for(problem.lower + unit * (problem.upper - problem.lower))
-    problem.fill_values(rows)
+    rows = rows_for(problem.spec, problem.lower + unit * (problem.upper - problem.lower))
+    problem.evaluator.fill_values(rows)
     return rows
 
 
 def random_population(problem, count, seed=0):
-    return Population.of(random_rows(problem, count, seed), problem)
+    return Population.of(random_rows(problem, count, seed), problem.spec)
 
 
 def as_set(rows):

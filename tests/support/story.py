@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skerry.server.coordinator import Coordinator, Send
+from skerry.server.coordinator import Coordinator
+from skerry.server.leases import Send
 from skerry.server.records import StoredRun
 from skerry.shared.messages import (
     Checkpoint,
@@ -24,8 +25,8 @@ def sent(effects, kind):
 
 
 class Story:
-    def __init__(self, boot=1):
-        self.coordinator = Coordinator("grid", boot)
+    def __init__(self, *, private=True):
+        self.coordinator = Coordinator("grid", 1, private=private)
         self.now = 100.0
         self.leases = {}  # (run, island): (worker, holding, lease), the newest granted
         self.specs = {}
@@ -47,7 +48,7 @@ class Story:
         while self.now < end:
             self.now = min(end, self.now + 0.5)
             for name in self.coordinator.workers.keys() - self.silent:
-                self.coordinator.receive(name, Exchange(), self.now)
+                self.coordinator.heard(name, self.now)
             effects += self._note(self.coordinator.tick(self.now))
         return effects
 
@@ -62,7 +63,7 @@ class Story:
         _, holding, granted = lease
         spec = self.specs[holding.run]
         size, width = spec.settings.population, spec.problem.width
-        start = granted.checkpoint.generation if granted.checkpoint else -1
+        start = granted.generation - (granted.checkpoint is None)
         tally = Tally(granted.tally.evaluations + (generation - start) * size)
         rows = np.full((size, width), 0.5)
         report = Report(holding.island, holding.number, generation, tally)

@@ -57,9 +57,11 @@ def reply(*islands):
 def test_turns_are_algorithm_1(migration):
     graph = {0: [1, 2], 1: [0], 2: [0]}
     core, _ = core_with(graph, islands=3, generations=30, migration=migration)
-    method = Method(PROBLEM, small_run(islands=3, migration=migration).settings)
+    method = Method(PROBLEM.evaluator, small_run(islands=3, migration=migration).settings)
     islands = [Island(method, Lease(i, 7, graph[i], Tally(), None)) for i in graph]
     lists = dict.fromkeys(graph)
+    for island in islands:
+        island.populate()
 
     for epoch in range(6):
         for i, island in enumerate(islands):

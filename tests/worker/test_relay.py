@@ -47,7 +47,7 @@ def test_cores_that_push_meanwhile_go_out_together_and_each_gets_its_own_lists(r
     assert relay.next_for_server(0) == exchange(0)
     relay.from_core(1, exchange(1))
     relay.from_core(2, exchange(2))
-    assert relay.next_for_server(0, heartbeat=True) is None
+    assert relay.next_for_server(0) is None
 
     relay.from_server(Reply(), 1)
     assert [push.core for push in relay.next_for_server(1).pushes] == [1, 2]

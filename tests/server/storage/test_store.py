@@ -86,7 +86,7 @@ def test_a_users_query_changes_nothing(db, statement):
 
 def test_a_second_writer_is_refused(db):
     with (
-        closing(Store(Database(db), "ws://127.0.0.1:1")) as first,
+        closing(Store(Database(db), "skerry://127.0.0.1:1/plain")) as first,
         pytest.raises(skerry.SkerryError, match=r"in use by the server at ws://127\.0\.0\.1:1"),
     ):
         Store(Database(db))

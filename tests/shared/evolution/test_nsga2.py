@@ -12,7 +12,7 @@ from support.builders import random_population
 @pytest.mark.parametrize(("name", "size"), [("zdt1", 16), ("zdt4", 5), ("dtlz2", 23), ("dtlz7", 4)])
 def test_each_generation_is_that_of_the_reference(name, size):
     problem = get_problem(name)
-    algorithm = NSGA2(problem, plan_run(problem, {"preset": "paper"}).settings)
+    algorithm = NSGA2(problem.evaluator, plan_run(problem.spec, {"preset": "paper"}).settings)
     population, n = random_population(problem, size), problem.n_var
     stream, slow_stream = island_stream(7, 0), reference.Stream(7)
 
@@ -24,7 +24,7 @@ def test_each_generation_is_that_of_the_reference(name, size):
         both = np.vstack([parents, children])
         kept = reference.first_by_crowding_comparison(problem.evaluate(both).F, problem.n_obj, size)
 
-        assert algorithm.evolve(population, 1, stream) == size
+        assert algorithm.evolve(population, 1, stream) == 1
 
         found = population.rows[:, :n]
         assert np.sort(found, axis=0) == pytest.approx(np.sort(both[kept], axis=0), abs=1e-8)

@@ -8,11 +8,12 @@ from skerry.shared.evolution.variation import breed
 from support import reference
 
 
-def children_of(points, bounds, operators, seed, rank=None, crowding=None):
+def children_of(points, bounds, operators, seed, rank=None, crowding=None, kinds=0, distinct=False):
     rank = np.zeros(len(points), np.int64) if rank is None else rank
     crowding = np.zeros(len(points)) if crowding is None else crowding
     children, stream = np.empty_like(points), island_stream(seed, 0)
-    breed(stream, points, rank, crowding, bounds, np.array(operators, dtype=float), children)
+    box = np.vstack([bounds, np.zeros(points.shape[1]) + kinds])
+    breed(stream, points, rank, crowding, box, np.array(operators, dtype=float), distinct, children)
     return children
 
 

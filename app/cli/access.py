@@ -1,0 +1,83 @@
+"""Commands about who may join a server, and whose code a worker runs."""
+
+from typing import Annotated
+
+import typer
+
+from skerry.cli import options
+
+token = typer.Typer(
+    rich_markup_mode=None, help="Invite people to a server, and shut them out again."
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="Whose token it is.")]
+
+
+@token.command()
+def create(
+    name: Name,
+    admin: Annotated[
+        bool, typer.Option("--admin", help="For submitting and controlling runs, not for working.")
+    ] = False,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Make a token, and print the line to send. It is shown this once."""
+    from skerry.cli.output import print_json
+    from skerry.shared.address import parse_address
+    from skerry.shared.control import CreateToken, NewToken, expect
+    from skerry.shared.tokens import Role, variable
+    from skerry.sources import Source
+
+    role: Role = "admin" if admin else "worker"
+    made = expect(NewToken, Source(server, db).ask(CreateToken(name, role)))
+    address = parse_address(made.address) if made.address else None
+    invite = address.invite(made.secret) if address else None
+    if json:
+        print_json({"name": name, "role": role, "token": made.secret, "invite": invite})
+        return
+    typer.echo(f"Send this line to {name}. It is a secret, and is shown only once:", err=True)
+    if invite is None:
+        print(f"{variable(role)}={made.secret}")
+    else:
+        print(f"skerry runs --server {invite}" if admin else f"skerry worker {invite}")
+    if address and address.is_loopback:
+        typer.echo("It works on this machine only: the server listens on loopback.", err=True)
+
+
+@token.command("list")
+def list_tokens(
+    server: options.Server = None, db: options.Db = None, json: options.Json = False
+) -> None:
+    """List the named tokens."""
+    from skerry.cli.output import print_json, print_table
+    from skerry.shared.control import GetTokens, Tokens, expect
+    from skerry.sources import Source
+
+    found = expect(Tokens, Source(server, db).ask(GetTokens())).tokens
+    if json:
+        print_json({"tokens": found})
+    else:
+        rows = [[each.name, each.role, each.created, each.revoked] for each in found]
+        print_table(["name", "role", "created", "revoked"], rows)
+
+
+@token.command()
+def revoke(name: Name, server: options.Server = None, db: options.Db = None) -> None:
+    """Withdraw a token, and disconnect whoever is using it."""
+    from skerry.shared.control import RevokeToken
+    from skerry.sources import Source
+
+    Source(server, db).ask(RevokeToken(name))
+    print(f"Token {name} is revoked.")
+
+
+def key() -> None:
+    """Print the public key that your problems are signed with.
+
+    Give it to volunteers, for `skerry worker --trust KEY`.
+    """
+    from skerry.shared.bundles import own_key
+
+    print(own_key())

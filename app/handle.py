@@ -1,0 +1,80 @@
+"""A run that lives on a server or in a database."""
+
+import time
+from collections.abc import Callable
+
+from skerry.progress import Progress
+from skerry.result import Result
+from skerry.shared.control import (
+    ACTIVE,
+    Cancel,
+    Extend,
+    GetFront,
+    GetRun,
+    Pause,
+    Resume,
+    RunFront,
+    RunStatus,
+    expect,
+    status_in,
+)
+from skerry.shared.errors import SkerryError
+from skerry.shared.settings import check_settings
+from skerry.sources import Source
+
+
+class Run:
+    """Get one from `submit` or `open_run`. It holds no connection, so it is safe to drop."""
+
+    def __init__(self, source: Source, run: int) -> None:
+        self._source, self.id = source, run
+
+    @classmethod
+    def find(cls, source: Source, run: int | None) -> "Run":
+        return cls(source, status_in(source.ask(GetRun(run))).run)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.id}>"
+
+    def status(self) -> RunStatus:
+        """Return the fields of `skerry status --json`, as attributes."""
+        return status_in(self._source.ask(GetRun(self.id)))
+
+    def result(self) -> Result:
+        """Return the front as it is now."""
+        return Result(expect(RunFront, self._source.ask(GetFront(self.id))))
+
+    def wait(self, *, progress: bool | None = None) -> Result:
+        """Return the front once the run is no longer queued or running."""
+        with Progress(progress) as display:
+            self._follow(display.show)
+        return self.result()
+
+    def pause(self) -> None:
+        self._source.ask(Pause(self.id))
+
+    def resume(self) -> None:
+        """Queue the run again. It goes on as soon as it has a server and a worker."""
+        self._source.ask(Resume(self.id))
+
+    def cancel(self) -> None:
+        self._source.ask(Cancel(self.id))
+
+    def extend(self, **rules: float) -> None:
+        """Add `generations`, `evaluations` or `seconds`, or set a new `target` or `stall`."""
+        self._source.ask(Extend(self.id, check_settings(rules)))
+
+    def _follow(self, show: Callable[[RunStatus], None]) -> None:
+        if self._source.server is not None:
+            from skerry.client import Client
+
+            Client(self._source.server).wait(self.id, show)
+            return
+        while True:
+            is_served, status = self._source.is_served(), self.status()
+            if status.state not in ACTIVE:
+                return
+            if not is_served:
+                raise SkerryError(f"no server is running run {self.id}; use `skerry resume`")
+            show(status)
+            time.sleep(0.5)

@@ -1,0 +1,124 @@
+"""The live display of a run."""
+
+import sys
+import time
+from typing import TYPE_CHECKING, Self
+
+from skerry.shared.control import ACTIVE, RunStatus
+from skerry.shared.text import printable
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+#: Into a file or a pipe goes a plain line: after this long, and ever more rarely up to a minute.
+LOG_SECONDS = 2.0
+
+
+class Progress:
+    def __init__(self, wanted: bool | None) -> None:
+        """None shows it only to a person: in a terminal or a notebook."""
+        self._is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        self._is_terminal = bool(sys.stderr) and sys.stderr.isatty() and not self._is_notebook
+        self._is_on = self._is_terminal or self._is_notebook if wanted is None else wanted
+        self._live: Live | None = None
+        self._began = self._shown = 0.0
+        self._line = ""
+        self._told: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._live.stop()
+        if self._line:
+            print(flush=True)
+
+    def show(self, status: RunStatus) -> None:
+        now, is_active = time.monotonic(), status.state in ACTIVE
+        if not self._is_on or not (is_active or self._line):
+            return
+        if not self._began:
+            self._began = self._shown = now
+        self._tell_troubles(status)
+        pause = min(max(LOG_SECONDS, (now - self._began) / 4), 60)
+        if is_active and now - self._shown < (
+            0.1 if self._is_terminal or self._is_notebook else pause
+        ):
+            return
+        self._shown = now
+        if self._is_terminal:
+            self._draw(status)
+        elif self._is_notebook:  # a plain line that is written over needs no widgets
+            filled = round(20 * (1 if status.state == "finished" else share_done(status) or 0))
+            line = f"{'█' * filled:░<20} {_headline(status)}, {_figures(status)}"
+            self._line = line.ljust(len(self._line))
+            print(f"\r{self._line}", end="", flush=True)
+        else:
+            print(f"Run {status.run}: {_headline(status)}, {_figures(status)}", file=sys.stderr)
+
+    def _tell_troubles(self, status: RunStatus) -> None:
+        """Say at once what the person would otherwise wait for in vain."""
+        troubles = [
+            f"{name} declined: {why.splitlines()[0]}"
+            for name, why in status.declined.items()
+            if why
+        ]
+        if status.first_failure:
+            troubles.append(f"An evaluation failed: {status.first_failure.splitlines()[-1]}")
+        for text in troubles:
+            if text not in self._told:
+                self._told.add(text)
+                print(printable(text), file=sys.stderr)
+
+    def _draw(self, status: RunStatus) -> None:
+        from rich.console import Console, Group
+        from rich.live import Live
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        share = share_done(status)
+        top = Table.grid(padding=(0, 1))
+        top.add_row(
+            Text(f"Run {status.run} ({status.problem})", style="bold"),
+            ProgressBar(total=None if share is None else 1.0, completed=share or 0.0, width=20),
+            Text(_headline(status)),
+        )
+        if self._live is None:
+            self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._live.start()
+        self._live.update(Group(top, Text(_figures(status), style="dim")), refresh=True)
+
+
+def share_done(status: RunStatus) -> float | None:
+    """Return how far a run is towards its nearest limit, or None if it has only a target."""
+    settings = status.settings
+    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
+    if settings["generations"]:
+        each = status.evaluations / (status.islands * settings["population"]) - 1
+        done = status.generations if settings["islands"] == "auto" else max(0.0, each)
+        shares.append(done / settings["generations"])
+    return min(1.0, max(shares)) if shares else None
+
+
+def _headline(status: RunStatus) -> str:
+    if status.state == "queued":
+        return "waiting for a worker"
+    share = 1.0 if status.state == "finished" else share_done(status)
+    done = "" if share is None else f"{share:.0%}, "
+    return f"{done}generation {status.generations:,}, {status.seconds:.0f} s"
+
+
+def _figures(status: RunStatus) -> str:
+    parts = [f"{status.evaluations:,} evaluations", f"front {status.front_size:,}"]
+    if status.failures:
+        parts.append(f"{status.failures:,} failed")
+    if not status.feasible:
+        parts.append("none feasible")
+    if status.convergence is not None:
+        name, target = "Υ" if len(status.objectives) > 1 else "best", status.settings["target"]
+        parts.append(
+            f"{name} {status.convergence:.4g}" + (f" (target {target:g})" if target else "")
+        )
+    return ", ".join([*parts, f"{status.workers} worker{'' if status.workers == 1 else 's'}"])

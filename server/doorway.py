@@ -1,0 +1,90 @@
+"""Who gets through the websocket handshake."""
+
+import asyncio
+from collections.abc import Callable
+from http import HTTPStatus
+from typing import Any
+
+from websockets.asyncio.server import ServerConnection
+from websockets.http11 import Request, Response
+
+from skerry.server.keyring import Keyring
+from skerry.shared import limits
+from skerry.shared.messages import CONTROL_PATH, SUBPROTOCOL, WORKER_PATH
+from skerry.shared.tokens import Role, variable
+
+_ROLES: dict[str, Role] = {WORKER_PATH: "worker", CONTROL_PATH: "admin"}
+
+
+class Connection(ServerConnection):
+    """A connection that tells the doorway of its coming and going, and anyone of its bytes."""
+
+    role: Role | None = None
+    token_name = ""
+    is_sent_away = False
+    on_bytes: Callable[[], None] | None = None
+
+    def __init__(self, doorway: "Doorway", *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._doorway = doorway
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self._doorway.arrive(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._doorway.depart(self)
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self.on_bytes:
+            self.on_bytes()
+        super().data_received(data)
+
+
+class Doorway:
+    def __init__(self, keyring: Keyring, max_workers: int) -> None:
+        self._keyring = keyring
+        self._most: dict[Role, int] = {"worker": max_workers, "admin": limits.MAX_COMMANDS}
+        self._unknown: dict[Connection, None] = {}  # oldest first
+        self.inside: dict[Role, set[Connection]] = {"worker": set(), "admin": set()}
+
+    def arrive(self, socket: Connection) -> None:
+        """Dropping the oldest, and not the newest, keeps idle connections from barring the door."""
+        self._unknown[socket] = None
+        if len(self._unknown) > limits.MAX_HANDSHAKES:
+            oldest = next(iter(self._unknown))
+            del self._unknown[oldest]
+            oldest.transport.abort()
+
+    def depart(self, socket: Connection) -> None:
+        self._unknown.pop(socket, None)
+        if socket.role:
+            self.inside[socket.role].discard(socket)
+
+    def admit(self, socket: ServerConnection, request: Request) -> Response | None:
+        """Return the HTTP refusal of a handshake, or None to go on with it."""
+        assert isinstance(socket, Connection)
+        role = _ROLES.get(request.path)
+        if role is None:
+            return socket.respond(HTTPStatus.NOT_FOUND, "This is a Skerry server.\n")
+        if "Origin" in request.headers:  # only browsers send one, and no page has business here
+            return socket.respond(HTTPStatus.FORBIDDEN, "web pages may not connect")
+        offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol"))
+        if SUBPROTOCOL not in offered.replace(" ", "").split(","):
+            why = f"this server speaks {SUBPROTOCOL}; upgrade Skerry to the same version on both"
+            return socket.respond(HTTPStatus.UPGRADE_REQUIRED, why)
+        token = "".join(request.headers.get_all("Authorization")).removeprefix("Bearer").strip()
+        name = self._keyring.name_of(role, token)
+        if name is None:
+            fault = "wrong or revoked" if token else "missing"
+            why = f"the {role} token is {fault}; use an invite, or set {variable(role)}"
+            return socket.respond(HTTPStatus.UNAUTHORIZED, why)
+        if len(self.inside[role]) >= self._most[role]:
+            why = f"the server is full: its limit is {self._most[role]:,} {role} connections"
+            return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, why)
+        if socket in self._unknown:  # else it has closed already
+            del self._unknown[socket]
+            socket.role, socket.token_name = role, name
+            self.inside[role].add(socket)
+        return None

@@ -1,0 +1,153 @@
+"""Turning the coordinator's changes into statements."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import msgspec
+import numpy as np
+import sqlalchemy as sa
+
+from skerry.server.records import Changes, RunChange, StoredRun
+from skerry.server.storage import reading, tables
+from skerry.shared.control import RunStatus, WorkerStatus
+from skerry.shared.messages import Tally
+from skerry.shared.rows import signs
+
+#: Of the workers that have left, those that gave the most are remembered.
+REMEMBERED_WORKERS = 10_000
+
+_values = msgspec.structs.astuple
+_ISLAND = ("run_id", "island")
+_AUTHORED = (*_ISLAND, "worker", "name", "generation", "rows")
+
+
+def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
+    run = stored.status.run
+    row = {"run_id": run, "spec": _json(stored.spec), **_status_row(stored.status)}
+    connection.execute(sa.insert(tables.runs), row)
+    _write_edges(connection, run, stored.edges or [])
+    if stored.start or stored.code:
+        upsert(
+            connection,
+            tables.inputs,
+            ("run_id", "start", "code"),
+            [(run, stored.start, stored.code)],
+        )
+
+
+def write_changes(connection: sa.Connection, changes: Changes) -> None:
+    for change in changes.runs:
+        _write_run(connection, change)
+        _write_islands(connection, change)
+        _write_front(connection, change)
+    workers = tables.workers
+    upsert(connection, workers, WorkerStatus.__struct_fields__, list(map(_values, changes.workers)))
+    if any(worker.state == "left" for worker in changes.workers):
+        left = sa.select(workers.c.worker).where(workers.c.state.in_(("left", "quarantined")))
+        surplus = left.order_by(workers.c.evaluations.desc()).offset(REMEMBERED_WORKERS)
+        connection.execute(sa.delete(workers).where(workers.c.worker.in_(surplus)))
+
+
+def upsert(
+    connection: sa.Connection,
+    table: sa.Table,
+    columns: tuple[str, ...],
+    rows: Sequence[tuple[Any, ...]],
+) -> None:
+    """Insert or overwrite rows. They go straight to the driver, which is much faster."""
+    if rows:
+        mark = "?" if connection.dialect.name == "sqlite" else "%s"
+        connection.exec_driver_sql(_upsert_statement(table, columns, mark), list(rows))
+
+
+@cache
+def _upsert_statement(table: sa.Table, columns: tuple[str, ...], mark: str) -> str:
+    keys = table.primary_key.columns.keys()
+    names = ", ".join(f'"{name}"' for name in columns)
+    fresh = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in keys)
+    return (
+        f"INSERT INTO {table.name} ({names}) VALUES ({', '.join([mark] * len(columns))}) "
+        f"ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {fresh}' if fresh else 'NOTHING'}"
+    )
+
+
+def _write_run(connection: sa.Connection, change: RunChange) -> None:
+    run, status = change.status.run, _status_row(change.status)
+    spec = {"spec": _json(change.spec)} if change.spec_changed else {}
+    connection.execute(sa.update(tables.runs).where(tables.runs.c.run_id == run), status | spec)
+    _write_edges(connection, run, change.edges)
+    if change.is_milestone:
+        point = {name: value for name, value in status.items() if name in tables.history.c}
+        upsert(connection, tables.history, ("run_id", *point), [(run, *point.values())])
+
+
+def _write_edges(connection: sa.Connection, run: int, edges: list[tuple[int, int]]) -> None:
+    upsert(connection, tables.edges, (*_ISLAND, "neighbour"), [(run, *edge) for edge in edges])
+
+
+def _write_islands(connection: sa.Connection, change: RunChange) -> None:
+    run = change.status.run
+    columns = (*_ISLAND, "lease", "worker", "generation", "convergence", "dormant")
+    records = [
+        (
+            run,
+            r.island,
+            r.lease,
+            r.worker,
+            r.generation,
+            r.convergence,
+            r.dormant,
+            *_values(r.tally),
+        )
+        for r in change.islands
+    ]
+    upsert(connection, tables.islands, (*columns, *Tally.__struct_fields__), records)
+    lists = [
+        (run, island, each.worker, each.name, each.part.generation, each.part.rows)
+        for island, each in change.lists.items()
+        if each
+    ]
+    upsert(connection, tables.lists, _AUTHORED, lists)
+    checkpoints = [
+        (run, island, each.worker, each.name, *_values(each.part))
+        for island, each in change.checkpoints.items()
+        if each
+    ]
+    upsert(connection, tables.checkpoints, (*_AUTHORED, "state", "stream"), checkpoints)
+    for table, parts in ((tables.lists, change.lists), (tables.checkpoints, change.checkpoints)):
+        _delete(connection, table.c.island, run, [i for i, part in parts.items() if part is None])
+
+
+def _write_front(connection: sa.Connection, change: RunChange) -> None:
+    run, problem = change.status.run, change.spec.problem
+    _delete(connection, tables.solutions.c.solution_id, run, change.leaving)
+    if not change.entering:
+        return
+    first, last = problem.n_var, problem.n_var + problem.n_obj
+    matrix = np.nan_to_num([solution.row for solution in change.entering])  # JSON has no −∞
+    matrix[:, first:last] *= signs(problem)
+    feasible = change.status.feasible
+    rows = [
+        (run, *solution[:3], _json(row[:first]), _json(row[last:]), feasible, *row[first:last])
+        for solution, row in zip(change.entering, matrix.tolist(), strict=True)
+    ]
+    columns = ("run_id", "solution_id", "island", "worker", "x", "g", "feasible")
+    upsert(
+        connection, tables.solutions, (*columns, *tables.OBJECTIVE_COLUMNS[: problem.n_obj]), rows
+    )
+
+
+def _delete(connection: sa.Connection, key: sa.Column[Any], run: int, values: list[int]) -> None:
+    for start in range(0, len(values), 500):
+        chosen = key.in_(values[start : start + 500])
+        connection.execute(sa.delete(key.table).where(key.table.c.run_id == run, chosen))
+
+
+def _status_row(status: RunStatus) -> dict[str, Any]:
+    row = {name: getattr(status, name) for name in reading.STATUS_COLUMNS}
+    return row | {name: _json(row[name]) for name in reading.JSON_COLUMNS}
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()

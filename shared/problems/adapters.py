@@ -1,0 +1,169 @@
+"""Problems of pymoo and pygmo as ours. Neither is imported unless the person has done so."""
+
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError, shorten
+from skerry.shared.problems.problem import Problem
+
+#: pygmo's own tolerances default to 0, which no search could meet in an equality.
+EQUALITY_TOLERANCE = 1e-4
+
+
+def is_problem(thing: object) -> bool:
+    return isinstance(thing, Problem) or _is_pymoo(thing) or _is_pygmo(thing)
+
+
+def as_problem(thing: Any) -> Problem:
+    """Return a `Problem` for one of ours, pymoo's or pygmo's."""
+    if isinstance(thing, Problem):
+        return thing
+    if _is_pymoo(thing):
+        return _from_pymoo_variables(thing) if getattr(thing, "vars", None) else _from_pymoo(thing)
+    if _is_pygmo(thing):
+        return _from_pygmo(thing)
+    hint = "; wrap it in skerry.Problem(fn, lower, upper, n_obj)" if callable(thing) else ""
+    raise InputError(f"{shorten(thing)} is not a Skerry, pymoo or pygmo problem{hint}")
+
+
+def _is_pymoo(thing: object) -> bool:
+    module = sys.modules.get("pymoo.core.problem")
+    return module is not None and isinstance(thing, module.Problem)
+
+
+def _is_pygmo(thing: object) -> bool:
+    is_native = type(thing).__module__.startswith("pygmo")
+    has_methods = hasattr(thing, "fitness") and hasattr(thing, "get_bounds")
+    return not isinstance(thing, type) and (is_native or has_methods)
+
+
+class PymooFunction:
+    """Calls a pymoo problem as its own algorithms would."""
+
+    def __init__(self, problem: Any, dtype: Any = float, choices: Any = None) -> None:
+        self.problem, self.dtype, self.choices = problem, dtype, choices
+
+    def __call__(self, X: Floats) -> Floats:
+        points: Any = np.atleast_2d(X).astype(self.dtype)
+        if self.choices is not None:  # mixed variables come as one dict for each point
+            points = np.array([self._as_dict(point) for point in points])
+        out = self.problem.evaluate(points, return_as_dictionary=True)
+        columns = [np.reshape(out[key], (len(points), -1)) for key in "FGH" if key in out]
+        return np.hstack(columns)
+
+    def _as_dict(self, point: Floats) -> dict[str, Any]:
+        return {
+            name: choice(value) if callable(choice) else choice[int(value)]
+            for (name, choice), value in zip(self.choices.items(), point, strict=True)
+        }
+
+
+def _pymoo_shape(problem: Any) -> dict[str, Any]:
+    return {
+        "n_obj": problem.n_obj,
+        "n_constraints": problem.n_ieq_constr,
+        "n_equalities": problem.n_eq_constr,
+        "vectorized": not problem.elementwise,
+        "name": type(problem).__name__,
+    }
+
+
+def _from_pymoo(problem: Any) -> Problem:
+    kind = np.dtype(problem.vtype or float).kind
+    lower, upper = problem.xl, problem.xu
+    if kind == "b":
+        lower, upper = [0] * problem.n_var, [1] * problem.n_var
+    if lower is None or upper is None:
+        raise InputError(f"{type(problem).__name__} needs bounds: xl and xu")
+    is_whole = kind in "iub"
+    fn = PymooFunction(problem, (bool if kind == "b" else int) if is_whole else float)
+    integers = range(problem.n_var) if is_whole else ()
+    return Problem(fn, lower, upper, integers=integers, **_pymoo_shape(problem))
+
+
+def _from_pymoo_variables(problem: Any) -> Problem:
+    choices: dict[str, Any] = {}
+    bounds, integers, categories = [], [], {}
+    for j, (name, variable) in enumerate(problem.vars.items()):
+        kinds = {kind.__name__ for kind in type(variable).__mro__}
+        if "Choice" in kinds:
+            choices[name] = list(variable.options)
+            categories[j] = _labels(choices[name])
+        else:
+            choices[name] = bool if "Binary" in kinds else int if "Integer" in kinds else float
+            integers += [j] * (choices[name] is not float)
+        bounds.append(getattr(variable, "bounds", (0, 1)))
+    lower, upper = zip(*bounds, strict=True)
+    return Problem(
+        PymooFunction(problem, choices=choices),
+        lower,
+        upper,
+        integers=integers,
+        categories=categories,
+        variable_names=list(choices),
+        **_pymoo_shape(problem),
+    )
+
+
+def _labels(options: list[Any]) -> list[str]:
+    """Name options in a way that is the same in every process."""
+    names = [
+        str(each) if isinstance(each, str | int | float) else getattr(each, "__name__", "")
+        for each in options
+    ]
+    counts = Counter(names)
+    return [name if name and counts[name] == 1 else f"option {k}" for k, name in enumerate(names)]
+
+
+class PygmoFunction:
+    """pygmo returns equalities before inequalities, each with a tolerance of its own."""
+
+    def __init__(self, problem: Any, n_obj: int, n_equalities: int, tolerances: Floats) -> None:
+        self.problem, self.n_obj, self.n_equalities = problem, n_obj, n_equalities
+        self.tolerances = tolerances
+
+    def __call__(self, x: Floats) -> Any:
+        values = np.array(self.problem.fitness(x), dtype=np.float64)
+        if len(values) == self.n_obj + len(self.tolerances):
+            equalities = values[self.n_obj : self.n_obj + self.n_equalities]
+            equalities[:] = np.abs(equalities)
+            values[self.n_obj :] -= self.tolerances
+        return values
+
+
+def _from_pygmo(problem: Any) -> Problem:
+    if type(problem).__module__.startswith("pygmo"):
+        try:
+            problem = (
+                sys.modules["pygmo"].problem(problem) if not hasattr(problem, "c_tol") else problem
+            )
+        except (TypeError, NotImplementedError):
+            raise InputError(f"{shorten(type(problem))} is not a pygmo problem") from None
+
+    def number(method: str, default: int) -> int:
+        return int(getattr(problem, method)()) if hasattr(problem, method) else default
+
+    n_obj, equalities, inequalities = (
+        number("get_nobj", 1),
+        number("get_nec", 0),
+        number("get_nic", 0),
+    )
+    tolerances = np.zeros(equalities + inequalities) + getattr(problem, "c_tol", 0.0)
+    tolerances[:equalities][tolerances[:equalities] == 0] = EQUALITY_TOLERANCE
+    lower, upper = problem.get_bounds()
+    name = problem.get_name() if hasattr(problem, "get_name") else ""
+    return Problem(
+        PygmoFunction(problem, n_obj, equalities, tolerances),
+        lower,
+        upper,
+        n_obj,
+        n_constraints=equalities + inequalities,
+        integers=range(len(lower) - number("get_nix", 0), len(lower)),
+        constraint_names=[f"h{k + 1}" for k in range(equalities)]
+        + [f"g{k + 1}" for k in range(inequalities)],
+        name=name.split(".")[-1].strip("<'>") if "<" in name else name or type(problem).__name__,
+    )

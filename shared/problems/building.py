@@ -1,0 +1,147 @@
+"""Building a problem: from its name, from a person's file, or again in another process."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from skerry.shared.errors import InputError, SkerryError, unknown_name
+from skerry.shared.problems.adapters import as_problem, is_problem
+from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
+from skerry.shared.problems.functions import FunctionEvaluator, one_line
+from skerry.shared.problems.problem import Problem, from_function
+from skerry.shared.problems.workspace import Workspace
+from skerry.shared.runspec import ProblemSpec, Source
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+ENTRY_POINT_GROUP = "skerry.problems"
+
+
+class MissingError(InputError):
+    """A problem cannot be built on this machine for want of a package or a file."""
+
+
+def installed_problems() -> "dict[str, EntryPoint]":
+    from importlib.metadata import entry_points
+
+    return {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def split_entry(text: str) -> tuple[Path, str] | None:
+    """Return the file and the name of "file.py:name". The name is "" if it is left out."""
+    match = re.fullmatch(r"(.+\.py)(?::(\w*))?", text, re.IGNORECASE)
+    return (Path(match[1]).expanduser(), match[2] or "") if match else None
+
+
+def from_name(name: str, params: Mapping[str, object]) -> Problem:
+    if name.lower() in BENCHMARKS:
+        return Benchmark(name.lower(), params)
+    installed = installed_problems()
+    if name.lower() not in installed:
+        raise MissingError(str(unknown_name("problem", name, [*BENCHMARKS, *installed])))
+    return _made_by(installed[name.lower()].load, name.lower(), params, Source("installed"))
+
+
+def from_file(
+    path: Path, name: str, params: Mapping[str, object], *, is_sent: bool = False
+) -> Problem:
+    """Import a file, and take the problem of that name from it, or else its only problem."""
+    if not os.path.isfile(path):
+        raise MissingError(f"{path}: no such file")
+    workspace = Workspace(path.resolve().parent, work_in=is_sent)
+
+    def load() -> Any:
+        things = {k: v for k, v in vars(workspace.load(path.name)).items() if k[:2] != "__"}
+        problems = [key for key, value in things.items() if is_problem(value)]
+        if name in things or (not name and len(problems) == 1):
+            return things[name or problems[0]]
+        if not name:
+            raise InputError(f"say which problem, as in {path}:{(problems or ['name'])[0]}")
+        raise unknown_name("name", name, problems or things)
+
+    source = Source("file", f"{path.name}:{name}", folder=str(workspace.folder))
+    problem = _made_by(load, f"{path.name}:{name}".rstrip(":"), params, source)
+    if isinstance(problem.evaluator, FunctionEvaluator):
+        problem.evaluator.on_entry = workspace.enter
+    return problem
+
+
+def build_problem(spec: ProblemSpec) -> Problem:
+    """Build a problem from its description, or raise `InputError`.
+
+    For a source that `is_code`, the caller has made sure that it may be run.
+    """
+    source = spec.source
+    match source.kind:
+        case "file":
+            file, _, name = source.entry.rpartition(":")
+            problem = from_file(
+                Path(source.folder, file), name, spec.params, is_sent=source.is_sent
+            )
+        case "command":
+            from skerry.shared.problems.command import Simulator
+
+            problem = from_function(spec, Simulator(spec), vectorized=False)
+        case "python":
+            from skerry.shared.problems.session import load_private_copy
+
+            problem = load_private_copy(source.entry)
+        case _:
+            problem = from_name(spec.name, spec.params)
+    # Kernels check no bounds, so the shapes must be the very ones that the run was planned for.
+    for field in (
+        "lower",
+        "upper",
+        "objectives",
+        "constraints",
+        "integers",
+        "categories",
+        "maximize",
+    ):
+        if getattr(problem.spec, field) != getattr(spec, field) or problem.n_var != spec.n_var:
+            raise InputError(f"{spec.name} is not as it was when the run began: its {field} differ")
+    return problem
+
+
+def _made_by(
+    load: Callable[[], Any], name: str, params: Mapping[str, object], source: Source
+) -> Problem:
+    """Return the problem that `load` gives. A class or a function is called with the params."""
+    try:
+        thing = load()
+        if not is_problem(thing) and callable(thing):
+            _check_call(thing, params)
+            thing = thing(**params)
+        elif params:
+            raise InputError("it takes no parameters; name a function that returns a problem")
+        problem = as_problem(thing)
+        plain = msgspec.json.decode(msgspec.json.encode(params))
+    except SkerryError as error:
+        raise type(error)(f"{name}: {error}") from None
+    except (ImportError, FileNotFoundError) as error:
+        raise MissingError(f"{name} cannot be loaded: {one_line(error)}") from None
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{name} cannot be loaded: {one_line(error)}") from None
+    if not isinstance(problem.evaluator, FunctionEvaluator):
+        return problem  # a built-in one, which every worker has
+    spec = msgspec.structs.replace(problem.spec, name=name, params=plain, source=source)
+    return from_function(spec, problem.evaluator.fn, problem.evaluator.vectorized)
+
+
+def _check_call(factory: Callable[..., Any], params: Mapping[str, object]) -> None:
+    import inspect
+
+    try:
+        inspect.signature(factory).bind(**params)
+    except ValueError:  # it has no signature to go by
+        pass
+    except TypeError as error:
+        raise InputError(
+            f"{error}. Name a problem, such as skerry.Problem(fn, lower, upper, n_obj), or a "
+            "function that returns one and give its arguments with --param"
+        ) from None

@@ -1,0 +1,53 @@
+"""Trying a problem on a few points before any work is spent on it."""
+
+import time
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError
+from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.rows import disagree, violations
+
+#: A problem is taken to be broken when this many evaluations have failed, and none has not.
+HOPELESS = 200
+
+#: The trial gives up on finding a point that works after this long, and lets the run try.
+TRIAL_SECONDS = 5.0
+
+UNREPEATABLE = (
+    "the problem does not repeat its own values, so workers' results cannot be checked; "
+    "seed its randomness, or use --verify off"
+)
+
+
+def try_out(evaluator: Evaluator, *, must_repeat: bool, at_once: bool = False) -> None:
+    """Raise `InputError` if a problem returns the wrong shape, always fails, or is noisy.
+
+    `at_once` gives it a small matrix, whose shape no transposed result could have.
+    """
+    spec, (lower, upper, kind) = evaluator.spec, evaluator.box
+    size = (3 if spec.width - spec.n_var == 2 else 2) if at_once else 1
+    random, began, tried = np.random.default_rng(0), time.monotonic(), 0
+    while tried < HOPELESS:
+        points = random.uniform(lower, upper, (size, spec.n_var))
+        rows = np.zeros((size, spec.width))
+        rows[:, : spec.n_var] = np.where(kind == 0, points, np.rint(points))
+        evaluator.fill_values(rows, repeat=True)
+        if evaluator.wrong_shape:
+            raise InputError(f"{spec.name}: {evaluator.wrong_shape}")
+        if np.isfinite(violations(rows, spec)).any():
+            if must_repeat and not repeats(evaluator, rows):
+                raise InputError(f"{spec.name}: {UNREPEATABLE}")
+            return
+        tried += size
+        if time.monotonic() - began > TRIAL_SECONDS:
+            return
+    raise InputError(f"{spec.name} failed at all of {HOPELESS} points", evaluator.first_failure)
+
+
+def repeats(evaluator: Evaluator, rows: Floats) -> bool:
+    """Return whether rows get the values that they have once more."""
+    again = rows.copy()
+    evaluator.fill_values(again, repeat=True)
+    return not disagree(rows, again, evaluator.spec).any()

@@ -1,0 +1,115 @@
+"""A worker's connection: made again for ever, unless the server says that there is no point."""
+
+import asyncio
+import logging
+import random
+import time
+from collections.abc import Callable
+
+from websockets.asyncio.client import ClientConnection
+from websockets.exceptions import ConnectionClosed
+from websockets.frames import CloseCode
+
+from skerry.shared import limits
+from skerry.shared.address import Address
+from skerry.shared.errors import SkerryError, UnreachableError
+from skerry.shared.messages import (
+    GO_AWAY,
+    HEARTBEAT_SECONDS,
+    WORKER_PATH,
+    Decoder,
+    ServerMessage,
+    encode,
+)
+from skerry.shared.rate import Allowance
+from skerry.shared.text import printable
+from skerry.worker.dial import dial
+from skerry.worker.relay import Relay
+
+log = logging.getLogger("skerry.worker")
+
+FIRST_RETRY_SECONDS = 0.5
+LONGEST_RETRY_SECONDS = 8.0
+STEADY_SECONDS = 10.0  # a connection that lasted this long resets the back-off
+
+#: After these, the same worker would only be thrown out again.
+_FINAL_CODES = (GO_AWAY, CloseCode.PROTOCOL_ERROR, CloseCode.MESSAGE_TOO_BIG)
+
+_decode: Decoder[ServerMessage] = Decoder(ServerMessage)
+
+
+class Link:
+    def __init__(
+        self,
+        address: Address,
+        token: str,
+        relay: Relay,
+        news: asyncio.Event,
+        deliver: Callable[[ServerMessage], None],
+    ) -> None:
+        """`news` is set whenever the relay may have something to send."""
+        self._address, self._token, self._relay = address, token, relay
+        self._news, self._deliver = news, deliver
+        self._allowance = Allowance(0.9 * limits.MESSAGES_PER_SECOND, 100)
+        self.is_up = False
+
+    async def run(self, patience: float) -> None:
+        delay, complaint, lost_at = FIRST_RETRY_SECONDS, "", time.monotonic()
+        while True:
+            began = time.monotonic()
+            try:
+                async with await dial(self._address, WORKER_PATH, self._token) as socket:
+                    complaint = ""
+                    await self._converse(socket)
+            except UnreachableError as error:
+                lost_at = lost_at if complaint else time.monotonic()
+                if time.monotonic() - lost_at > patience:
+                    raise
+                if str(error) != complaint:
+                    log.warning("%s; we keep trying", error)
+                complaint = str(error)
+            if time.monotonic() - began > STEADY_SECONDS:
+                delay = FIRST_RETRY_SECONDS
+            # Jitter keeps a restarted server from meeting all of its workers at once.
+            await asyncio.sleep(random.uniform(delay / 4, delay))
+            delay = min(2 * delay, LONGEST_RETRY_SECONDS)
+
+    async def _converse(self, socket: ClientConnection) -> None:
+        tasks: list[asyncio.Task[None]] = []
+        try:
+            await socket.send(encode(self._relay.hello()))
+            self._deliver(_decode(await socket.recv()))
+            log.info("Connected to %s", self._address)
+            self.is_up = True
+            tasks = [asyncio.create_task(self._send(socket)), asyncio.create_task(_beat(socket))]
+            while True:
+                self._deliver(_decode(await socket.recv()))
+                self._news.set()
+        except ConnectionClosed as error:
+            why = f": {printable(error.rcvd.reason)}" if error.rcvd and error.rcvd.reason else ""
+            if error.rcvd and error.rcvd.code in _FINAL_CODES:
+                raise SkerryError(f"{self._address} sent us away{why}") from None
+            raise UnreachableError(f"lost the server at {self._address}{why}") from None
+        finally:
+            self.is_up = False
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _send(self, socket: ClientConnection) -> None:
+        while True:
+            message = self._relay.next_for_server(time.monotonic())
+            if message is None:
+                self._news.clear()
+                await self._news.wait()
+                continue
+            await socket.send(encode(message))
+            if wait := self._allowance.spend(time.monotonic()):
+                await asyncio.sleep(wait)
+
+
+async def _beat(socket: ClientConnection) -> None:
+    """Send pongs that nobody asked for: unlike pings and exchanges, they wait for no answer."""
+    while True:
+        await asyncio.sleep(HEARTBEAT_SECONDS)
+        await socket.pong()
