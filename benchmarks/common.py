@@ -3,10 +3,15 @@
 import math
 import os
 import platform
+import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+
+from skerry.shared.tokens import new_token
+from support.processes import Shell
 
 PAPER_PROBLEMS = [
     "zdt1",
@@ -48,3 +53,12 @@ def machine() -> str:
         cpu = names[0].partition(": ")[2] if names else cpu
     packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "pygmo", "pymoo"))
     return f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+
+
+@contextmanager
+def scratch_shell() -> Iterator[Shell]:
+    """Yield a place for `skerry` processes, with tokens of its own. They end when it closes."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(SKERRY_ADMIN_TOKEN=new_token(), SKERRY_WORKER_TOKEN=new_token())
+        with Shell(Path(folder)) as shell:
+            yield shell

@@ -4,8 +4,6 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from common import machine
-
 BENCHMARKS = [
     "one_core",
     "convergence",
@@ -17,14 +15,16 @@ BENCHMARKS = [
     "latency",
     "crowd",
     "chaos",
+    "simulation",
     "soak",
 ]
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its doubles and processes
+
 if __name__ == "__main__":
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its doubles and processes
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(BENCHMARKS)}")
-    print(machine())
+    print(import_module("common").machine())
     for name in sys.argv[1:] or BENCHMARKS:
         module = import_module(name)
         print(f"\n## {name}\n\n{module.__doc__}\n", flush=True)

@@ -40,7 +40,8 @@ def test_shared_touches_no_network_or_database_and_one_file_unpickles():
     assert [path.name for path in files if "cloudpickle" in path.read_text()] == ["session.py"]
 
 
-def test_a_wheel_holds_every_file_and_runs_from_another_folder(tmp_path):
+def test_a_wheel_runs_from_another_folder_and_its_kernels_stay_within_their_arrays(tmp_path):
+    """Both need a cold compile, so they share one."""
     clone, site, elsewhere = (tmp_path / name for name in ("clone", "site", "elsewhere"))
     for folder in SOURCE:
         shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
@@ -55,7 +56,15 @@ def test_a_wheel_holds_every_file_and_runs_from_another_folder(tmp_path):
 
     elsewhere.mkdir()
     shell = Shell(elsewhere)
-    shell.env |= {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path)}
+    shell.env |= {
+        "PYTHONPATH": str(site),
+        "NUMBA_CACHE_DIR": str(tmp_path),
+        "NUMBA_BOUNDSCHECK": "1",
+    }
     done = shell.run("run", "zdt1", "--generations", 20)
     assert "is finished" in done.stdout
     assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
+
+    shell.command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider"]
+    kernel_tests = ["shared/evolution", "shared/problems/test_benchmarks.py", "worker/test_core.py"]
+    assert "Compiling" not in shell.run(*(ROOT / "tests" / each for each in kernel_tests)).stderr

@@ -47,7 +47,8 @@ class Pool:
             await asyncio.gather(*tasks[:-1])
         finally:
             for task in tasks:
-                task.cancel()
+                if not task.cancelling():  # a second would cut short its cleaning up
+                    task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
     def send(self, core: int, message: ToCore) -> None:
@@ -92,13 +93,19 @@ class Pool:
             await asyncio.sleep(RESTART_SECONDS)
 
     async def _run_process(self, core: int) -> int:
-        process = self._processes[core] = await asyncio.create_subprocess_exec(
+        starting = asyncio.create_subprocess_exec(
             *child_command("skerry.worker.compute", str(core), *self._arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=one_core_environment(),
             limit=1 << 20,
         )
+        started = asyncio.ensure_future(starting)
+        try:
+            process = self._processes[core] = await asyncio.shield(started)
+        except asyncio.CancelledError:  # it must not be left half started
+            await _end(await started)
+            raise
         assert process.stdout is not None
         decode: Decoder[FromCore] = Decoder(FromCore)
         try:
@@ -116,7 +123,11 @@ class Pool:
             return await process.wait()
         finally:
             del self._processes[core]
-            if process.returncode is None:
-                with suppress(ProcessLookupError):
-                    process.kill()
-                await process.communicate()
+            await _end(process)
+
+
+async def _end(process: asyncio.subprocess.Process) -> None:
+    if process.returncode is None:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.communicate()

@@ -90,9 +90,7 @@ def describe(
         steps = {}
     verb = "has" if status.state == "failed" else "is"
     text = "\n".join(
-        [
-            f"Run {status.run} ({printable(status.problem)}) {'has' if status.state == 'failed' else 'is'} {state}"
-        ]
+        [f"Run {status.run} ({printable(status.problem)}) {verb} {state}"]
         + [f"  {name:<11}{text}" for name, text in facts.items()]
         + [""]
         + [f"{name + ':':<15}{command}" for name, command in steps.items()]

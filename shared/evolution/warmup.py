@@ -10,12 +10,14 @@ import numpy as np
 from skerry.shared.children import child_command, exit_with_parent, usable_cores
 from skerry.shared.evolution.nsga2 import NSGA2
 from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.pruning import prune_last_front
 from skerry.shared.evolution.repeats import strangers
 from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
 from skerry.shared.evolution.survival import best_rows
 from skerry.shared.evolution.variation import breed
 from skerry.shared.jit import compiling
 from skerry.shared.problems import get_problem
+from skerry.shared.problems.evaluator import CompiledObjective, Evaluator
 from skerry.shared.settings import Settings
 
 _PROBLEM = get_problem("zdt1", n_var=2)
@@ -28,9 +30,15 @@ def load_kernels() -> None:
         with _helper_process() if cold and usable_cores() > 1 else nullcontext():
             population = Population.of(np.zeros((4, 4)), _PROBLEM.spec)
             population.keep_best_with(best_rows(population.rows, 2, 2, 1))
-        _load_helper_share()
-        algorithm = NSGA2(_PROBLEM.evaluator, Settings(mutation_probability=0.5))
-        algorithm.evolve(population, 1, island_stream(0, 0))
+            NSGA2(_Unused(_PROBLEM.spec), Settings()).evolve(population, 0, island_stream(0, 0))
+        _load_what_python_calls()
+
+
+class _Unused(Evaluator):
+    """Stands in for the objective, which the helper is still compiling."""
+
+    def compiled(self) -> CompiledObjective:
+        return CompiledObjective(0, np.zeros(1))
 
 
 def main() -> None:
@@ -40,6 +48,12 @@ def main() -> None:
 
 
 def _load_helper_share() -> None:
+    """In the order in which the other process will look for them in the cache."""
+    prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
+    _load_what_python_calls()
+
+
+def _load_what_python_calls() -> None:
     stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
     breed(stream, rows, permutation(stream, 4), np.zeros(4), box, np.zeros(4), True, rows.copy())
     fill_uniform(stream, rows, box)

@@ -96,7 +96,7 @@ def _from_pymoo_variables(problem: Any) -> Problem:
         else:
             choices[name] = bool if "Binary" in kinds else int if "Integer" in kinds else float
             integers += [j] * (choices[name] is not float)
-        bounds.append(getattr(variable, "bounds", (0, 1)))
+        bounds.append(variable.bounds if choices[name] in (int, float) else (0, 1))
     lower, upper = zip(*bounds, strict=True)
     return Problem(
         PymooFunction(problem, choices=choices),

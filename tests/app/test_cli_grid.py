@@ -2,18 +2,7 @@
 
 import signal
 
-from skerry import get_problem
-from skerry.shared.control import Submit, status_in
 from support.processes import is_gone, until
-
-
-def submit(server, **settings):
-    return status_in(server.ask(Submit(get_problem("zdt1").spec, settings))).run
-
-
-def busy(server, name):
-    worker = server.workers().get(name)
-    return worker and worker.islands and worker.evaluations and worker
 
 
 def test_workers_join_leave_and_die_while_a_run_goes_on(shell):
@@ -22,9 +11,9 @@ def test_workers_join_leave_and_die_while_a_run_goes_on(shell):
     assert (run["run"], run["state"]) == (1, "queued")
 
     first = shell.worker(server.url, "first")
-    until(lambda: busy(server, "first"))
+    server.busy("first")
     second = shell.worker(server.url, "second", cores=2)
-    until(lambda: busy(server, "second"))
+    server.busy("second")
     server.until(lambda status: status.remote_migrations)
 
     children = second.children()
@@ -43,11 +32,11 @@ def test_workers_join_leave_and_die_while_a_run_goes_on(shell):
     assert [each["state"] for each in shell.json("workers")["workers"]] == ["left", "left"]
 
 
-def test_runs_share_a_worker_and_obey_commands(shell):
-    server = shell.server()
-    shell.worker(server.url, "laptop")
+def test_runs_share_a_worker_and_obey_commands(shell, db):
+    server = shell.server("--db", db)
+    shell.worker(server.url, "laptop", "--cpu-share", 0.2)
     at = ["--server", server.url]
-    long = submit(server, seconds=1000)
+    long = server.submit(seconds=1000).id
     server.until(lambda status: status.evaluations)
 
     short = shell.json("submit", "zdt2", "--generations", 50, "--wait", *at)
@@ -56,7 +45,7 @@ def test_runs_share_a_worker_and_obey_commands(shell):
     paused = shell.json("pause", long, *at)
     assert (paused["state"], server.status(long).evaluations) == ("paused", paused["evaluations"])
     until(lambda: server.workers()["laptop"].state == "idle")
-    shell.run("resume", long)  # finds the server through ./skerry.db
+    shell.run("resume", long, "--db", db)  # finds the server through its database
     server.until(lambda status: status.evaluations > paused["evaluations"], long)
     assert shell.json("extend", long, "--seconds", 5, *at)["settings"]["seconds"] == 1005
     assert shell.json("cancel", long, *at)["state"] == "cancelled"
@@ -68,7 +57,7 @@ def test_runs_share_a_worker_and_obey_commands(shell):
 
     server.process.terminate()
     assert server.process.wait(30) == 0
-    assert shell.run("front", "--format", "csv").stdout == through_server
+    assert shell.run("front", "--format", "csv", "--db", db).stdout == through_server
 
 
 def test_tokens_keep_to_their_roles(shell):

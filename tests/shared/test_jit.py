@@ -27,15 +27,6 @@ def test_a_later_process_compiles_nothing():
     assert (done.stdout, done.stderr) == ("0\n", "")
 
 
-def test_kernels_stay_within_their_arrays_and_the_first_compile_is_announced(tmp_path):
-    tests = ["tests/shared/evolution", "tests/shared/problems", "tests/worker/test_island.py"]
-    done = python(
-        "-m", "pytest", "-qs", *tests, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)
-    )
-    assert done.returncode == 0, done.stdout
-    assert "Compiling the evolution kernels" in done.stderr
-
-
 def test_editing_a_helper_moves_the_cache_and_an_unwritable_one_is_done_without(tmp_path):
     shutil.copytree(ROOT / "shared", tmp_path / "copy")
     script = f"import runpy; print(runpy.run_path(r'{tmp_path}/copy/jit.py')['cache_folder']())"

@@ -7,9 +7,11 @@ import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
+import skerry
 from skerry.client import Client
 from skerry.shared.control import GetRun, GetWorkers, status_in
 
@@ -63,6 +65,13 @@ class Server:
     def workers(self):
         return {worker.name: worker for worker in self.ask(GetWorkers()).workers}
 
+    def submit(self, problem="zdt1", **settings):
+        return skerry.submit(problem, server=self.url, **settings)
+
+    def busy(self, name):
+        """Wait until a worker holds islands and has reported on them."""
+        return until(lambda: (w := self.workers().get(name)) and w.islands and w.evaluations and w)
+
     def until(self, condition, run=None, seconds=60):
         return until(lambda: condition(status := self.status(run)) and status, seconds)
 
@@ -72,6 +81,7 @@ class Shell:
         self.folder, self.command = folder, list(command)
         self.env = dict(os.environ)
         self._started = []
+        self.expects_tracebacks = False  # of a failing objective
 
     def __enter__(self):
         return self
@@ -80,7 +90,7 @@ class Shell:
         for process in self._started:
             process.kill_all()
         for process in self._started:
-            assert "Traceback" not in process.output(), process.output()
+            assert self.expects_tracebacks or "Traceback" not in process.output(), process.output()
 
     def run(self, *arguments, status=0, **env):
         done = subprocess.run(
@@ -92,7 +102,7 @@ class Shell:
             timeout=200,
         )
         assert done.returncode == status, done.stdout + done.stderr
-        assert "Traceback" not in done.stderr, done.stderr
+        assert self.expects_tracebacks or "Traceback" not in done.stderr, done.stderr
         return done
 
     def json(self, *arguments, **options):
@@ -104,11 +114,11 @@ class Shell:
         assert (done.stdout, done.stderr.count("\n")) == ("", 1), done.stderr
         return done.stderr
 
-    def start(self, *arguments, **env):
+    def start(self, *arguments, command=None, **env):
         log = self.folder / f"process-{len(self._started)}.log"
         with log.open("w") as file:
             process = Background(
-                [*self.command, *map(str, arguments)],
+                [*(command or self.command), *map(str, arguments)],
                 cwd=self.folder,
                 env=self.env | env,
                 stdin=subprocess.DEVNULL,
@@ -125,3 +135,8 @@ class Shell:
 
     def worker(self, url, name, *arguments, cores=1, **env):
         return self.start("worker", url, "--name", name, "--cores", cores, *arguments, **env)
+
+    def liar(self, url, name, fault):
+        return self.start(
+            Path(__file__).with_name("liar.py"), url, name, fault, command=[sys.executable, "-P"]
+        )

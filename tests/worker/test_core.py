@@ -3,7 +3,10 @@ import math
 import numpy as np
 import pytest
 
+import skerry
 from skerry.shared.messages import (
+    Accusation,
+    Checkpoint,
     Grant,
     Holding,
     Lease,
@@ -168,3 +171,66 @@ def test_runs_get_equal_time():
     for _ in range(100):
         core.work(0.002)
     assert core.shards[1].busy - before == pytest.approx(core.shards[2].busy - before, rel=0.05)
+
+
+def sealed_reply(rows):
+    return Reply([Pull(0, 1, [MigrantList(1, 5, rows.tobytes(), b"seal")])])
+
+
+def test_a_list_with_a_false_value_is_dropped_and_quoted_to_the_server():
+    core, clock = core_with({0: [1]})
+    clock.now += WARM_UP_SECONDS
+    rows = random_rows(PROBLEM, 2)
+    rows[1, -1] = -9
+    core.receive(sealed_reply(rows))
+    core.work(math.inf, 3)
+
+    [push] = core.exchange().pushes
+    assert push.accusation == Accusation(rows.tobytes(), b"seal", 1)
+    assert (push.reports[0].tally.accepted, push.reports[0].tally.reevaluations) == (0, 2)
+
+
+def test_last_bit_differences_are_mended_and_not_passed_on():
+    core, clock = core_with({0: [1]}, migration="random", generations=1)
+    clock.now += WARM_UP_SECONDS
+    rows = np.array([[0.25, 0, 0, 0.25, 0.5 - 1e-12], [1, 0, 0, 1, -1e-16]])
+    core.receive(sealed_reply(rows))
+    core.work(math.inf, 1)
+
+    [push] = core.exchange().pushes
+    kept = np.frombuffer(push.reports[0].checkpoint.rows).reshape(-1, 5)
+    assert (push.accusation, push.reports[0].tally.accepted) == (None, 2)
+    assert np.array_equal(kept[:, 3:], PROBLEM.evaluate(kept[:, :3]).F)
+
+
+@pytest.mark.parametrize(("column", "value"), [(-1, -9), (0, np.nan)])
+def test_a_false_checkpoint_is_mended_and_its_author_accused(column, value):
+    rows, offer, core = random_rows(PROBLEM, 8), grant({0: []}), Core(0, Clock())
+    rows[3, column] = value
+    offer.leases[0].checkpoint = Checkpoint(5, rows.tobytes(), bytes(128), bytes(32))
+    offer.leases[0].seal = b"seal"
+    core.receive(offer)
+    core.work(math.inf, 1)
+
+    [push] = core.exchange(save_all=True).pushes
+    kept = np.frombuffer(push.reports[0].checkpoint.rows).reshape(-1, 5)
+    assert push.accusation.index == 3
+    assert np.array_equal(kept[:, 3:], PROBLEM.evaluate(kept[:, :3]).F)
+
+
+def test_a_recall_in_the_middle_of_a_generation_keeps_the_finished_ones(monkeypatch):
+    monkeypatch.setattr("skerry.shared.problems.evaluator.PROGRESS_SECONDS", 0)
+    problem = skerry.Problem(lambda x: x[:2], [0] * 3, [1] * 3, 2)
+
+    def final_report(recall_at, generations):
+        def attend():
+            if problem.evaluator.tally.evaluations == recall_at:
+                core.receive(Recall([Holding(0, 1, 0, 7)]))
+
+        core = Core(0, Clock(), attend, lambda _: problem.evaluator)
+        core.receive(grant({0: []}, generations=generations))
+        core.work(math.inf)
+        return reports(core)[0]
+
+    cut, whole = final_report(8 * 3 + 5, 100), final_report(None, 2)
+    assert (cut.checkpoint, cut.tally.evaluations) == (whole.checkpoint, 8 * 3 + 5)

@@ -1,5 +1,7 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
@@ -14,11 +16,6 @@ from skerry.server.storage.store import Store
 from skerry.server.storage.user_sql import user_query
 from skerry.shared.rows import from_bytes
 from support.builders import as_set
-
-
-@pytest.fixture
-def db(tmp_path):
-    return str(tmp_path / "odd name?#%.db")
 
 
 def query(db, text):
@@ -121,3 +118,36 @@ def test_sqlite_queries_can_look_into_the_variables(tmp_path):
     db = str(tmp_path / "runs.db")
     points = len(skerry.minimize("zdt4", generations=1, db=db).F)
     assert query(db, "SELECT count(*) FROM front, json_each(front.x)")[1] == [(10 * points,)]
+
+
+@pytest.mark.parametrize("revision", migrations.REVISIONS)
+def test_a_stored_database_of_each_revision_is_read_upgraded_and_continued(shell, revision):
+    path = shell.folder / "skerry.db"
+    original = Path(__file__).parents[2] / "data" / f"schema-{revision}.db"
+    shutil.copy(original, path)
+    before = skerry.open_run(db=path).result()
+    assert (before.generations, path.read_bytes()) == (20, original.read_bytes())
+
+    after = shell.json("extend", "--generations", 30, "--workers", 1)
+
+    assert (after["generations"], after["evaluations"]) == (50, 4 * 8 * 51)
+    assert after["hypervolume"] > before.hypervolume
+    assert len(query(path, "SELECT f1, feasible FROM front")[1]) == after["front_size"]
+    backups = list(shell.folder.glob("skerry.db.before-????"))
+    assert len(backups) == (revision != migrations.REVISIONS[-1])
+    for backup in backups:
+        assert skerry.open_run(db=backup).result().F.tolist() == before.F.tolist()
+
+
+def test_whole_numbers_and_signs_survive_the_database(db):
+    top = 2**53
+    problem = skerry.Problem(
+        lambda x: (x[0] - top, x[0] - top), [top - 3], [top], 2, integers=[0], maximize=[1]
+    )
+    skerry.minimize(problem, islands=1, generations=5, db=db)
+    assert skerry.open_run(db=db).result().to_dict()["x1"] == list(range(top - 3, top + 1))
+    assert query(db, "SELECT f2 FROM front ORDER BY f2")[1] == [(-3,), (-2,), (-1,), (0,)]
+
+
+def test_a_postgres_password_is_never_shown():
+    assert "secret" not in str(Database("postgresql://me:secret@127.0.0.1/runs?password=secret"))

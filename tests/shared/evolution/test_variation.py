@@ -61,3 +61,26 @@ def test_each_gene_mutates_at_the_given_rate():
 def test_islands_draw_different_numbers():
     starts = {tuple(island_stream(seed, island)) for seed in range(30) for island in range(30)}
     assert len(starts) == 900
+
+
+@pytest.mark.parametrize("kind", [1, 2])
+@pytest.mark.parametrize("upper", [1, 4])
+def test_whole_variables_stay_whole_and_reach_both_ends(kind, upper):
+    points, seen = np.zeros((20, 3)), set()
+    for seed in range(60):
+        points = children_of(points, [[0] * 3, [upper] * 3], (0.9, 15, 0.3, 20), seed, kinds=kind)
+        seen.update(points.ravel())
+    assert seen == set(range(upper + 1))
+
+
+def test_crossover_invents_no_category_between_two_others():
+    points = np.tile([[0.0], [9.0]], (50, 5))
+    children = children_of(points, [[0] * 5, [9] * 5], (1, 1, 0, 1), 1, kinds=2)
+    assert set(children.ravel()) == {0, 9}
+    assert len(np.unique(children, axis=0)) > 10
+
+
+def test_children_can_be_made_distinct_from_parents_and_each_other():
+    points = np.random.default_rng(0).random((30, 4))
+    children = children_of(points, [[0] * 4, [1] * 4], (0, 15, 0, 20), 1, distinct=True)
+    assert len(np.unique(np.vstack([points, children]), axis=0)) == 60

@@ -1,0 +1,57 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import skerry
+from support.processes import until
+
+
+@pytest.fixture
+def cluster():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=True, **options) as cluster:
+        yield cluster
+
+
+def ours():
+    found = []
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            found += [process] * ("skerry.worker" in " ".join(process.cmdline()))
+    return found
+
+
+def test_a_run_follows_its_cluster_up_and_down_and_leaves_no_worker(cluster, tmp_path):
+    problem = skerry.Problem(lambda x: (x[0], 1 - x[0] + x[1]), [0, 0], [1, 1], 2)
+    db = tmp_path / "runs.db"
+
+    def status():
+        assert not result.done(), result.result()
+        with suppress(skerry.SkerryError):
+            return skerry.open_run(db=db).status()
+
+    with Client(cluster) as client, ThreadPoolExecutor() as thread:
+        result = thread.submit(skerry.minimize, problem, dask=client, db=db, seconds=200)
+        until(lambda: (now := status()) and now.evaluations)
+        cluster.scale(2)
+        until(lambda: (now := status()).workers == 2 and now.remote_migrations)
+        cluster.scale(1)
+        before = until(lambda: (now := status()).workers == 1 and now)
+        until(lambda: status().generations > before.generations)
+        skerry.open_run(db=db).cancel()
+
+        assert np.array_equal(problem.evaluate(result.result().X).F, result.result().F)
+        assert ours() == []
+
+
+def test_the_command_line_sends_a_file_to_a_scheduler(cluster, shell):
+    (shell.folder / "model.py").write_text(
+        "import skerry\np = skerry.Problem(list, [0, 0], [1, 1], 2)"
+    )
+    run = shell.json("run", "model.py:p", "--generations", 5, "--dask", cluster.scheduler_address)
+    assert run["state"] == "finished"
+    assert [worker["name"] for worker in shell.json("workers")["workers"]] == ["dask-0"]

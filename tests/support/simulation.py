@@ -1,0 +1,330 @@
+"""The coordinator and real worker relays on a network that delays, repeats, drops and restarts.
+
+Only the compute processes, the verifier and the database are stand-ins. A seed fixes everything.
+"""
+
+import operator
+import random
+from collections import Counter, deque
+from copy import deepcopy
+
+import msgspec
+
+from skerry.server.audit import Verdict
+from skerry.server.coordinator import Coordinator
+from skerry.server.leases import Send
+from skerry.server.records import StoredRun
+from skerry.shared import messages as m
+from skerry.shared.control import ACTIVE
+from skerry.worker.relay import Relay
+from support.builders import small_run
+
+TRUE, FALSE = b"\0", b"\1"  # what a population is filled with
+
+
+class Core:
+    """Counts generations, and reports them as a compute process would."""
+
+    def __init__(self, index, fill):
+        self.index, self.fill, self.islands, self.is_waiting = index, fill, {}, False
+
+    def receive(self, message):
+        if isinstance(message, m.Grant):
+            for lease in message.leases:
+                report = m.Report(
+                    lease.island, lease.number, lease.generation, deepcopy(lease.tally)
+                )
+                report.tally.evaluations += 8 * (lease.checkpoint is None)
+                self.islands[message.run, lease.island] = report, message.spec
+        elif isinstance(message, m.Reply):
+            self.is_waiting = False
+        else:
+            for lease in message.leases:
+                report, _ = self.islands.get((lease.run, lease.island), (None, None))
+                if report and report.number == lease.number:
+                    report.final = True
+                    if isinstance(message, m.Release):
+                        del self.islands[lease.run, lease.island]
+
+    def work(self, generations):
+        for report, spec in self.islands.values():
+            last = spec.last_generation(report.island)
+            step = 0 if report.final else max(0, min(generations, last - report.generation))
+            report.generation += step
+            report.tally.evaluations += 8 * step
+            report.final |= report.generation >= last
+
+    def exchange(self, save):
+        pushes = []
+        for (run, island), (report, _) in list(self.islands.items()):
+            report = deepcopy(report)
+            report.migrants = self.fill * 80
+            if save or report.final:
+                report.checkpoint = m.Checkpoint(
+                    report.generation, self.fill * 320, bytes(128), bytes(32)
+                )
+            if report.final:
+                del self.islands[run, island]
+            pushes.append(m.Push(self.index, run, [report], [(0, -1)]))
+        self.is_waiting = True
+        return m.Exchange(pushes)
+
+
+class Worker:
+    def __init__(self, key, cores, speed, fill):
+        self.key, self.speed, self.fill = key, speed, fill
+        self.cores = [Core(index, fill) for index in range(cores)]
+        self.relay = Relay(
+            "0" * 32, key, cores, lambda core, message: self.cores[core].receive(message)
+        )
+        for index in range(cores):
+            self.relay.from_core(index, m.CoreUp(index))
+        self.up = self.down = None  # the two directions of its connection
+        self.is_welcome, self.frozen_until = False, 0.0
+
+
+class Simulation:
+    def __init__(self, seed):
+        self.random, self.now, self.boot = random.Random(seed), 1000.0, 0
+        self.stored, self.workers, self.events = {}, {}, Counter()
+        self.known = {}  # workers, as stored
+        self.numbers = {}  # (run, island): the highest lease ever granted
+        self.shown = {}  # run: its counters, as last stored
+        self.restart()
+
+    def run(self):
+        """Stir up trouble, then leave one honest worker alone until every run has finished."""
+        self.join(TRUE)
+        survivor = next(iter(self.workers.values()))
+        self.submit()
+        for _ in range(self.random.randrange(10, 60)):
+            self.trouble(survivor)
+            self.step(self.random.choice([0.01, 0.3, 1.0, 3.0]), hurry=False)
+        for worker in list(self.workers.values()):
+            if worker is not survivor:
+                self.kill(worker)
+        for _ in range(600):
+            self.resume()
+            self.step(1.0, hurry=True)
+            if all(stored.status.state == "finished" for stored in self.stored.values()):
+                return self.check_the_end()
+        raise AssertionError("a run did not finish")
+
+    def trouble(self, survivor):
+        pick = self.random.choice
+        worker = pick(list(self.workers.values()))
+        kinds = [
+            "join",
+            "liar",
+            "kill",
+            "drop",
+            "half-open",
+            "freeze",
+            "crash",
+            "restart",
+            "submit",
+        ]
+        kind = pick([*kinds, "pause", "resume", *["calm"] * 10])
+        self.events[kind] += 1
+        if kind in ("join", "liar") and len(self.workers) < 5:
+            self.join(TRUE if kind == "join" else FALSE)
+        elif kind == "kill" and worker is not survivor:
+            self.kill(worker)
+        elif kind in ("drop", "half-open"):
+            self.cut(worker, is_noticed=kind == "drop")
+        elif kind == "freeze":
+            worker.frozen_until = self.now + self.random.uniform(1, 2 * m.LEASE_SECONDS)
+        elif kind == "crash":
+            index = self.random.randrange(len(worker.cores))
+            worker.cores[index] = Core(index, worker.fill)
+            worker.relay.from_core(index, m.CoreDown(index))
+            worker.relay.from_core(index, m.CoreUp(index))
+        elif kind == "restart":
+            self.restart()
+        elif kind == "submit" and len(self.stored) < 3:
+            self.submit()
+        elif kind == "pause" and self.coordinator.runs:
+            self.carry_out(
+                self.coordinator.end_run(pick(list(self.coordinator.runs)), "paused", self.now)
+            )
+        elif kind == "resume":
+            self.resume()
+
+    # Things that happen
+
+    def join(self, fill):
+        key = f"worker-{self.events.total()}-{len(self.workers)}"
+        self.workers[key] = Worker(
+            key, self.random.randint(1, 2), self.random.choice([3, 10, 30]), fill
+        )
+
+    def kill(self, worker):
+        self.cut(worker, is_noticed=self.random.random() < 0.7)
+        del self.workers[worker.key]
+
+    def cut(self, worker, is_noticed):
+        worker.up = worker.down = None
+        worker.is_welcome = False
+        if is_noticed:
+            self.coordinator.disconnect(worker.key, self.now)
+
+    def submit(self):
+        run, pick = len(self.stored) + 1, self.random.choice
+        spec = small_run(islands=pick([1, 2, 5, "auto"]), generations=pick([20, 60, 150]))
+        self.stored[run] = StoredRun.new(run, spec)
+        self.coordinator.add_run(deepcopy(self.stored[run]), self.now)
+
+    def resume(self):
+        for run, stored in self.stored.items():
+            if stored.status.state == "paused" and run not in self.coordinator.runs:
+                self.coordinator.add_run(deepcopy(stored), self.now)
+
+    def restart(self):
+        """The server is killed: all that was not committed is gone."""
+        self.boot += 1
+        self.coordinator = Coordinator("grid", self.boot, deepcopy(list(self.known.values())))
+        self.live, self.checks = {}, {}
+        for worker in self.workers.values():
+            self.cut(worker, is_noticed=False)
+        for stored in self.stored.values():
+            if stored.status.state in ACTIVE:
+                self.coordinator.add_run(deepcopy(stored), self.now, expect_holders=True)
+
+    # Time passing
+
+    def step(self, seconds, hurry):
+        self.now += seconds
+
+        def chance(share):
+            return hurry or self.random.random() < share
+
+        for worker in list(self.workers.values()):
+            if worker.frozen_until <= self.now:
+                self.step_worker(worker, seconds, chance)
+            while worker.up and chance(0.7):
+                self.deliver(worker, worker.up.popleft(), repeat=not hurry and chance(0.1))
+        for run in list(self.coordinator.runs):
+            if run in self.checks and chance(0.6):
+                self.verify(run)
+            elif run not in self.checks and (checks := self.coordinator.take_checks(run)):
+                self.checks[run] = checks
+        self.carry_out(self.coordinator.tick(self.now))
+        if chance(0.5):
+            self.commit()
+
+    def step_worker(self, worker, seconds, chance):
+        if worker.up is None and chance(0.5):
+            worker.up, worker.down = deque([worker.relay.hello()]), deque()
+        while worker.down and chance(0.7):
+            message = worker.down.popleft()
+            worker.is_welcome |= isinstance(message, m.Welcome)
+            worker.relay.from_server(message, self.now)
+        for core in worker.cores:
+            core.work(round(worker.speed * seconds))
+            if core.islands and not core.is_waiting:
+                worker.relay.from_core(core.index, core.exchange(save=self.random.random() < 0.3))
+        if worker.is_welcome:
+            self.coordinator.heard(worker.key, self.now)
+            while message := worker.relay.next_for_server(self.now):
+                worker.up.append(deepcopy(message))
+
+    def deliver(self, worker, message, repeat):
+        if isinstance(message, m.Hello):
+            self.carry_out(self.coordinator.connect(worker.key, message, self.now))
+            return
+        before = self.islands()
+        self.carry_out(self.coordinator.receive(worker.key, message, self.now))
+        if isinstance(message, m.Exchange):
+            after = self.islands()
+            cited = {(p.run, r.island, r.number) for p in message.pushes for r in p.reports}
+            for key, (holder, number, *progress) in before.items():
+                if progress != list(after[key][2:]):
+                    assert holder == worker.key, "somebody else's report changed an island"
+                    assert (*key, number) in cited, "a report under a void lease changed an island"
+            if repeat:
+                self.coordinator.receive(worker.key, message, self.now)
+                assert self.islands() == after, "a repeat changed something"
+
+    def verify(self, run):
+        candidates = self.checks.pop(run).candidates.values()
+        liars = {each.worker for each in candidates if each.rows[:1] == FALSE}
+        sound = [each for each in candidates if each.worker not in liars]
+        self.carry_out(self.coordinator.checked(run, Verdict(sound, liars), self.now))
+
+    def carry_out(self, effects):
+        for effect in effects:
+            worker = self.workers.get(effect.worker)
+            if isinstance(effect, Send) and isinstance(effect.message, m.Grant):
+                for lease in effect.message.leases:
+                    key = effect.message.run, lease.island
+                    assert lease.number > self.numbers.get(key, 0), "a lease number came twice"
+                    self.numbers[key] = lease.number
+            if worker and isinstance(effect, Send) and worker.down is not None:
+                worker.down.append(
+                    msgspec.msgpack.decode(m.encode(effect.message), type=m.ServerMessage)
+                )
+            elif worker and not isinstance(effect, Send):
+                assert not effect.for_good or worker.fill == FALSE, "an honest worker was blamed"
+                self.cut(worker, is_noticed=False)
+        self.check_invariants()
+
+    def commit(self):
+        changes = self.coordinator.take_changes(self.now)
+        self.known |= {worker.worker: worker for worker in changes.workers}
+        for change in changes.runs:
+            stored, status = self.stored[change.status.run], change.status
+            counters = (status.generations, status.evaluations, status.seconds)
+            assert all(map(operator.le, self.shown.get(status.run, ()), counters))
+            assert all(each.rows[:1] == TRUE for each in change.candidates), "a false point"
+            self.shown[status.run], stored.status, stored.spec = counters, status, change.spec
+            stored.edges = stored.edges + change.edges
+            stored.islands = list({r.island: r for r in stored.islands + change.islands}.values())
+            stored.lists = {k: v for k, v in (stored.lists | change.lists).items() if v}
+            stored.checkpoints = {
+                k: v for k, v in (stored.checkpoints | change.checkpoints).items() if v
+            }
+            if status.state not in ACTIVE:
+                self.checks.pop(status.run, None)
+                self.live = {key: value for key, value in self.live.items() if key[0] != status.run}
+
+    # What must always hold
+
+    def islands(self):
+        return {
+            (run.id, index): (
+                island.seat and island.seat.worker,
+                island.record.lease,
+                island.record.generation,
+                island.record.tally.evaluations,
+            )
+            for run in self.coordinator.runs.values()
+            for index, island in enumerate(run.islands)
+        }
+
+    def check_invariants(self):
+        load = Counter()
+        for run in self.coordinator.runs.values():
+            held = [(index, seat) for seat, islands in run.held.items() for index in islands]
+            places = Counter([*(index for index, _ in held), *run.free, *run.dormant])
+            assert max(places.values(), default=1) == 1, "an island is in two places"
+            assert all(index in places or run.is_done(index) for index in range(len(run.islands)))
+            assert {i: island.seat for i, island in enumerate(run.islands) if island.seat} == dict(
+                held
+            )
+            assert all(seat.core in self.coordinator.workers[seat.worker].ready for _, seat in held)
+            load.update(seat.worker for _, seat in held)
+        assert load == Counter({key: w.islands for key, w in self.coordinator.workers.items()})
+        for key, (_, _, *counters) in self.islands().items():
+            assert all(map(operator.le, self.live.get(key, ()), counters))
+            self.live[key] = counters
+
+    def check_the_end(self):
+        for stored in self.stored.values():
+            for record in stored.islands:
+                if not record.dormant:
+                    saved = stored.checkpoints[record.island].part
+                    assert (saved.generation, saved.rows[:1]) == (
+                        stored.spec.settings.generations,
+                        TRUE,
+                    )
+        return self.events
