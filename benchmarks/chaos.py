@@ -1,10 +1,11 @@
-"""One run through 20 worker kills, 5 freezes past the lease and 3 server kills; then one with liars.
+"""One run through 20 worker kills, 5 freezes past the lease and 3 server kills; one with liars.
 
 Workers are held to a small share of the processor, so that the run outlasts the trouble.
 """
 
 import random
 import time
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -19,6 +20,10 @@ GENTLY = ["--cpu-share", "2%"]
 
 def false_points(result: skerry.Result, problem: skerry.Problem) -> int:
     return int((problem.evaluate(result.X).F != result.F).any(axis=1).sum())
+
+
+def working_among(names, server) -> list[str]:
+    return [name for name, worker in server.workers().items() if worker.islands and name in names]
 
 
 def churn() -> None:
@@ -46,9 +51,7 @@ def churn() -> None:
                 server.process.wait()
                 server = shell.server(port=server.port)
             else:
-                working = until(
-                    lambda: [n for n, w in server.workers().items() if w.islands and n in awake]
-                )
+                working = until(partial(working_among, awake, server))
                 victim = awake.pop(chance.choice(working))
                 if event == "kill":
                     victim.kill()
@@ -71,7 +74,7 @@ def churn() -> None:
         result = run.result()
     print(
         f"Churn: {done.count('kill')} worker kills, {done.count('freeze')} freezes and "
-        f"{done.count('server')} server kills in the first {during.seconds:.0f} s of computing; all "
+        f"{done.count('server')} server kills in the first {during.seconds:.0f} s; all "
         f"frozen workers came back. Finished by {result.reason} (Υ {result.convergence:.2g}) after "
         f"{result.seconds:.0f} s, with {false_points(result, problem)} false points."
     )

@@ -86,8 +86,9 @@ async def measure(shell) -> None:
             await asyncio.sleep(0.1)
     back = time.monotonic() - began
     await all_working(server)
+    working = time.monotonic() - began
     print(
-        f"After kill -9: all connected in {back:.1f} s and working in {time.monotonic() - began:.1f} s, "
+        f"After kill -9: all connected in {back:.1f} s and working in {working:.1f} s, "
         f"in {server.process.memory_info().rss / 1e6:.0f} MB"
     )
     await end(tasks)

@@ -35,8 +35,8 @@ def main() -> None:
     result = skerry.minimize(skerry.Problem(slow, **box), workers=2, seconds=30, **size)
     whole, inside = time.perf_counter() - began, result.evaluations * MILLISECONDS / 1000
     print(
-        f"A {MILLISECONDS} ms objective takes {inside / 2 / result.seconds:.1%} of two workers' time "
-        f"in a 30 s run ({inside / 2 / whole:.1%} of the whole call, start-up included).\n"
+        f"A {MILLISECONDS} ms objective takes {inside / 2 / result.seconds:.1%} of two workers' "
+        f"time in a 30 s run ({inside / 2 / whole:.1%} of the whole call, start-up included).\n"
     )
 
     problems = {

@@ -1,4 +1,4 @@
-"""Ten minutes of 200 protocol-level workers and one real one, with a worker replaced every second."""
+"""Ten minutes of 200 protocol-level workers and one real one, one replaced every second."""
 
 import asyncio
 import logging

@@ -11,7 +11,6 @@ from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.repeats import strangers
 from skerry.shared.evolution.streams import permutation
-from skerry.shared.evolution.survival import best_rows
 
 
 class MigrationPolicy(Protocol):
@@ -26,7 +25,7 @@ class CrowdingMigration:
     """Select and replace by rank, then crowding distance (Märtens and Izzo 2013)."""
 
     def select(self, population: Population, count: int, stream: Words) -> Floats:
-        return best_rows(population.rows, population.n_var, population.n_obj, count)
+        return population.best(count)
 
     def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
         newcomers = strangers(population.rows, migrants, population.n_var)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.ranking import rank_rows
-from skerry.shared.evolution.survival import survive
+from skerry.shared.evolution.survival import mark_best, survive
 from skerry.shared.runspec import ProblemSpec
 
 
@@ -38,3 +38,9 @@ class Population:
         """Keep the best p of the population and the newcomers; return how many of those stay."""
         shape = self.n_var, self.n_obj
         return survive(self.rows, self.rank, self.crowding, newcomers, *shape, prune)
+
+    def best(self, count: int) -> Floats:
+        """Return copies of the first rows by rank, then crowding distance within the population."""
+        rank, crowding = np.empty_like(self.rank), np.empty_like(self.crowding)
+        rank_rows(self.rows, self.n_var, self.n_obj, rank, crowding)
+        return self.rows.compress(mark_best(rank, crowding, count), axis=0)

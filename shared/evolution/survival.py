@@ -6,7 +6,7 @@ from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.pruning import last_front, prune_last_front
 from skerry.shared.evolution.ranking import rank_rows
 from skerry.shared.evolution.sorting import argsort
-from skerry.shared.jit import kernel, scalar, step
+from skerry.shared.jit import kernel, scalar
 
 
 @scalar
@@ -16,7 +16,7 @@ def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
         target[j, k] = source[i, k]
 
 
-@step
+@kernel
 def mark_best(rank: Ints, crowding: Floats, wanted: int) -> Ints:
     """Return 1 for each of the first `wanted` by rank, then crowding distance, then position."""
     count = len(rank)
@@ -76,18 +76,3 @@ def survive(
         copy_row(newcomers, i - size, rows, place)
         rank[place], crowding[place] = joint_rank[i], joint_crowding[i]
     return n_arriving
-
-
-@kernel
-def best_rows(rows: Floats, n_var: int, n_obj: int, wanted: int) -> Floats:
-    """Return copies of the first `wanted` rows by the crowding comparison, in the rows' order."""
-    rank, crowding = np.empty(len(rows), np.int64), np.empty(len(rows))
-    rank_rows(rows, n_var, n_obj, rank, crowding)
-    chosen = mark_best(rank, crowding, wanted)
-    best = np.empty((wanted, rows.shape[1]))
-    place = 0
-    for i in range(len(rows)):
-        if chosen[i]:
-            copy_row(rows, i, best, place)
-            place += 1
-    return best

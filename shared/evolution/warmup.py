@@ -13,7 +13,6 @@ from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.pruning import prune_last_front
 from skerry.shared.evolution.repeats import strangers
 from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
-from skerry.shared.evolution.survival import best_rows
 from skerry.shared.evolution.variation import breed
 from skerry.shared.jit import compiling
 from skerry.shared.problems import get_problem
@@ -29,7 +28,7 @@ def load_kernels() -> None:
     with compiling("evolution") as cold:
         with _helper_process() if cold and usable_cores() > 1 else nullcontext():
             population = Population.of(np.zeros((4, 4)), _PROBLEM.spec)
-            population.keep_best_with(best_rows(population.rows, 2, 2, 1))
+            population.keep_best_with(population.best(1))
             NSGA2(_Unused(_PROBLEM.spec), Settings()).evolve(population, 0, island_stream(0, 0))
         _load_what_python_calls()
 

@@ -152,15 +152,9 @@ def pruned(values, n_obj, count):
     )
     scaled = values / np.ptp(values[front], axis=0)
     ends = {front[end] for end in [*values[front].argmin(axis=0), *values[front].argmax(axis=0)]}
-    is_shifted = n_obj > 2 and len(front) <= 512
     while len(sure) + len(front) > count:
-        distance = dict.fromkeys(front, 0.0)
-        for k in range(n_obj):
-            chain = sorted(front, key=lambda i: values[i, k])
-            padded = [-math.inf, *scaled[chain, k], math.inf]
-            for j, i in enumerate(chain):
-                distance[i] += padded[j + 2] - padded[j]
-        for i in front if is_shifted else []:
+        distance = {}
+        for i in front:
             worse = np.maximum(scaled[[j for j in front if j != i]] - scaled[i], 0)
             distance[i] = math.inf if i in ends else np.linalg.norm(worse, axis=1).min()
         front.remove(min(front, key=lambda i: (distance[i], -i)))

@@ -23,9 +23,9 @@ def test_survivors_are_those_of_the_reference(n_obj, size, noise):
     assert survivors(values, size) == reference.pruned(values, n_obj, size)
 
 
-def test_a_large_front_of_three_objectives_is_pruned_by_crowding():
+def test_a_large_front_is_cut_in_the_textbook_way():
     values = np.random.default_rng(0).dirichlet([1] * 3, 530)
-    assert survivors(values, 500) == reference.pruned(values, 3, 500)
+    assert survivors(values, 500) == reference.first_by_crowding_comparison(values, 3, 500)
 
 
 def test_of_two_close_neighbours_one_stays():
