@@ -13,7 +13,7 @@ from skerry.job import Job
 from skerry.progress import Progress
 from skerry.result import Result
 from skerry.shared import limits
-from skerry.shared.control import status_in
+from skerry.shared.control import EMPTY_FRONT, status_in
 from skerry.shared.errors import InputError, SkerryError, shorten
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
@@ -128,6 +128,8 @@ def _checked(result: Result) -> Result:
     if result.failures:
         counts = f"{result.failures:,} of {result.evaluations:,} evaluations failed"
         warnings.warn(f"{counts}. {result.first_failure}", stacklevel=3)
+    if result.state == "finished" and len(result.F) == 0:
+        warnings.warn(f"The front is empty: {EMPTY_FRONT}.", stacklevel=3)
     if not result.feasible:
         warnings.warn("No point is feasible; these violate the constraints least.", stacklevel=3)
     return result

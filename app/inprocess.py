@@ -26,6 +26,7 @@ from skerry.shared.messages import Hello, Welcome
 from skerry.shared.problems.evaluator import Evaluator
 from skerry.shared.problems.isolation import IsolatedEvaluator
 from skerry.shared.rows import to_bytes
+from skerry.shared.runspec import check_run
 from skerry.worker.core import Core, needs_isolation
 
 if TYPE_CHECKING:
@@ -35,8 +36,8 @@ log = logging.getLogger("skerry")
 
 #: The least and the most evaluations between two looks of the front, which take some milliseconds
 #: each. In between, the gap is a share of all evaluations so far.
-COMPILED_GAP = (100_000, 500_000)
-PYTHON_GAP = (1000, 500_000)
+BUILT_IN_GAP = (100_000, 500_000)
+OTHER_GAP = (1000, 500_000)
 GAP_SHARE = 0.1
 
 BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
@@ -80,15 +81,16 @@ class _Run:
         show: Callable[[RunStatus], None],
     ) -> None:
         spec, self._store, self._show = job.spec, store, show
-        if spec.settings.verify == "on":  # there is nobody else to check
-            settings = msgspec.structs.replace(spec.settings, verify="auto")
-            spec = msgspec.structs.replace(spec, settings=settings)
+        # Here there is nobody else to check, and no core will ever join.
+        verify = "auto" if spec.settings.verify == "on" else spec.settings.verify
+        settings = msgspec.structs.replace(spec.settings, verify=verify, islands=spec.islands)
+        spec = check_run(msgspec.structs.replace(spec, settings=settings))
         stored = store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
         self._status = stored.status
         self._core = Core(0, time.perf_counter, self._attend, lambda _: evaluator)
         self._coordinator = Coordinator("", store.boot if store else 1, private=True)
         self._recorder = Recorder()
-        self._gap = COMPILED_GAP if evaluator.compiled() else PYTHON_GAP
+        self._gap = BUILT_IN_GAP if spec.problem.source.kind == "built-in" else OTHER_GAP
         self._front: dict[int, Solution] = {}
         self._seen: dict[int, int] = {}  # island: the generation that the front has seen
         self._is_interrupted = False

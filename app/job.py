@@ -14,7 +14,6 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.control import Submit
 from skerry.shared.errors import InputError
-from skerry.shared.problems.functions import FunctionEvaluator
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problems.trial import try_out
 from skerry.shared.rows import rows_for, to_bytes
@@ -61,7 +60,7 @@ class Job:
         """Try the problem in this process."""
         if self.spec.problem.source.kind != "built-in":
             self.problem.evaluator.first_failure = self.problem.evaluator.wrong_shape = None
-            try_out(self.problem.evaluator, must_repeat=False, at_once=self._is_vectorized)
+            try_out(self.problem.evaluator, self.start, must_repeat=False)
 
     @contextmanager
     def for_own_workers(self) -> Iterator[ProblemSpec]:
@@ -101,10 +100,16 @@ class Job:
             self._try_apart(problem, must_repeat)
         return Submit(problem, self.request().settings, self.start, code)
 
-    @property
-    def _is_vectorized(self) -> bool:
-        evaluator = self.problem.evaluator
-        return isinstance(evaluator, FunctionEvaluator) and evaluator.vectorized
+    def needs_files(self) -> bool:
+        """Whether a copy of the problem's objects would not be enough on another machine."""
+        from skerry.snapshot import Snapshot
+
+        if self._files or self.spec.problem.source.kind != "python":
+            return True
+        try:
+            return bool(Snapshot(self.problem).own_modules)
+        except InputError:  # then a copy is the only hope
+            return False
 
     def _try_apart(self, problem: ProblemSpec, must_repeat: bool) -> None:
         from skerry.shared.problems.isolation import IsolatedEvaluator
@@ -116,10 +121,10 @@ class Job:
                 log.warning("Trying %s on a point first; this takes one evaluation", problem.name)
                 evaluator.on_progress = lambda: None
 
-        with closing(IsolatedEvaluator(problem, settings.timeout, first_batch=3)) as evaluator:
+        with closing(IsolatedEvaluator(problem, settings.timeout)) as evaluator:
             evaluator.start()
             evaluator.on_progress, began = explain_delay, time.monotonic()
-            try_out(evaluator, must_repeat=must_repeat, at_once=self._is_vectorized)
+            try_out(evaluator, self.start, must_repeat=must_repeat)
             each = (time.monotonic() - began) / evaluator.tally.reevaluations
         if each > SLOW_SECONDS:
             settings = msgspec.structs.replace(settings, evaluation_timeout=settings.timeout)

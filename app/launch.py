@@ -24,7 +24,7 @@ def on_dask(job: Job, db: str, client: Any, show: Show) -> RunStatus:
     from skerry.cluster import DaskCrew
     from skerry.shared.bundles import own_key
 
-    if job.spec.problem.source.kind == "python":
+    if not job.needs_files():
         with job.for_own_workers() as own:
             crew = DaskCrew(client, Path(own.source.entry).read_bytes())
             return run_privately(job.request(), db, crew, show, own=own)

@@ -69,7 +69,12 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
-    names = [name.casefold() for name in problem.variables]
+    is_loose = len(set(map(_loosely, problem.variables))) == problem.n_var  # not for d and D
+
+    def spelling(text: str) -> str:
+        return _loosely(text) if is_loose else text
+
+    names = [spelling(name) for name in problem.variables]
     heads = {
         delimiter: [row for _, row in zip(range(HEADER_ROWS), _rows(text, delimiter), strict=False)]
         for delimiter in _DELIMITERS
@@ -78,10 +83,10 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
     missing = names
     for delimiter, head in heads.items():
         for line, cells in head:
-            found = {cell.lstrip("# ").casefold(): k for k, cell in enumerate(cells)}
+            found = {spelling(cell): k for k, cell in enumerate(cells)}
             absent = [name for name in names if name not in found]
             if not absent:
-                if sum(cell.lstrip("# ").casefold() in names for cell in cells) > len(names):
+                if sum(spelling(cell) in names for cell in cells) > len(names):
                     raise InputError(f"{path}, row {line}: a variable's column is there twice")
                 return _Layout(delimiter, [found[name] for name in names], line + 1, len(cells))
             missing = min(missing, absent, key=len)
@@ -99,10 +104,14 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
     )
 
 
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lstrip("# ")).casefold()
+
+
 def _is_ambiguous(cell: str, delimiter: str, problem: ProblemSpec, j: int) -> bool:
     """Whether "1,234" could be either of two values that the variable may have."""
-    grouped = {";": r"\.", ",": ","}.get(delimiter)
-    if not grouped or not re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouped}\d{{3}}", cell):
+    grouped = r"\." if delimiter == ";" else ","
+    if not re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouped}\d{{3}}", cell):
         return False
     return j not in problem.categories and not problem.fault_in(j, float(re.sub("[.,]", "", cell)))
 

@@ -1,12 +1,13 @@
 """The [problem] table of a run file, which describes an external simulator."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from skerry.shared.errors import InputError, unknown_name
-from skerry.shared.problems.building import build_problem
+from skerry.shared.problems.building import build_problem, plain_params
 from skerry.shared.problems.describe import describe
 from skerry.shared.problems.problem import Problem
 from skerry.shared.runspec import Source
@@ -42,13 +43,15 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         found = msgspec.convert(table, _Table)
     except msgspec.ValidationError as error:
         raise InputError(f"[problem]: {str(error).replace('$.', '')}") from None
-    variables = found.variables
+    program, variables = found.command[0], found.variables
+    if "/" in program and not program.startswith("{") and not os.path.isabs(program):
+        program = "{dir}/" + program.removeprefix("./")  # it runs in a scratch folder
     for name, variable in variables.items():
         if (variable.values is None) == (variable.lower is None or variable.upper is None):
             raise InputError(f"variable {name!r} needs either lower and upper, or values")
     spec = describe(
         path.stem,
-        Source("command", command=found.command, folder=str(path.resolve().parent)),
+        Source("command", command=[program, *found.command[1:]], folder=str(path.resolve().parent)),
         lower=[variable.lower for variable in variables.values()],
         upper=[variable.upper for variable in variables.values()],
         n_obj=len(found.objectives),
@@ -63,5 +66,4 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         constraint_names=found.constraints + found.equalities,
         reference_point=found.reference_point,
     )
-    plain = msgspec.json.decode(msgspec.json.encode(params))
-    return build_problem(msgspec.structs.replace(spec, params=plain))
+    return build_problem(msgspec.structs.replace(spec, params=plain_params(params)))

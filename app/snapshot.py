@@ -7,6 +7,7 @@ a volunteer, and works on other versions of Python.
 
 import ast
 import builtins
+import dataclasses
 import dis
 import linecache
 import math
@@ -146,8 +147,10 @@ class Snapshot:
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
             title, source = node.name, ast.unparse(node)
-        name = self._name(function, f"define({title!r}, {source!r})")
         code, cells = function.__code__, function.__closure__ or ()
+        if "__class__" in code.co_freevars:  # outside its class, super() needs its arguments
+            source = source.replace("super()", f"super(__class__, {code.co_varnames[0]})")
+        name = self._name(function, f"define({title!r}, {source!r})")
         used = {k: function.__globals__[k] for k in _names(code) if k in function.__globals__}
         used |= {key: cell.cell_contents for key, cell in zip(code.co_freevars, cells, strict=True)}
         used = {key: each for key, each in used.items() if each is not vars(builtins).get(key, ...)}
@@ -160,14 +163,21 @@ class Snapshot:
     def _class(self, kind: type) -> str:
         name = self._name(kind, f"type({kind.__name__!r}, {self._write(kind.__bases__)}, {{}})")
         for key, value in vars(kind).items():
-            # An instance is restored from its state, so it needs no `__init__`.
-            if key == "__call__" or not key.startswith(("__", "_abc_")):
+            # Of the special members, those that the person wrote. A dataclass's are made again.
+            is_written = isinstance(value, FunctionType) and _has_source(value)
+            is_written = is_written and value.__module__ == kind.__module__
+            if is_written or not key.startswith(("__", "_abc_")):
                 if isinstance(value, staticmethod | classmethod | property):
                     inner = value.fget if isinstance(value, property) else value.__func__
                     expression = f"{type(value).__name__}({self._write(inner)})"
                 else:
                     expression = self._write(value)
                 self._lines.append(f"{name}.{key} = {expression}")
+        if dataclasses.is_dataclass(kind):
+            self._lines.append(
+                f"{name}.__annotations__ = {dict.fromkeys(kind.__annotations__, '')}"
+            )
+            self._lines.append(f"import_module('dataclasses').dataclass({name})")
         return name
 
     def _instance(self, value: Any) -> str:
@@ -183,6 +193,11 @@ class Snapshot:
             if parts is not None:
                 self._lines.append(f"{name}.{method}({self._write(list(parts))})")
         return name
+
+
+def _has_source(function: FunctionType) -> bool:
+    code = function.__code__
+    return code.co_name == function.__name__ and bool(linecache.getlines(code.co_filename))
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -3,6 +3,7 @@
 Each has one island. An exchange pushes 13 migrants of 30 variables and asks for a neighbour's;
 every 5 s it carries a checkpoint too. Processor time is the whole server process's, threads and
 heartbeats included, beside a bare `websockets` relay that has as many clients at the same pace.
+Then the same with 50 workers that exchange as fast as they can.
 """
 
 import asyncio
@@ -22,7 +23,7 @@ from skerry.server.listening import allow_connections
 from support.processes import until
 
 WORKERS = 2000
-SECONDS = 20
+SECONDS = 15
 
 
 async def cost(process: psutil.Process, seen: Counter) -> tuple[float, float]:
@@ -39,43 +40,44 @@ async def end(tasks: list[asyncio.Task]) -> None:
     await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def bare_cost(shell) -> tuple[float, float]:
+async def bare_cost(shell, clients: int, period: float) -> tuple[float, float]:
     relay, seen = (
         shell.start(Path(__file__).with_name("doubles.py"), command=[sys.executable]),
         Counter(),
     )
     url = f"ws://127.0.0.1:{until(lambda: re.search(r'port ([0-9]+)', relay.output()))[1]}"
-    period = WORKERS / EXCHANGES_PER_SECOND
-    tasks = [asyncio.create_task(talk_to_relay(url, seen, period)) for _ in range(WORKERS)]
-    await asyncio.sleep(6)
+    tasks = [asyncio.create_task(talk_to_relay(url, seen, period)) for _ in range(clients)]
+    await asyncio.sleep(5)
     measured = await cost(relay, seen)
     relay.kill()
     await end(tasks)
     return measured
 
 
-async def all_working(server) -> None:
+async def all_working(server, workers: int) -> None:
     async with asyncio.timeout(120):
-        while (await asyncio.to_thread(server.status)).workers < WORKERS:
+        while (await asyncio.to_thread(server.status)).workers < workers:
             await asyncio.sleep(0.5)
 
 
-async def measure(shell) -> None:
-    bare, bare_rate = await bare_cost(shell)
+async def measure(shell, workers: int, period: float) -> None:
+    bare, bare_rate = await bare_cost(shell, workers, period)
     server, seen, rows = shell.server(), Counter(), true_rows(200_000)
-    doubles = [Double(server.url, rows, seen, 0) for _ in range(WORKERS)]
+    doubles = [Double(server.url, rows, seen, period) for _ in range(workers)]
     tasks = [asyncio.create_task(double.run()) for double in doubles]
     async with asyncio.timeout(120):
         while not all(double.link.is_up for double in doubles):
             await asyncio.sleep(0.5)
     await asyncio.sleep(1)
-    await asyncio.to_thread(server.submit, islands=WORKERS, seconds=10_000, preset="paper")
-    await all_working(server)
-    await asyncio.sleep(8)
+    await asyncio.to_thread(server.submit, islands=workers, seconds=10_000, preset="paper")
+    await all_working(server, workers)
+    await asyncio.sleep(6)
     ours, rate = await cost(server.process, seen)
     memory = server.process.memory_info().rss
-    print(f"Server: {ours:.0f} µs an exchange at {rate:,.0f} a second, in {memory / 1e6:.0f} MB")
-    print(f"Bare relay: {bare:.0f} µs at {bare_rate:,.0f} a second. Ratio {ours / bare:.2f}")
+    print(
+        f"{workers:,} workers: {ours:.0f} µs an exchange at {rate:,.0f}/s, in {memory / 1e6:.0f} MB"
+    )
+    print(f"Bare relay: {bare:.0f} µs at {bare_rate:,.0f}/s. Ratio {ours / bare:.2f}")
 
     server.process.kill()
     began = time.monotonic()
@@ -85,7 +87,7 @@ async def measure(shell) -> None:
         while not all(double.link.is_up for double in doubles):
             await asyncio.sleep(0.1)
     back = time.monotonic() - began
-    await all_working(server)
+    await all_working(server, workers)
     working = time.monotonic() - began
     print(
         f"After kill -9: all connected in {back:.1f} s and working in {working:.1f} s, "
@@ -97,5 +99,6 @@ async def measure(shell) -> None:
 def main() -> None:
     logging.disable()
     allow_connections(2 * WORKERS)
-    with scratch_shell() as shell:
-        asyncio.run(measure(shell))
+    for workers, period in ((WORKERS, WORKERS / EXCHANGES_PER_SECOND), (50, 0.0)):
+        with scratch_shell() as shell:
+            asyncio.run(measure(shell, workers, period))

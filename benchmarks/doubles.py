@@ -36,7 +36,7 @@ class Double:
         self._rows, self._seen, self._period = rows, seen, period
         self._islands: dict[int, tuple[int, m.Lease]] = {}
         self._known: dict[int, int] = {}
-        self._news, self._answered, self._pause = asyncio.Event(), asyncio.Event(), 0.0
+        self._news, self._answered = asyncio.Event(), asyncio.Event()
         self._relay = Relay(os.urandom(16).hex(), "double", 1, self._receive)
         self._relay.from_core(0, m.CoreUp(0))
         token = os.environ["SKERRY_WORKER_TOKEN"]
@@ -53,7 +53,6 @@ class Double:
         if isinstance(message, m.Grant):
             self._islands |= {lease.island: (message.run, lease) for lease in message.leases}
         elif isinstance(message, m.Reply):
-            self._pause = message.pause
             for pulled in (each for pull in message.pulls for each in pull.lists):
                 self._known[pulled.island] = pulled.generation
                 self._seen["lists"] += 1
@@ -69,7 +68,7 @@ class Double:
         await asyncio.sleep(random.uniform(0, 1.5))
         saved_at = time.monotonic() - random.uniform(0, 5)
         while True:
-            await asyncio.sleep(self._period or max(0.02, self._pause))
+            await asyncio.sleep(self._period)
             if self._islands:
                 save = time.monotonic() - saved_at > 5
                 saved_at = time.monotonic() if save else saved_at

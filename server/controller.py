@@ -22,16 +22,20 @@ from skerry.shared.control import (
     Query,
     Resume,
     RevokeToken,
+    Runs,
     RunStatus,
     State,
     Submit,
     status_in,
 )
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.errors import InputError, SkerryError, StorageError
 from skerry.shared.problems.building import MissingError
 from skerry.shared.runspec import RunSpec, plan_run
 
 log = logging.getLogger("skerry.server")
+
+#: A command waits this long for an ending run's last checks, which may take hours.
+VERIFIER_SECONDS = 5.0
 
 
 class Controller:
@@ -57,15 +61,17 @@ class Controller:
 
     async def watch(self, run: int | None) -> AsyncIterator[Answer]:
         """Yield a run's stored status after each commit, until it is no longer active."""
+        answer = await self._grid.query(GetRun(run))
         while True:
             committed = asyncio.ensure_future(self._grid.next_commit())
             try:
-                answer = await self._grid.query(GetRun(run))
-                status = status_in(answer)
+                try:
+                    answer = await self._grid.query(GetRun(status_in(answer).run))
+                except StorageError as error:  # the run goes on, and so does the wait for it
+                    answer = Runs([status_in(answer)], str(error))
                 yield answer
-                if status.state not in ACTIVE:
+                if status_in(answer).state not in ACTIVE:
                     return
-                run = status.run
                 await committed
             finally:
                 committed.cancel()
@@ -80,7 +86,7 @@ class Controller:
         if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
             raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
         try:
-            examiner = await self._grid.examiner(spec, request.code)
+            examiner = await self._grid.examiner(spec, request.start, request.code)
         except MissingError as error:
             hint = "the server needs it to check results; install it there, or use --verify off"
             raise InputError(f"{error} ({hint})") from None
@@ -97,6 +103,11 @@ class Controller:
         grid = self._grid
         status, spec = await self._settled(request.run)
         run, state = status.run, status.state
+        live = grid.coordinator.runs.get(run)
+        if live and live.ending and isinstance(request, Resume | Extend):
+            raise SkerryError(
+                f"run {run} is ending, and its last points are being checked; try later"
+            )
         match request:
             case Pause() if state in ACTIVE:
                 await self._end(run, "paused")
@@ -125,12 +136,14 @@ class Controller:
             with self._grid.store.reading() as connection:
                 return reading.find_run(connection, run)
 
+        patience = time.monotonic() + VERIFIER_SECONDS
         while True:
             before = set(self._grid.coordinator.runs)
             await self._grid.flush()
             status, spec = await asyncio.to_thread(read)
             run, live = status.run, self._grid.coordinator.runs.get(status.run)
-            if (live and not live.ending) or (not live and run not in before):
+            is_stuck = live and live.only_awaits_checks and time.monotonic() > patience
+            if is_stuck or (live and not live.ending) or (not live and run not in before):
                 return status, spec
             await asyncio.sleep(0.02)
 

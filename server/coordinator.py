@@ -30,6 +30,7 @@ from skerry.shared.messages import (
     Release,
     Reply,
     Welcome,
+    clipped,
 )
 from skerry.shared.runspec import RunSpec
 
@@ -38,6 +39,7 @@ RECONNECT_SECONDS = 2.0
 RESTART_SECONDS = 10.0
 
 RECALL_SECONDS = 10.0  # then the lease is void, and the island goes on from its checkpoint
+SHUN_SECONDS = 300.0  # and its seat is given islands only if there is no other
 BALANCE_SECONDS = 1.0
 PLACING_SECONDS = 1e-4  # for each worker: placing looks at them all, so a crowd is placed in lots
 
@@ -101,6 +103,13 @@ class Coordinator:
             self._departed[key] = self.workers.pop(key).status(state)
             self._leases.changed_workers.add(key)
 
+    def message_room(self, key: str) -> int:
+        """Return how many bytes a worker can have to say: decoding costs many times as much."""
+        seats, room = [Seat(key, core) for core in self.workers[key].ready], limits.PLAIN_BYTES
+        for run in self.runs.values():
+            room += sum(len(run.held.get(seat, ())) for seat in seats) * 3 * run.island_bytes
+        return room
+
     def heard(self, key: str, now: float) -> None:
         """Some bytes have come from a worker: a heartbeat, or a part of a long message."""
         if key in self.workers:
@@ -148,9 +157,13 @@ class Coordinator:
     def end_run(
         self, run_id: int, state: State, now: float, reason: str | None = None
     ) -> list[Effect]:
-        """Have a run end. It takes that state once its islands are back."""
+        """Have a run end. It takes that state once its islands are back.
+
+        A pause or a cancel overtakes a finish that is still waiting for the verifier.
+        """
         run = self.runs[run_id]
-        run.ending = run.ending or (state, reason)
+        if not run.ending or (run.only_awaits_checks and state != "finished"):
+            run.ending = (state, reason)
         self._check_rules(run, now)
         return self._take_effects()
 
@@ -169,6 +182,8 @@ class Coordinator:
         self._placed_at = now if may_place else self._placed_at
         for run in self.runs.values():
             overdue = [index for index, at in run.recalled.items() if now - at > RECALL_SECONDS]
+            for index in overdue:
+                run.shunned[run.islands[index].seat] = now + SHUN_SECONDS
             self._leases.void(run, overdue, now)
             self._check_rules(run, now)
             if may_place and not run.ending and not run.awaits_claim:
@@ -194,13 +209,14 @@ class Coordinator:
 
     def checked(self, run_id: int, verdict: Verdict, now: float) -> list[Effect]:
         run = self.runs[run_id]
+        has_won = run.checking is not None and verdict.winner in run.checking.claims
         run.finish_checks(verdict.sound)
         run.own_reevaluations += verdict.reevaluations
         for key in sorted(verdict.liars):
             self._quarantine(run, key, now)
         if verdict.failure:
             run.fail(verdict.failure)
-        elif verdict.winner is not None and not run.ending:
+        elif verdict.winner is not None and has_won and not run.ending:
             run.win(verdict.winner)
         self._check_rules(run, now)
         return self._take_effects()
@@ -225,18 +241,19 @@ class Coordinator:
     def _decline(self, run: RunState, worker: WorkerState, decline: Decline, now: float) -> None:
         seats = (Seat(worker.key, core) for core in worker.ready)
         self._leases.void(run, [i for seat in seats for i in sorted(run.held.get(seat, ()))], now)
-        run.declined[worker.key], run.is_changed = (worker.name, decline.reason), True
+        _, reason = run.declined.setdefault(worker.key, (worker.name, clipped(decline.reason)))
+        run.is_changed = True
         if len(run.declined) > REMEMBERED_WORKERS:
             del run.declined[next(iter(run.declined))]
         if self._is_private:
             if self.workers.keys() <= run.declined.keys():
-                run.fail(decline.reason)
+                run.fail(reason)
         elif decline.broken and not run.has_succeeded():
             run.broken_on.add(worker.key)
             if run.sealer:
                 run.checks.try_problem = True
             elif len(run.broken_on) >= BROKEN_WORKERS:
-                run.fail(decline.reason)
+                run.fail(reason)
 
     # The rest
 

@@ -17,7 +17,16 @@ from skerry.server.leases import Effect, Send
 from skerry.shared import limits
 from skerry.shared.control import Refusal, Request, Submit, Watch
 from skerry.shared.errors import InputError, ProtocolError, SkerryError
-from skerry.shared.messages import GO_AWAY, Decline, Decoder, Hello, WorkerMessage, encode
+from skerry.shared.messages import (
+    GO_AWAY,
+    Decline,
+    Decoder,
+    Exchange,
+    Hello,
+    WorkerMessage,
+    encode,
+    weight,
+)
 from skerry.shared.rate import Allowance
 from skerry.shared.text import printable
 
@@ -64,7 +73,10 @@ class Endpoint:
         hello = None
         with suppress(TimeoutError):
             async with asyncio.timeout(limits.HANDSHAKE_SECONDS):
-                hello = _from_worker(await socket.recv())
+                data = await socket.recv()
+                if len(data) > limits.PLAIN_BYTES:
+                    raise ProtocolError(f"a Hello is at most {limits.PLAIN_BYTES >> 20} MiB")
+                hello = _from_worker(data)
         if hello is None or socket.is_sent_away:
             await socket.close(CloseCode.TRY_AGAIN_LATER, "no Hello in time")
             return
@@ -92,12 +104,16 @@ class Endpoint:
     async def _converse(self, socket: Connection, key: str, name: str) -> None:
         allowance = Allowance(limits.MESSAGES_PER_SECOND, limits.MESSAGES_PER_SECOND)
         while True:
-            message, now = _from_worker(await socket.recv()), time.monotonic()
+            data, now = await socket.recv(), time.monotonic()
             if self._workers.get(key) is not socket:
                 continue  # it is being closed
+            if len(data) > limits.PLAIN_BYTES and len(data) > self._coordinator.message_room(key):
+                # It reports on leases that it no longer has, so there is nothing in it to read.
+                data = encode(Exchange())
+            message = _from_worker(data)
             if isinstance(message, Hello):
                 raise ProtocolError("a second Hello")
-            if allowance.spend(now):
+            if allowance.spend(now, weight(message)):
                 raise ProtocolError(
                     f"over the limit of {limits.MESSAGES_PER_SECOND} messages a second"
                 )

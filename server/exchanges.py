@@ -6,7 +6,7 @@ from skerry.server.leases import Leases
 from skerry.server.records import Candidates
 from skerry.server.run_state import RunState
 from skerry.server.worker_state import Seat, WorkerState
-from skerry.shared.messages import Accusation, Holding, Pull, Push, Report
+from skerry.shared.messages import Accusation, Holding, Pull, Push, Report, clipped
 
 
 def take_reports(
@@ -21,7 +21,8 @@ def take_reports(
             gain = run.accept(report, worker)
             worker.evaluations += gain
             run.paces[seat].evaluations += gain
-            run.first_failure = run.first_failure or push.failure
+            if push.failure and not run.first_failure:
+                run.first_failure = clipped(push.failure)
             if report.final:
                 leases.take_back(run, report.island, now)
                 _note_claim(run, report, worker)

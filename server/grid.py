@@ -94,14 +94,14 @@ class Grid:
             answer.warning = f"the server cannot store anything at present: {self.stall}"
         return answer
 
-    async def examiner(self, spec: RunSpec, code: bytes | None) -> Examiner | None:
+    async def examiner(self, spec: RunSpec, start: bytes, code: bytes | None) -> Examiner | None:
         """Return what will verify a new run, once the problem has passed a trial on it."""
         if not self.coordinator.verifies(spec):
             return None
         examiner = Examiner(spec, code, self._own)
         try:
             if spec.problem.source.kind != "built-in":
-                await examiner.try_problem()
+                await examiner.try_problem(start)
         except BaseException:
             examiner.close()
             raise

@@ -1,6 +1,6 @@
 """Granting, recalling and voiding leases, and the messages that this takes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -16,6 +16,9 @@ from skerry.shared.messages import (
     ServerMessage,
     checkpoint_bytes,
 )
+
+SLOW_LINK_BYTES_PER_SECOND = 500_000
+LONGEST_UPLOAD_SECONDS = 120.0
 
 
 class Send(NamedTuple):
@@ -90,7 +93,10 @@ class Leases:
 
     def recall(self, run: RunState, islands: Iterable[int], now: float) -> None:
         islands = [index for index in islands if index not in run.recalled]
-        run.recalled.update(dict.fromkeys(islands, now))
+        counts = Counter(run.islands[index].seat for index in islands)
+        for index in islands:  # the clock starts when a slow link could have carried them
+            upload = counts[run.islands[index].seat] * run.island_bytes / SLOW_LINK_BYTES_PER_SECOND
+            run.recalled[index] = now + min(upload, LONGEST_UPLOAD_SECONDS)
         self._tell_holders(run, islands, Recall)
 
     def void(self, run: RunState, islands: list[int], now: float) -> None:

@@ -19,6 +19,9 @@ WORTHWHILE_SECONDS = 1.0
 #: The speed assumed while no seat has reported any: an evaluation an hour.
 SLOWEST_PLAUSIBLE = 1 / 3600
 
+#: A seat that has ignored a recall counts as this much as fast, so that any other comes first.
+SHUNNED_SHARE = 1e-9
+
 #: A seat that is quiet for longer than this is taken to be as slow as its silence implies.
 QUIET_SECONDS = 2.0
 
@@ -37,6 +40,9 @@ def measure(run: RunState, runs_on: Mapping[Seat, int], now: float) -> None:
             speed = pace.evaluations / elapsed * runs_on[seat]
             pace.speed = speed if pace.speed is None else (pace.speed + speed) / 2
             pace.since, pace.evaluations = now, 0
+    if known := [pace.speed for pace in run.paces.values() if pace.speed]:
+        run.typical_speed = median(known)
+    run.shunned = {seat: until for seat, until in run.shunned.items() if until > now}
 
 
 class Loads:
@@ -48,8 +54,7 @@ class Loads:
         self._run = run
         settings = run.spec.settings
         self._has_end = run.spec.last_generation(0) is not None
-        known = [pace.speed for pace in run.paces.values() if pace.speed]
-        typical = median(known) if known else SLOWEST_PLAUSIBLE
+        typical = run.typical_speed or SLOWEST_PLAUSIBLE
         epoch = settings.population * (settings.migration_interval + 1)
         self._rate: dict[Seat, float] = {}
         self._work: dict[Seat, float] = {}
@@ -58,7 +63,7 @@ class Loads:
             rate = ((pace and pace.speed) or typical) / (runs_on.get(seat, 0) + (not islands))
             if pace and islands and now - pace.since > QUIET_SECONDS:
                 rate = min(rate, (pace.evaluations + epoch) / (now - pace.since))
-            self._rate[seat] = rate
+            self._rate[seat] = rate * (SHUNNED_SHARE if seat in run.shunned else 1.0)
             self._work[seat] = sum(map(self._weight, islands))
 
     def place(self, islands: list[int]) -> dict[Seat, list[int]]:

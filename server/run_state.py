@@ -1,7 +1,7 @@
 """What the coordinator knows of an active run and its islands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import msgspec
@@ -78,6 +78,8 @@ class RunState:
         self.recalled: dict[int, float] = {}  # island: when
         self.relinked: set[int] = set()  # islands whose holders do not know all their neighbours
         self.paces: dict[Seat, Pace] = {}
+        self.typical_speed: float | None = None
+        self.shunned: dict[Seat | None, float] = {}  # seats that ignored a recall: until when
         self.declined: dict[str, tuple[str, str]] = {}  # worker: name, reason
         self.broken_on: set[str] = set()
         self.balanced_at = now
@@ -114,6 +116,15 @@ class RunState:
     @property
     def awaits_checks(self) -> bool:
         return self.sealer is not None and (bool(self.checks) or self.checking is not None)
+
+    @property
+    def only_awaits_checks(self) -> bool:
+        return self.awaits_checks and not self.held and not self.has_ended
+
+    @property
+    def island_bytes(self) -> int:
+        """About the size of one checkpoint."""
+        return 8 * self.spec.settings.population * (self.spec.problem.width + 2) + 200
 
     @property
     def awaits_claim(self) -> bool:
@@ -278,6 +289,9 @@ class RunState:
         """Go by new stopping rules."""
         self.spec = msgspec.structs.replace(spec, islands=len(self.islands))
         self._spec_changed = self.is_changed = True
+        self.checks.claims = {}  # they were made under the old target
+        if self.checking is not None:
+            self.checking = replace(self.checking, claims={})
         for index, island in enumerate(self.islands):
             if self.is_done(index):
                 self.free.pop(index, None)

@@ -13,6 +13,7 @@ from skerry.server.leases import Effect
 from skerry.server.records import StoredRun
 from skerry.server.verifier import Verifier
 from skerry.shared.bundles import Gate
+from skerry.shared.errors import SkerryError
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolation import IsolatedEvaluator
 from skerry.shared.problems.trial import try_out
@@ -50,9 +51,12 @@ class Examiner:
     async def call(self, work: Callable[[], Value]) -> Value:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
 
-    async def try_problem(self) -> None:
+    async def try_problem(self, start: bytes) -> None:
         """Raise `InputError` unless the problem loads here, works, and repeats its values."""
-        await self.call(lambda: try_out(self.evaluator, must_repeat=True))
+        try:
+            await self.call(lambda: try_out(self.evaluator, start, must_repeat=True))
+        except OSError as error:
+            raise SkerryError(f"the server cannot try the problem: {error}") from None
 
     def close(self) -> None:
         self._is_closed = True
@@ -79,7 +83,7 @@ async def verify(
         checks = coordinator.take_checks(run.id) if is_urgent or time.monotonic() >= due else None
         if checks:
             began = time.monotonic()
-            verdict = await examiner.call(partial(verifier.check, checks, run.spec))
+            verdict = await _patiently(examiner, partial(verifier.check, checks, run.spec))
             due = time.monotonic() + max(CHECK_SECONDS, min(2.0, 4 * (time.monotonic() - began)))
             for key in verdict.liars & coordinator.workers.keys():
                 worker = coordinator.workers[key]
@@ -88,3 +92,16 @@ async def verify(
             if not run.has_ended:
                 carry_out(coordinator.checked(run.id, verdict, time.monotonic()))
         await asyncio.sleep(POLL_SECONDS if run.held or run.checks else CHECK_SECONDS / 5)
+
+
+async def _patiently(examiner: Examiner, check: Callable[[], Value]) -> Value:
+    """Outlast a full disk or a lack of processes, which keep the child process from starting."""
+    complaint = ""
+    while True:
+        try:
+            return await examiner.call(check)
+        except OSError as error:
+            if error.strerror != complaint:
+                log.error("Nothing can be verified; we keep trying. %s", error)
+            complaint = error.strerror or ""
+            await asyncio.sleep(1.0)

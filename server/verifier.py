@@ -23,6 +23,7 @@ ROUNDS = 5
 class Verifier:
     def __init__(self, stored: StoredRun, evaluator: Evaluator) -> None:
         self._problem, self.evaluator = stored.spec.problem, evaluator
+        self._start = stored.start
         self._front = Front(self._problem, stored.spec.settings.front_limit)
         self._front.restore(stored.front.ids, from_bytes(stored.front.rows, self._problem.width))
 
@@ -30,7 +31,7 @@ class Verifier:
         verdict, before = Verdict(), self.evaluator.tally.reevaluations
         try:
             if checks.try_problem:
-                try_out(self.evaluator, must_repeat=False)
+                try_out(self.evaluator, self._start, must_repeat=False)
             for author, row in checks.accused.values():
                 if author not in verdict.liars and self._false(self._rows(row)).any():
                     verdict.liars.add(author)

@@ -13,6 +13,8 @@ State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"
 Presence = Literal["starting", "working", "idle", "left", "quarantined"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
 
+EMPTY_FRONT = "no island had time for its first population; try a smaller one, or more time"
+
 
 class RunStatus(msgspec.Struct, kw_only=True):
     """A run as `--json` shows it. docs/results.md describes the fields."""

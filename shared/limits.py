@@ -19,6 +19,7 @@ MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them
 # The wire
 MAX_MESSAGE_BYTES = 64 * MIB  # a full batch, and then the largest checkpoint with its list
 BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size
+PLAIN_BYTES = 4 * MIB  # what a worker may send besides its islands' lists and checkpoints
 MAX_CORES = 1024
 MAX_NAME_LENGTH = 64
 MAX_REASON_LENGTH = 4000  # a traceback, or why a worker declines a run
@@ -32,6 +33,7 @@ MAX_COMMANDS = 200  # connections of commands and scripts
 MAX_HANDSHAKES = 4096  # at one time; past it, the oldest is dropped
 HANDSHAKE_SECONDS = 10.0  # for each of TLS, HTTP and the worker's Hello
 MESSAGES_PER_SECOND = 2000  # from one worker; it may save up one second's worth
+ISLANDS_PER_MESSAGE = 500  # a message counts once more for each so many islands that it names
 MAX_ACTIVE_RUNS = 100
 
 # Files

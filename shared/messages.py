@@ -249,3 +249,10 @@ def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
 
 def list_fits(rows: bytes, spec: RunSpec) -> bool:
     return len(rows) == 8 * spec.settings.migrants * spec.problem.width
+
+
+def weight(message: WorkerMessage) -> float:
+    """Return what a message counts for against a worker's rate."""
+    pushes = message.pushes if isinstance(message, Exchange) else []
+    named = sum(1 + len(push.reports) + len(push.wanted) for push in pushes)
+    return 1 + named / limits.ISLANDS_PER_MESSAGE

@@ -6,8 +6,8 @@ class Allowance:
         self._per_second, self._burst = per_second, burst
         self._left, self._time = burst, 0.0
 
-    def spend(self, now: float) -> float:
-        """Use up one, and return the seconds that should have been waited first: usually 0."""
-        self._left = min(self._burst, self._left + (now - self._time) * self._per_second) - 1
+    def spend(self, now: float, cost: float = 1.0) -> float:
+        """Use some up, and return the seconds that should have been waited first: usually 0."""
+        self._left = min(self._burst, self._left + (now - self._time) * self._per_second) - cost
         self._time = now
         return max(0.0, -self._left / self._per_second)

@@ -70,8 +70,10 @@ def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
     A failed evaluation, on either side, may be bad luck and shows nothing.
     """
     ours, theirs = found[:, problem.n_var :], reported[:, problem.n_var :]
+    # An active constraint is a small difference of large numbers, and has their rounding errors.
+    near_zero = np.repeat([1e-9, 1e-3], [problem.n_obj, len(problem.constraints)])
     with np.errstate(all="ignore"):
-        differ = ~np.isclose(theirs, ours, rtol=TOLERANCE, atol=TOLERANCE * 1e-3).all(axis=1)
+        differ = ~np.isclose(theirs, ours, rtol=TOLERANCE, atol=near_zero).all(axis=1)
     both = np.isfinite(violations(reported, problem)) & np.isfinite(violations(found, problem))
     return np.asarray(differ & both)
 

@@ -221,13 +221,13 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
 
 
 def _check_names(problem: ProblemSpec) -> None:
-    """Names become the columns of one table, which is read without regard to case."""
+    """Names become the columns of one table."""
     taken = {"solution_id", "island", "worker", "feasible"}
     names = [*problem.variables, *problem.objectives, *problem.constraints]
     for name in [problem.name, *names, *(x for each in problem.categories.values() for x in each)]:
         if not (name.strip() and len(name) <= 200 and name.isprintable()):
             raise InputError(f"the name {shorten(name)} must be 1 to 200 printable characters")
     for name in names:
-        if name.casefold() in taken:
+        if name in taken:
             raise InputError(f"the name {name!r} is used twice, or is a column of every front")
-        taken.add(name.casefold())
+        taken.add(name)

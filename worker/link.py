@@ -20,6 +20,7 @@ from skerry.shared.messages import (
     Decoder,
     ServerMessage,
     encode,
+    weight,
 )
 from skerry.shared.rate import Allowance
 from skerry.shared.text import printable
@@ -104,7 +105,7 @@ class Link:
                 await self._news.wait()
                 continue
             await socket.send(encode(message))
-            if wait := self._allowance.spend(time.monotonic()):
+            if wait := self._allowance.spend(time.monotonic(), weight(message)):
                 await asyncio.sleep(wait)
 
 

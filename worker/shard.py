@@ -255,7 +255,7 @@ class Shard:
             self.has_remote = bool(self._remote)
 
     def _wanted(self) -> list[int]:
-        if not self.has_remote:
+        if not self.has_remote or not self._queue:
             return []
         waits = self._settings.exchange == "wait"
         if self._remote and not waits:

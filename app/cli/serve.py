@@ -61,7 +61,9 @@ def server(
         "admin": tokens.server_token("admin"),
         "worker": tokens.server_token("worker"),
     }
-    room = allow_connections(most + limits.MAX_COMMANDS) - limits.MAX_COMMANDS
+    room = (
+        allow_connections(most + limits.MAX_COMMANDS + limits.MAX_HANDSHAKES) - limits.MAX_COMMANDS
+    )
     if room < most:
         most = max(room, 1)
         logging.warning("The limit on open files (ulimit -n) allows only %d workers", most)

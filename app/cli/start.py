@@ -1,5 +1,7 @@
 """Commands that start a run."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -60,7 +62,8 @@ def run(
         else:
             from skerry.inprocess import run_in_process
 
-            status = run_in_process(job, location, progress.show).status
+            with redirect_stdout(sys.stderr):  # an objective's prints are no part of our output
+                status = run_in_process(job, location, progress.show).status
     conclude(status, json=json, server=None, db=db)
 
 

@@ -6,7 +6,7 @@ import shlex
 import typer
 
 from skerry.cli.output import print_json
-from skerry.shared.control import ACTIVE, RunStatus
+from skerry.shared.control import ACTIVE, EMPTY_FRONT, RunStatus
 from skerry.shared.settings import STOPPING_RULES
 from skerry.shared.text import printable
 
@@ -116,6 +116,8 @@ def _front(status: RunStatus) -> str:
         text += f", best {status.objectives[0]} {status.convergence:.10g}"
     elif status.convergence is not None:
         text += f", convergence Υ {status.convergence:.3g}"
+    if status.state == "finished" and not status.front_size:
+        text += f": {EMPTY_FRONT}"
     if not status.feasible:
         text += "; NONE IS FEASIBLE: these violate the constraints least"
     return text

@@ -1,5 +1,6 @@
 """Building a problem: from its name, from a person's file, or again in another process."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from skerry.shared.errors import InputError, SkerryError, unknown_name
+from skerry.shared.errors import InputError, SkerryError, shorten, unknown_name
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
 from skerry.shared.problems.functions import FunctionEvaluator, one_line
@@ -113,14 +114,13 @@ def _made_by(
 ) -> Problem:
     """Return the problem that `load` gives. A class or a function is called with the params."""
     try:
-        thing = load()
+        thing, plain = load(), plain_params(params)
         if not is_problem(thing) and callable(thing):
             _check_call(thing, params)
-            thing = thing(**params)
+            thing = thing(**plain)
         elif params:
             raise InputError("it takes no parameters; name a function that returns a problem")
         problem = as_problem(thing)
-        plain = msgspec.json.decode(msgspec.json.encode(params))
     except SkerryError as error:
         raise type(error)(f"{name}: {error}") from None
     except (ImportError, FileNotFoundError) as error:
@@ -131,6 +131,20 @@ def _made_by(
         return problem  # a built-in one, which every worker has
     spec = msgspec.structs.replace(problem.spec, name=name, params=plain, source=source)
     return from_function(spec, problem.evaluator.fn, problem.evaluator.vectorized)
+
+
+def plain_params(params: Mapping[str, object]) -> dict[str, Any]:
+    """Return parameters as every process will get them: through JSON, so tuples become lists."""
+    plain = {}
+    for key, value in params.items():
+        try:
+            text = json.dumps(msgspec.to_builtins(value), allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{key}: {shorten(value)} is not text, a finite number or a list"
+            ) from None
+        plain[key] = json.loads(text)
+    return plain
 
 
 def _check_call(factory: Callable[..., Any], params: Mapping[str, object]) -> None:

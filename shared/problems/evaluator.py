@@ -28,6 +28,8 @@ class CompiledObjective(NamedTuple):
 class Evaluator:
     """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points."""
 
+    vectorized = False
+
     def __init__(self, spec: ProblemSpec) -> None:
         self.spec, self.box = spec, box_of(spec)
         self.tally = Tally()  # the caller puts in that of the island whose turn it is

@@ -69,6 +69,8 @@ class FunctionEvaluator(Evaluator):
         if result is None:
             raise PointFailure("the function returned None")
         values = _numbers(result, lambda parts: np.concatenate([np.ravel(p) for p in parts]))
+        if values.size == 1 and not np.isfinite(values).all():
+            return np.nan  # one NaN may stand for all
         if values.size != self._n_values:
             raise _WrongShape(f"the function returned {values.size} value(s); {self._expected()}")
         return values.ravel()

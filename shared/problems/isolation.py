@@ -25,7 +25,7 @@ from skerry.shared.runspec import ProblemSpec
 
 LOAD_SECONDS = 600.0
 
-#: Points go over in batches that take about this long.
+#: Points go over in batches that take about this long; to a vectorised function, all at once.
 BATCH_SECONDS = 0.05
 
 
@@ -39,6 +39,7 @@ class _Answer(msgspec.Struct):
     failure: str | None = None
     wrong_shape: str | None = None
     is_missing: bool = False
+    is_vectorized: bool = False
 
 
 class _Lost(Exception):
@@ -48,16 +49,16 @@ class _Lost(Exception):
 class IsolatedEvaluator(Evaluator):
     """No code of the problem runs in this process. This is no sandbox: the child has our rights."""
 
-    def __init__(self, spec: ProblemSpec, timeout: float, first_batch: int = 1) -> None:
+    def __init__(self, spec: ProblemSpec, timeout: float) -> None:
         super().__init__(spec)
-        self._timeout, self._first_batch = timeout, first_batch
+        self._timeout = timeout
         self._child: _Child | None = None
         self._batch, self._done = 1, 0
 
     def start(self) -> "_Child":
         """Have the problem loaded, or raise `InputError`."""
         if self._child is None:
-            self._child, self._batch = _Child(), self._first_batch
+            self._child, self._batch = _Child(), 1
             try:
                 answer = self._ask(self._child, _Request(self.spec), LOAD_SECONDS)
             except _Lost as lost:
@@ -65,6 +66,7 @@ class IsolatedEvaluator(Evaluator):
             if answer.failure:
                 self.close()
                 raise (MissingError if answer.is_missing else InputError)(answer.failure)
+            self.vectorized = answer.is_vectorized
         return self._child
 
     def close(self) -> None:
@@ -76,7 +78,8 @@ class IsolatedEvaluator(Evaluator):
         self._done = suspect = 0
         while self._done < len(rows):
             child, began = self.start(), time.monotonic()
-            batch = rows[self._done : self._done + (1 if self._done < suspect else self._batch)]
+            size = 1 if self._done < suspect else len(rows) if self.vectorized else self._batch
+            batch = rows[self._done : self._done + size]
             try:
                 answer = self._ask(child, _Request(rows=to_bytes(batch)), self._timeout)
             except _Lost as lost:
@@ -192,7 +195,7 @@ def main() -> None:
     except InputError as error:
         answer(_Answer(failure=str(error), is_missing=isinstance(error, MissingError)))
         return
-    answer(_Answer())
+    answer(_Answer(is_vectorized=evaluator.vectorized))
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
         rows = from_bytes(request.rows, spec.width)

@@ -1,5 +1,6 @@
 """Evaluating a numba-jitted function from inside the kernels, with no Python between points."""
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -16,6 +17,9 @@ from skerry.shared.problems.evaluator import CompiledObjective
 from skerry.shared.problems.functions import FunctionEvaluator
 from skerry.shared.runspec import ProblemSpec
 
+#: A slower function gains nothing inside a kernel, where it could not report or be stopped.
+SLOW_SECONDS = 0.002
+
 
 class JittedEvaluator(FunctionEvaluator):
     """Whatever is not a generation, such as a first population, calls the function from Python."""
@@ -27,10 +31,19 @@ class JittedEvaluator(FunctionEvaluator):
 
     @cached_property
     def _wrapper(self) -> Any:
+        if self._seconds_per_point() > SLOW_SECONDS:
+            return None
         try:
             return _compile(self.fn, self.spec, self._signs)
         except numba.errors.NumbaError:  # it returns something unusual; Python can still call it
             return None
+
+    def _seconds_per_point(self) -> float:
+        self.warm_up()
+        point, began = self.box[0].copy(), time.thread_time()
+        with suppress(Exception):
+            self.fn(point)
+        return time.thread_time() - began
 
     def compiled(self) -> CompiledObjective | None:
         return CompiledObjective(self._wrapper.address, self._failed) if self._wrapper else None

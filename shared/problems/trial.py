@@ -7,7 +7,7 @@ import numpy as np
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.rows import disagree, violations
+from skerry.shared.rows import disagree, from_bytes, violations
 
 #: A problem is taken to be broken when this many evaluations have failed, and none has not.
 HOPELESS = 200
@@ -21,16 +21,20 @@ UNREPEATABLE = (
 )
 
 
-def try_out(evaluator: Evaluator, *, must_repeat: bool, at_once: bool = False) -> None:
+def try_out(evaluator: Evaluator, start: bytes, *, must_repeat: bool) -> None:
     """Raise `InputError` if a problem returns the wrong shape, always fails, or is noisy.
 
-    `at_once` gives it a small matrix, whose shape no transposed result could have.
+    Some of the `start` points go first. A vectorised function gets a small matrix,
+    whose shape no transposed result could have.
     """
     spec, (lower, upper, kind) = evaluator.spec, evaluator.box
-    size = (3 if spec.width - spec.n_var == 2 else 2) if at_once else 1
+    size = (3 if spec.width - spec.n_var == 2 else 2) if evaluator.vectorized else 1
     random, began, tried = np.random.default_rng(0), time.monotonic(), 0
+    given = from_bytes(start, spec.n_var)[: HOPELESS // 2]
     while tried < HOPELESS:
         points = random.uniform(lower, upper, (size, spec.n_var))
+        mine = given[tried : tried + size]
+        points[: len(mine)] = mine
         rows = np.zeros((size, spec.width))
         rows[:, : spec.n_var] = np.where(kind == 0, points, np.rint(points))
         evaluator.fill_values(rows, repeat=True)

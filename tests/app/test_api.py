@@ -78,3 +78,7 @@ def test_workers_run_inside_an_event_loop_and_leave_no_process():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(skerry.InputError, match=next(iter(arguments))):
         skerry.minimize("zdt1", **arguments)
+
+
+def test_automatic_islands_keep_to_a_budget_in_one_process():
+    assert skerry.minimize("zdt1", islands="auto", evaluations=2048).evaluations == 2048

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from skerry import InputError
+from skerry import InputError, Problem
 from skerry.pointsfile import read_points
 from support.builders import problem_spec
 
@@ -45,3 +45,11 @@ def test_points_read_the_same_however_they_were_saved(tmp_path, text, encoding):
 def test_a_bad_file_is_named_with_the_place(tmp_path, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["d\tD\n1,234\t5", "d;D\n1.234;5", 'd,D\n"1,234",5'])
+def test_what_may_be_a_thousands_separator_is_not_guessed_at(tmp_path, text):
+    spec = Problem(list, [0, 0], [5000, 5000], 2, variable_names=["D", "d"]).spec
+    (tmp_path / "points.csv").write_text(text)
+    with pytest.raises(InputError, match=r"column 'd': .* thousands separator"):
+        read_points(str(tmp_path / "points.csv"), spec)

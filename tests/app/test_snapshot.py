@@ -47,7 +47,12 @@ def local_problems():
         def _evaluate(self, x, out):
             out["F"] = x + self.shift
 
-    functions = [closure, partial(closure, scale=5), jitted, Model(2.0), Model(3.0).__call__]
+    class Twice(Model):
+        def __init__(self, gain):
+            super().__init__(2 * gain)
+
+    functions = [lambda x: Twice(x[0])(x)]
+    functions += [closure, partial(closure, scale=5), jitted, Model(2.0), Model(3.0).__call__]
     problems = [skerry.Problem(fn, [0, 0], [1, 1], 2, maximize=[1]) for fn in functions]
     return [*problems, as_problem(Mine()), as_problem(get_problem("bnh"))]
 

@@ -68,3 +68,17 @@ def test_large_runs_share_every_core_and_small_ones_get_their_own():
     held = [grid.coordinator.runs[run].held for run in runs]
     assert held[0].keys() != held[1].keys()
     assert [sorted(map(len, each.values())) for each in held[2:]] == [[4, 4], [1, 1]]
+
+
+def test_a_worker_that_only_sends_heartbeats_does_not_get_the_last_island_back():
+    grid = Story()
+    grid.join("a-idler")
+    grid.join("b-honest")
+    grid.submit(islands=2, generations=1000)
+    grid.advance()
+    [mine] = grid.held_by("b-honest")
+    grid.report(grid.lease(mine), 500)
+    grid.advance(1.5)
+    grid.report(grid.lease(mine), 1000, final=True)
+    grid.advance(20)
+    assert grid.held_by("b-honest") == [1 - mine]

@@ -5,6 +5,7 @@ import pytest
 
 from skerry import Problem, get_problem
 from skerry.server.audit import Checks, Verdict
+from skerry.server.extension import extended
 from skerry.server.leases import Disconnect
 from skerry.server.records import Candidates, StoredRun
 from skerry.server.verifier import Verifier
@@ -139,3 +140,36 @@ def test_an_unverified_problem_that_is_broken_on_two_workers_fails_with_its_trac
         "all failed",
         "Traceback",
     )
+
+
+def test_a_claim_under_an_old_target_neither_wins_nor_is_held_against_its_worker(grid):
+    grid.join("honest")
+    grid.submit(target=0.1)
+    grid.advance()
+    grid.report(grid.lease(), 5, final=True, convergence=0.09)
+    assert grid.coordinator.take_checks(1).claims
+    grid.coordinator.change_rules(
+        1, extended(grid.specs[1], grid.status(), {"target": 0.01}), grid.now
+    )
+    grid.coordinator.checked(1, Verdict(winner=0), grid.now)
+    grid.advance()
+    assert grid.held_by("honest") == [0]
+
+
+def test_a_run_can_be_cancelled_while_its_last_points_are_being_checked(grid):
+    grid.join("honest")
+    grid.submit(seconds=1)
+    grid.obey(grid.advance(2))
+    grid.coordinator.take_checks(1)
+    grid.advance(60)
+    grid.coordinator.end_run(1, "cancelled", grid.now)
+    assert grid.status().state == "cancelled"
+
+
+def test_a_workers_text_cannot_hold_what_a_database_would_refuse(grid):
+    grid.join("w")
+    grid.submit()
+    grid.advance()
+    push = Push(0, 1, [grid.make_report(grid.lease(), 5)], [], failure="a\0b")
+    grid.coordinator.receive("w", Exchange([push]), grid.now)
+    assert grid.status().first_failure == "ab"

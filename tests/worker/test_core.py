@@ -234,3 +234,11 @@ def test_a_recall_in_the_middle_of_a_generation_keeps_the_finished_ones(monkeypa
 
     cut, whole = final_report(8 * 3 + 5, 100), final_report(None, 2)
     assert (cut.checkpoint, cut.tally.evaluations) == (whole.checkpoint, 8 * 3 + 5)
+
+
+def test_the_last_island_of_a_waiting_run_hands_in_its_checkpoint():
+    core, _ = core_with({0: [1]}, exchange="wait", generations=5)
+    core.exchange()
+    core.receive(reply(1))
+    core.work(math.inf)
+    assert reports(core)[0].checkpoint.generation == 5

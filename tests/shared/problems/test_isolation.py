@@ -84,3 +84,9 @@ def test_the_time_limit_ends_the_command_and_all_that_it_started():
 
     assert len(seen - before) == 3
     until(lambda: all(map(is_gone, seen - before)), 10)
+
+
+def test_a_slow_vectorised_function_still_gets_all_points_at_once():
+    problem = Problem(lambda X: (time.sleep(0.1), X * 0 + len(X))[1], [0], [1], 1, vectorized=True)
+    with for_own_processes(problem) as spec:
+        assert set(evaluated(spec, [0.5] * 9)[0].ravel()) == {9}

@@ -130,7 +130,7 @@ def test_a_wrong_shape_is_caught_before_the_run(fn, vectorized, message):
         ({"lower": 0}, "lower: 0 is not a list"),
         ({"integers": [2]}, "2 is outside the allowed range 0 to 1"),
         ({"maximize": ["f3"]}, "unknown name or position in maximize"),
-        ({"variable_names": ["a", "A"]}, "used twice"),
+        ({"variable_names": ["a", "f1"]}, "used twice"),
         ({"objective_names": ["a\n", "b\x1b"]}, "printable"),
         ({"categories": {0: []}}, "variable 'x1'"),
     ],
@@ -149,3 +149,9 @@ def test_a_function_may_write_to_its_input_and_reuse_its_output():
 
     result = minimize(Problem(untidy, [0], [1], 2), **SMALL)
     assert np.array_equal(result.X[:, 0], result.F[:, 0])
+
+
+def test_start_points_carry_a_problem_that_fails_nearly_everywhere():
+    problem = Problem(lambda x: (x[0], -x[0]) if x[0] < 1e-6 else math.nan, [0], [1], 2)
+    with pytest.warns(UserWarning, match="evaluations failed"):
+        assert len(minimize(problem, start_from=[[0.0]], **SMALL).F) > 0
