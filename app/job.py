@@ -13,7 +13,7 @@ import numpy as np
 
 from skerry.shared import limits
 from skerry.shared.control import Submit
-from skerry.shared.errors import InputError
+from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problems.trial import try_out
 from skerry.shared.rows import rows_for, to_bytes
@@ -46,7 +46,10 @@ class Job:
             origin = read_points(os.fspath(origin), problem)
         try:
             if getattr(origin, "variable_names", problem.variables) != problem.variables:
-                raise InputError("that run has other variables")
+                names = shorten(origin.variable_names)
+                raise InputError(
+                    f"run {origin.run} ({origin.problem}) has other variables: {names}"
+                )
             points = rows_for(problem, getattr(origin, "X", origin))[:, : problem.n_var]
             if len(points) == 0:
                 raise InputError("there are no points")
@@ -60,6 +63,7 @@ class Job:
         """Try the problem in this process."""
         if self.spec.problem.source.kind != "built-in":
             self.problem.evaluator.first_failure = self.problem.evaluator.wrong_shape = None
+            self.problem.evaluator.warm_up()
             try_out(self.problem.evaluator, self.start, must_repeat=False)
 
     @contextmanager

@@ -72,6 +72,8 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
             own[name] = value
         elif name in map(spelt, SETTINGS):
             settings[name if name not in settings else key] = value
+        elif name in ("workers", "db", "server", "dask"):
+            raise InputError(f"{name} says where to run, and is a flag only: --{name}")
         else:
             raise unknown_name("setting", key, [*map(spelt, SETTINGS), *_FILE_KEYS])
     settings = check_settings(_with_edge_file(settings, path.parent))

@@ -50,7 +50,7 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         if (variable.values is None) == (variable.lower is None or variable.upper is None):
             raise InputError(f"variable {name!r} needs either lower and upper, or values")
     spec = describe(
-        path.stem,
+        path.name,
         Source("command", command=[program, *found.command[1:]], folder=str(path.resolve().parent)),
         lower=[variable.lower for variable in variables.values()],
         upper=[variable.upper for variable in variables.values()],

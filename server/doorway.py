@@ -78,7 +78,8 @@ class Doorway:
         name = self._keyring.name_of(role, token)
         if name is None:
             fault = "wrong or revoked" if token else "missing"
-            why = f"the {role} token is {fault}; use an invite, or set {variable(role)}"
+            invite = "an invite made with --admin" if role == "admin" else "a worker's invite"
+            why = f"the {role} token is {fault}; use {invite}, or set {variable(role)}"
             return socket.respond(HTTPStatus.UNAUTHORIZED, why)
         if len(self.inside[role]) >= self._most[role]:
             why = f"the server is full: its limit is {self._most[role]:,} {role} connections"

@@ -62,10 +62,12 @@ class RunState:
         self.islands = [IslandState(IslandRecord(index)) for index in range(self.spec.islands)]
         for record in stored.islands:
             self.islands[record.island].record = record
-        for index, migrants in stored.lists.items():
+        # A run in which every evaluation failed has nothing to go on from, and begins again.
+        is_void = stored.status.state == "failed" and not self.has_succeeded()
+        for index, migrants in () if is_void else stored.lists.items():
             self._post(index, migrants.part.generation, migrants.part.rows, *migrants[1:])
-        for index, saved in stored.checkpoints.items():  # the front may not have seen them yet
-            self._save(index, saved)
+        for index, saved in () if is_void else stored.checkpoints.items():
+            self._save(index, saved)  # which offers it to the front again, in case of a crash
 
         self.held: dict[Seat, set[int]] = {}
         self.dormant = {record.island for record in stored.islands if record.dormant}
@@ -87,7 +89,7 @@ class RunState:
         self.ending_since: float | None = None
         self.has_ended = False
         self.winner: int | None = None  # the generation at which the target was met
-        self.first_failure = stored.status.first_failure
+        self.first_failure = None if is_void else stored.status.first_failure
         self.evaluations = sum(record.tally.evaluations for record in stored.islands)
         self._front_evaluations = self.evaluations
         by_workers = sum(record.tally.reevaluations for record in stored.islands)

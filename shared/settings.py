@@ -106,6 +106,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     mutation_eta: Annotated[
         float, Setting("Distribution index of the mutation", Number(0, 1000))
     ] = 20.0
+    probes: Annotated[
+        float, Setting("Share of children made by a differential step or at a bound", Number(0, 1))
+    ] = 0.2
     survival: Annotated[
         str,
         Setting(
@@ -182,6 +185,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "crossover_eta": 10.0,
         "mutation_probability": 0.01,
         "mutation_eta": 10.0,
+        "probes": 0.0,
         "survival": "textbook",
         "duplicates": "keep",
     },

@@ -6,7 +6,7 @@ from skerry.cli import options
 from skerry.shared.settings import STOPPING_RULES
 
 if TYPE_CHECKING:
-    from skerry.shared.control import Cancel, Extend, Pause, Resume
+    from skerry.shared.control import Cancel, Extend, Pause, Resume, RunFront
     from skerry.shared.runspec import RunSpec
 
 
@@ -105,6 +105,7 @@ def _go_on(
     from skerry.local import LocalCrew, run_privately
     from skerry.progress import Progress
     from skerry.shared.bundles import check_key, own_key
+    from skerry.shared.control import GetFront, RunFront, expect
     from skerry.shared.errors import InputError
     from skerry.sources import Source
 
@@ -122,6 +123,8 @@ def _go_on(
     # Code that was sent is in the database, and needs trust; otherwise it is where it was.
     is_sent = spec.problem.source.is_code and not spec.problem.source.folder
     trusted = [own_key(), *map(check_key, trust)] if is_sent else []
+    if spec.problem.source.kind != "built-in" and not is_sent:
+        _refuse_if_changed(spec, expect(RunFront, source.ask(GetFront(request.run))))
     crew = LocalCrew(options.worker_count(workers, spec.settings.islands, least=1))
     with Progress(True) as progress:
         status = run_privately(
@@ -136,3 +139,19 @@ def _stored_spec(db: str, run: int | None) -> "RunSpec":
 
     with Database(db).reading() as connection:
         return reading.find_run(connection, run)[1]
+
+
+def _refuse_if_changed(spec: "RunSpec", front: "RunFront") -> None:
+    from contextlib import closing
+
+    from skerry.shared.errors import InputError
+    from skerry.shared.problems.isolation import IsolatedEvaluator
+    from skerry.shared.problems.trial import has_changed
+    from skerry.shared.rows import from_bytes
+
+    with closing(IsolatedEvaluator(spec.problem, spec.settings.timeout)) as evaluator:
+        if has_changed(evaluator, from_bytes(front.points.rows, spec.problem.width)):
+            raise InputError(
+                f"{spec.problem.name} no longer gives the values in this run's front; "
+                f"begin a new run with --start-from {front.status.run}"
+            )

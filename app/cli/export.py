@@ -30,7 +30,9 @@ def choose_format(given: str | None, output: str | None) -> str:
         chosen = "table"
     else:
         suffix = Path(output).suffix.lower().lstrip(".")
-        chosen = suffix if suffix in FORMATS.names else "csv"
+        if suffix not in ("csv", "json", "npz"):
+            raise InputError(f"{output} does not end in .csv, .json or .npz; or give --format")
+        chosen = suffix
     if chosen == "npz" and output is None:
         raise InputError("npz is a binary format; name a file with --output")
     return chosen
@@ -97,7 +99,7 @@ def _write_overview(result: Result, file: TextIO) -> None:
         print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
     if not result.feasible:
         print("No point is feasible yet; these violate the constraints least.\n", file=file)
-    room = max(0, shutil.get_terminal_size().columns // 12 - 1 - n_obj)
+    room = max(0, shutil.get_terminal_size().columns // 11 - 1 - n_obj)
     names, shown, columns = (
         result.variable_names[:room],
         thin(result.F, TABLE_POINTS),

@@ -20,7 +20,7 @@ ProblemArgument = Annotated[
 ]
 RunArgument = Annotated[
     int | None,
-    typer.Argument(metavar="[RUN]", min=1, max=2**31 - 1, help="Run number (default: the newest)."),
+    typer.Argument(metavar="RUN", min=1, max=2**31 - 1, help="Run number (default: the newest)."),
 ]
 Params = Annotated[
     list[str] | None,

@@ -77,9 +77,9 @@ def _table_cell(value: Any, digits: int) -> str:
         case None:
             return ""
         case int():
-            return f"{value:,}" if abs(value) >= 10_000 else str(value)
+            return str(value)
         case float():
-            return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+            return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
         case bytes():
             return f"<{len(value):,} bytes>"
         case list():

@@ -10,6 +10,14 @@ from skerry.shared.control import ACTIVE, EMPTY_FRONT, RunStatus
 from skerry.shared.settings import STOPPING_RULES
 from skerry.shared.text import printable
 
+_RULES = {
+    "generations": "{:,} generations",
+    "evaluations": "{:,} evaluations",
+    "seconds": "{:,.10g} seconds",
+    "target": "the target {:.10g}",
+    "stall": "{:,} generations without improvement",
+}
+
 #: Of a command that waited for a run to finish.
 _EXIT_STATUS = {"finished": 0, "paused": 130}
 
@@ -44,7 +52,7 @@ def describe(
 ) -> str:
     settings, run = status.settings, f"{status.run}{_where(server, db)}"
     rules = {
-        name: f"{name} {settings[name]:,.10g}"
+        name: _RULES[name].format(settings[name])
         for name in STOPPING_RULES
         if settings[name] is not None
     }
@@ -58,8 +66,6 @@ def describe(
     elif status.reason:
         met = rules.get(status.reason)
         state += f": reached {met}" if met else f": {printable(status.reason)}"
-        if status.reason == "stall":
-            state = f"finished: the front has not improved for {settings['stall']:,} generations"
     topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
     rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
 
@@ -77,7 +83,7 @@ def describe(
         lines = [printable(line) for line in status.first_failure.splitlines()]
         count = f"{status.failures:,} evaluations; the first:" if status.failures else "the first:"
         facts["Failed"] = f"\n{'':13}".join([count, *lines])
-    if status.declined and status.state != "failed":
+    if status.declined and status.state in ACTIVE:
         reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())
         facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
     if status.state in (*ACTIVE, "paused"):
@@ -112,6 +118,7 @@ def _front(status: RunStatus) -> str:
     text = f"{status.front_size:,} point{'' if status.front_size == 1 else 's'}"
     if status.hypervolume is not None:
         text += f", hypervolume {status.hypervolume:.6g}"
+        text += "" if status.hypervolume else " (none is within the reference point yet)"
     if status.convergence is not None and len(status.objectives) == 1:
         text += f", best {status.objectives[0]} {status.convergence:.10g}"
     elif status.convergence is not None:

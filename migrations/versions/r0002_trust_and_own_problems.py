@@ -54,7 +54,7 @@ def _upgrade_specs() -> None:
     for run, text in connection.execute(sa.text("SELECT run_id, spec FROM run_record")).all():
         spec = json.loads(text)
         spec["islands"] = spec["settings"]["islands"]
-        spec["settings"] |= {"survival": "textbook", "duplicates": "keep"}
+        spec["settings"] |= {"probes": 0.0, "survival": "textbook", "duplicates": "keep"}
         spec["problem"]["has_convergence"] = True
         point = json.dumps(spec["problem"]["reference_point"])
         connection.execute(update, {"spec": json.dumps(spec), "point": point, "run": run})

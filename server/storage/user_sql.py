@@ -55,7 +55,8 @@ def _on_sqlite(driver: Any, query: str) -> Iterator[Any]:
             raise KeyboardInterrupt from None
         refused = str(error) in ("not authorized", "authorization denied")
         why = "only SELECT is allowed; the database is read-only here" if refused else error
-        raise InputError(f"the query failed: {why}") from None
+        hint = "; `front` has run_id, f1, f2, ..., and x as JSON" * ("no such" in str(error))
+        raise InputError(f"the query failed: {why}{hint}") from None
     finally:
         driver.set_authorizer(None)
 

@@ -21,6 +21,7 @@ class NSGA2:
             settings.crossover_eta,
             settings.mutation_probability,
             settings.mutation_eta,
+            settings.probes,
         )
         distinct = settings.duplicates == "mutate"
         self._breeding = (evaluator.box, np.array(operators, dtype=np.float64), distinct)

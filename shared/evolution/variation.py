@@ -1,4 +1,4 @@
-"""How children are made: binary tournament, bounded SBX and polynomial mutation."""
+"""How children are made: binary tournament, bounded SBX, probes, mutation."""
 
 import math
 
@@ -21,6 +21,9 @@ SAME_GENE = 1e-14
 #: Crossed genes are worked off in batches of about this many, which stay in the processor's cache.
 BATCH = 256
 
+#: The share of a differential step is log-uniform, from 1 down to 2 to the minus this.
+SMALLEST_STEP = 6.0
+
 #: A small discrete space may have no new point left; a child that is still a repeat then stays.
 TRIES_FOR_A_NEW_POINT = 8
 
@@ -38,10 +41,13 @@ def breed(
 ) -> None:
     """Fill the variables of `children`, a matrix shaped like `rows`.
 
-    `box` is each variable's (lower, upper, kind), and `operators` is (p_c, η_c, p_m, η_m).
+    `box` is each variable's (lower, upper, kind), and `operators` is (p_c, η_c, p_m, η_m, the
+    share of children that are probes).
     """
     binary_tournament(stream, rows, rank, crowding, children)
-    simulated_binary_crossover(stream, children, box, operators[0], operators[1])
+    crossing = len(rows) - int(operators[4] * len(rows) + 0.5)
+    simulated_binary_crossover(stream, children[:crossing], box, operators[0], operators[1])
+    probe(stream, rows, rank, crowding, children[crossing:], box)
     polynomial_mutation(stream, children, box, operators[2], operators[3])
     if distinct:
         mutate_repeats(stream, rows, children, box, operators[3])
@@ -160,6 +166,39 @@ def spread_factors(beta: Floats, draws: Floats, eta: float) -> None:
         beta[k] = log2(draws[k] if contracts else 2.0 - draws[k]) * (root if contracts else -root)
     for k in range(len(beta)):
         beta[k] = exp2(beta[k])
+
+
+@loop
+def probe(
+    stream: Words, rows: Floats, rank: Ints, crowding: Floats, children: Floats, box: Floats
+) -> None:
+    """Make children in ways that SBX is poor at. Every other one starts from an end of the front.
+
+    Most move by a share of the difference between two rows (Storn and Price 1997). That changes
+    all genes together, as following an active constraint needs. One in four instead puts a gene on
+    a bound, where engineering optima often lie (Michalewicz's boundary mutation).
+    """
+    size, n_var = len(rows), box.shape[1]
+    for i in range(len(children)):
+        if i % 2 == 0:
+            end = next_below(stream, size)
+            for _ in range(size):
+                if rank[end] == 0 and crowding[end] == np.inf:
+                    copy_row(rows, end, children, i)
+                    break
+                end = end + 1 if end + 1 < size else 0
+        word = next_word(stream)
+        if word & 3 == 0:
+            j = next_below(stream, n_var)
+            children[i, j] = box[(word >> 2) & 1, j]
+            continue
+        a, b = next_below(stream, size), next_below(stream, size)
+        share = exp2(-SMALLEST_STEP * unit_of(word))
+        for j in range(n_var):
+            if box[2, j] != CATEGORICAL:
+                value = children[i, j] + share * (rows[a, j] - rows[b, j])
+                value = float(np.rint(value)) if box[2, j] == INTEGER else value
+                children[i, j] = _clip(value, box[0, j], box[1, j])
 
 
 @loop

@@ -54,7 +54,7 @@ def _load_helper_share() -> None:
 
 def _load_what_python_calls() -> None:
     stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
-    breed(stream, rows, permutation(stream, 4), np.zeros(4), box, np.zeros(4), True, rows.copy())
+    breed(stream, rows, permutation(stream, 4), np.zeros(4), box, np.zeros(5), True, rows.copy())
     fill_uniform(stream, rows, box)
     strangers(rows, rows, 2)
     _PROBLEM.evaluator.compiled()

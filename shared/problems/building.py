@@ -44,6 +44,11 @@ def from_name(name: str, params: Mapping[str, object]) -> Problem:
         return Benchmark(name.lower(), params)
     installed = installed_problems()
     if name.lower() not in installed:
+        for file in (f"{name}.py", f"{name}.toml"):
+            if os.path.isfile(file):
+                raise MissingError(
+                    f"unknown problem {shorten(name)}; did you mean {shorten(file)}?"
+                )
         raise MissingError(str(unknown_name("problem", name, [*BENCHMARKS, *installed])))
     return _made_by(installed[name.lower()].load, name.lower(), params, Source("installed"))
 
@@ -62,7 +67,7 @@ def from_file(
         if name in things or (not name and len(problems) == 1):
             return things[name or problems[0]]
         if not name:
-            raise InputError(f"say which problem, as in {path}:{(problems or ['name'])[0]}")
+            raise InputError(f"say which problem: {path}:{' or :'.join(problems or ['name'])}")
         raise unknown_name("name", name, problems or things)
 
     source = Source("file", f"{path.name}:{name}", folder=str(workspace.folder))

@@ -11,6 +11,7 @@ from typing import IO
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.children import how_it_ended
+from skerry.shared.errors import shorten
 from skerry.shared.problems.functions import PointFailure
 from skerry.shared.runspec import ProblemSpec
 
@@ -42,7 +43,10 @@ class Simulator:
             except OSError as error:
                 raise PointFailure(f"cannot run {self._command[0]}: {error.strerror}") from None
             if status != 0:
-                raise PointFailure(f"the command ended with {how_it_ended(status)}{_tail(printed)}")
+                tail = _tail(printed)
+                hint = "\n(It runs in an empty folder; write your files as {dir}/name.)"
+                hint *= "No such file" in tail and "{dir}" not in "".join(self._spec.source.command)
+                raise PointFailure(f"the command ended with {how_it_ended(status)}{tail}{hint}")
             return self._output(Path(scratch, "output.json"))
 
     def _input(self, x: Floats) -> dict[str, object]:
@@ -65,7 +69,7 @@ class Simulator:
         names = self._spec.objectives + self._spec.constraints
         for name in names:
             if not isinstance(found, dict) or type(found.get(name)) not in (int, float):
-                raise PointFailure(f"output.json has no number for {name!r}")
+                raise PointFailure(f"output.json has no number for {name!r}: {shorten(found)}")
         return [float(found[name]) for name in names]
 
 

@@ -29,6 +29,7 @@ class Evaluator:
     """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points."""
 
     vectorized = False
+    cause_of_nan = "the objective returned NaN or infinity"
 
     def __init__(self, spec: ProblemSpec) -> None:
         self.spec, self.box = spec, box_of(spec)
@@ -51,7 +52,7 @@ class Evaluator:
             failed = np.flatnonzero(violations(rows, self.spec) == np.inf)
             self.tally.failures += 0 if repeat else len(failed)
             for i in failed[:1]:
-                self.note_failure(rows[i], "the objective returned NaN or infinity")
+                self.note_failure(rows[i], self.cause_of_nan)
 
     def compiled(self) -> CompiledObjective | None:
         """Return the objective as machine code, if it is that."""
@@ -77,6 +78,8 @@ class Evaluator:
     def note_failure(self, row: Floats, cause: str) -> None:
         if self.first_failure is None:
             point = row[: self.spec.n_var].tolist()
+            for j, labels in self.spec.categories.items():
+                point[j] = labels[int(point[j])]
             shown = str(point) if len(point) <= 30 else f"{str(point[:30])[:-1]}, ...]"
             self.first_failure = clipped(f"At x = {shown}:\n{cause.strip()}")
 

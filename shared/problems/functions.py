@@ -12,6 +12,9 @@ from skerry.shared.errors import shorten
 from skerry.shared.problems.evaluator import Evaluator
 from skerry.shared.runspec import ProblemSpec
 
+#: NaNs behind each point, so that reading past its end fails and does not go unseen.
+PADDING = 8
+
 _OUR_FOLDER = str(Path(__file__).parent)
 
 
@@ -29,12 +32,15 @@ class FunctionEvaluator(Evaluator):
         self.fn, self.vectorized = fn, vectorized
         self.on_entry: Callable[[], None] = lambda: None  # makes the function's modules visible
         self._n_values = spec.width - spec.n_var
+        self._has_numbers = False
 
     def _fill(self, rows: Floats) -> None:
         n_var = self.spec.n_var
         if not self.vectorized or not self._fill_at_once(rows):
-            points, values = rows[:, :n_var].copy(), rows[:, n_var:]  # fn may write to its input
-            for i, point in enumerate(points):
+            # A copy, since fn may write to its input; and padded, since jitted code checks no index.
+            points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
+            points[:, :n_var] = rows[:, :n_var]
+            for i, point in enumerate(points[:, :n_var]):
                 self._progress(i)
                 try:
                     values[i] = (
@@ -63,6 +69,8 @@ class FunctionEvaluator(Evaluator):
 
     def _one(self, point: Floats) -> Any:
         result = self.fn(point)
+        if not self._has_numbers:
+            self._refuse_truth_values(result)
         is_plain = type(result) in (tuple, list) and len(result) == self._n_values
         if is_plain and isinstance(result[0], float) and isinstance(result[-1], float):
             return result
@@ -78,6 +86,8 @@ class FunctionEvaluator(Evaluator):
     def _matrix(self, points: Floats) -> Floats:
         """A tuple is taken to hold columns, as in `return f1, f2`."""
         result = self.fn(points)
+        if not self._has_numbers:
+            self._refuse_truth_values(result)
         values = _numbers(result, np.column_stack if type(result) is tuple else np.array)
         values = values[:, None] if values.ndim == 1 and self._n_values == 1 else values
         if values.shape != (len(points), self._n_values):
@@ -86,6 +96,13 @@ class FunctionEvaluator(Evaluator):
                 f"{self._expected()}, in one row for each point"
             )
         return values
+
+    def _refuse_truth_values(self, result: Any) -> None:
+        """`a <= b` as a constraint is 0 where it is broken, and so would mean its opposite."""
+        parts = result if isinstance(result, tuple | list) else [result]
+        if any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts):
+            raise _WrongShape("the function returned True or False; write a <= b as a - b")
+        self._has_numbers = True
 
     def _expected(self) -> str:
         spec = self.spec

@@ -65,7 +65,8 @@ class IsolatedEvaluator(Evaluator):
                 raise InputError(f"{self.spec.name} cannot be loaded: {lost}") from None
             if answer.failure:
                 self.close()
-                raise (MissingError if answer.is_missing else InputError)(answer.failure)
+                message, _, details = answer.failure.partition("\n")
+                raise (MissingError if answer.is_missing else InputError)(message, details)
             self.vectorized = answer.is_vectorized
         return self._child
 

@@ -1,5 +1,6 @@
 """Evaluating a numba-jitted function from inside the kernels, with no Python between points."""
 
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,9 +13,11 @@ from numba import literal_unroll, types
 from numba.extending import overload
 
 from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError
 from skerry.shared.intrinsics import OBJECTIVE_SIGNATURE
+from skerry.shared.messages import clipped
 from skerry.shared.problems.evaluator import CompiledObjective
-from skerry.shared.problems.functions import FunctionEvaluator
+from skerry.shared.problems.functions import PADDING, FunctionEvaluator
 from skerry.shared.runspec import ProblemSpec
 
 #: A slower function gains nothing inside a kernel, where it could not report or be stopped.
@@ -23,6 +26,8 @@ SLOW_SECONDS = 0.002
 
 class JittedEvaluator(FunctionEvaluator):
     """Whatever is not a generation, such as a first population, calls the function from Python."""
+
+    cause_of_nan = f"{FunctionEvaluator.cause_of_nan}, or read past the end of x"
 
     def __init__(self, spec: ProblemSpec, fn: Callable[..., Any]) -> None:
         super().__init__(spec, fn, vectorized=False)
@@ -49,8 +54,12 @@ class JittedEvaluator(FunctionEvaluator):
         return CompiledObjective(self._wrapper.address, self._failed) if self._wrapper else None
 
     def warm_up(self) -> None:
-        with suppress(Exception):  # the first evaluation reports it
-            self.fn.compile((types.float64[::1],))  # type: ignore[attr-defined]
+        try:
+            with suppress(RuntimeError):  # it has a fixed signature, and is compiled already
+                self.fn.compile((types.float64[::1],))  # type: ignore[attr-defined]
+        except numba.errors.NumbaError as error:
+            details = re.sub(r"\x1b\[\d+m", "", str(error)).strip()
+            raise InputError(f"numba cannot compile {self.spec.name}", clipped(details)) from None
 
     def count_compiled(self, evaluations: int) -> None:
         self.tally.evaluations += evaluations
@@ -74,7 +83,7 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
 
     def objective(data: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
         rows, failed = numba.carray(data, (count, width)), numba.carray(parameters, 1 + n_var)
-        point = np.empty(n_var)
+        point = np.full(n_var + PADDING, np.nan)[:n_var]
         for i in range(count):
             for j in range(n_var):
                 point[j] = rows[i, j]

@@ -55,3 +55,11 @@ def repeats(evaluator: Evaluator, rows: Floats) -> bool:
     again = rows.copy()
     evaluator.fill_values(again, repeat=True)
     return not disagree(rows, again, evaluator.spec).any()
+
+
+def has_changed(evaluator: Evaluator, stored: Floats) -> bool:
+    """Return whether a few stored rows now get other values, and not by noise."""
+    sample = stored[:: max(1, len(stored) // 3)][:3].copy()
+    fresh = sample.copy()
+    evaluator.fill_values(fresh, repeat=True)
+    return bool(disagree(sample, fresh, evaluator.spec).any()) and repeats(evaluator, fresh)

@@ -116,7 +116,8 @@ def test_every_export_holds_the_exact_front(shell):
     count = shell.run("sql", "SELECT count(*) AS n FROM front", "--format", "json").stdout
     assert json.loads(count) == [{"n": len(rows)}]
     assert f"{len(rows)} points" in shell.run("front", PYTHONIOENCODING="ascii").stdout
-    assert "will not write over it" in shell.error("front", "--output", "skerry.db")
+    assert "will not write over it" in shell.error("front", "--format", "csv", "-o", "skerry.db")
+    assert "does not end in .csv" in shell.error("front", "--output", "model.py")
     assert "no run 7" in shell.error("front", 7)
     assert "zdt4" in shell.run("runs").stdout
 

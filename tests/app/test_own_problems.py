@@ -115,3 +115,17 @@ def test_a_run_starts_from_an_earlier_one_or_its_csv(shell, origin):
     rows = list(csv.DictReader(io.StringIO(shell.run("front", "--format", "csv").stdout)))
     assert {float(row["f2"]) for row in rows} >= set(first.F[:, 1])
     assert "other variables" in shell.error("run", "zdt4", "--start-from", 1)
+
+
+def test_a_failed_run_goes_on_once_mended_but_not_once_its_values_change(shell):
+    shell.expects_tracebacks = True
+    problem = write(shell, "if os.path.exists('tried'): 1 / 0\nopen('tried', 'w')\nreturn 0, 0")
+    one = ["--workers", 1]
+    failed = shell.json("run", problem, *SMALL, "--generations", 1, *one, status=1)
+    assert "ZeroDivisionError" in failed["first_failure"]
+
+    write(shell, "return x[0], 1 - x[0]")
+    assert shell.json("resume", *one)["front_size"] > 0
+
+    write(shell, "return x[0], 2 - x[0]")
+    assert "--start-from 1" in shell.error("extend", "--generations", 1, *one)

@@ -15,10 +15,13 @@ class Stream:
     def word(self):
         return int(self._generator.random_raw())
 
+    def below(self, limit):
+        return (self.word() >> 32) * limit >> 32
+
     def permutation(self, count):
         order = []
         for i in range(count):
-            j = (self.word() >> 32) * (i + 1) >> 32
+            j = self.below(i + 1)
             order.append(i)
             order[i], order[j] = order[j], order[i]
         return order
@@ -134,10 +137,31 @@ def mutation(stream, children, lower, upper, probability, eta):
         child[j] = min(max(child[j] + delta * extent, lower[j]), upper[j])
 
 
-def breed(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m):
+def probe(stream, children, points, ends, lower, upper):
+    for i, child in enumerate(children):
+        if i % 2 == 0:
+            start = stream.below(len(points))
+            child[:] = (
+                points[min(ends, key=lambda end: (end - start) % len(points))] if ends else child
+            )
+        word = stream.word()
+        if word % 4 == 0:
+            j = stream.below(len(lower))
+            child[j] = (lower, upper)[word >> 2 & 1][j]
+        else:
+            a, b = stream.below(len(points)), stream.below(len(points))
+            child[:] = np.clip(
+                child + 2 ** (-6 * unit(word)) * (points[a] - points[b]), lower, upper
+            )
+
+
+def breed(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m, probes=0):
     children = [list(points[i]) for i in tournament(stream, rank, crowding)]
-    for a, b in zip(children[0::2], children[1::2], strict=False):
+    crossing = len(children) - int(probes * len(children) + 0.5)
+    for a, b in zip(children[0:crossing:2], children[1:crossing:2], strict=False):
         crossover(stream, a, b, lower, upper, p_c, eta_c)
+    ends = [i for i in range(len(points)) if (rank[i], crowding[i]) == (0, math.inf)]
+    probe(stream, children[crossing:], points, ends, lower, upper)
     mutation(stream, children, lower, upper, p_m, eta_m)
     return np.array(children)
 

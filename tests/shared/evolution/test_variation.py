@@ -26,6 +26,7 @@ def children_of(points, bounds, operators, seed, rank=None, crowding=None, kinds
         st.sampled_from([0, 2.5, 10, 1000]),
         st.sampled_from([0, 1e-300, 0.01, 0.5, 1]),
         st.sampled_from([0, 10, 20.5]),
+        st.sampled_from([0, 0, 0.2, 1]),
     ),
 )
 def test_children_are_those_of_the_reference(seed, size, n_var, operators):
@@ -49,12 +50,12 @@ def test_children_are_those_of_the_reference(seed, size, n_var, operators):
 def test_children_stay_finite_and_in_bounds_at_any_scale(extent):
     points = np.random.default_rng(0).choice([-extent, 0.0, extent / 3, extent], (64, 20))
     bounds = np.array([[-extent] * 20, [extent] * 20])
-    assert np.all(np.abs(children_of(points, bounds, (1, 1, 0.5, 1), 1)) <= extent)
+    assert np.all(np.abs(children_of(points, bounds, (1, 1, 0.5, 1, 0.2), 1)) <= extent)
 
 
 def test_each_gene_mutates_at_the_given_rate():
     points, bounds = np.full((20_000, 10), 0.5), np.array([[0.0] * 10, [1.0] * 10])
-    rates = (children_of(points, bounds, (0, 10, 0.05, 10), 1) != 0.5).mean(axis=0)
+    rates = (children_of(points, bounds, (0, 10, 0.05, 10, 0), 1) != 0.5).mean(axis=0)
     assert rates == pytest.approx([0.05] * 10, abs=0.005)
 
 
@@ -68,19 +69,21 @@ def test_islands_draw_different_numbers():
 def test_whole_variables_stay_whole_and_reach_both_ends(kind, upper):
     points, seen = np.zeros((20, 3)), set()
     for seed in range(60):
-        points = children_of(points, [[0] * 3, [upper] * 3], (0.9, 15, 0.3, 20), seed, kinds=kind)
+        points = children_of(
+            points, [[0] * 3, [upper] * 3], (0.9, 15, 0.3, 20, 0.2), seed, kinds=kind
+        )
         seen.update(points.ravel())
     assert seen == set(range(upper + 1))
 
 
 def test_crossover_invents_no_category_between_two_others():
     points = np.tile([[0.0], [9.0]], (50, 5))
-    children = children_of(points, [[0] * 5, [9] * 5], (1, 1, 0, 1), 1, kinds=2)
+    children = children_of(points, [[0] * 5, [9] * 5], (1, 1, 0, 1, 0.2), 1, kinds=2)
     assert set(children.ravel()) == {0, 9}
     assert len(np.unique(children, axis=0)) > 10
 
 
 def test_children_can_be_made_distinct_from_parents_and_each_other():
     points = np.random.default_rng(0).random((30, 4))
-    children = children_of(points, [[0] * 4, [1] * 4], (0, 15, 0, 20), 1, distinct=True)
+    children = children_of(points, [[0] * 4, [1] * 4], (0, 15, 0, 20, 0), 1, distinct=True)
     assert len(np.unique(np.vstack([points, children]), axis=0)) == 60

@@ -155,3 +155,16 @@ def test_start_points_carry_a_problem_that_fails_nearly_everywhere():
     problem = Problem(lambda x: (x[0], -x[0]) if x[0] < 1e-6 else math.nan, [0], [1], 2)
     with pytest.warns(UserWarning, match="evaluations failed"):
         assert len(minimize(problem, start_from=[[0.0]], **SMALL).F) > 0
+
+
+@pytest.mark.parametrize(
+    ("fn", "message"),
+    [
+        (lambda x: (x[0], x[0] <= 1, x[1]), "write a <= b as a - b"),
+        (numba.njit(lambda x: (x[0], x[1], x[2])), "past the end of x"),
+        (numba.njit(lambda x: np.no_such_thing(x)), "numba cannot compile"),
+    ],
+)
+def test_mistakes_that_would_give_a_plausible_front_are_refused(fn, message):
+    with pytest.raises(InputError, match=message):
+        minimize(Problem(fn, [0, 0], [1, 1], 2, n_constraints=1))
