@@ -37,7 +37,7 @@ class FunctionEvaluator(Evaluator):
     def _fill(self, rows: Floats) -> None:
         n_var = self.spec.n_var
         if not self.vectorized or not self._fill_at_once(rows):
-            # A copy, since fn may write to its input; and padded, since jitted code checks no index.
+            # A copy, since fn may write to its input; padded, since jitted code checks no index.
             points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
             points[:, :n_var] = rows[:, :n_var]
             for i, point in enumerate(points[:, :n_var]):
