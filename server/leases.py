@@ -90,6 +90,7 @@ class Leases:
         for index in sorted(run.held.get(seat, ())):
             self.take_back(run, index, now, reserve_for)
         run.paces.pop(seat, None)
+        run.shunned.pop(seat, None)  # it was asleep, and not idling: it starts afresh
 
     def recall(self, run: RunState, islands: Iterable[int], now: float) -> None:
         islands = [index for index in islands if index not in run.recalled]

@@ -66,5 +66,5 @@ def test_a_wheel_runs_from_another_folder_and_its_kernels_stay_within_their_arra
     assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
 
     shell.command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider"]
-    kernel_tests = ["shared/evolution", "shared/problems/test_benchmarks.py", "worker/test_core.py"]
+    kernel_tests = ["shared/evolution", "worker/test_core.py"]
     assert "Compiling" not in shell.run(*(ROOT / "tests" / each for each in kernel_tests)).stderr

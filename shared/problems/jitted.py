@@ -40,7 +40,7 @@ class JittedEvaluator(FunctionEvaluator):
             return None
         try:
             return _compile(self.fn, self.spec, self._signs)
-        except numba.errors.NumbaError:  # it returns something unusual; Python can still call it
+        except Exception:  # it returns something unusual; Python can still call it
             return None
 
     def _seconds_per_point(self) -> float:
@@ -57,7 +57,7 @@ class JittedEvaluator(FunctionEvaluator):
         try:
             with suppress(RuntimeError):  # it has a fixed signature, and is compiled already
                 self.fn.compile((types.float64[::1],))  # type: ignore[attr-defined]
-        except numba.errors.NumbaError as error:
+        except Exception as error:
             details = re.sub(r"\x1b\[\d+m", "", str(error)).strip()
             raise InputError(f"numba cannot compile {self.spec.name}", clipped(details)) from None
 

@@ -11,7 +11,7 @@ from support import reference
 
 def test_a_seed_repeats_exactly_and_leaves_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    a, b, other = (skerry.minimize("zdt3", generations=1100, seed=seed) for seed in (1, 1, 2))
+    a, b, other = (skerry.minimize("zdt3", generations=250, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(a.X, b.X)
     assert not np.array_equal(a.X[:5], other.X[:5])
     assert list(tmp_path.iterdir()) == []

@@ -22,7 +22,7 @@ def test_front_is_the_distinct_non_dominated_points_of_all_it_was_given(n_obj):
         members |= {first_id + k: tuple(rows[i, 1:]) for k, i in enumerate(entering)}
         members = {key: value for key, value in members.items() if key not in leaving}
 
-        best = as_set([a for a in seen if not any(reference.dominates(b, a, n_obj) for b in seen)])
+        best = as_set([a for a in seen if not any(reference.beats((0, b), (0, a)) for b in seen)])
         assert sorted(members.values()) == sorted(best)
         assert list(members) == front.ids.tolist()
         assert [len(part) for part in front.merge(rows)] == [0, 0]

@@ -4,6 +4,7 @@ It draws the same random words in the same order, so whole generations can be co
 """
 
 import math
+import operator
 
 import numpy as np
 
@@ -38,17 +39,19 @@ def violation(values, n_obj):
     return sum(max(0.0, g) for g in constraints)
 
 
-def dominates(a, b, n_obj):
-    if violation(a, n_obj) or violation(b, n_obj):
-        return violation(a, n_obj) < violation(b, n_obj)
-    return a[:n_obj] != b[:n_obj] and all(a[k] <= b[k] for k in range(n_obj))
+def beats(a, b):
+    """Feasibility first, then Pareto dominance, on (violation, objectives)."""
+    if a[0] or b[0]:
+        return a[0] < b[0]
+    return a[1] != b[1] and all(map(operator.le, a[1], b[1]))
 
 
 def rank_and_crowd(values, n_obj):
     """Peel off one non-dominated front after another."""
     values = [list(row) for row in np.asarray(values).tolist()]
     rank, crowding = [0] * len(values), [0.0] * len(values)
-    better = [{j for j, b in enumerate(values) if dominates(b, a, n_obj)} for a in values]
+    points = [(violation(row, n_obj), row[:n_obj]) for row in values]
+    better = [{j for j, b in enumerate(points) if beats(b, a)} for a in points]
     left, level = set(range(len(values))), 0
     while left:
         front = sorted(i for i in left if not better[i] & left)
