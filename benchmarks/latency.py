@@ -7,7 +7,7 @@ crosses between them is re-evaluated. They swap places for a second run.
 import time
 from contextlib import closing
 
-from common import scratch_shell, table
+from common import scratch_shell
 
 from support.processes import until
 from support.proxy import Proxy
@@ -15,7 +15,7 @@ from support.proxy import Proxy
 SECONDS = 12
 
 
-def rates(exchange: str, far_name: str) -> tuple[float, float]:
+def rates(far_name: str) -> tuple[float, float]:
     """Return the evaluations per second of the near worker and of the far one."""
     with scratch_shell() as shell:
         server, names = shell.server(), sorted("ab", key=lambda name: name == far_name)
@@ -23,7 +23,7 @@ def rates(exchange: str, far_name: str) -> tuple[float, float]:
             for name, proxy in sorted(zip(names, (near, far), strict=True)):
                 shell.worker(proxy.url, name)
             until(lambda: [worker.state for worker in server.workers().values()] == ["idle"] * 2)
-            server.submit(seconds=1000, exchange=exchange)
+            server.submit(seconds=1000)
             time.sleep(3)
             began, before = time.monotonic(), server.workers()
             time.sleep(SECONDS)
@@ -32,12 +32,6 @@ def rates(exchange: str, far_name: str) -> tuple[float, float]:
     return close, distant
 
 
-def row(exchange: str, order: str) -> list[object]:
-    runs = [rates(exchange, name) for name in order]
-    near, far = (sum(column) / len(runs) for column in zip(*runs, strict=True))
-    return [exchange, f"{near:,.0f}", f"{far:,.0f}", f"{far / near:.1%}"]
-
-
 def main() -> None:
-    header = ["Exchange", "Evaluations/s, near", "100 ms away", "Kept"]
-    table(header, [row("overlap", "ab"), row("wait", "b")])
+    near, far = (sum(column) / 2 for column in zip(rates("a"), rates("b"), strict=True))
+    print(f"Evaluations/s: {near:,.0f} near, {far:,.0f} at 100 ms, which is {far / near:.1%}")

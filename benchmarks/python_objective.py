@@ -45,6 +45,7 @@ def main() -> None:
         "vectorised": skerry.Problem(zdt1_by_rows, vectorized=True, **box),
         "plain": skerry.Problem(zdt1, **box),
     }
+    problems["jitted"].evaluator.compiled()  # so that compiling is not timed
     results = {name: skerry.minimize(p, seconds=3, progress=False) for name, p in problems.items()}
     rates = {name: result.evaluations / result.seconds for name, result in results.items()}
     rows = (
