@@ -12,17 +12,22 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 from llvmlite.binding import get_host_cpu_name
+from numba.core.ccallback import CFunc
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 UNUSED_CACHE_DAYS = 30
+
+#: `_load_quickly` reaches into numba, so it is used only with the version that it is tested on.
+QUICK_LOADING_NUMBA = (0, 68)
 
 # "contract" allows fused multiply-add and nothing else: full fastmath would report NaN as finite.
 # The numpy error model keeps a zero check, which blocks vectorisation, out of every division.
@@ -32,9 +37,9 @@ _INNER: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, and releases the GIL."""
-    with _own_cache() as usable:
-        compiler = numba.njit(cache=usable, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-        return cast(Function, compiler(function))
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    _enable_cache(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
@@ -54,8 +59,10 @@ def scalar(function: Function) -> Function:
 
 def compile_to_address(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a C-callable function. Keep the result for as long as its `address` is in use."""
-    with _own_cache() as usable:
-        return numba.cfunc(signature, cache=usable, **_OPTIONS)(function)
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)
+    _enable_cache(compiled)
+    compiled.compile()
+    return compiled
 
 
 @contextmanager
@@ -107,15 +114,25 @@ def cache_folder() -> Path | None:
     return None
 
 
-@contextmanager
-def _own_cache() -> Iterator[bool]:
-    """Point numba at our folder while a function is declared; users' kernels keep their own."""
+def _enable_cache(compiled: Any) -> None:
+    """Point numba at our folder for this function; users' kernels keep their own."""
     folder, theirs = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
+    if folder is None:
+        return
+    numba.config.CACHE_DIR = str(folder)
     try:
-        yield folder is not None
+        compiled.enable_caching()
     finally:
         numba.config.CACHE_DIR = theirs
+    if numba.version_info.short == QUICK_LOADING_NUMBA:
+        compiled._cache.load_overload = partial(_load_quickly, compiled._cache)
+
+
+def _load_quickly(stored: Any, signature: Any, context: Any) -> Any:
+    """Load compiled code without first setting up the compiler, a third of a worker's start-up."""
+    rtsys.initialize(context)
+    with stored._guard_against_spurious_io_errors():
+        return stored._load_overload(signature, context)
 
 
 def _remove_unused_caches(root: Path) -> None:
