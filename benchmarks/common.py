@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 from skerry.shared.tokens import new_token
@@ -51,7 +52,8 @@ def machine() -> str:
     if (info := Path("/proc/cpuinfo")).exists():
         names = [line for line in info.read_text().splitlines() if line.startswith("model name")]
         cpu = names[0].partition(": ")[2] if names else cpu
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numba", "pygmo", "pymoo"))
+    present = filter(find_spec, ("numba", "pygmo", "pymoo"))
+    packages = ", ".join(f"{name} {version(name)}" for name in present)
     return f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
 
 

@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated
 
@@ -15,14 +16,7 @@ from skerry.shared.text import printable
 
 INTERRUPTED = 130
 
-app = typer.Typer(
-    add_completion=False,
-    rich_markup_mode=None,  # rich would double the time that --help takes
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
-for command in (
+COMMANDS: list[Callable[..., None]] = [
     start.run,
     serve.server,
     serve.worker,
@@ -39,9 +33,23 @@ for command in (
     problems.problems,
     problems.evaluate,
     access.key,
-):
-    app.command()(command)
-app.add_typer(access.token, name="token")
+]
+
+
+def _make_app(arguments: list[str]) -> typer.Typer:
+    """Commands that are not asked for get only their name and help: their options take time."""
+    app = typer.Typer(
+        callback=_skerry,
+        add_completion=False,
+        rich_markup_mode=None,  # rich would double the time that --help takes
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for command in COMMANDS:
+        name = command.__name__
+        app.command(name, help=command.__doc__)(command if name in arguments else lambda: None)
+    app.add_typer(access.token, name="token")
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +60,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _skerry(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -74,7 +81,8 @@ def main() -> None:
         with suppress(AttributeError):  # a console that cannot show Υ is no reason to fail
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        status = app(sys.argv[1:] or ["--help"], prog_name="skerry", standalone_mode=False) or 0
+        arguments = sys.argv[1:] or ["--help"]
+        status = _make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0
         sys.stdout.flush()
     except SkerryError as error:
         status = _fail(error.message, 2 if isinstance(error, InputError) else 1)
