@@ -1,4 +1,4 @@
-"""How long commands take from start to exit, beside a bare interpreter."""
+"""How long commands take from start to exit, beside a Python that only imports numba."""
 
 import os
 import subprocess
@@ -21,9 +21,11 @@ def main() -> None:
                 options = {"cwd": folder, "env": env, "check": True, "capture_output": True}
                 return timed(lambda: subprocess.run(command, **options))
 
-        rows = [["A small run, compiling", seconds(SMALL_RUN)]]
-        commands = {"A small run": SMALL_RUN, "--help": "-m skerry --help", "Python": "-c pass"}
-        rows += [[label, median(seconds(c) for _ in range(7))] for label, c in commands.items()]
-    bare = rows[-1][1]
-    header = ["Command", "Seconds", "Times a bare Python"]
-    table(header, ([label, f"{value:.2f}", f"{value / bare:.0f}"] for label, value in rows))
+        rows = [("A small run, compiling", seconds(SMALL_RUN))]
+        commands = {"A small run": SMALL_RUN, "--help": "-m skerry --help"}
+        commands["Importing numba"] = "-c __import__('numba')"
+        rounds = [[seconds(command) for command in commands.values()] for _ in range(7)]
+    rows += zip(commands, map(median, zip(*rounds, strict=True)), strict=True)
+    peer = rows[-1][1]
+    header = ["Command", "Seconds", "Times importing numba"]
+    table(header, ([label, f"{value:.2f}", f"{value / peer:.1f}"] for label, value in rows))
