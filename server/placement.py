@@ -38,8 +38,10 @@ def measure(run: RunState, runs_on: Mapping[Seat, int], now: float) -> None:
                 del run.paces[seat]
         elif pace.evaluations >= run.spec.settings.population and elapsed >= 0.5:
             speed = pace.evaluations / elapsed * runs_on[seat]
-            pace.speed = speed if pace.speed is None else (pace.speed + speed) / 2
-            pace.since, pace.evaluations = now, 0
+            if pace.is_settled:
+                pace.speed = speed if pace.speed is None else (pace.speed + speed) / 2
+            run.typical_speed = run.typical_speed or speed
+            pace.since, pace.evaluations, pace.is_settled = now, 0, True
     if known := [pace.speed for pace in run.paces.values() if pace.speed]:
         run.typical_speed = median(known)
     run.shunned = {seat: until for seat, until in run.shunned.items() if until > now}

@@ -46,6 +46,7 @@ class Pace:
     since: float
     evaluations: int = 0
     speed: float | None = None
+    is_settled: bool = False  # its first report came behind the transfer and the set-up
 
 
 class RunState:
@@ -191,7 +192,7 @@ class RunState:
         )
         if seat not in self.held:
             pace = self.paces.setdefault(seat, Pace(now))
-            pace.since, pace.evaluations = now, 0
+            pace.since, pace.evaluations, pace.is_settled = now, 0, False
         self.held.setdefault(seat, set()).add(index)
         if self._held_since is None:
             self._held_since = now

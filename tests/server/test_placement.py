@@ -82,3 +82,17 @@ def test_a_worker_that_only_sends_heartbeats_does_not_get_the_last_island_back()
     grid.report(grid.lease(mine), 1000, final=True)
     grid.advance(20)
     assert grid.held_by("b-honest") == [1 - mine]
+
+
+def test_a_newcomer_is_not_judged_by_the_time_it_took_to_start():
+    grid = Story()
+    grid.join("first")
+    grid.submit(islands=4, generations=10**6)
+    grid.advance()
+    work(grid, {"first": 1000}, 3)
+    grid.join("second")
+    while not grid.held_by("second"):
+        work(grid, {"first": 1000}, 1)
+    work(grid, {"first": 1000, "second": 40}, 1)
+    work(grid, {"first": 1000, "second": 1000}, 8)
+    assert len(grid.held_by("second")) == 2
