@@ -49,9 +49,6 @@ EXCHANGES_PER_SECOND = 1500
 #: Unverified, a run with no good evaluation fails when it is broken on this many workers.
 BROKEN_WORKERS = 2
 
-#: Departed workers whose contributions are remembered.
-REMEMBERED_WORKERS = 10_000
-
 QUARANTINE = "this worker reported values that the server could not reproduce, and is quarantined"
 
 
@@ -196,7 +193,7 @@ class Coordinator:
         self.runs = {run.id: run for run in self.runs.values() if not run.has_ended}
         changed, self._leases.changed_workers = self._leases.changed_workers, set()
         workers = [self._departed.get(key) or self.workers[key].status() for key in changed]
-        while len(self._departed) > REMEMBERED_WORKERS:
+        while len(self._departed) > limits.REMEMBERED_WORKERS:
             del self._departed[next(iter(self._departed))]
         return Changes(runs, workers)
 
@@ -243,7 +240,7 @@ class Coordinator:
         self._leases.void(run, [i for seat in seats for i in sorted(run.held.get(seat, ()))], now)
         _, reason = run.declined.setdefault(worker.key, (worker.name, clipped(decline.reason)))
         run.is_changed = True
-        if len(run.declined) > REMEMBERED_WORKERS:
+        if len(run.declined) > limits.REMEMBERED_WORKERS:
             del run.declined[next(iter(run.declined))]
         if self._is_private:
             if self.workers.keys() <= run.declined.keys():

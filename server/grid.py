@@ -25,6 +25,8 @@ TICK_SECONDS = 0.05
 COMMIT_SECONDS = 0.5
 RETRY_SECONDS = 1.0
 
+_STALLED = "the server cannot store anything at present: {}"
+
 Value = TypeVar("Value")
 
 
@@ -82,7 +84,7 @@ class Grid:
             self._hurry.set()
             await self._committed.wait()
         if self.stall:
-            raise StorageError(f"the server cannot store anything at present: {self.stall}")
+            raise StorageError(_STALLED.format(self.stall))
 
     async def query(self, query: Query) -> Answer:
         def read() -> Answer:
@@ -91,7 +93,7 @@ class Grid:
 
         answer = await asyncio.to_thread(read)
         if isinstance(answer, Runs) and self.stall:
-            answer.warning = f"the server cannot store anything at present: {self.stall}"
+            answer.warning = _STALLED.format(self.stall)
         return answer
 
     async def examiner(self, spec: RunSpec, start: bytes, code: bytes | None) -> Examiner | None:

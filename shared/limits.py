@@ -35,6 +35,7 @@ HANDSHAKE_SECONDS = 10.0  # for each of TLS, HTTP and the worker's Hello
 MESSAGES_PER_SECOND = 2000  # from one worker; it may save up one second's worth
 ISLANDS_PER_MESSAGE = 500  # a message counts once more for each so many islands that it names
 MAX_ACTIVE_RUNS = 100
+REMEMBERED_WORKERS = 10_000  # of those that have left; the database keeps those that gave most
 
 # Files
 MAX_TEXT_FILE_BYTES = 256 * MIB

@@ -11,11 +11,9 @@ import sqlalchemy as sa
 from skerry.server.records import Changes, RunChange, StoredRun
 from skerry.server.storage import reading, tables
 from skerry.shared.control import RunStatus, WorkerStatus
+from skerry.shared.limits import REMEMBERED_WORKERS
 from skerry.shared.messages import Tally
 from skerry.shared.rows import signs
-
-#: Of the workers that have left, those that gave the most are remembered.
-REMEMBERED_WORKERS = 10_000
 
 _values = msgspec.structs.astuple
 _ISLAND = ("run_id", "island")
