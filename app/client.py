@@ -38,13 +38,13 @@ class Client:
         self._token = client_token("admin", self.address)
         self._warning: str | None = None
 
-    def ask(self, request: Change | Query) -> Answer:
-        async def converse() -> Answer:
-            async with self._connection() as socket:
-                await socket.send(encode(request))
-                return await self._answer(socket)
+    async def converse(self, request: Change | Query) -> Answer:
+        async with self._connection() as socket:
+            await socket.send(encode(request))
+            return await self._answer(socket)
 
-        answer = run_to_end(lambda stop: until_stopped(converse(), stop))
+    def ask(self, request: Change | Query) -> Answer:
+        answer = run_to_end(lambda stop: until_stopped(self.converse(request), stop))
         if answer is None:
             raise KeyboardInterrupt
         return answer

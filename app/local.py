@@ -1,15 +1,15 @@
-"""A server of our own, with workers of our own, for as long as one run takes."""
+"""A server of our own, with workers of our own, for as long as a run or a tour takes."""
 
 import asyncio
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import closing, suppress
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from skerry.background import run_to_end, until_stopped
 from skerry.server.listening import DEFAULT_HOST, Listener, listen
-from skerry.shared.control import Extend, GetRun, Pause, Resume, RunStatus, Submit, status_in
+from skerry.shared.control import Extend, GetRun, Resume, RunStatus, Submit, status_in
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.runspec import ProblemSpec
 from skerry.shared.tokens import Role, new_token, server_token
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from skerry.server.grid import Grid
 
 LEAVE_SECONDS = 3.0
+
+Value = TypeVar("Value")
 
 
 class Crew(Protocol):
@@ -92,6 +94,30 @@ def run_privately(
 
     Workers build the problem from `own`, or from code that is signed with a `trusted` key.
     """
+    from skerry.sources import read
+
+    begun: list[int] = []
+
+    async def follow(controller: "Controller") -> None:
+        begun.append(status_in(await controller.ask(request)).run)
+        async for answer in controller.watch(begun[0]):
+            show(status_in(answer))
+
+    serve_privately(follow, db, crew, own=own, trusted=trusted)
+    if not begun:
+        raise KeyboardInterrupt
+    return status_in(read(db, GetRun(begun[0])))
+
+
+def serve_privately(
+    work: Callable[["Controller"], Coroutine[Any, Any, Value]],
+    db: str,
+    crew: Crew,
+    *,
+    own: ProblemSpec | None = None,
+    trusted: Sequence[str] = (),
+) -> Value | None:
+    """Return what `work` returns, or None after Ctrl-C. Runs that it leaves active are paused."""
     tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
     listener = crew.listen()
     with listener.socket, closing(crew):
@@ -100,27 +126,25 @@ def run_privately(
         from skerry.server.service import open_grid, serving
         from skerry.server.storage.database import Database
 
-        async def serve(stop: asyncio.Event) -> RunStatus | None:
+        async def serve(stop: asyncio.Event) -> Value | None:
             async with (
                 open_grid(Database(db), listener, own=own) as grid,
                 serving(grid, listener, tokens) as controller,
             ):
+                watching = asyncio.create_task(_watch_crew(crew, stop))
                 try:
                     if not await until_stopped(_assemble(grid, crew), stop):
                         return None
-                    run = status_in(await controller.ask(request)).run
-                    await until_stopped(_follow(controller, run, crew, show), stop)
+                    value = await until_stopped(work(controller), stop)
+                    if watching.done():
+                        raise SkerryError("all local workers have died; `skerry resume` goes on")
+                    return value
                 finally:
-                    for active in list(grid.coordinator.runs):
-                        with suppress(InputError):  # it has just finished
-                            await controller.ask(Pause(active))
+                    watching.cancel()
+                    await controller.pause_all()
                     await asyncio.to_thread(crew.dismiss)
-                return status_in(await controller.ask(GetRun(run)))
 
-        status = run_to_end(serve)
-    if status is None:
-        raise KeyboardInterrupt
-    return status
+        return run_to_end(serve)
 
 
 def _admin_token() -> str:
@@ -139,10 +163,8 @@ async def _assemble(grid: "Grid", crew: Crew) -> bool:
     return True
 
 
-async def _follow(
-    controller: "Controller", run: int, crew: Crew, show: Callable[[RunStatus], None]
-) -> None:
-    async for answer in controller.watch(run):
-        show(status_in(answer))
+async def _watch_crew(crew: Crew, stop: asyncio.Event) -> None:
+    while True:
+        await asyncio.sleep(0.5)
         if crew.is_lost():
-            raise SkerryError(f"all local workers have died; `skerry resume {run}` goes on")
+            return stop.set()

@@ -1,5 +1,6 @@
 """The live display of a run."""
 
+import shutil
 import sys
 import time
 from typing import TYPE_CHECKING, Self
@@ -41,7 +42,7 @@ class Progress:
         if not self._began:
             self._began = self._shown = now
         self._tell_troubles(status)
-        pause = min(max(LOG_SECONDS, (now - self._began) / 4), 60)
+        pause = _log_pause(now - self._began)
         if is_active and now - self._shown < (
             0.1 if self._is_terminal or self._is_notebook else pause
         ):
@@ -89,6 +90,36 @@ class Progress:
             self._live = Live(console=Console(stderr=True), transient=True, redirect_stdout=False)
             self._live.start()
         self._live.update(Group(top, Text(_figures(status), style="dim")), refresh=True)
+
+
+class StatusLine:
+    """A line on standard error: written over in a terminal, and otherwise logged now and then."""
+
+    def __init__(self) -> None:
+        self._is_terminal = sys.stderr.isatty()
+        self._began = self._shown = time.monotonic()
+        self._width = 0
+
+    def is_due(self) -> bool:
+        now = time.monotonic()
+        return now - self._shown >= (0.2 if self._is_terminal else _log_pause(now - self._began))
+
+    def show(self, text: str) -> None:
+        self._shown = time.monotonic()
+        if self._is_terminal:
+            text = text[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{text:{self._width}}", end="", file=sys.stderr, flush=True)
+            self._width = len(text)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._width:
+            print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def _log_pause(age: float) -> float:
+    return min(max(LOG_SECONDS, age / 4), 60)
 
 
 def share_done(status: RunStatus) -> float | None:

@@ -42,6 +42,7 @@ class Result:
         self.migrations, self.seconds = status.migrations, status.seconds
         self.convergence, self.hypervolume = status.convergence, status.hypervolume
         self.settings: dict[str, Any] = status.settings
+        self.params: dict[str, Any] = status.params
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Return the front's columns by name, with whole numbers and categories as such."""

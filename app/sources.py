@@ -24,6 +24,17 @@ class Source:
         self.server = DEFAULT_SERVER if self._is_fallback else server
         self.db = DEFAULT_DB if db is None else db
 
+    @classmethod
+    def to_work_on(cls, server: str | None, db: str | None) -> "Source":
+        """With neither, new work goes into ./skerry.db whether or not that is there."""
+        return cls(server, DEFAULT_DB if db is None and server is None else db)
+
+    def exists(self) -> bool:
+        """Whether there is anything to ask: a server, or a database that has been set up."""
+        from skerry.server.storage.database import Database
+
+        return self.server is not None or Database(self.db).is_set_up()
+
     def ask(self, request: Change | Query) -> Answer:
         """Queries read the database itself. Changes go through its server, if it has one."""
         if self.server is None and not isinstance(request, Change):

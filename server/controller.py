@@ -76,6 +76,14 @@ class Controller:
             finally:
                 committed.cancel()
 
+    async def pause_all(self) -> None:
+        """Pause every active run, all at once."""
+        grid = self._grid
+        for run in list(grid.coordinator.runs):
+            grid.carry_out(grid.coordinator.end_run(run, "paused", time.monotonic()))
+        while grid.coordinator.runs and not grid.stall:
+            await grid.next_commit()
+
     async def _submit(self, request: Submit) -> int:
         spec = plan_run(request.problem, request.settings)
         if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
@@ -85,13 +93,15 @@ class Controller:
             raise InputError("the start points do not fit the problem, or are too many")
         if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
             raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
+        if request.place and not f"{request.place.series}{request.place.stage}".isprintable():
+            raise InputError("the names of a series and of its stage must be printable")
         try:
             examiner = await self._grid.examiner(spec, request.start, request.code)
         except MissingError as error:
             hint = "the server needs it to check results; install it there, or use --verify off"
             raise InputError(f"{error} ({hint})") from None
         try:
-            run = await self._grid.create(spec, request.start, request.code, examiner)
+            run = await self._grid.create(spec, request, examiner)
         except SkerryError:
             if examiner:
                 examiner.close()

@@ -15,7 +15,7 @@ from skerry.server.records import Changes, StoredRun
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification import Examiner, verify
-from skerry.shared.control import ACTIVE, Answer, GetWorkers, Query, Runs, Workers, expect
+from skerry.shared.control import ACTIVE, Answer, GetWorkers, Query, Runs, Submit, Workers, expect
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.runspec import ProblemSpec, RunSpec
 
@@ -109,11 +109,11 @@ class Grid:
             raise
         return examiner
 
-    async def create(
-        self, spec: RunSpec, start: bytes, code: bytes | None, examiner: Examiner | None
-    ) -> int:
+    async def create(self, spec: RunSpec, request: Submit, examiner: Examiner | None) -> int:
         """Store a new run, and then start it."""
-        stored = await self.in_writer(lambda: self.store.create_run(spec, start, code))
+        stored = await self.in_writer(
+            lambda: self.store.create_run(spec, request.start, request.code, request.place)
+        )
         await self._activate(stored, examiner)
         return stored.status.run
 

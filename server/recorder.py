@@ -50,7 +50,9 @@ class Recorder:
                     _measure_volume(front, change)
             if spec.settings.stall:
                 window = spec.settings.stall * spec.settings.population * change.awake
-                change.has_stalled = kept.stall.has_stalled(front, change.front_evaluations, window)
+                change.has_stalled = kept.stall.has_stalled(
+                    front, change.front_evaluations, window, spec.settings.stall_gain
+                )
             if has_ended:
                 del self._runs[status.run]
 

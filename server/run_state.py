@@ -127,7 +127,10 @@ class RunState:
     @property
     def island_bytes(self) -> int:
         """About the size of one checkpoint."""
-        return 8 * self.spec.settings.population * (self.spec.problem.width + 2) + 200
+        settings, problem = self.spec.settings, self.spec.problem
+        return (
+            8 * (settings.population * (problem.width + 2) + settings.memory(problem.n_var)) + 200
+        )
 
     @property
     def awaits_claim(self) -> bool:

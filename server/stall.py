@@ -22,7 +22,10 @@ class StallWatch:
     def __init__(self, front: Front, evaluations: int) -> None:
         self._mark(front, evaluations)
 
-    def has_stalled(self, front: Front, evaluations: int, window: int) -> bool:
+    def has_stalled(
+        self, front: Front, evaluations: int, window: int, gain: float | None = None
+    ) -> bool:
+        """`gain` is the least change of an only objective that counts."""
         if evaluations - self._evaluations < window:
             return False
         before, violation = self._objectives, self._violation
@@ -31,6 +34,8 @@ class StallWatch:
             return False
         if violation > 0:
             return front.violation > violation * (1 - LEAST_GAIN)
+        if gain is not None:
+            return bool(before.min() - front.objectives.min() <= gain)
         return not _has_improved(before, front.objectives)
 
     def _mark(self, front: Front, evaluations: int) -> None:

@@ -1,11 +1,12 @@
 """What a person's commands ask of the server, and what it answers."""
 
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
+from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
-from skerry.shared.messages import Count, Message
+from skerry.shared.messages import Count, Finite, Message
 from skerry.shared.runspec import ProblemSpec, RunSpec
 from skerry.shared.tokens import Role
 
@@ -46,6 +47,19 @@ class RunStatus(msgspec.Struct, kw_only=True):
     created: str = ""
     params: dict[str, Any] = {}
     settings: dict[str, Any] = {}
+    series: str | None = None
+    stage: str | None = None
+    series_seconds: float | None = None
+    is_step: bool = False
+
+
+class Place(msgspec.Struct):
+    """Where a run stands in a series of runs. The server stores this, and reads nothing into it."""
+
+    series: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]  # its plan, as text
+    stage: Annotated[str, msgspec.Meta(max_length=200)]
+    seconds: Finite  # that the series had used when this run began
+    is_result: bool = False  # of the series, as against a step on the way
 
 
 class WorkerStatus(msgspec.Struct, kw_only=True):
@@ -83,6 +97,7 @@ class Submit(Message):
     settings: dict[str, Any]
     start: bytes = b""  # points for the first populations: variables only
     code: bytes | None = None
+    place: Place | None = None
 
 
 class Pause(Message):
@@ -113,7 +128,15 @@ class Watch(Message):
 
 
 class GetRuns(Message):
-    pass
+    """The finished steps of a series are left out, but for its last, unless `steps` is set."""
+
+    steps: bool = False
+    series: str | None = None  # only the runs of this one
+    first: Count = 0  # only those from this number on
+
+
+class GetPopulations(Message):
+    run: Count | None
 
 
 class GetWorkers(Message):
@@ -164,15 +187,22 @@ class RunFront(Message):
     points: FrontPoints
 
 
+class Populations(Message):
+    """The rows of each island's last checkpoint, as their workers reported them."""
+
+    spec: RunSpec
+    islands: list[bytes]
+
+
 class Refusal(Message):
     message: str
     bad_input: bool
 
 
 Change = Submit | Pause | Resume | Cancel | Extend | CreateToken | RevokeToken
-Query = GetRun | GetRuns | GetWorkers | GetFront | GetTokens
+Query = GetRun | GetRuns | GetWorkers | GetFront | GetPopulations | GetTokens
 Request = Change | Query | Watch
-Answer = Runs | Workers | RunFront | Tokens | NewToken
+Answer = Runs | Workers | RunFront | Populations | Tokens | NewToken
 
 Expected = TypeVar("Expected", bound=Message)
 

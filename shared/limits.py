@@ -16,6 +16,15 @@ MAX_SECONDS = 10**9
 MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constraints)
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
 
+MAX_CMAES_VARIABLES = 500  # each generation factors a matrix of them
+
+# A series of runs, and a tour
+MAX_SERIES_LENGTH = 20_000  # characters of its plan
+MAX_STEPS = 20_000  # runs in one stage
+MAX_SEQUENCE = 16  # planets
+MAX_SEQUENCES = 32
+MAX_TOUR_MINUTES = 10_080
+
 # The wire
 MAX_MESSAGE_BYTES = 64 * MIB  # a full batch, and then the largest checkpoint with its list
 BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size

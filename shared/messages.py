@@ -59,7 +59,7 @@ class Checkpoint(Record):
 
     generation: Count
     rows: bytes
-    state: bytes  # the algorithm's: for NSGA-II, each row's rank, then each row's crowding
+    state: bytes  # each row's rank, then each row's crowding, then the algorithm's memory
     stream: bytes
 
 
@@ -244,7 +244,8 @@ def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:
 def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
     size = spec.settings.population
     lengths = len(checkpoint.rows), len(checkpoint.state), len(checkpoint.stream)
-    return lengths == (8 * size * spec.problem.width, 16 * size, 32)
+    state = 2 * size + spec.settings.memory(spec.problem.n_var)
+    return lengths == (8 * size * spec.problem.width, 8 * state, 32)
 
 
 def list_fits(rows: bytes, spec: RunSpec) -> bool:

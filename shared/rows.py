@@ -71,7 +71,7 @@ def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
     """
     ours, theirs = found[:, problem.n_var :], reported[:, problem.n_var :]
     # An active constraint is a small difference of large numbers, and has their rounding errors.
-    near_zero = np.repeat([1e-9, 1e-3], [problem.n_obj, len(problem.constraints)])
+    near_zero = np.repeat([problem.margin, 1e-3], [problem.n_obj, len(problem.constraints)])
     with np.errstate(all="ignore"):
         differ = ~np.isclose(theirs, ours, rtol=TOLERANCE, atol=near_zero).all(axis=1)
     both = np.isfinite(violations(reported, problem)) & np.isfinite(violations(found, problem))

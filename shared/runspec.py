@@ -56,6 +56,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     maximize: list[int] = []
     reference_point: list[float] | None = None  # with the objectives' own signs
     has_convergence: bool = False  # Υ can be measured
+    margin: float = 1e-9  # how far the objectives of two sound machines may differ near zero
     source: Source = Source()
 
     @property
@@ -103,6 +104,7 @@ class RunSpec(msgspec.Struct, frozen=True):
     @property
     def most_islands(self) -> int:
         values = self.problem.width * self.settings.population
+        values += self.settings.memory(self.problem.n_var)
         return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
 
     def last_generation(self, island: int) -> int | None:
@@ -154,6 +156,9 @@ def check_run(run: RunSpec) -> RunSpec:
             raise InputError(
                 "target: needs a ZDT or DTLZ problem, or a single objective; try stall"
             )
+    if settings.stall_gain is not None and problem.n_obj > 1:
+        raise InputError("stall-gain: needs a single objective")
+    _check_algorithm(settings.algorithm, problem)
     most = limits.MAX_ISLAND_VALUES // problem.width
     if settings.population > most:
         raise InputError(
@@ -176,6 +181,19 @@ def check_run(run: RunSpec) -> RunSpec:
             f"{first_generation:,} (islands × population) to {limits.MAX_COUNT:,}"
         )
     return run
+
+
+def _check_algorithm(algorithm: str, problem: ProblemSpec) -> None:
+    if algorithm != "nsga2" and problem.n_obj > 1:
+        raise InputError(
+            f"algorithm: {algorithm} takes one objective, and {problem.name} has {problem.n_obj}; "
+            "use nsga2"
+        )
+    if algorithm == "cmaes" and (problem.categories or problem.n_var > limits.MAX_CMAES_VARIABLES):
+        raise InputError(
+            f"algorithm: cmaes takes at most {limits.MAX_CMAES_VARIABLES} variables, and no "
+            "categories; use jde"
+        )
 
 
 def check_problem(problem: ProblemSpec) -> ProblemSpec:

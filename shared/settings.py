@@ -82,7 +82,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         "barabasi-albert"
     )
     migration: Annotated[
-        str, Setting("Who migrates, and whom they replace", Choice(("crowding", "random")))
+        str, Setting("Who migrates, and whom they replace", Choice(("crowding", "random", "best")))
     ] = "crowding"
     migration_interval: Annotated[int, _count("Generations per epoch, m_f", 1, 1_000_000)] = 5
     migration_rate: Annotated[
@@ -95,7 +95,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     exchange: Annotated[
         str, Setting("Whether islands wait for the network", Choice(("overlap", "wait")))
     ] = "overlap"
-    algorithm: Annotated[str, Setting("What each island runs", Choice(("nsga2",)))] = "nsga2"
+    algorithm: Annotated[
+        str, Setting("What each island runs", Choice(("nsga2", "jde", "cmaes")))
+    ] = "nsga2"
     crossover_probability: Annotated[
         float, Setting("Chance that a pair of parents crosses, p_c", Number(0, 1))
     ] = 0.9
@@ -119,6 +121,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     duplicates: Annotated[
         str, Setting("What becomes of a child that is not new", Choice(("mutate", "keep")))
     ] = "mutate"
+    step_size: Annotated[
+        float, Setting("CMA-ES's first steps, as a share of each range", Number(1e-9, 1))
+    ] = 0.2
     seed: Annotated[
         int | None, _count("Seed of all random streams (default: drawn)", 0, 2**63 - 1)
     ] = None
@@ -138,6 +143,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     stall: Annotated[
         int | None,
         _count("Stop when the front has not improved for this many generations", 1, 10**9),
+    ] = None
+    stall_gain: Annotated[
+        float | None,
+        Setting("With one objective, the least change that is an improvement", Number(0, 1e300)),
     ] = None
     verify: Annotated[
         str,
@@ -163,6 +172,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         if 0 < self.migration_rate < 1:
             return max(1, int(self.migration_rate * self.population + 0.5))
         return int(self.migration_rate)
+
+    def memory(self, n_var: int) -> int:
+        """Return how many numbers the algorithm keeps on an island, besides the population."""
+        return {"jde": 2 * self.population, "cmaes": n_var * (n_var + 4)}.get(self.algorithm, 0)
 
     @property
     def timeout(self) -> float:
@@ -191,6 +204,17 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+#: What an algorithm for one objective changes in each preset.
+_FOR_ONE_OBJECTIVE: dict[str, dict[str, Any]] = {
+    "default": {"migration": "best", "migration_interval": 25, "migration_rate": 1.0},
+    "paper": {
+        "topology": "ring",
+        "migration": "best",
+        "migration_interval": 100,
+        "migration_rate": 2.0,
+    },
+}
+
 
 def spelt(name: str) -> str:
     """Return a setting's name as flags and run files spell it."""
@@ -214,7 +238,10 @@ def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
 def make_settings(given: Mapping[str, object]) -> Settings:
     """Lay the given settings over their preset, and check that they agree with each other."""
     values = check_settings(given)
-    values = {**PRESETS[values.get("preset", "default")], **values}
+    preset, is_nsga2 = values.get("preset", "default"), values.get("algorithm", "nsga2") == "nsga2"
+    values = PRESETS[preset] | ({} if is_nsga2 else _FOR_ONE_OBJECTIVE[preset]) | values
+    if values.get("islands") == "auto" and not given.get("topology"):
+        values["topology"] = "barabasi-albert"
     edges = values.get("topology")
     if values.get("islands") == "auto" and edges not in (None, "barabasi-albert"):
         raise InputError("islands: auto grows a barabasi-albert topology, and no other")

@@ -65,3 +65,9 @@ def cos_turns(turns: float) -> float:
     c = _SIN
     series = ((((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]) * z + c[5]
     return s * (((((series * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]) * z + c[10])
+
+
+@scalar
+def quartic(c: tuple[float, ...], z: float) -> float:
+    """c₀ + c₁z + … + c₄z⁴, in pairs of terms (Estrin), which do not have to wait for each other."""
+    return (c[0] + c[1] * z) + ((c[2] + c[3] * z) + c[4] * (z * z)) * (z * z)

@@ -5,8 +5,8 @@ from copy import copy
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.evolution.algorithms import make_algorithm
 from skerry.shared.evolution.migration import POLICIES
-from skerry.shared.evolution.nsga2 import NSGA2
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
 from skerry.shared.messages import Checkpoint, Lease
@@ -20,7 +20,8 @@ class Method:
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         self.evaluator, self.settings = evaluator, settings
-        self.algorithm = NSGA2(evaluator, settings)
+        self.algorithm = make_algorithm(evaluator, settings)
+        self.memory = settings.memory(evaluator.spec.n_var)
         self.policy = POLICIES[settings.migration]()
         self.interval, self.migrants = settings.migration_interval, settings.migrants
 
@@ -52,14 +53,17 @@ class Island:
             rows[: len(start), : problem.n_var] = start
         evaluator.tally = self.tally
         evaluator.fill_values(rows)
-        self.population, self.is_populated = Population.of(rows, problem), True
+        self.population = Population.of(rows, problem, self._method.memory)
+        self.is_populated = True
 
     def restore(self, saved: Checkpoint, rows: Floats) -> None:
         """Go on from a checkpoint. `rows` are its rows, with our own values if we checked them."""
         problem = self._method.evaluator.spec
         self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
         self.population, self.is_populated = Population.of(rows, problem), True
-        rank, crowding = from_bytes(saved.state, len(rows))
+        rank, crowding, self.population.memory = np.split(
+            from_bytes(saved.state, 1).ravel(), [len(rows), 2 * len(rows)]
+        )
         # The distances are those from before the last survival, which the rows alone do not give.
         if to_bytes(rows) == saved.rows and np.array_equal(rank, self.population.rank):
             self.population.crowding[:] = crowding
@@ -88,6 +92,6 @@ class Island:
 
     def checkpoint(self) -> Checkpoint:
         population = self.population
-        state = to_bytes(np.stack([population.rank, population.crowding]))
+        state = to_bytes(np.concatenate([population.rank, population.crowding, population.memory]))
         stream = self._stream.astype("<u8").tobytes()
         return Checkpoint(self.generation, to_bytes(population.rows), state, stream)

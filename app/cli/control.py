@@ -45,9 +45,19 @@ def resume(
     """Go on with a run that is paused, was interrupted, or has failed.
 
     If the database has no server, this starts one with local workers, as `skerry run` does.
+    A run that is a step of a tour resumes the whole tour.
     """
-    from skerry.shared.control import Resume
+    from skerry.shared.control import GetRun, Resume, status_in
+    from skerry.sources import Source
 
+    status = status_in(Source(server, db).ask(GetRun(run)))
+    if status.series and (status.is_step or status.state != "finished"):
+        from skerry.cli.tour import carry_out
+        from skerry.tour.plan import Plan
+
+        if plan := Plan.of(status):
+            carry_out(plan, None, workers, Source(server, db).server, db, json)
+            return
     _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)
 
 

@@ -1,21 +1,18 @@
 """A front as a table, CSV, JSON or a numpy archive."""
 
-import io
-import os
 import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, TextIO
+from typing import TextIO
 
 import msgspec
 import numpy as np
 
 from skerry.cli.output import print_table, write_csv
 from skerry.cli.sketch import sketch
+from skerry.files import replacing, text_output
 from skerry.result import Result
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.errors import InputError
 from skerry.shared.front import thin
 from skerry.shared.rules import Choice
 
@@ -39,42 +36,15 @@ def choose_format(given: str | None, output: str | None) -> str:
 
 
 def export_front(result: Result, chosen: str, output: str | None) -> None:
-    if output is None:
-        _write_text(result, chosen, sys.stdout)
-        return
-    with replacing(output) as file:
-        if chosen == "npz":
-            arrays = {"solution_id": result.solution_ids, "island": result.islands}
+    if chosen == "npz" and output:
+        arrays = {"solution_id": result.solution_ids, "island": result.islands}
+        with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
-        else:
-            with io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
-                _write_text(result, chosen, text)
-    print(f"Wrote {len(result.F):,} points of run {result.run} to {output}", file=sys.stderr)
-
-
-@contextmanager
-def replacing(output: str) -> Iterator[IO[bytes]]:
-    """Yield a file that takes the place of `output` only once it is complete."""
-    path = Path(output)
-    if os.path.isdir(path) or not os.path.isdir(path.parent):
-        raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
-    in_place = os.path.exists(path) and (path.is_symlink() or not path.is_file())
-    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        if path.is_file():
-            with path.open("rb") as old:
-                if old.read(15) == b"SQLite format 3":
-                    raise InputError(f"{output} is a database; we will not write over it")
-        with draft.open("wb") as file:
-            yield file
-        if not in_place:
-            draft.replace(path)
-    except OSError as error:
-        raise SkerryError(f"cannot write {output}: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            if not in_place:
-                draft.unlink()
+    else:
+        with text_output(output) as text:
+            _write_text(result, chosen, text)
+    if output:
+        print(f"Wrote {len(result.F):,} points of run {result.run} to {output}", file=sys.stderr)
 
 
 def _write_text(result: Result, chosen: str, file: TextIO) -> None:

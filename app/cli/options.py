@@ -34,6 +34,13 @@ Server = Annotated[
     str | None,
     typer.Option("--server", metavar="URL", help="A server: ws://host:8765, or an admin invite."),
 ]
+Baseline = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DV,DAYS",
+        help="A trajectory to compare with, or none (default: NASA/ESA's, from Earth to Jupiter).",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Workers = Annotated[
     int | None,

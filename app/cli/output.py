@@ -47,16 +47,18 @@ def _csv_cell(value: Any) -> Any:
 
 def print_table(
     columns: Sequence[str],
-    rows: Iterable[Sequence[Any]],
+    rows: Iterable[Iterable[Any]],
     *,
     digits: int = 6,
+    decimals: int | None = None,
     file: TextIO | None = None,
 ) -> None:
     """Print aligned columns for a person to read: numbers rounded, long text cut."""
-    shown = list(islice(rows, TABLE_ROWS + 1))
+    shown = list(map(list, islice(rows, TABLE_ROWS + 1)))
     is_cut = len(shown) > TABLE_ROWS
     cells = [
-        [_table_cell(value, digits) for value in row] for row in [columns, *shown[:TABLE_ROWS]]
+        [_table_cell(value, digits, decimals) for value in row]
+        for row in [columns, *shown[:TABLE_ROWS]]
     ]
     widths = [max(len(row[k]) for row in cells) for k in range(len(columns))]
     numeric = [any(isinstance(row[k], int | float) for row in shown) for k in range(len(columns))]
@@ -72,12 +74,14 @@ def print_table(
         print(note, file=file)
 
 
-def _table_cell(value: Any, digits: int) -> str:
+def _table_cell(value: Any, digits: int, decimals: int | None) -> str:
     match value:
         case None:
             return ""
         case int():
             return str(value)
+        case float() if decimals is not None:
+            return f"{value:z.{decimals}f}"
         case float():
             return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
         case bytes():

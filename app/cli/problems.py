@@ -10,7 +10,8 @@ from skerry.cli import options
 def problems(json: options.Json = False) -> None:
     """List the built-in and installed problems. Change their sizes with --param."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.problems import get_problem
+    from skerry.shared.astro.mission import Mission
+    from skerry.shared.problems import get_problem, tours
     from skerry.shared.problems.benchmarks import BENCHMARKS
     from skerry.shared.problems.building import installed_problems
 
@@ -18,8 +19,10 @@ def problems(json: options.Json = False) -> None:
     for name, entry in BENCHMARKS.items():
         spec = get_problem(name).spec
         rows.append([name, spec.n_var, spec.n_obj, list(spec.params), entry.character])
+    spec, fields = get_problem(tours.NAME).spec, list(Mission.__struct_fields__)
+    rows.append([spec.name, spec.n_var, spec.n_obj, fields, "Δv and days of a tour of planets"])
     for name, point in installed_problems().items():
-        if name not in BENCHMARKS:
+        if name not in (*BENCHMARKS, tours.NAME):
             rows.append([name, None, None, [], f"from {point.module}"])
     if json:
         keys = ["name", "n_var", "n_obj", "params", "description"]

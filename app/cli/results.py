@@ -28,19 +28,26 @@ def status(
         print(describe(found, server=server, db=db, abandoned=abandoned))
 
 
-def runs(server: options.Server = None, db: options.Db = None, json: options.Json = False) -> None:
-    """List all runs."""
+def runs(
+    steps: Annotated[
+        bool, typer.Option("--steps", help="List every step of each tour too.")
+    ] = False,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """List the runs."""
     from skerry.cli.output import print_json, print_table
     from skerry.shared.control import GetRuns, Runs, expect
     from skerry.sources import Source
 
-    found = expect(Runs, Source(server, db).ask(GetRuns())).runs
+    found = expect(Runs, Source(server, db).ask(GetRuns(steps))).runs
     columns = ["run", "problem", "state", "generations", "evaluations", "front_size", "seconds"]
     if json:
         print_json({"runs": found})
     else:
-        rows = [[*(getattr(each, name) for name in columns), each.created] for each in found]
-        print_table([*columns, "created"], rows, digits=3)
+        columns += ["created", "stage"] if any(each.stage for each in found) else ["created"]
+        print_table(columns, ([getattr(each, c) for c in columns] for each in found), digits=3)
 
 
 def workers(

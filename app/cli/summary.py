@@ -43,14 +43,14 @@ def confirm(
         print_json(status)
         return
     step = {"paused": "resume", "cancelled": "front"}.get(done, "status")
-    command = f"skerry {step} {status.run}{_where(server, db)}"
+    command = f"skerry {step} {status.run}{where(server, db)}"
     print(f"Run {status.run} ({printable(status.problem)}) is {done}. Next: {command}")
 
 
 def describe(
     status: RunStatus, *, server: str | None, db: str | None, abandoned: bool = False
 ) -> str:
-    settings, run = status.settings, f"{status.run}{_where(server, db)}"
+    settings, run = status.settings, f"{status.run}{where(server, db)}"
     rules = {
         name: _RULES[name].format(settings[name])
         for name in STOPPING_RULES
@@ -130,7 +130,7 @@ def _front(status: RunStatus) -> str:
     return text
 
 
-def _where(server: str | None, db: str | None) -> str:
+def where(server: str | None, db: str | None) -> str:
     """Return the option that finds this run again, less any secret."""
     if server is not None:
         return " --server " + shlex.quote(re.sub(r"://.*@", "://TOKEN@", server))

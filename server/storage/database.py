@@ -52,6 +52,12 @@ class Database:
             return _sqlite_engine(self.path, writable)
         return _postgres_engine(self.url, writable)
 
+    def is_set_up(self) -> bool:
+        if self.path and not os.path.exists(self.path):
+            return False
+        with self._connected() as connection:
+            return self.revision(connection) is not None
+
     def copy_to(self, target: Path) -> None:
         """Copy a SQLite database as it is at one moment."""
         with self._connected() as connection, closing(sqlite3.connect(target)) as copy:

@@ -13,10 +13,12 @@ from skerry.shared.control import (
     Answer,
     FrontPoints,
     GetFront,
+    GetPopulations,
     GetRun,
     GetRuns,
     GetTokens,
     GetWorkers,
+    Populations,
     Query,
     RunFront,
     Runs,
@@ -27,6 +29,7 @@ from skerry.shared.control import (
     WorkerStatus,
 )
 from skerry.shared.errors import InputError
+from skerry.shared.limits import MAX_MESSAGE_BYTES
 from skerry.shared.messages import Checkpoint, MigrantList, Tally
 from skerry.shared.rows import signs, to_bytes
 from skerry.shared.runspec import RunSpec
@@ -41,8 +44,10 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
         case GetRun():
             return Runs([find_run(connection, query.run)[0]])
         case GetRuns():
-            rows = connection.execute(sa.select(tables.runs).order_by(tables.runs.c.run_id))
+            rows = connection.execute(_select_runs(query))
             return Runs([_run_of(row)[0] for row in rows.mappings()])
+        case GetPopulations():
+            return _populations(connection, *find_run(connection, query.run))
         case GetWorkers():
             order = (tables.workers.c.state == "left", tables.workers.c.name)
             rows = connection.execute(sa.select(tables.workers).order_by(*order))
@@ -126,6 +131,25 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         code=inputs.code if inputs else None,
         front=_front(connection, run, spec),
     )
+
+
+def _select_runs(query: GetRuns) -> sa.Select[Any]:
+    runs = tables.runs.c
+    chosen = sa.select(tables.runs).where(runs.run_id >= min(query.first, 2**31 - 1))
+    if query.series is not None:
+        chosen = chosen.where(runs.series == query.series)
+    if not query.steps:
+        last = sa.select(sa.func.max(runs.run_id)).group_by(runs.series).correlate(None)
+        chosen = chosen.where(~runs.is_step | (runs.state != "finished") | runs.run_id.in_(last))
+    return chosen.order_by(runs.run_id)
+
+
+def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
+    if 8 * spec.islands * spec.settings.population * spec.problem.width > MAX_MESSAGE_BYTES // 2:
+        raise InputError(f"the populations of run {status.run} are too large to send")
+    saved = tables.checkpoints.c
+    query = sa.select(saved.rows).where(saved.run_id == status.run).order_by(saved.island)
+    return Populations(spec, list(connection.scalars(query)))
 
 
 def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:

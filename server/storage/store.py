@@ -15,7 +15,7 @@ from skerry.server.storage import reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.views import widen_front_view
-from skerry.shared.control import State, TokenInfo
+from skerry.shared.control import Place, State, TokenInfo
 from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.runspec import RunSpec
 
@@ -71,11 +71,21 @@ class Store:
         with self.database.errors(), self._reader.connect() as connection:
             yield connection
 
-    def create_run(self, spec: RunSpec, start: bytes = b"", code: bytes | None = None) -> StoredRun:
+    def create_run(
+        self,
+        spec: RunSpec,
+        start: bytes = b"",
+        code: bytes | None = None,
+        place: Place | None = None,
+    ) -> StoredRun:
         with self._transaction() as connection:
             connection.execute(sa.update(tables.grid).values(last_run=tables.grid.c.last_run + 1))
             run = connection.execute(sa.select(tables.grid.c.last_run)).scalar_one()
             stored = StoredRun.new(run, spec, start, code)
+            if place:
+                status = stored.status
+                status.series, status.stage = place.series, place.stage
+                status.series_seconds, status.is_step = place.seconds, not place.is_result
             writing.write_new_run(connection, stored)
             widen_front_view(connection, spec.problem.n_obj)
         return stored

@@ -62,10 +62,10 @@ runs = _table(
         **dict.fromkeys(("migrants_offered", "migrants_accepted"), BigInteger),
         **dict.fromkeys(("front_size", "workers"), Integer),
         "seconds": Double,
-        "feasible": Boolean,
+        **dict.fromkeys(("feasible", "is_step"), Boolean),
     },
-    **dict.fromkeys(("reason", "first_failure", "reference_point"), Text),
-    **dict.fromkeys(("lag", "convergence", "hypervolume"), Double),
+    **dict.fromkeys(("reason", "first_failure", "reference_point", "series", "stage"), Text),
+    **dict.fromkeys(("lag", "convergence", "hypervolume", "series_seconds"), Double),
 )
 
 #: What came with a run: start points, and signed code.

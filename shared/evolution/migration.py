@@ -7,6 +7,8 @@ is left out, and a list that arrives twice changes nothing.
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.repeats import strangers
@@ -47,7 +49,23 @@ class RandomMigration:
         return len(newcomers)
 
 
+class BestMigration:
+    """Select the best, and have them replace the worst, whether or not they are better."""
+
+    def select(self, population: Population, count: int, stream: Words) -> Floats:
+        return population.best(count)
+
+    def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
+        newcomers = strangers(population.rows, migrants, population.n_var)
+        if len(newcomers):
+            worst_first = np.lexsort((population.crowding, -population.rank))
+            population.rows[worst_first[: len(newcomers)]] = newcomers
+            population.rerank()
+        return len(newcomers)
+
+
 POLICIES: dict[str, Callable[[], MigrationPolicy]] = {
     "crowding": CrowdingMigration,
     "random": RandomMigration,
+    "best": BestMigration,
 }

@@ -13,7 +13,7 @@ from skerry.shared.settings import Settings
 
 
 class NSGA2:
-    """The algorithm, set up for one problem. It keeps no state, so islands can share it."""
+    """For any number of objectives. It needs no `memory`."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         operators = (
@@ -29,10 +29,6 @@ class NSGA2:
         self._evaluator, self._compiled = evaluator, evaluator.compiled()
 
     def evolve(self, population: Population, most: int, stream: Words) -> int:
-        """Evolve a population in place by at least one generation, and return by how many.
-
-        If an evaluation is interrupted, population and stream are as they were.
-        """
         parents = (population.rows, population.rank, population.crowding)
         if self._compiled:
             survival = (population.n_obj, self._prune)

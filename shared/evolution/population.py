@@ -22,12 +22,13 @@ class Population:
     crowding: Floats
     n_var: int
     n_obj: int
+    memory: Floats  # the algorithm's own; all zeros at first
 
     @classmethod
-    def of(cls, rows: Floats, problem: ProblemSpec) -> "Population":
+    def of(cls, rows: Floats, problem: ProblemSpec, memory: int = 0) -> "Population":
         """Rank rows that already have their values."""
         rank, crowding = np.empty(len(rows), np.int64), np.empty(len(rows))
-        population = cls(rows, rank, crowding, problem.n_var, problem.n_obj)
+        population = cls(rows, rank, crowding, problem.n_var, problem.n_obj, np.zeros(memory))
         population.rerank()
         return population
 

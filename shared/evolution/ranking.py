@@ -9,9 +9,20 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.sorting import argsort, lexsort
-from skerry.shared.jit import kernel, loop, step
+from skerry.shared.jit import kernel, loop, scalar, step
 
 WORD = 64
+
+
+@scalar
+def violation_of(rows: Floats, i: int, n_var: int, n_obj: int) -> float:
+    """Return a row's total violation: 0 if it is feasible, and infinity if it has failed."""
+    total = 0.0
+    for j in range(n_var, n_var + n_obj):
+        total += 0.0 * rows[i, j]  # NaN unless finite
+    for j in range(n_var + n_obj, rows.shape[1]):
+        total += 0.0 if rows[i, j] <= 0.0 else rows[i, j]
+    return total if total == total else np.inf
 
 
 @kernel
@@ -22,17 +33,13 @@ def rank_rows(rows: Floats, n_var: int, n_obj: int, rank: Ints, crowding: Floats
     violation = np.empty(count)
     n_feasible = n_others = 0
     for i in range(count):
-        total = 0.0
-        for j in range(n_var, n_var + n_obj):
-            total += 0.0 * rows[i, j]  # NaN unless finite
-        for j in range(n_var + n_obj, rows.shape[1]):
-            total += 0.0 if rows[i, j] <= 0.0 else rows[i, j]
+        total = violation_of(rows, i, n_var, n_obj)
         if total == 0.0:
             feasible[n_feasible] = i
             n_feasible += 1
         else:
             others[n_others] = i
-            violation[n_others] = total if total == total else np.inf
+            violation[n_others] = total
             n_others += 1
 
     unsorted, objectives = np.empty((n_obj, n_feasible)), np.empty((n_obj, n_feasible))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from skerry.shared.errors import InputError, SkerryError, shorten, unknown_name
+from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
 from skerry.shared.problems.functions import FunctionEvaluator, one_line
@@ -42,6 +43,8 @@ def split_entry(text: str) -> tuple[Path, str] | None:
 def from_name(name: str, params: Mapping[str, object]) -> Problem:
     if name.lower() in BENCHMARKS:
         return Benchmark(name.lower(), params)
+    if name.lower() == tours.NAME:
+        return tours.Tour(params)
     installed = installed_problems()
     if name.lower() not in installed:
         for file in (f"{name}.py", f"{name}.toml"):
@@ -49,7 +52,9 @@ def from_name(name: str, params: Mapping[str, object]) -> Problem:
                 raise MissingError(
                     f"unknown problem {shorten(name)}; did you mean {shorten(file)}?"
                 )
-        raise MissingError(str(unknown_name("problem", name, [*BENCHMARKS, *installed])))
+        raise MissingError(
+            str(unknown_name("problem", name, [*BENCHMARKS, tours.NAME, *installed]))
+        )
     return _made_by(installed[name.lower()].load, name.lower(), params, Source("installed"))
 
 

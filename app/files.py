@@ -1,0 +1,46 @@
+"""Writing a file so that a failure leaves the old one as it was."""
+
+import io
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TextIO
+
+from skerry.shared.errors import InputError, SkerryError
+
+
+@contextmanager
+def replacing(output: str) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the place of `output` only once it is complete."""
+    path = Path(output)
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
+    in_place = os.path.exists(path) and (path.is_symlink() or not path.is_file())
+    draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        if path.is_file():
+            with path.open("rb") as old:
+                if old.read(15) == b"SQLite format 3":
+                    raise InputError(f"{output} is a database; we will not write over it")
+        with draft.open("wb") as file:
+            yield file
+        if not in_place:
+            draft.replace(path)
+    except OSError as error:
+        raise SkerryError(f"cannot write {output}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            if not in_place:
+                draft.unlink()
+
+
+@contextmanager
+def text_output(output: str | None) -> Iterator[TextIO]:
+    """Yield a UTF-8 file that is `replacing` the output, or else standard output."""
+    if output is None:
+        yield sys.stdout
+        return
+    with replacing(output) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
+        yield text

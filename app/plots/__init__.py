@@ -1,0 +1,1 @@
+"""Figures of runs, drawn by matplotlib with no window."""

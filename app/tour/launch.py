@@ -1,0 +1,60 @@
+"""Running a tour: on a server, or on a server and workers of our own."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from skerry.background import run_to_end, until_stopped
+from skerry.client import Client
+from skerry.local import LocalCrew, serve_privately
+from skerry.series import Paused, Series
+from skerry.shared.control import RunFront
+from skerry.shared.problems.tours import Tour
+from skerry.shared.runspec import plan_run
+from skerry.tour.plan import Plan
+from skerry.tour.stages import run_tour
+
+if TYPE_CHECKING:
+    from skerry.server.controller import Controller
+
+#: The front of each sequence, and the combined one; None if the tour was interrupted or paused.
+Fronts = tuple[list[RunFront], RunFront] | None
+Show = Callable[[Series], None]
+
+
+def on_server(plan: Plan, client: Client, show: Show) -> Fronts:
+    Tour(plan.params).evaluator.warm_up()
+
+    async def work(stop: asyncio.Event) -> Fronts:
+        series = Series(client.converse, plan.text, show)
+        try:
+            with suppress(Paused):
+                return await until_stopped(run_tour(series, plan), stop)
+            return None
+        finally:
+            await series.pause()
+
+    return run_to_end(work)
+
+
+def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Fronts:
+    _compile(plan)
+
+    async def work(controller: "Controller") -> Fronts:
+        with suppress(Paused):
+            return await run_tour(Series(controller.ask, plan.text, show), plan)
+        return None
+
+    return serve_privately(work, db, LocalCrew(workers))
+
+
+def _compile(plan: Plan) -> None:
+    """Fill the cache for the workers, so that compiling takes none of the tour's minutes."""
+    from skerry.shared.evolution.algorithms import make_algorithm
+    from skerry.shared.evolution.warmup import load_kernels
+
+    load_kernels()
+    problem = Tour(plan.missions[0].but(goal="dv").params())
+    for algorithm in ("jde", "cmaes"):
+        make_algorithm(problem.evaluator, plan_run(problem.spec, {"algorithm": algorithm}).settings)

@@ -1,0 +1,84 @@
+"""What a tour has found, for a person to read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skerry.result import Result
+from skerry.shared.arrays import Ints
+from skerry.shared.astro.mission import Mission
+from skerry.shared.errors import InputError, shorten
+from skerry.shared.front import thin
+from skerry.shared.problems.tours import NAME, Tour
+from skerry.shared.rules import Number
+from skerry.tour.refinement import SMALL_DV
+
+SHOWN_POINTS = 12
+
+
+class Baseline(NamedTuple):
+    """A trajectory to compare with. It has no part in the search."""
+
+    dv: float
+    days: float
+    name: str = "baseline"
+
+
+#: The NASA/ESA proposal for a Europa Jupiter System Mission, as Märtens and Izzo quote it.
+EJSM, EJSM_LAUNCH = Baseline(67.95, 2122.0, "NASA/ESA baseline"), 7364.0
+
+
+def choose_baseline(given: str | None, missions: list[Mission]) -> Baseline | None:
+    """Read "DV,DAYS" or "none". By default it is the EJSM, for missions like it."""
+    if given is None:
+        is_like = all(
+            (mission.sequence[0], mission.sequence[-1], mission.arrival != "added")
+            == ("E", "J", True)
+            and mission.launch[0] <= EJSM_LAUNCH <= mission.launch[1]
+            for mission in missions
+        )
+        return EJSM if is_like else None
+    if given.strip().lower() == "none":
+        return None
+    if given.count(",") != 1:
+        raise InputError(f"baseline: {shorten(given)} is neither DV,DAYS nor none")
+    dv, days = (Number(0, 1e9).check("baseline", each) for each in given.split(","))
+    return Baseline(dv, days)
+
+
+def tour_of(result: Result) -> Tour:
+    if result.problem != NAME:
+        raise InputError(f"run {result.run} is of {result.problem}, and has no trajectories")
+    return Tour(result.params)
+
+
+def sequence_figures(result: Result, baseline: Baseline | None) -> dict[str, Any]:
+    dv, days = result.F[:, 0], result.F[:, 1]
+    figures = {"sequence": result.params["sequence"], "run": result.run, "front_size": len(dv)}
+    figures |= {"least_dv": float(dv[0]), "days_at_least_dv": float(days[0])}
+    if baseline:
+        better = (dv <= baseline.dv) & (days <= baseline.days) & result.feasible
+        figures["beating_baseline"] = int(better.sum())
+    return figures
+
+
+def highlights(result: Result) -> list[dict[str, Any]]:
+    """Return a few points from all along a front, most of them where Δv is small."""
+    problem, scaled = tour_of(result), result.F.copy()
+    scaled[:, 0] = np.log(scaled[:, 0] + SMALL_DV)
+    shown: Ints = thin(scaled, SHOWN_POINTS)
+    rows = []
+    for i in shown:
+        events = problem.events(result.X[i])
+        rows.append(
+            {
+                "solution_id": int(result.solution_ids[i]),
+                "sequence": problem.mission_of(result.X[i])[0].sequence,
+                "dv": float(result.F[i, 0]),
+                "days": float(result.F[i, 1]),
+                "launch": events[0]["date"][:10],
+                "arrival": events[-1]["date"][:10],
+                "arrival_speed": events[-1]["relative_speed_km_s"],
+            }
+        )
+    return rows
