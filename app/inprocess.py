@@ -124,7 +124,8 @@ class _Run:
         gap = min(max(least, int(GAP_SHARE * self._status.evaluations)), most)
         if spec.settings.stall:
             gap = min(gap, spec.settings.stall * spec.settings.population * spec.islands)
-        return -(-gap // (spec.settings.population * spec.settings.migration_interval))
+        epoch = spec.settings.population * spec.settings.migration_interval
+        return -(-gap // (epoch * spec.epochs_per_turn))
 
     def _attend(self) -> None:
         coordinator, now = self._coordinator, time.monotonic()

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _doubles = types.CPointer(types.float64)
@@ -12,6 +13,9 @@ _doubles = types.CPointer(types.float64)
 #: objective(rows, count, width, n_var, parameters): read the first `n_var` columns of a
 #: `count` × `width` matrix, and write the objectives and then the constraints into the rest.
 OBJECTIVE_SIGNATURE = types.void(_doubles, types.int64, types.int64, types.int64, _doubles)
+
+#: The most that `scratch` puts on the stack. A power of two would crowd a few of the cache's sets.
+STACK_NUMBERS = 264
 
 
 def _bits_of(context: Any, value: Any) -> Any:
@@ -30,6 +34,15 @@ def _from_bits(context: Any, bits: Any) -> Any:
         return builder.bitcast(args[0], ir.DoubleType())
 
     return types.float64(types.int64), emit
+
+
+def _unsigned(context: Any, index: Any) -> Any:
+    """Mark an index as not negative, which spares numba's test for one that counts from the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0]
+
+    return types.uint64(types.int64), emit
 
 
 def _lowest_bit(context: Any, word: Any) -> Any:
@@ -59,7 +72,59 @@ def _call_objective(context: Any, address: Any, rows: Any, n_var: Any, parameter
     return types.void(types.int64, rows, types.int64, parameters), emit
 
 
+def _copy_numbers(context: Any, source: Any, target: Any) -> Any:
+    """Copy a contiguous vector of 8-byte numbers to the start of another, as `memmove` does."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        ours, theirs = (context.make_array(source)(context, builder, each) for each in args)
+        cgutils.raw_memmove(builder, theirs.data, ours.data, ours.nitems, 8)
+        return context.get_dummy_value()
+
+    return types.void(source, source), emit
+
+
+def _scratch(context: Any, shape: Any, kind: Any) -> Any:
+    """Like `np.empty` for 8-byte numbers, but a small array is on the stack, and so costs nothing.
+
+    It must not be returned from the function that made it.
+    """
+    is_vector = isinstance(shape, types.Integer)
+    array_type = types.Array(kind.instance_type, 1 if is_vector else len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lengths = [args[0]] if is_vector else cgutils.unpack_tuple(builder, args[0])
+        strides = [context.get_constant(types.intp, 8)]
+        for length in reversed(lengths):
+            strides.insert(0, builder.mul(strides[0], length))
+        size, array = strides.pop(0), context.make_array(array_type)(context, builder)
+        stack = cgutils.alloca_once(builder, array.data.type.pointee, size=STACK_NUMBERS)
+        data = cgutils.alloca_once_value(builder, stack)
+        owner = cgutils.alloca_once_value(builder, array.meminfo.type(None))
+        with builder.if_then(builder.icmp_unsigned(">", size, size.type(8 * STACK_NUMBERS))):
+            heap = context.nrt.meminfo_alloc(builder, size)
+            builder.store(heap, owner)
+            builder.store(
+                builder.bitcast(context.nrt.meminfo_data(builder, heap), stack.type), data
+            )
+        context.populate_array(
+            array,
+            data=builder.load(data),
+            shape=lengths,
+            strides=strides,
+            itemsize=strides[-1],
+            meminfo=builder.load(owner),
+        )
+        return array._getvalue()
+
+    return array_type(
+        types.intp if is_vector else types.UniTuple(types.intp, len(shape)), kind
+    ), emit
+
+
+copy_numbers = cast(Callable[[Any, Any], None], intrinsic(_copy_numbers))
+scratch = cast(Callable[[Any, Any], Any], intrinsic(_scratch))
 bits_of = cast(Callable[[float], int], intrinsic(_bits_of))
 from_bits = cast(Callable[[int], float], intrinsic(_from_bits))
+unsigned = cast(Callable[[Any], int], intrinsic(_unsigned))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
 call_objective = cast(Callable[[int, Any, int, Any], None], intrinsic(_call_objective))

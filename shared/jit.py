@@ -57,6 +57,12 @@ def scalar(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INNER)(function))
 
 
+def summing(function: Function) -> Function:
+    """Compile a loop that may add up in any order, as it must if a sum is to vectorise."""
+    options = _INNER | {"fastmath": {"contract", "reassoc"}}
+    return cast(Function, numba.njit(_nrt=False, **options)(function))
+
+
 def compile_to_address(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a C-callable function. Keep the result for as long as its `address` is in use."""
     compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)

@@ -49,6 +49,18 @@ class Choice:
         return ", ".join(self.names)
 
 
+class Text:
+    """A name, such as a variable's."""
+
+    def check(self, name: str, value: object) -> str:
+        if not isinstance(value, str) or not 1 <= len(value) <= 200:
+            raise InputError(f"{name}: {shorten(value)} is not a name of 1 to 200 characters")
+        return value
+
+    def __str__(self) -> str:
+        return "its name"
+
+
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Check a single whole number."""
     return int(Number(low, high, whole=True).check(name, value))

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 
 from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.settings import STOPPING_RULES, Settings, make_settings
 
 #: With no stopping rule, a run ends when its front stalls, or at the latest after so long.
@@ -107,6 +107,16 @@ class RunSpec(msgspec.Struct, frozen=True):
         values += self.settings.memory(self.problem.n_var)
         return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
 
+    @property
+    def epochs_per_turn(self) -> int:
+        """More than one, where epochs are tiny and nothing happens between them."""
+        settings = self.settings
+        is_alone = (self.islands == 1 and not self.grows) or settings.topology == "unconnected"
+        if not is_alone or settings.target is not None or self.problem.source.kind != "built-in":
+            return 1
+        genes = settings.population * self.problem.n_var * settings.migration_interval
+        return max(1, min(10, 50_000 // genes))
+
     def last_generation(self, island: int) -> int | None:
         """Return the generation at which an island is done, if a rule sets one.
 
@@ -158,7 +168,7 @@ def check_run(run: RunSpec) -> RunSpec:
             )
     if settings.stall_gain is not None and problem.n_obj > 1:
         raise InputError("stall-gain: needs a single objective")
-    _check_algorithm(settings.algorithm, problem)
+    _check_algorithm(settings, problem)
     most = limits.MAX_ISLAND_VALUES // problem.width
     if settings.population > most:
         raise InputError(
@@ -183,7 +193,13 @@ def check_run(run: RunSpec) -> RunSpec:
     return run
 
 
-def _check_algorithm(algorithm: str, problem: ProblemSpec) -> None:
+def _check_algorithm(settings: Settings, problem: ProblemSpec) -> None:
+    algorithm = settings.algorithm
+    if settings.hold is not None:
+        if algorithm != "cmaes":
+            raise InputError("hold: needs the algorithm cmaes")
+        if settings.hold not in problem.variables:
+            raise unknown_name("variable to hold:", settings.hold, problem.variables[:50])
     if algorithm != "nsga2" and problem.n_obj > 1:
         raise InputError(
             f"algorithm: {algorithm} takes one objective, and {problem.name} has {problem.n_obj}; "

@@ -9,7 +9,7 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.rules import Choice, Number, whole_number
+from skerry.shared.rules import Choice, Number, Text, whole_number
 
 Edges = list[tuple[int, int]]
 
@@ -57,7 +57,7 @@ class Setting:
     """What a setting means, and which values it takes."""
 
     meaning: str
-    rule: Number | Choice | _TopologyRule
+    rule: Number | Choice | Text | _TopologyRule
 
 
 def _count(meaning: str, low: int, high: int) -> Setting:
@@ -124,6 +124,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     step_size: Annotated[
         float, Setting("CMA-ES's first steps, as a share of each range", Number(1e-9, 1))
     ] = 0.2
+    hold: Annotated[
+        str | None, Setting("A variable that CMA-ES leaves as it is on each island", Text())
+    ] = None
     seed: Annotated[
         int | None, _count("Seed of all random streams (default: drawn)", 0, 2**63 - 1)
     ] = None

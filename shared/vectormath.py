@@ -52,19 +52,29 @@ def exp2(y: float) -> float:
 
 
 @scalar
-def power(base: float, exponent: float) -> float:
-    """base^exponent, for base > 0."""
-    return exp2(exponent * log2(base))
+def whole_power(base: float, exponent: int) -> float:
+    """base^exponent for an exponent from 0 to 31, by squaring."""
+    second = base * base
+    fourth = second * second
+    eighth = fourth * fourth
+    low = (base if exponent & 1 else 1.0) * (second if exponent & 2 else 1.0)
+    high = (fourth if exponent & 4 else 1.0) * (eighth if exponent & 8 else 1.0)
+    return low * high * (eighth * eighth if exponent & 16 else 1.0)
 
 
 @scalar
 def cos_turns(turns: float) -> float:
     """cos(2π · turns) within 1e-15."""
-    s = 0.25 - abs(turns - float(np.rint(turns)))  # the cosine is sin(2π s), with |s| ≤ ¼
-    z = s * s
+    return sin_quarter(0.25 - abs(turns - float(np.rint(turns))))
+
+
+@scalar
+def sin_quarter(turns: float) -> float:
+    """sin(2π · turns) within 1e-15 relative, for a quarter of a turn at most."""
+    z = turns * turns
     c = _SIN
     series = ((((c[0] * z + c[1]) * z + c[2]) * z + c[3]) * z + c[4]) * z + c[5]
-    return s * (((((series * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]) * z + c[10])
+    return turns * (((((series * z + c[6]) * z + c[7]) * z + c[8]) * z + c[9]) * z + c[10])
 
 
 @scalar

@@ -52,6 +52,7 @@ class Shard:
         genes = spec.settings.population * spec.problem.n_var
         self._longest_turn = max(1, GENES_PER_TURN // genes)
         self.held: dict[int, Held] = {}
+        self._turn = spec.settings.migration_interval  # generations
         self._queue: deque[Held] = deque()
         self._returning: deque[Held] = deque()
         self._current: Held | None = None
@@ -73,6 +74,7 @@ class Shard:
         if shapes[0] != shapes[1]:
             raise InputError("the server changed the run's problem or population")
         self._spec, self._settings, self._done = spec, spec.settings, set()
+        self._turn = spec.epochs_per_turn * spec.settings.migration_interval
         self.drop([lease.island for lease in leases])
         for lease in {lease.island: lease for lease in leases}.values():
             last = spec.last_generation(lease.island)
@@ -129,7 +131,7 @@ class Shard:
         if left > 0:
             if into_epoch == 0 and held.has_neighbours:
                 self._migrate(island, self._neighbour(held, epoch), held.lease, now)
-            island.evolve(int(min(method.interval - into_epoch, self._longest_turn, left)))
+            island.evolve(int(min(self._turn - into_epoch, self._longest_turn, left)))
             if island.generation % method.interval == 0:
                 if held.has_neighbours:
                     held.unsent = island.select()

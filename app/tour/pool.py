@@ -12,7 +12,7 @@ from skerry.shared.rows import rows_for
 #: Two trajectories are of one *family* if they launch, and pass each planet, within so many days.
 FAMILY_DAYS = 60.0
 #: Of trajectories that are this close in those dates, and in flight time, only the best is kept.
-CELL_DAYS, CELL_FLIGHT_DAYS = 20.0, 1.0
+CELL_DAYS, CELL_FLIGHT_DAYS = 20.0, 0.25
 #: In choosing where to search on, arriving 1 km/s too fast counts as this many m/s of Δv.
 EXCESS_COST = 5000.0
 
@@ -41,10 +41,10 @@ class Pool:
         return np.asarray(best[:, : problem.n_var])
 
     def front(self) -> Floats:
-        """Return the flight time and the cost of each point of the front, by rising time."""
-        points = np.column_stack([self._rows[:, 1], self._cost(self._rows)])
-        points = points[moocore.is_nondominated(points)]
-        return np.asarray(points[points[:, 0].argsort()])
+        """Return the variables and then the cost of each point of the front, by rising time."""
+        points = np.column_stack([self._rows[:, : self.problem.n_var], self._cost(self._rows)])
+        points = points[moocore.is_nondominated(points[:, [1, -1]])]
+        return np.asarray(points[points[:, 1].argsort()])
 
     def leaders(self, days: float, cost_per_day: float, count: int) -> Floats:
         """Return rows: the best of each of the best families, if each day beyond `days` costs."""

@@ -1,13 +1,14 @@
 """The refinement stage: least Δv under flight-time caps, all along the front.
 
 Good trajectories lie at the bottom of narrow, curved valleys, in which jDE and NSGA-II crawl and
-CMA-ES does not. Three kinds of step take turns:
+CMA-ES does not. Four kinds of step take turns:
 
 - A *scout* is a short jDE search in a part of the launch window. It stops early, while its islands
   still differ.
 - A *polish* takes each of a scout's islands to the bottom of its valley.
 - A *hop* shortens the leading families to a cap, moves their manoeuvres, and descends again. Most
   of the local minima within a family differ only in where the manoeuvres are.
+- A *trace* fills in the front: each island moves a point of it to a flight time nearby.
 """
 
 from typing import Any
@@ -25,9 +26,11 @@ FEWEST_ISLANDS, MOST_ISLANDS = 12, 256
 SCOUT = {"algorithm": "jde", "population": 40, "generations": 1500}
 DESCENT = {"algorithm": "cmaes", "population": 32, "generations": 3000}
 POLISH_GENERATIONS, POLISH_STEP, HOP_STEPS = 2000, 0.03, (0.003, 0.02)
+TRACE = {"algorithm": "cmaes", "population": 24, "generations": 2000, "hold": "T"}
+TRACE_STEPS = (0.0005, 0.005)
 
-#: The share of steps that are scouts, as the stage begins and as it ends.
-SCOUTING = (0.6, 0.05)
+#: The shares of steps that are scouts and traces, at the start, middle and end of the stage.
+SCOUTING, TRACING = (0.5, 0.15, 0.0), (0.0, 0.2, 0.8)
 #: The share of a hop's islands that start from the best family, the second best, and so on.
 FAMILY_SHARES = np.array([0.4, 0.25, 0.15, 0.1, 0.1])
 #: How much a hop expects each day that it cuts to cost, in m/s. It is drawn anew for each.
@@ -53,9 +56,11 @@ class Refinement:
             detail, (cap, points) = next(iter(self._unpolished.items()))
             settings = DESCENT | {"step_size": POLISH_STEP, "generations": POLISH_GENERATIONS}
             return _step(self._capped(cap), settings, points, detail)
-        if not self._pool or random.random() < np.interp(share_done, (0, 1), SCOUTING):
+        scouting, tracing = (np.interp(share_done, (0, 0.5, 1), s) for s in (SCOUTING, TRACING))
+        draw = random.random()
+        if not self._pool or draw < scouting:
             return self._scout(random)
-        return self._hop(random)
+        return self._trace(random) if draw < scouting + tracing else self._hop(random)
 
     @property
     def _islands(self) -> int:
@@ -66,7 +71,7 @@ class Refinement:
         (opens, closes), (shortest, longest) = self._mission.launch, self._mission.days
         cap, launch = longest, random.uniform(opens, closes)
         if self._pool and random.random() < 0.75:
-            cap = min(longest, 1.1 * self._draw_cap(random))
+            cap = min(longest, 1.1 * float(self._draw_days(random, 1)[0]))
             launch = random.choice(self._leaders(cap, random)[:, 0])
         window = max(opens, launch - FAMILY_DAYS), min(closes, launch + FAMILY_DAYS)
         mission = self._capped(cap).but(
@@ -77,7 +82,7 @@ class Refinement:
         return _step(mission, SCOUT | {"islands": self._islands}, None, "scout")
 
     def _hop(self, random: np.random.Generator) -> Step:
-        cap, n_var = self._draw_cap(random), self._pool.problem.n_var
+        cap, n_var = float(self._draw_days(random, 1)[0]), self._pool.problem.n_var
         mission, leaders = self._capped(cap), self._leaders(cap, random)
         if mission.arrival == "objective" and random.random() < 0.5:  # cap that one as well
             slower = float(leaders[0, n_var + 2] * random.uniform(0.85, 1.0))
@@ -85,26 +90,33 @@ class Refinement:
         shares = FAMILY_SHARES[: len(leaders)]
         chosen = random.choice(len(leaders), self._islands, p=shares / shares.sum())
         points = to_legs(np.vstack([leaders[0], leaders[chosen[1:]]])[:, :n_var])
-        # The last leg takes the cut, since it alone changes no fly-by's date.
-        late = np.maximum(to_alphas(points)[:, 1] - cap, 0.0)
-        points[:, -1] = np.maximum(points[:, -1] - late, points[:, -1] / 2)
+        _retime(points, np.minimum(to_alphas(points)[:, 1], cap))
         etas = points[1:, ETAS]
         etas[:] = np.where(random.random(etas.shape) < 0.6, random.random(etas.shape), etas)
         settings = DESCENT | {"step_size": _log_uniform(random, HOP_STEPS)}
         return _step(mission, settings, to_alphas(points), f"hop under {cap:.0f} days")
 
+    def _trace(self, random: np.random.Generator) -> Step:
+        days = self._draw_days(random, 2 * self._islands)
+        front = self._pool.front()
+        beside = np.searchsorted(front[:, 1], days) - random.integers(2, size=len(days))
+        points = to_legs(front[np.clip(beside, 0, len(front) - 1), :-1])
+        _retime(points, days)
+        settings = TRACE | {"step_size": _log_uniform(random, TRACE_STEPS)}
+        return _step(self._capped(self._mission.days[1]), settings, to_alphas(points), "trace")
+
     def _leaders(self, cap: float, random: np.random.Generator) -> Floats:
         return self._pool.leaders(cap, _log_uniform(random, COST_PER_DAY), len(FAMILY_SHARES))
 
-    def _draw_cap(self, random: np.random.Generator) -> float:
-        """Draw a flight time, more often where the front is steep."""
+    def _draw_days(self, random: np.random.Generator, count: int) -> Floats:
+        """Draw flight times, more often where the front is steep."""
         (shortest, longest), front = self._mission.days, self._pool.front()
-        days = np.concatenate([[shortest], front[:, 0], [longest]])
-        height = np.log(np.pad(front[:, 1], 1, "edge") + SMALL_DV)
+        days = np.concatenate([[shortest], front[:, 1], [longest]])
+        height = np.log(np.pad(front[:, -1], 1, "edge") + SMALL_DV)
         across = np.diff(days) / max(longest - shortest, 1.0)
         across[-1] /= 4  # beyond the front's end, there is little to be had
         way = np.cumsum([0.0, *np.hypot(across, np.diff(height) / max(np.ptp(height), 1.0))])
-        return float(np.interp(random.uniform(0, way[-1]), way, days))
+        return np.asarray(np.interp(random.uniform(0, way[-1], count), way, days))
 
     def _capped(self, cap: float) -> Mission:
         return self._mission.but(goal="dv", days=(self._mission.days[0], cap), leg_days=None)
@@ -116,6 +128,12 @@ def _step(mission: Mission, settings: dict[str, Any], start: Floats | None, deta
     if start is not None:
         settings["islands"], start = len(start), np.clip(start, problem.lower, problem.upper)
     return Step(problem, settings, start, detail)
+
+
+def _retime(points: Floats, days: Floats) -> None:
+    """Give points a flight time through their last leg, which alone moves no fly-by."""
+    longer = days - to_alphas(points)[:, 1]
+    points[:, -1] = np.maximum(points[:, -1] + longer, points[:, -1] / 2)
 
 
 def _log_uniform(random: np.random.Generator, ends: tuple[float, float]) -> float:

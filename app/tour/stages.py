@@ -31,7 +31,7 @@ INDIVIDUALS = 16 * 64
 MERGE_GENERATIONS = 50
 
 #: When each stage ends, as a share of a sequence's time. The merge and the fronts take the rest.
-SEARCH_ENDS, REFINEMENT_ENDS, SPREAD_ENDS = 0.25, 0.93, 0.99
+SEARCH_ENDS, REFINEMENT_ENDS, SPREAD_ENDS = 0.2, 0.95, 0.99
 
 
 async def run_tour(series: Series, plan: Plan) -> tuple[list[RunFront], RunFront]:

@@ -36,7 +36,8 @@ class CMAES:
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         self._evaluator, self._compiled = evaluator, evaluator.compiled()
-        self._shape = (evaluator.box, float(settings.step_size))
+        held = -1 if settings.hold is None else evaluator.spec.variables.index(settings.hold)
+        self._shape = (evaluator.box, float(settings.step_size), held)
         with compiling("CMA-ES"):
             rows = np.zeros((4, evaluator.spec.width))
             _evolve(np.zeros(4, np.uint64), rows, rows, 0, *self._shape, 0, np.zeros(1))
@@ -50,7 +51,7 @@ class CMAES:
             children, advanced = np.empty_like(rows), stream.copy()
             draws = sample(advanced, rows, memory, *self._shape, children)
             self._evaluator.fill_values(children)
-            adapt(rows, memory, children, draws)
+            adapt(rows, memory, children, draws, self._shape[2])
             stream[:] = advanced
         population.rerank()
         return most if self._compiled else 1
@@ -64,19 +65,26 @@ def _evolve(
     generations: int,
     box: Floats,
     first_step: float,
+    held: int,
     objective: int,
     parameters: Floats,
 ) -> None:
     children = np.empty((len(rows), rows.shape[1]))
     for _ in range(generations):
-        draws = sample(stream, rows, memory, box, first_step, children)
+        draws = sample(stream, rows, memory, box, first_step, held, children)
         call_objective(objective, children, box.shape[1], parameters)
-        adapt(rows, memory, children, draws)
+        adapt(rows, memory, children, draws, held)
 
 
 @kernel
 def sample(
-    stream: Words, rows: Floats, memory: Floats, box: Floats, first_step: float, children: Floats
+    stream: Words,
+    rows: Floats,
+    memory: Floats,
+    box: Floats,
+    first_step: float,
+    held: int,
+    children: Floats,
 ) -> Floats:
     """Fill the variables of `children`. Return z ~ N(0, I) and Lz, where C = LLᵀ, by gene."""
     size, n_var = len(rows), box.shape[1]
@@ -93,7 +101,7 @@ def sample(
             length = math.sqrt(abs(2.0 * math.log(2.0) * log2(normal[i])))
             normal[i], shaped[i] = length * cos_turns(shaped[i]), 0.0
         for k in range(j + 1):
-            weight, earlier = factor[j, k], draws[0, k]
+            weight, earlier = 0.0 if j == held else factor[j, k], draws[0, k]
             for i in range(size):
                 shaped[i] += weight * earlier[i]
         lower, upper, mean, sigma = box[0, j], box[1, j], memory[MEAN, j], memory[SIGMA, 0]
@@ -106,7 +114,7 @@ def sample(
 
 
 @kernel
-def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats) -> None:
+def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: int) -> None:
     """Move the distribution towards the better half of the children, and keep the best of them.
 
     The rates are the defaults of Hansen's tutorial (2016).
@@ -116,7 +124,8 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats) -> None
     rank_rows(children, n_var, int(np.int64(1)), rank, keys)  # a literal would compile it twice
     for i in range(size):
         keys[i] = rank[i]
-    order, parents = argsort(keys), size // 2
+    order, parents = np.empty(size, np.int64), size // 2
+    argsort(keys, order)
     _keep(rows, children, order[0], n_var)
 
     weights, total, squares = np.empty(parents), 0.0, 0.0
@@ -152,7 +161,9 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats) -> None
             weight, other = rank_mu * weights[i] / total * chosen[i, j], chosen[i]
             for k in range(j + 1):
                 row[k] += weight * other[k]
-        widest = max(widest, row[j])
+        widest = max(widest, 0.0 if j == held else row[j])
+    if held >= 0:  # it takes no steps, so its variance would fade away
+        memory[COVARIANCE + held, held] = 0.5 * widest
 
     usual = math.sqrt(n_var) * (1.0 - 1.0 / (4.0 * n_var) + 1.0 / (21.0 * n_var * n_var))
     damping = 1.0 + sigma_rate + 2.0 * max(0.0, math.sqrt((mass - 1.0) / (n_var + 1.0)) - 1.0)

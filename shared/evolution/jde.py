@@ -3,11 +3,11 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Words
+from skerry.shared.evolution.genes import CATEGORICAL, INTEGER
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.ranking import violation_of
 from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.evolution.survival import copy_row
-from skerry.shared.evolution.variation import CATEGORICAL, INTEGER
 from skerry.shared.intrinsics import call_objective
 from skerry.shared.jit import compiling, kernel, scalar
 from skerry.shared.problems.evaluator import Evaluator

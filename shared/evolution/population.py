@@ -6,7 +6,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.ranking import rank_rows
-from skerry.shared.evolution.survival import mark_best, survive
+from skerry.shared.evolution.survival import best_rows, survive
 from skerry.shared.runspec import ProblemSpec
 
 
@@ -42,6 +42,4 @@ class Population:
 
     def best(self, count: int) -> Floats:
         """Return copies of the first rows by rank, then crowding distance within the population."""
-        rank, crowding = np.empty_like(self.rank), np.empty_like(self.crowding)
-        rank_rows(self.rows, self.n_var, self.n_obj, rank, crowding)
-        return self.rows.compress(mark_best(rank, crowding, count), axis=0)
+        return best_rows(self.rows, self.n_var, self.n_obj, count)

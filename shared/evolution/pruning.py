@@ -10,8 +10,9 @@ the points that are closest to the true front.
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.intrinsics import bits_of
-from skerry.shared.jit import kernel, loop, step
+from skerry.shared.evolution.sorting import argsort
+from skerry.shared.intrinsics import bits_of, scratch, unsigned
+from skerry.shared.jit import kernel, loop, scalar, step
 
 #: The crowding distance of a point that has been pruned: below every real one.
 PRUNED = -1.0
@@ -19,18 +20,22 @@ PRUNED = -1.0
 #: This takes O(n²), so a larger front is cut in the textbook way. It must be a power of two.
 MOST_POINTS = 512
 
-#: In place of a point's nearest: it has yet to be found, or it is not to be looked for.
-UNKNOWN, NOBODY = -1, -2
+
+#: In place of a point's nearest: it is an end of the front, or has gone.
+NOBODY = -1
+#: A `queue` holds the bits of each distance, or this. The bits of a float that is not negative rise
+#: with it, and a minimum of integers vectorises.
+_GONE = 0x7FFFFFFFFFFFFFFF
 
 
 @step
 def last_front(rank: Ints, wanted: int) -> tuple[int, int]:
     """Return the rank that the best `wanted` reach down to, and how many of that rank they hold."""
-    sizes = np.empty(len(rank), np.int64)
+    sizes = scratch(len(rank), np.int64)
     for i in range(len(rank)):
         sizes[i] = 0
     for i in range(len(rank)):
-        sizes[rank[i]] += 1
+        sizes[unsigned(rank[i])] += 1
     last = 0
     while sizes[last] < wanted:
         wanted -= sizes[last]
@@ -42,60 +47,144 @@ def last_front(rank: Ints, wanted: int) -> tuple[int, int]:
 def prune_last_front(values: Floats, n_obj: int, rank: Ints, crowding: Floats, wanted: int) -> None:
     """Rewrite `crowding` in the last front: `PRUNED` for who must go, up to date for the rest."""
     last, room = last_front(rank, wanted)
-    members = np.empty(len(rank) + 1, np.int64)
+    members = scratch(len(rank) + 1, np.int64)
     size, has_ends = 0, False
     for i in range(len(rank)):
-        members[size] = i
+        members[unsigned(size)] = i
         size += rank[i] == last
         has_ends |= (rank[i] == last) & (crowding[i] == np.inf)
     if size == room or size > MOST_POINTS or not has_ends:  # infeasible points have no ends
         return
-
-    position, distance = np.empty((n_obj, size)), np.empty(size)
-    nearest, gaps, absent = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    position, distance = scratch((n_obj, size), np.float64), scratch(size, np.float64)
+    queue, nearest = scratch(size, np.int64), scratch(size, np.int64)
+    _scale(values, members, position, nearest)
+    if n_obj == 2:
+        order, links = scratch(size, np.int64), scratch((2, size), np.int64)
+        argsort(position[0], order)
+        _prune_chain(position, order, room, nearest, links, queue, distance)
+    else:
+        _prune_cloud(position, room, nearest, scratch((3, size), np.float64), queue, distance)
     for i in range(size):
-        distance[i], nearest[i], absent[i] = np.inf, UNKNOWN, 0.0
-    for k in range(n_obj):
-        low = high = 0
-        for i in range(size):
-            position[k, i] = 0.5 * values[members[i], k]
-            low = i if position[k, i] < position[k, low] else low
-            high = i if position[k, i] > position[k, high] else high
-        extent = position[k, high] - position[k, low]
-        if extent > 0.0:  # each objective counts the same, and its ends stay longest
-            nearest[low] = nearest[high] = NOBODY
-            for i in range(size):
-                position[k, i] /= extent
-
-    gone = UNKNOWN
-    for left in range(size, room - 1, -1):
-        for i in range(size):
-            if nearest[i] == gone:
-                distance[i], nearest[i] = _nearest(position, absent, i, gaps)
-        if left > room:
-            least = np.inf
-            for i in range(size):
-                if distance[i] <= least:
-                    gone, least = i, distance[i]
-            distance[gone], nearest[gone], absent[gone] = np.nan, NOBODY, np.inf
-    for i in range(size):
-        crowding[members[i]] = PRUNED if absent[i] else distance[i]
+        crowding[unsigned(members[i])] = PRUNED if queue[i] == _GONE else distance[i]
 
 
 @loop
-def _nearest(position: Floats, absent: Floats, i: int, gaps: Floats) -> tuple[float, int]:
+def _scale(values: Floats, members: Ints, position: Floats, nearest: Ints) -> None:
+    """Make each objective count the same, and mark its ends, which stay longest."""
+    n_obj, size = position.shape
+    for i in range(size):
+        nearest[i] = i
+    for k in range(n_obj):
+        low = high = 0
+        least, most = np.inf, -np.inf
+        for i in range(size):
+            value = position[k, i] = 0.5 * values[unsigned(members[i]), k]
+            low, least = (i, value) if value < least else (low, least)
+            high, most = (i, value) if value > most else (high, most)
+        if most > least:
+            nearest[low] = nearest[high] = NOBODY
+            for i in range(size):
+                position[k, i] /= most - least
+
+
+@loop
+def _prune_chain(
+    position: Floats,
+    order: Ints,
+    room: int,
+    nearest: Ints,
+    links: Ints,
+    queue: Ints,
+    distance: Floats,
+) -> None:
+    """With two objectives the front is a chain, and a point's nearest is one of its neighbours."""
+    size, before, after = len(order), links[0], links[1]
+    for place in range(size):
+        before[unsigned(order[place])] = order[place - 1] if place > 0 else NOBODY
+        after[unsigned(order[place])] = order[place + 1] if place + 1 < size else NOBODY
+    for i in range(size):
+        _measure_link(position, i, nearest, links, queue, distance)
+    for _ in range(size - room):
+        gone = _most_crowded(queue)
+        left, right, queue[gone] = before[gone], after[gone], _GONE
+        if left != NOBODY:
+            after[left] = right
+            _measure_link(position, left, nearest, links, queue, distance)
+        if right != NOBODY:
+            before[right] = left
+            _measure_link(position, right, nearest, links, queue, distance)
+
+
+@scalar
+def _measure_link(
+    position: Floats, i: int, nearest: Ints, links: Ints, queue: Ints, distance: Floats
+) -> None:
+    own = unsigned(i)
+    left, right, gap = links[0, own], links[1, own], np.inf
+    if nearest[own] != NOBODY:
+        if left != NOBODY:
+            gap = position[1, unsigned(left)] - position[1, own]
+        if right != NOBODY:
+            gap = min(gap, position[0, unsigned(right)] - position[0, own])
+    distance[own], queue[own] = gap * gap, bits_of(gap * gap)
+
+
+@loop
+def _prune_cloud(
+    position: Floats, room: int, nearest: Ints, work: Floats, queue: Ints, distance: Floats
+) -> None:
+    """A removal only ever widens distances, so a stale one is measured again when it is next."""
+    size, absent = len(queue), work[0]
+    for i in range(size):
+        absent[i], distance[i] = 0.0, np.inf
+    for i in range(size):
+        if nearest[i] != NOBODY:
+            distance[i], nearest[i] = _nearest(position, absent, i, work)
+        queue[i] = bits_of(distance[i])
+    left = size
+    while left > room:
+        i = _most_crowded(queue)
+        if nearest[i] != NOBODY and absent[nearest[i]]:
+            distance[i], nearest[i] = _nearest(position, absent, i, work)
+            queue[i] = bits_of(distance[i])
+        else:
+            absent[i], queue[i], nearest[i], left = np.inf, _GONE, NOBODY, left - 1
+    for i in range(size):
+        if nearest[i] != NOBODY and absent[nearest[i]]:
+            distance[i], nearest[i] = _nearest(position, absent, i, work)
+
+
+@loop
+def _nearest(position: Floats, absent: Floats, i: int, work: Floats) -> tuple[float, int]:
     """Return the least squared amount by which another point is worse than i, and that point."""
-    for j in range(len(gaps)):
-        gaps[j] = absent[j]
-    gaps[i] = np.inf
-    for k in range(len(position)):
-        column, own = position[k], position[k, i]
+    gaps, found, last, least = work[1], work[2], len(position) - 1, _GONE
+    absent[i], so_far = np.inf, absent
+    for k in range(last - 2):  # all but three objectives, which the next loop takes at once
+        own = position[k, i]
         for j in range(len(gaps)):
-            worse = column[j] - own if column[j] > own else 0.0
-            gaps[j] += worse * worse
-    # The bits of a float that is not negative rise with it, and a minimum of integers vectorises.
-    least = bits_of(np.inf) + (MOST_POINTS - 1)
+            gaps[j] = so_far[j] + _worse(position[k, j], own)
+        so_far = gaps
+    first, second, third = position[max(0, last - 2)], position[max(0, last - 1)], position[last]
+    a, b, c = first[i], second[i], third[i]
     for j in range(len(gaps)):
-        least = min(least, (bits_of(gaps[j]) & -MOST_POINTS) | j)
-    nearest = least & (MOST_POINTS - 1)
-    return gaps[nearest], nearest
+        gap = so_far[j] + _worse(first[j], a) + _worse(second[j], b) + _worse(third[j], c)
+        found[j], least = gap, min(least, (bits_of(gap) & -MOST_POINTS) | j)
+    absent[i], j = 0.0, least & (MOST_POINTS - 1)
+    return found[j], NOBODY if absent[j] or j == i else j
+
+
+@scalar
+def _worse(theirs: float, own: float) -> float:
+    excess = theirs - own
+    return excess * (excess if excess > 0.0 else 0.0)
+
+
+@scalar
+def _most_crowded(queue: Ints) -> int:
+    """Return the last of the points with the least distance."""
+    least, point = _GONE, 0
+    for i in range(len(queue)):
+        least = min(least, queue[i])
+    for i in range(len(queue)):
+        point = max(point, i if queue[i] == least else 0)
+    return point

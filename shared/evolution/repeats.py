@@ -4,22 +4,27 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.evolution.survival import copy_row
-from skerry.shared.intrinsics import bits_of
-from skerry.shared.jit import kernel, loop, step
+from skerry.shared.intrinsics import bits_of, scratch
+from skerry.shared.jit import kernel, scalar
+
+_LOW = 0xFFFFFFFF
 
 
-@step
-def empty_table(count: int) -> Ints:
+@scalar
+def table_size(count: int) -> int:
     n_slots = 4
     while n_slots < 2 * count:
         n_slots *= 2
-    table = np.empty(n_slots, np.int64)
-    for slot in range(n_slots):
+    return n_slots
+
+
+@scalar
+def clear(table: Ints) -> None:
+    for slot in range(len(table)):
         table[slot] = -1
-    return table
 
 
-@loop
+@scalar
 def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) -> bool:
     """Return whether the table has a row like row i, counting on from `rows` into `newcomers`.
 
@@ -30,7 +35,7 @@ def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) 
     key = 0
     for j in range(n_var):
         bits = bits_of(row[j] + 0.0)  # −0 becomes 0
-        key += (bits ^ (bits >> 32)) * (2 * j + 1)
+        key += ((bits ^ (bits >> 32)) & _LOW) * ((2 * j + 1) & _LOW)  # 32 bits each vectorise
     slot = (((key ^ (key >> 32)) * 0x2545F4914F6CDD1D) >> 32) & last_slot
     while table[slot] >= 0:
         other = rows[table[slot]] if table[slot] < size else newcomers[table[slot] - size]
@@ -47,7 +52,8 @@ def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) 
 @kernel
 def strangers(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
     """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
-    table = empty_table(len(rows) + len(newcomers))
+    table = scratch(table_size(len(rows) + len(newcomers)), np.int64)
+    clear(table)
     kept = np.empty((len(newcomers), rows.shape[1]))
     n_kept = 0
     for i in range(len(rows) + len(newcomers)):

@@ -3,94 +3,127 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.jit import step
+from skerry.shared.intrinsics import bits_of, lowest_bit, scratch, unsigned
+from skerry.shared.jit import loop, scalar, step
 
 BLOCK = 32
 
 
 @step
-def argsort(keys: Floats) -> Ints:
-    """Return the indices that sort `keys`, equal keys in their own order.
+def argsort(keys: Floats, order: Ints) -> None:
+    """Fill `order` with the indices that sort `keys`, equal keys in their own order.
 
     A comparison sort of random keys spends most of its time on mispredicted branches. Here a
     key's place in its block is a count of smaller keys, which vectorises, and blocks are merged
     with conditional moves.
     """
     count = len(keys)
-    order, spare_order = np.empty(count, np.int64), np.empty(count, np.int64)
-    placed, spare = np.empty(count), np.empty(count)
-    block = np.empty(BLOCK)
+    block, spare_order = scratch(BLOCK, np.float64), scratch(count, np.int64)
+    _sort(keys, block, order, spare_order, scratch(count, np.int64), scratch(count, np.int64))
+
+
+@loop
+def _sort(
+    keys: Floats, block: Floats, order: Ints, spare_order: Ints, placed: Ints, spare: Ints
+) -> None:
+    count, width = len(keys), BLOCK
+    while width < count:  # so that the last merge ends in the caller's array
+        order, spare_order, width = spare_order, order, 2 * width
     for start in range(0, count, BLOCK):
-        size = min(BLOCK, count - start)
-        for i in range(BLOCK):
-            block[i] = keys[start + i] if i < size else np.inf
-        for i in range(size):
-            order[start + i] = -1
-        for i in range(size):
-            key, smaller = block[i], 0
-            for j in range(BLOCK):
-                smaller += block[j] < key
-            place = start + smaller
-            while order[place] >= 0:  # an equal key came first
-                place += 1
-            order[place], placed[place] = start + i, key
+        _sort_block(keys[start : start + BLOCK], start, block, order[start:], placed[start:])
     width = BLOCK
     while width < count:
         for start in range(0, count, 2 * width):
             middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
-            for place in range(start, end):
-                from_left = right == end or (left < middle and placed[left] <= placed[right])
-                source = left if from_left else right
-                spare[place], spare_order[place] = placed[source], order[source]
-                left += from_left
-                right += not from_left
-        placed, spare = spare, placed
-        order, spare_order = spare_order, order
-        width *= 2
-    return order
+            _merge(placed, order, start, middle, end, spare, spare_order)
+        placed, spare, order, spare_order, width = spare, placed, spare_order, order, 2 * width
+
+
+@scalar
+def _sort_block(keys: Floats, start: int, block: Floats, order: Ints, placed: Ints) -> None:
+    """`placed` gets the keys as integers in the same order, which compare sooner than floats."""
+    for i in range(BLOCK):
+        block[i] = keys[i] if i < len(keys) else np.inf
+    taken = 0
+    for i in range(len(keys)):
+        key, smaller = block[i], 0
+        for j in range(BLOCK):
+            smaller += block[j] < key
+        place = unsigned(smaller + lowest_bit(~(taken >> smaller)))  # behind any equal keys
+        taken |= 1 << int(np.int64(place))
+        bits = bits_of(key + 0.0)  # −0 becomes 0
+        order[place], placed[place] = start + i, bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+
+
+@scalar
+def _merge(
+    keys: Ints, order: Ints, start: int, middle: int, end: int, merged: Ints, merged_order: Ints
+) -> None:
+    """Merge two runs, of which the second is no longer. It works from both ends at once, since
+    each step has to wait for the one before. Neither end can run out within the shorter length.
+    """
+    left, right, last_left, last_right = start, middle, middle - 1, end - 1
+    for k in range(end - middle):
+        from_left = int(keys[unsigned(left)] <= keys[unsigned(right)])
+        source, place = unsigned(right + (-from_left & (left - right))), unsigned(start + k)
+        merged[place], merged_order[place] = keys[source], order[source]
+        left, right = left + from_left, right + 1 - from_left
+        from_left = int(keys[unsigned(last_left)] > keys[unsigned(last_right)])
+        source = unsigned(last_right + (-from_left & (last_left - last_right)))
+        place = unsigned(end - 1 - k)
+        merged[place], merged_order[place] = keys[source], order[source]
+        last_left, last_right = last_left - from_left, last_right - 1 + from_left
+    for place in range(start + end - middle, middle):
+        takes_left = right > last_right or (left <= last_left and keys[left] <= keys[right])
+        source = unsigned(left if takes_left else right)
+        merged[place], merged_order[place] = keys[source], order[source]
+        left, right = left + takes_left, right + (not takes_left)
 
 
 @step
-def lexsort(columns: Floats) -> Ints:
-    """Return the indices that sort points by their first value, then their second, and so on.
+def lexsort(columns: Floats, order: Ints) -> None:
+    """Fill `order` with the indices that sort points by their first value, then their second, …
 
     `columns` has one row per objective and one column per point.
     """
-    order = argsort(columns[0])
+    argsort(columns[0], order)
     count = len(order)
     start = 0
     while start < count:
-        end = start + 1
-        while end < count and columns[0, order[end]] == columns[0, order[start]]:
+        end, first = start + 1, columns[0, unsigned(order[start])]
+        while end < count and columns[0, unsigned(order[end])] == first:
             end += 1
-        if end - start > 1:
+        if end - start > BLOCK:
             _sort_ties(columns, order[start:end])
+        elif end - start > 1:
+            _insert_ties(columns, order, start, end)
         start = end
-    return order
+
+
+@scalar
+def _insert_ties(columns: Floats, order: Ints, start: int, end: int) -> None:
+    """Sort a few points whose first values are equal by their others. It is mostly a pair."""
+    for i in range(start + 1, end):
+        point, place = order[i], i
+        while place > start:
+            other, k = order[place - 1], 0
+            while k + 1 < len(columns) and columns[k, other] == columns[k, point]:
+                k += 1
+            if columns[k, other] <= columns[k, point]:
+                break
+            order[place] = other
+            place -= 1
+        order[place] = point
 
 
 @step
 def _sort_ties(columns: Floats, tied: Ints) -> None:
-    """Sort points whose first values are equal by their other values, in place."""
-    if len(tied) <= BLOCK:  # nearly always a pair: insertion needs no allocation
-        for i in range(1, len(tied)):
-            point, place = tied[i], i
-            while place > 0:
-                other, k = tied[place - 1], 0
-                while k + 1 < len(columns) and columns[k, other] == columns[k, point]:
-                    k += 1
-                if columns[k, other] <= columns[k, point]:
-                    break
-                tied[place] = other
-                place -= 1
-            tied[place] = point
-        return
-    keys = np.empty(len(tied))
+    """Sort many points whose first values are equal by their others, in place."""
+    keys, order = scratch(len(tied), np.float64), scratch(len(tied), np.int64)
     for k in range(len(columns) - 1, 0, -1):
         for i in range(len(tied)):
             keys[i] = columns[k, tied[i]]
-        order = argsort(keys)
+        argsort(keys, order)
         for i in range(len(tied)):
             order[i] = tied[order[i]]
         for i in range(len(tied)):

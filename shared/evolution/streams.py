@@ -3,9 +3,12 @@
 The four words of state go into a checkpoint, so a resumed island draws what it would have drawn.
 """
 
+from typing import Any
+
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.intrinsics import from_bits, unsigned
 from skerry.shared.jit import kernel, loop, scalar
 
 
@@ -16,21 +19,30 @@ def island_stream(seed: int, island: int) -> Words:
 
 
 @scalar
+def advance(state: Any) -> tuple[int, Any]:
+    """Return 64 random bits as a signed integer, and the four words of the next state."""
+    a, b, c, counter = state
+    word = a + b + counter
+    turned = (c << np.uint64(24)) | (c >> np.uint64(40))
+    later = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + word, counter + np.uint64(1)
+    return int(np.int64(word)), later
+
+
+@scalar
 def next_word(stream: Words) -> int:
     """Draw 64 random bits, as a signed integer."""
-    a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
-    word = a + b + counter
-    stream[0] = b ^ (b >> np.uint64(11))
-    stream[1] = c + (c << np.uint64(3))
-    stream[2] = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
-    stream[3] = counter + np.uint64(1)
-    return int(np.int64(word))
+    word, state = advance((stream[0], stream[1], stream[2], stream[3]))
+    stream[0], stream[1], stream[2], stream[3] = state
+    return word
 
 
 @scalar
 def unit_of(word: int) -> float:
-    """Turn the highest 52 bits of a word into a number strictly between 0 and 1."""
-    return (((word >> 12) & 0xFFFFFFFFFFFFF) + 0.5) * 2.0**-52
+    """Turn the highest 52 bits of a word into a number strictly between 0 and 1.
+
+    They become the fraction of a float from 1 to 2, since converting an integer does not vectorise.
+    """
+    return from_bits(((word >> 12) & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000) - (1.0 - 2.0**-53)
 
 
 @scalar
@@ -43,7 +55,7 @@ def next_below(stream: Words, limit: int) -> int:
 def shuffle_into(stream: Words, order: Ints) -> None:
     """Fill `order` with a random permutation of its indices (inside-out Fisher–Yates)."""
     for i in range(len(order)):
-        j = next_below(stream, i + 1)
+        j = unsigned(next_below(stream, i + 1))
         order[i] = order[j]
         order[j] = i
 

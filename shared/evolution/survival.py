@@ -3,34 +3,51 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.evolution.pruning import last_front, prune_last_front
+from skerry.shared.evolution.pruning import PRUNED, last_front, prune_last_front
 from skerry.shared.evolution.ranking import rank_rows
 from skerry.shared.evolution.sorting import argsort
-from skerry.shared.jit import kernel, scalar
+from skerry.shared.intrinsics import copy_numbers, scratch, unsigned
+from skerry.shared.jit import kernel, scalar, step
 
 
 @scalar
 def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
-    """Copy a row. A plain loop compiles faster, and runs faster, than slice assignment."""
-    for k in range(source.shape[1]):
-        target[j, k] = source[i, k]
+    """Copy a row. Slice assignment would compile slowly, and run slowly too."""
+    copy_numbers(source[unsigned(i)], target[unsigned(j)])
 
 
 @kernel
-def mark_best(rank: Ints, crowding: Floats, wanted: int) -> Ints:
-    """Return 1 for each of the first `wanted` by rank, then crowding distance, then position."""
+def best_rows(rows: Floats, n_var: int, n_obj: int, count: int) -> Floats:
+    """Return copies of the first rows by rank, then crowding distance among the rows."""
+    rank, crowding = scratch(len(rows), np.int64), scratch(len(rows), np.float64)
+    chosen, best = scratch(len(rows), np.int64), np.empty((count, rows.shape[1]))
+    rank_rows(rows, n_var, n_obj, rank, crowding)
+    _mark_best(rank, crowding, count, chosen)
+    n_copied = 0
+    for i in range(len(rows)):
+        if chosen[i]:
+            copy_row(rows, i, best, n_copied)
+            n_copied += 1
+    return best
+
+
+@step
+def _mark_best(rank: Ints, crowding: Floats, wanted: int, chosen: Ints) -> None:
+    """Mark with 1 each of the first `wanted` by rank, then crowding distance, then position."""
     count = len(rank)
-    chosen = np.empty(count, np.int64)
     last, wanted = last_front(rank, wanted)
-    members, keys = np.empty(count + 1, np.int64), np.empty(count + 1)
+    members, keys = scratch(count + 1, np.int64), scratch(count + 1, np.float64)
     size = 0
     for i in range(count):
-        chosen[i] = rank[i] < last
-        members[size], keys[size] = i, -crowding[i]
-        size += rank[i] == last
-    for i in argsort(keys[:size])[:wanted]:
-        chosen[members[i]] = 1
-    return chosen
+        is_candidate = (rank[i] == last) & (crowding[i] != PRUNED)
+        chosen[i] = (rank[i] < last) | is_candidate
+        members[unsigned(size)], keys[unsigned(size)] = i, -crowding[i]
+        size += is_candidate
+    if size > wanted:
+        order = scratch(size, np.int64)
+        argsort(keys[:size], order)
+        for place in range(wanted, size):
+            chosen[unsigned(members[unsigned(order[unsigned(place)])])] = 0
 
 
 @kernel
@@ -49,27 +66,28 @@ def survive(
     A newcomer that stays takes the place of a row that goes, so few rows move.
     """
     size, total = len(rows), len(rows) + len(newcomers)
-    values = np.empty((total, rows.shape[1] - n_var))
+    values = scratch((total, rows.shape[1] - n_var), np.float64)
     for k in range(values.shape[1]):
         for i in range(size):
-            values[i, k] = rows[i, n_var + k]
-        for i in range(size, total):
-            values[i, k] = newcomers[i - size, n_var + k]
-    joint_rank, joint_crowding = np.empty(total, np.int64), np.empty(total)
+            values[i, k] = rows[i, unsigned(n_var + k)]
+        for i in range(len(newcomers)):
+            values[unsigned(size + i), k] = newcomers[i, unsigned(n_var + k)]
+    joint_rank, joint_crowding = scratch(total, np.int64), scratch(total, np.float64)
     no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
     rank_rows(values, no_variables, n_obj, joint_rank, joint_crowding)
     if prune:
         prune_last_front(values, n_obj, joint_rank, joint_crowding, size)
-    stays = mark_best(joint_rank, joint_crowding, size)
+    stays = scratch(total, np.int64)
+    _mark_best(joint_rank, joint_crowding, size, stays)
 
-    leaving, arriving = np.empty(total, np.int64), np.empty(total, np.int64)
+    leaving, arriving = scratch(total, np.int64), scratch(total, np.int64)
     n_leaving = n_arriving = 0
     for i in range(size):
         rank[i], crowding[i] = joint_rank[i], joint_crowding[i]
-        leaving[n_leaving] = i
+        leaving[unsigned(n_leaving)] = i
         n_leaving += 1 - stays[i]
     for i in range(size, total):
-        arriving[n_arriving] = i
+        arriving[unsigned(n_arriving)] = i
         n_arriving += stays[i]
     for k in range(n_arriving):
         place, i = leaving[k], arriving[k]

@@ -11,8 +11,9 @@ import numba
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.jit import kernel, loop, step
-from skerry.shared.vectormath import cos_turns
+from skerry.shared.intrinsics import STACK_NUMBERS, scratch
+from skerry.shared.jit import kernel, loop, step, summing
+from skerry.shared.vectormath import cos_turns, sin_quarter, whole_power
 
 # `parameters` is (suite, number).
 ZDT = 0
@@ -20,9 +21,9 @@ ZDT = 0
 
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
     """Fill in the objectives of a matrix of rows: see `OBJECTIVE_SIGNATURE`."""
-    matrix = numba.carray(rows, (count, width))
+    matrix, excess = numba.carray(rows, (count, width)), scratch(count, np.float64)
     suite, number = int(parameters[0]), int(parameters[1])
-    excess = distances(matrix, n_var, suite, number)
+    _distances(matrix, n_var, suite, number, excess)
     if suite == ZDT:
         _zdt_shape(matrix, n_var, number, excess)
     else:
@@ -30,55 +31,81 @@ def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) ->
 
 
 @kernel
-def distances(rows: Floats, n_var: int, suite: int, number: int) -> Floats:
-    """Return g(x) − g(x*) for each row: how far it is from the Pareto set."""
-    first = 1 if suite == ZDT else rows.shape[1] - n_var - 1
-    n_terms = n_var - first
-    excess = np.empty(len(rows))
-    if suite == ZDT and number == 4:
-        _sum_rastrigin(rows, first, n_var, 0.0, 2.0, 10.0, excess)
-    elif suite != ZDT and (number == 1 or number == 3):
-        _sum_rastrigin(rows, first, n_var, 0.5, 10.0, 1.0, excess)
-        for i in range(len(rows)):
-            excess[i] *= 100.0
-    else:
-        for i in range(len(rows)):
-            tail, total = rows[i, first:n_var], 0.0
-            if suite == ZDT or number == 7:
-                for j in range(n_terms):
-                    total += tail[j]
-                mean = total / n_terms
-                total = 9.0 * (math.sqrt(math.sqrt(mean)) if number == 6 else mean)
-            elif number == 6:
-                for j in range(n_terms):
-                    total += tail[j] ** 0.1
-            else:
-                for j in range(n_terms):
-                    total += (tail[j] - 0.5) * (tail[j] - 0.5)
-            excess[i] = total
-    return excess
+def mean_distance(rows: Floats, n_var: int, suite: int, number: int) -> float:
+    """Return Υ."""
+    excess, total = scratch(len(rows), np.float64), 0.0
+    _distances(rows, n_var, suite, number, excess)
+    for i in range(len(rows)):
+        total += excess[i]
+    return total / len(rows)
 
 
 @step
-def _sum_rastrigin(
-    rows: Floats, first: int, end: int, centre: float, waves: float, depth: float, sums: Floats
-) -> None:
-    """Σ d² + depth · (1 − cos(2π · waves · d)) with d = x − centre, over columns first … end − 1.
+def _distances(rows: Floats, n_var: int, suite: int, number: int, excess: Floats) -> None:
+    """Fill in g(x) − g(x*) for each row: how far it is from the Pareto set."""
+    first = 1 if suite == ZDT else rows.shape[1] - n_var - 1
+    n_terms = n_var - first
+    if number == 4 if suite == ZDT else number in (1, 3):
+        # The terms of several rows form one flat vector, however short a row is.
+        centre, waves, depth, factor = (
+            (0.0, 2.0, 10.0, 1.0) if suite == ZDT else (0.5, 10.0, 1.0, 100.0)
+        )
+        at_once = max(1, STACK_NUMBERS // n_terms)
+        flat = scratch(at_once * n_terms, np.float64)
+        for start in range(0, len(rows), at_once):
+            _rastrigin(rows[start : start + at_once], first, n_var, centre, waves, depth, flat)
+            _sum_parts(flat, n_terms, factor, excess[start : start + at_once])
+    elif suite == ZDT or number == 7:
+        _sum_genes(rows, first, n_var, excess)
+        for i in range(len(rows)):
+            mean = excess[i] / n_terms
+            excess[i] = 9.0 * (math.sqrt(math.sqrt(mean)) if number == 6 else mean)
+    elif number == 6:
+        for i in range(len(rows)):
+            excess[i] = 0.0
+            for j in range(first, n_var):
+                excess[i] += rows[i, j] ** 0.1
+    else:
+        _sum_squares(rows, first, n_var, excess)
 
-    The terms of all rows form one flat vector, however short a row is.
-    """
-    terms = np.empty((len(rows), end - first))
+
+@loop
+def _rastrigin(
+    rows: Floats, first: int, end: int, centre: float, waves: float, depth: float, terms: Floats
+) -> None:
+    """d² + depth · (1 − cos(2π · waves · d)) with d = x − centre, for columns first … end − 1."""
     for i in range(len(rows)):
-        tail = rows[i, first:end]
+        tail, own = rows[i, first:end], terms[i * (end - first) :]
         for j in range(len(tail)):
-            terms[i, j] = tail[j] - centre
-    flat = terms.reshape(terms.size)
-    for k in range(len(flat)):
-        flat[k] = flat[k] * flat[k] + depth * (1.0 - cos_turns(waves * flat[k]))
+            own[j] = tail[j] - centre
+    for k in range(len(rows) * (end - first)):
+        terms[k] = terms[k] * terms[k] + depth * (1.0 - cos_turns(waves * terms[k]))
+
+
+@summing
+def _sum_parts(terms: Floats, n_terms: int, factor: float, sums: Floats) -> None:
+    for i in range(len(sums)):
+        own, total = terms[i * n_terms :], 0.0
+        for j in range(n_terms):
+            total += own[j]
+        sums[i] = factor * total
+
+
+@summing
+def _sum_genes(rows: Floats, first: int, end: int, sums: Floats) -> None:
     for i in range(len(rows)):
-        total = 0.0
-        for j in range(end - first):
-            total += terms[i, j]
+        tail, total = rows[i, first:end], 0.0
+        for j in range(len(tail)):
+            total += tail[j]
+        sums[i] = total
+
+
+@summing
+def _sum_squares(rows: Floats, first: int, end: int, sums: Floats) -> None:
+    for i in range(len(rows)):
+        tail, total = rows[i, first:end], 0.0
+        for j in range(len(tail)):
+            total += (tail[j] - 0.5) * (tail[j] - 0.5)
         sums[i] = total
 
 
@@ -112,9 +139,9 @@ def _dtlz_shape(rows: Floats, n_var: int, number: int, excess: Floats) -> None:
         for j in range(n_obj - 1):
             x = rows[i, j]
             if number == 4:
-                x = x**100.0
+                x = whole_power(whole_power(x, 10), 10)
             elif number >= 5 and j > 0:
                 x = (1.0 + 2.0 * g * x) / (2.0 * (1.0 + g))
-            f[n_obj - 1 - j] = left * (1.0 - x if number == 1 else math.sin(0.5 * math.pi * x))
-            left *= x if number == 1 else math.cos(0.5 * math.pi * x)
+            f[n_obj - 1 - j] = left * (1.0 - x if number == 1 else sin_quarter(0.25 * x))
+            left *= x if number == 1 else sin_quarter(0.25 - 0.25 * x)
         f[0] = left

@@ -96,16 +96,16 @@ class _BenchmarkEvaluator(CompiledEvaluator):
         return CompiledObjective(_kernels()[0].address, self._parameters)
 
     def measure(self, rows: Floats) -> float:
-        return float(_kernels()[1](rows, self.spec.n_var, *self._which).sum()) / len(rows)
+        return float(_kernels()[1](rows, self.spec.n_var, *self._which))
 
 
 @cache
 def _kernels() -> tuple[Any, Any]:
-    """Load the compiled objective and distance function, which serve all twelve problems."""
+    """Load the compiled objective and Υ, which serve all twelve problems."""
     from skerry.shared.intrinsics import OBJECTIVE_SIGNATURE
     from skerry.shared.jit import compile_to_address, compiling
-    from skerry.shared.problems.benchmark_kernels import distances, objective
+    from skerry.shared.problems.benchmark_kernels import mean_distance, objective
 
     with compiling("benchmark"):
-        distances(np.zeros((1, 4)), 2, 0, 1)
-        return compile_to_address(objective, OBJECTIVE_SIGNATURE), distances
+        mean_distance(np.zeros((1, 4)), 2, 0, 1)
+        return compile_to_address(objective, OBJECTIVE_SIGNATURE), mean_distance

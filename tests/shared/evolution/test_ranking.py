@@ -1,12 +1,13 @@
 import math
 
+import moocore
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from skerry.shared.evolution.ranking import rank_rows
+from skerry.shared.evolution.ranking import MOST_FOR_BITSETS, rank_rows
 from support import reference
 
 AWKWARD = [0.0, -0.0, 1.0, 2.0, 3.0, -1.0, 1e308, -1e308, math.inf, -math.inf, math.nan]
@@ -37,6 +38,19 @@ def test_ties_infinities_and_constraints_rank_as_the_reference(data, count, n_ob
 def test_sets_beyond_one_block_rank_as_the_reference(count, n_obj, levels):
     values = np.random.default_rng(count).integers(0, levels, (count, n_obj)).astype(float)
     assert_as_reference(values, n_obj)
+
+
+@pytest.mark.parametrize("levels", [5, 40, 10**9])
+@pytest.mark.parametrize("flatness", [0, 0.9, 1])
+def test_a_large_set_of_three_objectives_has_the_fronts_that_moocore_finds(levels, flatness):
+    values = np.random.default_rng(levels).integers(0, levels, (3000, 3)).astype(float)
+    values[:, 2] = np.rint((1 - flatness) * values[:, 2] - flatness * values[:, 1])
+    expected = moocore.pareto_rank(values)
+    assert ranked(values, 3)[0] == (expected - expected.min()).tolist()
+
+
+def test_staircases_rank_as_the_reference():
+    assert_as_reference(np.random.default_rng(0).integers(0, 30, (MOST_FOR_BITSETS + 9, 3)), 3)
 
 
 def test_a_chain_of_dominance_has_a_front_for_each_point():
