@@ -11,12 +11,17 @@ from typing import IO, TextIO
 from skerry.shared.errors import InputError, SkerryError
 
 
-@contextmanager
-def replacing(output: str) -> Iterator[IO[bytes]]:
-    """Yield a file that takes the place of `output` only once it is complete."""
+def check_writable(output: str) -> Path:
     path = Path(output)
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
+    return path
+
+
+@contextmanager
+def replacing(output: str) -> Iterator[IO[bytes]]:
+    """Yield a file that takes the place of `output` only once it is complete."""
+    path = check_writable(output)
     in_place = os.path.exists(path) and (path.is_symlink() or not path.is_file())
     draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
     try:

@@ -56,6 +56,7 @@ class StoredRun:
     start: bytes = b""
     code: bytes | None = None
     front: FrontPoints = field(default_factory=FrontPoints)
+    contributions: dict[str, int] = field(default_factory=dict)  # evaluations, by worker
 
     @classmethod
     def new(
@@ -99,6 +100,7 @@ class RunChange:
     candidates: list[Candidates]
     awake: int  # islands
     front_evaluations: int  # the front knows of the run's work up to here
+    contributions: dict[str, int]  # the new totals of the workers that have given more
     # The recorder works these out.
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)
@@ -110,3 +112,26 @@ class RunChange:
 class Changes:
     runs: list[RunChange]
     workers: list[WorkerStatus]
+
+
+class Trial(NamedTuple):
+    """One repetition of a cell of a study."""
+
+    cell: str
+    seed: int
+    problem: str
+    islands: int
+    population: int
+    setup: str
+    settings: str  # JSON
+
+
+class Outcome(msgspec.Struct):
+    """What a trial came to. docs/study.md describes the fields."""
+
+    reached: bool
+    generations: int
+    evaluations: int
+    seconds: float
+    spread: float | None
+    breadth: float | None

@@ -15,7 +15,7 @@ from skerry.server.records import (
     StoredRun,
     described,
 )
-from skerry.server.worker_state import Seat, WorkerState
+from skerry.server.worker_state import Contributions, Seat, WorkerState
 from skerry.shared import limits
 from skerry.shared.control import RunStatus, State
 from skerry.shared.messages import Checkpoint, Holding, Lease, MigrantList, Report, Tally
@@ -93,6 +93,7 @@ class RunState:
         self.first_failure = None if is_void else stored.status.first_failure
         self.evaluations = sum(record.tally.evaluations for record in stored.islands)
         self._front_evaluations = self.evaluations
+        self._contributions = Contributions(stored.contributions)
         by_workers = sum(record.tally.reevaluations for record in stored.islands)
         self.own_reevaluations = max(0, stored.status.reevaluations - by_workers)
         self._seconds = stored.status.seconds
@@ -242,6 +243,7 @@ class RunState:
             record.convergence = report.convergence
             self._new_checkpoints.add(index)
         self.evaluations += gain
+        self._contributions.add(worker.key, gain)
         self.touch(index)
         return gain
 
@@ -364,6 +366,7 @@ class RunState:
             candidates=self._sound,
             awake=len(islands) - len(self.dormant),
             front_evaluations=self._front_evaluations,
+            contributions=self._contributions.take_changed(),
         )
         self._new_records, self._new_lists, self._new_checkpoints = set(), set(), set()
         self._new_edges, self._sound, self.is_changed, self._spec_changed = [], [], False, False

@@ -25,6 +25,11 @@ MAX_SEQUENCE = 16  # planets
 MAX_SEQUENCES = 32
 MAX_TOUR_MINUTES = 10_080
 
+# A study
+MAX_TRIALS = 1_000_000
+MAX_STUDY_VALUES = 100  # in one list, of islands say
+MAX_STUDY_OBJECTIVES = 6  # for a hypervolume, which is worked out after every epoch
+
 # The wire
 MAX_MESSAGE_BYTES = 64 * MIB  # a full batch, and then the largest checkpoint with its list
 BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size

@@ -135,7 +135,7 @@ class RunSpec(msgspec.Struct, frozen=True):
         if measure is None or self.settings.target is None:
             return False
         goal = self.settings.target * self.problem.measure_sign
-        goal += slack * abs(goal)
+        goal += slack * abs(goal) if slack else 0.0
         return measure < goal if self.problem.has_convergence else measure <= goal
 
 

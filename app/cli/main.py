@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from skerry.cli import access, control, problems, results, serve, start, tour
+from skerry.cli import access, control, problems, results, serve, start, study, tour
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import printable
 
@@ -30,6 +30,7 @@ COMMANDS: list[Callable[..., None]] = [
     control.extend,
     results.front,
     results.sql,
+    study.study,
     tour.tour,
     tour.trajectory,
     problems.problems,

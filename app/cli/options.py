@@ -59,6 +59,11 @@ Trust = Annotated[
 ]
 
 
+def text(metavar: str, help: str) -> Any:
+    """An option that is taken as text, so that its value is checked by our own rules."""
+    return typer.Option(metavar=metavar, help=help)
+
+
 def worker_count(given: int | None, islands: int | str, *, least: int) -> int:
     if given is None:
         from skerry.shared.children import usable_cores

@@ -14,10 +14,6 @@ if TYPE_CHECKING:
     from skerry.tour.summary import Baseline
 
 
-def _text(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help)
-
-
 def tour(
     sequences: Annotated[
         list[str],
@@ -26,23 +22,30 @@ def tour(
             help="Planets in order, as in EVEEJ: Y (Mercury), V, E, M (Mars), J, S, U, N.",
         ),
     ],
-    minutes: Annotated[str | None, _text("M", "For all sequences together (default: 10).")] = None,
+    minutes: Annotated[
+        str | None, options.text("M", "For all sequences together (default: 10).")
+    ] = None,
     launch: Annotated[
-        str | None, _text("FROM..TO", "Dates or MJD2000 (default: 2017-01-01..2022-12-31).")
+        str | None, options.text("FROM..TO", "Dates or MJD2000 (default: 2017-01-01..2022-12-31).")
     ] = None,
-    days: Annotated[str | None, _text("LOW..HIGH", "Flight time (default: 1000..3000).")] = None,
-    launch_speed: Annotated[str | None, _text("LOW..HIGH", "In km/s (default: 1..3.5).")] = None,
+    days: Annotated[
+        str | None, options.text("LOW..HIGH", "Flight time (default: 1000..3000).")
+    ] = None,
+    launch_speed: Annotated[
+        str | None, options.text("LOW..HIGH", "In km/s (default: 1..3.5).")
+    ] = None,
     arrival: Annotated[
-        str | None, _text("NAME", "Arrival speed is free (default), added to Δv, or an objective.")
+        str | None,
+        options.text("NAME", "Arrival speed is free (default), added to Δv, or an objective."),
     ] = None,
-    max_arrival_speed: Annotated[str | None, _text("X", "In km/s.")] = None,
+    max_arrival_speed: Annotated[str | None, options.text("X", "In km/s.")] = None,
     leg_days: Annotated[
-        str | None, _text("LOW..HIGH,...", "For jDE (default: from the planets' periods).")
+        str | None, options.text("LOW..HIGH,...", "For jDE (default: from the planets' periods).")
     ] = None,
-    preset: Annotated[str, _text("NAME", "paper runs the published stages.")] = "default",
-    restarts: Annotated[str | None, _text("N", "At most so many jDE archipelagos.")] = None,
-    generations: Annotated[str | None, _text("N", "Of NSGA-II (default: 10,000).")] = None,
-    seed: Annotated[str | None, _text("N", "Seed of all stages (default: drawn).")] = None,
+    preset: Annotated[str, options.text("NAME", "paper runs the published stages.")] = "default",
+    restarts: Annotated[str | None, options.text("N", "At most so many jDE archipelagos.")] = None,
+    generations: Annotated[str | None, options.text("N", "Of NSGA-II (default: 10,000).")] = None,
+    seed: Annotated[str | None, options.text("N", "Seed of all stages (default: drawn).")] = None,
     baseline: options.Baseline = None,
     workers: options.Workers = None,
     server: options.Server = None,
@@ -185,8 +188,8 @@ def trajectory(
     solution: Annotated[
         int | None, typer.Option(metavar="ID", help="Which point (default: that of least Δv).")
     ] = None,
-    max_days: Annotated[str | None, _text("X", "That of least Δv within this time.")] = None,
-    format: Annotated[str | None, _text("NAME", "table, csv or json.")] = None,
+    max_days: Annotated[str | None, options.text("X", "That of least Δv within this time.")] = None,
+    format: Annotated[str | None, options.text("NAME", "table, csv or json.")] = None,
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="FILE", help="Events (.csv, .json), or a plot."),

@@ -39,7 +39,7 @@ def on_server(plan: Plan, client: Client, show: Show) -> Fronts:
 
 
 def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Fronts:
-    _compile(plan)
+    compile_kernels()
 
     async def work(controller: "Controller") -> Fronts:
         with suppress(Paused):
@@ -49,12 +49,12 @@ def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Fronts:
     return serve_privately(work, db, LocalCrew(workers))
 
 
-def _compile(plan: Plan) -> None:
+def compile_kernels() -> None:
     """Fill the cache for the workers, so that compiling takes none of the tour's minutes."""
     from skerry.shared.evolution.algorithms import make_algorithm
     from skerry.shared.evolution.warmup import load_kernels
 
     load_kernels()
-    problem = Tour(plan.missions[0].but(goal="dv").params())
+    problem = Tour({"goal": "dv"})
     for algorithm in ("jde", "cmaes"):
         make_algorithm(problem.evaluator, plan_run(problem.spec, {"algorithm": algorithm}).settings)

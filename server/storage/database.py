@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from skerry.migrations import REVISIONS, VERSION_TABLE, upgrade
-from skerry.server.storage.views import widen_front_view
+from skerry.server.storage.views import create_views
 from skerry.shared.errors import InputError, SkerryError, StorageError, shorten
 
 BUSY_SECONDS = 5.0
@@ -125,7 +125,7 @@ class Database:
 
 def upgrade_schema(connection: sa.Connection) -> None:
     upgrade(connection)
-    widen_front_view(connection, 2)
+    create_views(connection)
 
 
 def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:

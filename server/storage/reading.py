@@ -130,6 +130,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         start=inputs.start if inputs else b"",
         code=inputs.code if inputs else None,
         front=_front(connection, run, spec),
+        contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
     )
 
 

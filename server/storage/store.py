@@ -10,11 +10,12 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from skerry.migrations import REVISIONS
-from skerry.server.records import Changes, StoredRun, timestamp
+from skerry.server.records import Changes, Outcome, StoredRun, Trial, timestamp
 from skerry.server.storage import reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
-from skerry.server.storage.views import widen_front_view
+from skerry.server.storage.trials import write_trial
+from skerry.server.storage.views import create_views, widen_front_view
 from skerry.shared.control import Place, State, TokenInfo
 from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.runspec import RunSpec
@@ -101,6 +102,10 @@ class Store:
             update = sa.update(tables.runs).where(tables.runs.c.run_id == run)
             connection.execute(update.values(state=state))
 
+    def add_trial(self, trial: Trial, outcome: Outcome) -> None:
+        with self._transaction() as connection:
+            write_trial(connection, trial, outcome)
+
     def add_token(self, token: TokenInfo, digest: str) -> str | None:
         """Return the address for its invite. The name of a revoked token may be used again."""
         with self._transaction() as connection:
@@ -157,7 +162,7 @@ def _create_schema(connection: sa.Connection) -> None:
     connection.execute(sa.insert(tables.version), {"version_num": REVISIONS[-1]})
     grid = {"grid_id": uuid.uuid4().hex, "boots": 0, "last_run": 0}
     connection.execute(sa.insert(tables.grid), grid)
-    widen_front_view(connection, 2)
+    create_views(connection)
 
 
 def _clear_presence(connection: sa.Connection) -> None:

@@ -87,7 +87,8 @@ islands = _table(
 
 _AUTHORED = {"generation": BigInteger, "worker": Text, "name": Text, "rows": LargeBinary}
 
-lists = _table("list_record", _ISLAND, _AUTHORED)
+#: `f` repeats the objectives in `rows`, with their own signs, as JSON for people's queries.
+lists = _table("list_record", _ISLAND, {**_AUTHORED, "migrants": Integer, "f": Text})
 
 checkpoints = _table(
     "checkpoint_record", _ISLAND, {**_AUTHORED, "state": LargeBinary, "stream": LargeBinary}
@@ -123,4 +124,19 @@ workers = _table(
 
 tokens = _table(
     "token_record", {"name": Text}, dict.fromkeys(("role", "digest", "created"), Text), revoked=Text
+)
+
+contributions = _table("contribution_record", {**_RUN, "worker": Text}, {"evaluations": BigInteger})
+
+trials = _table(
+    "trial_record",
+    {"cell": Text, "seed": BigInteger},
+    {
+        **dict.fromkeys(("problem", "setup", "settings"), Text),
+        **dict.fromkeys(("islands", "population"), Integer),
+        **dict.fromkeys(("generations", "evaluations"), BigInteger),
+        "reached": Boolean,
+        "seconds": Double,
+    },
+    **dict.fromkeys(("spread", "breadth"), Double),
 )

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from skerry.server.storage.database import Database
+from skerry.server.storage.views import VIEW_NAMES
 from skerry.shared.errors import InputError
 
 _READING = {
@@ -55,7 +56,7 @@ def _on_sqlite(driver: Any, query: str) -> Iterator[Any]:
             raise KeyboardInterrupt from None
         refused = str(error) in ("not authorized", "authorization denied")
         why = "only SELECT is allowed; the database is read-only here" if refused else error
-        hint = "; `front` has run_id, f1, f2, ..., and x as JSON" * ("no such" in str(error))
+        hint = f"; the views are {', '.join(VIEW_NAMES)}" * ("no such" in str(error))
         raise InputError(f"the query failed: {why}{hint}") from None
     finally:
         driver.set_authorizer(None)

@@ -1,8 +1,70 @@
-"""The SQL views, which are public interface: docs/results.md describes them."""
+"""The SQL views, which are public interface: docs/sql.md describes them."""
 
 from sqlalchemy import Connection, inspect
 
 from skerry.server.storage.tables import OBJECTIVE_COLUMNS
+
+#: A name in braces stands for that part of a run's spec, as JSON text.
+_VIEWS = {
+    "runs": """
+        SELECT run_id, problem, state, reason, created, generations, evaluations, reevaluations,
+            failures, migrations, migrants_offered, migrants_accepted, lag, front_size, feasible,
+            hypervolume, convergence, seconds, workers, stage, is_step, {objectives} AS objectives,
+            {variables} AS variables, {params} AS params, {settings} AS settings
+        FROM run_record""",
+    "history": """
+        SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
+        FROM history_record""",
+    "islands": """
+        SELECT run_id, island, name AS worker, generation, island_record.evaluations, failures,
+            migrations, offered AS migrants_offered, accepted AS migrants_accepted, dormant
+        FROM island_record LEFT JOIN worker_record USING (worker)""",
+    "topology": """
+        SELECT run_id, island, neighbour FROM edge_record
+        UNION ALL SELECT run_id, neighbour, island FROM edge_record
+        UNION ALL SELECT a.run_id, a.island, b.island
+        FROM run_record JOIN island_record a USING (run_id)
+            JOIN island_record b ON a.run_id = b.run_id AND a.island <> b.island
+        WHERE {topology} IN ('complete', '"complete"')""",
+    "migrant_lists": """
+        SELECT run_id, island, generation, name AS worker, migrants, f, "rows" FROM list_record""",
+    "workers": """
+        SELECT worker AS worker_id, name AS worker, token, state, cores, islands, evaluations,
+            evaluations_per_second
+        FROM worker_record""",
+    "contributions": """
+        SELECT run_id, worker_record.worker AS worker_id, name AS worker, token,
+            contribution_record.evaluations
+        FROM contribution_record JOIN worker_record USING (worker)""",
+    "trials": """
+        SELECT cell, problem, islands, population, setup, seed, reached, generations, evaluations,
+            seconds, spread, breadth, settings
+        FROM trial_record""",
+}
+_SPEC_PARTS = {
+    "objectives": "problem.objectives",
+    "variables": "problem.variables",
+    "params": "problem.params",
+    "settings": "settings",
+    "topology": "settings.topology",
+}
+VIEW_NAMES = ("front", *_VIEWS)
+
+
+def create_views(connection: Connection) -> None:
+    """Make the views that are missing."""
+    if connection.dialect.name == "sqlite":
+        parts = {name: f"json_extract(spec, '$.{path}')" for name, path in _SPEC_PARTS.items()}
+    else:
+        parts = {
+            name: f"CAST(CAST(spec AS json) #> '{{{path.replace('.', ',')}}}' AS text)"
+            for name, path in _SPEC_PARTS.items()
+        }
+    present = inspect(connection).get_view_names()
+    for name, query in _VIEWS.items():
+        if name not in present:
+            connection.exec_driver_sql(f"CREATE VIEW {name} AS {query.format_map(parts)}")
+    widen_front_view(connection, 2)
 
 
 def widen_front_view(connection: Connection, n_obj: int) -> None:

@@ -13,7 +13,7 @@ from skerry.server.storage import reading, tables
 from skerry.shared.control import RunStatus, WorkerStatus
 from skerry.shared.limits import REMEMBERED_WORKERS
 from skerry.shared.messages import Tally
-from skerry.shared.rows import signs
+from skerry.shared.rows import from_bytes, signs
 
 _values = msgspec.structs.astuple
 _ISLAND = ("run_id", "island")
@@ -44,7 +44,9 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
     if any(worker.state == "left" for worker in changes.workers):
         left = sa.select(workers.c.worker).where(workers.c.state.in_(("left", "quarantined")))
         surplus = left.order_by(workers.c.evaluations.desc()).offset(REMEMBERED_WORKERS)
-        connection.execute(sa.delete(workers).where(workers.c.worker.in_(surplus)))
+        if forgotten := connection.scalars(surplus).all():
+            for table in (tables.contributions, workers):
+                connection.execute(sa.delete(table).where(table.c.worker.in_(forgotten)))
 
 
 def upsert(
@@ -75,6 +77,8 @@ def _write_run(connection: sa.Connection, change: RunChange) -> None:
     spec = {"spec": _json(change.spec)} if change.spec_changed else {}
     connection.execute(sa.update(tables.runs).where(tables.runs.c.run_id == run), status | spec)
     _write_edges(connection, run, change.edges)
+    given = [(run, *each) for each in change.contributions.items()]
+    upsert(connection, tables.contributions, ("run_id", "worker", "evaluations"), given)
     if change.is_milestone:
         point = {name: value for name, value in status.items() if name in tables.history.c}
         upsert(connection, tables.history, ("run_id", *point), [(run, *point.values())])
@@ -101,12 +105,7 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
         for r in change.islands
     ]
     upsert(connection, tables.islands, (*columns, *Tally.__struct_fields__), records)
-    lists = [
-        (run, island, each.worker, each.name, each.part.generation, each.part.rows)
-        for island, each in change.lists.items()
-        if each
-    ]
-    upsert(connection, tables.lists, _AUTHORED, lists)
+    _write_lists(connection, change)
     checkpoints = [
         (run, island, each.worker, each.name, *_values(each.part))
         for island, each in change.checkpoints.items()
@@ -115,6 +114,20 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
     upsert(connection, tables.checkpoints, (*_AUTHORED, "state", "stream"), checkpoints)
     for table, parts in ((tables.lists, change.lists), (tables.checkpoints, change.checkpoints)):
         _delete(connection, table.c.island, run, [i for i, part in parts.items() if part is None])
+
+
+def _write_lists(connection: sa.Connection, change: RunChange) -> None:
+    posted = {island: each for island, each in change.lists.items() if each}
+    problem, size = change.spec.problem, change.spec.settings.migrants
+    rows = from_bytes(b"".join(each.part.rows for each in posted.values()), problem.width)
+    values = rows[:, problem.n_var : problem.n_var + problem.n_obj] * signs(problem)
+    lists = [
+        (change.status.run, island, *each[1:], each.part.generation, each.part.rows, size, _json(f))
+        for (island, each), f in zip(
+            posted.items(), values.reshape(len(posted), size, problem.n_obj).tolist(), strict=True
+        )
+    ]
+    upsert(connection, tables.lists, (*_AUTHORED, "migrants", "f"), lists)
 
 
 def _write_front(connection: sa.Connection, change: RunChange) -> None:

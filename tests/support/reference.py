@@ -186,3 +186,26 @@ def pruned(values, n_obj, count):
             distance[i] = math.inf if i in ends else np.linalg.norm(worse, axis=1).min()
         front.remove(min(front, key=lambda i: (distance[i], -i)))
     return sorted(sure + front)
+
+
+def jde(stream, points, controls, lower, upper, evaluate):
+    """Return the points of the next generation, and the F and CR of each."""
+    following = []
+    for i, (point, (f, cr)) in enumerate(zip(points, controls, strict=True)):
+        f = 0.1 + 0.9 * unit(stream.word()) if unit(stream.word()) < 0.1 else f
+        cr = unit(stream.word()) if unit(stream.word()) < 0.1 else cr
+        chosen = [i]
+        while len(chosen) < 4:
+            other = stream.below(len(points))
+            chosen += [other] * (other not in chosen)
+        (a, b, c), trial = (points[k] for k in chosen[1:]), list(point)
+        first = stream.below(len(point))
+        for j in [*range(first, len(point)), *range(first)]:
+            trial[j] = a[j] + f * (b[j] - c[j])
+            if not lower <= trial[j] <= upper:
+                trial[j] = lower + unit(stream.word()) * (upper - lower)
+            if unit(stream.word()) >= cr:
+                break
+        wins = evaluate(trial).F <= evaluate(point).F
+        following.append((trial, (f, cr)) if wins else (point, controls[i]))
+    return zip(*following, strict=True)

@@ -1,0 +1,187 @@
+"""The command that compares setups of an archipelago."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skerry.cli import options
+from skerry.shared.settings import SETTINGS
+
+if TYPE_CHECKING:
+    from skerry.study.design import Cell
+    from skerry.study.statistics import CellSummary, Comparison, Mean
+
+#: A study varies these itself, or has no use for them.
+_NOT_SETTINGS = (
+    *("islands", "population", "migration", "seed", "exchange", "verify"),
+    *("seconds", "stall", "stall_gain", "front_limit", "checkpoint_interval"),
+)
+
+
+@options.with_settings(
+    [name for name in SETTINGS if name not in _NOT_SETTINGS],
+    target="Υ, or the only objective, to reach (default: 0.01 for ZDT, 0.1 for DTLZ)",
+    generations="Give up after this many (default: 5,000; for Υ, 100,000)",
+    evaluations="Give up after this many evaluations",
+)
+def study(
+    problems: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PROBLEM]...", help="Names, file.py:name, or TOML run files."),
+    ] = None,
+    published: Annotated[
+        bool, typer.Option("--published", help="The grid of Märtens and Izzo, with their settings.")
+    ] = False,
+    islands: Annotated[
+        str | None, options.text("N,...", "Numbers of islands (default: 16).")
+    ] = None,
+    population: Annotated[str | None, options.text("N,...", "Sizes of each (default: 64).")] = None,
+    setups: Annotated[
+        str | None, options.text("NAME,...", "Of unconnected, random, crowding (default: all).")
+    ] = None,
+    repetitions: Annotated[str, options.text("N", "Trials of each cell.")] = "25",
+    seed: Annotated[str, options.text("N", "Of the first repetition.")] = "1",
+    hypervolume: Annotated[
+        str | None, options.text("X", "The target: that of all islands together.")
+    ] = None,
+    reference_point: Annotated[
+        str | None, options.text("X,...", "For it (default: the problem's own).")
+    ] = None,
+    param: options.Params = None,
+    workers: options.Workers = None,
+    db: options.Db = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A bar chart: .png, .svg or .pdf."),
+    ] = None,
+    json: options.Json = False,
+    **settings: str | None,
+) -> None:
+    """Measure how many generations each size and setup of an archipelago needs.
+
+    Each trial is stored as it ends, so the same command goes on after an interruption.
+    """
+    from skerry.cli.output import print_json
+    from skerry.files import check_writable
+    from skerry.progress import StatusLine
+    from skerry.shared import limits
+    from skerry.shared.errors import InputError
+    from skerry.shared.rules import whole_number
+    from skerry.shared.settings import check_settings
+    from skerry.sources import DEFAULT_DB
+    from skerry.study.design import check_size, published_cells
+    from skerry.study.runner import run_study
+
+    first = whole_number("seed", seed, 0, 2**62)
+    seeds = range(first, first + whole_number("repetitions", repetitions, 1, limits.MAX_TRIALS))
+    grid = {"islands": islands, "population": population, "setups": setups}
+    grid |= {"hypervolume": hypervolume, "reference_point": reference_point}
+    if published and (problems or param or any(grid.values())):
+        raise InputError("--published has its own problems, sizes, setups and targets")
+    if not (published or problems):
+        raise InputError("name a problem, as in `skerry study zdt1`, or give --published")
+    if published:
+        cells = list(published_cells(check_settings(settings)))
+    else:
+        cells = _cells(problems or [], param or [], settings, **grid)
+    check_size(cells, len(seeds))
+    if output is not None:
+        from skerry.plots.figure import format_of
+
+        format_of(output)
+        check_writable(output)
+    count, line = options.worker_count(workers, "auto", least=1), StatusLine()
+
+    def show(done: int, total: int) -> None:
+        if line.is_due():
+            line.show(f"Study: {done:,} of {total:,} trials ({done / total:.0%})")
+
+    try:
+        found = run_study(cells, seeds, DEFAULT_DB if db is None else db, count, show)
+    except KeyboardInterrupt:
+        print("\nThe trials so far are stored; the same command goes on.", file=sys.stderr)
+        raise
+    finally:
+        line.close()
+    from skerry.study.statistics import report
+
+    summaries, comparisons = report(cells, found)
+    if json:
+        print_json({"cells": summaries, "comparisons": comparisons})
+    else:
+        _print_report(summaries, comparisons)
+    if output is not None:
+        from skerry.plots.figure import save
+        from skerry.plots.study import draw_study
+
+        save(draw_study(summaries), output)
+        print(f"Wrote the chart to {output}", file=sys.stderr)
+
+
+def _cells(
+    problems: list[str], params: list[str], flags: dict[str, str | None], **grid: str | None
+) -> "list[Cell]":
+    from itertools import product
+
+    from skerry.runfile import load
+    from skerry.shared import limits
+    from skerry.shared.errors import InputError
+    from skerry.shared.rules import Choice, Number, whole_number
+    from skerry.study.design import SETUPS, make_cells
+
+    def listed(name: str, default: object, check: Any) -> list[Any]:
+        texts = (str(default) if grid[name] is None else grid[name] or "").split(",")
+        whole_number(f"{name}, the number of values", len(texts), 1, limits.MAX_STUDY_VALUES)
+        return [check(name.replace("_", "-"), text.strip()) for text in texts]
+
+    any_number, cells = Number(-1e300, 1e300).check, dict[str, "Cell"]()
+    volume = grid["hypervolume"] and Number(0, 1e300).check("hypervolume", grid["hypervolume"])
+    point = listed("reference_point", "", any_number) if grid["reference_point"] else None
+    setups = listed("setups", ",".join(SETUPS), Choice(tuple(SETUPS)).check)
+    for argument in dict.fromkeys(problems):
+        loaded = load(argument, params, flags)
+        if loaded.start_from is not None:
+            raise InputError(f"{argument}: a study draws its first populations; drop start-from")
+        if any(cell.problem == loaded.problem.name for cell in cells.values()):
+            raise InputError(f"two of the problems are called {loaded.problem.name}")
+        given = loaded.settings
+        sizes = product(
+            listed("islands", given.get("islands", 16), Number(1, limits.MAX_ISLANDS, True).check),
+            listed("population", given.get("population", 64), SETTINGS["population"].rule.check),
+        )
+        target = None if volume in (None, "") else float(volume or 0)
+        cells |= {c.key: c for c in make_cells(loaded.problem, sizes, setups, given, target, point)}
+    return list(cells.values())
+
+
+def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -> None:
+    from skerry.cli.output import print_table
+    from skerry.study.statistics import CONFIDENCE
+
+    place = ["problem", "islands", "population"]
+    columns: dict[str, list[Any]] = {name: [getattr(c, name) for c in cells] for name in place}
+    columns["setup"], columns["trials"] = [c.setup for c in cells], [c.trials for c in cells]
+    columns["gave up"] = [cell.missed or None for cell in cells]
+    columns["generations"] = ["≥ " * (c.missed > 0) + _interval(c.generations, 1) for c in cells]
+    columns["evaluations"] = [round(cell.evaluations.mean) for cell in cells]
+    columns["seconds"] = [cell.seconds.mean for cell in cells]
+    columns["Δ"] = [cell.spread and _interval(cell.spread, 3) for cell in cells]
+    columns["degenerate"] = [cell.degenerate or None for cell in cells]
+    shown = {name: values for name, values in columns.items() if any(values)}
+    print(f"Means to the target, ± their {CONFIDENCE:.0%} confidence intervals\n")
+    print_table(list(shown), zip(*shown.values(), strict=True), digits=3)
+    if comparisons:
+        print("\nGenerations of one setup over another's; p is of a t-test on pairs of trials\n")
+        has_spread = any(each.spread_p is not None for each in comparisons)
+        rows = (
+            [c.problem, c.islands, c.population, f"{c.setup} / {c.against}", c.ratio, c.p]
+            + [c.spread_p] * has_spread
+            for c in comparisons
+        )
+        print_table([*place, "setups", "ratio", "p", *["p of Δ"] * has_spread], rows, digits=3)
+
+
+def _interval(value: "Mean", decimals: int) -> str:
+    margin = "" if value.margin is None else f" ± {value.margin:.{decimals}f}"
+    return f"{value.mean:.{decimals}f}{margin}"
