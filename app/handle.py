@@ -8,6 +8,7 @@ from skerry.result import Result
 from skerry.shared.control import (
     ACTIVE,
     Cancel,
+    Delete,
     Extend,
     GetFront,
     GetRun,
@@ -63,6 +64,10 @@ class Run:
     def extend(self, **rules: float) -> None:
         """Add `generations`, `evaluations` or `seconds`, or set a new `target` or `stall`."""
         self._source.ask(Extend(self.id, check_settings(rules)))
+
+    def delete(self) -> None:
+        """Remove the run from its database for good. It must not be active."""
+        self._source.ask(Delete([self.id]))
 
     def _follow(self, show: Callable[[RunStatus], None]) -> None:
         if self._source.server is not None:

@@ -1,6 +1,7 @@
 """A server of our own, with workers of our own, for as long as a run or a tour takes."""
 
 import asyncio
+import logging
 import subprocess
 import time
 from collections.abc import Callable, Coroutine, Sequence
@@ -12,7 +13,7 @@ from skerry.server.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared.control import Extend, GetRun, Resume, RunStatus, Submit, status_in
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.runspec import ProblemSpec
-from skerry.shared.tokens import Role, new_token, server_token
+from skerry.shared.tokens import Role, from_environment, new_token, server_token
 from skerry.worker.attached import Orders, start_worker
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
     from skerry.server.grid import Grid
 
 LEAVE_SECONDS = 3.0
+
+#: Silent, unless the command line has it printed.
+announcements = logging.getLogger("skerry.announcements")
+announcements.propagate = False
 
 Value = TypeVar("Value")
 
@@ -119,6 +124,7 @@ def serve_privately(
 ) -> Value | None:
     """Return what `work` returns, or None after Ctrl-C. Runs that it leaves active are paused."""
     tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
+    tokens["viewer"] = from_environment("viewer") or new_token()
     listener = crew.listen()
     with listener.socket, closing(crew):
         crew.start(Orders(listener.public.invite(tokens["worker"]), "", 1, list(trusted), own))
@@ -131,6 +137,7 @@ def serve_privately(
                 open_grid(Database(db), listener, own=own) as grid,
                 serving(grid, listener, tokens) as controller,
             ):
+                announcements.info("Dashboard: %s", listener.public.page(tokens["viewer"]))
                 watching = asyncio.create_task(_watch_crew(crew, stop))
                 try:
                     if not await until_stopped(_assemble(grid, crew), stop):

@@ -5,7 +5,7 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from skerry.shared.control import ACTIVE, RunStatus
+from skerry.shared.control import ACTIVE, RunStatus, share_done
 from skerry.shared.text import printable
 
 if TYPE_CHECKING:
@@ -120,17 +120,6 @@ class StatusLine:
 
 def _log_pause(age: float) -> float:
     return min(max(LOG_SECONDS, age / 4), 60)
-
-
-def share_done(status: RunStatus) -> float | None:
-    """Return how far a run is towards its nearest limit, or None if it has only a target."""
-    settings = status.settings
-    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
-    if settings["generations"]:
-        each = status.evaluations / (status.islands * settings["population"]) - 1
-        done = status.generations if settings["islands"] == "auto" else max(0.0, each)
-        shares.append(done / settings["generations"])
-    return min(1.0, max(shares)) if shares else None
 
 
 def _headline(status: RunStatus) -> str:

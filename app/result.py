@@ -1,12 +1,15 @@
 """A run's front and figures, as Python users get them."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from skerry import choosing
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.control import RunFront
 from skerry.shared.errors import SkerryError
+from skerry.shared.export import front_columns, in_order, subset
 from skerry.shared.rows import from_bytes, signs
 
 
@@ -17,17 +20,16 @@ class Result:
     """
 
     def __init__(self, front: RunFront) -> None:
-        problem, points, status = front.spec.problem, front.points, front.status
-        rows = from_bytes(points.rows, problem.width)
-        first, last = problem.n_var, problem.n_var + problem.n_obj
-        rows[:, first:last] *= signs(problem)
-        order = np.lexsort(rows[:, first:last].T[::-1])
-        self.X: Floats = rows[order, :first]
-        self.F: Floats = rows[order, first:last]
-        self.G: Floats = rows[order, last:]
-        self.solution_ids: Ints = np.array(points.ids, dtype=np.int64)[order]
-        self.islands: Ints = np.array(points.islands, dtype=np.int64)[order]
-        self.workers: list[str] = [points.workers[i] for i in order]
+        problem, status = front.spec.problem, front.status
+        points = in_order(problem, front.points)
+        self._front = RunFront(status, front.spec, points)
+        rows, first = from_bytes(points.rows, problem.width), problem.n_var
+        self.X: Floats = rows[:, :first].copy()
+        self.F: Floats = rows[:, first : first + problem.n_obj] * signs(problem)
+        self.G: Floats = rows[:, first + problem.n_obj :].copy()
+        self.solution_ids: Ints = np.array(points.ids, dtype=np.int64)
+        self.islands: Ints = np.array(points.islands, dtype=np.int64)
+        self.workers: list[str] = points.workers
         self.variable_names = problem.variables
         self.objective_names = problem.objectives
         self.constraint_names = problem.constraints
@@ -44,23 +46,28 @@ class Result:
         self.settings: dict[str, Any] = status.settings
         self.params: dict[str, Any] = status.params
 
+    def where(self, *limits: str) -> "Result":
+        """Return the points that meet limits such as "mass <= 20", on objectives or variables."""
+        columns = dict(zip(self.variable_names, self.X.T, strict=True))
+        columns = dict(zip(self.objective_names, self.F.T, strict=True)) | columns
+        return self._only(choosing.meeting(limits, columns))
+
+    def thin(self, count: int) -> "Result":
+        """Return at most `count` well-spread points, the best in each objective among them."""
+        return self._only(choosing.well_spread(self._minimised, count))
+
+    def knee(self) -> "Result":
+        """Return the one point beyond which a gain in any objective costs most in the others."""
+        return self._only(choosing.knee(self._minimised))
+
+    def best(self, weights: Sequence[float] | Mapping[str, float]) -> "Result":
+        """Return the one point with the best weighted sum, each objective scaled to its range."""
+        checked = choosing.check_weights(weights, self.objective_names)
+        return self._only(choosing.best(self._minimised, checked))
+
     def to_dict(self) -> dict[str, list[Any]]:
         """Return the front's columns by name, with whole numbers and categories as such."""
-        columns: dict[str, list[Any]] = {}
-        for names, matrix in (
-            (self.objective_names, self.F),
-            (self.variable_names, self.X),
-            (self.constraint_names, self.G),
-        ):
-            columns.update(zip(names, matrix.T.tolist(), strict=True))
-        for j in self._problem.integers:
-            columns[self.variable_names[j]] = self.X[:, j].astype(np.int64).tolist()
-        for j, labels in self._problem.categories.items():
-            columns[self.variable_names[j]] = [labels[int(value)] for value in self.X[:, j]]
-        if self.constraint_names:
-            columns["feasible"] = [self.feasible] * len(self.F)
-        origins = {"solution_id": self.solution_ids.tolist(), "island": self.islands.tolist()}
-        return {**columns, **origins, "worker": self.workers}
+        return front_columns(self._problem, self._front.points, self.feasible)
 
     def to_dataframe(self) -> Any:
         """Return `to_dict` as a pandas DataFrame."""
@@ -69,6 +76,14 @@ class Result:
         except ImportError:
             raise SkerryError("to_dataframe needs pandas: pip install pandas") from None
         return pandas.DataFrame(self.to_dict())
+
+    @property
+    def _minimised(self) -> Floats:
+        return self.F * signs(self._problem)
+
+    def _only(self, chosen: list[int]) -> "Result":
+        status, spec, points = self._front.status, self._front.spec, self._front.points
+        return Result(RunFront(status, spec, subset(self._problem, points, chosen)))
 
     def __repr__(self) -> str:
         return (

@@ -16,6 +16,7 @@ from skerry.shared.control import (
     Cancel,
     Change,
     CreateToken,
+    Delete,
     Extend,
     GetRun,
     Pause,
@@ -48,6 +49,10 @@ class Controller:
         grid = self._grid
         if isinstance(request, CreateToken | RevokeToken):
             return await self._keyring.change(request)
+        if isinstance(request, Delete):
+            async with self._one_at_a_time:
+                await grid.flush()
+                return Runs(await grid.in_writer(lambda: grid.store.delete_runs(request.runs)))
         if isinstance(request, Submit):
             run = await self._submit(request)
         elif isinstance(request, Pause | Resume | Cancel | Extend):

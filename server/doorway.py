@@ -8,6 +8,7 @@ from typing import Any
 from websockets.asyncio.server import ServerConnection
 from websockets.http11 import Request, Response
 
+from skerry.server.dashboard.site import Site, token_in
 from skerry.server.keyring import Keyring
 from skerry.shared import limits
 from skerry.shared.messages import CONTROL_PATH, SUBPROTOCOL, WORKER_PATH
@@ -43,38 +44,43 @@ class Connection(ServerConnection):
 
 
 class Doorway:
-    def __init__(self, keyring: Keyring, max_workers: int) -> None:
-        self._keyring = keyring
+    def __init__(self, keyring: Keyring, max_workers: int, site: Site) -> None:
+        """Any path that is not a worker's or a command's goes to the `site`."""
+        self._keyring, self._site = keyring, site
         self._most: dict[Role, int] = {"worker": max_workers, "admin": limits.MAX_COMMANDS}
-        self._unknown: dict[Connection, None] = {}  # oldest first
+        self._unknown: dict[Connection, asyncio.TimerHandle] = {}  # oldest first
         self.inside: dict[Role, set[Connection]] = {"worker": set(), "admin": set()}
 
     def arrive(self, socket: Connection) -> None:
         """Dropping the oldest, and not the newest, keeps idle connections from barring the door."""
-        self._unknown[socket] = None
+        loop = asyncio.get_running_loop()
+        self._unknown[socket] = loop.call_later(limits.HANDSHAKE_SECONDS, socket.transport.abort)
         if len(self._unknown) > limits.MAX_HANDSHAKES:
             oldest = next(iter(self._unknown))
-            del self._unknown[oldest]
+            self._unknown.pop(oldest).cancel()
             oldest.transport.abort()
 
     def depart(self, socket: Connection) -> None:
-        self._unknown.pop(socket, None)
+        if socket in self._unknown:
+            self._unknown.pop(socket).cancel()
         if socket.role:
             self.inside[socket.role].discard(socket)
 
-    def admit(self, socket: ServerConnection, request: Request) -> Response | None:
-        """Return the HTTP refusal of a handshake, or None to go on with it."""
+    async def admit(self, socket: ServerConnection, request: Request) -> Response | None:
+        """Return a page or a refusal, or None to go on with the handshake."""
         assert isinstance(socket, Connection)
         role = _ROLES.get(request.path)
         if role is None:
-            return socket.respond(HTTPStatus.NOT_FOUND, "This is a Skerry server.\n")
+            if socket in self._unknown:
+                self._unknown[socket].cancel()  # a download may take longer than a handshake
+            return await self._site.respond(socket, request)
         if "Origin" in request.headers:  # only browsers send one, and no page has business here
             return socket.respond(HTTPStatus.FORBIDDEN, "web pages may not connect")
         offered = ",".join(request.headers.get_all("Sec-WebSocket-Protocol"))
         if SUBPROTOCOL not in offered.replace(" ", "").split(","):
             why = f"this server speaks {SUBPROTOCOL}; upgrade Skerry to the same version on both"
             return socket.respond(HTTPStatus.UPGRADE_REQUIRED, why)
-        token = "".join(request.headers.get_all("Authorization")).removeprefix("Bearer").strip()
+        token = token_in(request)
         name = self._keyring.name_of(role, token)
         if name is None:
             fault = "wrong or revoked" if token else "missing"
@@ -85,7 +91,7 @@ class Doorway:
             why = f"the server is full: its limit is {self._most[role]:,} {role} connections"
             return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, why)
         if socket in self._unknown:  # else it has closed already
-            del self._unknown[socket]
+            self._unknown.pop(socket).cancel()
             socket.role, socket.token_name = role, name
             self.inside[role].add(socket)
         return None

@@ -23,12 +23,15 @@ class Keyring:
         self._grid = grid
         with grid.store.reading() as connection:
             self._names = reading.valid_tokens(connection)
-        self._names |= {(role, _digest(token)): DEFAULT for role, token in defaults.items()}
+        self._names |= {(role, digest_of(token)): DEFAULT for role, token in defaults.items()}
         self.on_revoke: Callable[[str], None] = lambda name: None
 
     def name_of(self, role: Role, token: str) -> str | None:
         """Return the name of a token that is valid for a role."""
-        return self._names.get((role, _digest(token)))
+        return self._names.get((role, digest_of(token)))
+
+    def may_view(self, token: str) -> bool:
+        return bool(self.name_of("viewer", token) or self.name_of("admin", token))
 
     async def change(self, request: CreateToken | RevokeToken) -> Answer:
         grid, name = self._grid, request.name
@@ -38,8 +41,8 @@ class Keyring:
             )
         if isinstance(request, CreateToken):
             secret, info = new_token(), TokenInfo(name, request.role, timestamp())
-            address = await grid.in_writer(lambda: grid.store.add_token(info, _digest(secret)))
-            self._names[info.role, _digest(secret)] = name
+            address = await grid.in_writer(lambda: grid.store.add_token(info, digest_of(secret)))
+            self._names[info.role, digest_of(secret)] = name
             log.info("Token %s is created", name)
             return NewToken(secret, address)
         await grid.in_writer(lambda: grid.store.revoke_token(name))
@@ -49,6 +52,6 @@ class Keyring:
         return await grid.query(GetTokens())
 
 
-def _digest(token: str) -> str:
+def digest_of(token: str) -> str:
     """Our tokens are 160 random bits, so a fast hash with no salt is enough."""
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -3,20 +3,24 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
-from typing import cast
+from typing import Any
+from weakref import WeakSet
 
-from websockets.asyncio.server import serve
+from websockets.asyncio.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
 from skerry.server.controller import Controller
+from skerry.server.dashboard.feed import Feed
+from skerry.server.dashboard.site import Site
 from skerry.server.doorway import Connection, Doorway
 from skerry.server.endpoint import Endpoint
 from skerry.server.grid import Grid
-from skerry.server.keyring import Keyring
+from skerry.server.keyring import Keyring, digest_of
 from skerry.server.listening import BACKLOG, Listener
 from skerry.server.storage.database import Database
+from skerry.server.storage.lock import has_writer
 from skerry.server.storage.store import Store
 from skerry.shared import limits
 from skerry.shared.messages import SUBPROTOCOL
@@ -62,27 +66,83 @@ async def serving(
     listener: Listener,
     tokens: Mapping[Role, str],
     max_workers: int = limits.MAX_WORKERS,
+    *,
+    is_public: bool = False,
 ) -> AsyncIterator[Controller]:
-    """Serve workers and commands."""
+    """Serve workers, commands and the dashboard. One that `is_public` asks for no token."""
     keyring = Keyring(grid, tokens)
-    controller, doorway = Controller(grid, keyring), Doorway(keyring, max_workers)
-    endpoint = Endpoint(grid, controller, doorway)
-    keyring.on_revoke = endpoint.turn_out
+
+    async def may_view(token: str) -> bool:
+        return is_public or keyring.may_view(token)
+
+    joining = None if grid.is_private else listener.public
+    with closing(Feed(grid.store.reading, lambda: True, joining)) as feed:
+        controller = Controller(grid, keyring)
+        doorway = Doorway(keyring, max_workers, Site(feed, may_view, grid))
+        endpoint = Endpoint(grid, controller, doorway)
+        keyring.on_revoke = endpoint.turn_out
+        async with _serve(
+            endpoint.handle,
+            listener,
+            create_connection=partial(Connection, doorway),
+            process_request=doorway.admit,
+            max_queue=2,
+            subprotocols=[Subprotocol(SUBPROTOCOL)],
+            compression=None,
+            max_size=limits.MAX_MESSAGE_BYTES,
+            ping_interval=None,  # workers send heartbeats
+        ):
+            yield controller
+
+
+@asynccontextmanager
+async def showing(database: Database, listener: Listener, token: str | None) -> AsyncIterator[None]:
+    """Serve the dashboard of a database that we only read. With no `token` it is public."""
+    feed = Feed(database.reading, lambda: has_writer(database), None)
+
+    async def may_view(given: str) -> bool:
+        digest = digest_of(given)
+        return token is None or digest == digest_of(token) or digest in await feed.viewers()
+
+    async def never(_: ServerConnection) -> None:
+        raise AssertionError("the site answers every request")
+
+    with closing(feed):
+        async with _serve(never, listener, process_request=Site(feed, may_view, None).respond):
+            yield
+
+
+@asynccontextmanager
+async def _serve(handler: Any, listener: Listener, **options: Any) -> AsyncIterator[None]:
+    sockets: WeakSet[ServerConnection] = WeakSet()
+    create = options.pop("create_connection", ServerConnection)
+
+    def connect(*arguments: Any, **keywords: Any) -> ServerConnection:
+        socket: ServerConnection = create(*arguments, **keywords)
+        sockets.add(socket)
+        return socket
+
+    options["create_connection"] = connect
+    if listener.certificate:
+        options["ssl"] = listener.certificate.context
+        options["ssl_handshake_timeout"] = limits.HANDSHAKE_SECONDS
     async with serve(
-        endpoint.handle,
+        handler,
         sock=listener.socket,
-        ssl=listener.certificate.context if listener.certificate else None,
         backlog=BACKLOG,
-        create_connection=cast(type[Connection], partial(Connection, doorway)),
-        process_request=doorway.admit,
-        open_timeout=limits.HANDSHAKE_SECONDS,
-        max_queue=2,
-        subprotocols=[Subprotocol(SUBPROTOCOL)],
-        compression=None,
-        max_size=limits.MAX_MESSAGE_BYTES,
-        ping_interval=None,  # workers send heartbeats
+        open_timeout=limits.VIEWER_SECONDS,  # a page is a refused handshake
         close_timeout=1,
         server_header=None,
         logger=_quiet,
-    ):
-        yield controller
+        **options,
+    ) as server:
+        try:
+            yield
+        finally:
+            server.close()
+            # Workers get a moment to hear of it; nobody waits for a slow viewer.
+            with suppress(TimeoutError):
+                await asyncio.wait_for(server.wait_closed(), 1.5)
+            for socket in list(sockets):
+                if hasattr(socket, "transport"):  # else it is still in its TLS handshake
+                    socket.transport.abort()

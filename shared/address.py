@@ -10,7 +10,7 @@ import hashlib
 import ipaddress
 import re
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from skerry.shared.errors import InputError, shorten
 
@@ -34,6 +34,10 @@ class Address:
         parts = urlsplit(self.url)
         check = self.fingerprint or ("tls" if self.is_secure else "plain")
         return f"skerry://{token + '@' if token else ''}{parts.netloc}{parts.path}/{check}"
+
+    def page(self, token: str | None = None) -> str:
+        """Return the dashboard's address. A browser keeps what follows the # to itself."""
+        return f"http{self.url.removeprefix('ws')}/" + (f"#token={quote(token)}" if token else "")
 
     def __str__(self) -> str:
         return self.url

@@ -117,6 +117,12 @@ class Extend(Message):
     rules: dict[str, Any]
 
 
+class Delete(Message):
+    """Any run of a series takes the whole series with it. The answer lists what has gone."""
+
+    runs: Annotated[list[Count], msgspec.Meta(max_length=limits.MAX_DELETED_RUNS)]
+
+
 class GetRun(Message):
     run: Count | None
 
@@ -136,6 +142,10 @@ class GetRuns(Message):
 
 
 class GetPopulations(Message):
+    run: Count | None
+
+
+class GetDetails(Message):
     run: Count | None
 
 
@@ -187,6 +197,33 @@ class RunFront(Message):
     points: FrontPoints
 
 
+class Moment(msgspec.Struct):
+    seconds: float
+    evaluations: int
+    hypervolume: float | None
+    convergence: float | None
+
+
+class IslandStatus(msgspec.Struct):
+    island: int
+    worker: str | None  # that holds it, or else wrote its checkpoint
+    is_held: bool
+    generation: int
+    offered: int
+    accepted: int
+    failures: int
+    dormant: bool
+
+
+class Details(Message):
+    """A run's history and its archipelago. A complete graph has None for its `edges`."""
+
+    status: RunStatus
+    history: list[Moment]
+    islands: list[IslandStatus]
+    edges: list[tuple[int, int]] | None
+
+
 class Populations(Message):
     """The rows of each island's last checkpoint, as their workers reported them."""
 
@@ -199,10 +236,10 @@ class Refusal(Message):
     bad_input: bool
 
 
-Change = Submit | Pause | Resume | Cancel | Extend | CreateToken | RevokeToken
-Query = GetRun | GetRuns | GetWorkers | GetFront | GetPopulations | GetTokens
+Change = Submit | Pause | Resume | Cancel | Extend | Delete | CreateToken | RevokeToken
+Query = GetRun | GetRuns | GetWorkers | GetFront | GetDetails | GetPopulations | GetTokens
 Request = Change | Query | Watch
-Answer = Runs | Workers | RunFront | Populations | Tokens | NewToken
+Answer = Runs | Workers | RunFront | Details | Populations | Tokens | NewToken
 
 Expected = TypeVar("Expected", bound=Message)
 
@@ -216,3 +253,14 @@ def expect(kind: type[Expected], answer: Answer) -> Expected:
 def status_in(answer: Answer) -> RunStatus:
     """Return the one run of an answer."""
     return expect(Runs, answer).runs[0]
+
+
+def share_done(status: RunStatus) -> float | None:
+    """Return how far a run is towards its nearest limit, or None if it has only a target."""
+    settings = status.settings
+    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
+    if settings["generations"]:
+        each = status.evaluations / (status.islands * settings["population"]) - 1
+        done = status.generations if settings["islands"] == "auto" else max(0.0, each)
+        shares.append(done / settings["generations"])
+    return min(1.0, max(shares)) if shares else None

@@ -11,6 +11,8 @@ MAX_ISLANDS = 100_000
 MAX_POPULATION = 100_000
 MAX_EDGES = 1_000_000
 MAX_FRONT = 100_000
+MAX_THINNED = 10_000  # points to thin a front to
+MAX_PLOTTED_RUNS = 8
 MAX_COUNT = 10**15  # generations and evaluations: exact in JSON and in every database
 MAX_SECONDS = 10**9
 MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constraints)
@@ -49,6 +51,10 @@ HANDSHAKE_SECONDS = 10.0  # for each of TLS, HTTP and the worker's Hello
 MESSAGES_PER_SECOND = 2000  # from one worker; it may save up one second's worth
 ISLANDS_PER_MESSAGE = 500  # a message counts once more for each so many islands that it names
 MAX_ACTIVE_RUNS = 100
+MAX_DELETED_RUNS = 10_000  # named in one request
+MAX_VIEWERS = 200  # dashboard requests at one time
+MAX_DOWNLOADS = 4  # of those, whole fronts
+VIEWER_SECONDS = 120.0  # for one answer to get there
 REMEMBERED_WORKERS = 10_000  # of those that have left; the database keeps those that gave most
 
 # Files

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
 
 
@@ -64,6 +65,16 @@ class Text:
 def whole_number(name: str, value: object, low: int, high: int) -> int:
     """Check a single whole number."""
     return int(Number(low, high, whole=True).check(name, value))
+
+
+def duration(name: str, text: str) -> float:
+    """Return the seconds of a time such as 90s, 45m, 8h or 2d."""
+    unit = {"s": 1, "m": 60, "h": 3600, "d": 86_400}.get(text[-1:])
+    try:
+        seconds = float(text[:-1] if unit else text) * (unit or 1)
+    except ValueError:
+        raise InputError(f"{name}: {shorten(text)} is not a time such as 45m, 8h or 2d") from None
+    return Number(1, limits.MAX_SECONDS).check(f"{name} in seconds", seconds)
 
 
 def _as_number(value: object) -> float | None:

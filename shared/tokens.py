@@ -1,6 +1,6 @@
 """This user's secrets on this machine, in files that only they can read.
 
-The default admin and worker tokens are taken from their environment variables, or else from here.
+The default tokens are taken from their environment variables, or else from here.
 """
 
 import os
@@ -17,7 +17,7 @@ import platformdirs
 from skerry.shared.address import Address
 from skerry.shared.errors import InputError, SkerryError
 
-Role = Literal["admin", "worker"]
+Role = Literal["admin", "worker", "viewer"]
 
 OWN_CERTIFICATE = "tls.pem"
 

@@ -19,6 +19,7 @@ def create(
     admin: Annotated[
         bool, typer.Option("--admin", help="For submitting and controlling runs, not for working.")
     ] = False,
+    viewer: Annotated[bool, typer.Option("--viewer", help="For the dashboard only.")] = False,
     server: options.Server = None,
     db: options.Db = None,
     json: options.Json = False,
@@ -27,19 +28,24 @@ def create(
     from skerry.cli.output import print_json
     from skerry.shared.address import parse_address
     from skerry.shared.control import CreateToken, NewToken, expect
+    from skerry.shared.errors import InputError
     from skerry.shared.tokens import Role, variable
     from skerry.sources import Source
 
-    role: Role = "admin" if admin else "worker"
+    if admin and viewer:
+        raise InputError("give --admin or --viewer, not both; an admin can view too")
+    role: Role = "admin" if admin else "viewer" if viewer else "worker"
     made = expect(NewToken, Source(server, db).ask(CreateToken(name, role)))
     address = parse_address(made.address) if made.address else None
-    invite = address.invite(made.secret) if address else None
+    invite = address and (address.page if viewer else address.invite)(made.secret)
     if json:
         print_json({"name": name, "role": role, "token": made.secret, "invite": invite})
         return
     typer.echo(f"Send this line to {name}. It is a secret, and is shown only once:", err=True)
     if invite is None:
         print(f"{variable(role)}={made.secret}")
+    elif viewer:
+        print(invite)
     else:
         print(f"skerry runs --server {invite}" if admin else f"skerry worker {invite}")
     if address and address.is_loopback:

@@ -5,10 +5,11 @@ from typing import Any, TextIO
 import msgspec
 import numpy as np
 
-from skerry.cli.output import print_table, write_csv
+from skerry.cli.output import print_table
 from skerry.files import text_output
 from skerry.result import Result
 from skerry.shared.errors import InputError
+from skerry.shared.export import write_csv
 from skerry.shared.problems.tours import Tour
 from skerry.shared.rules import Choice, Number
 from skerry.tour.summary import tour_of

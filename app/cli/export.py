@@ -8,11 +8,12 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
-from skerry.cli.output import print_table, write_csv
+from skerry.cli.output import print_table
 from skerry.cli.sketch import sketch
 from skerry.files import replacing, text_output
 from skerry.result import Result
 from skerry.shared.errors import InputError
+from skerry.shared.export import write_csv
 from skerry.shared.front import thin
 from skerry.shared.rules import Choice
 
@@ -35,21 +36,22 @@ def choose_format(given: str | None, output: str | None) -> str:
     return chosen
 
 
-def export_front(result: Result, chosen: str, output: str | None) -> None:
+def export_front(result: Result, total: int, chosen: str, output: str | None) -> None:
+    """`total` is the size of the front that the points were chosen from."""
     if chosen == "npz" and output:
         arrays = {"solution_id": result.solution_ids, "island": result.islands}
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
     else:
         with text_output(output) as text:
-            _write_text(result, chosen, text)
+            _write_text(result, total, chosen, text)
     if output:
         print(f"Wrote {len(result.F):,} points of run {result.run} to {output}", file=sys.stderr)
 
 
-def _write_text(result: Result, chosen: str, file: TextIO) -> None:
+def _write_text(result: Result, total: int, chosen: str, file: TextIO) -> None:
     if chosen == "table":
-        _write_overview(result, file)
+        _write_overview(result, total, file)
         return
     columns = result.to_dict()
     names, rows = list(columns), zip(*columns.values(), strict=True)
@@ -61,18 +63,25 @@ def _write_text(result: Result, chosen: str, file: TextIO) -> None:
         print(msgspec.json.encode(document).decode(), file=file)
 
 
-def _write_overview(result: Result, file: TextIO) -> None:
+def _write_overview(result: Result, total: int, file: TextIO) -> None:
     """Write what fits on a screen: a sketch, and a few points from all over the front."""
     count, n_obj = result.F.shape
-    print(f"Run {result.run} ({result.problem}, {result.state}): {count:,} points\n", file=file)
-    if n_obj == 2 and count > 2:
-        print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
+    part = f"{count:,} of " if count < total else ""
+    print(
+        f"Run {result.run} ({result.problem}, {result.state}): {part}{total:,} points\n", file=file
+    )
     if not result.feasible:
         print("No point is feasible yet; these violate the constraints least.\n", file=file)
+    if count == 1:  # there is room for all of it
+        rows = ([name, values[0]] for name, values in result.to_dict().items())
+        print_table(["name", "value"], rows, digits=10, file=file)
+        return
+    if n_obj == 2 and count > 2:
+        print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
     room = max(0, shutil.get_terminal_size().columns // 11 - 1 - n_obj)
     names, shown, columns = (
         result.variable_names[:room],
-        thin(result.F, TABLE_POINTS),
+        thin(result.F, TABLE_POINTS if count == total else max(TABLE_POINTS, min(count, 100))),
         result.to_dict(),
     )
     header = ["solution_id", *result.objective_names, *names]

@@ -1,6 +1,7 @@
 """The `skerry` command: its subcommands, and how errors end it."""
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -10,7 +11,18 @@ from typing import Annotated
 
 import typer
 
-from skerry.cli import access, control, problems, results, serve, start, study, tour
+from skerry.cli import (
+    access,
+    control,
+    pictures,
+    problems,
+    results,
+    serve,
+    start,
+    study,
+    tour,
+    upkeep,
+)
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import printable
 
@@ -29,7 +41,11 @@ COMMANDS: list[Callable[..., None]] = [
     control.cancel,
     control.extend,
     results.front,
+    pictures.plot,
+    serve.dashboard,
     results.sql,
+    upkeep.delete,
+    upkeep.backup,
     study.study,
     tour.tour,
     tour.trajectory,
@@ -83,6 +99,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a console that cannot show Υ is no reason to fail
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    announcements = logging.getLogger("skerry.announcements")
+    announcements.addHandler(logging.StreamHandler())
+    announcements.setLevel(logging.INFO)
     try:
         arguments = sys.argv[1:] or ["--help"]
         status = _make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0

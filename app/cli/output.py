@@ -1,6 +1,5 @@
 """Rows as a table, CSV or JSON. Text from other people stays text in each."""
 
-import csv
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -28,21 +27,6 @@ def print_json_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> No
         record = msgspec.json.encode(dict(zip(keys, row, strict=True))).decode()
         sys.stdout.write(f",\n{record}" if number else record)
     sys.stdout.write("]\n")
-
-
-def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write numbers so that they read back exactly."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
-    writer.writerows(map(_csv_cell, row) for row in rows)
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, bytes):
-        return value.hex()
-    # A spreadsheet would run such text as a formula; the apostrophe marks it as text.
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
 
 
 def print_table(

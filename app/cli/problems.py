@@ -42,10 +42,10 @@ def evaluate(
     import sys
     from contextlib import closing
 
-    from skerry.cli.output import write_csv
     from skerry.pointsfile import read_points
     from skerry.runfile import load
     from skerry.shared.errors import SkerryError
+    from skerry.shared.export import write_csv
     from skerry.shared.problems.isolation import IsolatedEvaluator
     from skerry.shared.rows import rows_for, signs
     from skerry.shared.settings import make_settings

@@ -81,16 +81,36 @@ def front(
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
     ] = None,
+    where: Annotated[
+        list[str] | None, options.text("LIMIT", "Only the points with 'mass<=20', say; repeatable.")
+    ] = None,
+    thin: Annotated[str | None, options.text("N", "Of those, so many well-spread ones.")] = None,
+    knee: Annotated[bool, typer.Option("--knee", help="Of those, the knee point.")] = False,
+    weights: Annotated[
+        str | None, options.text("W,...", "Of those, the best for 2,1 or mass=2,cost=1.")
+    ] = None,
 ) -> None:
-    """Show or export a run's non-dominated points."""
+    """Show or export a run's non-dominated points, or choose among them."""
+    from skerry.choosing import parse_weights
     from skerry.cli.export import choose_format, export_front
-    from skerry.result import Result
-    from skerry.shared.control import GetFront, RunFront, expect
+    from skerry.handle import Run
+    from skerry.shared import limits
+    from skerry.shared.errors import InputError
+    from skerry.shared.rules import whole_number
     from skerry.sources import Source
 
     chosen = choose_format(format, output)
-    result = Result(expect(RunFront, Source(server, db).ask(GetFront(run))))
-    export_front(result, chosen, output)
+    if (thin is not None) + knee + (weights is not None) > 1:
+        raise InputError("give one of --thin, --knee and --weights")
+    result = whole = Run.find(Source(server, db), run).result()
+    result = result.where(*where or [])
+    if thin is not None:
+        result = result.thin(whole_number("thin", thin, 1, limits.MAX_FRONT))
+    elif knee:
+        result = result.knee()
+    elif weights is not None:
+        result = result.best(parse_weights(weights))
+    export_front(result, len(whole.F), chosen, output)
 
 
 def sql(
@@ -104,9 +124,10 @@ def sql(
     """
     import sys
 
-    from skerry.cli.output import print_json_rows, print_table, write_csv
+    from skerry.cli.output import print_json_rows, print_table
     from skerry.server.storage.database import Database
     from skerry.server.storage.user_sql import user_query
+    from skerry.shared.export import write_csv
     from skerry.shared.rules import Choice
     from skerry.sources import DEFAULT_DB
 

@@ -1,36 +1,44 @@
 """The long-running commands: server and worker."""
 
-from typing import TYPE_CHECKING, Annotated
+import sys
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
 from skerry.cli import options
+from skerry.cli.logs import log_to_stderr
 from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
-from skerry.shared.rules import Number, whole_number
+from skerry.shared.errors import InputError
+from skerry.shared.rules import Number, duration, whole_number
 
 if TYPE_CHECKING:
     from skerry.server.tls import Certificate
 
 
+Host = Annotated[str, options.text("ADDRESS", "Where to listen; 0.0.0.0 for all networks.")]
+Port = Annotated[int, options.text("N", "0 picks a free one.")]
+Tls = Annotated[
+    bool, typer.Option("--tls", help="Use a self-made certificate, which invites vouch for.")
+]
+Cert = Annotated[str | None, options.text("FILE", "Use your own certificate (PEM).")]
+Key = Annotated[str | None, options.text("FILE", "Its key, unless that is in the same file.")]
+Insecure = Annotated[
+    bool, typer.Option("--insecure", help="Listen beyond this machine without TLS.")
+]
+Public = Annotated[
+    bool, typer.Option("--public-dashboard", help="Show the dashboard with no token.")
+]
+LogFormat = Annotated[str, options.text("NAME", "text, or json for one object a line.")]
+
+
 def server(
     db: options.Db = None,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen; 0.0.0.0 for all networks.")
-    ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", help="0 picks a free one.")] = 8765,
-    tls: Annotated[
-        bool, typer.Option("--tls", help="Use a self-made certificate, which invites vouch for.")
-    ] = False,
-    cert: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Use your own certificate (PEM).")
-    ] = None,
-    key: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Its key, unless that is in the same file.")
-    ] = None,
-    insecure: Annotated[
-        bool, typer.Option("--insecure", help="Listen beyond this machine without TLS.")
-    ] = False,
+    host: Host = "127.0.0.1",
+    port: Port = 8765,
+    tls: Tls = False,
+    cert: Cert = None,
+    key: Key = None,
+    insecure: Insecure = False,
     public_url: Annotated[
         str | None,
         typer.Option(metavar="URL", help="The address in invites (default: by the host name)."),
@@ -38,6 +46,8 @@ def server(
     max_workers: Annotated[
         int, typer.Option(metavar="N", help="Turn away more workers than this.")
     ] = limits.MAX_WORKERS,
+    public_dashboard: Public = False,
+    log_format: LogFormat = "text",
 ) -> None:
     """Keep runs in a database, and hand out their islands to workers."""
     import asyncio
@@ -51,15 +61,14 @@ def server(
     from skerry.shared.address import parse_address
     from skerry.sources import DEFAULT_DB
 
-    _log_to_stderr()
+    is_json = log_to_stderr(log_format)
     database, most = Database(DEFAULT_DB if db is None else db), max_workers
     whole_number("max-workers", most, 1, 1_000_000)
     public = None if public_url is None else parse_address(public_url)
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
     listener = listen(host, port, certificate, insecure=insecure, public=public)
     accepted: dict[tokens.Role, str] = {
-        "admin": tokens.server_token("admin"),
-        "worker": tokens.server_token("worker"),
+        role: tokens.server_token(role) for role in get_args(tokens.Role)
     }
     room = (
         allow_connections(most + limits.MAX_COMMANDS + limits.MAX_HANDSHAKES) - limits.MAX_COMMANDS
@@ -75,21 +84,66 @@ def server(
         else f"skerry token create NAME --server {here}  (prints the line to send)"
     )
 
+    page = listener.local.page()
+    if not public_dashboard:  # a secret is for a person's eyes, and not for a log
+        link = f"{page}  (for a link: skerry token create NAME --viewer)"
+        page = listener.local.page(accepted["viewer"]) if sys.stdout.isatty() else link
+    greeting = (
+        f"Skerry server on {url}, storing in {database}\n"
+        f"  Submit a run:     skerry submit zdt1 --server {here}\n"
+        f"  Work from here:   skerry worker {here}\n"
+        f"  Other machines:   {elsewhere}\n"
+        f"  Dashboard:        {page}"
+    )
+
     async def serve(stop: asyncio.Event) -> None:
         async with open_grid(database, listener, private=False) as grid:
             await grid.load_active_runs()
-            async with serving(grid, listener, accepted, most):
-                print(
-                    f"Skerry server on {url}, storing in {database}\n"
-                    f"  Submit a run:     skerry submit zdt1 --server {here}\n"
-                    f"  Work from here:   skerry worker {here}\n"
-                    f"  Other machines:   {elsewhere}",
-                    flush=True,
-                )
+            async with serving(grid, listener, accepted, most, is_public=public_dashboard):
+                if is_json:
+                    logging.getLogger("skerry.server").info(greeting.partition("\n")[0])
+                else:
+                    print(greeting, flush=True)
                 await stop.wait()
 
     with listener.socket:
         run_to_end(serve)
+
+
+def dashboard(
+    db: options.Db = None,
+    host: Host = "127.0.0.1",
+    port: Port = 8766,
+    tls: Tls = False,
+    cert: Cert = None,
+    key: Key = None,
+    insecure: Insecure = False,
+    public_dashboard: Public = False,
+) -> None:
+    """Show a database's runs in a browser. It only reads, so a server may be running too."""
+    import asyncio
+
+    from skerry.background import run_to_end
+    from skerry.server.listening import listen
+    from skerry.server.service import showing
+    from skerry.server.storage.database import Database
+    from skerry.shared import tokens
+    from skerry.sources import DEFAULT_DB
+
+    database = Database(DEFAULT_DB if db is None else db)
+    with database.reading():  # which says what is wrong with it, if anything is
+        pass
+    port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
+    listener = listen(host, port, certificate, insecure=insecure)
+    token = None if public_dashboard else tokens.from_environment("viewer") or tokens.new_token()
+
+    async def show(stop: asyncio.Event) -> None:
+        async with showing(database, listener, token):
+            print(f"Dashboard of {database}: {listener.public.page(token)}", flush=True)
+            await stop.wait()
+
+    with listener.socket:
+        run_to_end(show)
 
 
 def worker(
@@ -110,6 +164,7 @@ def worker(
     time_limit: Annotated[
         str | None, typer.Option(metavar="TIME", help="Leave after 90s, 45m, 8h or 2d.")
     ] = None,
+    log_format: LogFormat = "text",
 ) -> None:
     """Lend this machine's cores to a server, until Ctrl-C."""
     import asyncio
@@ -133,14 +188,14 @@ def worker(
     else:
         share = Number(0.01, 1).check("cpu-share", cpu_share)
     offer, token = Offer(shown, count, share, low_priority), client_token("worker", address)
-    seconds = None if time_limit is None else _seconds(time_limit)
+    seconds = None if time_limit is None else duration("time-limit", time_limit)
 
     async def work(stop: asyncio.Event) -> None:
         if seconds:
             asyncio.get_running_loop().call_later(seconds, stop.set)
         await Worker(address, token, offer, gate).run(stop)
 
-    _log_to_stderr()
+    log_to_stderr(log_format)
     run_to_end(work)
 
 
@@ -154,20 +209,3 @@ def _certificate(tls: bool, cert: str | None, key: str | None) -> "Certificate |
     from skerry.server.tls import load_certificate, own_certificate
 
     return load_certificate(Path(cert), Path(key) if key else None) if cert else own_certificate()
-
-
-def _seconds(text: str) -> float:
-    unit = {"s": 1, "m": 60, "h": 3600, "d": 86_400}.get(text[-1:])
-    try:
-        seconds = float(text[:-1] if unit else text) * (unit or 1)
-    except ValueError:
-        raise InputError(f"time-limit: {shorten(text)} is not a time such as 45m or 8h") from None
-    return Number(1, limits.MAX_SECONDS).check("time-limit in seconds", seconds)
-
-
-def _log_to_stderr() -> None:
-    import logging
-
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logging.getLogger("skerry.server").setLevel(logging.INFO)
-    logging.getLogger("skerry.worker").setLevel(logging.INFO)

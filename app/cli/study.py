@@ -67,22 +67,32 @@ def study(
     from skerry.progress import StatusLine
     from skerry.shared import limits
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import whole_number
+    from skerry.shared.rules import Choice, whole_number
     from skerry.shared.settings import check_settings
     from skerry.sources import DEFAULT_DB
-    from skerry.study.design import check_size, published_cells
+    from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
     from skerry.study.runner import run_study
 
     first = whole_number("seed", seed, 0, 2**62)
     seeds = range(first, first + whole_number("repetitions", repetitions, 1, limits.MAX_TRIALS))
     grid = {"islands": islands, "population": population, "setups": setups}
     grid |= {"hypervolume": hypervolume, "reference_point": reference_point}
-    if published and (problems or param or any(grid.values())):
-        raise InputError("--published has its own problems, sizes, setups and targets")
+    if published and (param or islands or population or hypervolume or reference_point):
+        raise InputError(
+            "--published has its own sizes and targets; give only problems or --setups"
+        )
     if not (published or problems):
         raise InputError("name a problem, as in `skerry study zdt1`, or give --published")
     if published:
-        cells = list(published_cells(check_settings(settings)))
+        names = [Choice(PUBLISHED_PROBLEMS).check("problem", name) for name in problems or []]
+        chosen = [
+            Choice(tuple(SETUPS)).check("setups", s)
+            for s in (setups or ",".join(SETUPS)).split(",")
+        ]
+        every = published_cells(check_settings(settings))
+        cells = [
+            c for c in every if c.problem in (names or PUBLISHED_PROBLEMS) and c.setup in chosen
+        ]
     else:
         cells = _cells(problems or [], param or [], settings, **grid)
     check_size(cells, len(seeds))

@@ -29,6 +29,10 @@ def label(text: object, longest: int = 60) -> str:
     return shown.replace("$", r"\$").replace("_", "\u200b_", shown.startswith("_"))
 
 
+def run_label(run: int, problem: str) -> str:
+    return f"Run {run} ({label(problem, 30)})"
+
+
 def new_figure(width: float = 8.0, height: float = 5.2) -> Figure:
     return Figure((width, height), dpi=150, layout="constrained")
 

@@ -55,12 +55,12 @@ class Database:
     def is_set_up(self) -> bool:
         if self.path and not os.path.exists(self.path):
             return False
-        with self._connected() as connection:
+        with self.connected() as connection:
             return self.revision(connection) is not None
 
     def copy_to(self, target: Path) -> None:
         """Copy a SQLite database as it is at one moment."""
-        with self._connected() as connection, closing(sqlite3.connect(target)) as copy:
+        with self.connected() as connection, closing(sqlite3.connect(target)) as copy:
             driver = connection.connection.driver_connection
             assert driver is not None
             driver.backup(copy)
@@ -81,7 +81,7 @@ class Database:
         """Yield a read-only connection that sees one moment of the database."""
         if self.path and not os.path.exists(self.path):
             raise InputError(f"there is no database at {self}; `skerry run` makes one")
-        with self._connected() as connection:
+        with self.connected() as connection:
             revision = self.revision(connection)
             if revision == REVISIONS[-1]:
                 yield connection
@@ -93,14 +93,14 @@ class Database:
         with tempfile.TemporaryDirectory() as folder:  # reading must not change the file
             copy = Database(Path(folder, self.path.name))
             self.copy_to(Path(folder, self.path.name))
-            with copy._connected(writable=True) as connection:
+            with copy.connected(writable=True) as connection:
                 upgrade_schema(connection)
                 connection.commit()
-            with copy._connected() as connection:
+            with copy.connected() as connection:
                 yield connection
 
     @contextmanager
-    def _connected(self, *, writable: bool = False) -> Iterator[sa.Connection]:
+    def connected(self, *, writable: bool = False) -> Iterator[sa.Connection]:
         engine = self.engine(writable=writable)
         try:
             with self.errors(), engine.connect() as connection:

@@ -11,13 +11,17 @@ from skerry.server.storage import tables
 from skerry.shared.control import (
     ACTIVE,
     Answer,
+    Details,
     FrontPoints,
+    GetDetails,
     GetFront,
     GetPopulations,
     GetRun,
     GetRuns,
     GetTokens,
     GetWorkers,
+    IslandStatus,
+    Moment,
     Populations,
     Query,
     RunFront,
@@ -46,6 +50,8 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
         case GetRuns():
             rows = connection.execute(_select_runs(query))
             return Runs([_run_of(row)[0] for row in rows.mappings()])
+        case GetDetails():
+            return _details(connection, *find_run(connection, query.run))
         case GetPopulations():
             return _populations(connection, *find_run(connection, query.run))
         case GetWorkers():
@@ -57,7 +63,7 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             return Tokens([TokenInfo(t.name, t.role, t.created, t.revoked) for t in found])
         case GetFront():
             status, spec = find_run(connection, query.run)
-            return RunFront(status, spec, _front(connection, status.run, spec))
+            return RunFront(status, spec, front_points(connection, status.run, spec))
 
 
 def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, RunSpec]:
@@ -129,7 +135,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         },
         start=inputs.start if inputs else b"",
         code=inputs.code if inputs else None,
-        front=_front(connection, run, spec),
+        front=front_points(connection, run, spec),
         contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
     )
 
@@ -143,6 +149,39 @@ def _select_runs(query: GetRuns) -> sa.Select[Any]:
         last = sa.select(sa.func.max(runs.run_id)).group_by(runs.series).correlate(None)
         chosen = chosen.where(~runs.is_step | (runs.state != "finished") | runs.run_id.in_(last))
     return chosen.order_by(runs.run_id)
+
+
+def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Details:
+    history, islands, saved, edges = (
+        table.c for table in (tables.history, tables.islands, tables.checkpoints, tables.edges)
+    )
+    moments = sa.select(*(history[name] for name in Moment.__struct_fields__))
+    moments = moments.where(history.run_id == status.run).order_by(history.evaluations)
+    holder = tables.workers.c.name
+    counts = (islands[name] for name in IslandStatus.__struct_fields__[3:])
+    records = (
+        sa.select(
+            islands.island, sa.func.coalesce(holder, saved.name), holder.is_not(None), *counts
+        )
+        .outerjoin(tables.workers, tables.workers.c.worker == islands.worker)
+        .outerjoin(
+            tables.checkpoints, (saved.run_id == islands.run_id) & (saved.island == islands.island)
+        )
+        .where(islands.run_id == status.run)
+    )
+    known = {row[0]: IslandStatus(*row) for row in connection.execute(records)}
+    links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
+    return Details(
+        status,
+        [Moment(*row) for row in connection.execute(moments)],
+        [
+            known.get(k) or IslandStatus(k, None, False, 0, 0, 0, 0, False)
+            for k in range(spec.islands)
+        ],
+        None
+        if spec.settings.topology == "complete"
+        else [(a, b) for a, b in connection.execute(links)],
+    )
 
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
@@ -161,10 +200,14 @@ def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
     return described(status, spec), spec
 
 
-def _front(connection: sa.Connection, run: int, spec: RunSpec) -> FrontPoints:
+def front_points(
+    connection: sa.Connection, run: int, spec: RunSpec, only: int | None = None
+) -> FrontPoints:
+    """Return a run's front, or `only` the solution of that number."""
     table = tables.solutions.c
     objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
     query = sa.select(table.solution_id, table.island, table.worker, table.x, table.g, *objectives)
+    query = query if only is None else query.where(table.solution_id == only)
     found = connection.execute(query.where(table.run_id == run).order_by(table.solution_id)).all()
     rows, decode = np.empty((len(found), spec.problem.width)), msgspec.json.decode
     for i, (_, _, _, x, g, *values) in enumerate(found):

@@ -16,7 +16,7 @@ from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
-from skerry.shared.control import Place, State, TokenInfo
+from skerry.shared.control import ACTIVE, Place, RunStatus, State, TokenInfo
 from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.runspec import RunSpec
 
@@ -47,21 +47,21 @@ class Store:
                 log.warning("Upgrading %s; a copy of it as it was is in %s", database, backup)
             with self._transaction() as connection:
                 if revision is None:
-                    _create_schema(connection)
+                    create_schema(connection)
                 elif revision != REVISIONS[-1]:
                     upgrade_schema(connection)
                 grid, changes = tables.grid, {"address": address, "boots": tables.grid.c.boots + 1}
                 changes |= {"public_address": public_address} if public_address else {}
                 connection.execute(sa.update(grid).values(changes))
                 self.grid, boot = connection.execute(sa.select(grid.c.grid_id, grid.c.boots)).one()
-                _clear_presence(connection)
+                clear_presence(connection)
             self.boot, self._cleanup = boot, cleanup.pop_all()
 
     def close(self) -> None:
         with self._cleanup:
             with suppress(SkerryError), self._transaction() as connection:
                 connection.execute(sa.update(tables.grid).values(address=None))
-                _clear_presence(connection)
+                clear_presence(connection)
             if not self.database.path:  # closing would free the lock only a moment later
                 with suppress(SkerryError), self._transaction() as connection:
                     connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
@@ -101,6 +101,20 @@ class Store:
         with self._transaction() as connection:
             update = sa.update(tables.runs).where(tables.runs.c.run_id == run)
             connection.execute(update.values(state=state))
+
+    def delete_runs(self, numbers: list[int]) -> list[RunStatus]:
+        """Delete runs, each with all of its series, and return them. None of them may be active."""
+        runs = tables.runs.c
+        with self._transaction() as connection:
+            named = [reading.find_run(connection, run)[0] for run in dict.fromkeys(numbers)]
+            plans = {status.series for status in named if status.series}
+            doomed = runs.run_id.in_(numbers) | runs.series.in_(plans)
+            for run in connection.scalars(
+                sa.select(runs.run_id).where(doomed, runs.state.in_(ACTIVE))
+            ):
+                raise InputError(f"run {run} is active, so nothing is deleted; cancel it first")
+            connection.execute(sa.delete(tables.runs).where(doomed))
+        return named
 
     def add_trial(self, trial: Trial, outcome: Outcome) -> None:
         with self._transaction() as connection:
@@ -156,7 +170,7 @@ class Store:
         return DatabaseBusyError(self.database, address)
 
 
-def _create_schema(connection: sa.Connection) -> None:
+def create_schema(connection: sa.Connection) -> None:
     """Make what the migrations would, without the third of a second that Alembic takes to load."""
     tables.metadata.create_all(connection)
     connection.execute(sa.insert(tables.version), {"version_num": REVISIONS[-1]})
@@ -165,7 +179,7 @@ def _create_schema(connection: sa.Connection) -> None:
     create_views(connection)
 
 
-def _clear_presence(connection: sa.Connection) -> None:
+def clear_presence(connection: sa.Connection) -> None:
     """Record that no worker is connected."""
     workers, runs = tables.workers, tables.runs
     gone = {"state": "left", "islands": 0, "evaluations_per_second": 0.0}

@@ -52,7 +52,7 @@ VIEW_NAMES = ("front", *_VIEWS)
 
 
 def create_views(connection: Connection) -> None:
-    """Make the views that are missing."""
+    """Make every view afresh, for a new or an upgraded schema."""
     if connection.dialect.name == "sqlite":
         parts = {name: f"json_extract(spec, '$.{path}')" for name, path in _SPEC_PARTS.items()}
     else:
@@ -60,22 +60,27 @@ def create_views(connection: Connection) -> None:
             name: f"CAST(CAST(spec AS json) #> '{{{path.replace('.', ',')}}}' AS text)"
             for name, path in _SPEC_PARTS.items()
         }
-    present = inspect(connection).get_view_names()
     for name, query in _VIEWS.items():
-        if name not in present:
-            connection.exec_driver_sql(f"CREATE VIEW {name} AS {query.format_map(parts)}")
-    widen_front_view(connection, 2)
+        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {query.format_map(parts)}")
+    _create_front_view(connection, front_view_width(connection))
+
+
+def front_view_width(connection: Connection) -> int:
+    """Return how many objectives the view `front` has, or 0 if it is missing."""
+    inspector = inspect(connection)
+    columns = inspector.get_columns("front") if inspector.has_table("front") else []
+    return len({column["name"] for column in columns}.intersection(OBJECTIVE_COLUMNS))
 
 
 def widen_front_view(connection: Connection, n_obj: int) -> None:
     """Make sure that `front` has columns f1 … f`n_obj`. It has no more than some run needs."""
-    inspector = inspect(connection)
-    if inspector.has_table("front"):
-        present = {column["name"] for column in inspector.get_columns("front")}
-        if present >= {f"f{n_obj}", "feasible"}:
-            return
-        n_obj = max(n_obj, len(present.intersection(OBJECTIVE_COLUMNS)))
-        connection.exec_driver_sql("DROP VIEW front")
+    if n_obj > front_view_width(connection):
+        _create_front_view(connection, n_obj)
+
+
+def _create_front_view(connection: Connection, n_obj: int) -> None:
+    connection.exec_driver_sql("DROP VIEW IF EXISTS front")
     objectives = ", ".join(OBJECTIVE_COLUMNS[: max(2, n_obj)])
     connection.exec_driver_sql(
         f"CREATE VIEW front AS SELECT run_id, solution_id, island, {objectives}, x, g, feasible, "

@@ -3,8 +3,8 @@
 An island samples from a normal distribution that it adapts. Its population only keeps the best
 points so far. The distribution starts at the best of them, and again whenever it has collapsed.
 
-It searches in angles y, with x = lower + (upper − lower)(1 − cos πy) / 2. So every sample is in
-bounds, and an optimum on a bound is as smooth as any other.
+It searches an endless space that is folded into the bounds, with rounded creases. So every sample
+is in bounds, and an optimum on a bound is as smooth as any other.
 """
 
 import math
@@ -26,9 +26,11 @@ from skerry.shared.vectormath import cos_turns, log2
 #: The rows of a population's `memory`, each as long as a point. From COVARIANCE on is the matrix.
 SIGMA, MEAN, SIGMA_PATH, MEAN_PATH, COVARIANCE = range(5)
 
-#: The distribution has collapsed when its widest axis is narrower than this, in angles.
+#: The distribution has collapsed when its widest axis is narrower than this share of a range.
 NARROWEST = 1e-12
 WIDEST = 1.0
+#: The share of a fold that is rounded, at each end.
+CREASE = 0.1
 
 
 class CMAES:
@@ -106,7 +108,7 @@ def sample(
                 shaped[i] += weight * earlier[i]
         lower, upper, mean, sigma = box[0, j], box[1, j], memory[MEAN, j], memory[SIGMA, 0]
         for i in range(size):
-            share = 0.5 - 0.5 * cos_turns(0.5 * (mean + sigma * shaped[i]))
+            share = _folded(mean + sigma * shaped[i])
             value = lower + share * (upper - lower)
             value = float(np.rint(value)) if box[2, j] != 0.0 else value
             children[i, j] = min(value if value > lower else lower, upper)
@@ -127,6 +129,9 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: i
     order, parents = np.empty(size, np.int64), size // 2
     argsort(keys, order)
     _keep(rows, children, order[0], n_var)
+    if rank[order[0]] == rank[order[parents]]:  # it is flat here, so there is nothing to learn
+        memory[SIGMA, 0] = 0.0
+        return
 
     weights, total, squares = np.empty(parents), 0.0, 0.0
     for i in range(parents):
@@ -172,6 +177,22 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: i
 
 
 @scalar
+def _folded(y: float) -> float:
+    """Map any number to a share of a range: 0, 2, … to 0, and 1, 3, … to 1, linearly between."""
+    from_middle = abs(y - 2.0 * float(np.rint(0.5 * y))) - 0.5
+    edge = 0.5 - abs(from_middle)
+    inside = (edge * edge / (2.0 * CREASE) if edge < CREASE else edge - 0.5 * CREASE) / (1 - CREASE)
+    return inside if from_middle < 0.0 else 1.0 - inside
+
+
+@scalar
+def _unfolded(share: float) -> float:
+    inside = min(share, 1.0 - share) * (1.0 - CREASE)
+    edge = math.sqrt(2.0 * CREASE * inside) if inside < 0.5 * CREASE else inside + 0.5 * CREASE
+    return edge if share < 0.5 else 1.0 - edge
+
+
+@scalar
 def _faded(path: float, rate: float, move: float) -> float:
     """Add a move to an evolution path, in such a way that random moves keep its variance."""
     return (1.0 - rate) * path + math.sqrt(rate * (2.0 - rate)) * move
@@ -206,8 +227,8 @@ def _restart(rows: Floats, memory: Floats, box: Floats, first_step: float) -> No
             memory[k, j] = k == COVARIANCE + j
         extent = box[1, j] - box[0, j]
         share = (rows[best, j] - box[0, j]) / extent if extent > 0.0 else 0.0
-        memory[MEAN, j] = math.acos(1.0 - 2.0 * share) / math.pi
-    memory[SIGMA, 0] = first_step * 2.0 / math.pi  # the slope in the middle of a range is π/2
+        memory[MEAN, j] = _unfolded(share)
+    memory[SIGMA, 0] = first_step * (1.0 - CREASE)
 
 
 @loop

@@ -105,7 +105,7 @@ def test_an_own_problem_needs_a_hypervolume_and_starts_afresh_when_edited(shell)
     ("arguments", "complaint"),
     [
         ("", "name a problem"),
-        ("zdt1 --published", "its own problems"),
+        ("--published --islands 4", "its own sizes"),
         ("zdt1 --islands 4,x", "islands: 'x' is not a whole number"),
         ("zdt1 --setups best", "unknown setups 'best'"),
         ("zdt1 --repetitions 900000", "over the limit"),

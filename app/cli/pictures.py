@@ -1,0 +1,58 @@
+"""The command that draws runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from skerry.cli import options
+
+
+def plot(
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help=".png, .svg or .pdf; .html for a whole report."
+        ),
+    ],
+    runs: Annotated[
+        list[int] | None,
+        typer.Argument(
+            metavar="[RUN]...", min=1, max=2**31 - 1, help="Runs to overlay (default: the newest)."
+        ),
+    ] = None,
+    kind: Annotated[
+        str | None, options.text("NAME", "front (default), convergence or topology.")
+    ] = None,
+    baseline: options.Baseline = None,
+    server: options.Server = None,
+    db: options.Db = None,
+) -> None:
+    """Draw the front, the convergence or the topology of runs, or write a report of all three."""
+    from pathlib import Path
+
+    from skerry.files import check_writable, text_output
+    from skerry.plots.figure import FORMATS, save
+    from skerry.plots.subjects import KINDS, Subjects
+    from skerry.shared.errors import InputError
+    from skerry.shared.rules import Choice
+    from skerry.sources import Source
+
+    suffix = Path(output).suffix.lower().lstrip(".")
+    if suffix not in (*FORMATS, "html"):
+        raise InputError(f"{output} does not end in .png, .svg, .pdf or .html")
+    if suffix == "html" and kind is not None:
+        raise InputError("a report has every kind of plot; leave out --kind")
+    chosen = Choice(KINDS).check("kind", kind or KINDS[0])
+    check_writable(output)
+    subjects = Subjects(Source(server, db), runs or [], baseline)
+    if suffix == "html":
+        from skerry.plots.report import report
+
+        page = report(subjects)
+        with text_output(output) as file:
+            file.write(page)
+    else:
+        save(subjects.draw(chosen), output)
+    numbers = ", ".join(str(result.run) for result in subjects.results)
+    print(f"Wrote run {numbers} to {output}", file=sys.stderr)

@@ -1,0 +1,85 @@
+"""Commands that look after a database."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from skerry.cli import options
+
+
+def delete(
+    runs: Annotated[
+        list[int] | None, typer.Argument(metavar="[RUN]...", min=1, max=2**31 - 1, help="Numbers.")
+    ] = None,
+    older_than: Annotated[
+        str | None, options.text("TIME", "Or all that have ended, and began over 30d ago, say.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Remove runs for good. A run of a tour takes the whole tour with it."""
+    from datetime import UTC, datetime
+
+    from skerry.cli.output import print_json
+    from skerry.shared import limits
+    from skerry.shared.control import Delete, GetRun, GetRuns, Runs, expect, status_in
+    from skerry.shared.errors import InputError
+    from skerry.shared.rules import duration
+    from skerry.shared.text import printable
+    from skerry.sources import Source
+
+    if bool(runs) == (older_than is not None):
+        raise InputError("give the numbers of runs, or --older-than")
+    source = Source(server, db)
+    if older_than is None:
+        doomed = [status_in(source.ask(GetRun(run))) for run in dict.fromkeys(runs or [])]
+    else:
+        if older_than[-1:].isdigit():
+            raise InputError(f"older-than: give a unit, as in {older_than[:20]}d")
+        oldest, now = duration("older-than", older_than), datetime.now(UTC)
+        listed = expect(Runs, source.ask(GetRuns())).runs
+        is_old = {
+            each.run: each.state in ("finished", "cancelled", "failed")
+            and (now - datetime.fromisoformat(each.created)).total_seconds() > oldest
+            for each in listed
+        }
+        spared = {each.series for each in listed if each.series and not is_old[each.run]}
+        doomed = [each for each in listed if is_old[each.run] and each.series not in spared]
+    doomed = doomed[: limits.MAX_DELETED_RUNS]
+    names = ", ".join(
+        f"{each.run} ({printable(each.problem)}{', with its whole tour' * bool(each.series)})"
+        for each in doomed[:20]
+    ) + (f" and {len(doomed) - 20:,} more" if len(doomed) > 20 else "")
+    if doomed and not yes:
+        if sys.stdin.isatty():
+            typer.confirm(f"Delete run {names}?", abort=True, err=True)
+        elif older_than is not None:
+            raise InputError(f"that would delete run {names}; add --yes")
+    if doomed:
+        source.ask(Delete([each.run for each in doomed]))
+    if json:
+        print_json({"deleted": [each.run for each in doomed]})
+    else:
+        print(f"Deleted run {names}." if doomed else "No run that has ended is that old.")
+
+
+def backup(
+    target: Annotated[
+        str, typer.Argument(metavar="TARGET", help="A new SQLite file, or an empty PostgreSQL URL.")
+    ],
+    db: options.Db = None,
+) -> None:
+    """Copy a database as it is at one moment, even while its server runs.
+
+    The copy is a database like any other, so the same command restores it.
+    """
+    from skerry.server.storage.backup import back_up
+    from skerry.server.storage.database import Database
+    from skerry.sources import DEFAULT_DB
+
+    source, copy = Database(DEFAULT_DB if db is None else db), Database(target)
+    count = back_up(source, copy)
+    print(f"Copied {source}, with {count:,} run{'s' * (count != 1)}, to {copy}")

@@ -1,0 +1,127 @@
+"""What the dashboard's pages ask for. No token, and no token's name, is in any of it."""
+
+import io
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from skerry.server.storage import reading, tables
+from skerry.shared.address import Address
+from skerry.shared.control import (
+    ACTIVE,
+    Details,
+    GetDetails,
+    GetRuns,
+    GetWorkers,
+    Runs,
+    RunStatus,
+    Workers,
+    expect,
+    share_done,
+)
+from skerry.shared.errors import InputError
+from skerry.shared.export import front_columns, in_order, write_csv
+
+Document = dict[str, Any]
+
+#: The most that a page shows. A larger front is sampled evenly, and the CSV has all of it.
+SHOWN_RUNS, SHOWN_POINTS, SHOWN_ISLANDS, SHOWN_EDGES = 500, 20_000, 4096, 15_000
+_IN_A_LIST = (
+    *("run", "problem", "stage", "state", "progress", "reason", "created"),
+    *("generations", "evaluations", "front_size", "seconds", "workers", "failures"),
+)
+
+
+def runs(connection: sa.Connection, is_served: bool) -> Document:
+    found = expect(Runs, reading.answer(connection, GetRuns())).runs
+    newest = sorted(found, key=lambda each: (each.state not in ACTIVE, -each.run))[:SHOWN_RUNS]
+    shown = (_status(each, is_served) for each in newest)
+    return {
+        "runs": [{name: each[name] for name in _IN_A_LIST} for each in shown],
+        "total": len(found),
+    }
+
+
+def run(connection: sa.Connection, number: int, is_served: bool) -> Document:
+    details = expect(Details, reading.answer(connection, GetDetails(number)))
+    edges = details.edges and [edge for edge in details.edges if edge[1] < SHOWN_ISLANDS]
+    return {
+        "status": _status(details.status, is_served),
+        "history": details.history,
+        "islands": details.islands[:SHOWN_ISLANDS],
+        "edges": edges and edges[:SHOWN_EDGES],
+    }
+
+
+def front(connection: sa.Connection, number: int) -> Document:
+    """Only the objectives: a solution's variables are fetched when somebody clicks on it."""
+    status, spec = reading.find_run(connection, number)
+    table = tables.solutions.c
+    objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
+    query = sa.select(table.solution_id, *objectives).where(table.run_id == number)
+    rows = connection.execute(query.order_by(table.f1)).all()
+    ids, *columns = list(zip(*rows[:: 1 + (len(rows) - 1) // SHOWN_POINTS or 1], strict=True)) or [
+        ()
+    ]
+    names = [
+        f"{name} (maximised)" if k in spec.problem.maximize else name
+        for k, name in enumerate(status.objectives)
+    ]
+    return {"names": names, "ids": ids, "columns": columns, "total": len(rows)}
+
+
+def solution(connection: sa.Connection, number: int, solution_id: int) -> Document:
+    status, spec = reading.find_run(connection, number)
+    points, problem = reading.front_points(connection, number, spec, solution_id), spec.problem
+    if not points.ids:
+        raise InputError(f"solution {solution_id} is no longer in the front")
+    columns = front_columns(problem, points, status.feasible)
+    is_number = [j not in problem.categories for j in range(problem.n_var)]
+    return {
+        "id": solution_id,
+        "island": points.islands[0],
+        "worker": points.workers[0],
+        "objectives": [[name, columns[name][0]] for name in problem.objectives],
+        "constraints": [[name, columns[name][0]] for name in problem.constraints],
+        "variables": [
+            [name, columns[name][0], *(problem.lower[j], problem.upper[j]) * is_number[j]]
+            for j, name in enumerate(problem.variables)
+        ],
+    }
+
+
+def front_csv(connection: sa.Connection, number: int) -> bytes:
+    status, spec = reading.find_run(connection, number)
+    points = in_order(spec.problem, reading.front_points(connection, number, spec))
+    columns, text = front_columns(spec.problem, points, status.feasible), io.StringIO()
+    write_csv(text, list(columns), zip(*columns.values(), strict=True))
+    return text.getvalue().encode()
+
+
+def workers(connection: sa.Connection, is_served: bool, joining: Address | None) -> Document:
+    found = expect(Workers, reading.answer(connection, GetWorkers())).workers
+    rows = [
+        {
+            "name": each.name,
+            "state": each.state if is_served or each.state == "quarantined" else "left",
+            "cores": each.cores,
+            "islands": each.islands * is_served,
+            "speed": round(each.evaluations_per_second * is_served, 3),
+            "evaluations": each.evaluations,
+        }
+        for each in sorted(found, key=lambda each: -each.evaluations)
+    ]
+    invite = joining and {"invite": joining.invite("TOKEN"), "is_local": joining.is_loopback}
+    return {"workers": rows, "joining": invite}
+
+
+def _status(status: RunStatus, is_served: bool) -> Document:
+    document: Document = msgspec.to_builtins(status)
+    document["progress"] = 1.0 if status.state == "finished" else share_done(status)
+    if not isinstance(status.settings["topology"], str):
+        document["settings"]["topology"] = "own edges"
+    if status.state in ACTIVE and not is_served:
+        document |= {"state": "interrupted", "workers": 0}
+    document["settings"]["seed"] = str(status.settings["seed"])  # JavaScript would round it
+    return document

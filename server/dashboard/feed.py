@@ -1,0 +1,111 @@
+"""Reading the database for viewers, in such a way that no number of them slows a run.
+
+One thread does it, within a small share of the processor's time, and all who ask for the same
+thing within a second get the same answer.
+"""
+
+import asyncio
+import gzip
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import msgspec
+import sqlalchemy as sa
+
+from skerry.server.dashboard import documents
+from skerry.server.storage import reading
+from skerry.shared.address import Address
+from skerry.shared.errors import InputError
+from skerry.shared.rate import Allowance
+
+FRESH_SECONDS = 0.9
+#: The thread may work for this share of the time, and save up this many seconds of it.
+PROCESSOR_SHARE, SAVED_SECONDS = 0.05, 2.0
+
+
+class Page(NamedTuple):
+    body: bytes
+    kind: str
+    zipped: bytes | None = None
+
+
+class Feed:
+    def __init__(
+        self,
+        connect: Callable[[], AbstractContextManager[sa.Connection]],
+        is_served: Callable[[], bool],
+        joining: Address | None,
+    ) -> None:
+        """`joining` is where workers may connect, if others' workers may."""
+        self._connect, self._is_served, self._joining = connect, is_served, joining
+        self.warning: str | None = None  # why the server cannot store
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-dashboard")
+        self._turn, self._allowance = asyncio.Lock(), Allowance(PROCESSOR_SHARE, SAVED_SECONDS)
+        self._answers: dict[str, asyncio.Task[Any]] = {}
+
+    async def page(self, path: str) -> Page:
+        """Raise `InputError` if there is no such thing."""
+        page: Page = await self._shared(path, lambda connection: self._make(connection, path))
+        return page
+
+    async def viewers(self) -> set[str]:
+        """Return the hashes of the named tokens that may view."""
+        tokens = await self._shared("tokens", reading.valid_tokens)
+        return {digest for role, digest in tokens if role != "worker"}
+
+    def close(self) -> None:
+        for task in self._answers.values():
+            task.cancel()
+        self._thread.shutdown(cancel_futures=True)
+
+    def _make(self, connection: sa.Connection, path: str) -> Page:
+        match = re.fullmatch(r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18})", path, re.A)
+        run, part = (int(match[1]), match[2]) if match else (0, None)
+        if part == "/front.csv":
+            return _zipped(documents.front_csv(connection, run), "text/csv")
+        if path == "/api/runs":
+            document = documents.runs(connection, self._is_served())
+        elif path == "/api/workers":
+            document = documents.workers(connection, self._is_served(), self._joining)
+        elif part == "":
+            document = documents.run(connection, run, self._is_served())
+        elif part == "/front":
+            document = documents.front(connection, run)
+        elif part:
+            document = documents.solution(connection, run, int(part[1:]))
+        else:
+            raise InputError("there is no such page")
+        document["warning"] = self.warning and "The server cannot store anything at present."
+        return _zipped(msgspec.json.encode(document), "application/json")
+
+    async def _shared(self, key: str, work: Callable[[sa.Connection], Any]) -> Any:
+        if key not in self._answers:
+            task = self._answers[key] = asyncio.create_task(self._in_turn(work))
+            task.add_done_callback(lambda _: self._forget_soon(key))
+        return await asyncio.shield(self._answers[key])
+
+    def _forget_soon(self, key: str) -> None:
+        task = self._answers[key]
+        has_failed = task.cancelled() or task.exception()
+        task.get_loop().call_later(0 if has_failed else FRESH_SECONDS, self._answers.pop, key)
+
+    async def _in_turn(self, work: Callable[[sa.Connection], Any]) -> Any:
+        def read() -> Any:
+            began = time.thread_time()
+            try:
+                with self._connect() as connection:
+                    return work(connection)
+            finally:
+                self._allowance.spend(time.monotonic(), time.thread_time() - began)
+
+        async with self._turn:
+            await asyncio.sleep(self._allowance.spend(time.monotonic(), 0.0))
+            return await asyncio.get_running_loop().run_in_executor(self._thread, read)
+
+
+def _zipped(body: bytes, kind: str) -> Page:
+    return Page(body, kind, gzip.compress(body, 1) if len(body) > 2000 else None)

@@ -1,0 +1,107 @@
+"""Answering plain HTTP requests: which path is what, and who may see it."""
+
+import re
+from collections.abc import Awaitable, Callable
+from functools import cache
+from http import HTTPStatus
+from importlib import resources
+from typing import TYPE_CHECKING
+
+from websockets.asyncio.server import ServerConnection
+from websockets.datastructures import Headers
+from websockets.http11 import Request, Response
+
+from skerry.server.dashboard.feed import Feed, Page
+from skerry.shared import limits
+from skerry.shared.errors import InputError, SkerryError
+
+if TYPE_CHECKING:
+    from skerry.server.grid import Grid
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+    "Connection": "close",
+}
+
+
+def token_in(request: Request) -> str:
+    return "".join(request.headers.get_all("Authorization")).removeprefix("Bearer").strip()
+
+
+class Site:
+    def __init__(
+        self, feed: Feed, may_view: Callable[[str], Awaitable[bool]], grid: "Grid | None"
+    ) -> None:
+        """With no `grid` there is only a database to show."""
+        self._feed, self._may_view, self._grid = feed, may_view, grid
+        self._viewers: set[ServerConnection] = set()
+        self._downloads: set[ServerConnection] = set()
+
+    async def respond(self, socket: ServerConnection, request: Request) -> Response:
+        socket.close_timeout = limits.VIEWER_SECONDS  # which covers the last bytes of the answer
+        try:
+            status, page = await self._find(socket, request)
+        except SkerryError as error:
+            is_unknown = isinstance(error, InputError)
+            status = HTTPStatus.NOT_FOUND if is_unknown else HTTPStatus.SERVICE_UNAVAILABLE
+            page = _text(error.message)
+        headers, body = Headers(_HEADERS), page.body
+        headers["Content-Type"] = f"{page.kind}; charset=utf-8"
+        if page.zipped and "gzip" in ",".join(request.headers.get_all("Accept-Encoding")):
+            headers["Content-Encoding"], body = "gzip", page.zipped
+        if status == HTTPStatus.UNAUTHORIZED:
+            headers["WWW-Authenticate"] = "Bearer"
+        headers["Content-Length"] = str(len(body))
+        return Response(status, status.phrase, headers, b"" if request.method == "HEAD" else body)
+
+    async def _find(self, socket: ServerConnection, request: Request) -> tuple[HTTPStatus, Page]:
+        path, stall = request.path.partition("?")[0], self._grid and self._grid.stall
+        if request.method not in ("GET", "HEAD"):
+            return HTTPStatus.METHOD_NOT_ALLOWED, _text("the dashboard can only read")
+        if path == "/health":
+            is_well = (HTTPStatus.OK, _text("ok"))
+            return (HTTPStatus.SERVICE_UNAVAILABLE, _text("cannot store")) if stall else is_well
+        if file := _files().get(path):
+            return HTTPStatus.OK, file
+        if not re.match(r"/(api/|metrics$)", path):
+            return HTTPStatus.NOT_FOUND, _text("This is a Skerry server, and it has no such page.")
+        if not await self._may_view(token_in(request)):
+            return HTTPStatus.UNAUTHORIZED, _text("the viewer token is missing, wrong or revoked")
+        if path == "/metrics" and self._grid:
+            from skerry.server.metrics import CONTENT_TYPE, exposition
+
+            return HTTPStatus.OK, Page(exposition(self._grid), CONTENT_TYPE)
+        _enter(socket, self._viewers, limits.MAX_VIEWERS)
+        if path.endswith(".csv"):
+            _enter(socket, self._downloads, limits.MAX_DOWNLOADS)
+        self._feed.warning = stall or None
+        return HTTPStatus.OK, await self._feed.page(path)
+
+
+def _enter(socket: ServerConnection, inside: set[ServerConnection], most: int) -> None:
+    """A place is taken until the answer has gone out, so slow viewers hold bounded memory."""
+    if len(inside) >= most:
+        raise SkerryError(f"the dashboard is at its limit of {most} such requests; try again")
+    inside.add(socket)
+    socket.connection_lost_waiter.add_done_callback(lambda _: inside.discard(socket))
+
+
+def _text(text: str) -> Page:
+    return Page(f"{text}\n".encode(errors="replace"), "text/plain")
+
+
+@cache
+def _files() -> dict[str, Page]:
+    """Every path that leads to a file is listed here, so no other can."""
+    files = {
+        f"/{file.name}": Page(file.read_bytes(), _TYPES[suffix])
+        for file in resources.files(__package__).joinpath("static").iterdir()
+        if (suffix := file.name.rpartition(".")[2]) in _TYPES
+    }
+    return files | {"/": files["/index.html"]}

@@ -1,0 +1,66 @@
+// Building the page. Everything goes in as a text node, so no name can become markup.
+
+export function el(tag, ...children) {
+  const [name, ...classes] = tag.split(".");
+  const element = document.createElement(name || "div");
+  element.classList.add(...classes);
+  if (children[0]?.constructor === Object) Object.assign(element, children.shift());
+  return fill(element, ...children);
+}
+
+const present = (children) => children.flat().filter((child) => child || child === 0);
+
+export function fill(element, ...children) {
+  element.replaceChildren(...present(children));
+  return element;
+}
+
+// Refill only if the data has changed, so that a selection of text or a click is not lost.
+export function refill(element, data, make) {
+  const mark = JSON.stringify(data);
+  if (element.shown !== mark) fill(element, make());
+  element.shown = mark;
+}
+
+export const badge = (state) => el(`span.state.${state}`, state);
+
+export function bar(share, state) {
+  const done = el("");
+  done.style.width = `${100 * Math.min(1, Math.max(0, share || 0))}%`;
+  return el(state ? `.bar.${state}` : ".bar", done);
+}
+
+export const tile = (name, value, note) =>
+  el(".card", el("span.soft", name), el("b", value), el("span.soft", note || "\u00a0"));
+
+export const empty = (title, ...text) => el(".card.empty", el("h2", title), el("p", ...text));
+
+// A column is [heading, classes of its cells, a function from a row to the cell's content].
+export function table(columns, rows, style = "") {
+  const line = (cell) => el("tr", columns.map(cell));
+  return el(
+    `table${style}`,
+    el("thead", line(([heading, classes]) => el(`th${classes}`, heading))),
+    el("tbody", rows.map((row) => line(([, classes, show]) => el(`td${classes}`, show(row))))),
+  );
+}
+
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+export const whole = (value) => grouped.format(value);
+export const count = (value) => (value < 10000 && value % 1 === 0 ? whole(value) : compact.format(value));
+export const plural = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const percent = (share) => `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`;
+
+export function number(value, digits = 6) {
+  if (typeof value !== "number") return String(value ?? "–");
+  const size = Math.abs(value);
+  const rounded = Number(value.toPrecision(digits));
+  return size && (size < 1e-4 || size >= 1e7) ? rounded.toExponential() : String(rounded);
+}
+
+export function duration(seconds) {
+  const [unit, size] = [["d", 172800], ["h", 7200], ["min", 120]].find(([, s]) => seconds >= s) ?? ["s", 2];
+  return `${number(seconds / (size / 2), 3)} ${unit}`;
+}
