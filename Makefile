@@ -14,7 +14,7 @@ demo: $(VENV)/installed
 	@echo "To have the skerry command in this shell: . $(BIN)/activate"
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -q -rs -n 3 --dist worksteal $(ARGS)
 
 # mypy cannot follow the package-dir mapping, so it reads a tree of links.
 lint: $(VENV)/installed-test

@@ -88,7 +88,8 @@ class _Run:
         stored = store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
         self._status = stored.status
         self._core = Core(0, time.perf_counter, self._attend, lambda _: evaluator)
-        self._coordinator = Coordinator("", store.boot if store else 1, private=True)
+        boot, known = (store.boot, store.known_workers()) if store else (1, [])
+        self._coordinator = Coordinator("", boot, known, private=True)
         self._recorder = Recorder()
         self._gap = BUILT_IN_GAP if spec.problem.source.kind == "built-in" else OTHER_GAP
         self._front: dict[int, Solution] = {}

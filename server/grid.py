@@ -15,7 +15,7 @@ from skerry.server.records import Changes, StoredRun
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification import Examiner, verify
-from skerry.shared.control import ACTIVE, Answer, GetWorkers, Query, Runs, Submit, Workers, expect
+from skerry.shared.control import ACTIVE, Answer, Query, Runs, Submit
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.runspec import ProblemSpec, RunSpec
 
@@ -34,8 +34,7 @@ class Grid:
     def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
         """A `private` grid serves its owner's workers, for the one run whose problem is `own`."""
         self.store, self.is_private, self._own = store, private, own
-        with store.reading() as connection:
-            known = expect(Workers, reading.answer(connection, GetWorkers())).workers
+        known = store.known_workers()
         self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
         self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None

@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 import uuid
 
@@ -23,6 +24,7 @@ def own_tokens(tmp_path_factory):
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
     os.environ["SKERRY_ADMIN_TOKEN"] = "test-admin"
     os.environ["SKERRY_WORKER_TOKEN"] = "test-worker"
+    os.environ["SKERRY_VIEWER_TOKEN"] = "test-viewer"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -35,6 +37,7 @@ def compiled_kernels():
 @pytest.fixture
 def shell(tmp_path):
     with Shell(tmp_path) as shell:
+        shell.cpu_share = 0.25  # a worker that only has to be there must not starve other tests
         yield shell
 
 
@@ -60,3 +63,18 @@ def db(request, tmp_path):
     if request.param == "postgres":
         return request.getfixturevalue("postgres_db")
     return str(tmp_path / "odd name?#%.db")
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Return a function that finds a program, or skips the test. In CI nothing may be skipped."""
+
+    def find(*names):
+        path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"])
+        for name in names:
+            if found := shutil.which(name, path=path):
+                return found
+        stop = pytest.fail if os.environ.get("SKERRY_NO_SKIPS") else pytest.skip
+        stop(f"this test needs {names[0]}, which is not installed")
+
+    return find

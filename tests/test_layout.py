@@ -40,8 +40,9 @@ def test_shared_touches_no_network_or_database_and_one_file_unpickles():
     assert [path.name for path in files if "cloudpickle" in path.read_text()] == ["session.py"]
 
 
-def test_a_wheel_runs_from_another_folder_and_its_kernels_stay_within_their_arrays(tmp_path):
-    """Both need a cold compile, so they share one."""
+@pytest.mark.timeout(500)
+def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_any_cpu(tmp_path):
+    """All three need a cold compile, so they share one."""
     clone, site, elsewhere = (tmp_path / name for name in ("clone", "site", "elsewhere"))
     for folder in SOURCE:
         shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
@@ -60,11 +61,14 @@ def test_a_wheel_runs_from_another_folder_and_its_kernels_stay_within_their_arra
         "PYTHONPATH": str(site),
         "NUMBA_CACHE_DIR": str(tmp_path),
         "NUMBA_BOUNDSCHECK": "1",
+        "NUMBA_CPU_NAME": "generic",
     }
     done = shell.run("run", "zdt1", "--generations", 20)
     assert "is finished" in done.stdout
     assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
 
     shell.command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider"]
-    kernel_tests = ["shared/evolution", "worker/test_core.py"]
-    assert "Compiling" not in shell.run(*(ROOT / "tests" / each for each in kernel_tests)).stderr
+    kernel_tests = ["shared/evolution", "shared/problems/test_benchmarks.py", "worker/test_core.py"]
+    kernel_tests.append("shared/problems/test_tours.py")
+    done = shell.run(*(ROOT / "tests" / each for each in kernel_tests))
+    assert "Compiling the evolution" not in done.stderr

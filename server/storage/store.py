@@ -16,7 +16,17 @@ from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
-from skerry.shared.control import ACTIVE, Place, RunStatus, State, TokenInfo
+from skerry.shared.control import (
+    ACTIVE,
+    GetWorkers,
+    Place,
+    RunStatus,
+    State,
+    TokenInfo,
+    Workers,
+    WorkerStatus,
+    expect,
+)
 from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.runspec import RunSpec
 
@@ -71,6 +81,10 @@ class Store:
         """Yield a connection that any thread may use, beside a write."""
         with self.database.errors(), self._reader.connect() as connection:
             yield connection
+
+    def known_workers(self) -> list[WorkerStatus]:
+        with self.reading() as connection:
+            return expect(Workers, reading.answer(connection, GetWorkers())).workers
 
     def create_run(
         self,

@@ -69,7 +69,7 @@ class Problem:
         if not callable(fn):
             raise InputError(f"fn: {shorten(fn)} is not a function")
         spec = describe(
-            str(name or getattr(fn, "__name__", type(fn).__name__)).strip("<>"),
+            str(name or getattr(fn, "__name__", type(fn).__name__).strip("<>")),
             Source("python"),
             lower=lower,
             upper=upper,

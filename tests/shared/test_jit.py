@@ -4,6 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+from support.vectors import HOT_LOOPS, vector_operations
+
 ROOT = Path(__file__).parents[2]
 
 EVERY_PATH = """
@@ -39,3 +43,8 @@ def test_editing_a_helper_moves_the_cache_and_an_unwritable_one_is_done_without(
     assert before != after
     nowhere = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), os.devnull)
     assert python("-c", script, **nowhere).stdout == "None\n"
+
+
+@pytest.mark.parametrize("name", HOT_LOOPS)
+def test_a_hot_loop_has_vector_instructions(name):
+    assert vector_operations(name) > 0

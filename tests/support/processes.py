@@ -81,6 +81,7 @@ class Shell:
         self.folder, self.command = folder, list(command)
         self.env = dict(os.environ)
         self._started = []
+        self.cpu_share = 1.0  # of each worker
         self.expects_tracebacks = False  # of a failing objective
 
     def __enter__(self):
@@ -134,7 +135,8 @@ class Shell:
         return Server(self.start("server", "--port", port, *arguments, **env))
 
     def worker(self, url, name, *arguments, cores=1, **env):
-        return self.start("worker", url, "--name", name, "--cores", cores, *arguments, **env)
+        options = ["--name", name, "--cores", cores, "--cpu-share", self.cpu_share]
+        return self.start("worker", url, *options, *arguments, **env)
 
     def liar(self, url, name, fault):
         return self.start(

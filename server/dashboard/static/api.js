@@ -25,7 +25,8 @@ export function setToken(text) {
 async function get(path, patience) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {};
   const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(patience) });
-  if (!response.ok) throw new Refusal(response.status, (await response.text()).trim().slice(0, 300));
+  if (!response.ok)
+    throw new Refusal(response.status, (await response.text()).trim().slice(0, 300));
   return response;
 }
 

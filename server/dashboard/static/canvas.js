@@ -15,7 +15,9 @@ export function liveCanvas(label, draw) {
     [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
     const [pen, style] = [canvas.getContext("2d"), getComputedStyle(canvas)];
     const names = ["card", "ink", "soft", "line", "accent", "mark"];
-    const theme = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
+    const theme = Object.fromEntries(
+      names.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
+    );
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = "12px system-ui, sans-serif";
     draw(pen, width, height, { ...theme, isDark: darkness.matches });
@@ -28,7 +30,9 @@ export function liveCanvas(label, draw) {
   return canvas;
 }
 
-darkness.addEventListener("change", () => document.querySelectorAll("canvas").forEach((each) => each.redraw()));
+darkness.addEventListener("change", () =>
+  document.querySelectorAll("canvas").forEach((each) => each.redraw()),
+);
 
 export function text(pen, words, x, y, colour, align = "center", room = 240) {
   Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
@@ -65,20 +69,36 @@ export function scale(values, { isLog = false, padding = 0.03 } = {}) {
     const inner = scale([Math.log10(floor), Math.log10(high)], { padding });
     const decades = inner.ticks(6).filter(Number.isInteger);
     if (decades.length > 1) {
-      return { share: (value) => inner.share(Math.log10(Math.max(value, floor))), ticks: () => decades.map((k) => 10 ** k), digits: 3 };
+      return {
+        share: (value) => inner.share(Math.log10(Math.max(value, floor))),
+        ticks: () => decades.map((k) => 10 ** k),
+        digits: 3,
+      };
     }
   }
-  if (!(high > low)) [low, high] = [low - (Math.abs(low) || 1) / 10, high + (Math.abs(low) || 1) / 10];
+  if (!(high > low))
+    [low, high] = [low - (Math.abs(low) || 1) / 10, high + (Math.abs(low) || 1) / 10];
   const half = high / 2 - low / 2; // so that the difference cannot overflow
   function ticks(wanted) {
     const rough = (2 / wanted) * half;
     const unit = 10 ** Math.floor(Math.log10(rough));
     const step = unit * ([1, 2, 5].find((k) => k * unit >= rough) ?? 10);
     const first = Math.ceil(low / step - 1e-9);
-    return Array.from({ length: wanted + 1 }, (_, k) => (first + k) * step).filter((tick) => tick <= high + step * 1e-9);
+    return Array.from({ length: wanted + 1 }, (_, k) => (first + k) * step).filter(
+      (tick) => tick <= high + step * 1e-9,
+    );
   }
-  const digits = Math.min(12, Math.max(4, 3 + Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / half))));
-  return { low, high, ticks, digits, share: (value) => padding + ((1 - 2 * padding) * (value / 2 - low / 2)) / half };
+  const digits = Math.min(
+    12,
+    Math.max(4, 3 + Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / half))),
+  );
+  return {
+    low,
+    high,
+    ticks,
+    digits,
+    share: (value) => padding + ((1 - 2 * padding) * (value / 2 - low / 2)) / half,
+  };
 }
 
 // Draw a grid with its labels, and return the functions that take values to pixels.
@@ -89,11 +109,25 @@ export function axes(pen, width, height, theme, across, up, names, showAcross) {
   const x = (value) => left + across.share(value) * (right - left);
   const y = (value) => bottom - up.share(value) * (bottom - top);
   for (const [tick, label] of ticks) {
-    line(pen, [[left, y(tick)], [right, y(tick)]], theme.line);
+    line(
+      pen,
+      [
+        [left, y(tick)],
+        [right, y(tick)],
+      ],
+      theme.line,
+    );
     text(pen, label, left - 6, y(tick), theme.soft, "right");
   }
   for (const tick of across.ticks(Math.max(3, Math.round(width / 110)))) {
-    line(pen, [[x(tick), top], [x(tick), bottom]], theme.line);
+    line(
+      pen,
+      [
+        [x(tick), top],
+        [x(tick), bottom],
+      ],
+      theme.line,
+    );
     text(pen, showAcross?.(tick) ?? number(tick, across.digits), x(tick), bottom + 12, theme.soft);
   }
   text(pen, names[0], (left + right) / 2, height - 8, theme.ink);

@@ -40,8 +40,14 @@ export function table(columns, rows, style = "") {
   const line = (cell) => el("tr", columns.map(cell));
   return el(
     `table${style}`,
-    el("thead", line(([heading, classes]) => el(`th${classes}`, heading))),
-    el("tbody", rows.map((row) => line(([, classes, show]) => el(`td${classes}`, show(row))))),
+    el(
+      "thead",
+      line(([heading, classes]) => el(`th${classes}`, heading)),
+    ),
+    el(
+      "tbody",
+      rows.map((row) => line(([, classes, show]) => el(`td${classes}`, show(row)))),
+    ),
   );
 }
 
@@ -49,7 +55,8 @@ const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignif
 const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 
 export const whole = (value) => grouped.format(value);
-export const count = (value) => (value < 10000 && value % 1 === 0 ? whole(value) : compact.format(value));
+export const count = (value) =>
+  value < 10000 && value % 1 === 0 ? whole(value) : compact.format(value);
 export const plural = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const percent = (share) => `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`;
 
@@ -61,6 +68,10 @@ export function number(value, digits = 6) {
 }
 
 export function duration(seconds) {
-  const [unit, size] = [["d", 172800], ["h", 7200], ["min", 120]].find(([, s]) => seconds >= s) ?? ["s", 2];
+  const [unit, size] = [
+    ["d", 172800],
+    ["h", 7200],
+    ["min", 120],
+  ].find(([, s]) => seconds >= s) ?? ["s", 2];
   return `${number(seconds / (size / 2), 3)} ${unit}`;
 }

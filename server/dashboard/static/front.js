@@ -10,13 +10,30 @@ const SHOWN_VARIABLES = 500;
 
 function describe({ id, island, worker, objectives, variables, constraints }) {
   const row = ([name, value, low, high]) =>
-    el("tr", el("td", name), el("td", high > low && bar((value / 2 - low / 2) / (high / 2 - low / 2))), el("td.number", { title: value }, number(value)));
-  const part = (title, rows) => rows.length > 0 && [el("h3", title), el("table.tight", rows.slice(0, SHOWN_VARIABLES).map(row))];
-  const parts = [part("Objectives", objectives), part("Variables", variables), part("Constraints (met at ≤ 0)", constraints)];
+    el(
+      "tr",
+      el("td", name),
+      el("td", high > low && bar((value / 2 - low / 2) / (high / 2 - low / 2))),
+      el("td.number", { title: value }, number(value)),
+    );
+  const part = (title, rows) =>
+    rows.length > 0 && [
+      el("h3", title),
+      el("table.tight", rows.slice(0, SHOWN_VARIABLES).map(row)),
+    ];
+  const parts = [
+    part("Objectives", objectives),
+    part("Variables", variables),
+    part("Constraints (met at ≤ 0)", constraints),
+  ];
   return [
     el("h2", `Solution ${id}`),
     el(".soft", `From island ${island}, by `, el("bdi", worker)),
-    el(".scroll", ...parts, variables.length > SHOWN_VARIABLES && el("p.soft", "The CSV has all variables.")),
+    el(
+      ".scroll",
+      ...parts,
+      variables.length > SHOWN_VARIABLES && el("p.soft", "The CSV has all variables."),
+    ),
   ];
 }
 
@@ -26,7 +43,11 @@ export function frontPanel(run, save) {
   const view = { turn: 0.7, tilt: 0.42, isLog: false };
   const note = el("span.soft");
   const logarithm = el("button", { ariaPressed: "false", hidden: true }, "Log scale");
-  const side = el(".card.solution", el("h2", "Solution"), el("p.soft", "Click on the front to see a solution's variables. The arrow keys step along it."));
+  const side = el(
+    ".card.solution",
+    el("h2", "Solution"),
+    el("p.soft", "Click on the front to see a solution's variables. The arrow keys step along it."),
+  );
 
   const canvas = liveCanvas("The front", (pen, width, height, theme) => {
     const { names, ids, columns } = front;
@@ -35,9 +56,24 @@ export function frontPanel(run, save) {
     if (names.length === 1) {
       text(pen, `Best ${names[0]}`, width / 2, height / 2 - 34, theme.soft);
       pen.font = "600 36px system-ui, sans-serif";
-      return text(pen, number(columns[0][0], 10), width / 2, height / 2, theme.accent, "center", width);
+      return text(
+        pen,
+        number(columns[0][0], 10),
+        width / 2,
+        height / 2,
+        theme.accent,
+        "center",
+        width,
+      );
     }
-    drawn = ({ 2: plane, 3: space }[names.length] ?? parallel)(pen, width, height, theme, front, view);
+    drawn = ({ 2: plane, 3: space }[names.length] ?? parallel)(
+      pen,
+      width,
+      height,
+      theme,
+      front,
+      view,
+    );
     if (ids.includes(picked)) drawn.mark(ids.indexOf(picked));
   });
 
@@ -46,7 +82,12 @@ export function frontPanel(run, save) {
     canvas.redraw();
     const shown = await getJson(`runs/${run}/${id}`).then(describe, (error) => [
       el("h2", `Solution ${id}`),
-      el("p.soft", error.status === 404 ? "A better one has just taken its place. Pick another." : "It could not be fetched."),
+      el(
+        "p.soft",
+        error.status === 404
+          ? "A better one has just taken its place. Pick another."
+          : "It could not be fetched.",
+      ),
     ]);
     if (picked === id) fill(side, shown);
   }
@@ -67,7 +108,10 @@ export function frontPanel(run, save) {
   };
   canvas.onpointerup = (event) => {
     const [x, y] = pointerAt(event);
-    const found = drawn && dragged?.way < 5 ? nearest(front.ids.length, (i) => drawn.distanceOf(i, x, y), REACH) : -1;
+    const found =
+      drawn && dragged?.way < 5
+        ? nearest(front.ids.length, (i) => drawn.distanceOf(i, x, y), REACH)
+        : -1;
     if (found >= 0) pick(front.ids[found]);
     dragged = null;
   };
@@ -85,15 +129,32 @@ export function frontPanel(run, save) {
   function update(found, { state, feasible }) {
     front = found;
     const { names, ids, total, columns } = front;
-    waiting = ["queued", "running"].includes(state) ? "The first points are on their way" : "This run has no points";
-    const facts = [ids.length < total ? `${whole(ids.length)} of ${plural(total, "point")}` : plural(total, "point")];
+    waiting = ["queued", "running"].includes(state)
+      ? "The first points are on their way"
+      : "This run has no points";
+    const facts = [
+      ids.length < total
+        ? `${whole(ids.length)} of ${plural(total, "point")}`
+        : plural(total, "point"),
+    ];
     if (!feasible) facts.push("none is feasible: these violate the constraints least");
     if (names.length === 3 && total) facts.push("drag to turn");
     fill(note, facts.join(" · "));
-    logarithm.hidden = !(names.length === 2 && total > 1 && columns[1].every((value) => value >= 0));
+    logarithm.hidden = !(
+      names.length === 2 &&
+      total > 1 &&
+      columns[1].every((value) => value >= 0)
+    );
     if (ids.length === 1 && picked !== ids[0]) pick(ids[0]);
     canvas.redraw();
   }
 
-  return { node: el(".split", el(".card.front", el(".row", el("h2", "Front"), note, save, logarithm), canvas), side), update };
+  return {
+    node: el(
+      ".split",
+      el(".card.front", el(".row", el("h2", "Front"), note, save, logarithm), canvas),
+      side,
+    ),
+    update,
+  };
 }

@@ -10,9 +10,23 @@ export function historyPanel() {
   const canvas = liveCanvas("The run's progress over time", (pen, width, height, theme) => {
     if (!points.length) return text(pen, why, width / 2, height / 2, theme.soft, "center", width);
     const longest = points.at(-1)[0];
-    const [unit, size] = [["hours", 3600], ["minutes", 60]].find(([, each]) => longest > 5 * each) ?? ["seconds", 1];
-    const up = scale(points.map(([, value]) => value), { isLog });
-    const [x, y] = axes(pen, width, height, theme, scale([0, longest / size], { padding: 0.01 }), up, [unit, name]);
+    const [unit, size] = [
+      ["hours", 3600],
+      ["minutes", 60],
+    ].find(([, each]) => longest > 5 * each) ?? ["seconds", 1];
+    const up = scale(
+      points.map(([, value]) => value),
+      { isLog },
+    );
+    const [x, y] = axes(
+      pen,
+      width,
+      height,
+      theme,
+      scale([0, longest / size], { padding: 0.01 }),
+      up,
+      [unit, name],
+    );
     const path = points.map(([seconds, value]) => [x(seconds / size), y(value)]);
     line(pen, path, theme.accent, 2);
     dot(pen, ...path.at(-1), 4, theme.accent);
@@ -21,15 +35,24 @@ export function historyPanel() {
   function update({ objectives, reference_point: reference, convergence, state }, moments) {
     const hasVolume = moments.some((moment) => moment.hypervolume > 0);
     const field = hasVolume || convergence === null ? "hypervolume" : "convergence";
-    name = field === "hypervolume" ? field : objectives.length === 1 ? `best ${objectives[0]}` : "Υ";
-    points = moments.filter((moment) => moment[field] !== null).map((moment) => [moment.seconds, moment[field]]);
+    name =
+      field === "hypervolume" ? field : objectives.length === 1 ? `best ${objectives[0]}` : "Υ";
+    points = moments
+      .filter((moment) => moment[field] !== null)
+      .map((moment) => [moment.seconds, moment[field]]);
     isLog = field === "convergence" && points.every(([, value]) => value > 0);
-    why = objectives.length > 3 ? "Hypervolume is followed for two or three objectives" : `Nothing has been measured${state === "running" ? " yet" : ""}`;
+    why =
+      objectives.length > 3
+        ? "Hypervolume is followed for two or three objectives"
+        : `Nothing has been measured${state === "running" ? " yet" : ""}`;
     fill(title, field === "hypervolume" ? "Hypervolume" : "Convergence");
-    const bound = field === "hypervolume" && reference ? ` up to (${reference.map((each) => number(each, 4)).join(", ")})` : "";
+    const bound =
+      field === "hypervolume" && reference
+        ? ` up to (${reference.map((each) => number(each, 4)).join(", ")})`
+        : "";
     fill(note, points.length > 0 && number(points.at(-1)[1]) + bound);
     canvas.redraw();
   }
 
-  return { node: el(".card", el(".row", title, note), canvas), update };
+  return { node: el(".card.history", el(".row", title, note), canvas), update };
 }

@@ -52,16 +52,27 @@ async function follow(page) {
       }
     } catch (error) {
       if (page !== current) return;
-      if (error.status === 401) return tell(""), askForToken();
+      if (error.status === 401) return (tell(""), askForToken());
       if (error.status === 404) {
-        fill(main, empty("Not found", `The server says: ${error.message}. `, el("a", { href: "#/" }, "See all runs")));
+        fill(
+          main,
+          empty(
+            "Not found",
+            `The server says: ${error.message}. `,
+            el("a", { href: "#/" }, "See all runs"),
+          ),
+        );
         isShown = false;
         tell("live");
       } else {
         lostAt ??= new Date().toLocaleTimeString();
-        const why = error.status === 503 ? `The server is busy or unwell (${error.message})` : "Disconnected from the server";
+        const why =
+          error.status === 503
+            ? `The server is busy or unwell (${error.message})`
+            : "Disconnected from the server";
         tell("offline", `${why} since ${lostAt}. Trying again.`);
-        if (!isShown) fill(main, empty("Nothing to show yet", "This page fills in when the server answers."));
+        if (!isShown)
+          fill(main, empty("Nothing to show yet", "This page fills in when the server answers."));
       }
     }
     await new Promise((resolve) => setTimeout(resolve, lostAt ? 2 * POLL_MS : POLL_MS));

@@ -7,7 +7,8 @@ import { number } from "./dom.js";
 const MOST_CIRCLES = 2500;
 const SHADES = 24;
 
-const shade = (share, theme) => `hsl(${225 - 75 * share} ${theme.isDark ? "80% 64%" : `75% ${48 - 8 * share}%`})`;
+const shade = (share, theme) =>
+  `hsl(${225 - 75 * share} ${theme.isDark ? "80% 64%" : `75% ${48 - 8 * share}%`})`;
 
 function scatter(pen, theme, xs, ys, colourOf, order = xs.keys()) {
   const radius = Math.min(4, Math.max(1.1, 45 / Math.sqrt(xs.length)));
@@ -22,35 +23,60 @@ function scatter(pen, theme, xs, ys, colourOf, order = xs.keys()) {
   }
   return {
     distanceOf: (i, x, y) => Math.hypot(xs[i] - x, ys[i] - y),
-    mark: (i) => [[8, theme.card], [6, theme.mark]].forEach(([size, colour]) => dot(pen, xs[i], ys[i], size, colour)),
+    mark: (i) =>
+      [
+        [8, theme.card],
+        [6, theme.mark],
+      ].forEach(([size, colour]) => dot(pen, xs[i], ys[i], size, colour)),
   };
 }
 
 export function plane(pen, width, height, theme, { names, columns }, { isLog }) {
-  const [x, y] = axes(pen, width, height, theme, scale(columns[0]), scale(columns[1], { isLog }), names);
+  const [x, y] = axes(
+    pen,
+    width,
+    height,
+    theme,
+    scale(columns[0]),
+    scale(columns[1], { isLog }),
+    names,
+  );
   return scatter(pen, theme, columns[0].map(x), columns[1].map(y), () => theme.accent);
 }
 
 export function space(pen, width, height, theme, { names, columns }, { turn, tilt }) {
   const scales = columns.map((column) => scale(column, { padding: 0 }));
-  const size = Math.min(width / 1.95, height / 1.8);
+  const size = Math.min(width / 1.95, height / 1.72);
   const [cos, sin, level, steep] = [Math.cos(turn), Math.sin(turn), Math.cos(tilt), Math.sin(tilt)];
   function project([a, b, c]) {
     const [across, near] = [(b - 0.5) * cos - (a - 0.5) * sin, (a - 0.5) * cos + (b - 0.5) * sin];
-    return [width / 2 + size * across, height / 2 - 6 + size * (near * steep - (c - 0.5) * level), near * level + (c - 0.5) * steep];
+    return [
+      width / 2 + size * across,
+      height / 2 - 6 + size * (near * steep - (c - 0.5) * level),
+      near * level + (c - 0.5) * steep,
+    ];
   }
   const far = [Number(cos < 0), Number(sin < 0), 0]; // the three walls that are behind the points
   for (let k = 0; k < 3; k++) {
     const [p, q] = [(k + 1) % 3, (k + 2) % 3];
-    const at = (own, first, second) => project(Object.assign([], { [k]: own, [p]: first, [q]: second }));
-    const ticks = scales[k].ticks(4);
+    const at = (own, first, second) =>
+      project(Object.assign([], { [k]: own, [p]: first, [q]: second }));
+    const ticks = scales[k].ticks(5);
     for (const own of [0, 1, ...ticks.map(scales[k].share)]) {
-      line(pen, [at(own, 1 - far[p], far[q]), at(own, far[p], far[q]), at(own, far[p], 1 - far[q])], theme.line);
+      line(
+        pen,
+        [at(own, 1 - far[p], far[q]), at(own, far[p], far[q]), at(own, far[p], 1 - far[q])],
+        theme.line,
+      );
     }
     // Labels go along an outer edge: on the floor, or up the side of a wall.
     const beyond = (axis, gap) => (far[axis] ? -gap : 1 + gap);
     const outside = (own, gap) =>
-      k === 0 ? at(own, beyond(1, gap), 0) : k === 1 ? at(own, 0, beyond(0, gap)) : at(own, beyond(0, gap), far[1]);
+      k === 0
+        ? at(own, beyond(1, gap), 0)
+        : k === 1
+          ? at(own, 0, beyond(0, gap))
+          : at(own, beyond(0, gap), far[1]);
     for (const tick of ticks) {
       const [x, y] = outside(scales[k].share(tick), 0.11);
       text(pen, number(tick, scales[k].digits), x, y, theme.soft);
@@ -58,27 +84,53 @@ export function space(pen, width, height, theme, { names, columns }, { turn, til
     const [x, y] = k === 2 ? outside(1.12, 0.11) : outside(0.5, 0.33);
     text(pen, names[k], x, y, theme.ink, "center", 120);
   }
-  const places = columns[0].map((_, i) => project(scales.map((each, k) => each.share(columns[k][i]))));
+  const places = columns[0].map((_, i) =>
+    project(scales.map((each, k) => each.share(columns[k][i]))),
+  );
   const palette = Array.from({ length: SHADES + 1 }, (_, k) => shade(k / SHADES, theme));
   const colourOf = (i) => palette[Math.round(SHADES * scales[2].share(columns[2][i]))];
   const backToFront = [...places.keys()].sort((i, j) => places[i][2] - places[j][2]);
-  return scatter(pen, theme, places.map(([x]) => x), places.map(([, y]) => y), colourOf, backToFront);
+  return scatter(
+    pen,
+    theme,
+    places.map(([x]) => x),
+    places.map(([, y]) => y),
+    colourOf,
+    backToFront,
+  );
 }
 
 export function parallel(pen, width, height, theme, { names, columns }) {
   const [left, top, bottom] = [28, 24, height - 42];
   const gap = (width - 2 * left) / (names.length - 1);
   const scales = columns.map((column) => scale(column, { padding: 0 }));
-  const ys = columns.map((column, k) => column.map((value) => bottom - scales[k].share(value) * (bottom - top)));
+  const ys = columns.map((column, k) =>
+    column.map((value) => bottom - scales[k].share(value) * (bottom - top)),
+  );
   pen.drawImage(threads(ys, left, gap, width, height, theme), 0, 0);
   const every = Math.ceil(44 / gap);
   names.forEach((name, k) => {
     const x = left + k * gap;
-    line(pen, [[x, top], [x, bottom]], theme.soft);
+    line(
+      pen,
+      [
+        [x, top],
+        [x, bottom],
+      ],
+      theme.soft,
+    );
     if (k % every) return;
     text(pen, number(scales[k].high, 3), x, top - 12, theme.soft);
     text(pen, number(scales[k].low, 3), x, bottom + 12, theme.soft);
-    text(pen, name, x, height - 10, theme.ink, "center", Math.min(gap * every - 4, k % (names.length - 1) ? 200 : 2 * left));
+    text(
+      pen,
+      name,
+      x,
+      height - 10,
+      theme.ink,
+      "center",
+      Math.min(gap * every - 4, k % (names.length - 1) ? 200 : 2 * left),
+    );
   });
   function distanceOf(i, x, y) {
     const place = Math.min(Math.max((x - left) / gap, 0), names.length - 1 - 1e-9);
@@ -86,7 +138,10 @@ export function parallel(pen, width, height, theme, { names, columns }) {
     return Math.abs(ys[k][i] + (place - k) * (ys[k + 1][i] - ys[k][i]) - y);
   }
   const path = (i) => ys.map((column, k) => [left + k * gap, column[i]]);
-  return { distanceOf, mark: (i) => (line(pen, path(i), theme.card, 5), line(pen, path(i), theme.mark, 2.5)) };
+  return {
+    distanceOf,
+    mark: (i) => (line(pen, path(i), theme.card, 5), line(pen, path(i), theme.mark, 2.5)),
+  };
 }
 
 // Count the lines through each pixel. Stroking 10,000 of them would take a second.

@@ -1,7 +1,20 @@
 // One run: its figures, front, history, archipelago and troubles.
 
 import { download, getJson } from "./api.js";
-import { badge, bar, count, duration, el, fill, number, percent, plural, refill, tile, whole } from "./dom.js";
+import {
+  badge,
+  bar,
+  count,
+  duration,
+  el,
+  fill,
+  number,
+  percent,
+  plural,
+  refill,
+  tile,
+  whole,
+} from "./dom.js";
 import { frontPanel } from "./front.js";
 import { historyPanel } from "./history.js";
 import { topologyPanel } from "./topology.js";
@@ -10,11 +23,15 @@ const RULES = ["generations", "evaluations", "seconds", "target", "stall"];
 
 function describeRule(name, value) {
   if (name === "target") return `the target ${number(value)}`;
-  return name === "stall" ? `${whole(value)} generations without improvement` : `${count(value)} ${name}`;
+  return name === "stall"
+    ? `${whole(value)} generations without improvement`
+    : `${count(value)} ${name}`;
 }
 
 function describeState({ state, reason, settings, workers, run }) {
-  const rules = RULES.filter((name) => settings[name] !== null).map((name) => describeRule(name, settings[name]));
+  const rules = RULES.filter((name) => settings[name] !== null).map((name) =>
+    describeRule(name, settings[name]),
+  );
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
   if (state === "queued") return "Waiting for a worker";
@@ -23,14 +40,40 @@ function describeState({ state, reason, settings, workers, run }) {
 }
 
 function tiles(status) {
-  const { evaluations, seconds, migrants_offered: offered, migrants_accepted: accepted, lag } = status;
+  const {
+    evaluations,
+    seconds,
+    migrants_offered: offered,
+    migrants_accepted: accepted,
+    lag,
+  } = status;
   return [
-    tile("Evaluations", count(evaluations), seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`),
-    tile("Generations", count(status.generations), `${plural(status.islands, "island")} of ${whole(status.settings.population)}`),
+    tile(
+      "Evaluations",
+      count(evaluations),
+      seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`,
+    ),
+    tile(
+      "Generations",
+      count(status.generations),
+      `${plural(status.islands, "island")} of ${whole(status.settings.population)}`,
+    ),
     tile("Front", whole(status.front_size), status.feasible ? "points" : "points, none feasible"),
-    tile("Migrants accepted", offered ? percent(accepted / offered) : "–", `${count(accepted)} of ${count(offered)} offered`),
-    tile("Migration lag", lag === null ? "–" : number(lag, 3), lag === null ? "no remote lists" : "epochs, for remote lists"),
-    tile("Failed evaluations", count(status.failures), status.failures ? `${percent(status.failures / evaluations)} of all` : "none"),
+    tile(
+      "Migrants accepted",
+      offered ? percent(accepted / offered) : "–",
+      `${count(accepted)} of ${count(offered)} offered`,
+    ),
+    tile(
+      "Migration lag",
+      lag === null ? "–" : number(lag, 3),
+      lag === null ? "no remote lists" : "epochs behind",
+    ),
+    tile(
+      "Failed evaluations",
+      count(status.failures),
+      status.failures ? `${percent(status.failures / evaluations)} of all` : "none",
+    ),
   ];
 }
 
@@ -38,19 +81,38 @@ function troubles({ state, reason, first_failure: failure, declined }) {
   const card = (title, ...rest) => el(".card.trouble", el("h2", title), ...rest);
   const refusals = ["queued", "running"].includes(state) ? Object.entries(declined) : [];
   return [
-    state === "failed" && card("This run has failed", el("p", reason), failure && el("pre", failure)),
-    state !== "failed" && failure && el("details.card.trouble", el("summary", "The first failed evaluation"), el("pre", failure)),
-    refusals.length > 0 && card("Workers have declined this run", refusals.map(([name, why]) => el("pre", `${name}: ${why}`))),
+    state === "failed" &&
+      card("This run has failed", el("p", reason), failure && el("pre", failure)),
+    state !== "failed" &&
+      failure &&
+      el("details.card.trouble", el("summary", "The first failed evaluation"), el("pre", failure)),
+    refusals.length > 0 &&
+      card(
+        "Workers have declined this run",
+        refusals.map(([name, why]) => el("pre", `${name}: ${why}`)),
+      ),
   ];
 }
 
 const facts = (record) =>
   Object.entries(record)
     .filter(([, value]) => value !== null)
-    .map(([name, value]) => el("", el("span.soft", name.replaceAll("_", "-")), el("span", typeof value === "object" ? JSON.stringify(value) : number(value, 10))));
+    .map(([name, value]) =>
+      el(
+        "",
+        el("span.soft", name.replaceAll("_", "-")),
+        el("span", typeof value === "object" ? JSON.stringify(value) : number(value, 10)),
+      ),
+    );
 
 export function runPage(run) {
-  const [heading, progress, figures, trouble, settings] = [".row", "", ".tiles", ".stack", ".facts"].map((tag) => el(tag));
+  const [heading, progress, figures, trouble, settings] = [
+    ".row",
+    "",
+    ".tiles",
+    ".stack",
+    ".facts",
+  ].map((tag) => el(tag));
   const save = el("button.end", "Download CSV");
   save.onclick = () =>
     download(`runs/${run}/front.csv`, `front-${run}.csv`).then(

@@ -1,10 +1,26 @@
 // The list of runs.
 
-import { badge, bar, count, duration, el, empty, percent, plural, refill, table, whole } from "./dom.js";
+import {
+  badge,
+  bar,
+  count,
+  duration,
+  el,
+  empty,
+  percent,
+  plural,
+  refill,
+  table,
+  whole,
+} from "./dom.js";
 
 const name = (run) => [
-  el("a", { href: `#/runs/${run.run}` }, el("b", `${run.run}  ${run.problem}`)),
-  el(".soft", run.stage ?? new Date(run.created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })),
+  el("a", { href: `#/runs/${run.run}` }, el("b", `Run ${run.run} · ${run.problem}`)),
+  el(
+    ".soft",
+    run.stage ??
+      new Date(run.created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+  ),
 ];
 
 function progress(run) {
@@ -29,8 +45,17 @@ export function runsPage() {
   const update = ({ runs, total }) =>
     refill(list, runs, () =>
       runs.length
-        ? el(".card", table(COLUMNS, runs), total > runs.length && el("p.soft", `The newest ${runs.length} of ${whole(total)}.`))
-        : empty("No runs yet", "Send one with ", el("code", "skerry submit zdt1"), " and it appears here."),
+        ? el(
+            ".card",
+            table(COLUMNS, runs),
+            total > runs.length && el("p.soft", `The newest ${runs.length} of ${whole(total)}.`),
+          )
+        : empty(
+            "No runs yet",
+            "Send one with ",
+            el("code", "skerry submit zdt1"),
+            " and it appears here.",
+          ),
     );
   return { title: "Runs", path: "runs", nodes: [el("h1", "Runs"), list], update };
 }

@@ -30,7 +30,12 @@ const COLUMNS = [
 ];
 
 export function topologyPanel() {
-  const [note, legend, caption, list] = [el("span.soft"), el(".row.soft"), el(".soft"), el(".scroll")];
+  const [note, legend, caption, list] = [
+    el("span.soft"),
+    el(".row.soft"),
+    el(".soft"),
+    el(".scroll"),
+  ];
   const details = el("details", el("summary.soft", "Every island"), list);
   const colours = new Map(); // a worker keeps its colour for as long as it has an island
   let [islands, edges, goal, isRing, pixels, pointed] = [[], [], 1, false, [], -1];
@@ -39,10 +44,16 @@ export function topologyPanel() {
   function drawEdges(width, height, theme) {
     const mark = [width, height, theme.soft, islands.length, edges.length].join();
     if (backdrop?.mark === mark) return backdrop;
-    backdrop = Object.assign(new OffscreenCanvas(width * devicePixelRatio, height * devicePixelRatio), { mark });
+    backdrop = Object.assign(
+      new OffscreenCanvas(width * devicePixelRatio, height * devicePixelRatio),
+      { mark },
+    );
     const pen = backdrop.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(pen, { strokeStyle: theme.soft, globalAlpha: Math.min(0.5, 2.5 / Math.sqrt(edges.length)) });
+    Object.assign(pen, {
+      strokeStyle: theme.soft,
+      globalAlpha: Math.min(0.5, 2.5 / Math.sqrt(edges.length)),
+    });
     edges.forEach((edge) => link(pen, edge));
     return backdrop;
   }
@@ -58,15 +69,24 @@ export function topologyPanel() {
     const { places, spacing } = layout(islands.length, isRing);
     const size = Math.min(width, height) / 2 - 19;
     const radius = Math.max(1.2, Math.min(12, 0.3 * spacing * size));
-    pixels = places.map(([x, y]) => [width / 2 + size * x * Math.min(1.5, width / height), height / 2 + size * y]);
+    pixels = places.map(([x, y]) => [
+      width / 2 + size * x * Math.min(1.5, width / height),
+      height / 2 + size * y,
+    ]);
     pen.drawImage(drawEdges(width, height, theme), 0, 0, width, height);
     Object.assign(pen, { strokeStyle: theme.mark, lineWidth: 1.5 });
     edges.filter((edge) => edge.includes(pointed)).forEach((edge) => link(pen, edge));
     islands.forEach((island, k) => {
-      const [colour, share] = [colours.get(island.worker) ?? GREY, Math.min(1, island.generation / goal)];
+      const [colour, share] = [
+        colours.get(island.worker) ?? GREY,
+        Math.min(1, island.generation / goal),
+      ];
       if (radius > 4) {
         dot(pen, ...pixels[k], radius * 1.42, theme.card);
-        for (const [part, tone] of [[1, theme.line], [share, colour]]) {
+        for (const [part, tone] of [
+          [1, theme.line],
+          [share, colour],
+        ]) {
           Object.assign(pen, { strokeStyle: tone, lineWidth: radius / 5 });
           pen.beginPath();
           pen.arc(...pixels[k], radius * 1.3, -Math.PI / 2, Math.PI * (2 * part - 0.5));
@@ -85,16 +105,21 @@ export function topologyPanel() {
     fill(
       caption,
       island
-        ? [`Island ${pointed}, `, el("bdi", holder(island)), `: generation ${whole(island.generation)}, ${count(island.accepted)} of ${count(island.offered)} migrants accepted`]
+        ? [
+            `Island ${pointed}, `,
+            el("bdi", holder(island)),
+            `: generation ${whole(island.generation)}, ${count(island.accepted)} of ${count(island.offered)} migrants accepted`,
+          ]
         : "Colour shows the worker, and a ring the island's progress. Point at one for more.",
     );
-    if (details.open) refill(list, islands, () => table(COLUMNS, islands.slice(0, LISTED_ISLANDS), ".tight"));
+    if (details.open)
+      refill(list, islands, () => table(COLUMNS, islands.slice(0, LISTED_ISLANDS), ".tight"));
     canvas.redraw();
   }
   canvas.onpointermove = canvas.onpointerdown = (event) => {
     const [x, y] = pointerAt(event);
     const found = nearest(pixels.length, (k) => Math.hypot(pixels[k][0] - x, pixels[k][1] - y), 22);
-    if (found !== pointed) (pointed = found), explain();
+    if (found !== pointed) ((pointed = found), explain());
   };
   details.ontoggle = explain;
 
@@ -105,7 +130,8 @@ export function topologyPanel() {
     goal = settings.generations || range(islands.map((island) => island.generation))[1] || 1;
     isRing = settings.topology === "ring";
     const held = new Map();
-    for (const { worker } of islands) if (worker !== null) held.set(worker, (held.get(worker) ?? 0) + 1);
+    for (const { worker } of islands)
+      if (worker !== null) held.set(worker, (held.get(worker) ?? 0) + 1);
     for (const name of colours.keys()) if (!held.has(name)) colours.delete(name);
     for (const [name] of [...held].sort((a, b) => b[1] - a[1])) {
       const free = COLOURS.find((colour) => ![...colours.values()].includes(colour));
@@ -117,10 +143,20 @@ export function topologyPanel() {
       return el("span", swatch, el("bdi", words));
     };
     const others = held.size - colours.size;
-    fill(legend, [...colours].map(([name, colour]) => key(colour, `${name} (${held.get(name)})`)), others > 0 && key(GREY, plural(others, "other")));
-    fill(note, `${islands.length < total ? `the first ${whole(islands.length)} of ` : ""}${plural(total, "island")} · ${settings.topology}`);
+    fill(
+      legend,
+      [...colours].map(([name, colour]) => key(colour, `${name} (${held.get(name)})`)),
+      others > 0 && key(GREY, plural(others, "other")),
+    );
+    fill(
+      note,
+      `${islands.length < total ? `the first ${whole(islands.length)} of ` : ""}${plural(total, "island")} · ${settings.topology}`,
+    );
     explain();
   }
 
-  return { node: el(".card", el(".row", el("h2", "Archipelago"), note), canvas, legend, caption, details), update };
+  return {
+    node: el(".card", el(".row", el("h2", "Archipelago"), note), canvas, legend, caption, details),
+    update,
+  };
 }

@@ -1,16 +1,36 @@
 // Who has given what, and how to join.
 
-import { badge, bar, count, el, empty, fill, percent, plural, refill, table, tile, whole } from "./dom.js";
+import {
+  badge,
+  bar,
+  count,
+  el,
+  empty,
+  fill,
+  percent,
+  plural,
+  refill,
+  table,
+  tile,
+  whole,
+} from "./dom.js";
 
 const ROWS_AT_A_TIME = 100;
 const sum = (workers, field) => workers.reduce((total, worker) => total + worker[field], 0);
 
 function joining(how) {
   if (!how) {
-    return el("p.soft", "No server here takes volunteers. To start one: ", el("code", "skerry server --host 0.0.0.0 --tls"));
+    return el(
+      "p.soft",
+      "No server here takes volunteers. To start one: ",
+      el("code", "skerry server --host 0.0.0.0 --tls"),
+    );
   }
   return [
-    el("p.soft", "Install Skerry, and ask the operator for an invite, which has your own token in it. Then lend your cores until Ctrl-C:"),
+    el(
+      "p.soft",
+      "Install Skerry, and ask the operator for an invite, which has your own token in it. Then lend your cores until Ctrl-C:",
+    ),
     el("pre", `skerry worker ${how.invite} --name YOUR-NAME --low-priority`),
     el(
       "p.soft",
@@ -23,7 +43,11 @@ function joining(how) {
 
 export function workersPage() {
   const [tiles, list, join] = [el(".tiles"), el(""), el("")];
-  const search = el("input.end", { type: "search", placeholder: "Find a name", ariaLabel: "Find a name" });
+  const search = el("input.end", {
+    type: "search",
+    placeholder: "Find a name",
+    ariaLabel: "Find a name",
+  });
   const more = el("button", "Show more");
   let [workers, room] = [[], ROWS_AT_A_TIME];
 
@@ -31,11 +55,15 @@ export function workersPage() {
     const [total, wanted] = [sum(workers, "evaluations") || 1, search.value.trim().toLowerCase()];
     const found = workers.filter((worker) => worker.name.toLowerCase().includes(wanted));
     const columns = [
-      ["Worker", "", (w) => [el("span.soft", `${w.place}. `), el("bdi", w.name)]],
-      ["State", "", (w) => badge(w.state)],
+      [
+        "Worker",
+        "",
+        (w) => [el("span.soft", `${w.place}. `), el("bdi", w.name), el(".narrow", badge(w.state))],
+      ],
+      ["State", ".wide", (w) => badge(w.state)],
       ["Cores", ".number.wide", (w) => whole(w.cores)],
       ["Islands", ".number.wide", (w) => whole(w.islands)],
-      ["Per second", ".number", (w) => (w.speed ? count(w.speed) : "–")],
+      ["Speed", ".number", (w) => (w.speed ? `${count(w.speed)}/s` : "–")],
       ["Evaluations", ".number", (w) => count(w.evaluations)],
       ["Share", ".number.wide", (w) => percent(w.evaluations / total)],
       ["", ".wide", (w) => bar(w.evaluations / workers[0].evaluations)],
@@ -44,7 +72,10 @@ export function workersPage() {
     refill(list, [shown, total, wanted], () =>
       shown.length
         ? table(columns, shown, ".tight")
-        : empty(workers.length ? "Nobody has that name" : "No workers yet", "A worker appears here as soon as it connects."),
+        : empty(
+            workers.length ? "Nobody has that name" : "No workers yet",
+            "A worker appears here as soon as it connects.",
+          ),
     );
     more.hidden = found.length <= room;
     fill(more, `Show more (${whole(found.length - room)} left)`);

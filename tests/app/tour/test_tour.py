@@ -60,7 +60,7 @@ def test_two_sequences_give_their_fronts_and_the_combined_one(shell):
 
 def test_the_papers_stages_outlast_a_restart_of_the_server_and_of_the_command(shell):
     server = shell.server()
-    shell.worker(server.url, "volunteer")
+    shell.worker(server.url, "volunteer", "--cpu-share", 1)
     command = ["tour", "EJ", "--preset", "paper", "--restarts", 7, "--generations", 200]
     command += ["--server", server.url, "--json"]
     first = shell.start(*command)

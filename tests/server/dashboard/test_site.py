@@ -1,0 +1,84 @@
+"""The dashboard, the health route and the metrics, over plain HTTP."""
+
+import http.client
+import json
+import re
+import signal
+import socket
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+import skerry
+from skerry.client import Client
+from skerry.shared import limits
+from skerry.shared.control import CreateToken, GetRuns, RevokeToken
+from support.processes import until
+
+
+def get(port, path, token=None, method="GET"):
+    connection = http.client.HTTPConnection("127.0.0.1", int(port), timeout=60)
+    connection.request(method, path, headers={"Authorization": f"Bearer {token}"} if token else {})
+    response = connection.getresponse()
+    response.text = response.read().decode()
+    connection.close()
+    return response
+
+
+def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell):
+    server = shell.server("--log-format", "json")
+    run = server.submit(generations=5)
+    made = server.ask(CreateToken("guest", "viewer")).secret
+    secret_paths = ["/metrics", "/api/runs", "/api/workers", "/api/runs/1", "/api/runs/1/front.csv"]
+    for token, status in ((None, 401), ("test-worker", 401), ("test-admin", 200), (made, 200)):
+        assert {get(server.port, path, token).status for path in secret_paths} == {status}
+    with pytest.raises(skerry.SkerryError, match="admin token"):
+        Client(f"skerry://{made}@127.0.0.1:{server.port}/plain").ask(GetRuns())
+    server.ask(RevokeToken("guest"))
+    assert get(server.port, "/api/runs", made).status == 401
+
+    assert get(server.port, "/health").text == "ok\n"
+    assert get(server.port, "/api/runs/1", "test-admin", "DELETE").status == 405
+    for path in ("/../site.py", "/%2e%2e/feed.py", "/api/runs/9", "/api/runs/1/5", "/api/tokens"):
+        assert get(server.port, path, "test-viewer").status == 404
+    policy = get(server.port, "/").getheader("Content-Security-Policy")
+    assert ("default-src 'none'" in policy, "unsafe" in policy) == (True, False)
+
+    families = text_string_to_metric_families(get(server.port, "/metrics", "test-viewer").text)
+    samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert (samples["skerry_runs", "queued"], samples[("skerry_storing",)]) == (1, 1)
+    assert samples["skerry_run_evaluations_total", "zdt1", str(run.id)] == 0
+    log = [json.loads(line) for line in server.process.output().splitlines()]
+    assert {"level": "info", "message": "Run 1 (zdt1) is submitted"}.items() <= log[1].items()
+    assert not re.search(f"test-viewer|{made}", server.process.output())
+
+
+def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell):
+    points = np.random.default_rng(0).random((5000, 60))
+    wide = skerry.Problem(lambda X: (X[:, 0], -X[:, 0]), [0] * 60, [1] * 60, 2, vectorized=True)
+    sizes = {"islands": 1, "population": 5000, "generations": 0}
+    skerry.minimize(wide, start_from=points, db=shell.folder / "skerry.db", **sizes)
+    server = shell.server("--public-dashboard")
+    shell.worker(server.url, "w")
+    with ExitStack() as stack:
+        for _ in range(limits.MAX_DOWNLOADS):
+            viewer = stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+            viewer.sendall(b"GET /api/runs/1/front.csv HTTP/1.1\r\nHost: x\r\n\r\n")
+        assert viewer.recv(12) == b"HTTP/1.1 200"
+
+        assert get(server.port, "/api/runs/1/front.csv").status == 503
+        assert server.submit(generations=20).wait().state == "finished"
+        assert len(json.loads(get(server.port, "/api/runs/1/front").text)["ids"]) == 5000
+        server.process.send_signal(signal.SIGTERM)
+        assert server.process.wait(30) == 0
+
+
+def test_a_local_run_prints_the_link_to_its_own_dashboard(shell):
+    process = shell.start("run", "zdt1", "--seconds", 100, "--workers", 1, SKERRY_VIEWER_TOKEN="")
+    link = until(
+        lambda: re.search(r"Dashboard: http://127.0.0.1:(\d+)/#token=(\w+)", process.output())
+    )
+    assert get(link[1], "/api/runs").status == 401
+    until(lambda: '"running"' in get(link[1], "/api/runs", link[2]).text)

@@ -1,0 +1,55 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import skerry
+from skerry.server.storage.database import Database
+from skerry.server.storage.user_sql import user_query
+from skerry.server.storage.views import VIEW_NAMES
+
+PAGE = (Path(__file__).parents[3] / "docs/sql.md").read_text()
+
+
+def query(db, text):
+    with user_query(Database(db), text) as (columns, rows):
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+@pytest.fixture
+def result(db):
+    problem = skerry.Problem(lambda x: (x[0], x[0] - x[1]), [0, 0], [1, 1], 2, maximize=[1])
+    first = skerry.minimize(problem, islands=5, population=10, generations=20, db=db)
+    skerry.minimize("zdt1", islands=4, topology="complete", generations=5, db=db)
+    return first
+
+
+def test_the_manual_has_every_view_and_column_and_its_queries_find_something(db, result):
+    for view in VIEW_NAMES:
+        [row] = re.findall(rf"^\| `{view}` \|.*", PAGE, re.M)
+        with user_query(Database(db), f"SELECT * FROM {view}") as (columns, _):
+            assert set(columns) == set(re.findall(r"`(\w+)`", row.split("|")[3]))
+    other = "PostgreSQL" if Database(db).path else "SQLite"
+    examples = re.findall(r"```sql\n(.*?)```", PAGE, re.S)
+    assert len(examples) >= 7
+    for example in examples:
+        assert f"-- {other}" in example or query(db, example), example
+
+
+def test_the_views_agree_with_the_run(db, result):
+    [run] = query(db, "SELECT * FROM runs WHERE run_id = 1")
+    assert (json.loads(run["settings"]), json.loads(run["objectives"])) == (
+        result.settings,
+        ["f1", "f2"],
+    )
+    for view, total in (("islands", "sum"), ("contributions", "sum"), ("history", "max")):
+        found = query(db, f"SELECT {total}(evaluations) AS n FROM {view} WHERE run_id = 1")
+        assert found == [{"n": result.evaluations}]
+    links = query(db, "SELECT count(*) AS n FROM topology GROUP BY run_id ORDER BY run_id")
+    assert links == [{"n": 18}, {"n": 12}]
+    lists = query(db, "SELECT * FROM migrant_lists WHERE run_id = 1")
+    assert [(each["generation"], each["migrants"]) for each in lists] == [(20, 2)] * 5
+    rows = np.frombuffer(lists[0]["rows"], "<f8").reshape(2, 4)
+    assert json.loads(lists[0]["f"]) == (rows[:, 2:] * [1, -1]).tolist()
