@@ -34,7 +34,8 @@ def meeting(given: Iterable[str], columns: Mapping[str, Floats]) -> list[int]:
 
 def well_spread(points: Floats, count: int) -> list[int]:
     """Begin with the best in each objective, and go on adding the point farthest from the rest."""
-    if whole_number("the number of points", count, 1, limits.MAX_FRONT) >= len(points):
+    count = whole_number("the number of points", count, 1, limits.MAX_FRONT)
+    if count >= len(points):
         return list(range(len(points)))
     whole_number("the number of points to thin to", count, 1, limits.MAX_THINNED)
     if count == 1:
@@ -57,7 +58,7 @@ def knee(points: Floats) -> list[int]:
         return []
     scaled = _scaled(points)
     sums = scaled.sum(axis=1)
-    bulges = sums.min() < sums[scaled.argmin(axis=0)].min() - 0.01
+    bulges = sums.min() < sums[scaled.argmax(axis=0)].min() - 0.01
     return [int((sums if bulges else scaled.max(axis=1)).argmin())]
 
 

@@ -35,16 +35,17 @@ from skerry.shared.control import (
     Workers,
     expect,
 )
-from skerry.shared.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.errors import InputError, ProtocolError, SkerryError
 from skerry.shared.problems.problem import Problem
 from skerry.shared.rows import from_bytes, to_bytes
+from skerry.shared.text import printable
 
 log = logging.getLogger("skerry")
 
 Ask = Callable[[Change | Query], Awaitable[Answer]]
 Value = TypeVar("Value")
 
-POLL_SECONDS = 0.25
+POLL_SECONDS, COUNTING_SECONDS = 0.25, 10.0
 #: Steps that are active at once: enough that no core waits while one ends and the next begins.
 FEWEST_AT_ONCE, MOST_AT_ONCE = 5, limits.MAX_ACTIVE_RUNS // 2
 
@@ -66,17 +67,21 @@ class Series:
         self._ask, self._plan, self._show = ask, plan, show
         self.runs: dict[int, RunStatus] = {}
         self.seconds = 0.0  # during which some step was running
-        self.stage, self.cores = "", 0
-        self._looked_at = time.monotonic()
+        self.stage, self.cores, self._complaint = "", 0, ""
+        self._looked_at = self._count_cores_at = time.monotonic()
 
     async def open(self) -> None:
         """Take in the steps that are stored, and have the unfinished ones go on."""
         await self._patiently(self._look)
         self.seconds = max((run.series_seconds or 0.0 for run in self.runs.values()), default=0.0)
-        for run in list(self.runs.values()):
-            if run.state not in ("finished", "cancelled"):
-                await self._insist(Resume(run.run))
-        await self._patiently(self._look)
+        if all(run.state != "cancelled" for run in self.runs.values()):
+            for run in list(self.runs.values()):
+                if run.state in ("paused", "failed"):
+                    await self._insist(Resume(run.run))
+                elif run.state in ACTIVE:  # so it was left; by now it may have finished
+                    with suppress(InputError):
+                        await self._insist(Resume(run.run))
+        await self._follow()
 
     async def repeat(
         self,
@@ -90,10 +95,6 @@ class Series:
         from before an interruption too.
         """
         self.stage, learnt = stage, set()
-        workers = expect(Workers, await self._insist(GetWorkers())).workers
-        self.cores = sum(
-            each.cores for each in workers if each.state not in ("left", "quarantined")
-        )
         while True:
             steps = [run for run in self.runs.values() if _is_step_of(stage, run)]
             for run in steps:
@@ -103,7 +104,7 @@ class Series:
             has_room = len(steps) - len(learnt) < min(max(FEWEST_AT_ONCE, self.cores), MOST_AT_ONCE)
             step = propose(len(steps)) if has_room and len(steps) < limits.MAX_STEPS else None
             if step:
-                await self._submit(step)
+                await self._submit(step, f"{stage}: {len(steps) + 1} {step.detail}".rstrip())
             elif len(learnt) == len(steps):
                 return
             else:
@@ -116,7 +117,7 @@ class Series:
         while True:
             found = next((run for run in self.runs.values() if _is_step_of(stage, run)), None)
             if found is None:
-                await self._submit(make())
+                await self._submit(make(), stage)
             elif found.state == "finished":
                 return found
             else:
@@ -141,13 +142,17 @@ class Series:
                 if run.state in ACTIVE:
                     await self._ask(Pause(run.run))
 
-    async def _submit(self, step: Step) -> None:
-        """A step whose answer is lost is not sent again: the next look shows whether it arrived."""
-        name = f"{self.stage}: {step.detail}" if step.detail else self.stage
+    async def _submit(self, step: Step, name: str) -> None:
+        """If it does not arrive, it is proposed again. The server takes each name only once."""
         place = Place(self._plan, name, self.seconds, step.is_result)
         start = b"" if step.start is None else to_bytes(step.start)
-        with suppress(UnreachableError):
+        try:
             await self._ask(Submit(step.problem.spec, step.settings, start, None, place))
+        except InputError:
+            raise
+        except SkerryError as error:  # the server is away, full, or cannot store
+            self._complain(error)
+            await asyncio.sleep(1.0)
 
     async def _follow(self) -> None:
         await self._patiently(self._look)
@@ -165,34 +170,35 @@ class Series:
         found = expect(Runs, await self._ask(GetRuns(True, self._plan, first))).runs
         now = time.monotonic()
         # Time counts unless all that there is to do is waiting for a worker.
-        if any(run.state != "queued" for run in found):
+        news = [run for run in found if run.state != "finished" or run != self.runs.get(run.run)]
+        if not news or any(run.state != "queued" for run in news):
             self.seconds += now - self._looked_at
         self._looked_at = now
         self.runs.update((run.run, run) for run in found)
+        if now >= self._count_cores_at:
+            workers = expect(Workers, await self._ask(GetWorkers())).workers
+            self.cores = sum(w.cores for w in workers if w.state not in ("left", "quarantined"))
+            self._count_cores_at = now + COUNTING_SECONDS
 
     async def _insist(self, request: Change | Query) -> Answer:
-        async def ask() -> Answer:
-            try:
-                return await self._ask(request)
-            except InputError:
-                if isinstance(request, Resume):  # it has finished meanwhile
-                    return Runs([])
-                raise
-
-        return await self._patiently(ask)
+        return await self._patiently(lambda: self._ask(request))
 
     async def _patiently(self, work: Callable[[], Awaitable[Value]]) -> Value:
-        """Outlast a restart of the server."""
-        was_there = True
+        """Outlast a restart of the server or of its database."""
         while True:
             try:
                 return await work()
-            except UnreachableError as error:
-                if was_there:
-                    log.warning("%s; waiting for it to come back", error)
-                was_there = False
+            except (InputError, ProtocolError):
+                raise
+            except SkerryError as error:
+                self._complain(error)
                 await asyncio.sleep(1.0)
                 self._looked_at = time.monotonic()
+
+    def _complain(self, error: SkerryError) -> None:
+        if error.message != self._complaint:
+            log.warning("%s; waiting, and trying again", printable(error.message))
+        self._complaint = error.message
 
 
 def _is_step_of(stage: str, run: RunStatus) -> bool:

@@ -14,19 +14,6 @@ from pathlib import Path
 from skerry.shared.tokens import new_token
 from support.processes import Shell
 
-PAPER_PROBLEMS = [
-    "zdt1",
-    "zdt2",
-    "zdt3",
-    "zdt4",
-    "zdt6",
-    "dtlz1",
-    "dtlz2",
-    "dtlz3",
-    "dtlz4",
-    "dtlz7",
-]
-
 
 def timed(work: Callable[[], object]) -> float:
     start = time.perf_counter()

@@ -1,28 +1,37 @@
-"""Generations to Υ < 0.01 on ZDT1, 16 islands of 16, beside the published 186.6."""
+"""Generations to the paper's target with two real workers, beside those in one process."""
 
 from statistics import mean, stdev
 
-from common import table
+from common import scratch_shell, table
 
 import skerry
 
-PUBLISHED = 186.6
-SETTINGS = {"preset": "paper", "islands": 16, "population": 16, "target": 0.01}
+CELLS = [("zdt1", 16, 16), ("zdt4", 32, 32), ("dtlz2", 16, 32), ("dtlz3", 16, 16)]
+SEEDS = 10
 
 
-def row(label: str, seeds: int, **options: object) -> list[object]:
-    results = [skerry.minimize("zdt1", seed=s, **SETTINGS, **options) for s in range(seeds)]
-    generations = [result.generations for result in results]
-    average, error = mean(generations), stdev(generations) / seeds**0.5
-    return [label, seeds, f"{average:.1f} ± {error:.1f}", f"{average / PUBLISHED:.2f}"]
+def row(name: str, islands: int, population: int, url: str) -> list[str]:
+    settings = {"preset": "paper", "islands": islands, "population": population, "progress": False}
+    settings["target"] = 0.01 if name.startswith("zdt") else 0.1
+    cells, means = [f"{name}, {islands} × {population}"], []
+    for where in ({}, {"server": url, "exchange": "wait"}, {"server": url}):
+        found = [
+            skerry.minimize(name, seed=s, **settings, **where).generations for s in range(SEEDS)
+        ]
+        means.append(mean(found))
+        ratio = f" ({means[-1] / means[0]:.2f}×)" if where else ""
+        cells.append(f"{means[-1]:.0f} ± {stdev(found) / SEEDS**0.5:.0f}{ratio}")
+    return cells
 
 
 def main() -> None:
-    table(
-        ["Where", "Seeds", "Generations (± standard error)", "Of the published"],
-        [
-            row("One process", 100),
-            row("Two workers, overlap", 8, workers=2),
-            row("Two workers, wait", 8, workers=2, exchange="wait"),
-        ],
-    )
+    with scratch_shell() as shell:
+        server = shell.server()
+        for name in ("one", "two"):
+            shell.worker(server.url, name)
+        server.submit(seconds=600)
+        for name in ("one", "two"):
+            server.busy(name)
+        skerry.open_run(server=server.url).cancel()
+        header = ["Cell", "One process", "Two workers, wait", "Two workers, overlap"]
+        table(header, (row(*cell, server.url) for cell in CELLS))

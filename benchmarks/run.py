@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 BENCHMARKS = [
-    "one_core",
+    "speed",
     "convergence",
     "scaling",
     "startup",
@@ -17,6 +17,10 @@ BENCHMARKS = [
     "chaos",
     "simulation",
     "soak",
+    "viewers",
+    "trajectory",
+    "tours",
+    "published",
 ]
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its doubles and processes

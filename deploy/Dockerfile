@@ -14,4 +14,5 @@ WORKDIR /var/lib/skerry
 VOLUME ["/var/lib/skerry", "/var/cache/skerry"]
 EXPOSE 8765
 ENTRYPOINT ["skerry"]
+# For invites that work, give this command with --public-url wss://YOUR-HOST:8765 as well.
 CMD ["server", "--host", "0.0.0.0", "--tls"]

@@ -10,7 +10,6 @@ x-skerry: &skerry
   tmpfs: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  volumes: ["kernels:/var/cache/skerry"]
 
 services:
   database:
@@ -42,6 +41,8 @@ services:
       SKERRY_ADMIN_TOKEN: ${SKERRY_ADMIN_TOKEN:?set it in .env}
       SKERRY_WORKER_TOKEN: ${SKERRY_WORKER_TOKEN:?set it in .env}
       SKERRY_VIEWER_TOKEN: ${SKERRY_VIEWER_TOKEN:?set it in .env}
+    # Not the workers' cache: compiled code is run, and theirs may be written by sent code.
+    volumes: ["server-kernels:/var/cache/skerry"]
     ports: ["127.0.0.1:8765:8765"]
     networks: [storage, grid]
     ulimits: { nofile: 16384 }
@@ -61,6 +62,7 @@ services:
     command: worker ws://server:8765 --cores 1 --log-format json ${SKERRY_WORKER_OPTIONS:-}
     environment:
       SKERRY_WORKER_TOKEN: ${SKERRY_WORKER_TOKEN:?set it in .env}
+    volumes: ["worker-kernels:/var/cache/skerry"]
     networks: [grid]
     stop_grace_period: 30s
     deploy: { replicas: 2 }
@@ -73,4 +75,5 @@ networks:
 
 volumes:
   database:
-  kernels:
+  server-kernels:
+  worker-kernels:

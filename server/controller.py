@@ -20,6 +20,7 @@ from skerry.shared.control import (
     Extend,
     GetRun,
     Pause,
+    Place,
     Query,
     Resume,
     RevokeToken,
@@ -53,7 +54,10 @@ class Controller:
             async with self._one_at_a_time:
                 await grid.flush()
                 return Runs(await grid.in_writer(lambda: grid.store.delete_runs(request.runs)))
-        if isinstance(request, Submit):
+        if isinstance(request, Submit) and request.place:
+            async with self._one_at_a_time:
+                run = await self._stored_at(request.place) or await self._submit(request)
+        elif isinstance(request, Submit):
             run = await self._submit(request)
         elif isinstance(request, Pause | Resume | Cancel | Extend):
             async with self._one_at_a_time:
@@ -89,6 +93,17 @@ class Controller:
         while grid.coordinator.runs and not grid.stall:
             await grid.next_commit()
 
+    async def _stored_at(self, place: Place) -> int | None:
+        """Two commands may drive one series, or one may not have heard our answer."""
+        if not f"{place.series}{place.stage}".isprintable():
+            raise InputError("the names of a series and of its stage must be printable")
+
+        def read() -> int | None:
+            with self._grid.store.reading() as connection:
+                return reading.run_at(connection, place)
+
+        return await asyncio.to_thread(read)
+
     async def _submit(self, request: Submit) -> int:
         spec = plan_run(request.problem, request.settings)
         if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
@@ -98,8 +113,6 @@ class Controller:
             raise InputError("the start points do not fit the problem, or are too many")
         if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
             raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
-        if request.place and not f"{request.place.series}{request.place.stage}".isprintable():
-            raise InputError("the names of a series and of its stage must be printable")
         try:
             examiner = await self._grid.examiner(spec, request.start, request.code)
         except MissingError as error:

@@ -153,7 +153,9 @@ class Endpoint:
                 return
             try:
                 if isinstance(request, Submit) and self._grid.is_private:
-                    raise SkerryError("this server belongs to a `skerry run`, and takes no other")
+                    raise InputError(
+                        "this server belongs to another command, and takes no other run"
+                    )
                 if isinstance(request, Watch):
                     async for answer in self._controller.watch(request.run):
                         await socket.send(encode(answer))

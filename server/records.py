@@ -45,7 +45,7 @@ class Authored(NamedTuple, Generic[Part]):
 
 @dataclass
 class StoredRun:
-    """All that is needed to go on with a run. Islands that have not begun are left out."""
+    """All that is needed to go on with a run. Islands that have not begun may be left out."""
 
     status: RunStatus
     spec: RunSpec

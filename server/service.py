@@ -29,7 +29,9 @@ from skerry.shared.tokens import Role
 
 # The library logs a traceback for every port scan; we log what matters ourselves.
 _quiet = logging.getLogger("skerry.websockets")
-_quiet.addFilter(lambda record: record.msg == "connection handler failed")
+_quiet.addFilter(
+    lambda record: record.msg in ("connection handler failed", "process_request failed")
+)
 
 
 @asynccontextmanager
@@ -98,7 +100,6 @@ async def serving(
 @asynccontextmanager
 async def showing(database: Database, listener: Listener, token: str | None) -> AsyncIterator[None]:
     """Serve the dashboard of a database that we only read. With no `token` it is public."""
-    feed = Feed(database.reading, lambda: has_writer(database), None)
 
     async def may_view(given: str) -> bool:
         digest = digest_of(given)
@@ -107,7 +108,10 @@ async def showing(database: Database, listener: Listener, token: str | None) -> 
     async def never(_: ServerConnection) -> None:
         raise AssertionError("the site answers every request")
 
-    with closing(feed):
+    with (
+        database.reader() as connect,
+        closing(Feed(connect, lambda: has_writer(database), None)) as feed,
+    ):
         async with _serve(never, listener, process_request=Site(feed, may_view, None).respond):
             yield
 
@@ -126,6 +130,7 @@ async def _serve(handler: Any, listener: Listener, **options: Any) -> AsyncItera
     if listener.certificate:
         options["ssl"] = listener.certificate.context
         options["ssl_handshake_timeout"] = limits.HANDSHAKE_SECONDS
+        options["ssl_shutdown_timeout"] = limits.VIEWER_SECONDS  # a page is sent while closing
     async with serve(
         handler,
         sock=listener.socket,

@@ -118,7 +118,7 @@ class Extend(Message):
 
 
 class Delete(Message):
-    """Any run of a series takes the whole series with it. The answer lists what has gone."""
+    """Any run of a series takes the whole series with it. The answer has the named runs."""
 
     runs: Annotated[list[Count], msgspec.Meta(max_length=limits.MAX_DELETED_RUNS)]
 
@@ -207,7 +207,6 @@ class Moment(msgspec.Struct):
 class IslandStatus(msgspec.Struct):
     island: int
     worker: str | None  # that holds it, or else wrote its checkpoint
-    is_held: bool
     generation: int
     offered: int
     accepted: int

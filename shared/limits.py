@@ -54,6 +54,7 @@ MAX_ACTIVE_RUNS = 100
 MAX_DELETED_RUNS = 10_000  # named in one request
 MAX_VIEWERS = 200  # dashboard requests at one time
 MAX_DOWNLOADS = 4  # of those, whole fronts
+MAX_DOWNLOAD_VALUES = 3_000_000  # in one of those
 VIEWER_SECONDS = 120.0  # for one answer to get there
 REMEMBERED_WORKERS = 10_000  # of those that have left; the database keeps those that gave most
 

@@ -150,6 +150,8 @@ def plan_run(problem: ProblemSpec, given: Mapping[str, object]) -> RunSpec:
         filled["mutation_probability"] = min(0.5, 1 / problem.n_var)
     if all(getattr(settings, rule) is None for rule in STOPPING_RULES):
         filled |= DEFAULT_RULES
+    elif settings.stall_gain is not None and settings.stall is None:
+        raise InputError("stall-gain: goes with stall")
     islands = FIRST_ISLANDS if settings.islands == "auto" else settings.islands
     return check_run(RunSpec(problem, msgspec.structs.replace(settings, **filled), islands))
 

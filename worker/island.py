@@ -50,6 +50,8 @@ class Island:
         if self._lease.start:
             start = from_bytes(self._lease.start, problem.n_var)
             start = start[within_bounds(start, evaluator.box)][: len(rows)]
+            if settings.algorithm == "cmaes" and len(start):  # no random row may take their place
+                start = np.resize(start, (len(rows), problem.n_var))
             rows[: len(start), : problem.n_var] = start
         evaluator.tally = self.tally
         evaluator.fill_values(rows)

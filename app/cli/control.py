@@ -19,7 +19,7 @@ def pause(
     """Save a run and stop work on it, until `skerry resume`."""
     from skerry.shared.control import Pause
 
-    _change(Pause(run), "paused", server, db, json)
+    _stop(Pause(run), "paused", server, db, json)
 
 
 def cancel(
@@ -31,7 +31,7 @@ def cancel(
     """End a run for good. Its front is kept."""
     from skerry.shared.control import Cancel
 
-    _change(Cancel(run), "cancelled", server, db, json)
+    _stop(Cancel(run), "cancelled", server, db, json)
 
 
 def resume(
@@ -86,6 +86,32 @@ def extend(
     from skerry.shared.settings import check_settings
 
     _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, trust or [], json)
+
+
+def _stop(
+    request: "Pause | Cancel", done: str, server: str | None, db: str | None, json: bool
+) -> None:
+    """A step of a tour stands for all of its steps that have not ended."""
+    from contextlib import suppress
+
+    from skerry.cli.summary import confirm
+    from skerry.shared.control import ACTIVE, GetRun, GetRuns, Runs, expect, status_in
+    from skerry.shared.errors import InputError
+    from skerry.sources import Source
+
+    source = Source(server, db)
+    named = status_in(source.ask(GetRun(request.run)))
+    if not named.is_step:
+        _change(type(request)(named.run), done, server, db, json)
+        return
+    stopped = None
+    for step in expect(Runs, source.ask(GetRuns(series=named.series))).runs:
+        if step.state in (*ACTIVE, "paused"):
+            with suppress(InputError):  # it has just finished
+                stopped = status_in(source.ask(type(request)(step.run)))
+    if stopped is None:
+        raise InputError(f"no step of that tour is active; `skerry delete {named.run}` removes it")
+    confirm(stopped, done, json=json, server=server, db=db)
 
 
 def _change(

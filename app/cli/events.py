@@ -55,7 +55,7 @@ def write_events(
         "run": result.run,
         "solution_id": int(result.solution_ids[index]),
         "sequence": problem.mission_of(result.X[index])[0].sequence,
-        "dv": sum(event["dv_m_s"] or 0.0 for event in events),
+        "dv": float(result.F[index, 0]),
         "days": events[-1]["day"],
     }
     with text_output(output) as file:

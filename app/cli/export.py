@@ -8,13 +8,13 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
+from skerry.choosing import well_spread
 from skerry.cli.output import print_table
 from skerry.cli.sketch import sketch
 from skerry.files import replacing, text_output
 from skerry.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.export import write_csv
-from skerry.shared.front import thin
 from skerry.shared.rules import Choice
 
 FORMATS = Choice(("table", "csv", "json", "npz"))
@@ -81,7 +81,7 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
     room = max(0, shutil.get_terminal_size().columns // 11 - 1 - n_obj)
     names, shown, columns = (
         result.variable_names[:room],
-        thin(result.F, TABLE_POINTS if count == total else max(TABLE_POINTS, min(count, 100))),
+        sorted(well_spread(result.F, TABLE_POINTS if count == total or count > 100 else 100)),
         result.to_dict(),
     )
     header = ["solution_id", *result.objective_names, *names]

@@ -68,7 +68,9 @@ def server(
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
     listener = listen(host, port, certificate, insecure=insecure, public=public)
     accepted: dict[tokens.Role, str] = {
-        role: tokens.server_token(role) for role in get_args(tokens.Role)
+        role: tokens.server_token(role)
+        for role in get_args(tokens.Role)
+        if role != "viewer" or not public_dashboard
     }
     room = (
         allow_connections(most + limits.MAX_COMMANDS + limits.MAX_HANDSHAKES) - limits.MAX_COMMANDS
@@ -131,15 +133,17 @@ def dashboard(
     from skerry.sources import DEFAULT_DB
 
     database = Database(DEFAULT_DB if db is None else db)
-    with database.reading():  # which says what is wrong with it, if anything is
-        pass
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
     listener = listen(host, port, certificate, insecure=insecure)
-    token = None if public_dashboard else tokens.from_environment("viewer") or tokens.new_token()
+    lasting = tokens.from_environment("viewer")  # unlike one made for now, it is not printed
+    token = None if public_dashboard else lasting or tokens.new_token()
 
     async def show(stop: asyncio.Event) -> None:
         async with showing(database, listener, token):
-            print(f"Dashboard of {database}: {listener.public.page(token)}", flush=True)
+            print(
+                f"Dashboard of {database}: {listener.public.page(None if lasting else token)}",
+                flush=True,
+            )
             await stop.wait()
 
     with listener.socket:

@@ -146,7 +146,8 @@ def _cells(
         return [check(name.replace("_", "-"), text.strip()) for text in texts]
 
     any_number, cells = Number(-1e300, 1e300).check, dict[str, "Cell"]()
-    volume = grid["hypervolume"] and Number(0, 1e300).check("hypervolume", grid["hypervolume"])
+    given_volume = grid["hypervolume"]
+    volume = None if given_volume is None else Number(0, 1e300).check("hypervolume", given_volume)
     point = listed("reference_point", "", any_number) if grid["reference_point"] else None
     setups = listed("setups", ",".join(SETUPS), Choice(tuple(SETUPS)).check)
     for argument in dict.fromkeys(problems):
@@ -160,8 +161,10 @@ def _cells(
             listed("islands", given.get("islands", 16), Number(1, limits.MAX_ISLANDS, True).check),
             listed("population", given.get("population", 64), SETTINGS["population"].rule.check),
         )
-        target = None if volume in (None, "") else float(volume or 0)
-        cells |= {c.key: c for c in make_cells(loaded.problem, sizes, setups, given, target, point)}
+        cells |= {
+            c.key: c
+            for c in make_cells(loaded.problem, sizes, setups, given, volume, point, loaded.include)
+        }
     return list(cells.values())
 
 
@@ -182,14 +185,21 @@ def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -
     print(f"Means to the target, ± their {CONFIDENCE:.0%} confidence intervals\n")
     print_table(list(shown), zip(*shown.values(), strict=True), digits=3)
     if comparisons:
-        print("\nGenerations of one setup over another's; p is of a t-test on pairs of trials\n")
+        print("\nOne setup's generations over another's; p is of a paired t-test on logarithms\n")
         has_spread = any(each.spread_p is not None for each in comparisons)
         rows = (
-            [c.problem, c.islands, c.population, f"{c.setup} / {c.against}", c.ratio, c.p]
+            [c.problem, c.islands, c.population, f"{c.setup} / {c.against}", _ratio(c), c.p]
             + [c.spread_p] * has_spread
             for c in comparisons
         )
         print_table([*place, "setups", "ratio", "p", *["p of Δ"] * has_spread], rows, digits=3)
+
+
+def _ratio(comparison: "Comparison") -> str:
+    if comparison.ratio is None:
+        return "unknown"
+    sign = {">=": "≥ ", "<=": "≤ "}.get(comparison.bound or "", "")
+    return f"{sign}{comparison.ratio:.2f}"
 
 
 def _interval(value: "Mean", decimals: int) -> str:

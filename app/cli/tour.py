@@ -103,7 +103,11 @@ def carry_out(
             count = options.worker_count(workers, "auto", least=1)
             found = launch.on_this_machine(plan, source.db, count, progress.show)
     if found is None:
-        typer.echo(f"The tour is paused. Go on: skerry resume{where(server, db)}", err=True)
+        step = progress.first_run()
+        way = f"skerry resume {step}{where(server, db)}"
+        typer.echo(
+            f"The tour is paused. To go on: {way}" if step else "The tour has not begun.", err=True
+        )
         raise typer.Exit(INTERRUPTED)
     figures = [summary.sequence_figures(Result(front), compared) for front in found[0]]
     combined, totals = Result(found[1]), progress.totals()
@@ -157,6 +161,9 @@ class _Progress:
 
     def __exit__(self, *_: object) -> None:
         self._line.close()
+
+    def first_run(self) -> int | None:
+        return min(self._series.runs, default=None) if self._series else None
 
     def totals(self) -> dict[str, Any]:
         runs = self._series.runs.values() if self._series else ()

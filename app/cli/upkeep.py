@@ -48,18 +48,23 @@ def delete(
         }
         spared = {each.series for each in listed if each.series and not is_old[each.run]}
         doomed = [each for each in listed if is_old[each.run] and each.series not in spared]
-    doomed = doomed[: limits.MAX_DELETED_RUNS]
+    if tours := {each.series for each in doomed if each.series}:
+        listed = expect(Runs, source.ask(GetRuns())).runs
+        doomed = [each for each in doomed if not each.series]
+        doomed += [each for each in listed if each.series in tours]
     names = ", ".join(
-        f"{each.run} ({printable(each.problem)}{', with its whole tour' * bool(each.series)})"
+        f"{each.run} ({printable(each.problem)}{', with all steps' * bool(each.series)})"
         for each in doomed[:20]
     ) + (f" and {len(doomed) - 20:,} more" if len(doomed) > 20 else "")
     if doomed and not yes:
         if sys.stdin.isatty():
             typer.confirm(f"Delete run {names}?", abort=True, err=True)
-        elif older_than is not None:
+        elif older_than is not None or tours:
             raise InputError(f"that would delete run {names}; add --yes")
-    if doomed:
-        source.ask(Delete([each.run for each in doomed]))
+    # One run stands for its tour, whose others would be gone by the time of a later request.
+    numbers = list({each.series or each.run: each.run for each in doomed}.values())
+    for first in range(0, len(numbers), limits.MAX_DELETED_RUNS):
+        source.ask(Delete(numbers[first : first + limits.MAX_DELETED_RUNS]))
     if json:
         print_json({"deleted": [each.run for each in doomed]})
     else:

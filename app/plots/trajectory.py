@@ -42,7 +42,9 @@ def draw_trajectory(mission: Mission, x: Floats) -> Figure:
         tidy(panels[1], "Near the Sun")
     _mark_events(figure, panels, events, places, inner if has_inset else np.inf)
     dv = sum(event["dv_m_s"] or 0.0 for event in events)
-    tidy(panels[0], f"{mission.sequence}: {dv:,.2f} m/s in {events[-1]['day']:,.0f} days")
+    tidy(
+        panels[0], f"{mission.sequence}: manoeuvres of {dv:,.2f} m/s, {events[-1]['day']:,.0f} days"
+    )
     return figure
 
 

@@ -1,9 +1,11 @@
 """What a study is made of: cells, each of which is tried several times."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -60,13 +62,14 @@ def make_cells(
     settings: Mapping[str, Any],
     hypervolume: float | None = None,
     reference_point: list[float] | None = None,
+    files: Sequence[Path] = (),
 ) -> Iterator[Cell]:
     """Yield a cell for each (islands, population) and setup, or raise `InputError`."""
     spec = problem.spec
     if reference_point is not None:
         spec = msgspec.structs.replace(spec, reference_point=reference_point)
     rules = _rules(problem, settings, hypervolume, spec.reference_point)
-    code = _digest_of_code(problem)
+    code = version("skerry").encode() + _digest_of_code(problem, files)
     for (islands, population), setup in product(sizes, setups):
         size = {"islands": islands, "population": population, "seed": 0}
         goal = Goal(plan_run(spec, {**settings, **rules, **size, **SETUPS[setup]}), hypervolume)
@@ -75,6 +78,8 @@ def make_cells(
 
 def published_cells(settings: Mapping[str, Any]) -> Iterator[Cell]:
     """Yield the cells of Märtens and Izzo's Tables 2 and 3, and those for their other claims."""
+    if settings.get("preset", "paper") != "paper":
+        raise InputError("--published has the preset paper")
     every = list(product(PUBLISHED_ISLANDS, PUBLISHED_POPULATIONS))
     for name in PUBLISHED_PROBLEMS:
         # Their Figure 2 has all setups at one size.
@@ -109,6 +114,8 @@ def _rules(
     spec, rules = problem.spec, dict[str, Any]()
     for name in {"seconds", "stall"} & settings.keys():
         raise InputError(f"{name}: a study's trials end at a target, or at --generations")
+    if settings.get("topology") == "unconnected":
+        raise InputError("topology: unconnected is a setup here; give --setups unconnected")
     if hypervolume is not None:
         if "target" in settings:
             raise InputError("give --target or --hypervolume, not both")
@@ -133,10 +140,10 @@ def _rules(
     return rules
 
 
-def _digest_of_code(problem: Problem) -> bytes:
+def _digest_of_code(problem: Problem, files: Sequence[Path]) -> bytes:
     """After an edit to a person's files, their earlier trials no longer count."""
     if not problem.spec.source.is_code:
         return b""
     from skerry.packing import pack
 
-    return hashlib.sha256(msgspec.msgpack.encode(sorted(pack(problem, [])[1].items()))).digest()
+    return hashlib.sha256(msgspec.msgpack.encode(sorted(pack(problem, files)[1].items()))).digest()

@@ -1,7 +1,5 @@
 """Means with confidence intervals, and tests between setups."""
 
-import math
-import warnings
 from collections.abc import Sequence
 from itertools import combinations, groupby
 
@@ -10,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from skerry.server.records import Outcome
+from skerry.shared.arrays import Floats
 from skerry.study.design import SETUPS, Cell
 from skerry.study.runner import Outcomes
 
@@ -50,8 +49,9 @@ class Comparison(msgspec.Struct):
     population: int
     setup: str
     against: str
-    ratio: float | None  # of the mean generations: `setup` over `against`
-    p: float | None
+    ratio: float | None  # of the mean generations: `setup` over `against`; None if both gave up
+    bound: str | None  # ">=" or "<=", if trials of one of them gave up
+    p: float | None  # of the generations' logarithms
     spread_p: float | None
 
 
@@ -69,7 +69,7 @@ def summarise(cell: Cell, outcomes: Sequence[Outcome]) -> CellSummary:
         evaluations=Mean.of([each.evaluations for each in outcomes]),
         seconds=Mean.of([each.seconds for each in outcomes]),
         spread=Mean.of(spreads) if spreads else None,
-        degenerate=sum((o.breadth or 0) < DEGENERATE_BREADTH for o in outcomes)
+        degenerate=sum(o.breadth is not None and o.breadth < DEGENERATE_BREADTH for o in outcomes)
         if is_scaled
         else None,
     )
@@ -94,22 +94,23 @@ def _compare(first: Cell, second: Cell, found: Outcomes) -> Comparison:
     pairs = [[found[cell.key][seed] for seed in seeds] for cell in (first, second)]
     ours, theirs = (np.array([each.generations for each in side]) for side in pairs)
     spreads = np.array([[each.spread for each in side] for side in pairs], dtype=float)
+    gave_up = [not all(each.reached for each in side) for side in pairs]
     return Comparison(
         first.problem,
         *first.size,
         first.setup,
         second.setup,
-        ratio=float(ours.mean() / theirs.mean()) if theirs.any() else None,
-        p=_paired_p(np.log1p(ours) - np.log1p(theirs)),
+        ratio=float(ours.mean() / theirs.mean()) if theirs.any() and not all(gave_up) else None,
+        bound=None if gave_up[0] == gave_up[1] else ">=" if gave_up[0] else "<=",
+        p=None if all(gave_up) else _paired_p(np.log1p(ours) - np.log1p(theirs)),
         spread_p=_paired_p(spreads[0] - spreads[1]),
     )
 
 
-def _paired_p(differences: "np.ndarray") -> float | None:
+def _paired_p(differences: Floats) -> float | None:
     """The two-sided t-test of whether paired differences have a mean of zero."""
     if len(differences) < 2 or np.isnan(differences).any():
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of differences that are all alike
-        p = float(stats.ttest_1samp(differences, 0.0).pvalue)
-    return 1.0 if math.isnan(p) else p
+    if np.ptp(differences) < 1e-12:  # t would be infinite; this is the sign test's p
+        return 0.5 ** (len(differences) - 1) if differences[0] else 1.0
+    return float(stats.ttest_1samp(differences, 0.0).pvalue)

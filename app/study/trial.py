@@ -53,7 +53,7 @@ def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
         evaluations=sum(island.tally.evaluations for island in islands),
         seconds=seconds,
         spread=_spread(_objectives(islands, problem), problem),
-        breadth=_breadth(_objectives(winners[:1] or islands, problem)),
+        breadth=_breadth(_objectives([winner], problem)) if winners else None,
     )
 
 

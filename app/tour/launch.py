@@ -28,12 +28,11 @@ def on_server(plan: Plan, client: Client, show: Show) -> Fronts:
 
     async def work(stop: asyncio.Event) -> Fronts:
         series = Series(client.converse, plan.text, show)
-        try:
-            with suppress(Paused):
-                return await until_stopped(run_tour(series, plan), stop)
-            return None
-        finally:
-            await series.pause()
+        with suppress(Paused):
+            if fronts := await until_stopped(run_tour(series, plan), stop):
+                return fronts
+        await series.pause()
+        return None
 
     return run_to_end(work)
 

@@ -50,7 +50,7 @@ class Refinement:
             self._unpolished[f"polish {run.run}"] = run.params["days"][1], best
 
     def propose(self, share_done: float, random: np.random.Generator) -> Step:
-        begun = {(run.stage or "").partition(": ")[2] for run in self._series.runs.values()}
+        begun = {" ".join((run.stage or "").split()[-2:]) for run in self._series.runs.values()}
         self._unpolished = {k: each for k, each in self._unpolished.items() if k not in begun}
         if self._unpolished:
             detail, (cap, points) = next(iter(self._unpolished.items()))
@@ -74,12 +74,10 @@ class Refinement:
             cap = min(longest, 1.1 * float(self._draw_days(random, 1)[0]))
             launch = random.choice(self._leaders(cap, random)[:, 0])
         window = max(opens, launch - FAMILY_DAYS), min(closes, launch + FAMILY_DAYS)
-        mission = self._capped(cap).but(
-            launch=window, encoding="legs", leg_days=self._mission.leg_bounds()
-        )
-        if sum(low for low, _ in mission.leg_bounds()) > cap:
-            mission = mission.but(days=(shortest, longest))
-        return _step(mission, SCOUT | {"islands": self._islands}, None, "scout")
+        mission = self._mission.but(launch=window, leg_days=self._mission.leg_bounds())
+        if sum(low for low, _ in mission.leg_bounds()) <= cap:
+            mission = mission.but(days=(shortest, cap))
+        return _step(mission.for_jde(), SCOUT | {"islands": self._islands}, None, "scout")
 
     def _hop(self, random: np.random.Generator) -> Step:
         cap, n_var = float(self._draw_days(random, 1)[0]), self._pool.problem.n_var

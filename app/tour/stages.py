@@ -78,10 +78,10 @@ class _Sequence:
         return np.vstack([self._pool.best_points(limits.MAX_FRONT // 10), *fronts])
 
     def _restart(self, count: int) -> Step | None:
-        if count == self._plan.restarts or (count and self._left(SEARCH_ENDS) <= 0):
+        if count >= (self._plan.restarts or math.inf) or (count and self._left(SEARCH_ENDS) <= 0):
             return None
-        problem = Tour(self._mission.but(goal="dv", encoding="legs").params())
-        return Step(problem, SEARCH | self._seed_and_time(count, SEARCH_ENDS), None, str(count + 1))
+        problem = Tour(self._mission.for_jde().params())
+        return Step(problem, SEARCH | self._seed_and_time(count, SEARCH_ENDS))
 
     async def _take_winner(self, run: RunStatus) -> None:
         winner = Result(await self._series.front(run)).X
@@ -94,6 +94,7 @@ class _Sequence:
             return None
         extra = self._seed_and_time(count, REFINEMENT_ENDS)
         done = 1 - left / (self._seconds * (REFINEMENT_ENDS - SEARCH_ENDS))
+        done = max(done, count / limits.MAX_STEPS)
         step = self._refinement.propose(done, np.random.default_rng(extra["seed"]))
         return step._replace(settings=step.settings | extra)
 

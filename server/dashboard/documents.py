@@ -1,20 +1,20 @@
 """What the dashboard's pages ask for. No token, and no token's name, is in any of it."""
 
 import io
+import math
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 
 from skerry.server.storage import reading, tables
+from skerry.shared import limits
 from skerry.shared.address import Address
 from skerry.shared.control import (
     ACTIVE,
     Details,
     GetDetails,
-    GetRuns,
     GetWorkers,
-    Runs,
     RunStatus,
     Workers,
     expect,
@@ -28,18 +28,16 @@ Document = dict[str, Any]
 #: The most that a page shows. A larger front is sampled evenly, and the CSV has all of it.
 SHOWN_RUNS, SHOWN_POINTS, SHOWN_ISLANDS, SHOWN_EDGES = 500, 20_000, 4096, 15_000
 _IN_A_LIST = (
-    *("run", "problem", "stage", "state", "progress", "reason", "created"),
+    *("run", "problem", "stage", "state", "progress", "created"),
     *("generations", "evaluations", "front_size", "seconds", "workers", "failures"),
 )
 
 
 def runs(connection: sa.Connection, is_served: bool) -> Document:
-    found = expect(Runs, reading.answer(connection, GetRuns())).runs
-    newest = sorted(found, key=lambda each: (each.state not in ACTIVE, -each.run))[:SHOWN_RUNS]
-    shown = (_status(each, is_served) for each in newest)
+    shown = (_status(each, is_served) for each in reading.newest_runs(connection, SHOWN_RUNS))
     return {
         "runs": [{name: each[name] for name in _IN_A_LIST} for each in shown],
-        "total": len(found),
+        "most": SHOWN_RUNS,
     }
 
 
@@ -48,6 +46,7 @@ def run(connection: sa.Connection, number: int, is_served: bool) -> Document:
     edges = details.edges and [edge for edge in details.edges if edge[1] < SHOWN_ISLANDS]
     return {
         "status": _status(details.status, is_served),
+        "mark": _mark(details.status),
         "history": details.history,
         "islands": details.islands[:SHOWN_ISLANDS],
         "edges": edges and edges[:SHOWN_EDGES],
@@ -61,14 +60,19 @@ def front(connection: sa.Connection, number: int) -> Document:
     objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
     query = sa.select(table.solution_id, *objectives).where(table.run_id == number)
     rows = connection.execute(query.order_by(table.f1)).all()
-    ids, *columns = list(zip(*rows[:: 1 + (len(rows) - 1) // SHOWN_POINTS or 1], strict=True)) or [
-        ()
-    ]
+    stride = max(1, math.ceil(len(rows) / SHOWN_POINTS))
+    ids, *columns = ([row[k] for row in rows[::stride]] for k in range(1 + len(objectives)))
     names = [
         f"{name} (maximised)" if k in spec.problem.maximize else name
         for k, name in enumerate(status.objectives)
     ]
-    return {"names": names, "ids": ids, "columns": columns, "total": len(rows)}
+    return {
+        "names": names,
+        "ids": ids,
+        "columns": columns,
+        "total": len(rows),
+        "mark": _mark(status),
+    }
 
 
 def solution(connection: sa.Connection, number: int, solution_id: int) -> Document:
@@ -93,6 +97,8 @@ def solution(connection: sa.Connection, number: int, solution_id: int) -> Docume
 
 def front_csv(connection: sa.Connection, number: int) -> bytes:
     status, spec = reading.find_run(connection, number)
+    if status.front_size * spec.problem.width > limits.MAX_DOWNLOAD_VALUES:
+        raise InputError("the front is too large to download here; use `skerry front`")
     points = in_order(spec.problem, reading.front_points(connection, number, spec))
     columns, text = front_columns(spec.problem, points, status.feasible), io.StringIO()
     write_csv(text, list(columns), zip(*columns.values(), strict=True))
@@ -114,6 +120,11 @@ def workers(connection: sa.Connection, is_served: bool, joining: Address | None)
     ]
     invite = joining and {"invite": joining.invite("TOKEN"), "is_local": joining.is_loopback}
     return {"workers": rows, "joining": invite}
+
+
+def _mark(status: RunStatus) -> str:
+    """Changes when the front may have."""
+    return f"{status.state} {status.evaluations} {status.front_size} {status.hypervolume}"
 
 
 def _status(status: RunStatus, is_served: bool) -> Document:

@@ -1,7 +1,7 @@
 """Reading the database for viewers, in such a way that no number of them slows a run.
 
-One thread does it, within a small share of the processor's time, and all who ask for the same
-thing within a second get the same answer.
+One thread reads for pages and one for downloads, each within a small share of the processor's time.
+All who ask for the same thing within a second get the same answer.
 """
 
 import asyncio
@@ -18,13 +18,16 @@ import sqlalchemy as sa
 
 from skerry.server.dashboard import documents
 from skerry.server.storage import reading
+from skerry.shared import limits
 from skerry.shared.address import Address
-from skerry.shared.errors import InputError
+from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.rate import Allowance
 
 FRESH_SECONDS = 0.9
 #: The thread may work for this share of the time, and save up this many seconds of it.
 PROCESSOR_SHARE, SAVED_SECONDS = 0.05, 2.0
+
+Connect = Callable[[], AbstractContextManager[sa.Connection]]
 
 
 class Page(NamedTuple):
@@ -36,15 +39,14 @@ class Page(NamedTuple):
 class Feed:
     def __init__(
         self,
-        connect: Callable[[], AbstractContextManager[sa.Connection]],
+        connect: Connect,
         is_served: Callable[[], bool],
         joining: Address | None,
     ) -> None:
         """`joining` is where workers may connect, if others' workers may."""
-        self._connect, self._is_served, self._joining = connect, is_served, joining
-        self.warning: str | None = None  # why the server cannot store
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-dashboard")
-        self._turn, self._allowance = asyncio.Lock(), Allowance(PROCESSOR_SHARE, SAVED_SECONDS)
+        self._is_served, self._joining = is_served, joining
+        self.is_stalled = False
+        self._pages, self._downloads = _Reader(connect), _Reader(connect)
         self._answers: dict[str, asyncio.Task[Any]] = {}
 
     async def page(self, path: str) -> Page:
@@ -60,7 +62,8 @@ class Feed:
     def close(self) -> None:
         for task in self._answers.values():
             task.cancel()
-        self._thread.shutdown(cancel_futures=True)
+        for reader in (self._pages, self._downloads):
+            reader.thread.shutdown(cancel_futures=True)
 
     def _make(self, connection: sa.Connection, path: str) -> Page:
         match = re.fullmatch(r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18})", path, re.A)
@@ -79,12 +82,15 @@ class Feed:
             document = documents.solution(connection, run, int(part[1:]))
         else:
             raise InputError("there is no such page")
-        document["warning"] = self.warning and "The server cannot store anything at present."
+        document["warning"] = "The server cannot store anything at present." * self.is_stalled
         return _zipped(msgspec.json.encode(document), "application/json")
 
     async def _shared(self, key: str, work: Callable[[sa.Connection], Any]) -> Any:
         if key not in self._answers:
-            task = self._answers[key] = asyncio.create_task(self._in_turn(work))
+            if len(self._answers) >= 2 * limits.MAX_VIEWERS:
+                raise SkerryError("the dashboard has too much to do; try again")
+            reader = self._downloads if key.endswith(".csv") else self._pages
+            task = self._answers[key] = asyncio.create_task(reader.in_turn(work))
             task.add_done_callback(lambda _: self._forget_soon(key))
         return await asyncio.shield(self._answers[key])
 
@@ -93,7 +99,14 @@ class Feed:
         has_failed = task.cancelled() or task.exception()
         task.get_loop().call_later(0 if has_failed else FRESH_SECONDS, self._answers.pop, key)
 
-    async def _in_turn(self, work: Callable[[sa.Connection], Any]) -> Any:
+
+class _Reader:
+    def __init__(self, connect: Connect) -> None:
+        self.thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-dashboard")
+        self._connect, self._turn = connect, asyncio.Lock()
+        self._allowance = Allowance(PROCESSOR_SHARE, SAVED_SECONDS)
+
+    async def in_turn(self, work: Callable[[sa.Connection], Any]) -> Any:
         def read() -> Any:
             began = time.thread_time()
             try:
@@ -104,7 +117,7 @@ class Feed:
 
         async with self._turn:
             await asyncio.sleep(self._allowance.spend(time.monotonic(), 0.0))
-            return await asyncio.get_running_loop().run_in_executor(self._thread, read)
+            return await asyncio.get_running_loop().run_in_executor(self.thread, read)
 
 
 def _zipped(body: bytes, kind: str) -> Page:

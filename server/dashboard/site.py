@@ -1,6 +1,7 @@
 """Answering plain HTTP requests: which path is what, and who may see it."""
 
 import re
+import time
 from collections.abc import Awaitable, Callable
 from functools import cache
 from http import HTTPStatus
@@ -11,9 +12,9 @@ from websockets.asyncio.server import ServerConnection
 from websockets.datastructures import Headers
 from websockets.http11 import Request, Response
 
-from skerry.server.dashboard.feed import Feed, Page
+from skerry.server.dashboard.feed import FRESH_SECONDS, PROCESSOR_SHARE, Feed, Page
 from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.errors import InputError, SkerryError, StorageError
 
 if TYPE_CHECKING:
     from skerry.server.grid import Grid
@@ -42,15 +43,21 @@ class Site:
         self._feed, self._may_view, self._grid = feed, may_view, grid
         self._viewers: set[ServerConnection] = set()
         self._downloads: set[ServerConnection] = set()
+        self._metrics = 0.0, _text("")  # good until then
 
     async def respond(self, socket: ServerConnection, request: Request) -> Response:
         socket.close_timeout = limits.VIEWER_SECONDS  # which covers the last bytes of the answer
         try:
             status, page = await self._find(socket, request)
-        except SkerryError as error:
-            is_unknown = isinstance(error, InputError)
-            status = HTTPStatus.NOT_FOUND if is_unknown else HTTPStatus.SERVICE_UNAVAILABLE
-            page = _text(error.message)
+        except InputError as error:
+            status, page = HTTPStatus.NOT_FOUND, _text(error.message)
+        except SkerryError as error:  # the driver's words would tell where the database is
+            why = (
+                "the database cannot be read" if isinstance(error, StorageError) else error.message
+            )
+            status, page = HTTPStatus.SERVICE_UNAVAILABLE, _text(why)
+        finally:  # a place is taken until its answer is both made and gone, or given up on
+            socket.connection_lost_waiter.add_done_callback(lambda _: self._leave(socket))
         headers, body = Headers(_HEADERS), page.body
         headers["Content-Type"] = f"{page.kind}; charset=utf-8"
         if page.zipped and "gzip" in ",".join(request.headers.get_all("Accept-Encoding")):
@@ -73,23 +80,34 @@ class Site:
             return HTTPStatus.NOT_FOUND, _text("This is a Skerry server, and it has no such page.")
         if not await self._may_view(token_in(request)):
             return HTTPStatus.UNAUTHORIZED, _text("the viewer token is missing, wrong or revoked")
-        if path == "/metrics" and self._grid:
-            from skerry.server.metrics import CONTENT_TYPE, exposition
-
-            return HTTPStatus.OK, Page(exposition(self._grid), CONTENT_TYPE)
         _enter(socket, self._viewers, limits.MAX_VIEWERS)
+        if path == "/metrics" and self._grid:
+            return HTTPStatus.OK, self._fresh_metrics(self._grid)
         if path.endswith(".csv"):
             _enter(socket, self._downloads, limits.MAX_DOWNLOADS)
-        self._feed.warning = stall or None
+        self._feed.is_stalled = bool(stall)
         return HTTPStatus.OK, await self._feed.page(path)
+
+    def _fresh_metrics(self, grid: "Grid") -> Page:
+        from skerry.server.metrics import CONTENT_TYPE, exposition
+
+        if time.monotonic() >= self._metrics[0]:
+            began, page = time.monotonic(), Page(exposition(grid), CONTENT_TYPE)
+            self._metrics = (
+                began + max(FRESH_SECONDS, (time.monotonic() - began) / PROCESSOR_SHARE),
+                page,
+            )
+        return self._metrics[1]
+
+    def _leave(self, socket: ServerConnection) -> None:
+        self._viewers.discard(socket)
+        self._downloads.discard(socket)
 
 
 def _enter(socket: ServerConnection, inside: set[ServerConnection], most: int) -> None:
-    """A place is taken until the answer has gone out, so slow viewers hold bounded memory."""
     if len(inside) >= most:
         raise SkerryError(f"the dashboard is at its limit of {most} such requests; try again")
     inside.add(socket)
-    socket.connection_lost_waiter.add_done_callback(lambda _: inside.discard(socket))
 
 
 def _text(text: str) -> Page:

@@ -3,8 +3,8 @@
 import os
 import sqlite3
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -79,13 +79,29 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         """Yield a read-only connection that sees one moment of the database."""
+        with self.reader() as connect, connect() as connection:
+            yield connection
+
+    @contextmanager
+    def reader(self) -> Iterator[Callable[[], AbstractContextManager[sa.Connection]]]:
+        """Yield a function that gives such connections, for one who reads again and again."""
         if self.path and not os.path.exists(self.path):
             raise InputError(f"there is no database at {self}; `skerry run` makes one")
-        with self.connected() as connection:
-            revision = self.revision(connection)
-            if revision == REVISIONS[-1]:
+        engine = self.engine(writable=False)
+
+        @contextmanager
+        def connect() -> Iterator[sa.Connection]:
+            with self.errors(), engine.connect() as connection:
                 yield connection
+
+        try:
+            with connect() as connection:
+                revision = self.revision(connection)
+            if revision == REVISIONS[-1]:
+                yield connect
                 return
+        finally:
+            engine.dispose()
         if revision is None:
             raise InputError(f"{self} is empty, and not a Skerry database")
         if self.path is None:
@@ -96,8 +112,8 @@ class Database:
             with copy.connected(writable=True) as connection:
                 upgrade_schema(connection)
                 connection.commit()
-            with copy.connected() as connection:
-                yield connection
+            with copy.reader() as connect_to_copy:
+                yield connect_to_copy
 
     @contextmanager
     def connected(self, *, writable: bool = False) -> Iterator[sa.Connection]:

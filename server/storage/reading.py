@@ -22,6 +22,7 @@ from skerry.shared.control import (
     GetWorkers,
     IslandStatus,
     Moment,
+    Place,
     Populations,
     Query,
     RunFront,
@@ -77,6 +78,24 @@ def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, Run
     if row is None:
         raise InputError(f"there is no run {run}; the newest is {newest}")
     return _run_of(row)
+
+
+def newest_runs(connection: sa.Connection, count: int) -> list[RunStatus]:
+    """Return the active runs and then the others, the newest first."""
+    runs = tables.runs.c
+    query = (
+        _select_runs(GetRuns())
+        .order_by(None)
+        .order_by(runs.state.not_in(ACTIVE), runs.run_id.desc())
+    )
+    return [_run_of(row)[0] for row in connection.execute(query.limit(count)).mappings()]
+
+
+def run_at(connection: sa.Connection, place: Place) -> int | None:
+    runs = tables.runs.c
+    query = sa.select(runs.run_id).where(runs.stage == place.stage, runs.series == place.series)
+    run: int | None = connection.scalar(query)
+    return run
 
 
 def active_runs(connection: sa.Connection) -> list[int]:
@@ -158,11 +177,9 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     moments = sa.select(*(history[name] for name in Moment.__struct_fields__))
     moments = moments.where(history.run_id == status.run).order_by(history.evaluations)
     holder = tables.workers.c.name
-    counts = (islands[name] for name in IslandStatus.__struct_fields__[3:])
+    counts = (islands[name] for name in IslandStatus.__struct_fields__[2:])
     records = (
-        sa.select(
-            islands.island, sa.func.coalesce(holder, saved.name), holder.is_not(None), *counts
-        )
+        sa.select(islands.island, sa.func.coalesce(holder, saved.name), *counts)
         .outerjoin(tables.workers, tables.workers.c.worker == islands.worker)
         .outerjoin(
             tables.checkpoints, (saved.run_id == islands.run_id) & (saved.island == islands.island)
@@ -174,10 +191,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     return Details(
         status,
         [Moment(*row) for row in connection.execute(moments)],
-        [
-            known.get(k) or IslandStatus(k, None, False, 0, 0, 0, 0, False)
-            for k in range(spec.islands)
-        ],
+        [known.get(k) or IslandStatus(k, None, 0, 0, 0, 0, False) for k in range(spec.islands)],
         None
         if spec.settings.topology == "complete"
         else [(a, b) for a, b in connection.execute(links)],

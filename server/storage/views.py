@@ -1,6 +1,9 @@
 """The SQL views, which are public interface: docs/sql.md describes them."""
 
+from contextlib import suppress
+
 from sqlalchemy import Connection, inspect
+from sqlalchemy.exc import ProgrammingError
 
 from skerry.server.storage.tables import OBJECTIVE_COLUMNS
 
@@ -16,9 +19,11 @@ _VIEWS = {
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
         FROM history_record""",
     "islands": """
-        SELECT run_id, island, name AS worker, generation, island_record.evaluations, failures,
-            migrations, offered AS migrants_offered, accepted AS migrants_accepted, dormant
-        FROM island_record LEFT JOIN worker_record USING (worker)""",
+        SELECT run_id, island, coalesce(w.name, c.name) AS worker, i.generation, i.evaluations,
+            failures, migrations, offered AS migrants_offered, accepted AS migrants_accepted,
+            dormant
+        FROM island_record i LEFT JOIN checkpoint_record c USING (run_id, island)
+            LEFT JOIN worker_record w ON w.worker = i.worker""",
     "topology": """
         SELECT run_id, island, neighbour FROM edge_record
         UNION ALL SELECT run_id, neighbour, island FROM edge_record
@@ -61,9 +66,8 @@ def create_views(connection: Connection) -> None:
             for name, path in _SPEC_PARTS.items()
         }
     for name, query in _VIEWS.items():
-        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
-        connection.exec_driver_sql(f"CREATE VIEW {name} AS {query.format_map(parts)}")
-    _create_front_view(connection, front_view_width(connection))
+        _put_view(connection, name, query.format_map(parts))
+    _put_front_view(connection, front_view_width(connection))
 
 
 def front_view_width(connection: Connection) -> int:
@@ -76,13 +80,20 @@ def front_view_width(connection: Connection) -> int:
 def widen_front_view(connection: Connection, n_obj: int) -> None:
     """Make sure that `front` has columns f1 … f`n_obj`. It has no more than some run needs."""
     if n_obj > front_view_width(connection):
-        _create_front_view(connection, n_obj)
+        _put_front_view(connection, n_obj)
 
 
-def _create_front_view(connection: Connection, n_obj: int) -> None:
-    connection.exec_driver_sql("DROP VIEW IF EXISTS front")
-    objectives = ", ".join(OBJECTIVE_COLUMNS[: max(2, n_obj)])
-    connection.exec_driver_sql(
-        f"CREATE VIEW front AS SELECT run_id, solution_id, island, {objectives}, x, g, feasible, "
-        "worker FROM solution_record"
-    )
+def _put_front_view(connection: Connection, n_obj: int) -> None:
+    """Further objectives go last, so that widening moves no column."""
+    columns = ["run_id, solution_id, island, f1, f2, x, g, feasible, worker"]
+    columns += OBJECTIVE_COLUMNS[2:n_obj]
+    _put_view(connection, "front", f"SELECT {', '.join(columns)} FROM solution_record")
+
+
+def _put_view(connection: Connection, name: str, query: str) -> None:
+    if connection.dialect.name != "sqlite":  # replacing spares people's own views and grants
+        with suppress(ProgrammingError), connection.begin_nested():
+            connection.exec_driver_sql(f"CREATE OR REPLACE VIEW {name} AS {query}")
+            return
+    connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
+    connection.exec_driver_sql(f"CREATE VIEW {name} AS {query}")

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 import sqlalchemy as sa
 
-from skerry.server.records import Changes, RunChange, StoredRun
+from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
 from skerry.server.storage import reading, tables
 from skerry.shared.control import RunStatus, WorkerStatus
 from skerry.shared.limits import REMEMBERED_WORKERS
@@ -25,6 +25,7 @@ def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
     row = {"run_id": run, "spec": _json(stored.spec), **_status_row(stored.status)}
     connection.execute(sa.insert(tables.runs), row)
     _write_edges(connection, run, stored.edges or [])
+    _write_records(connection, run, [IslandRecord(k) for k in range(stored.spec.islands)])
     if stored.start or stored.code:
         upsert(
             connection,
@@ -88,8 +89,7 @@ def _write_edges(connection: sa.Connection, run: int, edges: list[tuple[int, int
     upsert(connection, tables.edges, (*_ISLAND, "neighbour"), [(run, *edge) for edge in edges])
 
 
-def _write_islands(connection: sa.Connection, change: RunChange) -> None:
-    run = change.status.run
+def _write_records(connection: sa.Connection, run: int, islands: list[IslandRecord]) -> None:
     columns = (*_ISLAND, "lease", "worker", "generation", "convergence", "dormant")
     records = [
         (
@@ -102,9 +102,14 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
             r.dormant,
             *_values(r.tally),
         )
-        for r in change.islands
+        for r in islands
     ]
     upsert(connection, tables.islands, (*columns, *Tally.__struct_fields__), records)
+
+
+def _write_islands(connection: sa.Connection, change: RunChange) -> None:
+    run = change.status.run
+    _write_records(connection, run, change.islands)
     _write_lists(connection, change)
     checkpoints = [
         (run, island, each.worker, each.name, *_values(each.part))

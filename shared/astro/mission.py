@@ -56,6 +56,12 @@ class Mission(msgspec.Struct, frozen=True, kw_only=True):
     def but(self, **changes: Any) -> "Mission":
         return msgspec.structs.replace(self, **changes)
 
+    def for_jde(self) -> "Mission":
+        """Δv alone, by leg times. The flight time is then a constraint, and needs some room."""
+        shortest, longest = self.days
+        days = max(1.0, min(shortest, 0.95 * longest)), longest
+        return self.but(goal="dv", encoding="legs", days=days, leg_days=self.leg_bounds())
+
     def params(self) -> dict[str, Any]:
         """Return what `parse_missions` reads, as JSON would give it back."""
         fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self, enc_hook=float))
@@ -172,7 +178,7 @@ def _checked(name: str, value: object) -> object:
         case "launch_speed":
             return _range(f"{label} (km/s)", value, _SPEED.check)
         case "max_arrival_speed":
-            return _SPEED.check(f"{label} (km/s)", value)
+            return Number(0.01, 100).check(f"{label} (km/s)", value)
         case "leg_days":
             ranges = value if isinstance(value, list | tuple) else str(value).split(",")
             return [_range(label, each, _DAYS.check) for each in ranges]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.choosing import knee
 
 LINE = np.linspace(0, 1, 101)[:, None]
 
@@ -34,6 +35,11 @@ def test_the_knee_is_where_the_front_bulges_most_whatever_the_units():
     assert RESULT.knee().X[0, 0] == 0.25
     concave = front_of(lambda X: (X, 1 - X**2))
     assert concave.knee().X[0, 0] == pytest.approx(0.618, abs=0.01)
+
+
+def test_the_knee_of_a_concave_surface_is_its_middle_and_not_a_corner():
+    edges, corners = 0.71 * (1 - np.eye(3)), 0.1 + 0.89 * np.eye(3)
+    assert knee(np.vstack([edges, corners, [0.58] * 3])) == [6]
 
 
 def test_weights_pick_the_best_sum_of_scaled_objectives():

@@ -22,19 +22,23 @@ export function setToken(text) {
   sessionStorage.setItem("token", token.replace(/[^!-~]/g, ""));
 }
 
-async function get(path, patience) {
+// `read` takes the body from a response. A server that cannot be reached has the status 0.
+async function get(path, patience, read) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {};
-  const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(patience) });
-  if (!response.ok)
+  try {
+    const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(patience) });
+    if (response.ok) return await read(response);
     throw new Refusal(response.status, (await response.text()).trim().slice(0, 300));
-  return response;
+  } catch (error) {
+    throw error instanceof Refusal ? error : new Refusal(0, error.message);
+  }
 }
 
-export const getJson = async (path) => (await get(path, PATIENCE_MS / 3)).json();
+export const getJson = (path) => get(path, PATIENCE_MS / 3, (response) => response.json());
 
 export async function download(path, name) {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await get(path, 2 * PATIENCE_MS)).blob());
+  link.href = URL.createObjectURL(await get(path, 2 * PATIENCE_MS, (response) => response.blob()));
   link.download = name;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), PATIENCE_MS);

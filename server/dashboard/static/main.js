@@ -1,6 +1,6 @@
 // Which page is shown, and keeping it fresh. A page is { title, path, nodes, update(document) }.
 
-import { getJson, hasToken, setToken } from "./api.js";
+import { getJson, hasToken, Refusal, setToken } from "./api.js";
 import { el, empty, fill } from "./dom.js";
 import { runPage } from "./run.js";
 import { runsPage } from "./runs.js";
@@ -20,6 +20,7 @@ function tell(state, text) {
 }
 
 function askForToken() {
+  tell("");
   const input = el("input", { type: "password", ariaLabel: "Viewer token", autocomplete: "off" });
   const form = el("form", input, " ", el("button", "Open"));
   form.onsubmit = (event) => {
@@ -52,8 +53,10 @@ async function follow(page) {
       }
     } catch (error) {
       if (page !== current) return;
-      if (error.status === 401) return (tell(""), askForToken());
-      if (error.status === 404) {
+      if (error.status === 401) return askForToken();
+      if (!(error instanceof Refusal)) {
+        reportError(error);
+      } else if (error.status === 404) {
         fill(
           main,
           empty(

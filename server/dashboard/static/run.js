@@ -117,12 +117,13 @@ export function runPage(run) {
   save.onclick = () =>
     download(`runs/${run}/front.csv`, `front-${run}.csv`).then(
       () => fill(save, "Download CSV"),
-      () => fill(save, "That failed; try again"),
+      (error) =>
+        fill(save, error.status === 404 ? "Too large: use skerry front" : "That failed; try again"),
     );
   const [front, history, topology] = [frontPanel(run, save), historyPanel(), topologyPanel()];
   let frontSeenAt = null;
 
-  async function update({ status, history: moments, islands, edges }) {
+  async function update({ status, history: moments, islands, edges, mark }) {
     const words = describeState(status);
     refill(heading, [status.state, words], () => [
       el("h1", `Run ${run} · ${status.problem}`),
@@ -137,9 +138,11 @@ export function runPage(run) {
     history.update(status, moments);
     topology.update(status, islands, edges);
     save.disabled = !status.front_size;
-    const mark = [status.state, status.evaluations, status.front_size, status.hypervolume].join();
-    if (mark !== frontSeenAt) front.update(await getJson(`runs/${run}/front`), status);
-    frontSeenAt = mark;
+    if (mark !== frontSeenAt) {
+      const found = await getJson(`runs/${run}/front`);
+      front.update(found, status);
+      frontSeenAt = found.mark;
+    }
   }
 
   const nodes = [

@@ -42,13 +42,13 @@ const COLUMNS = [
 
 export function runsPage() {
   const list = el("");
-  const update = ({ runs, total }) =>
+  const update = ({ runs, most }) =>
     refill(list, runs, () =>
       runs.length
         ? el(
             ".card",
             table(COLUMNS, runs),
-            total > runs.length && el("p.soft", `The newest ${runs.length} of ${whole(total)}.`),
+            runs.length === most && el("p.soft", `These are the newest ${most}.`),
           )
         : empty(
             "No runs yet",

@@ -105,7 +105,7 @@ def test_stored_runs_on_a_dark_phone_with_many_points_and_workers(shell, page):
     ]
     with closing(Store(Database(db))) as store:
         store.write(Changes([], crowd))
-    process = shell.start("dashboard", "--port", 0)
+    process = shell.start("dashboard", "--port", 0, SKERRY_VIEWER_TOKEN="")
     link = until(lambda: re.search(r"http://\S+", process.output()))[0]
     page.set_viewport_size({"width": 360, "height": 740})
     page.emulate_media(color_scheme="dark")

@@ -5,6 +5,8 @@ import json
 import re
 import signal
 import socket
+import ssl
+import time
 from contextlib import ExitStack
 
 import numpy as np
@@ -55,11 +57,15 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
     assert not re.search(f"test-viewer|{made}", server.process.output())
 
 
-def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell):
+def store_a_wide_front(shell):
     points = np.random.default_rng(0).random((5000, 60))
     wide = skerry.Problem(lambda X: (X[:, 0], -X[:, 0]), [0] * 60, [1] * 60, 2, vectorized=True)
     sizes = {"islands": 1, "population": 5000, "generations": 0}
     skerry.minimize(wide, start_from=points, db=shell.folder / "skerry.db", **sizes)
+
+
+def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell):
+    store_a_wide_front(shell)
     server = shell.server("--public-dashboard")
     shell.worker(server.url, "w")
     with ExitStack() as stack:
@@ -73,6 +79,17 @@ def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell
         assert len(json.loads(get(server.port, "/api/runs/1/front").text)["ids"]) == 5000
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(30) == 0
+
+
+def test_a_slow_reader_gets_all_of_a_download_over_tls(shell):
+    store_a_wide_front(shell)
+    server, context = shell.server("--tls", "--public-dashboard"), ssl.create_default_context()
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    connection = http.client.HTTPSConnection("127.0.0.1", int(server.port), context=context)
+    connection.request("GET", "/api/runs/1/front.csv")
+    with connection.getresponse() as response:
+        time.sleep(2)
+        assert response.read().count(b"\n") == 5001
 
 
 def test_a_local_run_prints_the_link_to_its_own_dashboard(shell):

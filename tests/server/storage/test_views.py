@@ -53,3 +53,11 @@ def test_the_views_agree_with_the_run(db, result):
     assert [(each["generation"], each["migrants"]) for each in lists] == [(20, 2)] * 5
     rows = np.frombuffer(lists[0]["rows"], "<f8").reshape(2, 4)
     assert json.loads(lists[0]["f"]) == (rows[:, 2:] * [1, -1]).tolist()
+
+
+def test_a_persons_own_view_outlasts_a_run_with_more_objectives(db, result):
+    with Database(db).connected(writable=True) as connection:
+        connection.exec_driver_sql("CREATE VIEW mine AS SELECT f1 FROM front WHERE run_id = 1")
+        connection.commit()
+    skerry.minimize("dtlz2", islands=1, generations=1, db=db)
+    assert len(query(db, "SELECT * FROM mine")) == len(result.F)

@@ -54,7 +54,7 @@ def test_cmaes_follows_a_narrow_valley_that_lies_askew():
 
 
 def test_cmaes_leaves_a_held_variable_alone():
-    sizes = {"islands": 1, "population": 8, "generations": 300, "start_from": [[0.5, 0.5, 0]] * 8}
+    sizes = {"islands": 1, "population": 8, "generations": 300, "start_from": [[0.5, 0.5, 0]]}
     result = skerry.minimize(
         vectorised(rosenbrock, 3), algorithm="cmaes", hold="x2", seed=1, **sizes
     )

@@ -1,0 +1,89 @@
+"""Every speed target, through `skerry.minimize`, and then where the time goes."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import phases
+from common import geometric_mean, table, timed
+from peers import pygmo_archipelago_speed, run_pygmo, run_pymoo, run_skerry
+
+import skerry
+from skerry.study.design import PUBLISHED_PROBLEMS
+from support.vectors import HOT_LOOPS, vector_operations
+
+GENERATIONS, REPEATS, SECONDS = 500, 3, 12
+BOTH = ("zdt1", "dtlz2")
+
+PEAK_MEMORY = """
+import resource, sys, skerry
+def peak(size):
+    skerry.minimize(sys.argv[1], preset="paper", islands=1, population=size, generations=20)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(*(peak(size) for size in (16, 10_240, 20_480, 30_720)))
+"""
+
+
+def microseconds(
+    runners: list[Callable[..., None]], name: str, size: int, generations: int = GENERATIONS
+) -> list[float]:
+    """Return each one's time for a generation: whole calls, in turn, the best of each."""
+    times = [
+        [timed(partial(run, name, size, generations, seed)) for run in runners]
+        for seed in range(REPEATS)
+    ]
+    return [1e6 * min(column) / generations for column in zip(*times, strict=True)]
+
+
+def one_core() -> None:
+    sizes, ratios, shares = (16, 64, 128), [], []
+
+    def cell(name: str, size: int) -> str:
+        runners = [run_skerry, run_pygmo, partial(run_skerry, preset="default")]
+        ours, theirs, default = microseconds(runners, name, size)
+        ratios.append(theirs / ours)
+        shares.append(ours / default)
+        return f"{theirs / ours:.1f}× ({ours:.0f} µs)"
+
+    rows = ([name, *(cell(name, size) for size in sizes)] for name in PUBLISHED_PROBLEMS)
+    table(["Problem", *(f"{size} individuals" for size in sizes)], rows)
+    print(f"Of pygmo: geometric mean {geometric_mean(ratios):.1f}×, least {min(ratios):.1f}×")
+    print(
+        f"Default over paper: geometric mean {geometric_mean(shares):.2f}, least {min(shares):.2f}"
+    )
+    ours, theirs = microseconds([run_skerry, run_pymoo], "zdt1", 64)
+    print(f"Of pymoo, on ZDT1 with 64: {theirs / ours:.0f}× ({ours:.0f} and {theirs:,.0f} µs)\n")
+
+
+def large(name: str) -> list[str]:
+    ours, theirs = microseconds([run_skerry, run_pygmo], name, 1024, 60)
+    tenfold = [run_skerry, lambda name, size, *rest: run_skerry(name, 10 * size, *rest)]
+    small, big = microseconds(tenfold, name, 1024, 100)
+    command = [sys.executable, "-c", PEAK_MEMORY, name]
+    base, *peaks = map(int, subprocess.check_output(command).split())
+    memory = ", ".join(f"{(peak - base) / 1024:.0f}" for peak in peaks)
+    return [name, f"{theirs / ours:.0f}× ({ours:,.0f} µs)", f"{big / small:.1f}×", memory]
+
+
+def archipelago(name: str) -> list[str]:
+    """pygmo runs before and after, since a shared machine's speed drifts."""
+    before = pygmo_archipelago_speed(name, 16, 64, SECONDS / 2)
+    paper, default = (
+        skerry.minimize(name, preset=preset, workers=2, seconds=SECONDS, seed=1)
+        for preset in ("paper", "default")
+    )
+    theirs = (before + pygmo_archipelago_speed(name, 16, 64, SECONDS / 2)) / 2
+    ours, usual = (result.evaluations / result.seconds for result in (paper, default))
+    return [name, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.1f}×", f"{usual / ours:.2f}"]
+
+
+def main() -> None:
+    run_skerry("zdt1", 16, 1, 0)
+    one_core()
+    header = ["Problem", "1,024, of pygmo", "10,240 over 1,024", "MB more at 1, 2, 3 × 10,240"]
+    table(header, map(large, BOTH))
+    header = ["16 × 64", "Evaluations/s", "pygmo", "Ratio", "Default over paper"]
+    table(header, map(archipelago, BOTH))
+    table(phases.HEADER, (phases.row(name, size) for name in BOTH for size in (16, 64)))
+    print("Vector multiplications:", *(f"{name} {vector_operations(name)};" for name in HOT_LOOPS))
