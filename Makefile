@@ -13,7 +13,10 @@ demo: $(VENV)/installed
 	@echo
 	@echo "To have the skerry command in this shell: . $(BIN)/activate"
 
+# The tests start hundreds of processes, each of which would compile our sources if told to keep no
+# bytecode.
 test: $(VENV)/installed-test
+	@$(BIN)/python -m compileall -q app migrations server shared worker tests/support
 	$(BIN)/python -m pytest -q -rs -n 3 --dist worksteal $(ARGS)
 
 # mypy cannot follow the package-dir mapping, so it reads a tree of links.

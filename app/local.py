@@ -137,11 +137,12 @@ def serve_privately(
                 open_grid(Database(db), listener, own=own) as grid,
                 serving(grid, listener, tokens) as controller,
             ):
-                announcements.info("Dashboard: %s", listener.public.page(tokens["viewer"]))
                 watching = asyncio.create_task(_watch_crew(crew, stop))
                 try:
                     if not await until_stopped(_assemble(grid, crew), stop):
                         return None
+                    link = listener.public.page(tokens["viewer"])
+                    controller.on_first_run = lambda: announcements.info("Dashboard: %s", link)
                     value = await until_stopped(work(controller), stop)
                     if watching.done():
                         raise SkerryError("all local workers have died; `skerry resume` goes on")

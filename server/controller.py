@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from skerry.server.extension import extended
 from skerry.server.grid import Grid
@@ -44,6 +44,7 @@ class Controller:
     def __init__(self, grid: Grid, keyring: Keyring) -> None:
         self._grid, self._keyring = grid, keyring
         self._one_at_a_time = asyncio.Lock()
+        self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
     async def ask(self, request: Change | Query) -> Answer:
         """Return the answer, or raise `SkerryError`."""
@@ -64,6 +65,9 @@ class Controller:
                 run = await self._change(request)
         else:
             return await grid.query(request)
+        if self.on_first_run:
+            self.on_first_run()
+            self.on_first_run = None
         grid.carry_out(grid.coordinator.tick(time.monotonic()))
         await grid.flush()
         return await grid.query(GetRun(run))

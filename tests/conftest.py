@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from support.processes import Shell
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin in every process
+
 settings.register_profile(
     "skerry",
     derandomize=True,

@@ -1,4 +1,5 @@
 import ast
+import compileall
 import shutil
 import subprocess
 import sys
@@ -55,6 +56,7 @@ def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_
         assert {"skerry/" + name.removeprefix("app/") for name in files} <= set(wheel.namelist())
         wheel.extractall(site)
 
+    compileall.compile_dir(site, quiet=1)
     elsewhere.mkdir()
     shell = Shell(elsewhere)
     shell.env |= {

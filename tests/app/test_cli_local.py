@@ -123,7 +123,7 @@ def test_every_export_holds_the_exact_front(shell):
 
 
 def test_problems_are_listed(shell):
-    assert len(shell.json("problems")["problems"]) == 12
+    assert len(shell.json("problems")["problems"]) == 13
 
 
 @pytest.mark.parametrize(

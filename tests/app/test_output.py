@@ -1,6 +1,7 @@
 import io
 
-from skerry.cli.output import print_table, write_csv
+from skerry.cli.output import print_table
+from skerry.shared.export import write_csv
 
 
 def test_text_cannot_become_a_formula_but_numbers_keep_their_sign():
