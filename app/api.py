@@ -92,7 +92,7 @@ def submit(
     include: Iterable[File] = (),
     **settings: Any,
 ) -> Run:
-    """Send a run to a server, and return at once. The arguments are those of `minimize`."""
+    """Send a run to a server, and return at once. The arguments mean what they do in `minimize`."""
     source = Source(str(server), None)
     job = _job(problem, settings, include, start_from, source)
     return Run(source, status_in(source.ask(job.request_with_code())).run)
@@ -100,7 +100,7 @@ def submit(
 
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
     """Return a stored run: by default the newest of ./skerry.db."""
-    number = None if run is None else whole_number("run", run, 1, 2**31 - 1)
+    number = None if run is None else whole_number("run", run, 1, limits.MAX_RUN_NUMBER)
     return Run.find(Source(server, _location(db)), number)
 
 

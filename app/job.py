@@ -18,6 +18,7 @@ from skerry.shared.problems.problem import Problem
 from skerry.shared.problems.trial import try_out
 from skerry.shared.rows import rows_for, to_bytes
 from skerry.shared.runspec import ProblemSpec, RunSpec, plan_run
+from skerry.shared.settings import check_settings
 
 log = logging.getLogger("skerry")
 
@@ -33,7 +34,7 @@ class Job:
         """`files` are those that the problem reads, besides the modules that it imports."""
         self.problem, self._files = problem, files
         self.spec: RunSpec = plan_run(problem.spec, settings)
-        self.start = b""
+        self.start, self._given = b"", check_settings(settings)
 
     def start_from(self, origin: Any, stored_run: Callable[[int], Any]) -> None:
         """Begin with the points of a run number, a CSV file, a `Result` or a matrix."""
@@ -80,7 +81,11 @@ class Job:
 
     def request(self) -> Submit:
         """Return the request for a server whose workers have the problem already."""
-        return Submit(self.spec.problem, msgspec.to_builtins(self.spec.settings), self.start)
+        # Only what was asked for: an older server would refuse a setting that it does not know.
+        planned = {
+            name: getattr(self.spec.settings, name) for name in ("seed", "evaluation_timeout")
+        }
+        return Submit(self.spec.problem, self._given | planned, self.start)
 
     def request_with_code(self, *, verified: bool = True) -> Submit:
         """Return the request for any server. What is tried is the copy that workers will get."""

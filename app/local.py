@@ -13,7 +13,7 @@ from skerry.server.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared.control import Extend, GetRun, Resume, RunStatus, Submit, status_in
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.runspec import ProblemSpec
-from skerry.shared.tokens import Role, from_environment, new_token, server_token
+from skerry.shared.tokens import Role, new_token, server_token
 from skerry.worker.attached import Orders, start_worker
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def serve_privately(
 ) -> Value | None:
     """Return what `work` returns, or None after Ctrl-C. Runs that it leaves active are paused."""
     tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
-    tokens["viewer"] = from_environment("viewer") or new_token()
+    tokens["viewer"] = new_token()  # it gets printed, so it must not outlast us
     listener = crew.listen()
     with listener.socket, closing(crew):
         crew.start(Orders(listener.public.invite(tokens["worker"]), "", 1, list(trusted), own))

@@ -144,7 +144,7 @@ class Series:
 
     async def _submit(self, step: Step, name: str) -> None:
         """If it does not arrive, it is proposed again. The server takes each name only once."""
-        place = Place(self._plan, name, self.seconds, step.is_result)
+        place = Place(self._plan, name, self.seconds, not step.is_result)
         start = b"" if step.start is None else to_bytes(step.start)
         try:
             await self._ask(Submit(step.problem.spec, step.settings, start, None, place))

@@ -94,7 +94,7 @@ class Controller:
         grid = self._grid
         for run in list(grid.coordinator.runs):
             grid.carry_out(grid.coordinator.end_run(run, "paused", time.monotonic()))
-        while grid.coordinator.runs and not grid.stall:
+        while grid.coordinator.runs and not grid.storage_error:
             await grid.next_commit()
 
     async def _stored_at(self, place: Place) -> int | None:
@@ -110,8 +110,7 @@ class Controller:
 
     async def _submit(self, request: Submit) -> int:
         spec = plan_run(request.problem, request.settings)
-        if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
-            raise SkerryError(f"the server is at its limit of {limits.MAX_ACTIVE_RUNS} active runs")
+        self._check_room()
         values, rest = divmod(len(request.start), 8)
         if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
             raise InputError("the start points do not fit the problem, or are too many")
@@ -181,7 +180,12 @@ class Controller:
 
     async def _activate(self, run: int) -> None:
         if run not in self._grid.coordinator.runs:
+            self._check_room()
             await self._grid.load(run)
+
+    def _check_room(self) -> None:
+        if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
+            raise SkerryError(f"the server is at its limit of {limits.MAX_ACTIVE_RUNS} active runs")
 
     async def _end(self, run: int, state: State) -> None:
         grid = self._grid
@@ -189,5 +193,5 @@ class Controller:
             await grid.in_writer(lambda: grid.store.set_state(run, state))
             return
         grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))
-        while run in grid.coordinator.runs and not grid.stall:
+        while run in grid.coordinator.runs and not grid.storage_error:
             await grid.next_commit()

@@ -10,7 +10,6 @@ from collections.abc import Iterable
 
 from skerry.server import exchanges
 from skerry.server.audit import Checks, Verdict
-from skerry.server.checks import check_push
 from skerry.server.growth import fit_to_cores
 from skerry.server.leases import Disconnect, Effect, Leases, Send
 from skerry.server.placement import Loads, measure
@@ -258,7 +257,7 @@ class Coordinator:
         pushes = [(push, self.runs.get(push.run)) for push in exchange.pushes]
         for push, run in pushes:
             if run:
-                check_push(push, run.spec)
+                exchanges.check_push(push, run.spec)
         reply = Reply(pause=len(self.workers) / EXCHANGES_PER_SECOND)
         void, room = [], limits.BATCH_BYTES
         for push, run in pushes:

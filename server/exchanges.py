@@ -1,4 +1,4 @@
-"""One push: reports in, neighbours' lists out."""
+"""One push: its sizes checked, reports in, neighbours' lists out."""
 
 from operator import itemgetter
 
@@ -6,7 +6,30 @@ from skerry.server.leases import Leases
 from skerry.server.records import Candidates
 from skerry.server.run_state import RunState
 from skerry.server.worker_state import Seat, WorkerState
-from skerry.shared.messages import Accusation, Holding, Pull, Push, Report, clipped
+from skerry.shared.errors import ProtocolError
+from skerry.shared.messages import (
+    Accusation,
+    Holding,
+    Pull,
+    Push,
+    Report,
+    checkpoint_fits,
+    clipped,
+    list_fits,
+)
+from skerry.shared.runspec import RunSpec
+
+
+def check_push(push: Push, spec: RunSpec) -> None:
+    """Raise `ProtocolError` unless every length fits the run.
+
+    An island that does not exist is no offence: a crash may have undone an archipelago's growth.
+    """
+    for report in push.reports:
+        if report.migrants is not None and not list_fits(report.migrants, spec):
+            raise ProtocolError("a migrant list has the wrong length")
+        if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
+            raise ProtocolError("a checkpoint has the wrong length")
 
 
 def take_reports(

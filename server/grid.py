@@ -9,12 +9,12 @@ from contextlib import suppress
 from typing import TypeVar
 
 from skerry.server.coordinator import Coordinator
+from skerry.server.examiner import Examiner, verify
 from skerry.server.leases import Effect
 from skerry.server.recorder import Recorder
 from skerry.server.records import Changes, StoredRun
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
-from skerry.server.verification import Examiner, verify
 from skerry.shared.control import ACTIVE, Answer, Query, Runs, Submit
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.runspec import ProblemSpec, RunSpec
@@ -25,14 +25,14 @@ TICK_SECONDS = 0.05
 COMMIT_SECONDS = 0.5
 RETRY_SECONDS = 1.0
 
-_STALLED = "the server cannot store anything at present: {}"
+_CANNOT_STORE = "the server cannot store anything at present: {}"
 
 Value = TypeVar("Value")
 
 
 class Grid:
     def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
-        """A `private` grid serves its owner's workers, for the one run whose problem is `own`."""
+        """A `private` grid serves its owner's workers, for a tour or a run of the problem `own`."""
         self.store, self.is_private, self._own = store, private, own
         known = store.known_workers()
         self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
@@ -43,7 +43,7 @@ class Grid:
         self._hurry, self._committed = asyncio.Event(), asyncio.Event()
         self._unwritten: Changes | None = None
         self._is_closing = False
-        self.stall: str | None = None  # why nothing can be stored at present
+        self.storage_error: str | None = None  # why nothing can be stored at present
 
     async def run(self) -> None:
         """Tick and commit until `close`."""
@@ -51,7 +51,9 @@ class Grid:
         try:
             while not self._is_closing:
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(RETRY_SECONDS if self.stall else COMMIT_SECONDS):
+                    async with asyncio.timeout(
+                        RETRY_SECONDS if self.storage_error else COMMIT_SECONDS
+                    ):
                         await self._hurry.wait()
                 self._hurry.clear()
                 for task in [ticker, *self._verifying.values()]:
@@ -59,8 +61,8 @@ class Grid:
                         task.result()
                 await self._commit()
             await self._commit()
-            if self.stall:
-                raise StorageError(f"the last changes could not be stored: {self.stall}")
+            if self.storage_error:
+                raise StorageError(f"the last changes could not be stored: {self.storage_error}")
         finally:
             tasks = [ticker, *self._verifying.values()]
             for task in tasks:
@@ -82,8 +84,8 @@ class Grid:
         for _ in range(2):  # the first commit to end may have begun before this call
             self._hurry.set()
             await self._committed.wait()
-        if self.stall:
-            raise StorageError(_STALLED.format(self.stall))
+        if self.storage_error:
+            raise StorageError(_CANNOT_STORE.format(self.storage_error))
 
     async def query(self, query: Query) -> Answer:
         def read() -> Answer:
@@ -91,8 +93,8 @@ class Grid:
                 return reading.answer(connection, query)
 
         answer = await asyncio.to_thread(read)
-        if isinstance(answer, Runs) and self.stall:
-            answer.warning = _STALLED.format(self.stall)
+        if isinstance(answer, Runs) and self.storage_error:
+            answer.warning = _CANNOT_STORE.format(self.storage_error)
         return answer
 
     async def examiner(self, spec: RunSpec, start: bytes, code: bytes | None) -> Examiner | None:
@@ -167,13 +169,13 @@ class Grid:
                 await self.in_writer(lambda: self._recorder.complete(changes))
                 await self._write(changes)
         except StorageError as error:
-            if str(error) != self.stall:
+            if str(error) != self.storage_error:
                 log.error("Nothing can be stored; work goes on and we keep trying. %s", error)
-            self.stall = str(error)
+            self.storage_error = str(error)
         else:
-            if self.stall:
+            if self.storage_error:
                 log.warning("Storing works again")
-            self.stall = None
+            self.storage_error = None
         ended, self._committed = self._committed, asyncio.Event()
         ended.set()
 

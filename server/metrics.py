@@ -36,7 +36,9 @@ class _GridCollector(Collector):
         coordinator, now = self._grid.coordinator, time.monotonic()
         workers = [worker.status() for worker in coordinator.workers.values()]
         runs = [run.status(now) for run in coordinator.runs.values()]
-        yield GaugeMetricFamily("skerry_storing", "1 if commits succeed", not self._grid.stall)
+        yield GaugeMetricFamily(
+            "skerry_storing", "1 if commits succeed", not self._grid.storage_error
+        )
         yield GaugeMetricFamily("skerry_cores", "Connected cores", sum(w.cores for w in workers))
         speed = sum(worker.evaluations_per_second for worker in workers)
         yield GaugeMetricFamily("skerry_evaluations_per_second", "Of all workers", speed)

@@ -89,7 +89,7 @@ class RunState:
         self.ending: tuple[State, str | None] | None = None
         self.ending_since: float | None = None
         self.has_ended = False
-        self.winner: int | None = None  # the generation at which the target was met
+        self._winning_generation: int | None = None  # of the island that met the target
         self.first_failure = None if is_void else stored.status.first_failure
         self.evaluations = sum(record.tally.evaluations for record in stored.islands)
         self._front_evaluations = self.evaluations
@@ -154,7 +154,7 @@ class RunState:
         return "seconds" if self.seconds(now) >= (settings.seconds or math.inf) else None
 
     def win(self, island: int) -> None:
-        self.winner, self.ending = self.islands[island].reached, ("finished", "target")
+        self._winning_generation, self.ending = self.islands[island].reached, ("finished", "target")
 
     def fail(self, why: str) -> None:
         """The first line is the reason; any more tell of the first failed evaluation."""
@@ -332,7 +332,9 @@ class RunState:
             self._status,
             state=state,
             reason=reason,
-            generations=self.fewest_generations() if self.winner is None else self.winner,
+            generations=self.fewest_generations()
+            if self._winning_generation is None
+            else self._winning_generation,
             evaluations=total.evaluations,
             reevaluations=total.reevaluations + self.own_reevaluations,
             failures=total.failures,

@@ -98,12 +98,14 @@ async def serving(
 
 
 @asynccontextmanager
-async def showing(database: Database, listener: Listener, token: str | None) -> AsyncIterator[None]:
-    """Serve the dashboard of a database that we only read. With no `token` it is public."""
+async def showing(
+    database: Database, listener: Listener, tokens: list[str] | None
+) -> AsyncIterator[None]:
+    """Serve the dashboard of a database that we only read. With no `tokens` it is public."""
 
     async def may_view(given: str) -> bool:
         digest = digest_of(given)
-        return token is None or digest == digest_of(token) or digest in await feed.viewers()
+        return tokens is None or digest in map(digest_of, tokens) or digest in await feed.viewers()
 
     async def never(_: ServerConnection) -> None:
         raise AssertionError("the site answers every request")

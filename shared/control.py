@@ -59,7 +59,7 @@ class Place(msgspec.Struct):
     series: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]  # its plan, as text
     stage: Annotated[str, msgspec.Meta(max_length=200)]
     seconds: Finite  # that the series had used when this run began
-    is_result: bool = False  # of the series, as against a step on the way
+    is_step: bool = True  # on the way, as against a result of the series
 
 
 class WorkerStatus(msgspec.Struct, kw_only=True):

@@ -1,4 +1,4 @@
-"""The global front: every non-dominated point that a run has reported, up to a limit."""
+"""The global front: the non-dominated points of all that it has been offered, up to a limit."""
 
 import moocore
 import numpy as np

@@ -14,6 +14,7 @@ MAX_FRONT = 100_000
 MAX_THINNED = 10_000  # points to thin a front to
 MAX_PLOTTED_RUNS = 8
 MAX_COUNT = 10**15  # generations and evaluations: exact in JSON and in every database
+MAX_RUN_NUMBER = 2**31 - 1
 MAX_SECONDS = 10**9
 MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constraints)
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory

@@ -9,7 +9,15 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.settings import STOPPING_RULES, Settings, make_settings
+from skerry.shared.settings import (
+    ONE_OBJECTIVE,
+    OWN_SETTINGS,
+    PRESETS,
+    STOPPING_RULES,
+    Settings,
+    make_settings,
+    spelt,
+)
 
 #: With no stopping rule, a run ends when its front stalls, or at the latest after so long.
 DEFAULT_RULES = {"stall": 100, "generations": 5000}
@@ -91,7 +99,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class RunSpec(msgspec.Struct, frozen=True):
-    """A problem, and settings in which nothing is left to a default."""
+    """A problem, and settings with every default filled in."""
 
     problem: ProblemSpec
     settings: Settings
@@ -143,10 +151,15 @@ def plan_run(problem: ProblemSpec, given: Mapping[str, object]) -> RunSpec:
     """Check settings against a problem, and fill in the seed, p_m and a stopping rule."""
     settings = make_settings(given)
     check_problem(problem)
+    usual = Settings(**PRESETS[settings.preset])
+    for algorithm, own in OWN_SETTINGS.items():
+        for name in own if algorithm != settings.algorithm else ():
+            if getattr(settings, name) != getattr(usual, name):
+                raise InputError(f"{spelt(name)}: needs the algorithm {algorithm}")
     filled: dict[str, Any] = {}
     if settings.seed is None:
         filled["seed"] = secrets.randbelow(2**31)
-    if settings.mutation_probability is None:
+    if settings.mutation_probability is None and settings.algorithm == "nsga2":
         filled["mutation_probability"] = min(0.5, 1 / problem.n_var)
     if all(getattr(settings, rule) is None for rule in STOPPING_RULES):
         filled |= DEFAULT_RULES
@@ -197,12 +210,9 @@ def check_run(run: RunSpec) -> RunSpec:
 
 def _check_algorithm(settings: Settings, problem: ProblemSpec) -> None:
     algorithm = settings.algorithm
-    if settings.hold is not None:
-        if algorithm != "cmaes":
-            raise InputError("hold: needs the algorithm cmaes")
-        if settings.hold not in problem.variables:
-            raise unknown_name("variable to hold:", settings.hold, problem.variables[:50])
-    if algorithm != "nsga2" and problem.n_obj > 1:
+    if settings.hold is not None and settings.hold not in problem.variables:
+        raise unknown_name("variable to hold:", settings.hold, problem.variables[:50])
+    if algorithm in ONE_OBJECTIVE and problem.n_obj > 1:
         raise InputError(
             f"algorithm: {algorithm} takes one objective, and {problem.name} has {problem.n_obj}; "
             "use nsga2"

@@ -14,6 +14,15 @@ from skerry.shared.rules import Choice, Number, Text, whole_number
 Edges = list[tuple[int, int]]
 
 TOPOLOGIES = Choice(("barabasi-albert", "ring", "complete", "unconnected"))
+ONE_OBJECTIVE = ("jde", "cmaes")  # the algorithms that take no more
+#: The settings that only one algorithm goes by.
+OWN_SETTINGS = {
+    "nsga2": (
+        *("crossover_probability", "crossover_eta", "mutation_probability", "mutation_eta"),
+        *("probes", "survival", "duplicates"),
+    ),
+    "cmaes": ("step_size", "hold"),
+}
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
 
@@ -160,7 +169,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     ] = "auto"
     evaluation_timeout: Annotated[
         float | None,
-        Setting("Seconds after which an evaluation has failed (default: 3600)", Number(0.01, 1e7)),
+        Setting("Seconds after which an evaluation has failed", Number(0.01, 1e7)),
     ] = None
     front_limit: Annotated[int, _count("Most points kept in the front", 1, limits.MAX_FRONT)] = (
         10_000
@@ -241,8 +250,8 @@ def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
 def make_settings(given: Mapping[str, object]) -> Settings:
     """Lay the given settings over their preset, and check that they agree with each other."""
     values = check_settings(given)
-    preset, is_nsga2 = values.get("preset", "default"), values.get("algorithm", "nsga2") == "nsga2"
-    values = PRESETS[preset] | ({} if is_nsga2 else _FOR_ONE_OBJECTIVE[preset]) | values
+    preset, is_single = values.get("preset", "default"), values.get("algorithm") in ONE_OBJECTIVE
+    values = PRESETS[preset] | (_FOR_ONE_OBJECTIVE[preset] if is_single else {}) | values
     if values.get("islands") == "auto" and not given.get("topology"):
         values["topology"] = "barabasi-albert"
     edges = values.get("topology")

@@ -147,8 +147,9 @@ def _go_on(
 
     source = Source(server, db)
     if source.is_served():
-        if workers is not None:
-            raise InputError("--workers is for a database with no server; start `skerry worker`")
+        if workers is not None or trust:
+            flag = "--trust" if workers is None else "--workers"
+            raise InputError(f"{flag} is for a database with no server; start `skerry worker`")
         _change(request, done, server, db, json)
         return
     spec = _stored_spec(source.db, request.run)

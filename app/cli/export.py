@@ -40,6 +40,7 @@ def export_front(result: Result, total: int, chosen: str, output: str | None) ->
     """`total` is the size of the front that the points were chosen from."""
     if chosen == "npz" and output:
         arrays = {"solution_id": result.solution_ids, "island": result.islands}
+        arrays["worker"] = np.array(result.workers, dtype=str)
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
     else:

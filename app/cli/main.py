@@ -14,6 +14,7 @@ import typer
 from skerry.cli import (
     access,
     control,
+    options,
     pictures,
     problems,
     results,
@@ -25,8 +26,6 @@ from skerry.cli import (
 )
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import printable
-
-INTERRUPTED = 130
 
 COMMANDS: list[Callable[..., None]] = [
     start.run,
@@ -113,7 +112,7 @@ def main() -> None:
     except typer.TyperException as error:
         status = _fail(error.format_message(), error.exit_code)
     except (KeyboardInterrupt, typer.Abort):
-        status = INTERRUPTED
+        status = options.INTERRUPTED
     except OSError as error:  # of standard output: a closed pipe, or a full disk
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error), 1)

@@ -10,6 +10,8 @@ from skerry.shared import limits
 from skerry.shared.rules import Number, whole_number
 from skerry.shared.settings import SETTINGS, Settings, spelt
 
+INTERRUPTED = 130  # the exit status
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 ProblemArgument = Annotated[
@@ -20,7 +22,9 @@ ProblemArgument = Annotated[
 ]
 RunArgument = Annotated[
     int | None,
-    typer.Argument(metavar="RUN", min=1, max=2**31 - 1, help="Run number (default: the newest)."),
+    typer.Argument(
+        metavar="RUN", min=1, max=limits.MAX_RUN_NUMBER, help="Run number (default: the newest)."
+    ),
 ]
 Params = Annotated[
     list[str] | None,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from skerry.cli import options
+from skerry.shared import limits
 
 
 def plot(
@@ -18,7 +19,10 @@ def plot(
     runs: Annotated[
         list[int] | None,
         typer.Argument(
-            metavar="[RUN]...", min=1, max=2**31 - 1, help="Runs to overlay (default: the newest)."
+            metavar="[RUN]...",
+            min=1,
+            max=limits.MAX_RUN_NUMBER,
+            help="Runs to overlay (default: the newest).",
         ),
     ] = None,
     kind: Annotated[

@@ -54,6 +54,8 @@ def workers(
     server: options.Server = None, db: options.Db = None, json: options.Json = False
 ) -> None:
     """List the workers, and what each has given."""
+    import msgspec
+
     from skerry.cli.output import print_json, print_table
     from skerry.shared.control import GetWorkers, Workers, expect
     from skerry.sources import Source
@@ -61,7 +63,9 @@ def workers(
     found = expect(Workers, Source(server, db).ask(GetWorkers())).workers
     columns = ["name", "token", "state", "cores", "islands", "evaluations"]
     if json:
-        print_json({"workers": found})
+        names = {"worker": "worker_id", "name": "worker"}  # as in SQL and in exported fronts
+        records = map(msgspec.structs.asdict, found)
+        print_json({"workers": [{names.get(k, k): v for k, v in r.items()} for r in records]})
     else:
         rows = [[*(getattr(w, c) for c in columns), w.evaluations_per_second] for w in found]
         print_table([*columns, "per second"], rows, digits=3)

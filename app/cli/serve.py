@@ -1,4 +1,4 @@
-"""The long-running commands: server and worker."""
+"""The long-running commands: server, dashboard and worker."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated, get_args
@@ -137,9 +137,14 @@ def dashboard(
     listener = listen(host, port, certificate, insecure=insecure)
     lasting = tokens.from_environment("viewer")  # unlike one made for now, it is not printed
     token = None if public_dashboard else lasting or tokens.new_token()
+    usual = [
+        tokens.from_environment("admin") or tokens.stored_token("admin"),
+        tokens.stored_token("viewer"),
+    ]
+    accepted = None if token is None else [each for each in (token, *usual) if each]
 
     async def show(stop: asyncio.Event) -> None:
-        async with showing(database, listener, token):
+        async with showing(database, listener, accepted):
             print(
                 f"Dashboard of {database}: {listener.public.page(None if lasting else token)}",
                 flush=True,

@@ -5,6 +5,7 @@ import shlex
 
 import typer
 
+from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
 from skerry.shared.control import ACTIVE, EMPTY_FRONT, RunStatus
 from skerry.shared.settings import STOPPING_RULES
@@ -19,7 +20,7 @@ _RULES = {
 }
 
 #: Of a command that waited for a run to finish.
-_EXIT_STATUS = {"finished": 0, "paused": 130}
+_EXIT_STATUS = {"finished": 0, "paused": INTERRUPTED}
 
 
 def conclude(status: RunStatus, *, json: bool, server: str | None, db: str | None) -> None:

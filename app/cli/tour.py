@@ -83,7 +83,6 @@ def carry_out(
 ) -> None:
     import msgspec
 
-    from skerry.cli.main import INTERRUPTED
     from skerry.cli.output import print_json
     from skerry.cli.summary import where
     from skerry.result import Result
@@ -108,7 +107,7 @@ def carry_out(
         typer.echo(
             f"The tour is paused. To go on: {way}" if step else "The tour has not begun.", err=True
         )
-        raise typer.Exit(INTERRUPTED)
+        raise typer.Exit(options.INTERRUPTED)
     figures = [summary.sequence_figures(Result(front), compared) for front in found[0]]
     combined, totals = Result(found[1]), progress.totals()
     points = summary.highlights(combined)

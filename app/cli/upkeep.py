@@ -6,11 +6,13 @@ from typing import Annotated
 import typer
 
 from skerry.cli import options
+from skerry.shared import limits
 
 
 def delete(
     runs: Annotated[
-        list[int] | None, typer.Argument(metavar="[RUN]...", min=1, max=2**31 - 1, help="Numbers.")
+        list[int] | None,
+        typer.Argument(metavar="[RUN]...", min=1, max=limits.MAX_RUN_NUMBER, help="Numbers."),
     ] = None,
     older_than: Annotated[
         str | None, options.text("TIME", "Or all that have ended, and began over 30d ago, say.")
@@ -24,7 +26,6 @@ def delete(
     from datetime import UTC, datetime
 
     from skerry.cli.output import print_json
-    from skerry.shared import limits
     from skerry.shared.control import Delete, GetRun, GetRuns, Runs, expect, status_in
     from skerry.shared.errors import InputError
     from skerry.shared.rules import duration

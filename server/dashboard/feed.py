@@ -45,7 +45,7 @@ class Feed:
     ) -> None:
         """`joining` is where workers may connect, if others' workers may."""
         self._is_served, self._joining = is_served, joining
-        self.is_stalled = False
+        self.cannot_store = False
         self._pages, self._downloads = _Reader(connect), _Reader(connect)
         self._answers: dict[str, asyncio.Task[Any]] = {}
 
@@ -82,7 +82,7 @@ class Feed:
             document = documents.solution(connection, run, int(part[1:]))
         else:
             raise InputError("there is no such page")
-        document["warning"] = "The server cannot store anything at present." * self.is_stalled
+        document["warning"] = "The server cannot store anything at present." * self.cannot_store
         return _zipped(msgspec.json.encode(document), "application/json")
 
     async def _shared(self, key: str, work: Callable[[sa.Connection], Any]) -> Any:

@@ -68,12 +68,12 @@ class Site:
         return Response(status, status.phrase, headers, b"" if request.method == "HEAD" else body)
 
     async def _find(self, socket: ServerConnection, request: Request) -> tuple[HTTPStatus, Page]:
-        path, stall = request.path.partition("?")[0], self._grid and self._grid.stall
+        path, trouble = request.path.partition("?")[0], self._grid and self._grid.storage_error
         if request.method not in ("GET", "HEAD"):
             return HTTPStatus.METHOD_NOT_ALLOWED, _text("the dashboard can only read")
         if path == "/health":
             is_well = (HTTPStatus.OK, _text("ok"))
-            return (HTTPStatus.SERVICE_UNAVAILABLE, _text("cannot store")) if stall else is_well
+            return (HTTPStatus.SERVICE_UNAVAILABLE, _text("cannot store")) if trouble else is_well
         if file := _files().get(path):
             return HTTPStatus.OK, file
         if not re.match(r"/(api/|metrics$)", path):
@@ -85,7 +85,7 @@ class Site:
             return HTTPStatus.OK, self._fresh_metrics(self._grid)
         if path.endswith(".csv"):
             _enter(socket, self._downloads, limits.MAX_DOWNLOADS)
-        self._feed.is_stalled = bool(stall)
+        self._feed.cannot_store = bool(trouble)
         return HTTPStatus.OK, await self._feed.page(path)
 
     def _fresh_metrics(self, grid: "Grid") -> Page:

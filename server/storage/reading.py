@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from skerry.server.records import Authored, IslandRecord, StoredRun, described
 from skerry.server.storage import tables
+from skerry.shared import limits
 from skerry.shared.control import (
     ACTIVE,
     Answer,
@@ -34,7 +35,6 @@ from skerry.shared.control import (
     WorkerStatus,
 )
 from skerry.shared.errors import InputError
-from skerry.shared.limits import MAX_MESSAGE_BYTES
 from skerry.shared.messages import Checkpoint, MigrantList, Tally
 from skerry.shared.rows import signs, to_bytes
 from skerry.shared.runspec import RunSpec
@@ -161,7 +161,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
 
 def _select_runs(query: GetRuns) -> sa.Select[Any]:
     runs = tables.runs.c
-    chosen = sa.select(tables.runs).where(runs.run_id >= min(query.first, 2**31 - 1))
+    chosen = sa.select(tables.runs).where(runs.run_id >= min(query.first, limits.MAX_RUN_NUMBER))
     if query.series is not None:
         chosen = chosen.where(runs.series == query.series)
     if not query.steps:
@@ -199,7 +199,10 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
 
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
-    if 8 * spec.islands * spec.settings.population * spec.problem.width > MAX_MESSAGE_BYTES // 2:
+    if (
+        8 * spec.islands * spec.settings.population * spec.problem.width
+        > limits.MAX_MESSAGE_BYTES // 2
+    ):
         raise InputError(f"the populations of run {status.run} are too large to send")
     saved = tables.checkpoints.c
     query = sa.select(saved.rows).where(saved.run_id == status.run).order_by(saved.island)

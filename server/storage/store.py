@@ -100,7 +100,7 @@ class Store:
             if place:
                 status = stored.status
                 status.series, status.stage = place.series, place.stage
-                status.series_seconds, status.is_step = place.seconds, not place.is_result
+                status.series_seconds, status.is_step = place.seconds, place.is_step
             writing.write_new_run(connection, stored)
             widen_front_view(connection, spec.problem.n_obj)
         return stored

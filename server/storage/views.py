@@ -12,8 +12,10 @@ _VIEWS = {
     "runs": """
         SELECT run_id, problem, state, reason, created, generations, evaluations, reevaluations,
             failures, migrations, migrants_offered, migrants_accepted, lag, front_size, feasible,
-            hypervolume, convergence, seconds, workers, stage, is_step, {objectives} AS objectives,
-            {variables} AS variables, {params} AS params, {settings} AS settings
+            hypervolume, convergence, seconds, workers, CAST({islands} AS integer) AS islands,
+            series, stage, is_step, nullif(reference_point, 'null') AS reference_point,
+            {objectives} AS objectives, {variables} AS variables, {constraints} AS constraints,
+            {params} AS params, {settings} AS settings
         FROM run_record""",
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
@@ -32,7 +34,8 @@ _VIEWS = {
             JOIN island_record b ON a.run_id = b.run_id AND a.island <> b.island
         WHERE {topology} IN ('complete', '"complete"')""",
     "migrant_lists": """
-        SELECT run_id, island, generation, name AS worker, migrants, f, "rows" FROM list_record""",
+        SELECT run_id, island, generation, name AS worker, migrants, f, "rows" AS individuals
+        FROM list_record""",
     "workers": """
         SELECT worker AS worker_id, name AS worker, token, state, cores, islands, evaluations,
             evaluations_per_second
@@ -49,6 +52,8 @@ _VIEWS = {
 _SPEC_PARTS = {
     "objectives": "problem.objectives",
     "variables": "problem.variables",
+    "constraints": "problem.constraints",
+    "islands": "islands",
     "params": "problem.params",
     "settings": "settings",
     "topology": "settings.topology",

@@ -16,8 +16,9 @@ from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import PLANET_NUMBERS, UNIT_DAYS, UNIT_SPEED
 from skerry.shared.jit import kernel, loop
 
-#: Where each thing is in the `parameters` of a mission. The planets' numbers come last.
-N_LEGS, HAS_ALPHAS, N_OBJ, ADDS_ARRIVAL, MAX_ARRIVAL, LEAST_DAYS, MOST_DAYS, FIRST_PLANET = range(8)
+#: Where each thing is in the `parameters` of a mission. The kernel counts its FAILURES there.
+FAILURES, N_LEGS, HAS_ALPHAS, N_OBJ, ADDS_ARRIVAL, MAX_ARRIVAL, LEAST_DAYS, MOST_DAYS = range(8)
+FIRST_PLANET = 8
 
 #: A log has a copy of the batch at these moments of each leg.
 LEFT, MANOEUVRED = range(2)
@@ -25,7 +26,7 @@ LEFT, MANOEUVRED = range(2)
 
 def parameters_of(mission: Mission) -> Floats:
     fastest = math.nan if mission.max_arrival_speed is None else mission.max_arrival_speed
-    shape = [mission.n_legs, mission.encoding == "alphas", len(mission.objectives())]
+    shape = [0, mission.n_legs, mission.encoding == "alphas", len(mission.objectives())]
     planets = [number for planet in mission.planets for number in planet.numbers]
     return np.array([*shape, mission.arrival == "added", fastest, *mission.days, *planets], float)
 
@@ -91,6 +92,7 @@ def _write_values(batch: Batch, dv: Floats, days: Floats, parameters: Floats, ro
         relative = mix(1.0, read(batch.arrival_velocity, i), -1.0, read(batch.planet_velocity, i))
         arrival = norm(relative) * (UNIT_SPEED / 1000.0)
         rows[i, n_var] = dv[i] + 1000.0 * arrival * parameters[ADDS_ARRIVAL]
+        parameters[FAILURES] += not math.isfinite(rows[i, n_var])
         if n_obj > 1:
             rows[i, n_var + 1] = days[i]
         if n_obj > 2:

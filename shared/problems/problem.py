@@ -93,7 +93,8 @@ class Problem:
         self.lower: Floats = np.array(self.spec.lower)
         self.upper: Floats = np.array(self.spec.upper)
         self.n_var, self.n_obj = self.spec.n_var, self.spec.n_obj
-        self.n_constraints = len(self.spec.constraints)
+        self.n_equalities = self.spec.n_equalities
+        self.n_constraints = len(self.spec.constraints) - self.n_equalities
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.n_var} variables, {self.n_obj} objectives>"
@@ -105,6 +106,10 @@ class Problem:
         from skerry.shared.problems.building import build_problem
 
         return build_problem, (self.spec,)
+
+    def pareto_front(self, points: int = 2000) -> Floats:
+        """Return objective vectors on the true front of a ZDT or DTLZ problem."""
+        raise InputError(f"the true front of {self.name} is not known")
 
     def evaluate(self, X: ArrayLike) -> Values:
         """Return the values of one point, or of a matrix with one point in each row.

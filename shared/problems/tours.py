@@ -125,6 +125,21 @@ class _TourEvaluator(CompiledEvaluator):
             self._compiled = CompiledObjective(_objective().address, parameters_of(self._mission))
         return self._compiled
 
+    def count_compiled(self, evaluations: int) -> None:
+        super().count_compiled(evaluations)
+        if failures := self._take_failures():
+            self.tally.failures += failures
+            self.first_failure = self.first_failure or self.cause_of_nan
+
+    def _fill(self, rows: Floats) -> None:
+        super()._fill(rows)
+        self._take_failures()  # `fill_values` counts these itself
+
+    def _take_failures(self) -> int:
+        parameters = self.compiled().parameters  # the count comes first
+        failures, parameters[0] = int(parameters[0]), 0.0
+        return failures
+
 
 @cache
 def _objective() -> Any:

@@ -54,4 +54,4 @@ def test_the_command_line_sends_a_file_to_a_scheduler(cluster, shell):
     )
     run = shell.json("run", "model.py:p", "--generations", 5, "--dask", cluster.scheduler_address)
     assert run["state"] == "finished"
-    assert [worker["name"] for worker in shell.json("workers")["workers"]] == ["dask-0"]
+    assert [worker["worker"] for worker in shell.json("workers")["workers"]] == ["dask-0"]

@@ -10,6 +10,12 @@ def test_text_cannot_become_a_formula_but_numbers_keep_their_sign():
     assert file.getvalue() == "'=name,f1\n'@SUM(A1),-0.1\n' +1,1e-300\n"
 
 
+def test_nor_can_it_in_a_spreadsheet_that_splits_at_semicolons_or_tabs():
+    file = io.StringIO()
+    write_csv(file, ["worker"], [["a;=1+1"], ["b\t@c"], ["plain-name; d"]])
+    assert file.getvalue() == "worker\na;'=1+1\nb\t'@c\nplain-name; d\n"
+
+
 def test_text_cannot_steer_a_terminal(capsys):
     print_table(["name"], [["\x1b[2Jevil\nline"]])
     assert capsys.readouterr().out.splitlines()[2:] == [r"\x1b[2Jevil\nline"]

@@ -93,7 +93,7 @@ def test_a_slow_reader_gets_all_of_a_download_over_tls(shell):
 
 
 def test_a_local_run_prints_the_link_to_its_own_dashboard(shell):
-    process = shell.start("run", "zdt1", "--seconds", 100, "--workers", 1, SKERRY_VIEWER_TOKEN="")
+    process = shell.start("run", "zdt1", "--seconds", 100, "--workers", 1)
     link = until(
         lambda: re.search(r"Dashboard: http://127.0.0.1:(\d+)/#token=(\w+)", process.output())
     )

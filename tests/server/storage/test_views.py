@@ -51,7 +51,7 @@ def test_the_views_agree_with_the_run(db, result):
     assert links == [{"n": 18}, {"n": 12}]
     lists = query(db, "SELECT * FROM migrant_lists WHERE run_id = 1")
     assert [(each["generation"], each["migrants"]) for each in lists] == [(20, 2)] * 5
-    rows = np.frombuffer(lists[0]["rows"], "<f8").reshape(2, 4)
+    rows = np.frombuffer(lists[0]["individuals"], "<f8").reshape(2, 4)
     assert json.loads(lists[0]["f"]) == (rows[:, 2:] * [1, -1]).tolist()
 
 

@@ -44,6 +44,7 @@ def test_jde_finds_the_least_of_many_minima():
     sizes = {"islands": 2, "population": 20, "generations": 2000}
     result = skerry.minimize(rastrigin, algorithm="jde", target=1e-8, seed=1, **sizes)
     assert (result.reason, result.settings["migration"]) == ("target", "best")
+    assert skerry.minimize(rastrigin, **result.settings).X.tolist() == result.X.tolist()
 
 
 def test_cmaes_follows_a_narrow_valley_that_lies_askew():

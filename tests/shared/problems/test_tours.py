@@ -127,3 +127,10 @@ def test_events_and_path_tell_one_story():
         assert flight.path(leg)[[0, -1]] == pytest.approx(places[[2 * leg, 2 * leg + 2]], abs=1e-7)
     radii = np.linalg.norm(orbit_of(PLANETS["M"], 0.0), axis=1)
     assert (radii.min(), radii.max()) == pytest.approx((1.381, 1.666), abs=1e-3)
+
+
+def test_a_leg_with_no_solution_is_a_counted_failure_inside_the_kernels_too():
+    problem = tour(sequence="EE", days=[365, 366], launch_speed=[0, 1])
+    problem.evaluator.compiled().parameters[-13:] = np.nan  # a planet that is nowhere
+    with pytest.raises(skerry.SkerryError, match="all 44 evaluations failed"):
+        skerry.minimize(problem, islands=1, population=4, generations=10)
