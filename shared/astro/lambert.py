@@ -97,8 +97,10 @@ def _flight_time(x: float, y: float, lam: float, share: float) -> float:
     Halving ψ three times brings it within reach of Battin's function. That needs no arc cosine or
     logarithm, and holds on both sides of the parabola and on it.
     """
-    eta = y - lam * x
-    half = math.sqrt(0.5 + 0.5 * (lam + x * eta))  # cos(ψ/2)
+    # Both η and cos(ψ/2) have a second form, for where the first would cancel to nothing.
+    eta = share / (y + lam * x) if lam * x > 0.0 else y - lam * x
+    cos = lam + x * eta
+    half = math.sqrt(0.5 * (1.0 + cos if cos > 0.0 else eta * eta * (1.0 - x * x) / (1.0 - cos)))
     quarter = math.sqrt(0.5 + 0.5 * half)
     eighth = math.sqrt(0.5 + 0.5 * quarter)
     above, below = quartic(_ABOVE, 0.5 - 0.5 * eighth), quartic(_BELOW, 0.5 - 0.5 * eighth)

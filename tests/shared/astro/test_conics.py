@@ -128,6 +128,17 @@ def test_transfers_near_a_straight_line_arrive(degrees):
     )
 
 
+@pytest.mark.parametrize("short_by", [1e-3, 1e-5, 1e-7])
+def test_lambert_finds_an_orbit_that_is_all_but_closed(short_by):
+    speeds = np.linspace(0.8, 1.3, 40)
+    velocity = np.column_stack([np.linspace(-0.2, 0.2, 40), 0.8 * speeds, 0.6 * speeds])
+    start = np.tile([1.0, 0, 0], (40, 1))
+    duration = 2 * np.pi * (2 - (velocity**2).sum(axis=1)) ** -1.5 - short_by
+    end = after(COAST, position=start, velocity=velocity, duration=duration)("position")
+    aimed = after(AIM, position=start, planet_position=end, duration=duration)
+    assert_near(aimed("velocity"), velocity, 1e-12 / short_by)
+
+
 def test_what_has_no_answer_is_nan_and_spares_the_other_lanes():
     ends = [[-2, 0, 0], [2, 0, 0], [1, 0, 0], [np.nan, 0, 0], [0, 0, 0], [0, 2, 0], [0, 2, 0]]
     start, duration = [[1, 0, 0]] * 7, [1, 1, 1, 1, 1, 0, 1]
