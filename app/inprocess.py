@@ -38,7 +38,7 @@ log = logging.getLogger("skerry")
 #: each. In between, the gap is a share of all evaluations so far.
 BUILT_IN_GAP = (100_000, 500_000)
 OTHER_GAP = (1000, 500_000)
-GAP_SHARE = 0.1
+GAP_SHARE, LEAST_GENERATIONS = 0.1, 50
 
 BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
 SAVE_SECONDS = 1.0  # progress is shown and stored at least this often
@@ -123,10 +123,12 @@ class _Run:
     def _turns_to_next_look(self) -> int:
         spec, (least, most) = self._run.spec, self._gap
         gap = min(max(least, int(GAP_SHARE * self._status.evaluations)), most)
+        generation = spec.settings.population * spec.islands
+        if self._gap == BUILT_IN_GAP:  # a look costs as much as several generations of any size
+            gap = max(gap, LEAST_GENERATIONS * generation)
         if spec.settings.stall:
-            gap = min(gap, spec.settings.stall * spec.settings.population * spec.islands)
-        epoch = spec.settings.population * spec.settings.migration_interval
-        return -(-gap // (epoch * spec.epochs_per_turn))
+            gap = min(gap, spec.settings.stall * generation)
+        return -(-gap // (spec.settings.population * spec.generations_per_turn))
 
     def _attend(self) -> None:
         coordinator, now = self._coordinator, time.monotonic()

@@ -16,11 +16,11 @@ from support.vectors import HOT_LOOPS, vector_operations
 GENERATIONS, REPEATS, SECONDS = 500, 3, 12
 BOTH = ("zdt1", "dtlz2")
 
-PEAK_MEMORY = """
-import resource, sys, skerry
+PEAK_MEMORY = r"""
+import re, sys, skerry
 def peak(size):
     skerry.minimize(sys.argv[1], preset="paper", islands=1, population=size, generations=20)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1]
 print(*(peak(size) for size in (16, 10_240, 20_480, 30_720)))
 """
 
@@ -31,7 +31,7 @@ def microseconds(
     """Return each one's time for a generation: whole calls, in turn, the best of each."""
     times = [
         [timed(partial(run, name, size, generations, seed)) for run in runners]
-        for seed in range(REPEATS)
+        for seed in range(REPEATS if size > 16 else 3 * REPEATS)  # a short call is easily disturbed
     ]
     return [1e6 * min(column) / generations for column in zip(*times, strict=True)]
 

@@ -1,6 +1,7 @@
 """The time of a four-leg evaluation, and of the paper's NSGA-II stage on two workers."""
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ POINTS = 200_000
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", ".*failed")  # a few random points in a million do
     problem = skerry.get_problem("mga-1dsm", sequence="EVEEJ")
     X = np.random.default_rng(0).uniform(problem.lower, problem.upper, (POINTS, problem.n_var))
     problem.evaluator.warm_up()

@@ -26,6 +26,9 @@ DEFAULT_RULES = {"stall": 100, "generations": 5000}
 FIRST_ISLANDS = 4
 ISLANDS_PER_CORE = 2
 
+#: A turn works on at most this many genes, so that a large island cannot hold up messages.
+GENES_PER_TURN = 2_000_000
+
 
 class Source(msgspec.Struct, frozen=True):
     """Where another process gets a problem from.
@@ -116,14 +119,14 @@ class RunSpec(msgspec.Struct, frozen=True):
         return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
 
     @property
-    def epochs_per_turn(self) -> int:
-        """More than one, where epochs are tiny and nothing happens between them."""
-        settings = self.settings
+    def generations_per_turn(self) -> int:
+        """An epoch, a part of a large one, or several tiny ones with nothing between them."""
+        settings, interval = self.settings, self.settings.migration_interval
+        genes = settings.population * self.problem.n_var
         is_alone = (self.islands == 1 and not self.grows) or settings.topology == "unconnected"
-        if not is_alone or settings.target is not None or self.problem.source.kind != "built-in":
-            return 1
-        genes = settings.population * self.problem.n_var * settings.migration_interval
-        return max(1, min(10, 50_000 // genes))
+        if is_alone and settings.target is None and self.problem.source.kind == "built-in":
+            interval *= max(1, min(10, 50_000 // (genes * interval)))
+        return max(1, min(interval, GENES_PER_TURN // genes))
 
     def last_generation(self, island: int) -> int | None:
         """Return the generation at which an island is done, if a rule sets one.

@@ -16,9 +16,6 @@ from skerry.shared.topology import draw_neighbour
 from skerry.worker.board import Board
 from skerry.worker.island import Island, Method
 
-#: A turn works on at most this many genes, so that a large island cannot hold up messages.
-GENES_PER_TURN = 2_000_000
-
 #: A new run exchanges after every round for this long. Some runs are over in 20 ms, and would
 #: otherwise end before the first migrant had crossed the network.
 WARM_UP_SECONDS = 0.25
@@ -49,10 +46,8 @@ class Shard:
         self._evaluator, self._board = evaluator, Board(evaluator)
         self._spec, self._settings = spec, spec.settings
         self._method = Method(evaluator, spec.settings)
-        genes = spec.settings.population * spec.problem.n_var
-        self._longest_turn = max(1, GENES_PER_TURN // genes)
         self.held: dict[int, Held] = {}
-        self._turn = spec.settings.migration_interval  # generations
+        self._turn = spec.generations_per_turn
         self._queue: deque[Held] = deque()
         self._returning: deque[Held] = deque()
         self._current: Held | None = None
@@ -74,7 +69,7 @@ class Shard:
         if shapes[0] != shapes[1]:
             raise InputError("the server changed the run's problem or population")
         self._spec, self._settings, self._done = spec, spec.settings, set()
-        self._turn = spec.epochs_per_turn * spec.settings.migration_interval
+        self._turn = spec.generations_per_turn
         self.drop([lease.island for lease in leases])
         for lease in {lease.island: lease for lease in leases}.values():
             last = spec.last_generation(lease.island)
@@ -131,7 +126,7 @@ class Shard:
         if left > 0:
             if into_epoch == 0 and held.has_neighbours:
                 self._migrate(island, self._neighbour(held, epoch), held.lease, now)
-            island.evolve(int(min(self._turn - into_epoch, self._longest_turn, left)))
+            island.evolve(int(min(max(self._turn, method.interval) - into_epoch, self._turn, left)))
             if island.generation % method.interval == 0:
                 if held.has_neighbours:
                     held.unsent = island.select()
