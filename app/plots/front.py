@@ -47,8 +47,10 @@ def draw_fronts(results: list[Result]) -> Figure:
     return figure
 
 
-def _style(k: int, result: Result) -> dict[str, Any]:
-    size = float(np.clip(4000 / max(1, len(result.F)), 2.5, 28))
+def _style(k: int, results: list[Result]) -> dict[str, Any]:
+    """Each run's points are larger than the next one's, so that equal fronts both show."""
+    result, most = results[k], max(len(each.F) for each in results)
+    size = float(np.clip(4000 / most, 2.5, 28)) + 14 * (len(results) - 1 - k)
     is_many = len(result.F) > MOST_VECTOR_POINTS
     return {"s": size, "color": colour(k), "linewidths": 0, "rasterized": is_many}
 
@@ -70,7 +72,7 @@ def _draw_values(figure: Figure, results: list[Result], names: list[str]) -> Non
 def _draw_plane(figure: Figure, results: list[Result], names: list[str]) -> None:
     axes = figure.subplots()
     for k, result in enumerate(results):
-        axes.scatter(*result.F.T, **_style(k, result))
+        axes.scatter(*result.F.T, **_style(k, results))
     axes.set(xlabel=names[0], ylabel=names[1])
     tidy(axes)
 
@@ -79,9 +81,9 @@ def _draw_space(figure: Figure, results: list[Result], names: list[str]) -> None
     for place, (elevation, azimuth) in enumerate(((25, 45), (15, 125)), 1):
         axes: Any = figure.add_subplot(1, 2, place, projection="3d", elev=elevation, azim=azimuth)
         for k, result in enumerate(results):
-            axes.scatter(*result.F.T, **_style(k, result))
+            axes.scatter(*result.F.T, **_style(k, results))
         axes.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
-        axes.set_box_aspect(None, zoom=0.88)
+        axes.set_box_aspect(None, zoom=0.8)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_pane_color("#fafbfc")
 

@@ -26,7 +26,7 @@ def draw_trajectory(mission: Mission, x: Floats) -> Figure:
     places = np.array([[event["x_km"], event["y_km"]] for event in events]) * 1000 / AU
     inner = 1.35 * np.linalg.norm(places[:-1:2], axis=1).max()
     has_inset = np.abs(np.vstack(paths)).max() > 2.5 * inner
-    figure = new_figure(11 if has_inset else 8, 7.2)
+    figure = new_figure(11 if has_inset else 8, 6.5 if has_inset else 7.5)
     panels = figure.subplots(1, 1 + has_inset, squeeze=False)[0]
     for axes in panels:
         for planet in dict.fromkeys(mission.planets):
