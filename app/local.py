@@ -104,7 +104,11 @@ def run_privately(
     begun: list[int] = []
 
     async def follow(controller: "Controller") -> None:
-        begun.append(status_in(await controller.ask(request)).run)
+        asking = asyncio.ensure_future(controller.ask(request))
+        try:
+            await asyncio.shield(asking)
+        finally:  # after Ctrl-C too, since the run may be stored by then
+            begun.append(status_in(await asking).run)
         async for answer in controller.watch(begun[0]):
             show(status_in(answer))
 
@@ -149,7 +153,7 @@ def serve_privately(
                     return value
                 finally:
                     watching.cancel()
-                    await controller.pause_all()
+                    await controller.wind_down()
                     await asyncio.to_thread(crew.dismiss)
 
         return run_to_end(serve)

@@ -147,7 +147,10 @@ class Series:
         place = Place(self._plan, name, self.seconds, not step.is_result)
         start = b"" if step.start is None else to_bytes(step.start)
         try:
-            await self._ask(Submit(step.problem.spec, step.settings, start, None, place))
+            # Ctrl-C must not leave a run stored but unknown to its server.
+            await asyncio.shield(
+                self._ask(Submit(step.problem.spec, step.settings, start, None, place))
+            )
         except InputError:
             raise
         except SkerryError as error:  # the server is away, full, or cannot store

@@ -43,11 +43,18 @@ VERIFIER_SECONDS = 5.0
 class Controller:
     def __init__(self, grid: Grid, keyring: Keyring) -> None:
         self._grid, self._keyring = grid, keyring
-        self._one_at_a_time = asyncio.Lock()
+        self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
         self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
     async def ask(self, request: Change | Query) -> Answer:
         """Return the answer, or raise `SkerryError`."""
+        self._unanswered += 1
+        try:
+            return await self._answer(request)
+        finally:
+            self._unanswered -= 1
+
+    async def _answer(self, request: Change | Query) -> Answer:
         grid = self._grid
         if isinstance(request, CreateToken | RevokeToken):
             return await self._keyring.change(request)
@@ -89,9 +96,11 @@ class Controller:
             finally:
                 committed.cancel()
 
-    async def pause_all(self) -> None:
-        """Pause every active run, all at once."""
-        grid = self._grid
+    async def wind_down(self) -> None:
+        """Let whoever has asked for something get the answer, and pause every active run."""
+        grid, patience = self._grid, time.monotonic() + VERIFIER_SECONDS
+        while self._unanswered and time.monotonic() < patience:
+            await asyncio.sleep(0.01)
         for run in list(grid.coordinator.runs):
             grid.carry_out(grid.coordinator.end_run(run, "paused", time.monotonic()))
         while grid.coordinator.runs and not grid.storage_error:
