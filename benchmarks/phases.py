@@ -18,7 +18,7 @@ from skerry.worker.island import Island, Method
 
 ISLANDS, EPOCHS, INTERVAL = 16, 100, 5
 PHASES = ["Tournament, SBX, mutation", "Objective", "Ranking, survival", "Migration"]
-HEADER = ["Run", "µs a generation", *PHASES, "Python, front"]
+HEADER = ["Run", *(f"{phase}, µs" for phase in PHASES), "A whole run, µs"]
 
 evaluate = numba.njit(
     lambda address, rows, n_var, extra: call_objective(address, rows, n_var, extra)
@@ -26,7 +26,13 @@ evaluate = numba.njit(
 
 
 def row(name: str, size: int) -> list[str]:
-    """Time the kernels one by one, and a whole run for the rest."""
+    """Return the time of a generation in each phase and in all: the best of three for each."""
+    best = np.min([_seconds(name, size) for _ in range(3)], axis=0)
+    return [f"{name}, {size}", *(f"{1e6 * s / (ISLANDS * EPOCHS * INTERVAL):.1f}" for s in best)]
+
+
+def _seconds(name: str, size: int) -> list[float]:
+    """Each call from Python adds about a microsecond to a phase, which a whole run is spared."""
     settings = {"preset": "paper", "islands": ISLANDS, "population": size, "seed": 1}
     problem, spent = skerry.get_problem(name), Counter[str]()
     method = Method(problem.evaluator, plan_run(problem.spec, settings).settings)
@@ -54,7 +60,4 @@ def row(name: str, size: int) -> list[str]:
         migrants = clocked(3, island.select)
     began = perf_counter()
     skerry.minimize(name, generations=EPOCHS * INTERVAL, **settings)
-    whole = perf_counter() - began
-    shares = [spent[phase] / whole for phase in PHASES]
-    each = 1e6 * whole / (ISLANDS * EPOCHS * INTERVAL)
-    return [f"{name}, {size}", f"{each:.0f}", *(f"{s:.0%}" for s in [*shares, 1 - sum(shares)])]
+    return [*(spent[phase] for phase in PHASES), perf_counter() - began]

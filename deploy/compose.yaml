@@ -1,5 +1,4 @@
 # PostgreSQL, a server and workers. README.md beside this file says how to start them.
-name: skerry
 
 x-skerry: &skerry
   image: skerry
