@@ -10,6 +10,7 @@ import skerry
 from skerry.server.storage.database import Database
 from skerry.server.storage.user_sql import user_query
 from skerry.study.design import SETUPS, make_cells, published_cells
+from skerry.study.runner import run_study
 from skerry.study.trial import run_trial
 from support.processes import until
 
@@ -59,7 +60,15 @@ def test_the_published_grid_has_every_published_cell_and_a_few_come_out_alike():
         assert 0.6 < np.mean(found) / published[key] < 1.15
 
 
-def test_a_study_is_stored_resumed_reported_and_drawn(shell, db):
+def test_trials_are_stored_and_found_again(db):
+    cells = list(make_cells(ZDT1, [(2, 8)], ["crowding"], {"generations": 5}))
+    first, again = (run_study(cells, range(1, 3), db, 1, lambda *_: None) for _ in range(2))
+    assert first == again  # their seconds too, so nothing has run twice
+    assert rows(db, "SELECT seed, reached FROM trials ORDER BY seed") == [(1, False), (2, False)]
+
+
+def test_a_study_is_stored_resumed_reported_and_drawn(shell):
+    db = shell.folder / "study.db"
     command = ["study", "zdt1", "--preset", "paper", "--islands", "4,8", "--population", 8]
     command += ["--db", db, "--workers", 1]
     endless = shell.start(*command, "--repetitions", 5000)

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 import skerry
 from skerry.server.storage import tables
+from skerry.server.storage.backup import back_up
 from skerry.server.storage.database import Database
 
 SMALL = {"islands": 4, "population": 8, "generations": 10}
@@ -50,11 +51,11 @@ def test_only_old_runs_that_have_ended_are_deleted_by_age_and_only_when_confirme
     assert shell.json("delete", "--older-than", "30d", "--yes") == {"deleted": [1]}
 
 
-def test_a_backup_during_a_run_is_consistent_and_can_be_restored_and_continued(shell, db, postgres):
+def test_a_backup_during_a_run_is_consistent(shell, db):
     server = shell.server("--db", db)
     shell.worker(server.url, "w")
     server.submit("dtlz2", seconds=600, islands=4, front_limit=300)
-    server.until(lambda status: status.front_size and status.generations > 500)
+    server.until(lambda status: status.front_size and status.generations > 100)
 
     shell.run("backup", "copy.db", "--db", db)
 
@@ -64,12 +65,16 @@ def test_a_backup_during_a_run_is_consistent_and_can_be_restored_and_continued(s
     with closing(sqlite3.connect(copy)) as raw:
         query = "SELECT (SELECT count(f3) FROM front), (SELECT sum(evaluations) FROM islands)"
         assert raw.execute(query).fetchone() == (status.front_size, status.evaluations)
-    assert "will not write over it" in shell.error("backup", "copy.db", "--db", db)
-    name = f"restored_{server.port}"
-    postgres.psql(f"CREATE DATABASE {name};")
-    shell.run("backup", postgres.get_uri(name), "--db", copy)
-    assert contents(postgres.get_uri(name)) == contents(copy)
-    more = shell.json(
-        "extend", "--generations", 500, "--workers", 1, "--db", postgres.get_uri(name)
-    )
-    assert (more["state"], more["evaluations"] > status.evaluations) == ("finished", True)
+
+
+def test_a_backup_replaces_nothing_and_can_be_restored_and_continued(shell, postgres_db):
+    copy = shell.folder / "skerry.db"
+    before = skerry.minimize("dtlz2", db=copy, **SMALL)
+    with pytest.raises(skerry.InputError, match="will not write over it"):
+        back_up(Database(postgres_db), Database(copy))
+
+    back_up(Database(copy), Database(postgres_db))
+
+    assert contents(postgres_db) == contents(copy)
+    more = shell.json("extend", "--generations", 5, "--workers", 1, "--db", postgres_db)
+    assert (more["generations"], more["evaluations"]) == (15, before.evaluations + 4 * 8 * 5)
