@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from skerry.shared import limits
 from skerry.shared.control import Submit
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problems.trial import try_out
-from skerry.shared.rows import rows_for, to_bytes
+from skerry.shared.rows import evenly, rows_for, to_bytes
 from skerry.shared.runspec import ProblemSpec, RunSpec, plan_run
 from skerry.shared.settings import check_settings
 
@@ -58,7 +57,7 @@ class Job:
             raise InputError(f"start-from: {error}") from None
         room = self.spec.islands * self.spec.settings.population
         room = min(room, limits.MAX_START_VALUES // problem.n_var, len(points))
-        self.start = to_bytes(points[np.linspace(0, len(points) - 1, room).round().astype(int)])
+        self.start = to_bytes(evenly(points, room))
 
     def try_here(self) -> None:
         """Try the problem in this process."""

@@ -11,7 +11,7 @@ import msgspec
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import ProblemSpec, Source
+from skerry.shared.runspec import ProblemSource, ProblemSpec
 
 
 def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str, bytes]]:
@@ -32,7 +32,9 @@ def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str
         files.contents["skerry_snapshot.py"] = snapshot.text.encode()
         for root, name in snapshot.own_modules:
             files.add_module(name, root, root)
-        spec = msgspec.structs.replace(spec, source=Source("file", "skerry_snapshot.py:problem"))
+        spec = msgspec.structs.replace(
+            spec, source=ProblemSource("file", "skerry_snapshot.py:problem")
+        )
     for path in extra:
         if not os.path.exists(path):
             raise InputError(f"{path}: no such file to include")

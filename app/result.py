@@ -10,7 +10,7 @@ from skerry.shared.arrays import Floats, Ints
 from skerry.shared.control import RunFront
 from skerry.shared.errors import SkerryError
 from skerry.shared.export import front_columns, in_order, subset
-from skerry.shared.rows import from_bytes, signs
+from skerry.shared.rows import from_bytes, objectives_of, signs
 
 
 class Result:
@@ -23,10 +23,10 @@ class Result:
         problem, status = front.spec.problem, front.status
         points = in_order(problem, front.points)
         self._front = RunFront(status, front.spec, points)
-        rows, first = from_bytes(points.rows, problem.width), problem.n_var
-        self.X: Floats = rows[:, :first].copy()
-        self.F: Floats = rows[:, first : first + problem.n_obj] * signs(problem)
-        self.G: Floats = rows[:, first + problem.n_obj :].copy()
+        rows = from_bytes(points.rows, problem.width)
+        self.X: Floats = rows[:, : problem.n_var].copy()
+        self.F: Floats = objectives_of(rows, problem)
+        self.G: Floats = rows[:, problem.objective_columns.stop :].copy()
         self.solution_ids: Ints = np.array(points.ids, dtype=np.int64)
         self.islands: Ints = np.array(points.islands, dtype=np.int64)
         self.workers: list[str] = points.workers

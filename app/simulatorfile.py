@@ -10,7 +10,7 @@ from skerry.shared.errors import InputError, unknown_name
 from skerry.shared.problems.building import build_problem, plain_params
 from skerry.shared.problems.describe import describe
 from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import Source
+from skerry.shared.runspec import ProblemSource
 
 
 class _Variable(msgspec.Struct, forbid_unknown_fields=True):
@@ -51,7 +51,9 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
             raise InputError(f"variable {name!r} needs either lower and upper, or values")
     spec = describe(
         path.name,
-        Source("command", command=[program, *found.command[1:]], folder=str(path.resolve().parent)),
+        ProblemSource(
+            "command", command=[program, *found.command[1:]], folder=str(path.resolve().parent)
+        ),
         lower=[variable.lower for variable in variables.values()],
         upper=[variable.upper for variable in variables.values()],
         n_obj=len(found.objectives),

@@ -22,7 +22,7 @@ class Source:
             raise InputError("give --server or --db, not both")
         self._is_fallback = server is None and db is None and not os.path.exists(DEFAULT_DB)
         self.server = DEFAULT_SERVER if self._is_fallback else server
-        self.db = DEFAULT_DB if db is None else db
+        self.db = or_default(db)
 
     @classmethod
     def to_work_on(cls, server: str | None, db: str | None) -> "Source":
@@ -62,6 +62,10 @@ class Source:
             return self.client() is not None
         except SkerryError:
             return True
+
+
+def or_default(db: str | None) -> str:
+    return DEFAULT_DB if db is None else db
 
 
 def nearest_server() -> str:

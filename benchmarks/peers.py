@@ -20,8 +20,8 @@ def run_skerry(name: str, size: int, generations: int, seed: int, preset: str = 
 
 
 def run_pygmo(name: str, size: int, generations: int, seed: int) -> None:
-    population = pygmo.population(_pygmo_problem(name), size, seed=seed)
-    pygmo.algorithm(_nsga2(generations, seed)).evolve(population)
+    population = pygmo.population(pygmo_problem(name), size, seed=seed)
+    pygmo.algorithm(pygmo_nsga2(generations, seed)).evolve(population)
 
 
 def run_pymoo(name: str, size: int, generations: int, seed: int) -> None:
@@ -40,8 +40,8 @@ def pygmo_archipelago_speed(name: str, islands: int, size: int, seconds: float) 
         graph.add_edge(b, a, 1.0)
     archipelago = pygmo.archipelago(
         islands,
-        algo=_nsga2(5, 1),
-        prob=_pygmo_problem(name),
+        algo=pygmo_nsga2(5, 1),
+        prob=pygmo_problem(name),
         pop_size=size,
         udi=pygmo.thread_island(),
         r_pol=pygmo.fair_replace(migrants),
@@ -59,11 +59,11 @@ def pygmo_archipelago_speed(name: str, islands: int, size: int, seconds: float) 
     return sum(island.get_population().problem.get_fevals() for island in archipelago) / elapsed
 
 
-def _nsga2(generations: int, seed: int) -> object:
+def pygmo_nsga2(generations: int, seed: int) -> object:
     return pygmo.nsga2(generations, cr=0.9, eta_c=10, m=0.01, eta_m=10, seed=seed)
 
 
-def _pygmo_problem(name: str) -> object:
+def pygmo_problem(name: str) -> object:
     ours, number = skerry.get_problem(name), int(name[-1])
     if name.startswith("zdt"):
         return pygmo.zdt(number, ours.n_var)

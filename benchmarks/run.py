@@ -21,6 +21,7 @@ BENCHMARKS = [
     "trajectory",
     "tours",
     "published",
+    "differences",
 ]
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its doubles and processes

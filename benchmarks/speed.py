@@ -1,5 +1,6 @@
 """Every speed target, through `skerry.minimize`, and then where the time goes."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,14 +15,18 @@ from skerry.study.design import PUBLISHED_PROBLEMS
 from support.vectors import HOT_LOOPS, vector_operations
 
 GENERATIONS, REPEATS, SECONDS = 500, 3, 12
+MEMORY_SIZES = (5120, 10_240, 20_480, 30_720)
 BOTH = ("zdt1", "dtlz2")
 
 PEAK_MEMORY = r"""
 import re, sys, skerry
 def peak(size):
+    open("/proc/self/clear_refs", "w").write("5")  # the peak starts again from here
     skerry.minimize(sys.argv[1], preset="paper", islands=1, population=size, generations=20)
-    return re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1]
-print(*(peak(size) for size in (16, 10_240, 20_480, 30_720)))
+    return int(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])
+peak(16)
+base = peak(16)
+print(peak(int(sys.argv[2])) - base)
 """
 
 
@@ -44,7 +49,7 @@ def one_core() -> None:
         ours, theirs, default = microseconds(runners, name, size)
         ratios.append(theirs / ours)
         shares.append(ours / default)
-        return f"{theirs / ours:.1f}× ({ours:.0f} µs)"
+        return f"{theirs / ours:.1f}× ({ours:.0f} µs; {ours / default:.2f})"
 
     rows = ([name, *(cell(name, size) for size in sizes)] for name in PUBLISHED_PROBLEMS)
     table(["Problem", *(f"{size} individuals" for size in sizes)], rows)
@@ -56,13 +61,19 @@ def one_core() -> None:
     print(f"Of pymoo, on ZDT1 with 64: {theirs / ours:.0f}× ({ours:.0f} and {theirs:,.0f} µs)\n")
 
 
+def kilobytes(name: str, size: int) -> int:
+    """Return a run's peak memory above a tiny run's, with freed arrays going back to the system."""
+    env = os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536"}
+    return int(
+        subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, name, str(size)], env=env)
+    )
+
+
 def large(name: str) -> list[str]:
     ours, theirs = microseconds([run_skerry, run_pygmo], name, 1024, 60)
     tenfold = [run_skerry, lambda name, size, *rest: run_skerry(name, 10 * size, *rest)]
     small, big = microseconds(tenfold, name, 1024, 100)
-    command = [sys.executable, "-c", PEAK_MEMORY, name]
-    base, *peaks = map(int, subprocess.check_output(command).split())
-    memory = ", ".join(f"{(peak - base) / 1024:.0f}" for peak in peaks)
+    memory = ", ".join(f"{kilobytes(name, size) / size:.1f}" for size in MEMORY_SIZES)
     return [name, f"{theirs / ours:.0f}× ({ours:,.0f} µs)", f"{big / small:.1f}×", memory]
 
 
@@ -81,7 +92,7 @@ def archipelago(name: str) -> list[str]:
 def main() -> None:
     run_skerry("zdt1", 16, 1, 0)
     one_core()
-    header = ["Problem", "1,024, of pygmo", "10,240 over 1,024", "MB more at 1, 2, 3 × 10,240"]
+    header = ["Problem", "1,024, of pygmo", "10,240 over 1,024", f"kB for each of {MEMORY_SIZES}"]
     table(header, map(large, BOTH))
     header = ["16 × 64", "Evaluations/s", "pygmo", "Ratio", "Default over paper"]
     table(header, map(archipelago, BOTH))

@@ -1,12 +1,14 @@
 """Keeps each active run's front, and decides which moments go into its history."""
 
+import math
+
+import moocore
 import numpy as np
 
-from skerry.server.records import Changes, RunChange, Solution, StoredRun
+from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
 from skerry.server.stall import StallWatch
 from skerry.shared.control import ACTIVE
 from skerry.shared.front import Front
-from skerry.shared.indicators import hypervolume
 from skerry.shared.rows import from_bytes, signs
 
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
@@ -60,25 +62,24 @@ class Recorder:
 def _measure_volume(front: Front, change: RunChange) -> None:
     """The reference point is set once, a tenth beyond the first front of more than one point."""
     status, sign = change.status, signs(change.spec.problem)
-    with np.errstate(over="ignore"):
-        beyond = front.objectives.max(axis=0) + 0.1 * np.ptp(front.objectives, axis=0)
-    if status.reference_point is None and len(front.ids) > 1 and np.isfinite(beyond).all():
-        status.reference_point = (beyond * sign).tolist()
+    if status.reference_point is None and len(front.ids) > 1:
+        with np.errstate(over="ignore"):
+            beyond = front.objectives.max(axis=0) + 0.1 * np.ptp(front.objectives, axis=0)
+        status.reference_point = (beyond * sign).tolist() if np.isfinite(beyond).all() else None
     if status.reference_point is not None:
-        volume = hypervolume(front.objectives, sign * status.reference_point)
-        status.hypervolume = volume if np.isfinite(volume) else None
+        volume = float(moocore.hypervolume(front.objectives, ref=sign * status.reference_point))
+        status.hypervolume = volume if math.isfinite(volume) else None
 
 
 def _merge(front: Front, change: RunChange) -> None:
-    width, candidates = change.spec.problem.width, change.candidates
-    rows = from_bytes(b"".join(each.rows for each in candidates), width)
-    source = np.repeat(range(len(candidates)), [len(c.rows) // (8 * width) for c in candidates])
-    first_id = front.next_id
+    width, first_id = change.spec.problem.width, front.next_id
+    rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
+    sources: list[Candidates] = []  # of each row
+    for each in change.candidates:
+        sources += [each] * (len(each.rows) // (8 * width))
     entering, leaving = front.merge(rows)
     change.leaving = leaving.tolist()
     change.entering = [
-        Solution(first_id + k, candidates[index].island, candidates[index].name, row)
-        for k, (index, row) in enumerate(
-            zip(source[entering].tolist(), rows[entering], strict=True)
-        )
+        Solution(first_id + k, sources[index].island, sources[index].name, row)
+        for k, (index, row) in enumerate(zip(entering.tolist(), rows[entering], strict=True))
     ]

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from skerry.shared.control import FrontPoints
-from skerry.shared.rows import from_bytes, signs, to_bytes
+from skerry.shared.rows import from_bytes, objectives_of
 from skerry.shared.runspec import ProblemSpec
 
 
@@ -18,7 +18,7 @@ def front_columns(
     """Return the columns by name, with the objectives' own signs, whole numbers and categories."""
     rows, first = from_bytes(points.rows, problem.width), problem.n_var
     last = first + problem.n_obj
-    values = np.hstack([rows[:, first:last] * signs(problem), rows[:, :first], rows[:, last:]])
+    values = np.hstack([objectives_of(rows, problem), rows[:, :first], rows[:, last:]])
     names = problem.objectives + problem.variables + problem.constraints
     columns: dict[str, list[Any]] = dict(zip(names, values.T.tolist(), strict=True))
     for j in problem.integers:
@@ -32,16 +32,17 @@ def front_columns(
 
 def in_order(problem: ProblemSpec, points: FrontPoints) -> FrontPoints:
     """Return the points by their first objective as people see it, then by their second, …"""
-    objectives = from_bytes(points.rows, problem.width)[:, problem.n_var :][:, : problem.n_obj]
-    return subset(problem, points, np.lexsort((objectives * signs(problem)).T[::-1]).tolist())
+    objectives = objectives_of(from_bytes(points.rows, problem.width), problem)
+    return subset(problem, points, np.lexsort(objectives.T[::-1]).tolist())
 
 
 def subset(problem: ProblemSpec, points: FrontPoints, chosen: list[int]) -> FrontPoints:
+    size = 8 * problem.width
     return FrontPoints(
         [points.ids[i] for i in chosen],
         [points.islands[i] for i in chosen],
         [points.workers[i] for i in chosen],
-        to_bytes(from_bytes(points.rows, problem.width)[chosen]),
+        b"".join([points.rows[i * size : (i + 1) * size] for i in chosen]),
     )
 
 

@@ -25,8 +25,7 @@ class Front:
     def restore(self, ids: list[int], rows: Floats) -> None:
         """Go on from a stored front."""
         if ids:
-            n_var = self._problem.n_var
-            self.ids, self.objectives = np.array(ids), rows[:, n_var : n_var + self._problem.n_obj]
+            self.ids, self.objectives = np.array(ids), rows[:, self._problem.objective_columns]
             self.violation = float(violations(rows, self._problem).min())
             self.next_id = max(ids) + 1
 
@@ -40,28 +39,27 @@ class Front:
         Those that enter get ids from `next_id` on. A point that equals a member stays out.
         """
         staying, entering, self.objectives, self.violation = self._contest(rows)
-        leaving = np.delete(self.ids, staying)
-        self.ids = np.concatenate([self.ids[staying], self.next_id + np.arange(len(entering))])
+        leaves = np.ones(len(self.ids), dtype=bool)
+        leaves[staying] = False
+        leaving, new = self.ids[leaves], np.arange(self.next_id, self.next_id + len(entering))
+        self.ids = np.concatenate([self.ids[staying], new])
         self.next_id += len(entering)
         return entering, leaving
 
     def _contest(self, rows: Floats) -> tuple[Ints, Ints, Floats, float]:
         """Return the members that stay, the rows that enter, and their objectives and violation."""
-        n_var, n_obj = self._problem.n_var, self._problem.n_obj
         violation = violations(rows, self._problem)
         violation[~within_bounds(rows, self._box)] = np.inf
         least = min(self.violation, float(violation.min(initial=np.inf)))
-        candidates = np.flatnonzero((violation == least) & np.isfinite(violation))
+        [candidates] = ((violation == least) & (least < np.inf)).nonzero()
         members = len(self.ids) if least == self.violation else 0
-        points = np.vstack([self.objectives[:members], rows[candidates, n_var : n_var + n_obj]])
-        kept = np.flatnonzero(_non_dominated(points))
-        kept = kept[thin(points[kept], self._limit)]
-        return (
-            kept[kept < members],
-            candidates[kept[kept >= members] - members],
-            points[kept],
-            least,
-        )
+        offered = rows[candidates, self._problem.objective_columns]
+        points = np.concatenate([self.objectives[:members], offered])
+        [kept] = _non_dominated(points).nonzero()
+        if len(kept) > self._limit:
+            kept = kept[thin(points[kept], self._limit)]
+        n_staying = kept.searchsorted(members)
+        return kept[:n_staying], candidates[kept[n_staying:] - members], points[kept], least
 
 
 def thin(points: Floats, limit: int) -> Ints:

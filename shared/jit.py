@@ -4,6 +4,7 @@ numba's own cache misses an edit to a helper in another file, and fails where th
 is read-only. So the cache lives in a folder named after all kernel sources together.
 """
 
+import gc
 import hashlib
 import os
 import shutil
@@ -91,7 +92,8 @@ def compiling(what: str) -> Iterator[bool]:
             if not done.exists():
                 _announce(f"Compiling the {what} kernels for this machine (first use only)")
                 _remove_unused_caches(folder.parent)
-                yield True
+                with _no_collections():
+                    yield True
                 done.touch()
                 return
     yield False
@@ -118,6 +120,18 @@ def cache_folder() -> Path | None:
             os.utime(folder)
             return folder
     return None
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and the garbage collector would visit them often."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _enable_cache(compiled: Any) -> None:

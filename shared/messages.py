@@ -200,7 +200,6 @@ class Release(Message):
 class Reply(Message):
     pulls: list[Pull] = []
     pause: float = 0.0  # seconds that overlapping exchanges should at least be apart
-    age: float = 0.0  # seconds that the round trip took; the worker fills this in
 
 
 WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline

@@ -25,9 +25,9 @@ def from_bytes(blob: bytes, width: int) -> Floats:
 
 def box_of(problem: ProblemSpec) -> Floats:
     """Return each variable's lower bound, upper bound and kind: 0 real, 1 integer, 2 category."""
-    box = np.array([problem.lower, problem.upper, [0] * problem.n_var], dtype=np.float64)
-    box[2, problem.integers], box[2, list(problem.categories)] = 1, 2
-    return box
+    kind_of = dict.fromkeys(problem.integers, 1.0) | dict.fromkeys(problem.categories, 2.0)
+    kinds = [kind_of.get(j, 0.0) for j in range(problem.n_var)]
+    return np.array([problem.lower, problem.upper, kinds], dtype=np.float64)
 
 
 def within_bounds(rows: Floats, box: Floats) -> Flags:
@@ -58,9 +58,19 @@ def rows_for(problem: ProblemSpec, X: ArrayLike) -> Floats:
     return rows
 
 
+def evenly(points: Floats, count: int) -> Floats:
+    """Return `count` points at even steps, from the first to the last."""
+    return np.asarray(points[np.linspace(0, len(points) - 1, count).round().astype(int)])
+
+
 def signs(problem: ProblemSpec) -> Floats:
     """Return what turns the objectives of a row, all minimised, into those that people see."""
     return np.array([-1.0 if k in problem.maximize else 1.0 for k in range(problem.n_obj)])
+
+
+def objectives_of(rows: Floats, problem: ProblemSpec) -> Floats:
+    """Return a copy of the rows' objectives, with the signs that people see."""
+    return np.asarray(rows[..., problem.objective_columns] * signs(problem))
 
 
 def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
@@ -80,8 +90,9 @@ def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
 
 def violations(rows: Floats, problem: ProblemSpec) -> Floats:
     """Return each row's total constraint violation: 0 if feasible, infinite if it failed."""
-    end = problem.n_var + problem.n_obj
+    sound = np.isfinite(rows[:, problem.objective_columns]).all(axis=1)
+    if not problem.constraints:
+        return np.where(sound, 0.0, np.inf)
     with np.errstate(over="ignore"):
-        total = np.maximum(rows[:, end:], 0.0).sum(axis=1)
-    sound = np.isfinite(rows[:, problem.n_var : end]).all(axis=1) & ~np.isnan(total)
-    return np.where(sound, total, np.inf)
+        total = np.maximum(rows[:, problem.objective_columns.stop :], 0.0).sum(axis=1)
+    return np.where(sound & ~np.isnan(total), total, np.inf)

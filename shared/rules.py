@@ -78,6 +78,8 @@ def duration(name: str, text: str) -> float:
 
 
 def _as_number(value: object) -> float | None:
+    if type(value) is int:  # the checks below are slow
+        return value
     if isinstance(value, str):
         for convert in (int, float):
             try:

@@ -28,9 +28,10 @@ ISLANDS_PER_CORE = 2
 
 #: A turn works on at most this many genes, so that a large island cannot hold up messages.
 GENES_PER_TURN = 2_000_000
+TINY_GENES_PER_TURN = 50_000  # a millisecond or two, which is worth a turn's cost in Python
 
 
-class Source(msgspec.Struct, frozen=True):
+class ProblemSource(msgspec.Struct, frozen=True):
     """Where another process gets a problem from.
 
     built-in, installed: by its name. file: `entry` is "model.py:name", in `folder`.
@@ -68,7 +69,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     reference_point: list[float] | None = None  # with the objectives' own signs
     has_convergence: bool = False  # Υ can be measured
     margin: float = 1e-9  # how far the objectives of two sound machines may differ near zero
-    source: Source = Source()
+    source: ProblemSource = ProblemSource()
 
     @property
     def n_var(self) -> int:
@@ -82,6 +83,11 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     def width(self) -> int:
         """Numbers in one individual's row: variables, objectives, constraints."""
         return len(self.variables) + len(self.objectives) + len(self.constraints)
+
+    @property
+    def objective_columns(self) -> slice:
+        """Where a row has its objectives."""
+        return slice(len(self.variables), len(self.variables) + len(self.objectives))
 
     @property
     def measure_sign(self) -> float:
@@ -125,7 +131,8 @@ class RunSpec(msgspec.Struct, frozen=True):
         genes = settings.population * self.problem.n_var
         is_alone = (self.islands == 1 and not self.grows) or settings.topology == "unconnected"
         if is_alone and settings.target is None and self.problem.source.kind == "built-in":
-            interval *= max(1, min(10, 50_000 // (genes * interval)))
+            most = 10 if settings.stall else 100  # a stall is only seen between turns
+            interval *= max(1, min(most, TINY_GENES_PER_TURN // (genes * interval)))
         return max(1, min(interval, GENES_PER_TURN // genes))
 
     def last_generation(self, island: int) -> int | None:

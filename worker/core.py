@@ -20,6 +20,7 @@ from skerry.shared.problems.building import MissingError, build_problem
 from skerry.shared.problems.evaluator import Evaluator
 from skerry.shared.problems.isolation import IsolatedEvaluator
 from skerry.shared.runspec import RunSpec
+from skerry.worker.pipes import TimedReply
 from skerry.worker.shard import Shard
 
 #: Seconds between exchanges that carry only progress.
@@ -93,9 +94,10 @@ class Core:
                     shard.drop(_current(shard, run, message.leases))
             case Reply():
                 self._in_flight, self._pause = False, min(message.pause, 60.0)
+                age = message.round_trip / 2 if isinstance(message, TimedReply) else 0.0
                 for pull in message.pulls:
                     if pull.run in self.shards:
-                        self.shards[pull.run].receive(pull, now - message.age / 2)
+                        self.shards[pull.run].receive(pull, now - age)
                 for shard in self.shards.values():
                     shard.answered()
         self._forget_empty_shards()

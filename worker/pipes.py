@@ -3,6 +3,12 @@
 from skerry.shared.messages import CoreUp, Decline, Exchange, Grant, Message, Recall, Release, Reply
 
 
+class TimedReply(Reply):
+    """One core's part of a reply."""
+
+    round_trip: float = 0.0  # seconds
+
+
 class Stop(Message):
     """Hand every island back, and exit."""
 
@@ -11,5 +17,5 @@ class Ping(Message):
     """Sent back unchanged, between turns and between evaluations."""
 
 
-ToCore = Grant | Recall | Release | Reply | Stop | Ping
+ToCore = Grant | Recall | Release | TimedReply | Stop | Ping
 FromCore = CoreUp | Exchange | Decline | Ping

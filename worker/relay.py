@@ -24,7 +24,7 @@ from skerry.shared.messages import (
     WorkerMessage,
     report_bytes,
 )
-from skerry.worker.pipes import ToCore
+from skerry.worker.pipes import TimedReply, ToCore
 
 CoreNews = CoreUp | CoreDown | Exchange | Decline
 
@@ -126,7 +126,7 @@ class Relay:
             )
             if self._is_alive(core):
                 pulls = [pull for pull in reply.pulls if pull.core == core]
-                self._to_core(core, Reply(pulls, reply.pause, now - self._sent_at))
+                self._to_core(core, TimedReply(pulls, reply.pause, now - self._sent_at))
 
     def _forget_leases(self) -> None:
         self.from_server(Release(list(self.holding)), 0.0)

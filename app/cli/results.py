@@ -133,10 +133,10 @@ def sql(
     from skerry.server.storage.user_sql import user_query
     from skerry.shared.export import write_csv
     from skerry.shared.rules import Choice
-    from skerry.sources import DEFAULT_DB
+    from skerry.sources import or_default
 
     chosen = Choice(("table", "csv", "json")).check("format", format)
-    with user_query(Database(DEFAULT_DB if db is None else db), query) as (columns, rows):
+    with user_query(Database(or_default(db)), query) as (columns, rows):
         if chosen == "csv":
             write_csv(sys.stdout, columns, rows)
         elif chosen == "json":

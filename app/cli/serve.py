@@ -59,10 +59,10 @@ def server(
     from skerry.server.storage.database import Database
     from skerry.shared import tokens
     from skerry.shared.address import parse_address
-    from skerry.sources import DEFAULT_DB
+    from skerry.sources import or_default
 
     is_json = log_to_stderr(log_format)
-    database, most = Database(DEFAULT_DB if db is None else db), max_workers
+    database, most = Database(or_default(db)), max_workers
     whole_number("max-workers", most, 1, 1_000_000)
     public = None if public_url is None else parse_address(public_url)
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
@@ -130,9 +130,9 @@ def dashboard(
     from skerry.server.service import showing
     from skerry.server.storage.database import Database
     from skerry.shared import tokens
-    from skerry.sources import DEFAULT_DB
+    from skerry.sources import or_default
 
-    database = Database(DEFAULT_DB if db is None else db)
+    database = Database(or_default(db))
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
     listener = listen(host, port, certificate, insecure=insecure)
     lasting = tokens.from_environment("viewer")  # unlike one made for now, it is not printed

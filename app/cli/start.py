@@ -46,11 +46,11 @@ def run(
     from skerry.cli.summary import conclude
     from skerry.progress import Progress
     from skerry.shared.errors import InputError
-    from skerry.sources import DEFAULT_DB, Source
+    from skerry.sources import Source, or_default
 
     if dask is not None and workers is not None:
         raise InputError("give --workers or --dask, not both")
-    location = DEFAULT_DB if db is None else db
+    location = or_default(db)
     job = _job(problem, param, settings, start_from, include, Source(None, location))
     count = options.worker_count(workers, job.spec.settings.islands, least=0)
     with Progress(True) as progress:

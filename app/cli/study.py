@@ -69,7 +69,7 @@ def study(
     from skerry.shared.errors import InputError
     from skerry.shared.rules import Choice, whole_number
     from skerry.shared.settings import check_settings
-    from skerry.sources import DEFAULT_DB
+    from skerry.sources import or_default
     from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
     from skerry.study.runner import run_study
 
@@ -108,7 +108,7 @@ def study(
             line.show(f"Study: {done:,} of {total:,} trials ({done / total:.0%})")
 
     try:
-        found = run_study(cells, seeds, DEFAULT_DB if db is None else db, count, show)
+        found = run_study(cells, seeds, or_default(db), count, show)
     except KeyboardInterrupt:
         print("\nThe trials so far are stored; the same command goes on.", file=sys.stderr)
         raise

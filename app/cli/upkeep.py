@@ -84,8 +84,8 @@ def backup(
     """
     from skerry.server.storage.backup import back_up
     from skerry.server.storage.database import Database
-    from skerry.sources import DEFAULT_DB
+    from skerry.sources import or_default
 
-    source, copy = Database(DEFAULT_DB if db is None else db), Database(target)
+    source, copy = Database(or_default(db)), Database(target)
     count = back_up(source, copy)
     print(f"Copied {source}, with {count:,} run{'s' * (count != 1)}, to {copy}")

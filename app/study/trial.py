@@ -59,7 +59,7 @@ def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
 
 def _objectives(islands: list[Island], problem: ProblemSpec) -> Floats:
     rows = np.vstack([island.population.rows for island in islands])
-    return rows[violations(rows, problem) == 0, problem.n_var : problem.n_var + problem.n_obj]
+    return rows[violations(rows, problem) == 0, problem.objective_columns]
 
 
 def _volume(islands: list[Island], spec: RunSpec) -> float:

@@ -59,7 +59,7 @@ class Pool:
     def best_points(self, count: int) -> Floats:
         """Return the variables of up to `count` points: the front, and then those next behind."""
         n_var = self.problem.n_var
-        values = self._rows[:, n_var : n_var + self.problem.n_obj].copy()
+        values = self._rows[:, self.problem.spec.objective_columns].copy()
         values[:, 0] = self._cost(self._rows)
         rank: Ints = moocore.pareto_rank(values) if len(values) else np.empty(0, np.int64)
         first = np.flatnonzero(rank == rank.min(initial=len(rank)))

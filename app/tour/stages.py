@@ -14,6 +14,7 @@ from skerry.shared.astro.mission import Mission
 from skerry.shared.control import RunFront, RunStatus
 from skerry.shared.errors import SkerryError
 from skerry.shared.problems.tours import Tour
+from skerry.shared.rows import evenly
 from skerry.tour.plan import LAST_STAGE, Plan
 from skerry.tour.pool import Pool
 from skerry.tour.refinement import Refinement
@@ -26,8 +27,14 @@ SEARCH = {
     "stall": 1000,
     "stall_gain": 0.1,
 }
-SPREAD = {"islands": 16, "population": 64, "migration": "crowding", "migration_interval": 10}
-INDIVIDUALS = 16 * 64
+ISLANDS, POPULATION = 16, 64
+INDIVIDUALS = ISLANDS * POPULATION
+SPREAD = {
+    "islands": ISLANDS,
+    "population": POPULATION,
+    "migration": "crowding",
+    "migration_interval": 10,
+}
 MERGE_GENERATIONS = 50
 
 #: When each stage ends, as a share of a sequence's time. The merge and the fronts take the rest.
@@ -126,7 +133,7 @@ async def _gather(series: Series, stage: str, problem: Tour, points: Floats) -> 
     if len(points) == 0:
         raise SkerryError("the tour has found no trajectory at all; give it more time")
     room = min(limits.MAX_POPULATION, limits.MAX_START_VALUES // problem.spec.width)
-    start = points[np.linspace(0, len(points) - 1, min(max(4, len(points)), room)).astype(int)]
+    start = evenly(points, min(max(4, len(points)), room))
     settings = {"islands": 1, "population": len(start), "generations": 0, "seed": 0}
     settings["front_limit"] = limits.MAX_FRONT
     step = Step(problem, settings, start, is_result=True)

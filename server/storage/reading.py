@@ -229,6 +229,6 @@ def front_points(
     rows, decode = np.empty((len(found), spec.problem.width)), msgspec.json.decode
     for i, (_, _, _, x, g, *values) in enumerate(found):
         rows[i] = decode(x) + values + decode(g)
-    rows[:, spec.problem.n_var :][:, : spec.problem.n_obj] *= signs(spec.problem)
+    rows[:, spec.problem.objective_columns] *= signs(spec.problem)
     ids, islands, workers = ([row[k] for row in found] for k in range(3))
     return FrontPoints(ids, islands, workers, to_bytes(rows))

@@ -13,7 +13,7 @@ from skerry.server.storage import reading, tables
 from skerry.shared.control import RunStatus, WorkerStatus
 from skerry.shared.limits import REMEMBERED_WORKERS
 from skerry.shared.messages import Tally
-from skerry.shared.rows import from_bytes, signs
+from skerry.shared.rows import from_bytes, objectives_of, signs
 
 _values = msgspec.structs.astuple
 _ISLAND = ("run_id", "island")
@@ -125,7 +125,7 @@ def _write_lists(connection: sa.Connection, change: RunChange) -> None:
     posted = {island: each for island, each in change.lists.items() if each}
     problem, size = change.spec.problem, change.spec.settings.migrants
     rows = from_bytes(b"".join(each.part.rows for each in posted.values()), problem.width)
-    values = rows[:, problem.n_var : problem.n_var + problem.n_obj] * signs(problem)
+    values = objectives_of(rows, problem)
     lists = [
         (change.status.run, island, *each[1:], each.part.generation, each.part.rows, size, _json(f))
         for (island, each), f in zip(

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from skerry.shared.arrays import Floats, Words
+from skerry.shared.evolution.algorithms import Algorithm
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.ranking import rank_rows, violation_of
 from skerry.shared.evolution.sorting import argsort
@@ -19,7 +20,7 @@ from skerry.shared.evolution.streams import next_word, unit_of
 from skerry.shared.evolution.survival import copy_row
 from skerry.shared.intrinsics import call_objective
 from skerry.shared.jit import compiling, kernel, loop, scalar
-from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.evaluator import CompiledObjective, Evaluator
 from skerry.shared.settings import Settings
 from skerry.shared.vectormath import cos_turns, log2
 
@@ -33,30 +34,31 @@ WIDEST = 1.0
 CREASE = 0.1
 
 
-class CMAES:
+class CMAES(Algorithm):
     """For one objective. As many points are sampled in a generation as the population holds."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
-        self._evaluator, self._compiled = evaluator, evaluator.compiled()
+        super().__init__(evaluator)
         held = -1 if settings.hold is None else evaluator.spec.variables.index(settings.hold)
         self._shape = (evaluator.box, float(settings.step_size), held)
         with compiling("CMA-ES"):
             rows = np.zeros((4, evaluator.spec.width))
             _evolve(np.zeros(4, np.uint64), rows, rows, 0, *self._shape, 0, np.zeros(1))
 
-    def evolve(self, population: Population, most: int, stream: Words) -> int:
+    def _run_generation(self, population: Population, stream: Words) -> None:
         rows, memory = population.rows, population.memory.reshape(-1, population.n_var)
-        if self._compiled:
-            _evolve(stream, rows, memory, most, *self._shape, *self._compiled)
-            self._evaluator.count_compiled(most * len(rows))
-        else:
-            children, advanced = np.empty_like(rows), stream.copy()
-            draws = sample(advanced, rows, memory, *self._shape, children)
-            self._evaluator.fill_values(children)
-            adapt(rows, memory, children, draws, self._shape[2])
-            stream[:] = advanced
+        children = np.empty_like(rows)
+        draws = sample(stream, rows, memory, *self._shape, children)
+        self._evaluator.fill_values(children)
+        adapt(rows, memory, children, draws, self._shape[2])
         population.rerank()
-        return most if self._compiled else 1
+
+    def _run_kernel(
+        self, population: Population, generations: int, stream: Words, objective: CompiledObjective
+    ) -> None:
+        rows, memory = population.rows, population.memory.reshape(-1, population.n_var)
+        _evolve(stream, rows, memory, generations, *self._shape, *objective)
+        population.rerank()
 
 
 @kernel

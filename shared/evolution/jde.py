@@ -3,6 +3,7 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Words
+from skerry.shared.evolution.algorithms import Algorithm
 from skerry.shared.evolution.genes import CATEGORICAL, INTEGER
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.ranking import violation_of
@@ -10,7 +11,7 @@ from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.evolution.survival import copy_row
 from skerry.shared.intrinsics import call_objective
 from skerry.shared.jit import compiling, kernel, scalar
-from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.evaluator import CompiledObjective, Evaluator
 from skerry.shared.settings import Settings
 
 #: The chance that a trial draws a new F, and that it draws a new CR.
@@ -18,28 +19,29 @@ RENEWAL = 0.1
 LEAST_F, FIRST_F, FIRST_CR = 0.1, 0.5, 0.9
 
 
-class JDE:
+class JDE(Algorithm):
     """DE/rand/1/exp for one objective. A population's `memory` is each row's F and CR."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
-        self._evaluator, self._compiled = evaluator, evaluator.compiled()
+        super().__init__(evaluator)
         with compiling("jDE"):
             rows, controls = np.zeros((4, evaluator.spec.width)), np.zeros((4, 2))
             _evolve(np.zeros(4, np.uint64), rows, controls, 0, evaluator.box, 0, np.zeros(1))
 
-    def evolve(self, population: Population, most: int, stream: Words) -> int:
-        rows, controls, box = population.rows, population.memory.reshape(-1, 2), self._evaluator.box
-        if self._compiled:
-            _evolve(stream, rows, controls, most, box, *self._compiled)
-            self._evaluator.count_compiled(most * len(rows))
-        else:
-            trials, tried, advanced = np.empty_like(rows), np.empty_like(controls), stream.copy()
-            make_trials(advanced, rows, controls, box, trials, tried)
-            self._evaluator.fill_values(trials)
-            keep_better(rows, controls, trials, tried, population.n_var)
-            stream[:] = advanced
+    def _run_generation(self, population: Population, stream: Words) -> None:
+        rows, controls = population.rows, population.memory.reshape(-1, 2)
+        trials, tried = np.empty_like(rows), np.empty_like(controls)
+        make_trials(stream, rows, controls, self._evaluator.box, trials, tried)
+        self._evaluator.fill_values(trials)
+        keep_better(rows, controls, trials, tried, population.n_var)
         population.rerank()
-        return most if self._compiled else 1
+
+    def _run_kernel(
+        self, population: Population, generations: int, stream: Words, objective: CompiledObjective
+    ) -> None:
+        rows, controls = population.rows, population.memory.reshape(-1, 2)
+        _evolve(stream, rows, controls, generations, self._evaluator.box, *objective)
+        population.rerank()
 
 
 @kernel

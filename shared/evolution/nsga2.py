@@ -3,19 +3,21 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.evolution.algorithms import Algorithm
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.survival import survive
 from skerry.shared.evolution.variation import breed
 from skerry.shared.intrinsics import call_objective
 from skerry.shared.jit import kernel
-from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.problems.evaluator import CompiledObjective, Evaluator
 from skerry.shared.settings import Settings
 
 
-class NSGA2:
+class NSGA2(Algorithm):
     """For any number of objectives. It needs no `memory`."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
+        super().__init__(evaluator)
         operators = (
             settings.crossover_probability,
             settings.crossover_eta,
@@ -26,21 +28,19 @@ class NSGA2:
         distinct = settings.duplicates == "mutate"
         self._breeding = (evaluator.box, np.array(operators, dtype=np.float64), distinct)
         self._prune = settings.survival == "pruning"
-        self._evaluator, self._compiled = evaluator, evaluator.compiled()
 
-    def evolve(self, population: Population, most: int, stream: Words) -> int:
-        parents = (population.rows, population.rank, population.crowding)
-        if self._compiled:
-            survival = (population.n_obj, self._prune)
-            _evolve(stream, *parents, most, *self._breeding, *survival, *self._compiled)
-            self._evaluator.count_compiled(most * len(population.rows))
-            return most
-        children, advanced = np.empty_like(population.rows), stream.copy()
-        breed(advanced, *parents, *self._breeding, children)
+    def _run_generation(self, population: Population, stream: Words) -> None:
+        rows, children = population.rows, np.empty_like(population.rows)
+        breed(stream, rows, population.rank, population.crowding, *self._breeding, children)
         self._evaluator.fill_values(children)
         population.keep_best_with(children, prune=self._prune)
-        stream[:] = advanced
-        return 1
+
+    def _run_kernel(
+        self, population: Population, generations: int, stream: Words, objective: CompiledObjective
+    ) -> None:
+        parents = (population.rows, population.rank, population.crowding)
+        survival = (population.n_obj, self._prune)
+        _evolve(stream, *parents, generations, *self._breeding, *survival, *objective)
 
 
 @kernel
@@ -58,7 +58,6 @@ def _evolve(
     objective: int,
     parameters: Floats,
 ) -> None:
-    """The same generation, with a compiled objective and no return to Python in between."""
     n_var = box.shape[1]
     children = np.empty((len(rows), rows.shape[1]))
     for _ in range(generations):

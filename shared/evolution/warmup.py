@@ -1,5 +1,7 @@
 """Loading every evolution kernel before work starts, and compiling them if the cache is cold."""
 
+import gc
+import os
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -27,10 +29,15 @@ def load_kernels() -> None:
     """Call each kernel once. A second process compiles half of them, if there is a core for it."""
     with compiling("evolution") as cold:
         with _helper_process() if cold and usable_cores() > 1 else nullcontext():
-            population = Population.of(np.zeros((4, 4)), _PROBLEM.spec)
+            stream, rows = island_stream(0, 0), np.zeros((4, 4))
+            population = Population.of(rows, _PROBLEM.spec)
             population.keep_best_with(population.best(1))
-            NSGA2(_Unused(_PROBLEM.spec), Settings()).evolve(population, 0, island_stream(0, 0))
-        _load_what_python_calls()
+            permutation(stream, 4)
+            fill_uniform(stream, rows, _PROBLEM.evaluator.box)
+            strangers(rows, rows, 2)
+            NSGA2(_Unused(_PROBLEM.spec), Settings()).evolve(population, 0, stream)
+        _load_breeding()
+        _PROBLEM.evaluator.compiled()
 
 
 class _Unused(Evaluator):
@@ -41,23 +48,18 @@ class _Unused(Evaluator):
 
 
 def main() -> None:
-    """Be the helper process."""
+    """Be the helper process. It compiles in the order in which the other will look in the cache."""
     exit_with_parent()
-    _load_helper_share()
-
-
-def _load_helper_share() -> None:
-    """In the order in which the other process will look for them in the cache."""
+    gc.disable()
     prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
-    _load_what_python_calls()
-
-
-def _load_what_python_calls() -> None:
-    stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
-    breed(stream, rows, permutation(stream, 4), np.zeros(4), box, np.zeros(5), True, rows.copy())
-    fill_uniform(stream, rows, box)
-    strangers(rows, rows, 2)
+    _load_breeding()
     _PROBLEM.evaluator.compiled()
+    os._exit(0)  # tidying up would take a second
+
+
+def _load_breeding() -> None:
+    stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
+    breed(stream, rows, np.zeros(4, np.int64), np.zeros(4), box, np.zeros(5), True, rows.copy())
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
 from skerry.shared.problems.functions import FunctionEvaluator, one_line
 from skerry.shared.problems.problem import Problem, from_function
 from skerry.shared.problems.workspace import Workspace
-from skerry.shared.runspec import ProblemSpec, Source
+from skerry.shared.runspec import ProblemSource, ProblemSpec
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -55,7 +55,7 @@ def from_name(name: str, params: Mapping[str, object]) -> Problem:
         raise MissingError(
             str(unknown_name("problem", name, [*BENCHMARKS, tours.NAME, *installed]))
         )
-    return _made_by(installed[name.lower()].load, name.lower(), params, Source("installed"))
+    return _made_by(installed[name.lower()].load, name.lower(), params, ProblemSource("installed"))
 
 
 def from_file(
@@ -75,7 +75,7 @@ def from_file(
             raise InputError(f"say which problem: {path}:{' or :'.join(problems or ['name'])}")
         raise unknown_name("name", name, problems or things)
 
-    source = Source("file", f"{path.name}:{name}", folder=str(workspace.folder))
+    source = ProblemSource("file", f"{path.name}:{name}", folder=str(workspace.folder))
     problem = _made_by(load, f"{path.name}:{name}".rstrip(":"), params, source)
     if isinstance(problem.evaluator, FunctionEvaluator):
         problem.evaluator.on_entry = workspace.enter
@@ -120,7 +120,7 @@ def build_problem(spec: ProblemSpec) -> Problem:
 
 
 def _made_by(
-    load: Callable[[], Any], name: str, params: Mapping[str, object], source: Source
+    load: Callable[[], Any], name: str, params: Mapping[str, object], source: ProblemSource
 ) -> Problem:
     """Return the problem that `load` gives. A class or a function is called with the params."""
     try:

@@ -14,8 +14,8 @@ from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.describe import Which, describe
 from skerry.shared.problems.evaluator import Evaluator
 from skerry.shared.problems.functions import FunctionEvaluator
-from skerry.shared.rows import rows_for, signs
-from skerry.shared.runspec import ProblemSpec, Source
+from skerry.shared.rows import objectives_of, rows_for
+from skerry.shared.runspec import ProblemSource, ProblemSpec
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Problem:
             raise InputError(f"fn: {shorten(fn)} is not a function")
         spec = describe(
             str(name or getattr(fn, "__name__", type(fn).__name__).strip("<>")),
-            Source("python"),
+            ProblemSource("python"),
             lower=lower,
             upper=upper,
             n_obj=n_obj,
@@ -122,8 +122,8 @@ class Problem:
         if evaluator.first_failure:
             warnings.warn(f"An evaluation failed. {evaluator.first_failure}", stacklevel=2)
         values = rows[0] if np.ndim(X) == 1 else rows
-        first, last = self.n_var, self.n_var + self.n_obj
-        return Values(values[..., first:last] * signs(self.spec), values[..., last:].copy())
+        constraints = values[..., self.spec.objective_columns.stop :]
+        return Values(objectives_of(values, self.spec), constraints.copy())
 
 
 def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Problem:
