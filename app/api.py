@@ -65,7 +65,7 @@ def minimize(
             return _checked(run.wait(progress=progress))
         return run.result()
 
-    job = _job(problem, settings, include, start_from, Source(None, location))
+    job = _job(problem, settings, include, start_from, None, location)
     with Progress(progress) as display, ExitStack() as cleanup:
         if not workers and dask is None:
             from skerry.inprocess import run_in_process
@@ -94,7 +94,7 @@ def submit(
 ) -> Run:
     """Send a run to a server, and return at once. The arguments mean what they do in `minimize`."""
     source = Source(str(server), None)
-    job = _job(problem, settings, include, start_from, source)
+    job = _job(problem, settings, include, start_from, source.server, None)
     return Run(source, status_in(source.ask(job.request_with_code())).run)
 
 
@@ -105,14 +105,19 @@ def open_run(run: int | None = None, *, db: File | None = None, server: str | No
 
 
 def _job(
-    problem: Any, settings: dict[str, Any], include: Iterable[File], start_from: Any, source: Source
+    problem: Any,
+    settings: dict[str, Any],
+    include: Iterable[File],
+    start_from: Any,
+    server: str | None,
+    db: str | None,
 ) -> Job:
     refuse_while_loading()
     built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
     files = [include] if isinstance(include, str | os.PathLike) else include
     job = Job(built, settings, [Path(file) for file in files])
     if start_from is not None:
-        job.start_from(start_from, lambda run: Run(source, run).result())
+        job.start_from(start_from, lambda run: Run(Source(server, db), run).result())
     return job
 
 

@@ -12,15 +12,16 @@ from skerry.shared.errors import InputError
 from skerry.shared.runspec import ProblemSpec
 
 TOLERANCE = 1e-6
+_STORED = np.dtype("<f8")
 
 
 def to_bytes(rows: Floats) -> bytes:
-    return rows.astype("<f8", copy=False).tobytes()
+    return rows.astype(_STORED, copy=False).tobytes()
 
 
 def from_bytes(blob: bytes, width: int) -> Floats:
     """Return a writable copy. The caller has checked that the blob holds whole rows."""
-    return np.frombuffer(blob, "<f8").astype(np.float64).reshape(-1, width)
+    return np.frombuffer(blob, _STORED).astype(np.float64).reshape(-1, width)
 
 
 def box_of(problem: ProblemSpec) -> Floats:
