@@ -21,7 +21,7 @@ class Connection(ServerConnection):
     """A connection that tells the doorway of its coming and going, and anyone of its bytes."""
 
     role: Role | None = None
-    token_name = ""
+    token_name = worker_name = ""
     is_sent_away = False
     on_bytes: Callable[[], None] | None = None
 

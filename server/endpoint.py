@@ -88,12 +88,12 @@ class Endpoint:
         effects = self._coordinator.connect(key, hello, time.monotonic(), socket.token_name)
         if key in self._workers:
             self._workers[key].transport.abort()  # half open: its other end is gone
-        self._workers[key] = socket
+        self._workers[key], socket.worker_name = socket, hello.name
         socket.on_bytes = lambda: self._coordinator.heard(key, time.monotonic())
         log.info("Worker %s joined with %d core(s)", hello.name, hello.cores)
         try:
             self._carry_out(effects)
-            await self._converse(socket, key, hello.name)
+            await self._converse(socket, key)
         finally:
             socket.on_bytes = None
             if self._workers.get(key) is socket:
@@ -101,7 +101,7 @@ class Endpoint:
                 self._coordinator.disconnect(key, time.monotonic())
                 log.info("Worker %s left", hello.name)
 
-    async def _converse(self, socket: Connection, key: str, name: str) -> None:
+    async def _converse(self, socket: Connection, key: str) -> None:
         allowance = Allowance(limits.MESSAGES_PER_SECOND, limits.MESSAGES_PER_SECOND)
         while True:
             data, now = await socket.recv(), time.monotonic()
@@ -119,7 +119,7 @@ class Endpoint:
                 )
             if isinstance(message, Decline):
                 why = printable(message.reason.partition("\n")[0][:300])
-                log.info("Worker %s declined run %d: %s", name, message.run, why)
+                log.info("Worker %s declined run %d: %s", socket.worker_name, message.run, why)
             self._carry_out(self._coordinator.receive(key, message, now))
             if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
                 await socket.pong()  # waits until it reads: we take no more questions till then
@@ -137,7 +137,7 @@ class Endpoint:
             if effect.for_good:
                 self._send_away(socket, effect.reason)
             else:
-                log.info("Dropped worker %s: %s", effect.worker, effect.reason)
+                log.info("Worker %s is dropped: %s", socket.worker_name, effect.reason)
                 socket.transport.abort()
 
     def _send_away(self, socket: Connection, reason: str) -> None:

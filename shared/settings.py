@@ -233,6 +233,13 @@ def spelt(name: str) -> str:
     return name.replace("_", "-")
 
 
+def in_effect(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a run's settings without those of other algorithms."""
+    others = (own for name, own in OWN_SETTINGS.items() if name != settings["algorithm"])
+    idle = {name for own in others for name in own}
+    return {name: value for name, value in settings.items() if name not in idle}
+
+
 def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
     """Check each setting by itself. Names may have hyphens or underscores; None means unset."""
     checked: dict[str, Any] = {}

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from skerry.plots.figure import colour, label, new_figure, run_label, tidy
 from skerry.result import Result
@@ -83,9 +84,11 @@ def _draw_space(figure: Figure, results: list[Result], names: list[str]) -> None
         for k, result in enumerate(results):
             axes.scatter(*result.F.T, **_style(k, results))
         axes.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
-        axes.set_box_aspect(None, zoom=0.8)
+        axes.set_box_aspect(None, zoom=0.85)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_pane_color("#fafbfc")
+            axis.set_major_locator(MaxNLocator(4))
+            axis.labelpad = 10
 
 
 def _draw_parallel(figure: Figure, results: list[Result], names: list[str]) -> None:

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from html import escape
 
 from skerry.plots.figure import write
-from skerry.plots.subjects import KINDS, Subjects
+from skerry.plots.subjects import Subjects
 from skerry.result import Result
 from skerry.shared.control import RunStatus
 from skerry.shared.errors import InputError
-from skerry.shared.settings import spelt
+from skerry.shared.settings import in_effect, spelt
 
 SHOWN_POINTS, SHOWN_VARIABLES = 12, 30
 
@@ -29,32 +29,55 @@ th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #eef1
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 </style>"""
 
-_FIGURES = (
-    *("problem", "state", "reason", "created", "islands", "generations", "evaluations"),
-    *("failures", "seconds", "front_size", "feasible", "hypervolume", "convergence"),
-    *("migrants_offered", "migrants_accepted", "lag"),
-)
+_FIGURES = {
+    "problem": "Problem",
+    "state": "State",
+    "reason": "Ended by",
+    "created": "Created",
+    "islands": "Islands",
+    "generations": "Generations",
+    "evaluations": "Evaluations",
+    "failures": "Failed evaluations",
+    "seconds": "Seconds",
+    "front_size": "Points in the front",
+    "feasible": "Feasible",
+    "hypervolume": "Hypervolume",
+    "convergence": "Υ, or the best value",
+    "migrants_offered": "Migrants offered",
+    "migrants_accepted": "Migrants accepted",
+    "lag": "Their lag, in epochs",
+}
 
 
 def report(subjects: Subjects) -> str:
     runs = [details.status for details in subjects.details]
     title = escape("Skerry: " + ", ".join(f"run {run.run} ({run.problem})" for run in runs))
-    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>"]
-    parts.append(_side_by_side(runs, [{name: getattr(r, name) for name in _FIGURES} for r in runs]))
-    for kind in KINDS:
-        parts.append(f"<h2>{kind.capitalize()}</h2>")
-        try:
-            picture = io.BytesIO()
-            write(subjects.draw(kind), picture, "svg")
-            data = base64.b64encode(picture.getvalue()).decode()
-            parts.append(f'<img alt="The {kind}" src="data:image/svg+xml;base64,{data}">')
-        except InputError as error:
-            parts.append(f"<p>Not drawn: {escape(str(error))}.</p>")
+    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>", *_picture(subjects, "front")]
     for result in subjects.results:
         parts += _solutions(result)
-    parts.append("<h2>Settings</h2>")
-    parts.append(_side_by_side(runs, [run.params | run.settings for run in runs]))
+    parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
+    parts += _picture(subjects, "convergence") + _picture(subjects, "topology")
+    parts += ["<h2>Settings</h2>", _side_by_side(runs, [_settings(run) for run in runs])]
     return "\n".join(parts) + "\n"
+
+
+def _picture(subjects: Subjects, kind: str) -> list[str]:
+    heading, picture = f"<h2>{kind.capitalize()}</h2>", io.BytesIO()
+    try:
+        write(subjects.draw(kind), picture, "svg")
+    except InputError as error:
+        return [heading, f"<p>Not drawn: {escape(str(error))}.</p>"]
+    data = base64.b64encode(picture.getvalue()).decode()
+    return [heading, f'<img alt="The {kind}" src="data:image/svg+xml;base64,{data}">']
+
+
+def _figures(run: RunStatus) -> dict[str, object]:
+    values = {label: getattr(run, name) for name, label in _FIGURES.items()}
+    return {label: f"{x:,}" if type(x) is int else x for label, x in values.items()}
+
+
+def _settings(run: RunStatus) -> dict[str, object]:
+    return run.params | {spelt(name): value for name, value in in_effect(run.settings).items()}
 
 
 def _solutions(result: Result) -> list[str]:
@@ -78,7 +101,7 @@ def _solutions(result: Result) -> list[str]:
 
 def _side_by_side(runs: list[RunStatus], records: list[dict[str, object]]) -> str:
     names = dict.fromkeys(name for each in records for name in each if each[name] is not None)
-    rows = ([spelt(name), *(each.get(name) for each in records)] for name in names)
+    rows = ([name, *(each.get(name) for each in records)] for name in names)
     return _table(["", *(f"Run {run.run}" for run in runs)], rows)
 
 
@@ -89,6 +112,8 @@ def _table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.6g}"
     text = "" if value is None else str(value)

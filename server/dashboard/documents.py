@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import msgspec
+import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.storage import reading, tables
@@ -22,6 +23,7 @@ from skerry.shared.control import (
 )
 from skerry.shared.errors import InputError
 from skerry.shared.export import front_columns, in_order, write_csv
+from skerry.shared.settings import in_effect
 
 Document = dict[str, Any]
 
@@ -75,11 +77,13 @@ def front(connection: sa.Connection, number: int) -> Document:
     }
 
 
-def solution(connection: sa.Connection, number: int, solution_id: int) -> Document:
+def solution(connection: sa.Connection, number: int, solution_id: int, place: str) -> Document:
+    """`place` is its objectives, with commas. A live front may have lost it: the nearest serves."""
     status, spec = reading.find_run(connection, number)
     points, problem = reading.front_points(connection, number, spec, solution_id), spec.problem
     if not points.ids:
-        raise InputError(f"solution {solution_id} is no longer in the front")
+        solution_id = _nearest(front(connection, number), place)
+        points = reading.front_points(connection, number, spec, solution_id)
     columns = front_columns(problem, points, status.feasible)
     is_number = [j not in problem.categories for j in range(problem.n_var)]
     return {
@@ -122,6 +126,17 @@ def workers(connection: sa.Connection, is_served: bool, joining: Address | None)
     return {"workers": rows, "joining": invite}
 
 
+def _nearest(shown: Document, place: str) -> int:
+    try:
+        points = np.array(shown["columns"]).T / 2  # halved, so that differences cannot overflow
+        offsets = points - np.array(place.split(","), dtype=float) / 2
+        with np.errstate(all="ignore"):
+            distances = np.nansum(np.square(offsets / np.ptp(points, axis=0)), axis=1)
+    except ValueError:
+        raise InputError("the front has no such solution") from None
+    return int(shown["ids"][distances.argmin()])
+
+
 def _mark(status: RunStatus) -> str:
     """Changes when the front may have."""
     return f"{status.state} {status.evaluations} {status.front_size} {status.hypervolume}"
@@ -129,6 +144,7 @@ def _mark(status: RunStatus) -> str:
 
 def _status(status: RunStatus, is_served: bool) -> Document:
     document: Document = msgspec.to_builtins(status)
+    document["settings"] = in_effect(status.settings)
     document["progress"] = 1.0 if status.state == "finished" else share_done(status)
     if not isinstance(status.settings["topology"], str):
         document["settings"]["topology"] = "own edges"

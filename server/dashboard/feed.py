@@ -66,7 +66,9 @@ class Feed:
             reader.thread.shutdown(cancel_futures=True)
 
     def _make(self, connection: sa.Connection, path: str) -> Page:
-        match = re.fullmatch(r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18})", path, re.A)
+        match = re.fullmatch(
+            r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18}/[^/]{1,600})", path, re.A
+        )
         run, part = (int(match[1]), match[2]) if match else (0, None)
         if part == "/front.csv":
             return _zipped(documents.front_csv(connection, run), "text/csv")
@@ -79,7 +81,8 @@ class Feed:
         elif part == "/front":
             document = documents.front(connection, run)
         elif part:
-            document = documents.solution(connection, run, int(part[1:]))
+            _, solution_id, place = part.split("/")
+            document = documents.solution(connection, run, int(solution_id), place)
         else:
             raise InputError("there is no such page")
         document["warning"] = "The server cannot store anything at present." * self.cannot_store

@@ -77,19 +77,21 @@ export function frontPanel(run, save) {
     if (ids.includes(picked)) drawn.mark(ids.indexOf(picked));
   });
 
+  // If a live front has lost the point by now, the answer is the one nearest to its place.
   async function pick(id) {
     picked = id;
     canvas.redraw();
-    const shown = await getJson(`runs/${run}/${id}`).then(describe, (error) => [
-      el("h2", `Solution ${id}`),
-      el(
-        "p.soft",
-        error.status === 404
-          ? "A better one has just taken its place. Pick another."
-          : "It could not be fetched.",
-      ),
-    ]);
-    if (picked === id) fill(side, shown);
+    const place = front.columns.map((column) => column[front.ids.indexOf(id)]);
+    const found = await getJson(`runs/${run}/${id}/${place}`).catch(() => null);
+    if (picked !== id) return;
+    picked = found?.id ?? id;
+    fill(
+      side,
+      found
+        ? describe(found)
+        : [el("h2", `Solution ${id}`), el("p.soft", "It could not be fetched.")],
+    );
+    canvas.redraw();
   }
 
   canvas.tabIndex = 0;

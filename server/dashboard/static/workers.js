@@ -31,7 +31,7 @@ function joining(how) {
       "p.soft",
       "Install Skerry, and ask the operator for an invite, which has your own token in it. Then lend your cores until Ctrl-C:",
     ),
-    el("pre", `skerry worker ${how.invite} --name YOUR-NAME --low-priority`),
+    el("pre", `skerry worker ${how.invite} `, el("span", "--name YOUR-NAME --low-priority")),
     el(
       "p.soft",
       "The operator makes an invite with ",

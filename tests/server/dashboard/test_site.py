@@ -43,7 +43,13 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
 
     assert get(server.port, "/health").text == "ok\n"
     assert get(server.port, "/api/runs/1", "test-admin", "DELETE").status == 405
-    for path in ("/../site.py", "/%2e%2e/feed.py", "/api/runs/9", "/api/runs/1/5", "/api/tokens"):
+    for path in (
+        "/../site.py",
+        "/%2e%2e/feed.py",
+        "/api/runs/9",
+        "/api/runs/1/5/0,0",
+        "/api/tokens",
+    ):
         assert get(server.port, path, "test-viewer").status == 404
     policy = get(server.port, "/").getheader("Content-Security-Policy")
     assert ("default-src 'none'" in policy, "unsafe" in policy) == (True, False)
@@ -62,6 +68,17 @@ def store_a_wide_front(shell):
     wide = skerry.Problem(lambda X: (X[:, 0], -X[:, 0]), [0] * 60, [1] * 60, 2, vectorized=True)
     sizes = {"islands": 1, "population": 5000, "generations": 0}
     skerry.minimize(wide, start_from=points, db=shell.folder / "skerry.db", **sizes)
+
+
+def test_a_click_on_a_point_that_has_left_the_front_shows_the_nearest(shell):
+    result = skerry.minimize("zdt1", generations=50, seed=1, db=shell.folder / "skerry.db")
+    server, (f1, f2) = shell.server("--public-dashboard"), result.F[7]
+
+    found = json.loads(get(server.port, f"/api/runs/1/0/{f1 + 1e-12},{f2}").text)
+
+    assert (found["id"], found["objectives"][0]) == (result.solution_ids[7], ["f1", f1])
+    for place in ("1,2,3", "one,two"):
+        assert get(server.port, f"/api/runs/1/0/{place}").status == 404
 
 
 def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell):
