@@ -8,17 +8,17 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from skerry.handle import Run
+from skerry.handle import Run, find_run
 from skerry.job import Job
 from skerry.progress import Progress
 from skerry.result import Result
 from skerry.shared import limits
-from skerry.shared.control import EMPTY_FRONT, status_in
+from skerry.shared.control import EMPTY_FRONT, GetFront, RunFront, expect, status_in
 from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
 from skerry.shared.problems.workspace import refuse_while_loading
-from skerry.shared.rules import whole_number
 from skerry.sources import Source
 
 File = str | os.PathLike[str]
@@ -70,7 +70,7 @@ def minimize(
         if not workers and dask is None:
             from skerry.inprocess import run_in_process
 
-            result = Result(run_in_process(job, location, display.show))
+            front = run_in_process(job, location, display.show)
         else:
             from skerry import launch
 
@@ -80,8 +80,10 @@ def minimize(
                 status = launch.on_this_machine(job, location, workers, display.show)
             else:
                 status = launch.on_dask(job, location, dask, display.show)
-            result = Run(Source(None, location), status.run).result()
-    return _checked(result)
+            front = expect(RunFront, Source(None, location).ask(GetFront(status.run)))
+    if db is None:
+        front.status.run = 0  # so that nobody takes it for run 1 of some database
+    return _checked(Result(front))
 
 
 def submit(
@@ -101,7 +103,7 @@ def submit(
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
     """Return a stored run: by default the newest of ./skerry.db."""
     number = None if run is None else whole_number("run", run, 1, limits.MAX_RUN_NUMBER)
-    return Run.find(Source(server, _location(db)), number)
+    return find_run(Source(server, _location(db)), number)
 
 
 def _job(

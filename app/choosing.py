@@ -10,7 +10,7 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.rules import Number, whole_number
+from skerry.shared.inputs import Number, whole_number
 
 _TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _ANY_NUMBER, _WEIGHT = Number(-1.79e308, 1.79e308), Number(0, 1e300)

@@ -30,10 +30,6 @@ class Run:
     def __init__(self, source: Source, run: int) -> None:
         self._source, self.id = source, run
 
-    @classmethod
-    def find(cls, source: Source, run: int | None) -> "Run":
-        return cls(source, status_in(source.ask(GetRun(run))).run)
-
     def __repr__(self) -> str:
         return f"<Run {self.id}>"
 
@@ -66,7 +62,7 @@ class Run:
         self._source.ask(Extend(self.id, check_settings(rules)))
 
     def delete(self) -> None:
-        """Remove the run from its database for good. It must not be active."""
+        """Remove the run for good, and with a run of a tour the whole tour. None may be active."""
         self._source.ask(Delete([self.id]))
 
     def _follow(self, show: Callable[[RunStatus], None]) -> None:
@@ -75,11 +71,13 @@ class Run:
 
             Client(self._source.server).wait(self.id, show)
             return
-        while True:
-            is_served, status = self._source.is_served(), self.status()
-            if status.state not in ACTIVE:
-                return
-            if not is_served:
+        while (status := self.status()).state in ACTIVE:
+            if status.interrupted:
                 raise SkerryError(f"no server is running run {self.id}; use `skerry resume`")
             show(status)
             time.sleep(0.5)
+
+
+def find_run(source: Source, run: int | None) -> Run:
+    """Return a run that exists: by default the newest."""
+    return Run(source, status_in(source.ask(GetRun(run))).run)

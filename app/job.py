@@ -14,7 +14,7 @@ from skerry.shared import limits
 from skerry.shared.control import Submit
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problems.trial import try_out
+from skerry.shared.problems.tryout import try_out
 from skerry.shared.rows import evenly, rows_for, to_bytes
 from skerry.shared.runspec import ProblemSpec, RunSpec, plan_run
 from skerry.shared.settings import check_settings
@@ -47,9 +47,7 @@ class Job:
         try:
             if getattr(origin, "variable_names", problem.variables) != problem.variables:
                 names = shorten(origin.variable_names)
-                raise InputError(
-                    f"run {origin.run} ({origin.problem}) has other variables: {names}"
-                )
+                raise InputError(f"its problem, {origin.problem}, has other variables: {names}")
             points = rows_for(problem, getattr(origin, "X", origin))[:, : problem.n_var]
             if len(points) == 0:
                 raise InputError("there are no points")

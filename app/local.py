@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from skerry.server.controller import Controller
     from skerry.server.grid import Grid
 
-LEAVE_SECONDS = 3.0
+EXIT_SECONDS = 3.0  # for workers that have handed their islands back already
 
 #: Silent, unless the command line has it printed.
 announcements = logging.getLogger("skerry.announcements")
@@ -78,7 +78,7 @@ class LocalCrew:
 
     def close(self) -> None:
         self.dismiss()
-        deadline = time.monotonic() + LEAVE_SECONDS
+        deadline = time.monotonic() + EXIT_SECONDS
         for process in self._processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(max(0.0, deadline - time.monotonic()))

@@ -27,9 +27,9 @@ class Result:
         self.X: Floats = rows[:, : problem.n_var].copy()
         self.F: Floats = objectives_of(rows, problem)
         self.G: Floats = rows[:, problem.objective_columns.stop :].copy()
-        self.solution_ids: Ints = np.array(points.ids, dtype=np.int64)
-        self.islands: Ints = np.array(points.islands, dtype=np.int64)
-        self.workers: list[str] = points.workers
+        self.solution_id: Ints = np.array(points.ids, dtype=np.int64)
+        self.island: Ints = np.array(points.islands, dtype=np.int64)
+        self.worker: list[str] = points.workers
         self.variable_names = problem.variables
         self.objective_names = problem.objectives
         self.constraint_names = problem.constraints

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from skerry.shared.control import Answer, Change, Query
+from skerry.shared.control import ACTIVE, Answer, Change, Details, Query, RunFront, Runs, RunStatus
 from skerry.shared.errors import InputError, SkerryError, UnreachableError
 
 if TYPE_CHECKING:
@@ -93,9 +93,22 @@ def _server_of(db: str) -> str | None:
 def read(db: str, query: Query) -> Answer:
     from skerry.server.storage import reading
     from skerry.server.storage.database import Database
+    from skerry.server.storage.lock import has_writer
 
-    with Database(db).reading() as connection:
-        return reading.answer(connection, query)
+    def look() -> tuple[Answer, list[RunStatus]]:
+        with database.reading() as connection:
+            answer = reading.answer(connection, query)
+        runs = answer.runs if isinstance(answer, Runs) else []
+        runs = [answer.status] if isinstance(answer, RunFront | Details) else runs
+        return answer, [run for run in runs if run.state in ACTIVE]
+
+    database = Database(db)
+    answer, active = look()
+    if active and not has_writer(database):
+        answer, active = look()  # its server may have finished it just now
+        for run in active:
+            run.interrupted = True
+    return answer
 
 
 def _ask_offline(db: str, request: Change | Query) -> Answer:

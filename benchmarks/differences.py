@@ -55,7 +55,7 @@ def from_pygmo(goal: Goal, seed: int) -> int:
                 for place, best in enumerate(pygmo.select_best_N_mo(f, size)):
                     island.set_xf(place, x[best], f[best])
             island = islands[index] = algorithm.evolve(island)
-            best = pygmo.select_best_N_mo(island.get_f(), settings.migrants)
+            best = pygmo.select_best_N_mo(island.get_f(), settings.n_migrants)
             lists[index] = island.get_x()[best], island.get_f()[best]
             if problem.p_distance(island) < settings.target:
                 return epoch * settings.migration_interval

@@ -107,4 +107,4 @@ def main() -> None:
             if key[0] == "dtlz4"
         ),
     )
-    print("Trials that gave up:", sum(cell["missed"] for cell in cells.values()))
+    print("Trials that gave up:", sum(cell["gave_up"] for cell in cells.values()))

@@ -63,6 +63,8 @@ class Controller:
                 await grid.flush()
                 return Runs(await grid.in_writer(lambda: grid.store.delete_runs(request.runs)))
         if isinstance(request, Submit) and request.place:
+            if not f"{request.place.series}{request.place.stage}".isprintable():
+                raise InputError("the names of a series and of its stage must be printable")
             async with self._one_at_a_time:
                 run = await self._stored_at(request.place) or await self._submit(request)
         elif isinstance(request, Submit):
@@ -108,8 +110,6 @@ class Controller:
 
     async def _stored_at(self, place: Place) -> int | None:
         """Two commands may drive one series, or one may not have heard our answer."""
-        if not f"{place.series}{place.stage}".isprintable():
-            raise InputError("the names of a series and of its stage must be printable")
 
         def read() -> int | None:
             with self._grid.store.reading() as connection:

@@ -9,12 +9,12 @@ from collections import Counter
 from collections.abc import Iterable
 
 from skerry.server import exchanges
-from skerry.server.audit import Checks, Verdict
 from skerry.server.growth import fit_to_cores
 from skerry.server.leases import Disconnect, Effect, Leases, Send
 from skerry.server.placement import Loads, measure
 from skerry.server.records import Changes, StoredRun
 from skerry.server.run_state import RunState
+from skerry.server.verification.checks import Checks, Verdict
 from skerry.server.worker_state import Seat, WorkerState
 from skerry.shared import limits
 from skerry.shared.control import Presence, State, WorkerStatus

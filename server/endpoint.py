@@ -15,7 +15,7 @@ from skerry.server.doorway import Connection, Doorway
 from skerry.server.grid import Grid
 from skerry.server.leases import Effect, Send
 from skerry.shared import limits
-from skerry.shared.control import Refusal, Request, Submit, Watch
+from skerry.shared.control import Extend, GetRun, Refusal, Request, Resume, Submit, Watch, status_in
 from skerry.shared.errors import InputError, ProtocolError, SkerryError
 from skerry.shared.messages import (
     GO_AWAY,
@@ -148,11 +148,11 @@ class Endpoint:
 
     async def _serve_person(self, socket: Connection) -> None:
         async for data in socket:
-            request = _from_person(data)
             if socket.is_sent_away:
                 return
             try:
-                if isinstance(request, Submit) and self._grid.is_private:
+                request = _request_in(data)
+                if self._grid.is_private and await self._would_start_a_run(request):
                     raise InputError(
                         "this server belongs to another command, and takes no other run"
                     )
@@ -163,6 +163,23 @@ class Endpoint:
                     await socket.send(encode(await self._controller.ask(request)))
             except SkerryError as error:
                 await socket.send(encode(Refusal(str(error), isinstance(error, InputError))))
+
+    async def _would_start_a_run(self, request: Request) -> bool:
+        if isinstance(request, Resume | Extend):
+            named = status_in(await self._controller.ask(GetRun(request.run)))
+            return named.run not in self._coordinator.runs
+        return isinstance(request, Submit)
+
+
+def _request_in(data: bytes | str) -> Request:
+    """A newer command may ask for what we do not know, and must be told so."""
+    try:
+        return _from_person(data)
+    except ProtocolError as error:
+        why = printable(str(error)[:200])
+        raise InputError(
+            f"the server does not know this request, and may need upgrading ({why})"
+        ) from None
 
 
 def _close_reason(text: str) -> str:

@@ -9,12 +9,12 @@ from contextlib import suppress
 from typing import TypeVar
 
 from skerry.server.coordinator import Coordinator
-from skerry.server.examiner import Examiner, verify
 from skerry.server.leases import Effect
 from skerry.server.recorder import Recorder
 from skerry.server.records import Changes, StoredRun
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
+from skerry.server.verification.examiner import Examiner, verify
 from skerry.shared.control import ACTIVE, Answer, Query, Runs, Submit
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.runspec import ProblemSpec, RunSpec

@@ -6,7 +6,6 @@ from operator import attrgetter
 
 import msgspec
 
-from skerry.server.audit import Checks, Sealer
 from skerry.server.records import (
     Authored,
     Candidates,
@@ -15,6 +14,7 @@ from skerry.server.records import (
     StoredRun,
     described,
 )
+from skerry.server.verification.checks import Checks, Sealer
 from skerry.server.worker_state import Contributions, Seat, WorkerState
 from skerry.shared import limits
 from skerry.shared.control import RunStatus, State

@@ -65,7 +65,8 @@ class Gate:
         if not problem.source.is_code:
             return problem
         if code is None:
-            if self._own is None:
+            # Only where our parent keeps a copy of it may differ.
+            if self._own is None or self._own.with_source(entry=problem.source.entry) != problem:
                 raise InputError("its code was not sent: the run was begun with local workers")
             return self._own
         digest = hashlib.sha256(code).digest()

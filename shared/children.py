@@ -39,7 +39,7 @@ def one_core_environment() -> dict[str, str]:
     return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, "1")}
 
 
-def exit_with_parent() -> None:
+def exit_when_stdin_closes() -> None:
     """End this process when its standard input, a pipe from the parent, closes."""
 
     def watch() -> None:

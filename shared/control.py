@@ -51,6 +51,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
     stage: str | None = None
     series_seconds: float | None = None
     is_step: bool = False
+    interrupted: bool = False  # only a reader of the database can tell
 
 
 class Place(msgspec.Struct):
@@ -63,8 +64,8 @@ class Place(msgspec.Struct):
 
 
 class WorkerStatus(msgspec.Struct, kw_only=True):
-    worker: str
-    name: str
+    worker: str = msgspec.field(name="worker_id")  # on the wire and in JSON, as in SQL
+    name: str = msgspec.field(name="worker")
     state: Presence
     cores: int
     token: str = ""
@@ -208,8 +209,8 @@ class IslandStatus(msgspec.Struct):
     island: int
     worker: str | None  # that holds it, or else wrote its checkpoint
     generation: int
-    offered: int
-    accepted: int
+    migrants_offered: int
+    migrants_accepted: int
     failures: int
     dormant: bool
 
@@ -252,6 +253,10 @@ def expect(kind: type[Expected], answer: Answer) -> Expected:
 def status_in(answer: Answer) -> RunStatus:
     """Return the one run of an answer."""
     return expect(Runs, answer).runs[0]
+
+
+def shown_state(status: RunStatus) -> str:
+    return "interrupted" if status.interrupted else status.state
 
 
 def share_done(status: RunStatus) -> float | None:

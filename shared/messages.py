@@ -248,7 +248,7 @@ def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
 
 
 def list_fits(rows: bytes, spec: RunSpec) -> bool:
-    return len(rows) == 8 * spec.settings.migrants * spec.problem.width
+    return len(rows) == 8 * spec.settings.n_migrants * spec.problem.width
 
 
 def weight(message: WorkerMessage) -> float:

@@ -9,7 +9,7 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.rules import Choice, Number, Text, whole_number
+from skerry.shared.inputs import Choice, Number, Text, whole_number
 
 Edges = list[tuple[int, int]]
 
@@ -179,7 +179,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     ] = 5.0
 
     @property
-    def migrants(self) -> int:
+    def n_migrants(self) -> int:
         """m_r as a number of individuals."""
         if 0 < self.migration_rate < 1:
             return max(1, int(self.migration_rate * self.population + 0.5))

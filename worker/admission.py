@@ -5,9 +5,10 @@ from collections.abc import Collection
 import msgspec
 
 from skerry.shared.bundles import Gate
-from skerry.shared.messages import Grant
-from skerry.shared.runspec import ProblemSpec, RunSpec
-from skerry.worker.checks import check_grant
+from skerry.shared.errors import InputError
+from skerry.shared.messages import Grant, checkpoint_fits
+from skerry.shared.runspec import ProblemSpec, RunSpec, check_problem, check_run
+from skerry.shared.settings import make_settings
 
 #: Besides the runs that are held, the files of this many recent ones are kept.
 RECENT_RUNS = 4
@@ -24,7 +25,7 @@ class Admission:
 
     def admit(self, grant: Grant, held: Collection[int]) -> Grant:
         """Return the grant as a compute process is to have it, or raise `InputError`."""
-        check_grant(grant)
+        _check(grant)
         spec, known = grant.spec, self._runs.pop(grant.run, None)
         if known and grant.code is None and known[0].problem == spec.problem:
             problem = known[1]
@@ -58,3 +59,17 @@ class Admission:
             for run, (spec, _) in self._runs.items()
             if run in runs and spec.problem.source.kind != "built-in"
         ]
+
+
+def _check(grant: Grant) -> None:
+    """Raise `InputError` unless the run could have been submitted, and the leases fit it.
+
+    Kernels check no bounds, so this must.
+    """
+    spec = grant.spec
+    make_settings(msgspec.structs.asdict(spec.settings))
+    check_problem(check_run(spec).problem)
+    for lease in grant.leases:
+        fits = lease.checkpoint is None or checkpoint_fits(lease.checkpoint, spec)
+        if not fits or len(lease.start) % (8 * spec.problem.n_var):
+            raise InputError("the server sent a lease that does not fit the run")

@@ -21,8 +21,8 @@ class Posted:
 class Board:
     """The newest known list of each island that is here or next door.
 
-    What another worker wrote is evaluated again before it is used, and our own values take the
-    place of theirs. So an honest worker never passes on a false value.
+    A sealed list from another process is evaluated again before it is used, and our own values
+    take the place of theirs. So an honest worker never passes on a false value.
     """
 
     def __init__(self, evaluator: Evaluator) -> None:

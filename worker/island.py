@@ -23,7 +23,7 @@ class Method:
         self.algorithm = make_algorithm(evaluator, settings)
         self.memory = settings.memory(evaluator.spec.n_var)
         self.policy = POLICIES[settings.migration]()
-        self.interval, self.migrants = settings.migration_interval, settings.migrants
+        self.interval, self.n_migrants = settings.migration_interval, settings.n_migrants
 
 
 class Island:
@@ -87,7 +87,7 @@ class Island:
 
     def select(self) -> Floats:
         """L = m_sel(P): this island's new list."""
-        return self._method.policy.select(self.population, self._method.migrants, self._stream)
+        return self._method.policy.select(self.population, self._method.n_migrants, self._stream)
 
     def measure(self) -> float | None:
         return self._method.evaluator.measure(self.population.rows)

@@ -9,7 +9,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.trial import HOPELESS
+from skerry.shared.problems.tryout import HOPELESS
 from skerry.shared.rows import to_bytes, within_bounds
 from skerry.shared.runspec import RunSpec
 from skerry.shared.topology import draw_neighbour
@@ -64,7 +64,7 @@ class Shard:
     def add(self, spec: RunSpec, leases: list[Lease], now: float) -> None:
         """Take on islands. Only the stopping rules and the number of islands may have changed."""
         shapes = [
-            (s.problem, s.settings.population, s.settings.migrants) for s in (spec, self._spec)
+            (s.problem, s.settings.population, s.settings.n_migrants) for s in (spec, self._spec)
         ]
         if shapes[0] != shapes[1]:
             raise InputError("the server changed the run's problem or population")
@@ -239,7 +239,7 @@ class Shard:
         for held in self.held.values():
             neighbours = held.lease.neighbours
             is_linked = self._spec.islands > 1 if neighbours is None else bool(neighbours)
-            held.has_neighbours = is_linked and self._method.migrants > 0
+            held.has_neighbours = is_linked and self._method.n_migrants > 0
         linked = [held.lease.neighbours for held in self.held.values() if held.has_neighbours]
         count, here = self._spec.islands, self.held.keys() | self._done
         if linked and linked[0] is None:

@@ -183,7 +183,7 @@ def _refuse_if_changed(spec: "RunSpec", front: "RunFront") -> None:
 
     from skerry.shared.errors import InputError
     from skerry.shared.problems.isolation import IsolatedEvaluator
-    from skerry.shared.problems.trial import has_changed
+    from skerry.shared.problems.tryout import has_changed
     from skerry.shared.rows import from_bytes
 
     with closing(IsolatedEvaluator(spec.problem, spec.settings.timeout)) as evaluator:

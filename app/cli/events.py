@@ -10,8 +10,8 @@ from skerry.files import text_output
 from skerry.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.export import write_csv
+from skerry.shared.inputs import Choice, Number
 from skerry.shared.problems.tours import Tour
-from skerry.shared.rules import Choice, Number
 from skerry.tour.summary import tour_of
 
 EVENT_FORMATS = Choice(("table", "csv", "json"))
@@ -35,7 +35,7 @@ def choose_solution(result: Result, solution: int | None, max_days: str | None) 
     fits = np.ones(len(result.F), dtype=bool)
     missing = "no points yet"
     if solution is not None:
-        fits, missing = result.solution_ids == solution, f"no solution {solution} in its front"
+        fits, missing = result.solution_id == solution, f"no solution {solution} in its front"
     elif max_days is not None:
         most, problem = Number(0, 1e9).check("max-days", max_days), tour_of(result)
         is_legs = problem.missions[0].encoding == "legs" and problem.n_obj == 1
@@ -53,7 +53,7 @@ def write_events(
     events = problem.events(result.X[index])
     about = {
         "run": result.run,
-        "solution_id": int(result.solution_ids[index]),
+        "solution_id": int(result.solution_id[index]),
         "sequence": problem.mission_of(result.X[index])[0].sequence,
         "dv": float(result.F[index, 0]),
         "days": events[-1]["day"],

@@ -15,7 +15,7 @@ from skerry.files import replacing, text_output
 from skerry.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.export import write_csv
-from skerry.shared.rules import Choice
+from skerry.shared.inputs import Choice
 
 FORMATS = Choice(("table", "csv", "json", "npz"))
 TABLE_POINTS = 15
@@ -39,8 +39,8 @@ def choose_format(given: str | None, output: str | None) -> str:
 def export_front(result: Result, total: int, chosen: str, output: str | None) -> None:
     """`total` is the size of the front that the points were chosen from."""
     if chosen == "npz" and output:
-        arrays = {"solution_id": result.solution_ids, "island": result.islands}
-        arrays["worker"] = np.array(result.workers, dtype=str)
+        arrays = {"solution_id": result.solution_id, "island": result.island}
+        arrays["worker"] = np.array(result.worker, dtype=str)
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
     else:

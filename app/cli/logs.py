@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from skerry.shared.rules import Choice
+from skerry.shared.inputs import Choice
 
 
 class _JsonFormatter(logging.Formatter):

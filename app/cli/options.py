@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from skerry.shared import limits
-from skerry.shared.rules import Number, whole_number
+from skerry.shared.inputs import Number, whole_number
 from skerry.shared.settings import SETTINGS, Settings, spelt
 
 INTERRUPTED = 130  # the exit status

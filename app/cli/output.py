@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from numbers import Number
 from typing import Any, TextIO
 
 import msgspec
@@ -22,9 +23,11 @@ def print_json_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> No
     keys = [
         name if name not in columns[:k] else f"{name}_{k + 1}" for k, name in enumerate(columns)
     ]
+    encode = msgspec.json.Encoder(decimal_format="number").encode  # PostgreSQL's sums are decimals
     sys.stdout.write("[")
     for number, row in enumerate(rows):
-        record = msgspec.json.encode(dict(zip(keys, row, strict=True))).decode()
+        values = (value.hex() if isinstance(value, bytes) else value for value in row)
+        record = encode(dict(zip(keys, values, strict=True))).decode()
         sys.stdout.write(f",\n{record}" if number else record)
     sys.stdout.write("]\n")
 
@@ -45,7 +48,7 @@ def print_table(
         for row in [columns, *shown[:TABLE_ROWS]]
     ]
     widths = [max(len(row[k]) for row in cells) for k in range(len(columns))]
-    numeric = [any(isinstance(row[k], int | float) for row in shown) for k in range(len(columns))]
+    numeric = [any(isinstance(row[k], Number) for row in shown) for k in range(len(columns))]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
         padded = (

@@ -39,7 +39,7 @@ def plot(
     from skerry.plots.figure import FORMATS, save
     from skerry.plots.subjects import KINDS, Subjects
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import Choice
+    from skerry.shared.inputs import Choice
     from skerry.sources import Source
 
     suffix = Path(output).suffix.lower().lstrip(".")

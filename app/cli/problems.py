@@ -1,6 +1,6 @@
 """Commands about problems, which need no run."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,26 +9,31 @@ from skerry.cli import options
 
 def problems(json: options.Json = False) -> None:
     """List the built-in and installed problems. Change their sizes with --param."""
+    import msgspec
+
     from skerry.cli.output import print_json, print_table
     from skerry.shared.astro.mission import Mission
     from skerry.shared.problems import get_problem, tours
     from skerry.shared.problems.benchmarks import BENCHMARKS
     from skerry.shared.problems.building import installed_problems
 
-    rows: list[list[object]] = []
+    rows: list[list[Any]] = []
     for name, entry in BENCHMARKS.items():
         spec = get_problem(name).spec
-        rows.append([name, spec.n_var, spec.n_obj, list(spec.params), entry.character])
-    spec, fields = get_problem(tours.NAME).spec, list(Mission.__struct_fields__)
+        rows.append([name, spec.n_var, spec.n_obj, spec.params, entry.character])
+    spec, fields = get_problem(tours.NAME).spec, msgspec.structs.asdict(Mission())
     rows.append([spec.name, spec.n_var, spec.n_obj, fields, "Δv and days of a tour of planets"])
     for name, point in installed_problems().items():
         if name not in (*BENCHMARKS, tours.NAME):
-            rows.append([name, None, None, [], f"from {point.module}"])
+            rows.append([name, None, None, {}, f"from {point.module}"])
     if json:
         keys = ["name", "n_var", "n_obj", "params", "description"]
         print_json({"problems": [dict(zip(keys, row, strict=True)) for row in rows]})
     else:
-        print_table(["name", "variables", "objectives", "parameters", "front"], rows)
+        print_table(
+            ["name", "variables", "objectives", "parameters", "front"],
+            ([*row[:3], list(row[3]), row[4]] for row in rows),
+        )
 
 
 def evaluate(

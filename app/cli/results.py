@@ -16,16 +16,14 @@ def status(
     """Show a run's progress."""
     from skerry.cli.output import print_json
     from skerry.cli.summary import describe
-    from skerry.shared.control import ACTIVE, GetRun, status_in
+    from skerry.shared.control import GetRun, status_in
     from skerry.sources import Source
 
-    source = Source(server, db)
-    found = status_in(source.ask(GetRun(run)))
+    found = status_in(Source(server, db).ask(GetRun(run)))
     if json:
         print_json(found)
     else:
-        abandoned = found.state in ACTIVE and not source.is_served()
-        print(describe(found, server=server, db=db, abandoned=abandoned))
+        print(describe(found, server=server, db=db))
 
 
 def runs(
@@ -38,7 +36,7 @@ def runs(
 ) -> None:
     """List the runs."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.control import GetRuns, Runs, expect
+    from skerry.shared.control import GetRuns, Runs, expect, shown_state
     from skerry.sources import Source
 
     found = expect(Runs, Source(server, db).ask(GetRuns(steps))).runs
@@ -47,15 +45,14 @@ def runs(
         print_json({"runs": found})
     else:
         columns += ["created", "stage"] if any(each.stage for each in found) else ["created"]
-        print_table(columns, ([getattr(each, c) for c in columns] for each in found), digits=3)
+        rows = ([shown_state(r) if c == "state" else getattr(r, c) for c in columns] for r in found)
+        print_table(columns, rows, digits=3)
 
 
 def workers(
     server: options.Server = None, db: options.Db = None, json: options.Json = False
 ) -> None:
     """List the workers, and what each has given."""
-    import msgspec
-
     from skerry.cli.output import print_json, print_table
     from skerry.shared.control import GetWorkers, Workers, expect
     from skerry.sources import Source
@@ -63,9 +60,7 @@ def workers(
     found = expect(Workers, Source(server, db).ask(GetWorkers())).workers
     columns = ["name", "token", "state", "cores", "islands", "evaluations"]
     if json:
-        names = {"worker": "worker_id", "name": "worker"}  # as in SQL and in exported fronts
-        records = map(msgspec.structs.asdict, found)
-        print_json({"workers": [{names.get(k, k): v for k, v in r.items()} for r in records]})
+        print_json({"workers": found})
     else:
         rows = [[*(getattr(w, c) for c in columns), w.evaluations_per_second] for w in found]
         print_table([*columns, "per second"], rows, digits=3)
@@ -97,16 +92,16 @@ def front(
     """Show or export a run's non-dominated points, or choose among them."""
     from skerry.choosing import parse_weights
     from skerry.cli.export import choose_format, export_front
-    from skerry.handle import Run
+    from skerry.handle import find_run
     from skerry.shared import limits
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import whole_number
+    from skerry.shared.inputs import whole_number
     from skerry.sources import Source
 
     chosen = choose_format(format, output)
     if (thin is not None) + knee + (weights is not None) > 1:
         raise InputError("give one of --thin, --knee and --weights")
-    result = whole = Run.find(Source(server, db), run).result()
+    result = whole = find_run(Source(server, db), run).result()
     result = result.where(*where or [])
     if thin is not None:
         result = result.thin(whole_number("thin", thin, 1, limits.MAX_FRONT))
@@ -132,7 +127,7 @@ def sql(
     from skerry.server.storage.database import Database
     from skerry.server.storage.user_sql import user_query
     from skerry.shared.export import write_csv
-    from skerry.shared.rules import Choice
+    from skerry.shared.inputs import Choice
     from skerry.sources import or_default
 
     chosen = Choice(("table", "csv", "json")).check("format", format)

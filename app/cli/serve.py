@@ -9,7 +9,7 @@ from skerry.cli import options
 from skerry.cli.logs import log_to_stderr
 from skerry.shared import limits
 from skerry.shared.errors import InputError
-from skerry.shared.rules import Number, duration, whole_number
+from skerry.shared.inputs import Number, duration, whole_number
 
 if TYPE_CHECKING:
     from skerry.server.tls import Certificate

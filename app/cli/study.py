@@ -67,7 +67,7 @@ def study(
     from skerry.progress import StatusLine
     from skerry.shared import limits
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import Choice, whole_number
+    from skerry.shared.inputs import Choice, whole_number
     from skerry.shared.settings import check_settings
     from skerry.sources import or_default
     from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
@@ -137,7 +137,7 @@ def _cells(
     from skerry.runfile import load
     from skerry.shared import limits
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import Choice, Number, whole_number
+    from skerry.shared.inputs import Choice, Number, whole_number
     from skerry.study.design import SETUPS, make_cells
 
     def listed(name: str, default: object, check: Any) -> list[Any]:
@@ -175,8 +175,8 @@ def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -
     place = ["problem", "islands", "population"]
     columns: dict[str, list[Any]] = {name: [getattr(c, name) for c in cells] for name in place}
     columns["setup"], columns["trials"] = [c.setup for c in cells], [c.trials for c in cells]
-    columns["gave up"] = [cell.missed or None for cell in cells]
-    columns["generations"] = ["≥ " * (c.missed > 0) + _interval(c.generations, 1) for c in cells]
+    columns["gave up"] = [cell.gave_up or None for cell in cells]
+    columns["generations"] = ["≥ " * (c.gave_up > 0) + _interval(c.generations, 1) for c in cells]
     columns["evaluations"] = [round(cell.evaluations.mean) for cell in cells]
     columns["seconds"] = [cell.seconds.mean for cell in cells]
     columns["Δ"] = [cell.spread and _interval(cell.spread, 3) for cell in cells]

@@ -48,9 +48,7 @@ def confirm(
     print(f"Run {status.run} ({printable(status.problem)}) is {done}. Next: {command}")
 
 
-def describe(
-    status: RunStatus, *, server: str | None, db: str | None, abandoned: bool = False
-) -> str:
+def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     settings, run = status.settings, f"{status.run}{where(server, db)}"
     rules = {
         name: _RULES[name].format(settings[name])
@@ -58,7 +56,7 @@ def describe(
         if settings[name] is not None
     }
     state: str = status.state
-    if abandoned:
+    if status.interrupted:
         state = "interrupted: no server is running it"
     elif status.state == "running":
         state += f" on {status.workers} worker{'' if status.workers == 1 else 's'}"
@@ -91,7 +89,7 @@ def describe(
         facts["Stops at"] = " or ".join(rules.values())
     steps = {"See the front": f"skerry front {run}"}
     steps["Save it"] = f"skerry front {run} --output front.csv"
-    if abandoned or status.state == "paused":
+    if status.interrupted or status.state == "paused":
         steps["Go on"] = f"skerry resume {run}"
     if not status.front_size and status.state == "failed":
         steps = {}
@@ -136,5 +134,7 @@ def where(server: str | None, db: str | None) -> str:
     if server is not None:
         return " --server " + shlex.quote(re.sub(r"://.*@", "://TOKEN@", server))
     if db is not None:
-        return " --db " + shlex.quote(printable(re.sub(r"(://[^:/@]*):.*@", r"\1@", db)))
+        from skerry.server.storage.database import Database
+
+        return " --db " + shlex.quote(printable(str(Database(db))))
     return ""

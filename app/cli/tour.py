@@ -207,7 +207,7 @@ def trajectory(
     from pathlib import Path
 
     from skerry.cli.events import EVENT_FORMATS, choose_solution, write_events
-    from skerry.handle import Run
+    from skerry.handle import find_run
     from skerry.shared.errors import InputError
     from skerry.sources import Source
     from skerry.tour.summary import tour_of
@@ -217,7 +217,7 @@ def trajectory(
     if output and format is None and not is_plot and suffix not in ("csv", "json"):
         raise InputError(f"{output} does not end in .csv, .json, .png, .svg or .pdf")
     chosen = suffix if is_plot else EVENT_FORMATS.check("format", format or suffix or "table")
-    result = Run.find(Source(server, db), run).result()
+    result = find_run(Source(server, db), run).result()
     problem = tour_of(result)
     index = choose_solution(result, solution, max_days)
     if is_plot and output:
@@ -228,4 +228,4 @@ def trajectory(
     else:
         write_events(result, index, problem, chosen, output)
     if output:
-        print(f"Wrote solution {result.solution_ids[index]} to {output}", file=sys.stderr)
+        print(f"Wrote solution {result.solution_id[index]} to {output}", file=sys.stderr)

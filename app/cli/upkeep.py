@@ -28,7 +28,7 @@ def delete(
     from skerry.cli.output import print_json
     from skerry.shared.control import Delete, GetRun, GetRuns, Runs, expect, status_in
     from skerry.shared.errors import InputError
-    from skerry.shared.rules import duration
+    from skerry.shared.inputs import duration
     from skerry.shared.text import printable
     from skerry.sources import Source
 

@@ -8,7 +8,7 @@ from html import escape
 from skerry.plots.figure import write
 from skerry.plots.subjects import Subjects
 from skerry.result import Result
-from skerry.shared.control import RunStatus
+from skerry.shared.control import RunStatus, shown_state
 from skerry.shared.errors import InputError
 from skerry.shared.settings import in_effect, spelt
 
@@ -73,6 +73,7 @@ def _picture(subjects: Subjects, kind: str) -> list[str]:
 
 def _figures(run: RunStatus) -> dict[str, object]:
     values = {label: getattr(run, name) for name, label in _FIGURES.items()}
+    values["State"] = shown_state(run)
     return {label: f"{x:,}" if type(x) is int else x for label, x in values.items()}
 
 

@@ -33,7 +33,7 @@ def draw_study(cells: list[CellSummary]) -> Figure:
                 0.92 * bar,
                 yerr=cell.generations.margin,
                 color=_SHADES[cell.setup],
-                hatch="///" if cell.missed else None,
+                hatch="///" if cell.gave_up else None,
                 error_kw={"linewidth": 1},
             )
         names = [f"{islands} × {population}" for islands, population in sizes]
@@ -44,7 +44,7 @@ def draw_study(cells: list[CellSummary]) -> Figure:
         axes.grid(axis="x", visible=False)
     used = [setup for setup in SETUPS if any(cell.setup == setup for cell in cells)]
     keys = [Patch(color=_SHADES[setup], label=setup) for setup in used]
-    if any(cell.missed for cell in cells):
+    if any(cell.gave_up for cell in cells):
         keys.append(Patch(facecolor="white", hatch="///", label="some gave up"))
     figure.legend(handles=keys, loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel(f"Islands × population. Means, with {CONFIDENCE:.0%} intervals", fontsize=10)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from matplotlib.figure import Figure
 
-from skerry.handle import Run
+from skerry.handle import Run, find_run
 from skerry.plots.convergence import draw_convergence
 from skerry.plots.front import draw_fronts
 from skerry.plots.topology import draw_topologies
@@ -25,7 +25,7 @@ class Subjects:
                 f"at most {limits.MAX_PLOTTED_RUNS} runs can be told apart in one plot"
             )
         self._source, self._baseline = source, baseline
-        runs = [Run.find(source, run) for run in dict.fromkeys(numbers)] or [Run.find(source, None)]
+        runs = [find_run(source, run) for run in dict.fromkeys(numbers)] or [find_run(source, None)]
         self.results = [run.result() for run in runs]
         self._are_tours = all(r.problem == tours.NAME and r.F.shape[1] > 1 for r in self.results)
         if baseline is not None and not self._are_tours:

@@ -35,7 +35,7 @@ class CellSummary(msgspec.Struct):
     population: int
     setup: str
     trials: int
-    missed: int  # trials that gave up; they count with the generations that they had
+    gave_up: int  # such trials count with the generations that they had
     generations: Mean
     evaluations: Mean
     seconds: Mean
@@ -64,7 +64,7 @@ def summarise(cell: Cell, outcomes: Sequence[Outcome]) -> CellSummary:
         *cell.size,
         cell.setup,
         trials=len(outcomes),
-        missed=sum(not each.reached for each in outcomes),
+        gave_up=sum(not each.reached for each in outcomes),
         generations=Mean.of([each.generations for each in outcomes]),
         evaluations=Mean.of([each.evaluations for each in outcomes]),
         seconds=Mean.of([each.seconds for each in outcomes]),

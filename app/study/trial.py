@@ -16,7 +16,7 @@ from skerry.shared.indicators import hypervolume, spread
 from skerry.shared.messages import Lease, Tally, encode
 from skerry.shared.problems.benchmarks import Benchmark
 from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.trial import try_out
+from skerry.shared.problems.tryout import try_out
 from skerry.shared.rows import signs, violations
 from skerry.shared.runspec import ProblemSpec, RunSpec
 from skerry.shared.topology import Topology, make_edges

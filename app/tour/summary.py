@@ -9,8 +9,8 @@ from skerry.shared.arrays import Ints
 from skerry.shared.astro.mission import Mission
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.front import thin
+from skerry.shared.inputs import Number
 from skerry.shared.problems.tours import NAME, Tour
-from skerry.shared.rules import Number
 from skerry.tour.refinement import SMALL_DV
 
 SHOWN_POINTS = 12
@@ -72,7 +72,7 @@ def highlights(result: Result) -> list[dict[str, Any]]:
         events = problem.events(result.X[i])
         rows.append(
             {
-                "solution_id": int(result.solution_ids[i]),
+                "solution_id": int(result.solution_id[i]),
                 "sequence": problem.mission_of(result.X[i])[0].sequence,
                 "dv": float(result.F[i, 0]),
                 "days": float(result.F[i, 1]),

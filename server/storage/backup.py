@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import uuid
 from contextlib import closing
 from pathlib import Path
 
@@ -46,7 +47,8 @@ def _copy(source: Database, target: Database) -> int:
             with closing(reader.execute(query)) as found:
                 for rows in found.mappings().partitions():
                     writer.execute(sa.insert(table), [dict(row) for row in rows])
-        writer.execute(sa.update(tables.grid).values(address=None))
+        # Under a new id, no worker takes a run of the original's for the copy's of that number.
+        writer.execute(sa.update(tables.grid).values(address=None, grid_id=uuid.uuid4().hex))
         clear_presence(writer)
         widen_front_view(writer, front_view_width(reader))
         writer.commit()

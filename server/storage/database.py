@@ -45,7 +45,7 @@ class Database:
 
     def __str__(self) -> str:
         url = self.url.difference_update_query(["password"]).set(drivername="postgresql")
-        return str(self.path or unquote(str(url)))
+        return str(self.path or unquote(str(url._replace(password=None))))
 
     def engine(self, *, writable: bool) -> sa.Engine:
         if self.path:

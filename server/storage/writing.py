@@ -123,7 +123,7 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
 
 def _write_lists(connection: sa.Connection, change: RunChange) -> None:
     posted = {island: each for island, each in change.lists.items() if each}
-    problem, size = change.spec.problem, change.spec.settings.migrants
+    problem, size = change.spec.problem, change.spec.settings.n_migrants
     rows = from_bytes(b"".join(each.part.rows for each in posted.values()), problem.width)
     values = objectives_of(rows, problem)
     lists = [

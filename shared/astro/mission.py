@@ -14,7 +14,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.astro.dates import LAST_EPOCH, VALID_YEARS, date_of, parse_epoch
 from skerry.shared.astro.planets import PLANETS, Planet, parse_sequence, period_of
 from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.rules import Choice, Number, whole_number
+from skerry.shared.inputs import Choice, Number, whole_number
 
 Range = tuple[float, float]
 

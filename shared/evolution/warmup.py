@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from skerry.shared.children import child_command, exit_with_parent, usable_cores
+from skerry.shared.children import child_command, exit_when_stdin_closes, usable_cores
 from skerry.shared.evolution.nsga2 import NSGA2
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.pruning import prune_last_front
@@ -49,7 +49,7 @@ class _Unused(Evaluator):
 
 def main() -> None:
     """Be the helper process. It compiles in the order in which the other will look in the cache."""
-    exit_with_parent()
+    exit_when_stdin_closes()
     gc.disable()
     prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
     _load_breeding()

@@ -9,9 +9,9 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import unknown_name
+from skerry.shared.inputs import whole_number
 from skerry.shared.problems.evaluator import CompiledEvaluator, CompiledObjective
 from skerry.shared.problems.problem import Problem
-from skerry.shared.rules import whole_number
 from skerry.shared.runspec import ProblemSpec
 
 

@@ -70,7 +70,7 @@ def test_workers_run_inside_an_event_loop_and_leave_no_process():
 
     before = psutil.Process().children(recursive=True)
     result = asyncio.run(cell())
-    assert (result.evaluations, set(result.workers)) == (4 * 64 * 101, {"local-1", "local-2"})
+    assert (result.evaluations, set(result.worker)) == (4 * 64 * 101, {"local-1", "local-2"})
     assert psutil.Process().children(recursive=True) == before
 
 

@@ -78,7 +78,7 @@ def test_the_command_chooses_as_python_does(shell):
         return [int(row["solution_id"]) for row in csv.DictReader(io.StringIO(printed))]
 
     assert chosen("--where", "mass<=500", "--thin", 4) == list(
-        result.where("mass<=500").thin(4).solution_ids
+        result.where("mass<=500").thin(4).solution_id
     )
-    assert chosen("--weights", "mass=5,gain=4") == list(result.best([5, 4]).solution_ids)
+    assert chosen("--weights", "mass=5,gain=4") == list(result.best([5, 4]).solution_id)
     assert "1 of 101 points" in shell.run("front", "--knee").stdout

@@ -71,6 +71,7 @@ def test_a_killed_run_leaves_no_process_and_can_be_resumed(shell):
     until(lambda: all(map(is_gone, children)))
 
     assert "interrupted" in shell.run("status").stdout
+    assert shell.json("status")["interrupted"]
     assert shell.json("resume")["state"] == "finished"
 
 
@@ -159,3 +160,12 @@ def test_help_imports_nothing_heavy(shell):
     imported = {line.split("|")[-1].strip() for line in shell.run("--help").stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "numba", "sqlalchemy", "websockets", "rich", "asyncio"}
+
+
+def test_one_commands_server_does_not_take_up_another_run(shell):
+    skerry.minimize("zdt2", generations=5, db=shell.folder / "skerry.db")
+    shell.start("run", "zdt1", "--seconds", 100, "--workers", 1)
+    until(lambda: sql(shell, "SELECT 1 FROM runs WHERE run_id = 2"))
+
+    assert "takes no other run" in shell.error("extend", 1, "--generations", 5)
+    assert shell.json("extend", "--seconds", 5)["settings"]["seconds"] == 105

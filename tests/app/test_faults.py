@@ -99,7 +99,7 @@ def test_liars_are_quarantined_and_honest_workers_are_not(shell):
     states = {name: worker.state for name, worker in server.workers().items()}
     assert [name for name in sorted(states) if states[name] == "quarantined"] == ["claim", "values"]
     assert_true_front(run.result())
-    assert {"honest", "last-bit"} & set(run.result().workers)
+    assert {"honest", "last-bit"} & set(run.result().worker)
 
 
 def lock_the_file(server, db):

@@ -50,7 +50,7 @@ def test_sent_code_runs_only_where_it_is_trusted_and_can_be_loaded(shell):
     shell.worker(server.url, "friend", *trust, **has_package)
     result = skerry.open_run(1, server=server.url).wait()
     assert np.array_equal(result.F[:, 1], 3 * (1 - result.X[:, 0]))
-    assert set(result.workers) == {"friend"}
+    assert set(result.worker) == {"friend"}
 
 
 def test_a_noisy_problem_is_recognised_and_runs_unverified(shell):
@@ -98,7 +98,7 @@ def test_a_script_needs_no_main_guard_for_workers_or_for_a_server(shell):
         problem = skerry.Problem(lambda x: WEIGHTS * (x[0], 1 - x[0]), [0], [1], 2)
         for where in ({{"workers": 1}}, {{"server": "{server.url}"}}):
             result = skerry.minimize(problem, islands=2, generations=3, **where)
-            print(np.allclose(result.F @ [0.5, 1], 1), result.workers[0])
+            print(np.allclose(result.F @ [0.5, 1], 1), result.worker[0])
         """)
     )
     shell.command = [sys.executable]

@@ -105,7 +105,7 @@ def test_an_own_problem_needs_a_hypervolume_and_starts_afresh_when_edited(shell)
     (shell.folder / "beam.py").write_text(BEAM.replace("** 2", "** 4"))
     printed = shell.run(*command).stdout
 
-    assert (small["missed"], large["missed"], large["generations"]["mean"] < 50) == (2, 0, True)
+    assert (small["gave_up"], large["gave_up"], large["generations"]["mean"] < 50) == (2, 0, True)
     assert "≥ 50.0" in printed
     assert rows(shell.folder / "skerry.db", "SELECT count(*) FROM trials") == [(8,)]
 

@@ -72,6 +72,12 @@ def test_a_malformed_message_closes_that_connection_only(server, data):
         assert is_served(good)
 
 
+def test_a_request_of_a_newer_version_is_refused_with_advice(server):
+    with dial(server, "/control", "test-admin") as client:
+        client.send(encode(["GetWeather"]))
+        assert b"may need upgrading" in client.recv()
+
+
 def test_too_many_claimed_cores_are_refused(server):
     with dial(server) as client:
         client.send(encode(Hello("0" * 32, "boaster", limits.MAX_CORES + 1)))

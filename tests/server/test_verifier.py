@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from skerry import Problem, get_problem
-from skerry.server.audit import Checks, Verdict
 from skerry.server.extension import extended
 from skerry.server.leases import Disconnect
 from skerry.server.records import Candidates, StoredRun
-from skerry.server.verifier import Verifier
+from skerry.server.verification.checks import Checks, Verdict
+from skerry.server.verification.verifier import Verifier
 from skerry.shared.messages import Accusation, Decline, Exchange, Push, Reply
 from skerry.shared.runspec import plan_run
 from support.builders import as_set, random_rows

@@ -17,13 +17,13 @@ def test_paper_preset_is_the_published_method():
     assert (s.crossover_probability, s.mutation_probability) == (0.9, 0.01)
     assert (s.crossover_eta, s.mutation_eta, s.migration_interval) == (10, 10, 5)
     assert (s.topology, s.migration) == ("barabasi-albert", "crowding")
-    migrants = [plan(preset="paper", population=p).migrants for p in (8, 16, 32, 64, 128)]
+    migrants = [plan(preset="paper", population=p).n_migrants for p in (8, 16, 32, 64, 128)]
     assert migrants == [2, 3, 6, 13, 26]
 
 
 def test_given_settings_override_the_preset_in_either_spelling():
     assert make_settings({"preset": "paper", "migration-interval": "10"}).migration_interval == 10
-    assert make_settings({"migration_rate": 2, "islands": np.int64(3)}).migrants == 2
+    assert make_settings({"migration_rate": 2, "islands": np.int64(3)}).n_migrants == 2
     assert make_settings({"evaluations": "1e6"}).evaluations == 1_000_000
 
 

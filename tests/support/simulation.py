@@ -10,10 +10,10 @@ from copy import deepcopy
 
 import msgspec
 
-from skerry.server.audit import Verdict
 from skerry.server.coordinator import Coordinator
 from skerry.server.leases import Send
 from skerry.server.records import StoredRun
+from skerry.server.verification.checks import Verdict
 from skerry.shared import messages as m
 from skerry.shared.control import ACTIVE
 from skerry.worker.relay import Relay

@@ -67,7 +67,7 @@ class Story:
         tally = Tally(granted.tally.evaluations + (generation - start) * size)
         rows = np.full((size, width), 0.5)
         report = Report(holding.island, holding.number, generation, tally)
-        report.migrants = rows[: spec.settings.migrants].tobytes()
+        report.migrants = rows[: spec.settings.n_migrants].tobytes()
         if save or fields.get("final"):
             report.checkpoint = Checkpoint(generation, rows.tobytes(), bytes(16 * size), bytes(32))
         for name, value in fields.items():

@@ -37,3 +37,11 @@ def test_after_a_crash_a_persons_problem_is_evaluated_in_a_child_process():
     admission.suspect([1, 2])
     assert [admission.admit(g, []).spec.settings.evaluation_timeout for g in grants] == [None, 3600]
     assert [admission.patience([run]) - HANG_SECONDS for run in (1, 2)] == [0, 3600]
+
+
+def test_a_local_worker_runs_its_parents_problem_for_that_problem_only():
+    ours = SPEC.problem.with_source(kind="file", entry="b.py:", folder="here")
+    gate = Gate([], ours)
+    assert gate.admit(ours, None) == ours
+    with pytest.raises(InputError, match="not sent"):
+        gate.admit(replace(ours, name="a.py"), None)

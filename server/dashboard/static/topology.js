@@ -25,7 +25,11 @@ const COLUMNS = [
   ["Island", "", (island) => island.island],
   ["Worker", "", (island) => el("bdi", holder(island))],
   ["Generation", ".number", (island) => whole(island.generation)],
-  ["Accepted", ".number", (island) => `${count(island.accepted)} of ${count(island.offered)}`],
+  [
+    "Accepted",
+    ".number",
+    (island) => `${count(island.migrants_accepted)} of ${count(island.migrants_offered)}`,
+  ],
   ["Failed", ".number.wide", (island) => count(island.failures)],
 ];
 
@@ -108,7 +112,7 @@ export function topologyPanel() {
         ? [
             `Island ${pointed}, `,
             el("bdi", holder(island)),
-            `: generation ${whole(island.generation)}, ${count(island.accepted)} of ${count(island.offered)} migrants accepted`,
+            `: generation ${whole(island.generation)}, ${count(island.migrants_accepted)} of ${count(island.migrants_offered)} migrants accepted`,
           ]
         : "Colour shows the worker, and a ring the island's progress. Point at one for more.",
     );

@@ -41,7 +41,7 @@ def shown_solution(page, result):
     page.locator(".front canvas").click()
     heading = page.locator(".solution h2")
     expect(heading).to_have_text(re.compile(r"Solution \d+"))
-    [row] = np.flatnonzero(result.solution_ids == int(heading.inner_text().split()[1]))
+    [row] = np.flatnonzero(result.solution_id == int(heading.inner_text().split()[1]))
     values = [
         float(cell.get_attribute("title")) for cell in page.locator(".solution .number").all()
     ]

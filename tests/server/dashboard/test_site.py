@@ -76,7 +76,7 @@ def test_a_click_on_a_point_that_has_left_the_front_shows_the_nearest(shell):
 
     found = json.loads(get(server.port, f"/api/runs/1/0/{f1 + 1e-12},{f2}").text)
 
-    assert (found["id"], found["objectives"][0]) == (result.solution_ids[7], ["f1", f1])
+    assert (found["id"], found["objectives"][0]) == (result.solution_id[7], ["f1", f1])
     for place in ("1,2,3", "one,two"):
         assert get(server.port, f"/api/runs/1/0/{place}").status == 404
 

@@ -11,12 +11,12 @@ from typing import TypeVar
 from skerry.server.coordinator import Coordinator
 from skerry.server.leases import Effect
 from skerry.server.records import StoredRun
-from skerry.server.verifier import Verifier
+from skerry.server.verification.verifier import Verifier
 from skerry.shared.bundles import Gate
 from skerry.shared.errors import SkerryError
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolation import IsolatedEvaluator
-from skerry.shared.problems.trial import try_out
+from skerry.shared.problems.tryout import try_out
 from skerry.shared.runspec import ProblemSpec, RunSpec
 
 log = logging.getLogger("skerry.server")

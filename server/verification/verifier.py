@@ -5,14 +5,14 @@ The methods here block, so they are called from a thread.
 
 import numpy as np
 
-from skerry.server.audit import Checks, Verdict
 from skerry.server.records import Candidates, StoredRun
+from skerry.server.verification.checks import Checks, Verdict
 from skerry.shared.arrays import Flags, Floats
 from skerry.shared.errors import InputError
 from skerry.shared.front import Front
 from skerry.shared.messages import clipped
 from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.trial import UNREPEATABLE, repeats, try_out
+from skerry.shared.problems.tryout import UNREPEATABLE, repeats, try_out
 from skerry.shared.rows import TOLERANCE, disagree, from_bytes, to_bytes, within_bounds
 from skerry.shared.runspec import RunSpec
 

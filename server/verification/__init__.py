@@ -1,0 +1,1 @@
+"""Evaluating again what workers report, before it is believed."""
