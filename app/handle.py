@@ -1,5 +1,6 @@
 """A run that lives on a server or in a database."""
 
+import logging
 import time
 from collections.abc import Callable
 
@@ -22,6 +23,8 @@ from skerry.shared.control import (
 from skerry.shared.errors import SkerryError
 from skerry.shared.settings import check_settings
 from skerry.sources import Source
+
+log = logging.getLogger("skerry")
 
 
 class Run:
@@ -80,4 +83,7 @@ class Run:
 
 def find_run(source: Source, run: int | None) -> Run:
     """Return a run that exists: by default the newest."""
-    return Run(source, status_in(source.ask(GetRun(run))).run)
+    status = status_in(source.ask(GetRun(run)))
+    if run is None and status.is_step:
+        log.warning("The newest run, %d, is only a step of an unfinished tour", status.run)
+    return Run(source, status.run)

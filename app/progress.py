@@ -6,7 +6,7 @@ import time
 from typing import TYPE_CHECKING, Self
 
 from skerry.shared.control import ACTIVE, RunStatus, share_done
-from skerry.shared.text import printable
+from skerry.shared.text import counted, printable
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -141,4 +141,4 @@ def _figures(status: RunStatus) -> str:
         parts.append(
             f"{name} {status.convergence:.4g}" + (f" (target {target:g})" if target else "")
         )
-    return ", ".join([*parts, f"{status.workers} worker{'' if status.workers == 1 else 's'}"])
+    return ", ".join([*parts, counted(status.workers, "worker")])

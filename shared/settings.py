@@ -163,7 +163,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     verify: Annotated[
         str,
         Setting(
-            "Re-evaluate what workers report; auto does unless they are your own",
+            "Re-evaluate what workers report; auto means on, except for local workers",
             Choice(("auto", "on", "off")),
         ),
     ] = "auto"
@@ -228,6 +228,17 @@ _FOR_ONE_OBJECTIVE: dict[str, dict[str, Any]] = {
 }
 
 
+#: What people bring along from pymoo and pygmo, or expect to find here.
+_KNOWN_FROM_ELSEWHERE = {
+    "pop_size": "did you mean 'population'?",
+    "n_gen": "did you mean 'generations'?",
+    "gen": "did you mean 'generations'?",
+    "n_eval": "did you mean 'evaluations'?",
+    "verbose": "in Python, there is progress=True",
+    "params": "give a problem's parameters to get_problem",
+}
+
+
 def spelt(name: str) -> str:
     """Return a setting's name as flags and run files spell it."""
     return name.replace("_", "-")
@@ -245,6 +256,8 @@ def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
     checked: dict[str, Any] = {}
     for key, value in given.items():
         name = key.lower().replace("-", "_")
+        if name in _KNOWN_FROM_ELSEWHERE:
+            raise InputError(f"unknown setting {key!r}; {_KNOWN_FROM_ELSEWHERE[name]}")
         if name not in SETTINGS:
             raise unknown_name("setting", key, (n if "_" in key else spelt(n) for n in SETTINGS))
         if name in checked:

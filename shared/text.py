@@ -1,4 +1,4 @@
-"""Showing text that came from somebody else."""
+"""Text for people to read."""
 
 
 def printable(text: str) -> str:
@@ -6,3 +6,8 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def counted(count: float, thing: str) -> str:
+    """Return "1 island" or "2,000 islands"."""
+    return f"{count:,}".removesuffix(".0") + f" {thing}{'s' * (count != 1)}"

@@ -51,11 +51,11 @@ def resume(
     from skerry.sources import Source
 
     status = status_in(Source(server, db).ask(GetRun(run)))
-    if status.series and (status.is_step or status.state != "finished"):
+    if status.series:
         from skerry.cli.tour import carry_out
-        from skerry.tour.plan import Plan
+        from skerry.tour.plan import Plan, is_last
 
-        if plan := Plan.of(status):
+        if (plan := Plan.of(status)) and not is_last(status):
             carry_out(plan, None, workers, Source(server, db).server, db, json)
             return
     _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)

@@ -29,7 +29,10 @@ def choose_format(given: str | None, output: str | None) -> str:
     else:
         suffix = Path(output).suffix.lower().lstrip(".")
         if suffix not in ("csv", "json", "npz"):
-            raise InputError(f"{output} does not end in .csv, .json or .npz; or give --format")
+            way_out = (
+                "`skerry plot` draws" if suffix in ("png", "svg", "pdf") else "or give --format"
+            )
+            raise InputError(f"{output} does not end in .csv, .json or .npz; {way_out}")
         chosen = suffix
     if chosen == "npz" and output is None:
         raise InputError("npz is a binary format; name a file with --output")

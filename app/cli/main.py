@@ -53,6 +53,15 @@ COMMANDS: list[Callable[..., None]] = [
     access.key,
 ]
 
+#: For options that other commands have.
+_WAYS_OUT = {
+    **{(name, "--json"): "use --format json" for name in ("front", "sql", "trajectory")},
+    **{(name, "--minutes"): "use --seconds" for name in ("run", "submit", "extend")},
+    ("run", "--server"): "use `skerry submit`",
+    ("submit", "--db"): "name that database's server with --server",
+    ("sql", "--server"): "it reads the database itself, given with --db",
+}
+
 
 def _make_app(arguments: list[str]) -> typer.Typer:
     """Commands that are not asked for get only their name and help: their options take time."""
@@ -102,7 +111,9 @@ def main() -> None:
     announcements.addHandler(logging.StreamHandler())
     announcements.setLevel(logging.INFO)
     try:
-        arguments = sys.argv[1:] or ["--help"]
+        # No option has a space after its dashes, but a query may begin with such a comment.
+        arguments = [f" {each}" if each.startswith("-- ") else each for each in sys.argv[1:]]
+        arguments = arguments or ["--help"]
         status = _make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0
         sys.stdout.flush()
     except SkerryError as error:
@@ -110,7 +121,7 @@ def main() -> None:
         for line in (error.details or "").splitlines():
             print(f"  {printable(line)}", file=sys.stderr)
     except typer.TyperException as error:
-        status = _fail(error.format_message(), error.exit_code)
+        status = _fail(_usage_error(error, sys.argv[1]), error.exit_code)
     except (KeyboardInterrupt, typer.Abort):
         status = options.INTERRUPTED
     except OSError as error:  # of standard output: a closed pipe, or a full disk
@@ -118,6 +129,13 @@ def main() -> None:
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error), 1)
     gc.freeze()  # nor is there any need to collect on the way out
     sys.exit(status)
+
+
+def _usage_error(error: typer.TyperException, command: str) -> str:
+    option = getattr(error, "option_name", None)
+    if way_out := _WAYS_OUT.get((command, option or "")):
+        return f"{command} has no {option}; {way_out}"
+    return error.format_message()
 
 
 def _fail(message: str, status: int) -> int:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from skerry.shared import limits
+from skerry.shared.errors import InputError, shorten
 from skerry.shared.inputs import Number, whole_number
 from skerry.shared.settings import SETTINGS, Settings, spelt
 
@@ -14,18 +15,25 @@ INTERRUPTED = 130  # the exit status
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+
+def run_numbers(help: str) -> Any:
+    def number(text: str) -> int:
+        if "." in text and not text.replace(".", "").isdecimal():
+            raise InputError(
+                f"{shorten(text)} is not a run's number; name files with --output or --db"
+            )
+        return whole_number("run", text, 1, limits.MAX_RUN_NUMBER)
+
+    return typer.Argument(metavar="RUN", parser=number, help=help)
+
+
 ProblemArgument = Annotated[
     str,
     typer.Argument(
         metavar="PROBLEM", help="A name from `skerry problems`, file.py:name, or a TOML run file."
     ),
 ]
-RunArgument = Annotated[
-    int | None,
-    typer.Argument(
-        metavar="RUN", min=1, max=limits.MAX_RUN_NUMBER, help="Run number (default: the newest)."
-    ),
-]
+RunArgument = Annotated[int | None, run_numbers("A run's number (default: the newest).")]
 Params = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="KEY=VALUE", help="A parameter of the problem; repeatable."),

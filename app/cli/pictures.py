@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from skerry.cli import options
-from skerry.shared import limits
 
 
 def plot(
@@ -18,12 +17,7 @@ def plot(
     ],
     runs: Annotated[
         list[int] | None,
-        typer.Argument(
-            metavar="[RUN]...",
-            min=1,
-            max=limits.MAX_RUN_NUMBER,
-            help="Runs to overlay (default: the newest).",
-        ),
+        options.run_numbers("The runs to overlay (default: the newest)."),
     ] = None,
     kind: Annotated[
         str | None, options.text("NAME", "front (default), convergence or topology.")
@@ -32,7 +26,7 @@ def plot(
     server: options.Server = None,
     db: options.Db = None,
 ) -> None:
-    """Draw the front, the convergence or the topology of runs, or write a report of all three."""
+    """Draw runs, or write a report of them."""
     from pathlib import Path
 
     from skerry.files import check_writable, text_output
@@ -59,4 +53,4 @@ def plot(
     else:
         save(subjects.draw(chosen), output)
     numbers = ", ".join(str(result.run) for result in subjects.results)
-    print(f"Wrote run {numbers} to {output}", file=sys.stderr)
+    print(f"Wrote run{'s' * (len(subjects.results) > 1)} {numbers} to {output}", file=sys.stderr)

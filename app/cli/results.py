@@ -24,6 +24,10 @@ def status(
         print_json(found)
     else:
         print(describe(found, server=server, db=db))
+        if found.series:
+            from skerry.cli.tour import describe_tour
+
+            print(f"\n{describe_tour(found, server, db)}")
 
 
 def runs(

@@ -28,7 +28,7 @@ _NOT_SETTINGS = (
 def study(
     problems: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PROBLEM]...", help="Names, file.py:name, or TOML run files."),
+        typer.Argument(metavar="PROBLEM", help="Names, file.py:name, or TOML run files."),
     ] = None,
     published: Annotated[
         bool, typer.Option("--published", help="The grid of Märtens and Izzo, with their settings.")
@@ -43,10 +43,10 @@ def study(
     repetitions: Annotated[str, options.text("N", "Trials of each cell.")] = "25",
     seed: Annotated[str, options.text("N", "Of the first repetition.")] = "1",
     hypervolume: Annotated[
-        str | None, options.text("X", "The target: that of all islands together.")
+        str | None, options.text("X", "The hypervolume to reach, of all islands together.")
     ] = None,
     reference_point: Annotated[
-        str | None, options.text("X,...", "For it (default: the problem's own).")
+        str | None, options.text("X,...", "Of the hypervolume (default: the problem's own).")
     ] = None,
     param: options.Params = None,
     workers: options.Workers = None,
@@ -121,6 +121,7 @@ def study(
         print_json({"cells": summaries, "comparisons": comparisons})
     else:
         _print_report(summaries, comparisons)
+    _warn_of_useless_targets(cells, summaries)
     if output is not None:
         from skerry.plots.figure import save
         from skerry.plots.study import draw_study
@@ -166,6 +167,20 @@ def _cells(
             for c in make_cells(loaded.problem, sizes, setups, given, volume, point, loaded.include)
         }
     return list(cells.values())
+
+
+def _warn_of_useless_targets(cells: "list[Cell]", summaries: "list[CellSummary]") -> None:
+    from skerry.shared.text import printable
+
+    for name, epoch in {c.problem: c.goal.spec.settings.migration_interval for c in cells}.items():
+        own = [each for each in summaries if each.problem == name]
+        if all(each.gave_up == each.trials for each in own):
+            advice = "no trial met the target; ease it, or allow more --generations"
+        elif all(not each.gave_up and each.generations.mean <= epoch for each in own):
+            advice = "every trial met the target in its first epoch; set a harder one"
+        else:
+            continue
+        print(f"\n{printable(name)}: {advice}", file=sys.stderr)
 
 
 def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -> None:

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+from collections.abc import Callable
+from typing import Any
 
 import typer
 
@@ -9,14 +11,14 @@ from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
 from skerry.shared.control import ACTIVE, EMPTY_FRONT, RunStatus
 from skerry.shared.settings import STOPPING_RULES
-from skerry.shared.text import printable
+from skerry.shared.text import counted, printable
 
-_RULES = {
-    "generations": "{:,} generations",
-    "evaluations": "{:,} evaluations",
-    "seconds": "{:,.10g} seconds",
-    "target": "the target {:.10g}",
-    "stall": "{:,} generations without improvement",
+_RULES: dict[str, Callable[[Any], str]] = {
+    "generations": lambda n: counted(n, "generation"),
+    "evaluations": lambda n: counted(n, "evaluation"),
+    "seconds": lambda n: counted(round(n, 3), "second"),
+    "target": lambda x: f"the target {x:.10g}",
+    "stall": lambda n: f"{counted(n, 'generation')} without improvement",
 }
 
 #: Of a command that waited for a run to finish.
@@ -43,7 +45,8 @@ def confirm(
     if json:
         print_json(status)
         return
-    step = {"paused": "resume", "cancelled": "front"}.get(done, "status")
+    step = "front" if done == "cancelled" and status.front_size else "status"
+    step = "resume" if done == "paused" else step
     command = f"skerry {step} {status.run}{where(server, db)}"
     print(f"Run {status.run} ({printable(status.problem)}) is {done}. Next: {command}")
 
@@ -51,15 +54,13 @@ def confirm(
 def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     settings, run = status.settings, f"{status.run}{where(server, db)}"
     rules = {
-        name: _RULES[name].format(settings[name])
-        for name in STOPPING_RULES
-        if settings[name] is not None
+        name: _RULES[name](settings[name]) for name in STOPPING_RULES if settings[name] is not None
     }
     state: str = status.state
     if status.interrupted:
         state = "interrupted: no server is running it"
     elif status.state == "running":
-        state += f" on {status.workers} worker{'' if status.workers == 1 else 's'}"
+        state += f" on {counted(status.workers, 'worker')}"
     elif status.state == "queued":
         state += ", waiting for a worker"
     elif status.reason:
@@ -69,9 +70,9 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
 
     facts = {
-        "Islands": f"{status.islands:,} of {settings['population']:,} individuals, "
+        "Islands": f"{status.islands:,} × {settings['population']:,} individuals, "
         f"{topology}, seed {settings['seed']}",
-        "Work": f"{status.generations:,} generations, {status.evaluations:,} evaluations "
+        "Work": f"{counted(status.generations, 'generation')}, {status.evaluations:,} evaluations "
         f"in {status.seconds:,.2f} s{rate}",
         "Migration": _migration(status),
         "Front": _front(status),
@@ -87,12 +88,12 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
     if status.state in (*ACTIVE, "paused"):
         facts["Stops at"] = " or ".join(rules.values())
-    steps = {"See the front": f"skerry front {run}"}
-    steps["Save it"] = f"skerry front {run} --output front.csv"
+    steps = {}
+    if status.front_size:
+        steps["See the front"] = f"skerry front {run}"
+        steps["Save it"] = f"skerry front {run} --output front.csv"
     if status.interrupted or status.state == "paused":
         steps["Go on"] = f"skerry resume {run}"
-    if not status.front_size and status.state == "failed":
-        steps = {}
     verb = "has" if status.state == "failed" else "is"
     text = "\n".join(
         [f"Run {status.run} ({printable(status.problem)}) {verb} {state}"]
@@ -114,7 +115,7 @@ def _migration(status: RunStatus) -> str:
 
 
 def _front(status: RunStatus) -> str:
-    text = f"{status.front_size:,} point{'' if status.front_size == 1 else 's'}"
+    text = counted(status.front_size, "point")
     if status.hypervolume is not None:
         text += f", hypervolume {status.hypervolume:.6g}"
         text += "" if status.hypervolume else " (none is within the reference point yet)"

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
+from skerry.shared.text import counted
 
 if TYPE_CHECKING:
     from skerry.result import Result
     from skerry.series import Series
+    from skerry.shared.control import RunStatus
     from skerry.tour.plan import Plan
     from skerry.tour.summary import Baseline
 
@@ -18,7 +20,7 @@ def tour(
     sequences: Annotated[
         list[str],
         typer.Argument(
-            metavar="SEQUENCE...",
+            metavar="SEQUENCE",
             help="Planets in order, as in EVEEJ: Y (Mercury), V, E, M (Mars), J, S, U, N.",
         ),
     ],
@@ -102,7 +104,7 @@ def carry_out(
             count = options.worker_count(workers, "auto", least=1)
             found = launch.on_this_machine(plan, source.db, count, progress.show)
     if found is None:
-        step = progress.first_run()
+        step = progress.last_run()
         way = f"skerry resume {step}{where(server, db)}"
         typer.echo(
             f"The tour is paused. To go on: {way}" if step else "The tour has not begun.", err=True
@@ -121,6 +123,36 @@ def carry_out(
         print(f"\nOne trajectory:  skerry trajectory {run} --solution ID [--output path.png]")
         print(f"Plot the fronts: skerry plot {run} --output fronts.png")
         print(f"Save the front:  skerry front {run} --output front.csv")
+
+
+def describe_tour(status: "RunStatus", server: str | None, db: str | None) -> str:
+    """Say how far the tour is that a run belongs to."""
+    from skerry.cli.summary import where
+    from skerry.shared.control import ACTIVE, GetRuns, Runs, expect
+    from skerry.shared.text import printable
+    from skerry.sources import Source
+    from skerry.tour.plan import Plan, is_last
+    from skerry.tour.summary import totals_of
+
+    plan = Plan.of(status)
+    if plan is None:
+        return ""
+    runs = expect(Runs, Source(server, db).ask(GetRuns(True, status.series))).runs
+    if is_last(runs[-1]):
+        state = f"has finished, and run {runs[-1].run} has its front"
+    elif any(run.state == "cancelled" for run in runs):
+        state = "was cancelled"
+    elif any(run.state in ACTIVE and not run.interrupted for run in runs):
+        state = "is under way"
+    else:
+        state = f"is unfinished. To go on: skerry resume {runs[-1].run}{where(server, db)}"
+    evaluations = totals_of(runs)["evaluations"]
+    lines = (
+        f"This is the stage '{status.stage}' of a tour of {plan.params.get('sequence')}, seed "
+        f"{plan.seed}: {counted(len(runs), 'run')} with {evaluations:,} evaluations.",
+        f"The tour {state}",
+    )
+    return "\n".join(map(printable, lines))
 
 
 def _print_summary(
@@ -144,7 +176,15 @@ def _print_summary(
         header.append(f"better than {baseline.dv:g} m/s, {baseline.days:g} days")
     print_table(header, (row.values() for row in figures), decimals=2)
     print()
-    header = ["solution", "sequence", "Δv (m/s)", "days", "launch", "arrival", "arrives at (km/s)"]
+    header = [
+        "solution_id",
+        "sequence",
+        "Δv (m/s)",
+        "days",
+        "launch",
+        "arrival",
+        "arrives at (km/s)",
+    ]
     print_table(header, (row.values() for row in points), decimals=2)
 
 
@@ -161,18 +201,18 @@ class _Progress:
     def __exit__(self, *_: object) -> None:
         self._line.close()
 
-    def first_run(self) -> int | None:
-        return min(self._series.runs, default=None) if self._series else None
+    def last_run(self) -> int | None:
+        return max(self._series.runs, default=None) if self._series else None
 
     def totals(self) -> dict[str, Any]:
-        runs = self._series.runs.values() if self._series else ()
-        counts = ("evaluations", "reevaluations", "failures", "migrations")
-        totals = {name: sum(getattr(run, name) for run in runs) for name in counts}
-        return totals | {"seconds": self._series.seconds if self._series else 0.0}
+        from skerry.tour.summary import totals_of
+
+        assert self._series is not None
+        return totals_of(self._series.runs.values()) | {"seconds": self._series.seconds}
 
     def show(self, series: "Series") -> None:
         self._series = series
-        if not self._line.is_due():
+        if not (series.stage and self._line.is_due()):
             return
         sequence, runs = series.stage.partition(" ")[0], series.runs.values()
         found = [
@@ -182,7 +222,7 @@ class _Progress:
         ]
         text = f"{series.stage}: {series.seconds:,.0f} s"
         text += f" of {60 * self._minutes:,.0f}" if self._minutes else ""
-        text += f", {len(runs):,} runs, {self.totals()['evaluations']:,} evaluations"
+        text += f", {counted(len(runs), 'run')}, {self.totals()['evaluations']:,} evaluations"
         text += f", least Δv {min(found):,.1f} m/s" if found else ""
         if all(run.state != "running" for run in runs) and any(r.state == "queued" for r in runs):
             text += ", waiting for a worker"

@@ -12,10 +12,10 @@ from skerry.shared import limits
 def delete(
     runs: Annotated[
         list[int] | None,
-        typer.Argument(metavar="[RUN]...", min=1, max=limits.MAX_RUN_NUMBER, help="Numbers."),
+        options.run_numbers("The runs to remove."),
     ] = None,
     older_than: Annotated[
-        str | None, options.text("TIME", "Or all that have ended, and began over 30d ago, say.")
+        str | None, options.text("TIME", "Remove the ended runs of this age or more, such as 30d.")
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
     server: options.Server = None,
@@ -84,8 +84,9 @@ def backup(
     """
     from skerry.server.storage.backup import back_up
     from skerry.server.storage.database import Database
+    from skerry.shared.text import counted
     from skerry.sources import or_default
 
     source, copy = Database(or_default(db)), Database(target)
     count = back_up(source, copy)
-    print(f"Copied {source}, with {count:,} run{'s' * (count != 1)}, to {copy}")
+    print(f"Copied {source}, with {counted(count, 'run')}, to {copy}")

@@ -1,11 +1,15 @@
 """How runs improved as they went."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from skerry.plots.figure import colour, label, new_figure, run_label, tidy
 from skerry.shared.control import Details, RunStatus
 from skerry.shared.errors import InputError
+
+FEW_MOMENTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ":"}
 
 
 def draw_convergence(runs: list[Details]) -> Figure:
@@ -27,14 +31,17 @@ def draw_convergence(runs: list[Details]) -> Figure:
             moments = [each for each in run.history if getattr(each, field) is not None]
             if moments:
                 values = [getattr(each, field) for each in moments]
-                style = {"color": colour(k), "marker": "o" if len(moments) < 30 else "", "ms": 3.5}
+                # Nothing is known of the way between a few moments, so it is only dotted.
+                style = {"color": colour(k)} | (FEW_MOMENTS if len(moments) < 30 else {})
                 [keys[k]] = axes.plot([each.evaluations for each in moments], values, **style)
                 shown, least = [*shown, run.status], min(least, *values)
         if field == "hypervolume":
             is_alike = len({tuple(each.reference_point or ()) for each in shown}) == 1
             title = "Hypervolume" + " (reference points differ)" * (not is_alike)
         else:
-            kinds = (f"best {s.objectives[0]}" if len(s.objectives) == 1 else "Υ" for s in shown)
+            kinds = (
+                f"best {s.objectives[0]}" if len(s.objectives) == 1 else "distance Υ" for s in shown
+            )
             title = label("Convergence: " + ", ".join(dict.fromkeys(kinds)))
             axes.set_yscale("log" if least > 0 else "linear")
         axes.set_xlabel("Evaluations")

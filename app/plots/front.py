@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from skerry.plots.figure import colour, label, new_figure, run_label, tidy
 from skerry.result import Result
 from skerry.shared.errors import InputError
+from skerry.shared.text import counted
 
 #: More points than this are a picture within an SVG or a PDF, which would otherwise be huge.
 MOST_VECTOR_POINTS = 3000
@@ -35,7 +36,7 @@ def draw_fronts(results: list[Result]) -> Figure:
         figure, results, names
     )
     texts = [
-        f"{run_label(r.run, r.problem)}: {len(r.F):,} point{'s' * (len(r.F) != 1)}"
+        f"{run_label(r.run, r.problem)}: {counted(len(r.F), 'point')}"
         + ", none feasible" * (not r.feasible)
         for r in results
     ]
@@ -84,11 +85,11 @@ def _draw_space(figure: Figure, results: list[Result], names: list[str]) -> None
         for k, result in enumerate(results):
             axes.scatter(*result.F.T, **_style(k, results))
         axes.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
-        axes.set_box_aspect(None, zoom=0.85)
+        axes.set_box_aspect(None, zoom=0.76)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_pane_color("#fafbfc")
             axis.set_major_locator(MaxNLocator(4))
-            axis.labelpad = 10
+            axis.labelpad = 8
 
 
 def _draw_parallel(figure: Figure, results: list[Result], names: list[str]) -> None:

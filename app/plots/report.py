@@ -55,8 +55,9 @@ def report(subjects: Subjects) -> str:
     parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>", *_picture(subjects, "front")]
     for result in subjects.results:
         parts += _solutions(result)
-    parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
-    parts += _picture(subjects, "convergence") + _picture(subjects, "topology")
+    if not subjects.are_tour_results:
+        parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
+        parts += _picture(subjects, "convergence") + _picture(subjects, "topology")
     parts += ["<h2>Settings</h2>", _side_by_side(runs, [_settings(run) for run in runs])]
     return "\n".join(parts) + "\n"
 
@@ -78,6 +79,8 @@ def _figures(run: RunStatus) -> dict[str, object]:
 
 
 def _settings(run: RunStatus) -> dict[str, object]:
+    if run.series and not run.is_step:
+        return run.params
     return run.params | {spelt(name): value for name, value in in_effect(run.settings).items()}
 
 

@@ -45,7 +45,7 @@ def draw_study(cells: list[CellSummary]) -> Figure:
     used = [setup for setup in SETUPS if any(cell.setup == setup for cell in cells)]
     keys = [Patch(color=_SHADES[setup], label=setup) for setup in used]
     if any(cell.gave_up for cell in cells):
-        keys.append(Patch(facecolor="white", hatch="///", label="some gave up"))
+        keys.append(Patch(facecolor="white", hatch="///", label="trials gave up"))
     figure.legend(handles=keys, loc="outside upper center", ncols=4, frameon=False)
     figure.supxlabel(f"Islands × population. Means, with {CONFIDENCE:.0%} intervals", fontsize=10)
     return figure

@@ -35,8 +35,15 @@ class Subjects:
     def details(self) -> list[Details]:
         return [expect(Details, self._source.ask(GetDetails(r.run))) for r in self.results]
 
+    @property
+    def are_tour_results(self) -> bool:
+        """Such a run only gathers points, so its own figures say nothing of the search."""
+        return all(each.status.series and not each.status.is_step for each in self.details)
+
     def draw(self, kind: str) -> Figure:
         """Raise `InputError` if there is nothing of that kind to draw."""
+        if kind != "front" and self.are_tour_results:
+            raise InputError(f"a tour's result has no {kind}; its steps have (skerry runs --steps)")
         if kind == "convergence":
             return draw_convergence(self.details)
         if kind == "topology":

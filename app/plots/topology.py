@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from skerry.plots.figure import COLOURS, GREY, colour, label, new_figure, run_label
 from skerry.shared.arrays import Floats
 from skerry.shared.control import Details
+from skerry.shared.text import counted
 
 #: Up to this many islands stand in a circle, with their numbers.
 MOST_IN_A_CIRCLE = 64
@@ -68,7 +69,7 @@ def _draw_one(axes: Any, run: Details) -> None:
         frameon=False,
     )
     kind = topology if isinstance(topology, str) else "own edges"
-    title = f"{run_label(run.status.run, run.status.problem)}: {count:,} islands, {kind}"
+    title = f"{run_label(run.status.run, run.status.problem)}: {counted(count, 'island')}, {kind}"
     axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
     axes.set(xlim=(-1.12, 1.12), ylim=(-1.12, 1.12), aspect="equal")
     axes.set_axis_off()

@@ -92,7 +92,12 @@ def draw_tour_fronts(results: list[Result], baseline: Baseline | None) -> Figure
     names = [result.params["sequence"] for result in results]
     for k, (result, name) in enumerate(zip(results, names, strict=True)):
         name += f" (run {result.run})" * (names.count(name) > 1)
-        axes.plot(result.F[:, 1], result.F[:, 0], ".", color=colour(k), ms=3, label=label(name))
+        dv, days, *speed = result.F.T
+        if speed and len(results) == 1:
+            dots = axes.scatter(days, dv, 6, speed[0], label=label(name))
+            figure.colorbar(dots, label="Arrival speed (km/s)")
+        else:
+            axes.scatter(days, dv, 6, color=colour(k), linewidths=0, label=label(name))
     if baseline:
         text = f"{baseline.name}: {baseline.dv:g} m/s, {baseline.days:,g} days"
         axes.plot(baseline.days, baseline.dv, "*", color="black", markersize=13, label=text)
@@ -100,7 +105,8 @@ def draw_tour_fronts(results: list[Result], baseline: Baseline | None) -> Figure
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     axes.set(xlabel="Flight time (days)", ylabel="Δv (m/s)")
     axes.set_ylim(bottom=max(-1.0, axes.get_ylim()[0]))
-    for handle in axes.legend(frameon=False, loc="lower left").legend_handles[: len(results)]:
-        handle.set_markersize(10)  # type: ignore[union-attr]
+    legend = figure.legend(frameon=False, loc="outside lower center", ncols=4)
+    for handle in legend.legend_handles[: len(results)]:
+        handle.set_sizes([40])  # type: ignore[union-attr]
     tidy(axes, "Δv against flight time")
     return figure

@@ -71,13 +71,14 @@ def make_plan(
     )
 
 
+def is_last(run: RunStatus) -> bool:
+    """Whether a run has completed its tour."""
+    return (run.stage, run.state) == (LAST_STAGE, "finished")
+
+
 def unfinished_like(wanted: Plan, runs: list[RunStatus], *, any_seed: bool) -> Plan | None:
     """Return the newest tour that has the same plan, and is neither complete nor cancelled."""
-    ended = {
-        run.series
-        for run in runs
-        if run.state == "cancelled" or (run.stage, run.state) == (LAST_STAGE, "finished")
-    }
+    ended = {run.series for run in runs if run.state == "cancelled" or is_last(run)}
     for run in reversed(runs):
         plan = Plan.of(run)
         if plan and run.series not in ended:

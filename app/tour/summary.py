@@ -1,5 +1,6 @@
 """What a tour has found, for a person to read."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from skerry.result import Result
 from skerry.shared.arrays import Ints
 from skerry.shared.astro.mission import Mission
+from skerry.shared.control import RunStatus
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.front import thin
 from skerry.shared.inputs import Number
@@ -50,6 +52,15 @@ def tour_of(result: Result) -> Tour:
     if result.problem != NAME:
         raise InputError(f"run {result.run} is of {result.problem}, and has no trajectories")
     return Tour(result.params)
+
+
+def totals_of(runs: Collection[RunStatus]) -> dict[str, Any]:
+    """Return the fields of a status that add up over a tour."""
+    counts = ["evaluations", "reevaluations", "failures", "migrations", "remote_migrations"]
+    counts += ["migrants_offered", "migrants_accepted"]
+    totals: dict[str, Any] = {name: sum(getattr(run, name) for run in runs) for name in counts}
+    totals["first_failure"] = next((run.first_failure for run in runs if run.first_failure), None)
+    return totals
 
 
 def sequence_figures(result: Result, baseline: Baseline | None) -> dict[str, Any]:

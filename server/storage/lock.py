@@ -19,7 +19,8 @@ class DatabaseBusyError(SkerryError):
 
     def __init__(self, database: Database, address: str | None) -> None:
         user = f"the server at {parse_address(address)}" if address else "another Skerry process"
-        super().__init__(f"{database} is in use by {user}; choose another with --db")
+        also = ", or send a run to a `skerry server` with `skerry submit`" if address else ""
+        super().__init__(f"{database} is in use by {user}; choose another with --db{also}")
 
 
 @contextmanager

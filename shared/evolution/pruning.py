@@ -4,12 +4,14 @@ Textbook NSGA-II drops all the most crowded points at once, and so loses both of
 neighbours. Here distances are brought up to date after each removal (as in Kukkonen and Deb 2006).
 A point is measured by how far it is from being dominated (the shifted distance of Li, Yang and Liu
 2014). Unlike crowding distance, that means something with three or more objectives, and it favours
-the points that are closest to the true front.
+the points that are closest to the true front. By itself it would empty a front's flat stretches,
+so a little of the plain distance is added.
 """
 
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
+from skerry.shared.evolution.genes import larger
 from skerry.shared.evolution.sorting import argsort
 from skerry.shared.intrinsics import bits_of, scratch, unsigned
 from skerry.shared.jit import kernel, loop, scalar, step
@@ -20,6 +22,8 @@ PRUNED = -1.0
 #: This takes O(n²), so a larger front is cut in the textbook way. It must be a power of two.
 MOST_POINTS = 512
 
+#: The weight of a squared difference in which the other point is better. Where worse, it is 1.
+LEAK = 1 / 64
 
 #: In place of a point's nearest: it is an end of the front, or has gone.
 NOBODY = -1
@@ -123,10 +127,15 @@ def _measure_link(
     left, right, gap = links[0, own], links[1, own], np.inf
     if nearest[own] != NOBODY:
         if left != NOBODY:
-            gap = position[1, unsigned(left)] - position[1, own]
+            gap = _link(position, unsigned(left), own)
         if right != NOBODY:
-            gap = min(gap, position[0, unsigned(right)] - position[0, own])
-    distance[own], queue[own] = gap * gap, bits_of(gap * gap)
+            gap = min(gap, _link(position, unsigned(right), own))
+    distance[own], queue[own] = gap, bits_of(gap)
+
+
+@scalar
+def _link(position: Floats, j: int, i: int) -> float:
+    return _shifted(position[0, j], position[0, i]) + _shifted(position[1, j], position[1, i])
 
 
 @loop
@@ -156,27 +165,27 @@ def _prune_cloud(
 
 @loop
 def _nearest(position: Floats, absent: Floats, i: int, work: Floats) -> tuple[float, int]:
-    """Return the least squared amount by which another point is worse than i, and that point."""
+    """Return the least squared shifted distance from point i to another, and that point."""
     gaps, found, last, least = work[1], work[2], len(position) - 1, _GONE
     absent[i], so_far = np.inf, absent
     for k in range(last - 2):  # all but three objectives, which the next loop takes at once
         own = position[k, i]
         for j in range(len(gaps)):
-            gaps[j] = so_far[j] + _worse(position[k, j], own)
+            gaps[j] = so_far[j] + _shifted(position[k, j], own)
         so_far = gaps
     first, second, third = position[max(0, last - 2)], position[max(0, last - 1)], position[last]
     a, b, c = first[i], second[i], third[i]
     for j in range(len(gaps)):
-        gap = so_far[j] + _worse(first[j], a) + _worse(second[j], b) + _worse(third[j], c)
+        gap = so_far[j] + _shifted(first[j], a) + _shifted(second[j], b) + _shifted(third[j], c)
         found[j], least = gap, min(least, (bits_of(gap) & -MOST_POINTS) | j)
     absent[i], j = 0.0, least & (MOST_POINTS - 1)
     return found[j], NOBODY if absent[j] or j == i else j
 
 
 @scalar
-def _worse(theirs: float, own: float) -> float:
+def _shifted(theirs: float, own: float) -> float:
     excess = theirs - own
-    return excess * (excess if excess > 0.0 else 0.0)
+    return excess * larger(excess, LEAK * excess)
 
 
 @scalar

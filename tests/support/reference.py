@@ -182,7 +182,8 @@ def pruned(values, n_obj, count):
     while len(sure) + len(front) > count:
         distance = {}
         for i in front:
-            worse = np.maximum(scaled[[j for j in front if j != i]] - scaled[i], 0)
+            excess = scaled[[j for j in front if j != i]] - scaled[i]
+            worse = np.maximum(excess, -excess / 8)
             distance[i] = math.inf if i in ends else np.linalg.norm(worse, axis=1).min()
         front.remove(min(front, key=lambda i: (distance[i], -i)))
     return sorted(sure + front)

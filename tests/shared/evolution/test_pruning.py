@@ -34,6 +34,12 @@ def test_of_two_close_neighbours_one_stays():
     assert kept.round(1).tolist() == [0, 0.3, 0.7, 1]
 
 
+def test_a_flat_stretch_keeps_its_points():
+    mass = np.linspace(1, 200, 128)
+    kept = mass[survivors(np.column_stack([mass, 1000 / mass**3]), 64)]
+    assert np.diff(kept).max() < 10
+
+
 def test_repeats_constants_and_failures_do_no_harm():
     random = np.random.default_rng(0)
     for _ in range(300):
