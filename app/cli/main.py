@@ -135,7 +135,7 @@ def _usage_error(error: typer.TyperException, command: str) -> str:
     option = getattr(error, "option_name", None)
     if way_out := _WAYS_OUT.get((command, option or "")):
         return f"{command} has no {option}; {way_out}"
-    return error.format_message()
+    return error.format_message().replace("Value error, ", "")
 
 
 def _fail(message: str, status: int) -> int:

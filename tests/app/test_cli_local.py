@@ -114,7 +114,7 @@ def test_every_export_holds_the_exact_front(shell):
     solutions = json.loads(shell.run("front", "--format", "json").stdout)["solutions"]
     assert [each["f2"] for each in solutions] == result.F[:, 1].tolist()
 
-    count = shell.run("sql", "SELECT count(*) AS n FROM front", "--format", "json").stdout
+    count = shell.run("sql", "-- All\nSELECT count(*) AS n FROM front", "--format", "json").stdout
     assert json.loads(count) == [{"n": len(rows)}]
     assert f"{len(rows)} points" in shell.run("front", PYTHONIOENCODING="ascii").stdout
     assert "will not write over it" in shell.error("front", "--format", "csv", "-o", "skerry.db")
@@ -140,6 +140,8 @@ def test_problems_are_listed(shell):
         (["worker", "http://127.0.0.1"], "is not a server address"),
         (["server", "--port", 70_000], "port: 70000 is outside"),
         (["stauts"], "status"),
+        (["front", "--json"], "use --format json"),
+        (["plot", "front.png"], "name files with --output"),
     ],
 )
 def test_bad_input_gets_one_line_and_makes_no_file(shell, arguments, message):

@@ -102,11 +102,12 @@ def test_an_own_problem_needs_a_hypervolume_and_starts_afresh_when_edited(shell)
     command += ["--hypervolume", 0.48, "--reference-point", "1,0"]
 
     small, large = shell.json(*command)["cells"]
-    (shell.folder / "beam.py").write_text(BEAM.replace("** 2", "** 4"))
-    printed = shell.run(*command).stdout
+    (shell.folder / "beam.py").write_text(BEAM.replace("** 2", "** 2 - 1"))
+    done = shell.run(*command)
 
     assert (small["gave_up"], large["gave_up"], large["generations"]["mean"] < 50) == (2, 0, True)
-    assert "≥ 50.0" in printed
+    assert "≥ 50.0" in done.stdout
+    assert "no trial met the target" in done.stderr
     assert rows(shell.folder / "skerry.db", "SELECT count(*) FROM trials") == [(8,)]
 
 

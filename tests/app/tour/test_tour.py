@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.plots.report import report
+from skerry.plots.subjects import Subjects
 from skerry.shared.control import GetRuns
 from skerry.sources import Source
 from skerry.tour.launch import compile_kernels
@@ -93,12 +95,16 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     until(lambda: "refinement" in first.output())
     first.send_signal(signal.SIGINT)
     assert (first.wait(60), "skerry resume" in first.output()) == (130, True)
+    assert "The tour is unfinished. To go on: skerry resume" in shell.run("status").stdout
 
     printed = shell.run("resume", "--workers", 1).stdout
 
     front = skerry.open_run(db=shell.folder / "skerry.db").result()
     assert f"Run {front.run} has the tour's front" in printed
     assert front.feasible
+    subjects = Subjects(Source(None, str(shell.folder / "skerry.db")), [], None)
+    assert subjects.draw("front").axes[1].get_ylabel() == "Arrival speed (km/s)"
+    assert "Convergence" not in report(subjects)
     assert np.all((front.F[:, 1] >= 900) & (front.F[:, 1] <= 1400) & (front.F[:, 2] <= 6))
 
 
