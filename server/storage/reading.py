@@ -177,7 +177,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     moments = sa.select(*(history[name] for name in Moment.__struct_fields__))
     moments = moments.where(history.run_id == status.run).order_by(history.evaluations)
     holder = tables.workers.c.name
-    counts = (islands[name] for name in IslandStatus.__struct_fields__[2:])
+    counts = islands["generation", "offered", "accepted", "failures", "dormant"]
     records = (
         sa.select(islands.island, sa.func.coalesce(holder, saved.name), *counts)
         .outerjoin(tables.workers, tables.workers.c.worker == islands.worker)

@@ -5,7 +5,8 @@ neighbours. Here distances are brought up to date after each removal (as in Kukk
 A point is measured by how far it is from being dominated (the shifted distance of Li, Yang and Liu
 2014). Unlike crowding distance, that means something with three or more objectives, and it favours
 the points that are closest to the true front. By itself it would empty a front's flat stretches,
-so a little of the plain distance is added.
+so a little of the plain distance is added. With two objectives, the distances to both neighbours
+are multiplied, which is close to the hypervolume that the point alone gives.
 """
 
 import numpy as np
@@ -101,7 +102,7 @@ def _prune_chain(
     queue: Ints,
     distance: Floats,
 ) -> None:
-    """With two objectives the front is a chain, and a point's nearest is one of its neighbours."""
+    """With two objectives the front is a chain, and a removal changes only its two neighbours."""
     size, before, after = len(order), links[0], links[1]
     for place in range(size):
         before[unsigned(order[place])] = order[place - 1] if place > 0 else NOBODY
@@ -126,10 +127,9 @@ def _measure_link(
     own = unsigned(i)
     left, right, gap = links[0, own], links[1, own], np.inf
     if nearest[own] != NOBODY:
-        if left != NOBODY:
-            gap = _link(position, unsigned(left), own)
-        if right != NOBODY:
-            gap = min(gap, _link(position, unsigned(right), own))
+        gap = 0.0  # with one neighbour, it is the copy of an end
+        if left != NOBODY and right != NOBODY:
+            gap = _link(position, unsigned(left), own) * _link(position, unsigned(right), own)
     distance[own], queue[own] = gap, bits_of(gap)
 
 

@@ -75,6 +75,10 @@ def test_a_backup_replaces_nothing_and_can_be_restored_and_continued(shell, post
 
     back_up(Database(copy), Database(postgres_db))
 
-    assert contents(postgres_db) == contents(copy)
+    restored, original = contents(postgres_db), contents(copy)
+    [restored_grid], [original_grid] = restored.pop("grid_record"), original.pop("grid_record")
+    assert restored == original
+    columns = zip(tables.grid.c.keys(), restored_grid, original_grid, strict=True)
+    assert [name for name, new, old in columns if new != old] == ["grid_id"]
     more = shell.json("extend", "--generations", 5, "--workers", 1, "--db", postgres_db)
     assert (more["generations"], more["evaluations"]) == (15, before.evaluations + 4 * 8 * 5)

@@ -183,8 +183,13 @@ def pruned(values, n_obj, count):
         distance = {}
         for i in front:
             excess = scaled[[j for j in front if j != i]] - scaled[i]
-            worse = np.maximum(excess, -excess / 8)
-            distance[i] = math.inf if i in ends else np.linalg.norm(worse, axis=1).min()
+            shifted = np.linalg.norm(np.maximum(excess, -excess / 8), axis=1)
+            if i in ends:
+                distance[i] = math.inf
+            elif n_obj == 2:
+                distance[i] = shifted[excess[:, 0] < 0].min() * shifted[excess[:, 0] > 0].min()
+            else:
+                distance[i] = shifted.min()
         front.remove(min(front, key=lambda i: (distance[i], -i)))
     return sorted(sure + front)
 
