@@ -97,4 +97,4 @@ def main() -> None:
     header = ["16 × 64", "Evaluations/s", "pygmo", "Ratio", "Default over paper"]
     table(header, map(archipelago, BOTH))
     table(phases.HEADER, (phases.row(name, size) for name in BOTH for size in (16, 64)))
-    print("Vector multiplications:", *(f"{name} {vector_operations(name)};" for name in HOT_LOOPS))
+    print("Vector operations:", *(f"{name} {vector_operations(name)};" for name in HOT_LOOPS))

@@ -17,6 +17,9 @@ OBJECTIVE_SIGNATURE = types.void(_doubles, types.int64, types.int64, types.int64
 #: The most that `scratch` puts on the stack. A power of two would crowd a few of the cache's sets.
 STACK_NUMBERS = 264
 
+#: The floats that `count_below` looks at.
+BLOCK = 32
+
 
 def _bits_of(context: Any, value: Any) -> Any:
     """Return the 64 bits of a float as an integer."""
@@ -52,6 +55,27 @@ def _lowest_bit(context: Any, word: Any) -> Any:
         return builder.cttz(args[0], ir.Constant(ir.IntType(1), 1))
 
     return types.int64(types.int64), emit
+
+
+def _count_below(context: Any, block: Any, key: Any) -> Any:
+    """Return how many of `BLOCK` floats are less than `key`, comparing them as one vector.
+
+    Written as a loop, this is unrolled into scalar comparisons, and a sort takes twice as long.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), BLOCK)
+        data = context.make_array(block)(context, builder, args[0]).data
+        values, keys = (
+            builder.load(builder.bitcast(data, vector.as_pointer()), align=8),
+            vector(None),
+        )
+        for lane in range(BLOCK):
+            keys = builder.insert_element(keys, args[1], ir.IntType(32)(lane))
+        below = builder.bitcast(builder.fcmp_ordered("<", values, keys), ir.IntType(BLOCK))
+        return builder.zext(builder.ctpop(below), ir.IntType(64))
+
+    return types.int64(block, types.float64), emit
 
 
 def _call_objective(context: Any, address: Any, rows: Any, n_var: Any, parameters: Any) -> Any:
@@ -127,4 +151,5 @@ bits_of = cast(Callable[[float], int], intrinsic(_bits_of))
 from_bits = cast(Callable[[int], float], intrinsic(_from_bits))
 unsigned = cast(Callable[[Any], int], intrinsic(_unsigned))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
+count_below = cast(Callable[[Any, float], int], intrinsic(_count_below))
 call_objective = cast(Callable[[int, Any, int, Any], None], intrinsic(_call_objective))

@@ -3,10 +3,8 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.intrinsics import bits_of, lowest_bit, scratch, unsigned
+from skerry.shared.intrinsics import BLOCK, bits_of, count_below, lowest_bit, scratch, unsigned
 from skerry.shared.jit import loop, scalar, step
-
-BLOCK = 32
 
 
 @step
@@ -46,9 +44,8 @@ def _sort_block(keys: Floats, start: int, block: Floats, order: Ints, placed: In
         block[i] = keys[i] if i < len(keys) else np.inf
     taken = 0
     for i in range(len(keys)):
-        key, smaller = block[i], 0
-        for j in range(BLOCK):
-            smaller += block[j] < key
+        key = block[i]
+        smaller = count_below(block, key)
         place = unsigned(smaller + lowest_bit(~(taken >> smaller)))  # behind any equal keys
         taken |= 1 << int(np.int64(place))
         bits = bits_of(key + 0.0)  # −0 becomes 0
@@ -87,17 +84,27 @@ def lexsort(columns: Floats, order: Ints) -> None:
     `columns` has one row per objective and one column per point.
     """
     argsort(columns[0], order)
-    count = len(order)
-    start = 0
-    while start < count:
-        end, first = start + 1, columns[0, unsigned(order[start])]
-        while end < count and columns[0, unsigned(order[end])] == first:
+    count, first, second = len(order), columns[0], columns[min(1, len(columns) - 1)]
+    # Ties are common, and a branch on each would often be mispredicted. Most are in order already.
+    unsure, n_unsure, end = scratch(count, np.int64), 0, 0
+    for i in range(count - 1):
+        a, b = unsigned(order[i]), unsigned(order[i + 1])
+        may_follow = (second[a] > second[b]) | ((len(columns) > 2) & (second[a] == second[b]))
+        unsure[unsigned(n_unsure)] = i
+        n_unsure += (first[a] == first[b]) & may_follow
+    for i in range(n_unsure):
+        start = unsure[i]
+        if start < end:
+            continue
+        end, tied = start + 2, first[unsigned(order[start])]
+        while start > 0 and first[unsigned(order[start - 1])] == tied:
+            start -= 1
+        while end < count and first[unsigned(order[end])] == tied:
             end += 1
         if end - start > BLOCK:
             _sort_ties(columns, order[start:end])
-        elif end - start > 1:
+        else:
             _insert_ties(columns, order, start, end)
-        start = end
 
 
 @scalar

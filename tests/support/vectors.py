@@ -6,15 +6,20 @@ import numba
 from numba import float64, int64
 
 from skerry.shared.astro import batch, encounters, ephemeris, kepler, lambert
-from skerry.shared.evolution import crossover, genes, pruning
+from skerry.shared.evolution import crossover, genes, pruning, sorting
 from skerry.shared.problems import benchmark_kernels
 
 FLOATS, MATRIX, INTS = float64[::1], float64[:, ::1], int64[::1]
 BATCH = numba.from_dtype(batch.BATCH)
 
+# As x86 and ARM spell them.
+MULTIPLICATION = r"\b(v?mulpd|vfn?m(add|sub)\d+pd|fm(ul|la)(\.2d|\s+v\d+\.2d))"
+COMPARISON = r"\b(v?cmp\w+pd|fcmgt(\.2d|\s+v\d+\.2d))"
+
 HOT_LOOPS = {
     "SBX's spread": (crossover.spread_factors, (FLOATS, INTS, float64)),
     "powers": (genes.raise_all, (FLOATS, float64)),
+    "sorting": (sorting._sort, (FLOATS, FLOATS, INTS, INTS, INTS, INTS)),
     "pruning's distances": (pruning._nearest, (MATRIX, FLOATS, int64, MATRIX)),
     "DTLZ2's sum": (benchmark_kernels._sum_squares, (MATRIX, int64, int64, FLOATS)),
     "planets": (ephemeris.locate_planet, (BATCH, FLOATS)),
@@ -25,8 +30,8 @@ HOT_LOOPS = {
 
 
 def vector_operations(name):
-    """Return how many of a loop's multiplications work on several doubles at once."""
+    """Return how many of a loop's main operations work on several doubles at once."""
     function, signature = HOT_LOOPS[name]
     function.compile(signature)
     code = function.inspect_asm(signature)
-    return len(re.findall(r"\b(v?mulpd|vfn?m(add|sub)\d+pd|fm(ul|la)(\.2d|\s+v\d+\.2d))", code))
+    return len(re.findall(COMPARISON if name == "sorting" else MULTIPLICATION, code))
