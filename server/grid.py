@@ -155,8 +155,10 @@ class Grid:
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            self.carry_out(self.coordinator.tick(time.monotonic()))
-            if any(run.has_ended for run in self.coordinator.runs.values()):
+            now = time.monotonic()
+            self.carry_out(self.coordinator.tick(now))
+            runs = self.coordinator.runs.values()
+            if any(run.has_ended or run.has_outgrown_its_record(now) for run in runs):
                 self._hurry.set()
 
     async def _commit(self) -> None:

@@ -351,6 +351,14 @@ class RunState:
         )
         return described(status, self.spec) if self._spec_changed else status
 
+    def has_outgrown_its_record(self, now: float) -> bool:
+        """Whether to store a young run early, so that a short one has a history too.
+
+        That would show nothing new if its front had to wait for verification.
+        """
+        is_shown = self.sealer is None and not self._status.is_step
+        return is_shown and self.seconds(now) > 1.5 * self._status.seconds
+
     def take_change(self, now: float) -> RunChange:
         """Return what is new since the last call. Nothing in it changes afterwards."""
         if self.sealer is None:

@@ -39,6 +39,18 @@ def test_a_run_is_queued_until_a_worker_comes_and_that_time_does_not_count(grid)
     assert grid.status().state == "running"
 
 
+@pytest.mark.parametrize(("private", "expected"), [(True, 6), (False, 0)])
+def test_a_young_run_is_stored_early_unless_it_is_verified(private, expected):
+    grid, early = Story(private=private), 0
+    started(grid, "laptop")
+    for _ in range(16):
+        grid.advance(1 / 16)
+        if grid.coordinator.runs[1].has_outgrown_its_record(grid.now):
+            grid.coordinator.take_changes(grid.now)
+            early += 1
+    assert early == expected
+
+
 def test_report_under_an_expired_lease_changes_nothing(grid):
     started(grid, "laptop")
     old = grid.lease()

@@ -121,6 +121,7 @@ export function runPage(run) {
         fill(save, error.status === 404 ? "Too large: use skerry front" : "That failed; try again"),
     );
   const [front, history, topology] = [frontPanel(run, save), historyPanel(), topologyPanel()];
+  const panels = el(".halves", history.node, topology.node);
   let frontSeenAt = null;
 
   async function update({ status, history: moments, islands, edges, mark }) {
@@ -134,6 +135,9 @@ export function runPage(run) {
     refill(figures, status, () => tiles(status));
     refill(trouble, [status.state, status.first_failure, status.declined], () => troubles(status));
     trouble.hidden = !trouble.firstChild;
+    // Work in which everything failed is not counted, so there would be only zeros.
+    const hasNothing = status.state === "failed" && !status.evaluations;
+    figures.hidden = front.node.hidden = panels.hidden = hasNothing;
     refill(settings, status.settings, () => [...facts(status.params), ...facts(status.settings)]);
     history.update(status, moments);
     topology.update(status, islands, edges);
@@ -151,7 +155,7 @@ export function runPage(run) {
     trouble,
     figures,
     front.node,
-    el(".halves", history.node, topology.node),
+    panels,
     el("details.card", el("summary", "Settings"), settings),
   ];
   return { title: `Run ${run}`, path: `runs/${run}`, nodes, update };

@@ -125,6 +125,7 @@ def test_stored_runs_on_a_dark_phone_with_many_points_and_workers(shell, page):
         assert 3000 < shown_solution(page, result) < 7000
     visit("#/runs/3", "This run has failed")
     expect(page.locator(".trouble pre")).to_contain_text(f"KeyError: '{HOSTILE}'")
+    expect(page.get_by_text("Failed evaluations")).to_be_hidden()
     visit("#/runs/4", "there is no run 4")
     visit("#/workers", "of 2,001 workers")
     assert page.locator("tbody tr").count() == 100
