@@ -73,6 +73,8 @@ def parse_weights(text: str) -> Any:
     """Read "2,1" or "mass=2,cost=1"."""
     parts = [part.rpartition("=") for part in text.split(",")]
     if any(name for name, _, _ in parts):
+        if not all(name for name, _, _ in parts):
+            raise InputError("weights: name all of them, or none")
         return {name.strip(): value for name, _, value in parts}
     return [value for _, _, value in parts]
 
@@ -82,7 +84,7 @@ def check_weights(weights: Sequence[float] | Mapping[str, float], names: list[st
         for name in weights.keys() - names:
             raise unknown_name("objective", name, names)
         weights = [weights.get(name, 0.0) for name in names]
-    if np.ndim(weights) != 1 or len(weights) != len(names):
+    if np.array(weights, dtype=object).ndim != 1 or len(weights) != len(names):
         raise InputError(f"weights: give one for each of {', '.join(names)}")
     checked = np.array([_WEIGHT.check("weights", weight) for weight in weights])
     if not checked.any():

@@ -13,6 +13,8 @@ from skerry.shared.errors import InputError, SkerryError
 
 def check_writable(output: str) -> Path:
     path = Path(output)
+    if output == "-":
+        raise InputError("cannot write -: for standard output, leave --output out")
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"cannot write {output}: it is a folder, or its folder does not exist")
     return path
@@ -25,6 +27,8 @@ def replacing(output: str) -> Iterator[IO[bytes]]:
     in_place = os.path.exists(path) and (path.is_symlink() or not path.is_file())
     draft = path if in_place else path.with_name(f".{path.name}.{os.getpid()}")
     try:
+        if output.endswith(("-wal", "-shm")) and os.path.isfile(output[:-4]):
+            raise InputError(f"{output} is part of a database; we will not write over it")
         if path.is_file():
             with path.open("rb") as old:
                 if old.read(15) == b"SQLite format 3":

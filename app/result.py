@@ -11,6 +11,7 @@ from skerry.shared.control import RunFront
 from skerry.shared.errors import SkerryError
 from skerry.shared.export import front_columns, in_order, subset
 from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.text import counted
 
 
 class Result:
@@ -39,7 +40,7 @@ class Result:
         self.failures, self.first_failure = status.failures, status.first_failure
 
         self.run, self.problem = status.run, status.problem
-        self.state, self.reason = status.state, status.reason
+        self.state, self.interrupted, self.reason = status.state, status.interrupted, status.reason
         self.generations, self.evaluations = status.generations, status.evaluations
         self.migrations, self.seconds = status.migrations, status.seconds
         self.convergence, self.hypervolume = status.convergence, status.hypervolume
@@ -87,6 +88,6 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"<Result of {self.problem}: {self.state}, {len(self.F):,} points after "
-            f"{self.generations:,} generations and {self.evaluations:,} evaluations>"
+            f"<Result of {self.problem}: {self.state}, {counted(len(self.F), 'point')} after "
+            f"{counted(self.generations, 'generation')} and {self.evaluations:,} evaluations>"
         )

@@ -137,10 +137,9 @@ class Series:
 
     async def pause(self) -> None:
         """Pause the active steps, if the server can be reached."""
-        for run in self.runs.values():
+        if self.runs:
             with suppress(SkerryError):
-                if run.state in ACTIVE:
-                    await self._ask(Pause(run.run))
+                await self._ask(Pause(max(self.runs)))
 
     async def _submit(self, step: Step, name: str) -> None:
         """If it does not arrive, it is proposed again. The server takes each name only once."""

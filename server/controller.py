@@ -19,6 +19,7 @@ from skerry.shared.control import (
     Delete,
     Extend,
     GetRun,
+    GetRuns,
     Pause,
     Place,
     Query,
@@ -28,6 +29,7 @@ from skerry.shared.control import (
     RunStatus,
     State,
     Submit,
+    expect,
     status_in,
 )
 from skerry.shared.errors import InputError, SkerryError, StorageError
@@ -109,7 +111,13 @@ class Controller:
             await grid.next_commit()
 
     async def _stored_at(self, place: Place) -> int | None:
-        """Two commands may drive one series, or one may not have heard our answer."""
+        """Return the run that stands in the way of a new one in a series, if any.
+
+        Two commands may drive one series, or one may not have heard of our answer or of a pause.
+        """
+        for run in await self._runs_of(place.series):
+            if run.state in ("paused", "cancelled"):
+                return run.run
 
         def read() -> int | None:
             with self._grid.store.reading() as connection:
@@ -143,6 +151,8 @@ class Controller:
         grid = self._grid
         status, spec = await self._settled(request.run)
         run, state = status.run, status.state
+        if status.series and isinstance(request, Pause | Cancel):
+            return await self._stop_series(status.series, run, request)
         live = grid.coordinator.runs.get(run)
         if live and live.ending and isinstance(request, Resume | Extend):
             raise SkerryError(
@@ -168,6 +178,25 @@ class Controller:
                 verb = type(request).__name__.lower()
                 raise InputError(f"cannot {verb} run {run}: its state is {state}{hint}")
         return run
+
+    async def _stop_series(self, series: str, named: int, request: Pause | Cancel) -> int:
+        """Stop all runs of a series that have not ended, and return one of them."""
+        state: State = "paused" if isinstance(request, Pause) else "cancelled"
+
+        async def stop(run: int) -> None:
+            status, _ = await self._settled(run)
+            if status.state in (*ACTIVE, "paused") and status.state != state:
+                await self._end(run, state)
+
+        await asyncio.gather(*(stop(run.run) for run in await self._runs_of(series)))
+        stopped = [run.run for run in await self._runs_of(series) if run.state == state]
+        if not stopped:
+            raise InputError(f"run {named} is part of a tour, no step of which is active")
+        return named if named in stopped else stopped[-1]
+
+    async def _runs_of(self, series: str) -> list[RunStatus]:
+        """Most of its finished steps are left out."""
+        return expect(Runs, await self._grid.query(GetRuns(series=series))).runs
 
     async def _settled(self, run: int | None) -> tuple[RunStatus, RunSpec]:
         """Return a run once it is not on its way to an end, and that end is stored."""

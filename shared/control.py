@@ -55,7 +55,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
 
 
 class Place(msgspec.Struct):
-    """Where a run stands in a series of runs. The server stores this, and reads nothing into it."""
+    """Where a run stands in a series of runs. The server reads nothing into the texts."""
 
     series: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]  # its plan, as text
     stage: Annotated[str, msgspec.Meta(max_length=200)]

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
+from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.problem import Problem
 from skerry.shared.rows import rows_for
 
@@ -14,6 +14,8 @@ MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
 
 def convergence(problem: Problem, X: ArrayLike) -> float:
     """Υ: the mean of g(x) − g(x*) over points of a ZDT or DTLZ problem. 0 is on the Pareto set."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"{shorten(problem)} is not a Problem; get_problem makes one from a name")
     rows = rows_for(problem.spec, X)
     value = problem.evaluator.measure(rows) if problem.spec.has_convergence and len(rows) else None
     if value is None:

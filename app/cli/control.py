@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from skerry.shared.control import Cancel, Extend, Pause, Resume, RunFront
     from skerry.shared.runspec import RunSpec
 
+BETWEEN_STAGES_SECONDS = 3.0
+
 
 def pause(
     run: options.RunArgument = None,
@@ -91,27 +93,22 @@ def extend(
 def _stop(
     request: "Pause | Cancel", done: str, server: str | None, db: str | None, json: bool
 ) -> None:
-    """A step of a tour stands for all of its steps that have not ended."""
-    from contextlib import suppress
+    """Between two stages a tour has no step to stop, so we give it time to begin the next."""
+    import time
 
-    from skerry.cli.summary import confirm
-    from skerry.shared.control import ACTIVE, GetRun, GetRuns, Runs, expect, status_in
+    from skerry.shared.control import GetRun, status_in
     from skerry.shared.errors import InputError
     from skerry.sources import Source
 
-    source = Source(server, db)
+    source, patience = Source(server, db), time.monotonic() + BETWEEN_STAGES_SECONDS
     named = status_in(source.ask(GetRun(request.run)))
-    if not named.is_step:
-        _change(type(request)(named.run), done, server, db, json)
-        return
-    stopped = None
-    for step in expect(Runs, source.ask(GetRuns(series=named.series))).runs:
-        if step.state in (*ACTIVE, "paused"):
-            with suppress(InputError):  # it has just finished
-                stopped = status_in(source.ask(type(request)(step.run)))
-    if stopped is None:
-        raise InputError(f"no step of that tour is active; `skerry delete {named.run}` removes it")
-    confirm(stopped, done, json=json, server=server, db=db)
+    while True:
+        try:
+            return _change(type(request)(named.run), done, server, db, json)
+        except InputError:
+            if not (named.series and source.is_served() and time.monotonic() < patience):
+                raise
+            time.sleep(0.1)
 
 
 def _change(

@@ -16,6 +16,7 @@ from skerry.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.export import write_csv
 from skerry.shared.inputs import Choice
+from skerry.shared.text import counted
 
 FORMATS = Choice(("table", "csv", "json", "npz"))
 TABLE_POINTS = 15
@@ -50,7 +51,8 @@ def export_front(result: Result, total: int, chosen: str, output: str | None) ->
         with text_output(output) as text:
             _write_text(result, total, chosen, text)
     if output:
-        print(f"Wrote {len(result.F):,} points of run {result.run} to {output}", file=sys.stderr)
+        points = counted(len(result.F), "point")
+        print(f"Wrote {points} of run {result.run} to {output}", file=sys.stderr)
 
 
 def _write_text(result: Result, total: int, chosen: str, file: TextIO) -> None:
@@ -71,9 +73,8 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
     """Write what fits on a screen: a sketch, and a few points from all over the front."""
     count, n_obj = result.F.shape
     part = f"{count:,} of " if count < total else ""
-    print(
-        f"Run {result.run} ({result.problem}, {result.state}): {part}{total:,} points\n", file=file
-    )
+    state, points = "interrupted" if result.interrupted else result.state, counted(total, "point")
+    print(f"Run {result.run} ({result.problem}, {state}): {part}{points}\n", file=file)
     if not result.feasible:
         print("No point is feasible yet; these violate the constraints least.\n", file=file)
     if count == 1:  # there is room for all of it

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable
@@ -111,8 +112,8 @@ def main() -> None:
     announcements.addHandler(logging.StreamHandler())
     announcements.setLevel(logging.INFO)
     try:
-        # No option has a space after its dashes, but a query may begin with such a comment.
-        arguments = [f" {each}" if each.startswith("-- ") else each for each in sys.argv[1:]]
+        # No option has a space in its name, but a query may begin with such a comment.
+        arguments = [f" {each}" if re.match(r"--[^=]*\s", each) else each for each in sys.argv[1:]]
         arguments = arguments or ["--help"]
         status = _make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0
         sys.stdout.flush()
@@ -135,7 +136,7 @@ def _usage_error(error: typer.TyperException, command: str) -> str:
     option = getattr(error, "option_name", None)
     if way_out := _WAYS_OUT.get((command, option or "")):
         return f"{command} has no {option}; {way_out}"
-    return error.format_message().replace("Value error, ", "")
+    return error.format_message().replace("Value error, ", "").replace("'RUN': run:", "'RUN':")
 
 
 def _fail(message: str, status: int) -> int:

@@ -20,9 +20,11 @@ def print_json(value: object) -> None:
 
 def print_json_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print an array with an object for each row, without holding it all in memory."""
-    keys = [
-        name if name not in columns[:k] else f"{name}_{k + 1}" for k, name in enumerate(columns)
-    ]
+    keys: list[str] = []
+    for name in columns:
+        while name in keys:
+            name += f"_{len(keys) + 1}"
+        keys.append(name)
     encode = msgspec.json.Encoder(decimal_format="number").encode  # PostgreSQL's sums are decimals
     sys.stdout.write("[")
     for number, row in enumerate(rows):

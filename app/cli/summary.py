@@ -81,7 +81,7 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
     if status.first_failure:
         lines = [printable(line) for line in status.first_failure.splitlines()]
-        count = f"{status.failures:,} evaluations; the first:" if status.failures else "the first:"
+        count = f"{counted(status.failures, 'evaluation')}; " * bool(status.failures) + "the first:"
         facts["Failed"] = f"\n{'':13}".join([count, *lines])
     if status.declined and status.state in ACTIVE:
         reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())

@@ -127,7 +127,7 @@ def _rules(
         if reference_point is None:
             raise InputError(
                 f"hypervolume: {spec.name} has no reference point; give --reference-point, "
-                "such as `skerry status --json` shows after a run"
+                "the worst values that still interest you"
             )
     elif "target" not in settings:
         if not spec.has_convergence:

@@ -67,7 +67,7 @@ class Feed:
 
     def _make(self, connection: sa.Connection, path: str) -> Page:
         match = re.fullmatch(
-            r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18}/[^/]{1,600})", path, re.A
+            r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18}/[^/]{1,2000})", path, re.A
         )
         run, part = (int(match[1]), match[2]) if match else (0, None)
         if part == "/front.csv":

@@ -60,6 +60,7 @@ def test_thinning_keeps_the_ends_and_spreads_the_rest():
         (lambda: RESULT.where("mass"), "not a limit such as"),
         (lambda: RESULT.where("mass<nan"), "not a number"),
         (lambda: RESULT.best([1]), "one for each of mass, gain"),
+        (lambda: RESULT.best([[1], [1, 2]]), "weights: "),
         (lambda: RESULT.best([0, 0]), "at least one"),
         (lambda: RESULT.best([1, -1]), "outside"),
         (lambda: RESULT.thin(0), "outside"),

@@ -72,6 +72,7 @@ def test_a_killed_run_leaves_no_process_and_can_be_resumed(shell):
 
     assert "interrupted" in shell.run("status").stdout
     assert shell.json("status")["interrupted"]
+    assert skerry.open_run(db=shell.folder / "skerry.db").result().interrupted
     assert shell.json("resume")["state"] == "finished"
 
 
@@ -114,10 +115,12 @@ def test_every_export_holds_the_exact_front(shell):
     solutions = json.loads(shell.run("front", "--format", "json").stdout)["solutions"]
     assert [each["f2"] for each in solutions] == result.F[:, 1].tolist()
 
-    count = shell.run("sql", "-- All\nSELECT count(*) AS n FROM front", "--format", "json").stdout
-    assert json.loads(count) == [{"n": len(rows)}]
+    query = "--All\nSELECT count(*) AS n, 2 AS n, 3 AS n_2 FROM front"
+    counts = json.loads(shell.run("sql", query, "--format", "json").stdout)
+    assert counts == [{"n": len(rows), "n_2": 2, "n_2_3": 3}]
     assert f"{len(rows)} points" in shell.run("front", PYTHONIOENCODING="ascii").stdout
-    assert "will not write over it" in shell.error("front", "--format", "csv", "-o", "skerry.db")
+    for name in ("skerry.db", "skerry.db-wal"):
+        assert "will not write over it" in shell.error("front", "--format", "csv", "-o", name)
     assert "does not end in .csv" in shell.error("front", "--output", "model.py")
     assert "no run 7" in shell.error("front", 7)
     assert "zdt4" in shell.run("runs").stdout

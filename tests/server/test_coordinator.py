@@ -39,15 +39,15 @@ def test_a_run_is_queued_until_a_worker_comes_and_that_time_does_not_count(grid)
     assert grid.status().state == "running"
 
 
-@pytest.mark.parametrize(("private", "expected"), [(True, 6), (False, 0)])
+@pytest.mark.parametrize(("private", "expected"), [(True, [1, 2, 4, 7, 11]), (False, [])])
 def test_a_young_run_is_stored_early_unless_it_is_verified(private, expected):
-    grid, early = Story(private=private), 0
+    grid, early = Story(private=private), []
     started(grid, "laptop")
-    for _ in range(16):
+    for tick in range(1, 17):
         grid.advance(1 / 16)
         if grid.coordinator.runs[1].has_outgrown_its_record(grid.now):
             grid.coordinator.take_changes(grid.now)
-            early += 1
+            early.append(tick)
     assert early == expected
 
 

@@ -41,5 +41,7 @@ def test_hypervolume_and_igd_plus():
 def test_wrong_shapes_are_refused():
     with pytest.raises(skerry.InputError, match="rows of 2 objectives"):
         indicators.spread([[1, 2, 3]], LINE)
+    with pytest.raises(skerry.InputError, match="not a Problem"):
+        indicators.convergence("zdt1", [[0] * 30])
     with pytest.raises(skerry.InputError, match="not finite"):
         indicators.hypervolume([[1, float("nan")]], [2, 2])

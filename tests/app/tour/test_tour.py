@@ -11,7 +11,7 @@ import pytest
 import skerry
 from skerry.plots.report import report
 from skerry.plots.subjects import Subjects
-from skerry.shared.control import GetRuns
+from skerry.shared.control import GetRuns, Pause, Place, Submit, status_in
 from skerry.sources import Source
 from skerry.tour.launch import compile_kernels
 from support.processes import until
@@ -121,3 +121,21 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
 def test_a_bad_tour_is_refused_before_any_work(shell, arguments, complaint):
     assert complaint in shell.error("tour", *arguments.split())
     assert not list(shell.folder.iterdir())
+
+
+def test_pause_and_cancel_take_all_steps_and_let_no_new_one_in(shell):
+    server, problem = shell.server(), skerry.get_problem("zdt1").spec
+
+    def submit(stage, series="plan"):
+        return status_in(server.ask(Submit(problem, {}, b"", None, Place(series, stage, 0, True))))
+
+    def states():
+        return [run.state for run in server.ask(GetRuns()).runs]
+
+    submit("one"), submit("two"), submit("one", series="other")
+    assert shell.json("pause", 1)["run"] == 1
+    assert (submit("three").state, states()) == ("paused", ["paused", "paused", "queued"])
+    skerry.open_run(2, server=server.url).cancel()
+    assert (submit("three").state, states()) == ("cancelled", ["cancelled", "cancelled", "queued"])
+    with pytest.raises(skerry.InputError, match="no step of which is active"):
+        server.ask(Pause(1))

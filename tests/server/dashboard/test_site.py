@@ -71,12 +71,15 @@ def store_a_wide_front(shell):
 
 
 def test_a_click_on_a_point_that_has_left_the_front_shows_the_nearest(shell):
-    result = skerry.minimize("zdt1", generations=50, seed=1, db=shell.folder / "skerry.db")
-    server, (f1, f2) = shell.server("--public-dashboard"), result.F[7]
+    widest = skerry.get_problem("dtlz2", n_obj=64)
+    result = skerry.minimize(
+        widest, islands=1, generations=5, seed=1, db=shell.folder / "skerry.db"
+    )
+    server, place = shell.server("--public-dashboard"), result.F[7] * (1 + 1e-12)
 
-    found = json.loads(get(server.port, f"/api/runs/1/0/{f1 + 1e-12},{f2}").text)
+    found = json.loads(get(server.port, f"/api/runs/1/0/{','.join(map(str, place))}").text)
 
-    assert (found["id"], found["objectives"][0]) == (result.solution_id[7], ["f1", f1])
+    assert (found["id"], found["objectives"][0]) == (result.solution_id[7], ["f1", result.F[7, 0]])
     for place in ("1,2,3", "one,two"):
         assert get(server.port, f"/api/runs/1/0/{place}").status == 404
 
