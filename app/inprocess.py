@@ -84,7 +84,8 @@ class _Run:
         # Here there is nobody else to check, and no core will ever join.
         verify = "auto" if spec.settings.verify == "on" else spec.settings.verify
         settings = msgspec.structs.replace(spec.settings, verify=verify, islands=spec.islands)
-        spec = check_run(msgspec.structs.replace(spec, settings=settings))
+        if settings != spec.settings:
+            spec = check_run(msgspec.structs.replace(spec, settings=settings))
         stored = store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
         self._status = stored.status
         self._core = Core(0, time.perf_counter, self._attend, lambda _: evaluator)

@@ -20,10 +20,11 @@ from support.processes import Server
 
 POINTS, WORKERS, VIEWERS, SECONDS = 10_000, 2000, 50, 10
 
-REDRAW = """async () => {
+REDRAW = """async (afresh) => {
     const frame = () => new Promise(requestAnimationFrame);
     const began = performance.now();
     for (let k = 0; k < 20; k++) {
+        if (afresh) document.body.style.width = `${1200 + k}px`;  // so nothing drawn can be kept
         document.querySelectorAll("canvas").forEach((canvas) => canvas.redraw());
         const search = document.querySelector("input");
         if (search) (search.value = k % 2 ? "" : "pc-1"), search.oninput();
@@ -80,10 +81,11 @@ def main() -> None:
             def frame(name: str, place: str) -> list[str]:
                 page.goto(f"http://127.0.0.1:{server.port}/#/{place}")
                 time.sleep(2.5)
-                return [name, f"{page.evaluate(REDRAW):.0f}"]
+                return [name, *(f"{page.evaluate(REDRAW, afresh):.0f}" for afresh in (False, True))]
 
             places = {"2 objectives": "runs/1", "3": "runs/2", "8": "runs/3", "Workers": "workers"}
-            table(["Page", "ms to draw all of it"], (frame(*each) for each in places.items()))
+            header = ["Page", "ms for a frame", "Laid out and drawn afresh"]
+            table(header, (frame(*each) for each in places.items()))
         shell.worker(server.url, "w")
         server.submit(generations=1).wait(progress=False)
         before, watched, after = (speed(server, count) for count in (0, VIEWERS, 0))

@@ -125,7 +125,8 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: i
     """
     size, n_var = len(rows), memory.shape[1]
     rank, keys = np.empty(size, np.int64), np.empty(size)
-    rank_rows(children, n_var, int(np.int64(1)), rank, keys)  # a literal would compile it twice
+    n_obj = int(np.int64(1))  # a literal would compile `rank_rows` twice
+    rank_rows(children, n_var, n_obj, len(children), rank, keys)
     for i in range(size):
         keys[i] = rank[i]
     order, parents = np.empty(size, np.int64), size // 2

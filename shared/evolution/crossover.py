@@ -58,7 +58,8 @@ def _cross_pairs(
     words: Ints,
 ) -> None:
     lower, upper, kind = box[0], box[1], box[2]
-    n_var, width, count = len(lower), rows.shape[1], 0
+    n_var, width = len(lower), rows.shape[1]
+    count = int(np.int64(0))  # a literal would compile `_cross` twice
     state = stream[0], stream[1], stream[2], stream[3]  # in registers, for the inner loop's sake
     for first in range(0, len(rows) - 1, 2):
         word, state = advance(state)
@@ -82,28 +83,33 @@ def _cross_pairs(
                 elif word & 1:
                     mother[j], father[j] = b, a
             if count >= BATCH:
-                _cross(batch, words[:count], eta, genes, where, width)
+                _cross(batch, words, count, eta, genes, where, width)
                 count = 0
-    _cross(batch, words[:count], eta, genes, where, width)
+    _cross(batch, words, count, eta, genes, where, width)
     stream[0], stream[1], stream[2], stream[3] = state
 
 
 @loop
-def _cross(batch: Floats, words: Ints, eta: float, genes: Floats, where: Ints, width: int) -> None:
+def _cross(
+    batch: Floats, words: Ints, count: int, eta: float, genes: Floats, where: Ints, width: int
+) -> None:
     """Replace genes[where] and their partners one row down by a pair of children each.
 
     A gene's random word sets the spread of both children, and its last bit who gets the lower.
     """
-    count = len(words)
-    for k in range(count):
+    padded = (count + 7) & -8  # whole vectors are quicker than a remainder
+    for vector in (FIRST, SECOND, LOWER, UPPER):
+        for k in range(8):
+            batch[unsigned(vector + count + k)] = np.nan  # what lay there may be slow: a subnormal
+    for k in range(padded):
         a, b = batch[FIRST + k], batch[SECOND + k]
         low, high = smaller(a, b), larger(a, b)
         half_gap = 0.5 * high - 0.5 * low
         batch[DOWN + k] = half_gap / (half_gap + (low - batch[LOWER + k]))
         batch[UP + k] = half_gap / (half_gap + (batch[UPPER + k] - high))
-    spread_factors(batch[DOWN : DOWN + count], words, eta)
-    spread_factors(batch[UP : UP + count], words, eta)
-    for k in range(count):
+    spread_factors(batch[DOWN : DOWN + padded], words, eta)
+    spread_factors(batch[UP : UP + padded], words, eta)
+    for k in range(padded):
         a, b, lower, upper = batch[FIRST + k], batch[SECOND + k], batch[LOWER + k], batch[UPPER + k]
         middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * abs(a - b)
         batch[FIRST + k] = clip(middle - batch[DOWN + k] * half_gap, lower, upper)

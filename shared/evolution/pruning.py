@@ -28,8 +28,7 @@ LEAK = 1 / 64
 
 #: In place of a point's nearest: it is an end of the front, or has gone.
 NOBODY = -1
-#: A `queue` holds the bits of each distance, or this. The bits of a float that is not negative rise
-#: with it, and a minimum of integers vectorises.
+#: A `queue` holds each point's `_ticket`, or this.
 _GONE = 0x7FFFFFFFFFFFFFFF
 
 
@@ -130,7 +129,7 @@ def _measure_link(
         gap = 0.0  # with one neighbour, it is the copy of an end
         if left != NOBODY and right != NOBODY:
             gap = _link(position, unsigned(left), own) * _link(position, unsigned(right), own)
-    distance[own], queue[own] = gap, bits_of(gap)
+    distance[own], queue[own] = gap, _ticket(gap, i)
 
 
 @scalar
@@ -149,13 +148,13 @@ def _prune_cloud(
     for i in range(size):
         if nearest[i] != NOBODY:
             distance[i], nearest[i] = _nearest(position, absent, i, work)
-        queue[i] = bits_of(distance[i])
+        queue[i] = _ticket(distance[i], i)
     left = size
     while left > room:
         i = _most_crowded(queue)
         if nearest[i] != NOBODY and absent[nearest[i]]:
             distance[i], nearest[i] = _nearest(position, absent, i, work)
-            queue[i] = bits_of(distance[i])
+            queue[i] = _ticket(distance[i], i)
         else:
             absent[i], queue[i], nearest[i], left = np.inf, _GONE, NOBODY, left - 1
     for i in range(size):
@@ -189,11 +188,18 @@ def _shifted(theirs: float, own: float) -> float:
 
 
 @scalar
+def _ticket(distance: float, point: int) -> int:
+    """Return an integer that rises with a distance, and whose last bits name the point.
+
+    The bits of a float that is not negative rise with it, and a minimum of integers vectorises.
+    """
+    return (bits_of(distance) & -MOST_POINTS) | (MOST_POINTS - 1 - point)
+
+
+@scalar
 def _most_crowded(queue: Ints) -> int:
     """Return the last of the points with the least distance."""
-    least, point = _GONE, 0
+    least = _GONE
     for i in range(len(queue)):
         least = min(least, queue[i])
-    for i in range(len(queue)):
-        point = max(point, i if queue[i] == least else 0)
-    return point
+    return MOST_POINTS - 1 - (least & (MOST_POINTS - 1))

@@ -29,8 +29,13 @@ def violation_of(rows: Floats, i: int, n_var: int, n_obj: int) -> float:
 
 
 @kernel
-def rank_rows(rows: Floats, n_var: int, n_obj: int, rank: Ints, crowding: Floats) -> None:
-    """Fill in each row's rank, 0 for the best front, and its crowding distance in that front."""
+def rank_rows(
+    rows: Floats, n_var: int, n_obj: int, wanted: int, rank: Ints, crowding: Floats
+) -> None:
+    """Fill in each row's rank, 0 for the best front, and its crowding distance in that front.
+
+    That distance is left at 0 in the fronts behind those that hold the best `wanted`.
+    """
     count = len(rows)
     feasible, others = scratch(count, np.int64), scratch(count, np.int64)
     violation, order = scratch(count, np.float64), scratch(count, np.int64)
@@ -43,7 +48,7 @@ def rank_rows(rows: Floats, n_var: int, n_obj: int, rank: Ints, crowding: Floats
         else:
             others[n_others], violation[n_others] = i, total
             n_others += 1
-    level = _rank_feasible(rows, n_var, n_obj, feasible[:n_feasible], rank, crowding)
+    level = _rank_feasible(rows, n_var, n_obj, feasible[:n_feasible], wanted, rank, crowding)
     if n_others > 0:
         argsort(violation[:n_others], order[:n_others])
         previous = 0.0
@@ -55,7 +60,7 @@ def rank_rows(rows: Floats, n_var: int, n_obj: int, rank: Ints, crowding: Floats
 
 @step
 def _rank_feasible(
-    rows: Floats, n_var: int, n_obj: int, which: Ints, rank: Ints, crowding: Floats
+    rows: Floats, n_var: int, n_obj: int, which: Ints, wanted: int, rank: Ints, crowding: Floats
 ) -> int:
     """Rank some of the rows, and return their highest rank, or −1."""
     count = len(which)
@@ -84,7 +89,9 @@ def _rank_feasible(
         scratch(count, np.int64),
     )
     n_fronts = _find_starts(front, start)
-    _crowding_distances(objectives, orders, front, start[: n_fronts + 1], filled, chain, distance)
+    _crowding_distances(
+        objectives, orders, front, start[: n_fronts + 1], wanted, filled, chain, distance
+    )
     for i in range(count):
         rank[unsigned(row_of[i])], crowding[unsigned(row_of[i])] = front[i], distance[i]
     return n_fronts - 1
@@ -118,6 +125,7 @@ def _crowding_distances(
     orders: Ints,
     front: Ints,
     start: Ints,
+    wanted: int,
     filled: Ints,
     chain: Ints,
     distance: Floats,
@@ -141,6 +149,8 @@ def _crowding_distances(
             filled[own] += 1
         for level in range(len(start) - 1):
             first, last = start[level], start[level + 1] - 1
+            if first >= wanted:
+                break
             least, most = unsigned(chain[first]), unsigned(chain[last])
             # Halved, because the difference of two finite numbers can overflow.
             extent = 0.5 * values[most] - 0.5 * values[least]

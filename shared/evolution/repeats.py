@@ -12,8 +12,9 @@ _LOW = 0xFFFFFFFF
 
 @scalar
 def table_size(count: int) -> int:
+    """A sparse table has few collisions, each of which is a mispredicted branch."""
     n_slots = 4
-    while n_slots < 2 * count:
+    while n_slots < 8 * count:
         n_slots *= 2
     return n_slots
 

@@ -46,18 +46,26 @@ def unit_of(word: int) -> float:
 
 
 @scalar
+def below(word: int, limit: int) -> int:
+    """Turn a word into a whole number from 0 to limit − 1, for a limit under 2³¹."""
+    return (((word >> 32) & 0xFFFFFFFF) * limit) >> 32
+
+
+@scalar
 def next_below(stream: Words, limit: int) -> int:
-    """Draw a whole number from 0 to limit − 1, for a limit under 2³¹."""
-    return (((next_word(stream) >> 32) & 0xFFFFFFFF) * limit) >> 32
+    return below(next_word(stream), limit)
 
 
 @loop
 def shuffle_into(stream: Words, order: Ints) -> None:
     """Fill `order` with a random permutation of its indices (inside-out Fisher–Yates)."""
+    state = stream[0], stream[1], stream[2], stream[3]  # in registers
     for i in range(len(order)):
-        j = unsigned(next_below(stream, i + 1))
+        word, state = advance(state)
+        j = unsigned(below(word, i + 1))
         order[i] = order[j]
         order[j] = i
+    stream[0], stream[1], stream[2], stream[3] = state
 
 
 @kernel

@@ -21,7 +21,7 @@ def best_rows(rows: Floats, n_var: int, n_obj: int, count: int) -> Floats:
     """Return copies of the first rows by rank, then crowding distance among the rows."""
     rank, crowding = scratch(len(rows), np.int64), scratch(len(rows), np.float64)
     chosen, best = scratch(len(rows), np.int64), np.empty((count, rows.shape[1]))
-    rank_rows(rows, n_var, n_obj, rank, crowding)
+    rank_rows(rows, n_var, n_obj, count, rank, crowding)
     _mark_best(rank, crowding, count, chosen)
     n_copied = 0
     for i in range(len(rows)):
@@ -74,7 +74,7 @@ def survive(
             values[unsigned(size + i), k] = newcomers[i, unsigned(n_var + k)]
     joint_rank, joint_crowding = scratch(total, np.int64), scratch(total, np.float64)
     no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
-    rank_rows(values, no_variables, n_obj, joint_rank, joint_crowding)
+    rank_rows(values, no_variables, n_obj, size, joint_rank, joint_crowding)
     if prune:
         prune_last_front(values, n_obj, joint_rank, joint_crowding, size)
     stays = scratch(total, np.int64)

@@ -100,6 +100,9 @@ export function space(pen, width, height, theme, { names, columns }, { turn, til
   );
 }
 
+// The lines of each front, so that picking a solution need not draw them again.
+const pictures = new WeakMap();
+
 export function parallel(pen, width, height, theme, { names, columns }) {
   const [left, top, bottom] = [28, 24, height - 42];
   const gap = (width - 2 * left) / (names.length - 1);
@@ -107,7 +110,10 @@ export function parallel(pen, width, height, theme, { names, columns }) {
   const ys = columns.map((column, k) =>
     column.map((value) => bottom - scales[k].share(value) * (bottom - top)),
   );
-  pen.drawImage(threads(ys, left, gap, width, height, theme), 0, 0);
+  const look = [width, height, theme.accent].join();
+  if (pictures.get(columns)?.look !== look)
+    pictures.set(columns, { look, picture: threads(ys, left, gap, width, height, theme) });
+  pen.drawImage(pictures.get(columns).picture, 0, 0);
   const every = Math.ceil(44 / gap);
   names.forEach((name, k) => {
     const x = left + k * gap;
@@ -144,26 +150,29 @@ export function parallel(pen, width, height, theme, { names, columns }) {
   };
 }
 
+function markEdges(column, starts, slopes, along, sign) {
+  for (let i = 0; i < starts.length; i++) {
+    const y = starts[i] + along * slopes[i];
+    const pixel = y | 0;
+    const share = sign * (y - pixel);
+    column[pixel] += sign - share;
+    column[pixel + 1] += share;
+  }
+}
+
 // Count the lines through each pixel. Stroking 10,000 of them would take a second.
 function threads(ys, left, gap, width, height, theme) {
   const [density, count] = [new Float32Array(width * height), ys[0].length];
   for (let k = 0; k + 1 < ys.length; k++) {
-    const [from, to] = [Float32Array.from(ys[k]), Float32Array.from(ys[k + 1])];
+    // A steep line covers several pixels of a column: mark where it enters and leaves.
+    const slopes = Float64Array.from(ys[k], (y, i) => (ys[k + 1][i] - y) / gap);
+    // The margins above and below the axes have room for a reach of 20.
+    const reach = slopes.map((slope) => Math.min(Math.max(0.5, Math.abs(slope) / 2), 20));
+    const [upper, lower] = [-1, 1].map((side) => reach.map((r, i) => ys[k][i] + side * r + 0.5));
     for (let x = Math.ceil(left + k * gap); x < left + (k + 1) * gap; x++) {
-      const [along, column] = [(x - left) / gap - k, x * height];
-      for (let i = 0; i < count; i++) {
-        // A steep line covers several pixels of a column: mark where it enters and leaves.
-        const y = from[i] + along * (to[i] - from[i]);
-        const reach = Math.max(0.5, Math.abs(to[i] - from[i]) / (2 * gap));
-        const upper = Math.max(0, y - reach + 0.5);
-        const lower = Math.min(height - 2, y + reach + 0.5);
-        const first = column + (upper | 0);
-        const last = column + (lower | 0);
-        density[first] += 1 - (upper % 1);
-        density[first + 1] += upper % 1;
-        density[last] -= 1 - (lower % 1);
-        density[last + 1] -= lower % 1;
-      }
+      const [column, along] = [density.subarray(x * height, (x + 1) * height), x - left - k * gap];
+      markEdges(column, upper, slopes, along, 1);
+      markEdges(column, lower, slopes, along, -1);
     }
   }
   const picture = new OffscreenCanvas(width, height);

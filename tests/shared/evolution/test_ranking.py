@@ -15,7 +15,7 @@ AWKWARD = [0.0, -0.0, 1.0, 2.0, 3.0, -1.0, 1e308, -1e308, math.inf, -math.inf, m
 
 def ranked(values, n_obj):
     rank, crowding = np.empty(len(values), np.int64), np.empty(len(values))
-    rank_rows(np.ascontiguousarray(values, dtype=float), 0, n_obj, rank, crowding)
+    rank_rows(np.ascontiguousarray(values, dtype=float), 0, n_obj, len(values), rank, crowding)
     return rank.tolist(), crowding.tolist()
 
 
