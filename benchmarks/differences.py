@@ -19,8 +19,11 @@ from skerry.study.design import Goal, make_cells
 from skerry.study.trial import run_trial
 from skerry.worker.board import Board
 
-#: The first three are where our gain over unconnected islands is furthest above the paper's.
-CELLS = [("zdt4", 16, 32), ("zdt4", 16, 64), ("zdt4", 32, 128), ("zdt6", 16, 64), ("zdt1", 16, 64)]
+CELLS = [
+    ("zdt4", 32, 8),  # where our generations are furthest below the paper's
+    *(("zdt4", 16, 32), ("zdt4", 16, 64), ("zdt4", 32, 128)),  # and our gains furthest above
+    *(("zdt6", 16, 64), ("zdt1", 16, 64)),
+]
 SEEDS = range(25)
 
 
