@@ -31,7 +31,7 @@ def ours(goal: Goal, seed: int) -> int:
     return run_trial(goal, seed, skerry.get_problem(goal.spec.problem.name).evaluator).generations
 
 
-def ours_at_once(goal: Goal, seed: int) -> int:
+def ours_with_late_lists(goal: Goal, seed: int) -> int:
     """Show each list one round late, as if every island had a core and all ran at once."""
     post, kept_back = Board.post_own, defaultdict(list)
 
@@ -75,12 +75,18 @@ def main() -> None:
         )
         cells = [f"{name}, {islands} × {size}"]
         unconnected = mean(pool.starmap(ours, [(alone.goal, seed) for seed in SEEDS]))
-        for way in (ours, from_pygmo, ours_at_once):
+        for way in (ours, from_pygmo, ours_with_late_lists):
             found = pool.starmap(way, [(linked.goal, seed) for seed in SEEDS])
             error, gain = stdev(found) / len(found) ** 0.5, unconnected / mean(found)
             cells.append(f"{mean(found):.0f} ± {error:.0f} ({gain:.1f})")
         return [*cells, f"{generations[key]:.0f}" + (f" ({gains[key]})" if key in gains else "")]
 
     with multiprocessing.get_context("spawn").Pool() as pool:
-        header = ["Cell", "Ours", "From pygmo's parts", "Ours, as if all at once", "Published"]
+        header = [
+            "Cell",
+            "Ours",
+            "From pygmo's parts",
+            "Ours, with lists a round late",
+            "Published",
+        ]
         table(header, (row(*cell) for cell in CELLS))
