@@ -37,7 +37,7 @@ def mean_distance(rows: Floats, n_var: int, suite: int, number: int) -> float:
     _distances(rows, n_var, suite, number, excess)
     for i in range(len(rows)):
         total += excess[i]
-    return total / len(rows)
+    return max(total, 0.0) / len(rows)  # a cosine may round to just above 1
 
 
 @step

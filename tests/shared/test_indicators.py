@@ -25,6 +25,13 @@ def test_convergence_is_the_mean_excess_of_g(name, best, off, expected):
     assert indicators.convergence(problem, [on, away]) == pytest.approx(expected / 2)
 
 
+@pytest.mark.parametrize(("name", "best"), [("zdt4", 0), ("dtlz3", 0.5)])
+def test_rounding_does_not_make_convergence_negative(name, best):
+    problem = skerry.get_problem(name, n_var=4)
+    near = [[best + step * 1e-11] * 4 for step in range(200)]
+    assert min(indicators.convergence(problem, [x]) for x in near) == 0
+
+
 def test_spread():
     assert indicators.spread(LINE, LINE) == 0
     assert indicators.spread([[1, 0], [0, 1], [0.25, 0.75]], LINE) == pytest.approx(0.5)
