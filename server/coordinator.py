@@ -42,6 +42,10 @@ SHUN_SECONDS = 300.0  # and its seat is given islands only if there is no other
 BALANCE_SECONDS = 1.0
 PLACING_SECONDS = 1e-4  # for each worker: placing looks at them all, so a crowd is placed in lots
 
+#: Balancing waits while more of a run than this is kept for holders who may return. It cannot wait
+#: for all of them: in a crowd, someone has always just left.
+RESERVED_SHARE = 0.1
+
 #: Workers are asked to space out their exchanges so that, together, they stay below this.
 EXCHANGES_PER_SECOND = 1500
 
@@ -288,7 +292,7 @@ class Coordinator:
             for seat, islands in Loads(run, seats, runs_on, now).place(free).items():
                 self._leases.grant(run, seat, islands, now)
         elif balance:
-            if not run.free and not run.recalled:
+            if len(run.free) <= RESERVED_SHARE * len(run.islands) and not run.recalled:
                 self._leases.recall(run, Loads(run, seats, runs_on, now).surplus(), now)
             run.balanced_at = now
 

@@ -13,10 +13,11 @@ def work(grid, speeds, seconds):
             for island in islands:
                 reached[island] += speed / len(islands) / 2
                 grid.report(grid.lease(island), int(reached[island]), save=True)
-        for recall in sent(grid.advance(0.5), Recall):
-            for holding in recall.leases:
+        for step in (0.5, 0.05):
+            for holding in (
+                h for recall in sent(grid.advance(step), Recall) for h in recall.leases
+            ):
                 grid.report(grid.lease(holding.island), int(reached[holding.island]), final=True)
-        grid.advance()
 
 
 def test_a_worker_that_joins_later_gets_its_share():
@@ -48,6 +49,23 @@ def test_a_slow_laptop_does_not_keep_the_last_island():
     grid.submit(islands=2, generations=10_000)
     grid.advance()
     work(grid, {"fast": 1000, "slow": 20}, 4)
+    assert grid.held_by("slow") == []
+
+
+def test_islands_follow_speed_in_a_crowd_where_someone_has_always_just_left():
+    grid = Story()
+    speeds = {"slow": 20} | {f"volunteer {n}": 1000 for n in range(50)}
+    for name in speeds:
+        grid.join(name)
+    grid.submit(islands=102, generations=None, seconds=1000)
+    grid.advance()
+    assert len(grid.held_by("slow")) == 2
+    for n in range(10):
+        grid.coordinator.disconnect(f"volunteer {n}", grid.now)
+        speeds[f"newcomer {n}"] = speeds.pop(f"volunteer {n}")
+        grid.join(f"newcomer {n}")
+        work(grid, speeds, 1)
+        assert grid.coordinator.runs[1].free
     assert grid.held_by("slow") == []
 
 
