@@ -30,10 +30,15 @@ def true_rows(count: int) -> np.ndarray:
 
 
 class Double:
-    """The real relay and link of a worker, with one made-up core behind them."""
+    """The real relay and link of a worker, with one made-up core behind them.
 
-    def __init__(self, url: str, rows: np.ndarray, seen: Counter, period: float) -> None:
-        self._rows, self._seen, self._period = rows, seen, period
+    It exchanges every `period` seconds, and then claims `stride` more generations.
+    """
+
+    def __init__(
+        self, url: str, rows: np.ndarray, seen: Counter, period: float, stride: int = 5
+    ) -> None:
+        self._rows, self._seen, self._period, self._stride = rows, seen, period, stride
         self._islands: dict[int, tuple[int, m.Lease]] = {}
         self._known: dict[int, int] = {}
         self._news, self._answered = asyncio.Event(), asyncio.Event()
@@ -80,8 +85,8 @@ class Double:
 
     def _push(self, island: int, save: bool) -> m.Push:
         run, lease = self._islands[island]
-        lease.generation += 5
-        lease.tally.evaluations += 5 * POPULATION
+        lease.generation += self._stride
+        lease.tally.evaluations += self._stride * POPULATION
         start = random.randrange(len(self._rows) - POPULATION)
         rows = self._rows[start : start + POPULATION]
         report = m.Report(island, lease.number, lease.generation, lease.tally)

@@ -10,6 +10,7 @@ from doubles import Double, true_rows
 
 MINUTES = 10
 WORKERS = 200
+STRIDE = 3000  # about the real worker's generations a second, or it would be given every island
 
 
 async def soak(shell) -> None:
@@ -17,7 +18,7 @@ async def soak(shell) -> None:
     real = shell.worker(server.url, "real", "--cpu-share", "10%")
 
     def join() -> asyncio.Task:
-        return asyncio.create_task(Double(server.url, rows, seen, 1.0).run())
+        return asyncio.create_task(Double(server.url, rows, seen, 1.0, STRIDE).run())
 
     tasks = [join() for _ in range(WORKERS)]
     await asyncio.sleep(3)
