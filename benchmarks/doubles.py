@@ -22,10 +22,10 @@ from skerry.worker.relay import Relay
 POPULATION, MIGRANTS = 64, 13
 
 
-def true_rows(count: int) -> np.ndarray:
-    """Return sound ZDT1 rows near the front, a few of which are on it."""
+def true_rows(count: int, off: float = 1e-3) -> np.ndarray:
+    """Return sound ZDT1 rows whose variables are at most `off` from the Pareto set."""
     problem, chance = skerry.get_problem("zdt1"), np.random.default_rng(0)
-    X = chance.random((count, 30)) * np.r_[1, [1e-3] * 29]
+    X = chance.random((count, 30)) * np.r_[1, [off] * 29]
     return np.hstack([X, problem.evaluate(X).F])
 
 

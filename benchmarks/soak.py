@@ -14,7 +14,8 @@ STRIDE = 3000  # about the real worker's generations a second, or it would be gi
 
 
 async def soak(shell) -> None:
-    server, seen, rows = shell.server(), Counter(), true_rows(200_000)
+    server, seen = shell.server(), Counter()
+    rows = true_rows(200_000, off=0)  # all on the front, which keeps it at its limit
     real = shell.worker(server.url, "real", "--cpu-share", "10%")
 
     def join() -> asyncio.Task:
