@@ -100,7 +100,8 @@ def _skerry(
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # imports make little garbage, and collecting slows them by a fifth
+    # The default slows imports by a fifth; a much higher one lets a server's garbage pile up.
+    gc.set_threshold(5000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin as numpy loads
     sys.setswitchinterval(0.001)  # the server's writer thread must not keep its sockets waiting
     for number in (signal.SIGINT, signal.SIGTERM):
