@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test releases lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -17,7 +17,10 @@ demo: $(VENV)/installed
 # bytecode.
 test: $(VENV)/installed-test
 	@$(BIN)/python -m compileall -q app migrations server shared worker tests/support
-	$(BIN)/python -m pytest -q -rs -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -q -rs -n 3 --dist worksteal --ignore tests/releases $(ARGS)
+
+releases: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -rs -n 2 --dist worksteal tests/releases $(ARGS)
 
 # mypy cannot follow the package-dir mapping, so it reads a tree of links.
 lint: $(VENV)/installed-test

@@ -93,9 +93,9 @@ class Shell:
         for process in self._started:
             assert self.expects_tracebacks or "Traceback" not in process.output(), process.output()
 
-    def run(self, *arguments, status=0, **env):
+    def run(self, *arguments, status=0, command=None, **env):
         done = subprocess.run(
-            [*self.command, *map(str, arguments)],
+            [*(command or self.command), *map(str, arguments)],
             cwd=self.folder,
             env=self.env | env,
             capture_output=True,
@@ -105,6 +105,9 @@ class Shell:
         assert done.returncode == status, done.stdout + done.stderr
         assert self.expects_tracebacks or "Traceback" not in done.stderr, done.stderr
         return done
+
+    def python(self, *arguments, **options):
+        return self.run(*arguments, command=[sys.executable], **options)
 
     def json(self, *arguments, **options):
         return json.loads(self.run(*arguments, "--json", **options).stdout)
@@ -116,7 +119,7 @@ class Shell:
         return done.stderr
 
     def start(self, *arguments, command=None, **env):
-        log = self.folder / f"process-{len(self._started)}.log"
+        log = self.folder / f"process-{len(list(self.folder.glob('process-*.log')))}.log"
         with log.open("w") as file:
             process = Background(
                 [*(command or self.command), *map(str, arguments)],

@@ -1,0 +1,54 @@
+"""Print a digest of each of many seeded runs in one process."""
+
+import hashlib
+
+import numba
+
+import skerry
+
+
+def valley(x):
+    return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2 + x[2], 0.5 - x[0] - x[1]
+
+
+def valley_problem(fn):
+    return skerry.Problem(fn, [-2, -2, 0], [2, 2, 5], 1, n_constraints=1, integers=[2])
+
+
+ONE_OBJECTIVE = {
+    "python": valley_problem(valley),
+    "jitted": valley_problem(numba.njit(valley)),
+    "tour": skerry.get_problem("mga-1dsm", goal="dv"),
+}
+SEVERAL = {name: name for name in ("zdt4", "dtlz2", "mga-1dsm", "model.py")}
+PROBLEMS = {"nsga2": ONE_OBJECTIVE | SEVERAL, "jde": ONE_OBJECTIVE, "cmaes": ONE_OBJECTIVE}
+SETUPS = [
+    {},
+    {"preset": "paper"},
+    {"islands": "auto"},
+    {"evaluations": 3000},
+    *({"topology": name} for name in ("ring", "complete", "unconnected", "0-1,1-4")),
+    *({"migration": name, "migration_interval": 3} for name in ("crowding", "random", "best")),
+]
+OWN_SETTINGS = {
+    "nsga2": {"crossover_eta": 3, "mutation_probability": 0.3, "probes": 0.5, "duplicates": "keep"},
+    "jde": {"stall": 10, "stall_gain": 0.01},
+    "cmaes": {"step_size": 0.01},
+}
+
+
+def show(label, problem, **settings):
+    settings = {"islands": 5, "population": 12, "generations": 110, "seed": 7} | settings
+    result = skerry.minimize(problem, **settings)
+    numbers = b"".join(each.tobytes() for each in (result.X, result.F, result.G, result.island))
+    counts = result.generations, result.evaluations, result.migrations, result.reason
+    print(label, counts, hashlib.sha256(numbers).hexdigest())
+    return result
+
+
+for algorithm, problems in PROBLEMS.items():
+    for name, problem in problems.items():
+        for setup in [*SETUPS, OWN_SETTINGS[algorithm]]:
+            last = show(f"{algorithm} {name} {setup}", problem, algorithm=algorithm, **setup)
+        show(f"{algorithm} {name} warm", problem, algorithm=algorithm, start_from=last)
+show("cmaes holding", ONE_OBJECTIVE["python"], algorithm="cmaes", hold="x1")
