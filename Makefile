@@ -22,28 +22,26 @@ test: $(VENV)/installed-test
 releases: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q -rs -n 2 --dist worksteal tests/releases $(ARGS)
 
-# mypy cannot follow the package-dir mapping, so it reads a tree of links.
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/types && mkdir -p build/types/skerry
-	cd build/types/skerry && ln -s ../../../app/* ../../../shared ../../../worker ../../../server ../../../migrations .
-	MYPYPATH=build/types $(BIN)/mypy -p skerry
+	$(BIN)/mypy
+	$(BIN)/mypy hatch_build.py
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist .editable
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Skerry needs Python 3.11 or later; try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: pyproject.toml hatch_build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+$(VENV)/installed-%: pyproject.toml hatch_build.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@

@@ -1,17 +1,14 @@
 import ast
 import compileall
-import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 
+from support.checkout import ROOT, SOURCE, source_files
 from support.processes import Shell
 
-ROOT = Path(__file__).parents[1]
-SOURCE = ["app", "shared", "worker", "server", "migrations"]
 MAY_IMPORT = {
     "shared": {"shared"},
     "worker": {"worker", "shared"},
@@ -44,16 +41,14 @@ def test_shared_touches_no_network_or_database_and_one_file_unpickles():
 @pytest.mark.timeout(500)
 def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_any_cpu(tmp_path):
     """All three need a cold compile, so they share one."""
-    clone, site, elsewhere = (tmp_path / name for name in ("clone", "site", "elsewhere"))
-    for folder in SOURCE:
-        shutil.copytree(ROOT / folder, clone / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    files = {p.relative_to(clone).as_posix() for p in clone.rglob("*") if p.is_file()}
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, clone)
+    site, elsewhere = tmp_path / "site", tmp_path / "elsewhere"
     build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*build, "-w", tmp_path, clone], check=True, capture_output=True)
+    subprocess.run([*build, "-w", tmp_path, ROOT], check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert {"skerry/" + name.removeprefix("app/") for name in files} <= set(wheel.namelist())
+        expected = ["skerry/" + path.as_posix().removeprefix("app/") for path in source_files()]
+        assert sorted(name for name in wheel.namelist() if "dist-info" not in name) == sorted(
+            expected
+        )
         wheel.extractall(site)
 
     compileall.compile_dir(site, quiet=1)
