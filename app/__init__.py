@@ -7,11 +7,13 @@ and the worker start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from skerry.moved import keep_released_names
+
 if TYPE_CHECKING:
     from skerry import indicators
     from skerry.api import minimize, open_run, submit
-    from skerry.handle import Run
-    from skerry.result import Result
+    from skerry.client.run import Run
+    from skerry.results.result import Result
     from skerry.shared.errors import InputError, SkerryError
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.problem import Problem
@@ -32,14 +34,17 @@ __all__ = [
 _HOMES = {
     "InputError": "skerry.shared.errors",
     "Problem": "skerry.shared.problems.problem",
-    "Result": "skerry.result",
-    "Run": "skerry.handle",
+    "Result": "skerry.results.result",
+    "Run": "skerry.client.run",
     "SkerryError": "skerry.shared.errors",
     "get_problem": "skerry.shared.problems",
     "minimize": "skerry.api",
     "open_run": "skerry.api",
     "submit": "skerry.api",
 }
+
+
+keep_released_names()
 
 
 def __getattr__(name: str) -> Any:

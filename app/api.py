@@ -8,18 +8,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from skerry.handle import Run, find_run
-from skerry.job import Job
+from skerry.client.run import Run, find_run
+from skerry.client.sources import Source
+from skerry.launch.job import Job
 from skerry.progress import Progress
-from skerry.result import Result
+from skerry.results.result import Result
 from skerry.shared import limits
-from skerry.shared.control import EMPTY_FRONT, GetFront, RunFront, expect, status_in
 from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.evaluation.workspace import refuse_while_loading
 from skerry.shared.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.problems.workspace import refuse_while_loading
-from skerry.sources import Source
+from skerry.shared.protocol.control import EMPTY_FRONT, GetFront, RunFront, expect, status_in
 
 File = str | os.PathLike[str]
 
@@ -68,18 +68,18 @@ def minimize(
     job = _job(problem, settings, include, start_from, None, location)
     with Progress(progress) as display, ExitStack() as cleanup:
         if not workers and dask is None:
-            from skerry.inprocess import run_in_process
+            from skerry.launch.inprocess import run_in_process
 
             front = run_in_process(job, location, display.show)
         else:
-            from skerry import launch
+            from skerry.launch import own_workers
 
             if location is None:
                 location = os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
             if workers:
-                status = launch.on_this_machine(job, location, workers, display.show)
+                status = own_workers.on_this_machine(job, location, workers, display.show)
             else:
-                status = launch.on_dask(job, location, dask, display.show)
+                status = own_workers.on_dask(job, location, dask, display.show)
             front = expect(RunFront, Source(None, location).ask(GetFront(status.run)))
     if db is None:
         front.status.run = 0  # so that nobody takes it for run 1 of some database

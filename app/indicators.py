@@ -1,5 +1,5 @@
 """Measures of a front's quality: Υ, Δ, hypervolume and IGD+."""
 
-from skerry.shared.indicators import convergence, hypervolume, igd_plus, spread
+from skerry.shared.fronts.indicators import convergence, hypervolume, igd_plus, spread
 
 __all__ = ["convergence", "hypervolume", "igd_plus", "spread"]

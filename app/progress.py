@@ -5,7 +5,7 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from skerry.shared.control import ACTIVE, RunStatus, share_done
+from skerry.shared.protocol.control import ACTIVE, RunStatus, share_done
 from skerry.shared.text import counted, printable
 
 if TYPE_CHECKING:
@@ -42,16 +42,16 @@ class Progress:
         if not self._began:
             self._began = self._shown = now
         self._tell_troubles(status)
-        pause = _log_pause(now - self._began)
-        if is_active and now - self._shown < (
-            0.1 if self._is_terminal or self._is_notebook else pause
-        ):
+        is_live = self._is_terminal or self._is_notebook
+        pause = 0.1 if is_live else _log_pause(now - self._began)
+        if is_active and now - self._shown < pause:
             return
         self._shown = now
         if self._is_terminal:
             self._draw(status)
         elif self._is_notebook:  # a plain line that is written over needs no widgets
-            filled = round(20 * (1 if status.state == "finished" else share_done(status) or 0))
+            share = 1 if status.state == "finished" else share_done(status) or 0
+            filled = round(20 * share)
             line = f"{'█' * filled:░<20} {_headline(status)}, {_figures(status)}"
             self._line = line.ljust(len(self._line))
             print(f"\r{self._line}", end="", flush=True)

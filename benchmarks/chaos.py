@@ -12,7 +12,7 @@ import numpy as np
 from common import scratch_shell
 
 import skerry
-from skerry.shared.messages import LEASE_SECONDS
+from skerry.shared.protocol.messages import LEASE_SECONDS
 from support.processes import until
 
 GENTLY = ["--cpu-share", "2%"]

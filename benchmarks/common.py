@@ -11,7 +11,7 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from skerry.shared.tokens import new_token
+from skerry.shared.trust.tokens import new_token
 from support.processes import Shell
 
 

@@ -18,8 +18,8 @@ import psutil
 from common import scratch_shell
 from doubles import Double, talk_to_relay, true_rows
 
-from skerry.server.coordinator import EXCHANGES_PER_SECOND
-from skerry.server.listening import allow_connections
+from skerry.server.network.listening import allow_connections
+from skerry.server.rules.coordinator import EXCHANGES_PER_SECOND
 from support.processes import until
 
 WORKERS = 2000

@@ -14,10 +14,11 @@ from published import published
 
 import skerry
 from skerry.shared.arrays import Floats
-from skerry.shared.topology import Topology, barabasi_albert
+from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
+from skerry.shared.evolution.topologies.graph import Graph
 from skerry.study.design import Goal, make_cells
 from skerry.study.trial import run_trial
-from skerry.worker.board import Board
+from skerry.worker.cache import ListCache
 
 CELLS = [
     ("zdt4", 32, 8),  # where our generations are furthest below the paper's
@@ -33,14 +34,14 @@ def ours(goal: Goal, seed: int) -> int:
 
 def ours_with_late_lists(goal: Goal, seed: int) -> int:
     """Show each list one round late, as if every island had a core and all ran at once."""
-    post, kept_back = Board.post_own, defaultdict(list)
+    post, kept_back = ListCache.put_own, defaultdict(list)
 
-    def post_late(board: Board, island: int, generation: int, rows: Floats) -> None:
+    def post_late(board: ListCache, island: int, generation: int, rows: Floats) -> None:
         kept_back[island].append((generation, rows))
         if len(kept_back[island]) > 1:
             post(board, island, *kept_back[island].pop(0))
 
-    with patch.object(Board, "post_own", post_late):
+    with patch.object(ListCache, "put_own", post_late):
         return ours(goal, seed)
 
 
@@ -48,7 +49,7 @@ def from_pygmo(goal: Goal, seed: int) -> int:
     """The paper's Algorithm 1 from pygmo's problem, NSGA-II and sorting, with islands in turn."""
     name, count, settings = goal.spec.problem.name, goal.spec.islands, goal.spec.settings
     problem, size, draw = pygmo_problem(name), settings.population, random.Random(seed)
-    topology, lists = Topology(count, barabasi_albert(count, seed)), {}
+    topology, lists = Graph(count, BarabasiAlbert().edges(count, seed)), {}
     islands = [pygmo.population(problem, size, seed=draw.getrandbits(31)) for _ in range(count)]
     algorithm = pygmo.algorithm(pygmo_nsga2(settings.migration_interval, seed))
     for epoch in range(1, 10_000):

@@ -14,8 +14,8 @@ from websockets.asyncio.client import connect
 from websockets.asyncio.server import serve
 
 import skerry
-from skerry.shared import messages as m
-from skerry.shared.address import parse_address
+from skerry.shared.protocol import messages as m
+from skerry.shared.protocol.address import parse_address
 from skerry.worker.link import Link
 from skerry.worker.relay import Relay
 

@@ -10,7 +10,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import skerry
-from skerry.shared.topology import barabasi_albert
+from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
 
 
 def run_skerry(name: str, size: int, generations: int, seed: int, preset: str = "paper") -> None:
@@ -35,7 +35,7 @@ def pygmo_archipelago_speed(name: str, islands: int, size: int, seconds: float) 
     graph, migrants = pygmo.free_form(), round(0.2 * size)
     for _ in range(islands):
         graph.add_vertex()
-    for a, b in barabasi_albert(islands, 1):
+    for a, b in BarabasiAlbert().edges(islands, 1):
         graph.add_edge(a, b, 1.0)
         graph.add_edge(b, a, 1.0)
     archipelago = pygmo.archipelago(

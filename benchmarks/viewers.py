@@ -15,7 +15,7 @@ import skerry
 from skerry.server.records import Changes
 from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
-from skerry.shared.control import WorkerStatus
+from skerry.shared.protocol.control import WorkerStatus
 from support.processes import Server
 
 POINTS, WORKERS, VIEWERS, SECONDS = 10_000, 2000, 50, 10

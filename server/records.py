@@ -7,11 +7,11 @@ from typing import Generic, NamedTuple, TypeVar
 import msgspec
 
 from skerry.shared.arrays import Floats
-from skerry.shared.control import FrontPoints, RunStatus, WorkerStatus
-from skerry.shared.messages import Checkpoint, MigrantList, Tally
-from skerry.shared.runspec import RunSpec
-from skerry.shared.settings import Edges
-from skerry.shared.topology import make_edges
+from skerry.shared.evolution.topologies.topology import Edges
+from skerry.shared.protocol.control import FrontPoints, RunStatus, WorkerStatus
+from skerry.shared.protocol.messages import Checkpoint, MigrantList
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.tally import Tally
 
 Part = TypeVar("Part", MigrantList, Checkpoint)
 
@@ -64,7 +64,7 @@ class StoredRun:
     ) -> "StoredRun":
         status = RunStatus(run=run, problem=spec.problem.name, state="queued", created=timestamp())
         status.reference_point = spec.problem.reference_point
-        edges = make_edges(spec.settings, spec.islands)
+        edges = spec.settings.edges(spec.islands)
         return cls(described(status, spec), spec, edges, start=start, code=code)
 
 
@@ -95,7 +95,7 @@ class RunChange:
     spec_changed: bool
     islands: list[IslandRecord]
     edges: Edges
-    lists: dict[int, Authored[MigrantList] | None]  # None: struck out
+    lists: dict[int, Authored[MigrantList] | None]  # None: discarded
     checkpoints: dict[int, Authored[Checkpoint] | None]
     candidates: list[Candidates]
     awake: int  # islands

@@ -11,21 +11,21 @@ from weakref import WeakSet
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
-from skerry.server.controller import Controller
 from skerry.server.dashboard.feed import Feed
 from skerry.server.dashboard.site import Site
-from skerry.server.doorway import Connection, Doorway
-from skerry.server.endpoint import Endpoint
-from skerry.server.grid import Grid
-from skerry.server.keyring import Keyring, digest_of
-from skerry.server.listening import BACKLOG, Listener
+from skerry.server.network.endpoint import Endpoint
+from skerry.server.network.handshake import Connection, Handshakes
+from skerry.server.network.listening import BACKLOG, Listener
+from skerry.server.runtime.controller import Controller
+from skerry.server.runtime.grid import Grid
+from skerry.server.runtime.keyring import Keyring, digest_of
 from skerry.server.storage.database import Database
 from skerry.server.storage.lock import has_writer
 from skerry.server.storage.store import Store
 from skerry.shared import limits
-from skerry.shared.messages import SUBPROTOCOL
-from skerry.shared.runspec import ProblemSpec
-from skerry.shared.tokens import Role
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.control import Role
+from skerry.shared.protocol.messages import SUBPROTOCOL
 
 # The library logs a traceback for every port scan; we log what matters ourselves.
 _quiet = logging.getLogger("skerry.websockets")
@@ -80,14 +80,14 @@ async def serving(
     joining = None if grid.is_private else listener.public
     with closing(Feed(grid.store.reading, lambda: True, joining)) as feed:
         controller = Controller(grid, keyring)
-        doorway = Doorway(keyring, max_workers, Site(feed, may_view, grid))
-        endpoint = Endpoint(grid, controller, doorway)
-        keyring.on_revoke = endpoint.turn_out
+        handshakes = Handshakes(keyring, max_workers, Site(feed, may_view, grid))
+        endpoint = Endpoint(grid, controller, handshakes)
+        keyring.on_revoke = endpoint.disconnect_token
         async with _serve(
             endpoint.handle,
             listener,
-            create_connection=partial(Connection, doorway),
-            process_request=doorway.admit,
+            create_connection=partial(Connection, handshakes),
+            process_request=handshakes.admit,
             max_queue=2,
             subprotocols=[Subprotocol(SUBPROTOCOL)],
             compression=None,

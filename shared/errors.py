@@ -16,6 +16,10 @@ class InputError(SkerryError, ValueError):
     """A setting, name or file was refused before any work started. Exit status 2."""
 
 
+class MissingError(InputError):
+    """A problem cannot be built on this machine for want of a package or a file."""
+
+
 class UnreachableError(SkerryError):
     """The server did not answer, or went away. Trying again may help."""
 

@@ -3,9 +3,17 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any, Protocol
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
+
+
+class Rule(Protocol):
+    """Which values are allowed. `str()` of it says so to a person."""
+
+    def check(self, name: str, value: object) -> Any:
+        """Return the value in its usual form, or raise an `InputError` that begins with `name`."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,14 @@ class Text:
 
     def __str__(self) -> str:
         return "its name"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a setting means, and which values it takes."""
+
+    meaning: str
+    rule: Rule
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

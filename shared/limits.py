@@ -19,7 +19,6 @@ MAX_SECONDS = 10**9
 MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constraints)
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
 
-MAX_CMAES_VARIABLES = 500  # each generation factors a matrix of them
 
 # A series of runs, and a tour
 MAX_SERIES_LENGTH = 20_000  # characters of its plan

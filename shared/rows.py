@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Flags, Floats
 from skerry.shared.errors import InputError
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.problemspec import ProblemSpec
 
 TOLERANCE = 1e-6
 _STORED = np.dtype("<f8")
@@ -37,8 +37,11 @@ def within_bounds(rows: Floats, box: Floats) -> Flags:
 
 
 def _allowed(points: Floats, box: Floats) -> Flags:
-    allowed: Flags = (points >= box[0]) & (points <= box[1])
-    return allowed & ((box[2] == 0) | (points == np.rint(points))) if box[2].any() else allowed
+    lower, upper, kind = box
+    allowed: Flags = (points >= lower) & (points <= upper)
+    if kind.any():
+        allowed &= (kind == 0) | (points == np.rint(points))
+    return allowed
 
 
 def rows_for(problem: ProblemSpec, X: ArrayLike) -> Floats:
@@ -61,7 +64,8 @@ def rows_for(problem: ProblemSpec, X: ArrayLike) -> Floats:
 
 def evenly(points: Floats, count: int) -> Floats:
     """Return `count` points at even steps, from the first to the last."""
-    return np.asarray(points[np.linspace(0, len(points) - 1, count).round().astype(int)])
+    chosen = np.linspace(0, len(points) - 1, count).round().astype(int)
+    return np.asarray(points[chosen])
 
 
 def signs(problem: ProblemSpec) -> Floats:

@@ -31,7 +31,7 @@ def own_tokens(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
-    from skerry.shared.evolution.warmup import load_kernels
+    from skerry.worker.warmup import load_kernels
 
     load_kernels()
 

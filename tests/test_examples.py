@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import skerry
-from skerry.shared.settings import SETTINGS, spelt
+from skerry.shared.protocol.settings import SETTINGS, spelt
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"

@@ -1,71 +1,39 @@
+"""What import-linter cannot hold; .importlinter has the rest."""
+
 import ast
-import compileall
-import subprocess
-import sys
-import zipfile
 
-import pytest
+from skerry.shared.evolution.algorithms import ALGORITHMS
+from skerry.shared.evolution.migration import POLICIES
+from skerry.shared.evolution.topologies import TOPOLOGIES
+from support.checkout import ROOT, source_files
 
-from support.checkout import ROOT, SOURCE, source_files
-from support.processes import Shell
-
-MAY_IMPORT = {
-    "shared": {"shared"},
-    "worker": {"worker", "shared"},
-    "server": {"server", "shared", "migrations"},
-    "migrations": {"migrations"},
+SOURCES = {
+    path: ast.parse((ROOT / path).read_text()) for path in source_files() if path.suffix == ".py"
 }
 
 
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.split(".") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
+def test_nothing_imports_a_way_to_unpickle():
+    for path, tree in SOURCES.items():
+        imports = (node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom))
+        words = {word.strip(",") for node in imports for word in ast.unparse(node).split()}
+        assert not words & {"pickle", "marshal"}, path
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_each_folder_imports_only_what_it_may(folder):
-    assert {name[1] for name in imports(folder) if name[0] == "skerry"} <= MAY_IMPORT[folder]
+def test_nothing_asks_for_an_algorithm_a_policy_or_a_topology_by_name():
+    names = {*ALGORITHMS, *POLICIES, *TOPOLOGIES}
+    found = [
+        f"{path}:{constant.lineno}"
+        for path, tree in SOURCES.items()
+        for test in ast.walk(tree)
+        if isinstance(test, ast.Compare | ast.MatchValue)
+        for constant in ast.walk(test)
+        if isinstance(constant, ast.Constant) and constant.value in names
+    ]
+    assert found == []
 
 
-def test_shared_touches_no_network_or_database_and_one_file_unpickles():
-    assert not {name[0] for name in imports("shared")} & {"socket", "websockets", "sqlalchemy"}
-    assert not {name[0] for folder in SOURCE for name in imports(folder)} & {"pickle", "marshal"}
-    files = [path for folder in SOURCE for path in (ROOT / folder).rglob("*.py")]
-    assert [path.name for path in files if "cloudpickle" in path.read_text()] == ["session.py"]
-
-
-@pytest.mark.timeout(500)
-def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_any_cpu(tmp_path):
-    """All three need a cold compile, so they share one."""
-    site, elsewhere = tmp_path / "site", tmp_path / "elsewhere"
-    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*build, "-w", tmp_path, ROOT], check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        expected = ["skerry/" + path.as_posix().removeprefix("app/") for path in source_files()]
-        assert sorted(name for name in wheel.namelist() if "dist-info" not in name) == sorted(
-            expected
-        )
-        wheel.extractall(site)
-
-    compileall.compile_dir(site, quiet=1)
-    elsewhere.mkdir()
-    shell = Shell(elsewhere)
-    shell.env |= {
-        "PYTHONPATH": str(site),
-        "NUMBA_CACHE_DIR": str(tmp_path),
-        "NUMBA_BOUNDSCHECK": "1",
-        "NUMBA_CPU_NAME": "generic",
+def test_each_folder_of_tests_mirrors_one_of_the_source():
+    folders = {
+        path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")
     }
-    done = shell.run("run", "zdt1", "--generations", 20)
-    assert "is finished" in done.stdout
-    assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
-
-    shell.command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider"]
-    kernel_tests = ["shared/evolution", "shared/problems/test_benchmarks.py", "worker/test_core.py"]
-    kernel_tests.append("shared/problems/test_tours.py")
-    done = shell.run(*(ROOT / "tests" / each for each in kernel_tests))
-    assert "Compiling the evolution" not in done.stderr
+    assert {str(each) for each in folders - {path.parent for path in SOURCES}} == {"releases"}

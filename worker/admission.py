@@ -4,11 +4,12 @@ from collections.abc import Collection
 
 import msgspec
 
-from skerry.shared.bundles import Gate
 from skerry.shared.errors import InputError
-from skerry.shared.messages import Grant, checkpoint_fits
-from skerry.shared.runspec import ProblemSpec, RunSpec, check_problem, check_run
-from skerry.shared.settings import make_settings
+from skerry.shared.problemspec import ProblemSpec, check_problem
+from skerry.shared.protocol.messages import Grant, checkpoint_fits
+from skerry.shared.protocol.runspec import RunSpec, check_run
+from skerry.shared.protocol.settings import make_settings
+from skerry.shared.trust.bundles import BundleLoader
 
 #: Besides the runs that are held, the files of this many recent ones are kept.
 RECENT_RUNS = 4
@@ -18,8 +19,8 @@ HANG_SECONDS = 60.0
 
 
 class Admission:
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
+    def __init__(self, loader: BundleLoader) -> None:
+        self._loader = loader
         self._runs: dict[int, tuple[RunSpec, ProblemSpec]] = {}  # as granted, and as built here
         self._suspects: set[int] = set()
 
@@ -30,12 +31,12 @@ class Admission:
         if known and grant.code is None and known[0].problem == spec.problem:
             problem = known[1]
         else:
-            problem = self._gate.admit(spec.problem, grant.code)
+            problem = self._loader.admit(spec.problem, grant.code)
         self._runs[grant.run] = spec, problem
         for run in list(self._runs)[:-RECENT_RUNS]:
             if run not in held:
                 del self._runs[run]
-        self._gate.keep_only([here for _, here in self._runs.values()])
+        self._loader.keep_only([here for _, here in self._runs.values()])
 
         settings = spec.settings
         if grant.run in self._suspects:  # a set time limit has points evaluated in a child process
@@ -46,12 +47,12 @@ class Admission:
         """A compute process has crashed or hung while it held these runs."""
         self._suspects.update(run for run, _ in self._foreign(runs))
 
-    def patience(self, runs: Collection[int]) -> float:
+    def hang_timeout(self, runs: Collection[int]) -> float:
         """Return for how long a compute process with these runs may go without answering."""
         return HANG_SECONDS + max((s.settings.timeout for _, s in self._foreign(runs)), default=0)
 
     def close(self) -> None:
-        self._gate.keep_only([])
+        self._loader.keep_only([])
 
     def _foreign(self, runs: Collection[int]) -> list[tuple[int, RunSpec]]:
         return [

@@ -10,8 +10,8 @@ import time
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
-from skerry.shared import children
-from skerry.shared.messages import CoreUp, Decoder, Message, encode
+from skerry.shared.evaluation import children
+from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
 from skerry.worker.pipes import Ping, Stop, ToCore
 
 #: Messages are looked at this often while computing.
@@ -25,30 +25,30 @@ class _Process:
     def __init__(self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
-        from skerry.shared.evolution.warmup import load_kernels
         from skerry.worker.core import Core
+        from skerry.worker.warmup import load_kernels
 
         load_kernels()
         gc.freeze()
         gc.enable()
-        self._core = Core(index, time.perf_counter, self._attend)
+        self._core = Core(index, time.perf_counter, self._poll)
         self._send(CoreUp(index))
 
     def run(self, share: float) -> None:
         owed = 0.0
         while True:
-            self._attend(self._core.idle_seconds())
+            self._poll(self._core.idle_seconds())
             began = time.perf_counter()
             self._core.work(BURST_SECONDS)
             now = time.perf_counter()
             owed += (now - began) * (1 / share - 1)
             if owed > REST_SECONDS:
                 while (left := now + owed - time.perf_counter()) > 0:
-                    self._attend(left)
+                    self._poll(left)
                 owed = left
 
-    def _attend(self, patience: float = 0.0) -> None:
-        """Send what is due and handle what has come, waiting up to `patience` for the first."""
+    def _poll(self, timeout: float = 0.0) -> None:
+        """Send what is due and handle what has come, waiting up to `timeout` for the first."""
         core = self._core
         while True:
             while core.declines:
@@ -56,10 +56,10 @@ class _Process:
             if core.exchange_is_due():
                 self._send(core.exchange())
             try:
-                message = self._inbox.get(patience > 0, None if math.isinf(patience) else patience)
+                message = self._inbox.get(timeout > 0, None if math.isinf(timeout) else timeout)
             except Empty:
                 return
-            patience = 0.0
+            timeout = 0.0
             if isinstance(message, Stop):
                 for exchange in core.hand_back_all():
                     self._send(exchange)
@@ -79,16 +79,16 @@ class _Process:
 
 
 def main() -> None:
-    index, share, is_polite = int(sys.argv[1]), float(sys.argv[2]), sys.argv[3] == "low"
+    index, share, priority = sys.argv[1:]
     # A service manager signals all of a service's processes; the parent decides what follows.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     children.die_with_parent()
-    if is_polite:
+    if priority == "low":
         _lower_priority()
     source, sink = children.take_pipes()
     inbox: SimpleQueue[ToCore] = SimpleQueue()
     threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
-    _Process(index, inbox, sink).run(share)
+    _Process(int(index), inbox, sink).run(float(share))
 
 
 def _lower_priority() -> None:

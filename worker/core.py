@@ -4,8 +4,11 @@ import math
 from collections.abc import Callable
 
 from skerry.shared import limits
-from skerry.shared.errors import InputError
-from skerry.shared.messages import (
+from skerry.shared.errors import InputError, MissingError
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.problems.building import build_problem
+from skerry.shared.problems.isolated import isolated_evaluator
+from skerry.shared.protocol.messages import (
     Decline,
     Exchange,
     Grant,
@@ -13,13 +16,10 @@ from skerry.shared.messages import (
     Recall,
     Release,
     Reply,
-    clipped,
     report_bytes,
 )
-from skerry.shared.problems.building import MissingError, build_problem
-from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.isolation import IsolatedEvaluator
-from skerry.shared.runspec import RunSpec
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.text import clipped
 from skerry.worker.pipes import TimedReply
 from skerry.worker.shard import Shard
 
@@ -49,7 +49,7 @@ def needs_isolation(spec: RunSpec) -> bool:
 
 def evaluator_for(spec: RunSpec) -> Evaluator:
     if needs_isolation(spec):
-        return IsolatedEvaluator(spec.problem, spec.settings.timeout)
+        return isolated_evaluator(spec.problem, spec.settings.timeout)
     return build_problem(spec.problem).evaluator
 
 
@@ -64,11 +64,11 @@ class Core:
         self,
         index: int,
         clock: Callable[[], float],
-        attend: Callable[[], None] = lambda: None,
+        poll: Callable[[], None] = lambda: None,
         build: Callable[[RunSpec], Evaluator] = evaluator_for,
     ) -> None:
-        """`attend` is called during slow evaluations. It may call any method but `work`."""
-        self._index, self._clock, self._attend, self._build = index, clock, attend, build
+        """`poll` is called during slow evaluations. It may call any method but `work`."""
+        self._index, self._clock, self._poll, self._build = index, clock, poll, build
         self.shards: dict[int, Shard] = {}
         self.declines: list[Decline] = []  # for the caller to send
         self._evaluators: dict[int, tuple[object, Evaluator]] = {}
@@ -117,7 +117,7 @@ class Core:
                 now = self._clock()
                 if shard.wakes_at() > now:
                     break
-            shard.check_not_hopeless()
+            shard.check_not_all_failed()
         except _Abandoned:
             now = self._clock()
         except InputError as error:
@@ -156,7 +156,8 @@ class Core:
 
     def exchange(self, *, save_all: bool = False) -> Exchange:
         """Return the news. The caller sends it, and passes the `Reply` to `receive`."""
-        start, room, pushes = self._clock(), limits.BATCH_BYTES, []
+        start, room = self._clock(), limits.BATCH_BYTES
+        pushes = []
         for run, shard in sorted(self.shards.items(), key=lambda item: item[1].pushed_at):
             if room > 0:
                 pushes.append(shard.push(self._index, run, start, room, save_all=save_all))
@@ -198,9 +199,8 @@ class Core:
                 evaluator.close()
             evaluator = self._build(spec)
             evaluator.on_progress = self._between_points
-        for old in [each for each in self._evaluators if each not in self.shards][
-            :-IDLE_EVALUATORS
-        ]:
+        idle = [each for each in self._evaluators if each not in self.shards]
+        for old in idle[:-IDLE_EVALUATORS]:
             self._evaluators.pop(old)[1].close()
         self._evaluators[run] = wanted, evaluator
         return evaluator
@@ -208,7 +208,7 @@ class Core:
     def _between_points(self) -> None:
         self._has_news = True
         if self._working:
-            self._attend()
+            self._poll()
             if not self._working.holds_its_turn():
                 raise _Abandoned
 

@@ -10,15 +10,15 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.typing import Subprotocol
 
 from skerry.shared import limits
-from skerry.shared.address import Address, fingerprint_of
 from skerry.shared.errors import SkerryError, UnreachableError
-from skerry.shared.messages import SUBPROTOCOL, WORKER_PATH
+from skerry.shared.protocol.address import Address, fingerprint_of
+from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
 from skerry.shared.text import printable
-from skerry.shared.tokens import OWN_CERTIFICATE, config_file
+from skerry.shared.trust.tokens import OWN_CERTIFICATE, config_file
 
 OPEN_SECONDS = 20.0
 
-#: A pong may queue behind a large grant, so a slow link needs this much patience.
+#: A pong may queue behind a large grant, so a slow link needs this long.
 PONG_SECONDS = 60.0
 
 

@@ -1,18 +1,19 @@
 """One island: Algorithm 1 of Märtens and Izzo."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.evolution.algorithms import make_algorithm
-from skerry.shared.evolution.migration import POLICIES
+from skerry.shared.arrays import Floats, Ints
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.evolution.migration import policy_named
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
-from skerry.shared.messages import Checkpoint, Lease
-from skerry.shared.problems.evaluator import Evaluator
+from skerry.shared.protocol.messages import Checkpoint, Lease
+from skerry.shared.protocol.settings import Settings
 from skerry.shared.rows import from_bytes, to_bytes, within_bounds
-from skerry.shared.settings import Settings
 
 
 class Method:
@@ -20,10 +21,26 @@ class Method:
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         self.evaluator, self.settings = evaluator, settings
-        self.algorithm = make_algorithm(evaluator, settings)
+        self.algorithm = algorithm_named(settings.algorithm)(evaluator, settings.own())
         self.memory = settings.memory(evaluator.spec.n_var)
-        self.policy = POLICIES[settings.migration]()
+        self.policy = policy_named(settings.migration)
         self.interval, self.n_migrants = settings.migration_interval, settings.n_migrants
+
+
+class SavedState(NamedTuple):
+    """What a checkpoint holds of a population, besides its rows."""
+
+    rank: Floats | Ints
+    crowding: Floats
+    memory: Floats
+
+    @classmethod
+    def from_bytes(cls, blob: bytes, population: int) -> "SavedState":
+        numbers = from_bytes(blob, 1).ravel()
+        return cls(*np.split(numbers, [population, 2 * population]))
+
+    def to_bytes(self) -> bytes:
+        return to_bytes(np.concatenate(self))
 
 
 class Island:
@@ -50,8 +67,8 @@ class Island:
         if self._lease.start:
             start = from_bytes(self._lease.start, problem.n_var)
             start = start[within_bounds(start, evaluator.box)][: len(rows)]
-            if settings.algorithm == "cmaes" and len(start):  # no random row may take their place
-                start = np.resize(start, (len(rows), problem.n_var))
+            if len(start):
+                start = self._method.algorithm.first_points(start, len(rows))
             rows[: len(start), : problem.n_var] = start
         evaluator.tally = self.tally
         evaluator.fill_values(rows)
@@ -63,12 +80,11 @@ class Island:
         problem = self._method.evaluator.spec
         self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
         self.population, self.is_populated = Population.of(rows, problem), True
-        rank, crowding, self.population.memory = np.split(
-            from_bytes(saved.state, 1).ravel(), [len(rows), 2 * len(rows)]
-        )
+        state = SavedState.from_bytes(saved.state, len(rows))
+        self.population.memory = state.memory
         # The distances are those from before the last survival, which the rows alone do not give.
-        if to_bytes(rows) == saved.rows and np.array_equal(rank, self.population.rank):
-            self.population.crowding[:] = crowding
+        if to_bytes(rows) == saved.rows and np.array_equal(state.rank, self.population.rank):
+            self.population.crowding[:] = state.crowding
 
     def take_in(self, migrants: Floats) -> None:
         """P = m_rep(P ∪ L), where L is a neighbour's list."""
@@ -94,6 +110,6 @@ class Island:
 
     def checkpoint(self) -> Checkpoint:
         population = self.population
-        state = to_bytes(np.concatenate([population.rank, population.crowding, population.memory]))
+        state = SavedState(population.rank, population.crowding, population.memory).to_bytes()
         stream = self._stream.astype("<u8").tobytes()
         return Checkpoint(self.generation, to_bytes(population.rows), state, stream)

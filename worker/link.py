@@ -11,9 +11,9 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
 from skerry.shared import limits
-from skerry.shared.address import Address
 from skerry.shared.errors import SkerryError, UnreachableError
-from skerry.shared.messages import (
+from skerry.shared.protocol.address import Address
+from skerry.shared.protocol.messages import (
     GO_AWAY,
     HEARTBEAT_SECONDS,
     WORKER_PATH,
@@ -22,7 +22,7 @@ from skerry.shared.messages import (
     encode,
     weight,
 )
-from skerry.shared.rate import Allowance
+from skerry.shared.rate import TokenBucket
 from skerry.shared.text import printable
 from skerry.worker.dial import dial
 from skerry.worker.relay import Relay
@@ -51,20 +51,20 @@ class Link:
         """`news` is set whenever the relay may have something to send."""
         self._address, self._token, self._relay = address, token, relay
         self._news, self._deliver = news, deliver
-        self._allowance = Allowance(0.9 * limits.MESSAGES_PER_SECOND, 100)
+        self._bucket = TokenBucket(0.9 * limits.MESSAGES_PER_SECOND, 100)
         self.is_up = False
 
-    async def run(self, patience: float) -> None:
+    async def run(self, server_timeout: float) -> None:
         delay, complaint, lost_at = FIRST_RETRY_SECONDS, "", time.monotonic()
         while True:
             began = time.monotonic()
             try:
                 async with await dial(self._address, WORKER_PATH, self._token) as socket:
                     complaint = ""
-                    await self._converse(socket)
+                    await self._relay_messages(socket)
             except UnreachableError as error:
                 lost_at = lost_at if complaint else time.monotonic()
-                if time.monotonic() - lost_at > patience:
+                if time.monotonic() - lost_at > server_timeout:
                     raise
                 if str(error) != complaint:
                     log.warning("%s; we keep trying", error)
@@ -75,7 +75,7 @@ class Link:
             await asyncio.sleep(random.uniform(delay / 4, delay))
             delay = min(2 * delay, LONGEST_RETRY_SECONDS)
 
-    async def _converse(self, socket: ClientConnection) -> None:
+    async def _relay_messages(self, socket: ClientConnection) -> None:
         tasks: list[asyncio.Task[None]] = []
         try:
             await socket.send(encode(self._relay.hello()))
@@ -105,7 +105,7 @@ class Link:
                 await self._news.wait()
                 continue
             await socket.send(encode(message))
-            if wait := self._allowance.spend(time.monotonic(), weight(message)):
+            if wait := self._bucket.spend(time.monotonic(), weight(message)):
                 await asyncio.sleep(wait)
 
 

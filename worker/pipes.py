@@ -1,6 +1,15 @@
 """What a worker and its compute processes say to each other, besides the server's messages."""
 
-from skerry.shared.messages import CoreUp, Decline, Exchange, Grant, Message, Recall, Release, Reply
+from skerry.shared.protocol.messages import (
+    CoreUp,
+    Decline,
+    Exchange,
+    Grant,
+    Message,
+    Recall,
+    Release,
+    Reply,
+)
 
 
 class TimedReply(Reply):

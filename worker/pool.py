@@ -5,15 +5,15 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 
-from skerry.shared.children import (
+from skerry.shared.errors import SkerryError
+from skerry.shared.evaluation.children import (
     FRAME_HEADER,
     child_command,
     framed,
     how_it_ended,
     one_core_environment,
 )
-from skerry.shared.errors import SkerryError
-from skerry.shared.messages import CoreDown, CoreUp, Decoder, encode
+from skerry.shared.protocol.messages import CoreDown, CoreUp, Decoder, encode
 from skerry.worker.pipes import FromCore, Ping, Stop, ToCore
 from skerry.worker.relay import CoreNews
 
@@ -29,11 +29,11 @@ class Pool:
         cores: int,
         arguments: list[str],
         deliver: Callable[[int, CoreNews], None],
-        patience: Callable[[int], float],
+        hang_timeout: Callable[[int], float],
     ) -> None:
-        """`patience` gives the seconds after which a silent process is taken to hang."""
+        """`hang_timeout` gives the seconds after which a silent process is taken to hang."""
         self._cores, self._arguments = cores, arguments
-        self._deliver, self._patience = deliver, patience
+        self._deliver, self._hang_timeout = deliver, hang_timeout
         self._unanswered: dict[int, int] = {}
         self._processes: dict[int, asyncio.subprocess.Process] = {}
         self._ready: set[int] = set()
@@ -74,7 +74,8 @@ class Pool:
                 self._unanswered[core] += 1
                 if self._unanswered[core] == 1:
                     self.send(core, Ping())
-                elif (self._unanswered[core] - 1) * PING_SECONDS > self._patience(core):
+                silence = (self._unanswered[core] - 1) * PING_SECONDS
+                if silence > self._hang_timeout(core):
                     log.warning("A compute process hangs; killing it")
                     with suppress(ProcessLookupError):
                         self._processes[core].kill()

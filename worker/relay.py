@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 
 from skerry.shared import limits
-from skerry.shared.messages import (
+from skerry.shared.protocol.messages import (
     CoreDown,
     CoreUp,
     Decline,

@@ -8,11 +8,11 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 
-from skerry.shared.address import Address
-from skerry.shared.bundles import Gate
 from skerry.shared.errors import InputError
-from skerry.shared.messages import CoreDown, Decline, Grant, ServerMessage, clipped
-from skerry.shared.text import printable
+from skerry.shared.protocol.address import Address
+from skerry.shared.protocol.messages import CoreDown, Decline, Grant, ServerMessage
+from skerry.shared.text import clipped, printable
+from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.admission import Admission
 from skerry.worker.pool import Pool
 from skerry.worker.relay import CoreNews, Relay
@@ -33,19 +33,19 @@ class Offer:
 
 
 class Worker:
-    def __init__(self, address: Address, token: str, offer: Offer, gate: Gate) -> None:
+    def __init__(self, address: Address, token: str, offer: Offer, loader: BundleLoader) -> None:
         self._address, self._token = address, token
-        self._admission = Admission(gate)
+        self._admission = Admission(loader)
         arguments = [str(offer.share), "low" if offer.low_priority else "normal"]
-        self._pool = Pool(offer.cores, arguments, self._from_core, self._patience)
+        self._pool = Pool(offer.cores, arguments, self._from_core, self._hang_timeout)
         self._relay = Relay(uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
         self._news = asyncio.Event()
         self._announced: set[int] = set()
 
-    async def run(self, leave: asyncio.Event, patience: float = math.inf) -> None:
+    async def run(self, leave: asyncio.Event, server_timeout: float = math.inf) -> None:
         """Work until `leave` is set, then hand every island back.
 
-        Raise `SkerryError` if the server will not have us, or is gone for `patience` seconds.
+        Raise `SkerryError` if the server will not have us, or is gone for `server_timeout` seconds.
         """
         tasks = [pool := asyncio.create_task(self._pool.run())]
         try:
@@ -53,7 +53,10 @@ class Worker:
             from skerry.worker.link import Link
 
             link = Link(self._address, self._token, self._relay, self._news, self._from_server)
-            tasks += [asyncio.create_task(link.run(patience)), asyncio.create_task(_wait(leave))]
+            tasks += [
+                asyncio.create_task(link.run(server_timeout)),
+                asyncio.create_task(_wait(leave)),
+            ]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
@@ -90,8 +93,8 @@ class Worker:
         self._relay.from_core(core, message)
         self._news.set()
 
-    def _patience(self, core: int) -> float:
-        return self._admission.patience(self._runs(core))
+    def _hang_timeout(self, core: int) -> float:
+        return self._admission.hang_timeout(self._runs(core))
 
     def _runs(self, core: int | None = None) -> set[int]:
         return {lease.run for lease in self._relay.holding if core in (None, lease.core)}

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
-from skerry.shared.messages import Lease, Pull, Push, Report, list_fits, report_bytes
-from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.tryout import HOPELESS
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
+from skerry.shared.evolution.topologies.graph import draw_neighbour
+from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import to_bytes, within_bounds
-from skerry.shared.runspec import RunSpec
-from skerry.shared.topology import draw_neighbour
-from skerry.worker.board import Board
+from skerry.worker.cache import ListCache
 from skerry.worker.island import Island, Method
 
 #: A new run exchanges after every round for this long. Some runs are over in 20 ms, and would
@@ -28,7 +28,7 @@ FIRST_CHECKPOINT_SECONDS = 0.5
 
 
 @dataclass(slots=True, eq=False)
-class Held:
+class HeldIsland:
     """A lease, and what the server has been told of it."""
 
     lease: Lease
@@ -43,14 +43,14 @@ class Held:
 
 class Shard:
     def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
-        self._evaluator, self._board = evaluator, Board(evaluator)
+        self._evaluator, self._cache = evaluator, ListCache(evaluator)
         self._spec, self._settings = spec, spec.settings
         self._method = Method(evaluator, spec.settings)
-        self.held: dict[int, Held] = {}
-        self._turn = spec.generations_per_turn
-        self._queue: deque[Held] = deque()
-        self._returning: deque[Held] = deque()
-        self._current: Held | None = None
+        self.held: dict[int, HeldIsland] = {}
+        self._generations_per_turn = spec.generations_per_turn
+        self._queue: deque[HeldIsland] = deque()
+        self._returning: deque[HeldIsland] = deque()
+        self._current: HeldIsland | None = None
         self._done: set[int] = set()  # islands that ended here: their lists are final
         self._remote: list[int] = []  # neighbours elsewhere, if they are few enough to list
         self._last_pulled: list[int] = []
@@ -58,7 +58,8 @@ class Shard:
         self.began = self.pushed_at = self._warm_until = now
         self.busy = 0.0  # seconds of computing, for sharing the core fairly
         self._turn_seconds = math.inf
-        self._turns, self._turns_sent, self._turns_answered = 0, 0, -(10**9)
+        self._turns = self._turns_sent = 0
+        self._turns_answered = -(10**9)  # so that an island that waits does so for the first reply
         self._has_told_failure = self._has_succeeded = False
 
     def add(self, spec: RunSpec, leases: list[Lease], now: float) -> None:
@@ -69,18 +70,20 @@ class Shard:
         if shapes[0] != shapes[1]:
             raise InputError("the server changed the run's problem or population")
         self._spec, self._settings, self._done = spec, spec.settings, set()
-        self._turn = spec.generations_per_turn
+        self._generations_per_turn = spec.generations_per_turn
         self.drop([lease.island for lease in leases])
         for lease in {lease.island: lease for lease in leases}.values():
             last = spec.last_generation(lease.island)
-            held = Held(lease, Island(self._method, lease), math.inf if last is None else last, now)
+            held = HeldIsland(
+                lease, Island(self._method, lease), math.inf if last is None else last, now
+            )
             self.held[lease.island] = held
             self._queue.append(held)
             if lease.checkpoint is None and now - self.began < WARM_UP_SECONDS:
                 self._warm_until = self.began + WARM_UP_SECONDS
         self._find_remote()
 
-    def drop(self, islands: list[int]) -> list[Held]:
+    def drop(self, islands: list[int]) -> list[HeldIsland]:
         """Stop evolving islands, and return those that were here."""
         dropped = [self.held.pop(island) for island in islands if island in self.held]
         if dropped:
@@ -122,15 +125,17 @@ class Shard:
             self._populate(held)
 
         epoch, into_epoch = divmod(island.generation, method.interval)
-        left = held.last_generation - island.generation
-        if left > 0:
+        left_in_run = held.last_generation - island.generation
+        if left_in_run > 0:
             if into_epoch == 0 and held.has_neighbours:
                 self._migrate(island, self._neighbour(held, epoch), held.lease, now)
-            island.evolve(int(min(max(self._turn, method.interval) - into_epoch, self._turn, left)))
+            # A turn of several epochs, with nothing between them, also ends with an epoch.
+            left_in_epoch = max(self._generations_per_turn, method.interval) - into_epoch
+            island.evolve(int(min(left_in_epoch, self._generations_per_turn, left_in_run)))
             if island.generation % method.interval == 0:
                 if held.has_neighbours:
                     held.unsent = island.select()
-                    self._board.post_own(index, island.generation, held.unsent)
+                    self._cache.put_own(index, island.generation, held.unsent)
                 if self._settings.target is not None and self._spec.meets_target(island.measure()):
                     self.hand_back([index, *self.held])
         if island.generation >= held.last_generation and index in self.held:
@@ -147,16 +152,16 @@ class Shard:
             self._current is not None and self.held.get(self._current.lease.island) is self._current
         )
 
-    def check_not_hopeless(self) -> None:
+    def check_not_all_failed(self) -> None:
         """Raise `InputError` if many evaluations have been made here, and every one has failed."""
         if self._has_succeeded:
             return
-        tallies = [(h.island.tally, h.lease.tally) for h in (*self.held.values(), *self._returning)]
-        failures = sum(now.failures - then.failures for now, then in tallies)
-        self._has_succeeded = failures < sum(
-            now.evaluations - then.evaluations for now, then in tallies
-        )
-        if failures >= HOPELESS and not self._has_succeeded:
+        failures = evaluations = 0
+        for held in (*self.held.values(), *self._returning):
+            failures += held.island.tally.failures - held.lease.tally.failures
+            evaluations += held.island.tally.evaluations - held.lease.tally.evaluations
+        self._has_succeeded = failures < evaluations
+        if failures >= FAILURES_TO_GIVE_UP and not self._has_succeeded:
             raise InputError(f"all {failures} evaluations failed", self._evaluator.first_failure)
 
     def account(self, seconds: float, turns: int) -> None:
@@ -180,10 +185,10 @@ class Shard:
                     reports.append(self._report(held, now, save=save, final=False))
                     room -= report_bytes(reports[-1])
         self._turns_sent, self.pushed_at = self._turns, now
-        wanted = [(island, self._board.generation_of(island)) for island in self._wanted()]
+        wanted = [(island, self._cache.generation_of(island)) for island in self._wanted()]
         push = Push(core, run, reports, wanted)
         if room > 0:
-            push.accusation, self._board.accusation = self._board.accusation, None
+            push.accusation, self._cache.accusation = self._cache.accusation, None
         if not self._has_told_failure and self._evaluator.first_failure:
             push.failure, self._has_told_failure = self._evaluator.first_failure, True
         return push
@@ -195,7 +200,7 @@ class Shard:
     def receive(self, pull: Pull, fetched: float) -> None:
         for pulled in pull.lists:
             if pulled.island not in self.held and list_fits(pulled.rows, self._spec):
-                self._board.post_remote(pulled, fetched)
+                self._cache.put_pulled(pulled, fetched)
         if pull.lists:
             self._last_pulled = [pulled.island for pulled in pull.lists]
         for island, neighbours in pull.links:
@@ -204,36 +209,36 @@ class Shard:
         if pull.links:
             self._find_remote()
 
-    def _populate(self, held: Held) -> None:
+    def _populate(self, held: HeldIsland) -> None:
         saved = held.lease.checkpoint
         if saved is not None:
-            rows, _ = self._board.examine(saved.rows, held.lease.seal)
+            rows, _ = self._cache.check(saved.rows, held.lease.seal)
             if within_bounds(rows, self._evaluator.box).all():  # false values are mended by now
                 held.island.restore(saved, rows)
                 return
         held.island.populate()
 
-    def _neighbour(self, held: Held, epoch: int) -> int:
+    def _neighbour(self, held: HeldIsland, epoch: int) -> int:
         lease, settings = held.lease, self._settings
         return draw_neighbour(
             settings.seed or 0, lease.island, epoch, lease.neighbours, self._spec.islands
         )
 
     def _migrate(self, island: Island, neighbour: int, lease: Lease, now: float) -> None:
-        posted = self._board.lists.get(neighbour)
+        cached = self._cache.lists.get(neighbour)
         if lease.neighbours is None and not self._remote and neighbour not in self.held:
             # A large complete graph: the island may have run past the draws that were pulled
             # for it. Any freshly pulled list is a random neighbour's, too.
             fresh = self._last_pulled
             if fresh and neighbour not in fresh:
-                posted = self._board.lists.get(fresh[neighbour % len(fresh)])
-        if posted is not None:
-            island.take_in(self._board.migrants(posted))
-            if posted.fetched is not None:
+                cached = self._cache.lists.get(fresh[neighbour % len(fresh)])
+        if cached is not None:
+            island.take_in(self._cache.migrants(cached))
+            if cached.fetched is not None:
                 island.tally.remote += 1
                 if self._settings.exchange == "overlap":
                     epoch_seconds = self._turn_seconds * len(self._queue)
-                    island.tally.lag += max(0, int((now - posted.fetched) / epoch_seconds))
+                    island.tally.lag += max(0, int((now - cached.fetched) / epoch_seconds))
 
     def _find_remote(self) -> None:
         for held in self.held.values():
@@ -265,7 +270,7 @@ class Shard:
                 wanted.update(self._neighbour(held, later) for later in ahead)
         return sorted(wanted - self.held.keys())
 
-    def _report(self, held: Held, now: float, *, save: bool, final: bool) -> Report:
+    def _report(self, held: HeldIsland, now: float, *, save: bool, final: bool) -> Report:
         lease, island = held.lease, held.island
         report = Report(lease.island, lease.number, island.generation, copy(island.tally))
         report.final, held.reported = final, (island.generation, island.tally.evaluations)

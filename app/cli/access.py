@@ -26,11 +26,11 @@ def create(
 ) -> None:
     """Make a token, and print the line to send. It is shown this once."""
     from skerry.cli.output import print_json
-    from skerry.shared.address import parse_address
-    from skerry.shared.control import CreateToken, NewToken, expect
+    from skerry.client.sources import Source
     from skerry.shared.errors import InputError
-    from skerry.shared.tokens import Role, variable
-    from skerry.sources import Source
+    from skerry.shared.protocol.address import parse_address
+    from skerry.shared.protocol.control import CreateToken, NewToken, Role, expect
+    from skerry.shared.trust.tokens import variable
 
     if admin and viewer:
         raise InputError("give --admin or --viewer, not both; an admin can view too")
@@ -58,8 +58,8 @@ def list_tokens(
 ) -> None:
     """List the named tokens."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.control import GetTokens, Tokens, expect
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetTokens, Tokens, expect
 
     found = expect(Tokens, Source(server, db).ask(GetTokens())).tokens
     if json:
@@ -72,8 +72,8 @@ def list_tokens(
 @token.command()
 def revoke(name: Name, server: options.Server = None, db: options.Db = None) -> None:
     """Withdraw a token, and disconnect whoever is using it."""
-    from skerry.shared.control import RevokeToken
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import RevokeToken
 
     Source(server, db).ask(RevokeToken(name))
     print(f"Token {name} is revoked.")
@@ -84,6 +84,6 @@ def key() -> None:
 
     Give it to volunteers, for `skerry worker --trust KEY`.
     """
-    from skerry.shared.bundles import own_key
+    from skerry.shared.trust.bundles import own_key
 
     print(own_key())

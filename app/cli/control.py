@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from skerry.cli import options
-from skerry.shared.settings import STOPPING_RULES
+from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
-    from skerry.shared.control import Cancel, Extend, Pause, Resume, RunFront
-    from skerry.shared.runspec import RunSpec
+    from skerry.shared.protocol.control import Cancel, Extend, Pause, Resume, RunFront
+    from skerry.shared.protocol.runspec import RunSpec
 
 BETWEEN_STAGES_SECONDS = 3.0
 
@@ -19,7 +19,7 @@ def pause(
     json: options.Json = False,
 ) -> None:
     """Save a run and stop work on it, until `skerry resume`."""
-    from skerry.shared.control import Pause
+    from skerry.shared.protocol.control import Pause
 
     _stop(Pause(run), "paused", server, db, json)
 
@@ -31,7 +31,7 @@ def cancel(
     json: options.Json = False,
 ) -> None:
     """End a run for good. Its front is kept."""
-    from skerry.shared.control import Cancel
+    from skerry.shared.protocol.control import Cancel
 
     _stop(Cancel(run), "cancelled", server, db, json)
 
@@ -49,8 +49,8 @@ def resume(
     If the database has no server, this starts one with local workers, as `skerry run` does.
     A run that is a step of a tour resumes the whole tour.
     """
-    from skerry.shared.control import GetRun, Resume, status_in
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetRun, Resume, status_in
 
     status = status_in(Source(server, db).ask(GetRun(run)))
     if status.series:
@@ -63,8 +63,8 @@ def resume(
     _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)
 
 
-@options.with_settings(
-    STOPPING_RULES,
+@with_settings(
+    only=("generations", "evaluations", "seconds", "target", "stall"),
     generations="This many more generations per island",
     evaluations="This many more evaluations",
     seconds="This many more seconds",
@@ -84,8 +84,8 @@ def extend(
 
     If the database has no server, this starts one with local workers, as `skerry run` does.
     """
-    from skerry.shared.control import Extend
-    from skerry.shared.settings import check_settings
+    from skerry.shared.protocol.control import Extend
+    from skerry.shared.protocol.settings import check_settings
 
     _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, trust or [], json)
 
@@ -96,17 +96,17 @@ def _stop(
     """Between two stages a tour has no step to stop, so we give it time to begin the next."""
     import time
 
-    from skerry.shared.control import GetRun, status_in
+    from skerry.client.sources import Source
     from skerry.shared.errors import InputError
-    from skerry.sources import Source
+    from skerry.shared.protocol.control import GetRun, status_in
 
-    source, patience = Source(server, db), time.monotonic() + BETWEEN_STAGES_SECONDS
+    source, deadline = Source(server, db), time.monotonic() + BETWEEN_STAGES_SECONDS
     named = status_in(source.ask(GetRun(request.run)))
     while True:
         try:
             return _change(type(request)(named.run), done, server, db, json)
         except InputError:
-            if not (named.series and source.is_served() and time.monotonic() < patience):
+            if not (named.series and source.is_served() and time.monotonic() < deadline):
                 raise
             time.sleep(0.1)
 
@@ -119,8 +119,8 @@ def _change(
     json: bool,
 ) -> None:
     from skerry.cli.summary import confirm
-    from skerry.shared.control import status_in
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import status_in
 
     confirm(status_in(Source(server, db).ask(request)), done, json=json, server=server, db=db)
 
@@ -135,12 +135,13 @@ def _go_on(
     json: bool,
 ) -> None:
     from skerry.cli.summary import conclude
-    from skerry.local import LocalCrew, run_privately
+    from skerry.client.sources import Source
+    from skerry.launch.local import LocalLauncher
+    from skerry.launch.private_server import run_privately
     from skerry.progress import Progress
-    from skerry.shared.bundles import check_key, own_key
-    from skerry.shared.control import GetFront, RunFront, expect
     from skerry.shared.errors import InputError
-    from skerry.sources import Source
+    from skerry.shared.protocol.control import GetFront, RunFront, expect
+    from skerry.shared.trust.bundles import check_key, own_key
 
     source = Source(server, db)
     if source.is_served():
@@ -159,10 +160,10 @@ def _go_on(
     trusted = [own_key(), *map(check_key, trust)] if is_sent else []
     if spec.problem.source.kind != "built-in" and not is_sent:
         _refuse_if_changed(spec, expect(RunFront, source.ask(GetFront(request.run))))
-    crew = LocalCrew(options.worker_count(workers, spec.settings.islands, least=1))
+    launcher = LocalLauncher(options.worker_count(workers, spec.settings.islands, least=1))
     with Progress(True) as progress:
         status = run_privately(
-            request, source.db, crew, progress.show, own=spec.problem, trusted=trusted
+            request, source.db, launcher, progress.show, own=spec.problem, trusted=trusted
         )
     conclude(status, json=json, server=None, db=db)
 
@@ -179,11 +180,11 @@ def _refuse_if_changed(spec: "RunSpec", front: "RunFront") -> None:
     from contextlib import closing
 
     from skerry.shared.errors import InputError
-    from skerry.shared.problems.isolation import IsolatedEvaluator
-    from skerry.shared.problems.tryout import has_changed
+    from skerry.shared.evaluation.trial_run import has_changed
+    from skerry.shared.problems.isolated import isolated_evaluator
     from skerry.shared.rows import from_bytes
 
-    with closing(IsolatedEvaluator(spec.problem, spec.settings.timeout)) as evaluator:
+    with closing(isolated_evaluator(spec.problem, spec.settings.timeout)) as evaluator:
         if has_changed(evaluator, from_bytes(front.points.rows, spec.problem.width)):
             raise InputError(
                 f"{spec.problem.name} no longer gives the values in this run's front; "

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 
 from skerry.cli.output import print_table
-from skerry.files import text_output
-from skerry.result import Result
+from skerry.results.files import text_output
+from skerry.results.result import Result
 from skerry.shared.errors import InputError
-from skerry.shared.export import write_csv
+from skerry.shared.fronts.export import write_csv
 from skerry.shared.inputs import Choice, Number
 from skerry.shared.problems.tours import Tour
 from skerry.tour.summary import tour_of

@@ -8,18 +8,19 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
-from skerry.choosing import well_spread
 from skerry.cli.output import print_table
 from skerry.cli.sketch import sketch
-from skerry.files import replacing, text_output
-from skerry.result import Result
+from skerry.results.choosing import well_spread
+from skerry.results.files import replacing, text_output
+from skerry.results.result import Result
 from skerry.shared.errors import InputError
-from skerry.shared.export import write_csv
+from skerry.shared.fronts.export import write_csv
 from skerry.shared.inputs import Choice
 from skerry.shared.text import counted
 
 FORMATS = Choice(("table", "csv", "json", "npz"))
-TABLE_POINTS = 15
+TABLE_POINTS, COLUMN_WIDTH = 15, 11
+CHOSEN_POINTS = 100  # up to so many points that a person has chosen are all shown
 
 
 def choose_format(given: str | None, output: str | None) -> str:
@@ -83,12 +84,11 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
         return
     if n_obj == 2 and count > 2:
         print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
-    room = max(0, shutil.get_terminal_size().columns // 11 - 1 - n_obj)
-    names, shown, columns = (
-        result.variable_names[:room],
-        sorted(well_spread(result.F, TABLE_POINTS if count == total or count > 100 else 100)),
-        result.to_dict(),
-    )
+    columns_that_fit = shutil.get_terminal_size().columns // COLUMN_WIDTH
+    names = result.variable_names[: max(0, columns_that_fit - 1 - n_obj)]
+    is_short_choice = count < total and count <= CHOSEN_POINTS
+    shown = sorted(well_spread(result.F, CHOSEN_POINTS if is_short_choice else TABLE_POINTS))
+    columns = result.to_dict()
     header = ["solution_id", *result.objective_names, *names]
     print_table(header, ([columns[name][i] for name in header] for i in shown), digits=5, file=file)
     if len(shown) < count or names != result.variable_names:

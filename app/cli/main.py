@@ -15,16 +15,17 @@ import typer
 from skerry.cli import (
     access,
     control,
+    maintenance,
     options,
-    pictures,
+    plot,
     problems,
     results,
     serve,
     start,
     study,
     tour,
-    upkeep,
 )
+from skerry.cli.setting_flags import with_flags
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import printable
 
@@ -41,11 +42,11 @@ COMMANDS: list[Callable[..., None]] = [
     control.cancel,
     control.extend,
     results.front,
-    pictures.plot,
+    plot.plot,
     serve.dashboard,
     results.sql,
-    upkeep.delete,
-    upkeep.backup,
+    maintenance.delete,
+    maintenance.backup,
     study.study,
     tour.tour,
     tour.trajectory,
@@ -75,7 +76,8 @@ def _make_app(arguments: list[str]) -> typer.Typer:
     )
     for command in COMMANDS:
         name = command.__name__
-        app.command(name, help=command.__doc__)(command if name in arguments else lambda: None)
+        callback = with_flags(command) if name in arguments else lambda: None
+        app.command(name, help=command.__doc__)(callback)
     app.add_typer(access.token, name="token")
     return app
 

@@ -1,19 +1,14 @@
 """Arguments and options that several commands share."""
 
-import inspect
-from collections.abc import Callable, Iterable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten
-from skerry.shared.inputs import Number, whole_number
-from skerry.shared.settings import SETTINGS, Settings, spelt
+from skerry.shared.inputs import whole_number
 
 INTERRUPTED = 130  # the exit status
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def run_numbers(help: str) -> Any:
@@ -78,43 +73,7 @@ def text(metavar: str, help: str) -> Any:
 
 def worker_count(given: int | None, islands: int | str, *, least: int) -> int:
     if given is None:
-        from skerry.shared.children import usable_cores
+        from skerry.shared.evaluation.children import usable_cores
 
         return min(usable_cores(), islands) if isinstance(islands, int) else usable_cores()
     return whole_number("workers", given, least, limits.MAX_CORES)
-
-
-def with_settings(names: Iterable[str] = SETTINGS, **meanings: str) -> Callable[[Command], Command]:
-    """Give a command that takes `**settings` one flag for each setting.
-
-    The flags are text, so that they are checked by the same rules as TOML keys and keywords.
-    """
-
-    def decorate(command: Command) -> Command:
-        signature = inspect.signature(command)
-        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
-        flags = [
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[str | None, _flag(name, meanings.get(name))],
-            )
-            for name in names
-        ]
-        command.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
-        command.__annotations__ = {p.name: p.annotation for p in own + flags}
-        return command
-
-    return decorate
-
-
-def _flag(name: str, meaning: str | None) -> Any:
-    setting, default = SETTINGS[name], getattr(Settings(), name)
-    text = meaning or setting.meaning
-    if isinstance(setting.rule, Number):
-        metavar = "N" if setting.rule.whole else "X"
-    else:
-        metavar, text = "NAME", f"{text}: {setting.rule}"
-    text += "." if default is None else f" (default: {default})."
-    return typer.Option(f"--{spelt(name)}", metavar=metavar, help=text)

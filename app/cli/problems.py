@@ -47,19 +47,19 @@ def evaluate(
     import sys
     from contextlib import closing
 
-    from skerry.pointsfile import read_points
-    from skerry.runfile import load
+    from skerry.inputs.points import read_points
+    from skerry.inputs.runfile import load
     from skerry.shared.errors import SkerryError
-    from skerry.shared.export import write_csv
-    from skerry.shared.problems.isolation import IsolatedEvaluator
+    from skerry.shared.fronts.export import write_csv
+    from skerry.shared.problems.isolated import isolated_evaluator
+    from skerry.shared.protocol.settings import make_settings
     from skerry.shared.rows import rows_for, signs
-    from skerry.shared.settings import make_settings
 
     loaded = load(problem, param or [], {})
     spec, evaluator = loaded.problem.spec, loaded.problem.evaluator
     rows = rows_for(spec, read_points(points, spec))
     if spec.source.kind != "built-in":
-        evaluator = IsolatedEvaluator(spec, make_settings(loaded.settings).timeout)
+        evaluator = isolated_evaluator(spec, make_settings(loaded.settings).timeout)
     with closing(evaluator):
         evaluator.fill_values(rows)
     values = rows[:, spec.n_var :]

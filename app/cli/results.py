@@ -16,8 +16,8 @@ def status(
     """Show a run's progress."""
     from skerry.cli.output import print_json
     from skerry.cli.summary import describe
-    from skerry.shared.control import GetRun, status_in
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetRun, status_in
 
     found = status_in(Source(server, db).ask(GetRun(run)))
     if json:
@@ -40,8 +40,8 @@ def runs(
 ) -> None:
     """List the runs."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.control import GetRuns, Runs, expect, shown_state
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetRuns, Runs, expect, shown_state
 
     found = expect(Runs, Source(server, db).ask(GetRuns(steps))).runs
     columns = ["run", "problem", "state", "generations", "evaluations", "front_size", "seconds"]
@@ -58,8 +58,8 @@ def workers(
 ) -> None:
     """List the workers, and what each has given."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.control import GetWorkers, Workers, expect
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetWorkers, Workers, expect
 
     found = expect(Workers, Source(server, db).ask(GetWorkers())).workers
     columns = ["name", "token", "state", "cores", "islands", "evaluations"]
@@ -94,13 +94,13 @@ def front(
     ] = None,
 ) -> None:
     """Show or export a run's non-dominated points, or choose among them."""
-    from skerry.choosing import parse_weights
     from skerry.cli.export import choose_format, export_front
-    from skerry.handle import find_run
+    from skerry.client.run import find_run
+    from skerry.client.sources import Source
+    from skerry.results.choosing import parse_weights
     from skerry.shared import limits
     from skerry.shared.errors import InputError
     from skerry.shared.inputs import whole_number
-    from skerry.sources import Source
 
     chosen = choose_format(format, output)
     if (thin is not None) + knee + (weights is not None) > 1:
@@ -128,11 +128,11 @@ def sql(
     import sys
 
     from skerry.cli.output import print_json_rows, print_table
+    from skerry.client.sources import or_default
     from skerry.server.storage.database import Database
     from skerry.server.storage.user_sql import user_query
-    from skerry.shared.export import write_csv
+    from skerry.shared.fronts.export import write_csv
     from skerry.shared.inputs import Choice
-    from skerry.sources import or_default
 
     chosen = Choice(("table", "csv", "json")).check("format", format)
     with user_query(Database(or_default(db)), query) as (columns, rows):

@@ -12,7 +12,7 @@ from skerry.shared.errors import InputError
 from skerry.shared.inputs import Number, duration, whole_number
 
 if TYPE_CHECKING:
-    from skerry.server.tls import Certificate
+    from skerry.server.network.tls import Certificate
 
 
 Host = Annotated[str, options.text("ADDRESS", "Where to listen; 0.0.0.0 for all networks.")]
@@ -54,12 +54,13 @@ def server(
     import logging
 
     from skerry.background import run_to_end
-    from skerry.server.listening import allow_connections, listen
+    from skerry.client.sources import or_default
+    from skerry.server.network.listening import allow_connections, listen
     from skerry.server.service import open_grid, serving
     from skerry.server.storage.database import Database
-    from skerry.shared import tokens
-    from skerry.shared.address import parse_address
-    from skerry.sources import or_default
+    from skerry.shared.protocol.address import parse_address
+    from skerry.shared.protocol.control import Role
+    from skerry.shared.trust import tokens
 
     is_json = log_to_stderr(log_format)
     database, most = Database(or_default(db)), max_workers
@@ -67,9 +68,9 @@ def server(
     public = None if public_url is None else parse_address(public_url)
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
     listener = listen(host, port, certificate, insecure=insecure, public=public)
-    accepted: dict[tokens.Role, str] = {
+    accepted: dict[Role, str] = {
         role: tokens.server_token(role)
-        for role in get_args(tokens.Role)
+        for role in get_args(Role)
         if role != "viewer" or not public_dashboard
     }
     room = (
@@ -126,11 +127,11 @@ def dashboard(
     import asyncio
 
     from skerry.background import run_to_end
-    from skerry.server.listening import listen
+    from skerry.client.sources import or_default
+    from skerry.server.network.listening import listen
     from skerry.server.service import showing
     from skerry.server.storage.database import Database
-    from skerry.shared import tokens
-    from skerry.sources import or_default
+    from skerry.shared.trust import tokens
 
     database = Database(or_default(db))
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
@@ -180,14 +181,14 @@ def worker(
     import socket
 
     from skerry.background import run_to_end
-    from skerry.shared.address import parse_address
-    from skerry.shared.bundles import Gate, check_key
-    from skerry.shared.children import usable_cores
+    from skerry.shared.evaluation.children import usable_cores
+    from skerry.shared.protocol.address import parse_address
     from skerry.shared.text import printable
-    from skerry.shared.tokens import client_token
+    from skerry.shared.trust.bundles import BundleLoader, check_key
+    from skerry.shared.trust.tokens import client_token
     from skerry.worker.service import Offer, Worker
 
-    address, gate = parse_address(url), Gate([check_key(key) for key in trust or []])
+    address, loader = parse_address(url), BundleLoader([check_key(key) for key in trust or []])
     count = whole_number("cores", usable_cores() if cores is None else cores, 1, limits.MAX_CORES)
     shown = socket.gethostname()[: limits.MAX_NAME_LENGTH] if name is None else printable(name)
     if not 1 <= len(shown) <= limits.MAX_NAME_LENGTH:
@@ -202,7 +203,7 @@ def worker(
     async def work(stop: asyncio.Event) -> None:
         if seconds:
             asyncio.get_running_loop().call_later(seconds, stop.set)
-        await Worker(address, token, offer, gate).run(stop)
+        await Worker(address, token, offer, loader).run(stop)
 
     log_to_stderr(log_format)
     run_to_end(work)
@@ -215,6 +216,6 @@ def _certificate(tls: bool, cert: str | None, key: str | None) -> "Certificate |
         return None
     from pathlib import Path
 
-    from skerry.server.tls import load_certificate, own_certificate
+    from skerry.server.network.tls import load_certificate, own_certificate
 
     return load_certificate(Path(cert), Path(key) if key else None) if cert else own_certificate()

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from skerry.cli import options
+from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
-    from skerry.job import Job
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.launch.job import Job
 
 StartFrom = Annotated[
     str | None,
@@ -22,7 +23,7 @@ Include = Annotated[
 ]
 
 
-@options.with_settings()
+@with_settings()
 def run(
     problem: options.ProblemArgument,
     param: options.Params = None,
@@ -42,11 +43,11 @@ def run(
     Starts a server and workers of its own; with --workers 0, everything runs in one process and
     a seed repeats exactly. Ctrl-C saves the run, and `skerry resume` goes on.
     """
-    from skerry import launch
     from skerry.cli.summary import conclude
+    from skerry.client.sources import Source, or_default
+    from skerry.launch import own_workers
     from skerry.progress import Progress
     from skerry.shared.errors import InputError
-    from skerry.sources import Source, or_default
 
     if dask is not None and workers is not None:
         raise InputError("give --workers or --dask, not both")
@@ -55,19 +56,19 @@ def run(
     count = options.worker_count(workers, job.spec.settings.islands, least=0)
     with Progress(True) as progress:
         if dask is not None:
-            with launch.dask_client(dask) as client:
-                status = launch.on_dask(job, location, client, progress.show)
+            with own_workers.dask_client(dask) as client:
+                status = own_workers.on_dask(job, location, client, progress.show)
         elif count:
-            status = launch.on_this_machine(job, location, count, progress.show)
+            status = own_workers.on_this_machine(job, location, count, progress.show)
         else:
-            from skerry.inprocess import run_in_process
+            from skerry.launch.inprocess import run_in_process
 
             with redirect_stdout(sys.stderr):  # an objective's prints are no part of our output
                 status = run_in_process(job, location, progress.show).status
     conclude(status, json=json, server=None, db=db)
 
 
-@options.with_settings()
+@with_settings()
 def submit(
     problem: options.ProblemArgument,
     param: options.Params = None,
@@ -84,10 +85,10 @@ def submit(
     own is sent along, signed with your key.
     """
     from skerry.cli.summary import conclude, confirm
-    from skerry.client import Client
+    from skerry.client.connection import Client
+    from skerry.client.sources import Source, nearest_server
     from skerry.progress import Progress
-    from skerry.shared.control import status_in
-    from skerry.sources import Source, nearest_server
+    from skerry.shared.protocol.control import status_in
 
     place = nearest_server() if server is None else server
     client = Client(place)
@@ -95,7 +96,7 @@ def submit(
     request = job.request_with_code()
     status = status_in(client.ask(request))
     if request.code:
-        from skerry.shared.bundles import own_key
+        from skerry.shared.trust.bundles import own_key
 
         typer.echo(f"Workers run this code only if started with: --trust {own_key()}", err=True)
     if not wait:
@@ -120,9 +121,9 @@ def _job(
 ) -> "Job":
     from pathlib import Path
 
-    from skerry.handle import Run
-    from skerry.job import Job
-    from skerry.runfile import load
+    from skerry.client.run import Run
+    from skerry.inputs.runfile import load
+    from skerry.launch.job import Job
 
     loaded = load(problem, params or [], flags)
     job = Job(loaded.problem, loaded.settings, [*loaded.include, *map(Path, include or [])])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
-from skerry.shared.settings import SETTINGS
+from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
     from skerry.study.design import Cell
@@ -19,8 +19,8 @@ _NOT_SETTINGS = (
 )
 
 
-@options.with_settings(
-    [name for name in SETTINGS if name not in _NOT_SETTINGS],
+@with_settings(
+    but=_NOT_SETTINGS,
     target="Υ, or the only objective, to reach (default: 0.01 for ZDT, 0.1 for DTLZ)",
     generations="Give up after this many (default: 5,000; for Υ, 100,000)",
     evaluations="Give up after this many evaluations",
@@ -63,13 +63,13 @@ def study(
     Each trial is stored as it ends, so the same command goes on after an interruption.
     """
     from skerry.cli.output import print_json
-    from skerry.files import check_writable
+    from skerry.client.sources import or_default
     from skerry.progress import StatusLine
+    from skerry.results.files import check_writable
     from skerry.shared import limits
     from skerry.shared.errors import InputError
     from skerry.shared.inputs import Choice, whole_number
-    from skerry.shared.settings import check_settings
-    from skerry.sources import or_default
+    from skerry.shared.protocol.settings import check_settings
     from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
     from skerry.study.runner import run_study
 
@@ -135,10 +135,11 @@ def _cells(
 ) -> "list[Cell]":
     from itertools import product
 
-    from skerry.runfile import load
+    from skerry.inputs.runfile import load
     from skerry.shared import limits
     from skerry.shared.errors import InputError
     from skerry.shared.inputs import Choice, Number, whole_number
+    from skerry.shared.protocol.settings import SETTINGS
     from skerry.study.design import SETUPS, make_cells
 
     def listed(name: str, default: object, check: Any) -> list[Any]:
@@ -191,7 +192,7 @@ def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -
     columns: dict[str, list[Any]] = {name: [getattr(c, name) for c in cells] for name in place}
     columns["setup"], columns["trials"] = [c.setup for c in cells], [c.trials for c in cells]
     columns["gave up"] = [cell.gave_up or None for cell in cells]
-    columns["generations"] = ["≥ " * (c.gave_up > 0) + _interval(c.generations, 1) for c in cells]
+    columns["generations"] = [_generations(cell) for cell in cells]
     columns["evaluations"] = [round(cell.evaluations.mean) for cell in cells]
     columns["seconds"] = [cell.seconds.mean for cell in cells]
     columns["Δ"] = [cell.spread and _interval(cell.spread, 3) for cell in cells]
@@ -201,13 +202,27 @@ def _print_report(cells: "list[CellSummary]", comparisons: "list[Comparison]") -
     print_table(list(shown), zip(*shown.values(), strict=True), digits=3)
     if comparisons:
         print("\nOne setup's generations over another's; p is of a paired t-test on logarithms\n")
-        has_spread = any(each.spread_p is not None for each in comparisons)
+        header = [*place, "setups", "ratio", "p", "p of Δ"]
+        if all(each.spread_p is None for each in comparisons):
+            header.pop()
         rows = (
-            [c.problem, c.islands, c.population, f"{c.setup} / {c.against}", _ratio(c), c.p]
-            + [c.spread_p] * has_spread
+            [
+                c.problem,
+                c.islands,
+                c.population,
+                f"{c.setup} / {c.against}",
+                _ratio(c),
+                c.p,
+                c.spread_p,
+            ]
             for c in comparisons
         )
-        print_table([*place, "setups", "ratio", "p", *["p of Δ"] * has_spread], rows, digits=3)
+        print_table(header, (row[: len(header)] for row in rows), digits=3)
+
+
+def _generations(cell: "CellSummary") -> str:
+    mean = _interval(cell.generations, 1)
+    return f"≥ {mean}" if cell.gave_up else mean
 
 
 def _ratio(comparison: "Comparison") -> str:

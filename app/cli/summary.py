@@ -9,8 +9,8 @@ import typer
 
 from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
-from skerry.shared.control import ACTIVE, EMPTY_FRONT, RunStatus
-from skerry.shared.settings import STOPPING_RULES
+from skerry.shared.protocol.control import ACTIVE, EMPTY_FRONT, RunStatus
+from skerry.shared.protocol.settings import STOPPING_RULES
 from skerry.shared.text import counted, printable
 
 _RULES: dict[str, Callable[[Any], str]] = {
@@ -81,8 +81,8 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
     if status.first_failure:
         lines = [printable(line) for line in status.first_failure.splitlines()]
-        count = f"{counted(status.failures, 'evaluation')}; " * bool(status.failures) + "the first:"
-        facts["Failed"] = f"\n{'':13}".join([count, *lines])
+        count = f"{counted(status.failures, 'evaluation')}; " if status.failures else ""
+        facts["Failed"] = f"\n{'':13}".join([f"{count}the first:", *lines])
     if status.declined and status.state in ACTIVE:
         reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())
         facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
@@ -95,13 +95,10 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     if status.interrupted or status.state == "paused":
         steps["Go on"] = f"skerry resume {run}"
     verb = "has" if status.state == "failed" else "is"
-    text = "\n".join(
-        [f"Run {status.run} ({printable(status.problem)}) {verb} {state}"]
-        + [f"  {name:<11}{text}" for name, text in facts.items()]
-        + [""]
-        + [f"{name + ':':<15}{command}" for name, command in steps.items()]
-    )
-    return text.rstrip()
+    headline = f"Run {status.run} ({printable(status.problem)}) {verb} {state}"
+    fact_lines = [f"  {name:<11}{text}" for name, text in facts.items()]
+    step_lines = [f"{name + ':':<15}{command}" for name, command in steps.items()]
+    return "\n".join([headline, *fact_lines, "", *step_lines]).rstrip()
 
 
 def _migration(status: RunStatus) -> str:

@@ -9,10 +9,10 @@ from skerry.cli import options
 from skerry.shared.text import counted
 
 if TYPE_CHECKING:
-    from skerry.result import Result
-    from skerry.series import Series
-    from skerry.shared.control import RunStatus
+    from skerry.results.result import Result
+    from skerry.shared.protocol.control import RunStatus
     from skerry.tour.plan import Plan
+    from skerry.tour.series import Series
     from skerry.tour.summary import Baseline
 
 
@@ -58,8 +58,8 @@ def tour(
 
     After an interruption, the same command goes on from where it was.
     """
-    from skerry.shared.control import GetRuns, Runs, expect
-    from skerry.sources import Source
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import GetRuns, Runs, expect
     from skerry.tour.plan import make_plan, unfinished_like
 
     params = {"launch": launch, "days": days, "launch_speed": launch_speed, "arrival": arrival}
@@ -87,9 +87,9 @@ def carry_out(
 
     from skerry.cli.output import print_json
     from skerry.cli.summary import where
-    from skerry.result import Result
+    from skerry.client.sources import Source
+    from skerry.results.result import Result
     from skerry.shared.errors import InputError
-    from skerry.sources import Source
     from skerry.tour import launch, summary
 
     compared = summary.choose_baseline(baseline, plan.missions)
@@ -128,9 +128,9 @@ def carry_out(
 def describe_tour(status: "RunStatus", server: str | None, db: str | None) -> str:
     """Say how far the tour is that a run belongs to."""
     from skerry.cli.summary import where
-    from skerry.shared.control import ACTIVE, GetRuns, Runs, expect
+    from skerry.client.sources import Source
+    from skerry.shared.protocol.control import ACTIVE, GetRuns, Runs, expect
     from skerry.shared.text import printable
-    from skerry.sources import Source
     from skerry.tour.plan import Plan, is_last
     from skerry.tour.summary import totals_of
 
@@ -247,9 +247,9 @@ def trajectory(
     from pathlib import Path
 
     from skerry.cli.events import EVENT_FORMATS, choose_solution, write_events
-    from skerry.handle import find_run
+    from skerry.client.run import find_run
+    from skerry.client.sources import Source
     from skerry.shared.errors import InputError
-    from skerry.sources import Source
     from skerry.tour.summary import tour_of
 
     suffix = Path(output or "").suffix.lower().lstrip(".")

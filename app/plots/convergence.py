@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from skerry.plots.figure import colour, label, new_figure, run_label, tidy
-from skerry.shared.control import Details, RunStatus
 from skerry.shared.errors import InputError
+from skerry.shared.protocol.control import Details, RunStatus
 
 FEW_MOMENTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ":"}
 

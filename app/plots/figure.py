@@ -7,7 +7,7 @@ from typing import IO, Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from skerry.files import replacing
+from skerry.results.files import replacing
 from skerry.shared.errors import InputError
 from skerry.shared.text import printable
 

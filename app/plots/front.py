@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from skerry.plots.figure import colour, label, new_figure, run_label, tidy
-from skerry.result import Result
+from skerry.results.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.text import counted
 

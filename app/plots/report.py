@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from html import escape
 
 from skerry.plots.figure import write
-from skerry.plots.subjects import Subjects
-from skerry.result import Result
-from skerry.shared.control import RunStatus, shown_state
+from skerry.plots.plotted import PlottedRuns
+from skerry.results.result import Result
 from skerry.shared.errors import InputError
-from skerry.shared.settings import in_effect, spelt
+from skerry.shared.protocol.control import RunStatus, shown_state
+from skerry.shared.protocol.settings import in_effect, spelt
 
 SHOWN_POINTS, SHOWN_VARIABLES = 12, 30
 
@@ -49,23 +49,23 @@ _FIGURES = {
 }
 
 
-def report(subjects: Subjects) -> str:
-    runs = [details.status for details in subjects.details]
+def report(plotted: PlottedRuns) -> str:
+    runs = [details.status for details in plotted.details]
     title = escape("Skerry: " + ", ".join(f"run {run.run} ({run.problem})" for run in runs))
-    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>", *_picture(subjects, "front")]
-    for result in subjects.results:
+    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>", *_picture(plotted, "front")]
+    for result in plotted.results:
         parts += _solutions(result)
-    if not subjects.are_tour_results:
+    if not plotted.are_tour_results:
         parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
-        parts += _picture(subjects, "convergence") + _picture(subjects, "topology")
+        parts += _picture(plotted, "convergence") + _picture(plotted, "topology")
     parts += ["<h2>Settings</h2>", _side_by_side(runs, [_settings(run) for run in runs])]
     return "\n".join(parts) + "\n"
 
 
-def _picture(subjects: Subjects, kind: str) -> list[str]:
+def _picture(plotted: PlottedRuns, kind: str) -> list[str]:
     heading, picture = f"<h2>{kind.capitalize()}</h2>", io.BytesIO()
     try:
-        write(subjects.draw(kind), picture, "svg")
+        write(plotted.draw(kind), picture, "svg")
     except InputError as error:
         return [heading, f"<p>Not drawn: {escape(str(error))}.</p>"]
     data = base64.b64encode(picture.getvalue()).decode()

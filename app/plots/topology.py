@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 
 from skerry.plots.figure import COLOURS, GREY, colour, label, new_figure, run_label
 from skerry.shared.arrays import Floats
-from skerry.shared.control import Details
+from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
+from skerry.shared.protocol.control import Details
 from skerry.shared.text import counted
 
 #: Up to this many islands stand in a circle, with their numbers.
@@ -31,7 +32,8 @@ def draw_topologies(runs: list[Details]) -> Figure:
 
 def _draw_one(axes: Any, run: Details) -> None:
     count, topology = len(run.islands), run.status.settings["topology"]
-    places = _places(count, topology == "ring")
+    is_known = isinstance(topology, str) and topology in TOPOLOGIES  # a newer server has more
+    places = _places(count, is_known and topology_of(topology).is_circular)
     edges = run.edges
     if edges is None:
         edges = list(combinations(range(count), 2)) if count <= MOST_IN_A_CIRCLE else []
@@ -75,10 +77,10 @@ def _draw_one(axes: Any, run: Details) -> None:
     axes.set_axis_off()
 
 
-def _places(count: int, is_ring: bool) -> Floats:
+def _places(count: int, is_circular: bool) -> Floats:
     """A circle, or else a sunflower, whose middle has the oldest islands: those are the hubs."""
     order = np.arange(count)
-    if is_ring or count <= MOST_IN_A_CIRCLE:
+    if is_circular or count <= MOST_IN_A_CIRCLE:
         radius, angle = np.full(count, float(count > 1)), math.tau * order / count
     else:
         radius, angle = np.sqrt((order + 0.5) / count), order * math.pi * (3 - math.sqrt(5))

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from skerry.plots.figure import GREY, colour, label, new_figure, tidy
-from skerry.result import Result
+from skerry.results.result import Result
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.events import Flight, orbit_of
 from skerry.shared.astro.mission import Mission

@@ -12,9 +12,10 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError
+from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import RunSpec, plan_run
+from skerry.shared.protocol.runspec import RunSpec, plan_run
 
 #: What each setup changes in the settings.
 SETUPS: dict[str, dict[str, str]] = {
@@ -114,8 +115,9 @@ def _rules(
     spec, rules = problem.spec, dict[str, Any]()
     for name in {"seconds", "stall"} & settings.keys():
         raise InputError(f"{name}: a study's trials end at a target, or at --generations")
-    if settings.get("topology") == "unconnected":
-        raise InputError("topology: unconnected is a setup here; give --setups unconnected")
+    if "topology" in settings and not topology_of(settings["topology"]).has_edges:
+        name = settings["topology"]
+        raise InputError(f"topology: {name} is a setup here; give --setups unconnected")
     if hypervolume is not None:
         if "target" in settings:
             raise InputError("give --target or --hypervolume, not both")
@@ -144,6 +146,7 @@ def _digest_of_code(problem: Problem, files: Sequence[Path]) -> bytes:
     """After an edit to a person's files, their earlier trials no longer count."""
     if not problem.spec.source.is_code:
         return b""
-    from skerry.packing import pack
+    from skerry.launch.packing import pack
 
-    return hashlib.sha256(msgspec.msgpack.encode(sorted(pack(problem, files)[1].items()))).digest()
+    _, contents = pack(problem, files)
+    return hashlib.sha256(msgspec.msgpack.encode(sorted(contents.items()))).digest()

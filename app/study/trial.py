@@ -8,22 +8,24 @@ import msgspec
 import numpy as np
 
 from skerry.server.records import Outcome
-from skerry.shared import children
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
-from skerry.shared.evolution.warmup import load_kernels
-from skerry.shared.indicators import hypervolume, spread
-from skerry.shared.messages import Lease, Tally, encode
+from skerry.shared.evaluation import children
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.trial_run import trial_run
+from skerry.shared.evolution.topologies.graph import Graph
+from skerry.shared.fronts.indicators import hypervolume, spread
 from skerry.shared.problems.benchmarks import Benchmark
-from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.tryout import try_out
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.messages import Lease, encode
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import signs, violations
-from skerry.shared.runspec import ProblemSpec, RunSpec
-from skerry.shared.topology import Topology, make_edges
+from skerry.shared.tally import Tally
 from skerry.study.design import Goal
 from skerry.worker.core import evaluator_for
 from skerry.worker.island import Island
 from skerry.worker.shard import Shard
+from skerry.worker.warmup import load_kernels
 
 
 def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
@@ -32,16 +34,16 @@ def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
     target = -math.inf if goal.spec.settings.target is None else goal.spec.settings.target
     settings = msgspec.structs.replace(goal.spec.settings, seed=seed, target=target)
     spec = RunSpec(goal.spec.problem, settings, goal.spec.islands)
-    topology = Topology(spec.islands, make_edges(settings, spec.islands))
+    graph = Graph(spec.islands, settings.edges(spec.islands))
     shard, began = Shard(evaluator, spec, 0.0), time.perf_counter()
-    leases = [Lease(k, 1, topology.neighbours(k), Tally(), None) for k in range(spec.islands)]
+    leases = [Lease(k, 1, graph.neighbours(k), Tally(), None) for k in range(spec.islands)]
     shard.add(spec, leases, 0.0)
     islands, has_volume = [held.island for held in shard.held.values()], False
     while shard.held and not has_volume:
         for _ in islands:
             if shard.held:
                 shard.take_turn(0.0)
-        shard.check_not_hopeless()
+        shard.check_not_all_failed()
         has_volume = goal.hypervolume is not None and _volume(islands, spec) >= goal.hypervolume
     seconds, problem = time.perf_counter() - began, spec.problem
     islands = [island for island in islands if island.is_populated]
@@ -98,7 +100,7 @@ def main() -> None:
             if key not in evaluators:
                 evaluators[key] = evaluator_for(goal.spec)
                 evaluators[key].warm_up()
-                try_out(evaluators[key], b"", must_repeat=False)
+                trial_run(evaluators[key], b"", must_repeat=False)
             body = encode(run_trial(goal, seed, evaluators[key]))
         except InputError as error:
             body = encode(str(error))

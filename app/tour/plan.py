@@ -8,10 +8,10 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.astro.mission import Mission, parse_missions
-from skerry.shared.control import RunStatus
 from skerry.shared.errors import InputError
 from skerry.shared.inputs import Choice, Number, whole_number
 from skerry.shared.problems.tours import Tour
+from skerry.shared.protocol.control import RunStatus
 
 DEFAULT_MINUTES = 10.0
 PAPER_RESTARTS, PAPER_GENERATIONS = 1024, 10_000

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from skerry.series import Series, Step
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import ETAS, Mission, to_alphas, to_legs
-from skerry.shared.control import RunStatus
 from skerry.shared.problems.tours import Tour
+from skerry.shared.protocol.control import RunStatus
 from skerry.tour.pool import FAMILY_DAYS, Pool
+from skerry.tour.series import Series, Step
 
 FEWEST_ISLANDS, MOST_ISLANDS = 12, 256
 SCOUT = {"algorithm": "jde", "population": 40, "generations": 1500}
@@ -46,7 +46,7 @@ class Refinement:
 
     async def learn(self, run: RunStatus) -> None:
         best = self._pool.add(await self._series.populations(run), run.params["encoding"])
-        if run.settings["algorithm"] == "jde":
+        if (run.stage or "").endswith(" scout"):
             self._unpolished[f"polish {run.run}"] = run.params["days"][1], best
 
     def propose(self, share_done: float, random: np.random.Generator) -> Step:

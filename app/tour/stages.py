@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from skerry.result import Result
-from skerry.series import Series, Step
+from skerry.results.result import Result
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission
-from skerry.shared.control import RunFront, RunStatus
 from skerry.shared.errors import SkerryError
 from skerry.shared.problems.tours import Tour
+from skerry.shared.protocol.control import RunFront, RunStatus
 from skerry.shared.rows import evenly
 from skerry.tour.plan import LAST_STAGE, Plan
 from skerry.tour.pool import Pool
 from skerry.tour.refinement import Refinement
+from skerry.tour.series import Series, Step
 
 SEARCH = {
     "preset": "paper",

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skerry.result import Result
+from skerry.results.result import Result
 from skerry.shared.arrays import Ints
 from skerry.shared.astro.mission import Mission
-from skerry.shared.control import RunStatus
 from skerry.shared.errors import InputError, shorten
-from skerry.shared.front import thin
+from skerry.shared.fronts.front import thin
 from skerry.shared.inputs import Number
 from skerry.shared.problems.tours import NAME, Tour
+from skerry.shared.protocol.control import RunStatus
 from skerry.tour.refinement import SMALL_DV
 
 SHOWN_POINTS = 12

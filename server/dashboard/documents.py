@@ -10,8 +10,11 @@ import sqlalchemy as sa
 
 from skerry.server.storage import reading, tables
 from skerry.shared import limits
-from skerry.shared.address import Address
-from skerry.shared.control import (
+from skerry.shared.errors import InputError
+from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.fronts.export import front_columns, in_order, write_csv
+from skerry.shared.protocol.address import Address
+from skerry.shared.protocol.control import (
     ACTIVE,
     Details,
     GetDetails,
@@ -21,9 +24,7 @@ from skerry.shared.control import (
     expect,
     share_done,
 )
-from skerry.shared.errors import InputError
-from skerry.shared.export import front_columns, in_order, write_csv
-from skerry.shared.settings import in_effect
+from skerry.shared.protocol.settings import in_effect
 
 Document = dict[str, Any]
 
@@ -85,7 +86,10 @@ def solution(connection: sa.Connection, number: int, solution_id: int, place: st
         solution_id = _nearest(front(connection, number), place)
         points = reading.front_points(connection, number, spec, solution_id)
     columns = front_columns(problem, points, status.feasible)
-    is_number = [j not in problem.categories for j in range(problem.n_var)]
+    bounds = [
+        [] if j in problem.categories else [problem.lower[j], problem.upper[j]]
+        for j in range(problem.n_var)
+    ]
     return {
         "id": solution_id,
         "island": points.islands[0],
@@ -93,8 +97,7 @@ def solution(connection: sa.Connection, number: int, solution_id: int, place: st
         "objectives": [[name, columns[name][0]] for name in problem.objectives],
         "constraints": [[name, columns[name][0]] for name in problem.constraints],
         "variables": [
-            [name, columns[name][0], *(problem.lower[j], problem.upper[j]) * is_number[j]]
-            for j, name in enumerate(problem.variables)
+            [name, columns[name][0], *bounds[j]] for j, name in enumerate(problem.variables)
         ],
     }
 
@@ -116,8 +119,8 @@ def workers(connection: sa.Connection, is_served: bool, joining: Address | None)
             "name": each.name,
             "state": each.state if is_served or each.state == "quarantined" else "left",
             "cores": each.cores,
-            "islands": each.islands * is_served,
-            "speed": round(each.evaluations_per_second * is_served, 3),
+            "islands": each.islands if is_served else 0,
+            "speed": round(each.evaluations_per_second, 3) if is_served else 0.0,
             "evaluations": each.evaluations,
         }
         for each in sorted(found, key=lambda each: -each.evaluations)
@@ -146,6 +149,7 @@ def _status(status: RunStatus, is_served: bool) -> Document:
     document: Document = msgspec.to_builtins(status)
     document["settings"] = in_effect(status.settings)
     document["progress"] = 1.0 if status.state == "finished" else share_done(status)
+    document["is_circular"] = topology_of(status.settings["topology"]).is_circular
     if not isinstance(status.settings["topology"], str):
         document["settings"]["topology"] = "own edges"
     if status.state in ACTIVE and not is_served:

@@ -19,9 +19,9 @@ import sqlalchemy as sa
 from skerry.server.dashboard import documents
 from skerry.server.storage import reading
 from skerry.shared import limits
-from skerry.shared.address import Address
 from skerry.shared.errors import InputError, SkerryError
-from skerry.shared.rate import Allowance
+from skerry.shared.protocol.address import Address
+from skerry.shared.rate import TokenBucket
 
 FRESH_SECONDS = 0.9
 #: The thread may work for this share of the time, and save up this many seconds of it.
@@ -85,7 +85,8 @@ class Feed:
             document = documents.solution(connection, run, int(solution_id), place)
         else:
             raise InputError("there is no such page")
-        document["warning"] = "The server cannot store anything at present." * self.cannot_store
+        warning = "The server cannot store anything at present."
+        document["warning"] = warning if self.cannot_store else ""
         return _zipped(msgspec.json.encode(document), "application/json")
 
     async def _shared(self, key: str, work: Callable[[sa.Connection], Any]) -> Any:
@@ -107,7 +108,7 @@ class _Reader:
     def __init__(self, connect: Connect) -> None:
         self.thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-dashboard")
         self._connect, self._turn = connect, asyncio.Lock()
-        self._allowance = Allowance(PROCESSOR_SHARE, SAVED_SECONDS)
+        self._bucket = TokenBucket(PROCESSOR_SHARE, SAVED_SECONDS)
 
     async def in_turn(self, work: Callable[[sa.Connection], Any]) -> Any:
         def read() -> Any:
@@ -116,10 +117,10 @@ class _Reader:
                 with self._connect() as connection:
                     return work(connection)
             finally:
-                self._allowance.spend(time.monotonic(), time.thread_time() - began)
+                self._bucket.spend(time.monotonic(), time.thread_time() - began)
 
         async with self._turn:
-            await asyncio.sleep(self._allowance.spend(time.monotonic(), 0.0))
+            await asyncio.sleep(self._bucket.spend(time.monotonic(), 0.0))
             return await asyncio.get_running_loop().run_in_executor(self.thread, read)
 
 

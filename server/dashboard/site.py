@@ -17,7 +17,7 @@ from skerry.shared import limits
 from skerry.shared.errors import InputError, SkerryError, StorageError
 
 if TYPE_CHECKING:
-    from skerry.server.grid import Grid
+    from skerry.server.runtime.grid import Grid
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
@@ -89,14 +89,12 @@ class Site:
         return HTTPStatus.OK, await self._feed.page(path)
 
     def _fresh_metrics(self, grid: "Grid") -> Page:
-        from skerry.server.metrics import CONTENT_TYPE, exposition
+        from skerry.server.dashboard.metrics import CONTENT_TYPE, exposition
 
         if time.monotonic() >= self._metrics[0]:
             began, page = time.monotonic(), Page(exposition(grid), CONTENT_TYPE)
-            self._metrics = (
-                began + max(FRESH_SECONDS, (time.monotonic() - began) / PROCESSOR_SHARE),
-                page,
-            )
+            cost = time.monotonic() - began
+            self._metrics = began + max(FRESH_SECONDS, cost / PROCESSOR_SHARE), page
         return self._metrics[1]
 
     def _leave(self, socket: ServerConnection) -> None:

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from skerry.server.storage.database import Database
-from skerry.shared.address import parse_address
 from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.protocol.address import parse_address
 
 _ADVISORY_KEY = int.from_bytes(b"sky")
 
@@ -24,14 +24,14 @@ class DatabaseBusyError(SkerryError):
 
 
 @contextmanager
-def file_lock(path: Path, patience: float = 0.3) -> Iterator[bool]:
+def file_lock(path: Path, timeout: float = 0.3) -> Iterator[bool]:
     """Yield whether we have a SQLite file's lock. A short wait outlasts one who only tries it."""
     if not path.resolve().parent.is_dir():
         raise InputError(f"cannot make {path}: there is no folder {path.parent}")
     lock = FileLock(f"{path.resolve()}.lock", thread_local=False)
     try:
         with suppress(Timeout):
-            lock.acquire(timeout=patience)
+            lock.acquire(timeout=timeout)
     except OSError as error:
         raise SkerryError(f"cannot write beside {path}: {error.strerror}") from None
     try:
@@ -56,6 +56,6 @@ def has_writer(database: Database) -> bool:
         )
         with database.reading() as connection:
             return bool(connection.scalar(query, {"key": _ADVISORY_KEY}))
-    with suppress(SkerryError), file_lock(database.path, patience=0) as is_free:
+    with suppress(SkerryError), file_lock(database.path, timeout=0) as is_free:
         return not is_free
     return False

@@ -9,7 +9,9 @@ import sqlalchemy as sa
 from skerry.server.records import Authored, IslandRecord, StoredRun, described
 from skerry.server.storage import tables
 from skerry.shared import limits
-from skerry.shared.control import (
+from skerry.shared.errors import InputError
+from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
     Details,
@@ -34,10 +36,10 @@ from skerry.shared.control import (
     Workers,
     WorkerStatus,
 )
-from skerry.shared.errors import InputError
-from skerry.shared.messages import Checkpoint, MigrantList, Tally
+from skerry.shared.protocol.messages import Checkpoint, MigrantList
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import signs, to_bytes
-from skerry.shared.runspec import RunSpec
+from skerry.shared.tally import Tally
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
@@ -127,7 +129,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
     return StoredRun(
         status,
         spec,
-        edges=None if spec.settings.topology == "complete" else edges,
+        edges=None if topology_of(spec.settings.topology).is_complete else edges,
         islands=[
             IslandRecord(
                 row.island,
@@ -193,7 +195,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
         [Moment(*row) for row in connection.execute(moments)],
         [known.get(k) or IslandStatus(k, None, 0, 0, 0, 0, False) for k in range(spec.islands)],
         None
-        if spec.settings.topology == "complete"
+        if topology_of(spec.settings.topology).is_complete
         else [(a, b) for a, b in connection.execute(links)],
     )
 

@@ -16,7 +16,8 @@ from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
-from skerry.shared.control import (
+from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
+from skerry.shared.protocol.control import (
     ACTIVE,
     GetWorkers,
     Place,
@@ -27,8 +28,7 @@ from skerry.shared.control import (
     WorkerStatus,
     expect,
 )
-from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
-from skerry.shared.runspec import RunSpec
+from skerry.shared.protocol.runspec import RunSpec
 
 log = logging.getLogger("skerry.server")
 

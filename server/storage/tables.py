@@ -18,7 +18,7 @@ from sqlalchemy import (
 
 from skerry.migrations import VERSION_TABLE
 from skerry.shared.limits import MAX_OBJECTIVES
-from skerry.shared.messages import Tally
+from skerry.shared.tally import Tally
 
 metadata = MetaData()
 

@@ -56,10 +56,11 @@ def _on_sqlite(driver: Any, query: str) -> Iterator[Any]:
             raise KeyboardInterrupt from None
         refused = str(error) in ("not authorized", "authorization denied")
         why = "only SELECT is allowed; the database is read-only here" if refused else error
-        hint = f"; the views are {', '.join(VIEW_NAMES)}" * ("no such table" in str(error))
-        hint += "; SELECT * shows them, and objectives are f1, f2, …" * (
-            "no such col" in str(error)
-        )
+        hint = ""
+        if "no such table" in str(error):
+            hint = f"; the views are {', '.join(VIEW_NAMES)}"
+        elif "no such col" in str(error):
+            hint = "; SELECT * shows them, and objectives are f1, f2, …"
         raise InputError(f"the query failed: {why}{hint}") from None
     finally:
         driver.set_authorizer(None)

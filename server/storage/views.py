@@ -6,6 +6,7 @@ from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import ProgrammingError
 
 from skerry.server.storage.tables import OBJECTIVE_COLUMNS
+from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
 
 #: A name in braces stands for that part of a run's spec, as JSON text.
 _VIEWS = {
@@ -32,7 +33,7 @@ _VIEWS = {
         UNION ALL SELECT a.run_id, a.island, b.island
         FROM run_record JOIN island_record a USING (run_id)
             JOIN island_record b ON a.run_id = b.run_id AND a.island <> b.island
-        WHERE {topology} IN ('complete', '"complete"')""",
+        WHERE {topology} IN ({complete})""",
     "migrant_lists": """
         SELECT run_id, island, generation, name AS worker, migrants, f, "rows" AS individuals
         FROM list_record""",
@@ -70,6 +71,8 @@ def create_views(connection: Connection) -> None:
             name: f"CAST(CAST(spec AS json) #> '{{{path.replace('.', ',')}}}' AS text)"
             for name, path in _SPEC_PARTS.items()
         }
+    complete = [name for name in TOPOLOGIES if topology_of(name).is_complete]
+    parts["complete"] = ", ".join(f"'{name}', '\"{name}\"'" for name in complete)  # or as JSON
     for name, query in _VIEWS.items():
         _put_view(connection, name, query.format_map(parts))
     _put_front_view(connection, front_view_width(connection))

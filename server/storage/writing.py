@@ -10,10 +10,10 @@ import sqlalchemy as sa
 
 from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
 from skerry.server.storage import reading, tables
-from skerry.shared.control import RunStatus, WorkerStatus
 from skerry.shared.limits import REMEMBERED_WORKERS
-from skerry.shared.messages import Tally
+from skerry.shared.protocol.control import RunStatus, WorkerStatus
 from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.tally import Tally
 
 _values = msgspec.structs.astuple
 _ISLAND = ("run_id", "island")
@@ -66,10 +66,12 @@ def upsert(
 def _upsert_statement(table: sa.Table, columns: tuple[str, ...], mark: str) -> str:
     keys = table.primary_key.columns.keys()
     names = ", ".join(f'"{name}"' for name in columns)
+    marks = ", ".join([mark] * len(columns))
     fresh = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in keys)
+    action = f"UPDATE SET {fresh}" if fresh else "NOTHING"
     return (
-        f"INSERT INTO {table.name} ({names}) VALUES ({', '.join([mark] * len(columns))}) "
-        f"ON CONFLICT ({', '.join(keys)}) DO {f'UPDATE SET {fresh}' if fresh else 'NOTHING'}"
+        f"INSERT INTO {table.name} ({names}) VALUES ({marks}) "
+        f"ON CONFLICT ({', '.join(keys)}) DO {action}"
     )
 
 
@@ -125,13 +127,11 @@ def _write_lists(connection: sa.Connection, change: RunChange) -> None:
     posted = {island: each for island, each in change.lists.items() if each}
     problem, size = change.spec.problem, change.spec.settings.n_migrants
     rows = from_bytes(b"".join(each.part.rows for each in posted.values()), problem.width)
-    values = objectives_of(rows, problem)
-    lists = [
-        (change.status.run, island, *each[1:], each.part.generation, each.part.rows, size, _json(f))
-        for (island, each), f in zip(
-            posted.items(), values.reshape(len(posted), size, problem.n_obj).tolist(), strict=True
-        )
-    ]
+    objectives = objectives_of(rows, problem).reshape(len(posted), size, problem.n_obj).tolist()
+    run, lists = change.status.run, []
+    for (migrants, worker, name), f in zip(posted.values(), objectives, strict=True):
+        authored = (run, migrants.island, worker, name, migrants.generation, migrants.rows)
+        lists.append((*authored, size, _json(f)))
     upsert(connection, tables.lists, (*_AUTHORED, "migrants", "f"), lists)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.jit import scalar
+from skerry.shared.kernels.jit import scalar
 
 #: An iteration goes on until the slowest lane is done, which speaks for few lanes.
 LANES = 8

@@ -3,8 +3,8 @@
 import math
 
 from skerry.shared.astro.batch import LANES, Batch, cross, mix, norm, read, scaled, write
-from skerry.shared.jit import loop
-from skerry.shared.vectormath import cos_turns
+from skerry.shared.kernels.jit import loop
+from skerry.shared.kernels.vectormath import cos_turns
 
 
 @loop

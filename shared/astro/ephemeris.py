@@ -4,8 +4,8 @@ import math
 
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.batch import LANES, Batch, mix, write
-from skerry.shared.jit import loop, scalar
-from skerry.shared.vectormath import cos_turns
+from skerry.shared.kernels.jit import loop, scalar
+from skerry.shared.kernels.vectormath import cos_turns
 
 #: The elements' epoch is noon of MJD2000's first day.
 J2000 = 0.5

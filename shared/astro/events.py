@@ -13,7 +13,8 @@ from skerry.shared.astro.mission import ETAS, LEG_TIMES, Mission, to_legs
 from skerry.shared.astro.planets import AU, UNIT_DAYS, UNIT_SPEED, Planet
 from skerry.shared.astro.trajectory import LEFT, MANOEUVRED, fly, parameters_of
 from skerry.shared.errors import InputError
-from skerry.shared.jit import compiling, kernel
+from skerry.shared.kernels.cache import compiling
+from skerry.shared.kernels.jit import kernel
 
 _KM, _KM_S = AU / 1000, UNIT_SPEED / 1000
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from skerry.shared.astro.batch import LANES, Batch, dot, mix, norm, read, write
-from skerry.shared.jit import loop, scalar
-from skerry.shared.vectormath import log2, quartic
+from skerry.shared.kernels.jit import loop, scalar
+from skerry.shared.kernels.vectormath import log2, quartic
 
 MOST_ITERATIONS = 30
 #: Convergence is cubic, so after a step of this share of χ, the next would be lost in rounding.

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from skerry.shared.astro.batch import LANES, Batch, cross, dot, mix, norm, read, scaled, write
-from skerry.shared.jit import loop, scalar
-from skerry.shared.vectormath import exp2, log2, quartic
+from skerry.shared.kernels.jit import loop, scalar
+from skerry.shared.kernels.vectormath import exp2, log2, quartic
 
 MOST_ITERATIONS = 30
 #: Convergence is quartic, so once T is this near, as a share, one more step is enough.

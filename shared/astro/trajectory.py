@@ -14,7 +14,7 @@ from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import PLANET_NUMBERS, UNIT_DAYS, UNIT_SPEED
-from skerry.shared.jit import kernel, loop
+from skerry.shared.kernels.jit import kernel, loop
 
 #: Where each thing is in the `parameters` of a mission. The kernel counts its FAILURES there.
 FAILURES, N_LEGS, HAS_ALPHAS, N_OBJ, ADDS_ARRIVAL, MAX_ARRIVAL, LEAST_DAYS, MOST_DAYS = range(8)
@@ -32,7 +32,7 @@ def parameters_of(mission: Mission) -> Floats:
 
 
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
-    """Fill in the values of a matrix of rows: see `OBJECTIVE_SIGNATURE`."""
+    """Fill in the values of a matrix of rows: see `objective_signature`."""
     size = FIRST_PLANET + PLANET_NUMBERS * (int(parameters[N_LEGS]) + 1)
     fly(numba.carray(rows, (count, width)), numba.carray(parameters, size), np.empty((0, 2), BATCH))
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.evolution.ranking import rank_rows
-from skerry.shared.evolution.survival import best_rows, survive
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.evolution.operators.ranking import rank_rows
+from skerry.shared.evolution.operators.survival import best_rows, survive
+from skerry.shared.problemspec import ProblemSpec
 
 
 @dataclass(slots=True)

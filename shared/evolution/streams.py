@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints, Words
-from skerry.shared.intrinsics import from_bits, unsigned
-from skerry.shared.jit import kernel, loop, scalar
+from skerry.shared.kernels.intrinsics import from_bits, unsigned
+from skerry.shared.kernels.jit import kernel, loop, scalar
 
 
 def island_stream(seed: int, island: int) -> Words:

@@ -93,9 +93,11 @@ def _from_pymoo_variables(problem: Any) -> Problem:
         if "Choice" in kinds:
             choices[name] = list(variable.options)
             categories[j] = _labels(choices[name])
+        elif kinds & {"Binary", "Integer"}:
+            choices[name] = bool if "Binary" in kinds else int
+            integers.append(j)
         else:
-            choices[name] = bool if "Binary" in kinds else int if "Integer" in kinds else float
-            integers += [j] * (choices[name] is not float)
+            choices[name] = float
         bounds.append(variable.bounds if choices[name] in (int, float) else (0, 1))
     lower, upper = zip(*bounds, strict=True)
     return Problem(
@@ -147,11 +149,8 @@ def _from_pygmo(problem: Any) -> Problem:
     def number(method: str, default: int) -> int:
         return int(getattr(problem, method)()) if hasattr(problem, method) else default
 
-    n_obj, equalities, inequalities = (
-        number("get_nobj", 1),
-        number("get_nec", 0),
-        number("get_nic", 0),
-    )
+    n_obj = number("get_nobj", 1)
+    equalities, inequalities = number("get_nec", 0), number("get_nic", 0)
     tolerances = np.zeros(equalities + inequalities) + getattr(problem, "c_tol", 0.0)
     tolerances[:equalities][tolerances[:equalities] == 0] = EQUALITY_TOLERANCE
     lower, upper = problem.get_bounds()

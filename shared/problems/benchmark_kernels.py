@@ -11,16 +11,16 @@ import numba
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.intrinsics import STACK_NUMBERS, scratch
-from skerry.shared.jit import kernel, loop, step, summing
-from skerry.shared.vectormath import cos_turns, sin_quarter, whole_power
+from skerry.shared.kernels.intrinsics import STACK_NUMBERS, scratch
+from skerry.shared.kernels.jit import kernel, loop, step, summing
+from skerry.shared.kernels.vectormath import cos_turns, sin_quarter, whole_power
 
 # `parameters` is (suite, number).
 ZDT = 0
 
 
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
-    """Fill in the objectives of a matrix of rows: see `OBJECTIVE_SIGNATURE`."""
+    """Fill in the objectives of a matrix of rows: see `objective_signature`."""
     matrix, excess = numba.carray(rows, (count, width)), scratch(count, np.float64)
     suite, number = int(parameters[0]), int(parameters[1])
     _distances(matrix, n_var, suite, number, excess)

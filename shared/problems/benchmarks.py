@@ -9,10 +9,12 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import unknown_name
+from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective
 from skerry.shared.inputs import whole_number
-from skerry.shared.problems.evaluator import CompiledEvaluator, CompiledObjective
+from skerry.shared.kernels.cache import compiling
+from skerry.shared.kernels.jit import compile_objective
 from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.problemspec import ProblemSpec
 
 
 class Entry(NamedTuple):
@@ -66,6 +68,9 @@ class Benchmark(Problem):
         )
         self._attach(_BenchmarkEvaluator(spec))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Benchmark, (self.name, self.spec.params)
+
     def pareto_front(self, points: int = 2000) -> Floats:
         """Return up to about `points` objective vectors on the true front, for IGD+ and Δ.
 
@@ -102,10 +107,8 @@ class _BenchmarkEvaluator(CompiledEvaluator):
 @cache
 def _kernels() -> tuple[Any, Any]:
     """Load the compiled objective and Υ, which serve all twelve problems."""
-    from skerry.shared.intrinsics import OBJECTIVE_SIGNATURE
-    from skerry.shared.jit import compile_to_address, compiling
     from skerry.shared.problems.benchmark_kernels import mean_distance, objective
 
     with compiling("benchmark"):
         mean_distance(np.zeros((1, 4)), 2, 0, 1)
-        return compile_to_address(objective, OBJECTIVE_SIGNATURE), mean_distance
+        return compile_objective(objective), mean_distance

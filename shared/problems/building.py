@@ -9,23 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from skerry.shared.errors import InputError, SkerryError, shorten, unknown_name
+from skerry.shared.errors import InputError, MissingError, SkerryError, shorten, unknown_name
+from skerry.shared.evaluation.command import Simulator
+from skerry.shared.evaluation.functions import FunctionEvaluator, one_line
+from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
-from skerry.shared.problems.functions import FunctionEvaluator, one_line
 from skerry.shared.problems.problem import Problem, from_function
-from skerry.shared.problems.workspace import Workspace
-from skerry.shared.runspec import ProblemSource, ProblemSpec
+from skerry.shared.problemspec import ProblemSource, ProblemSpec
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 ENTRY_POINT_GROUP = "skerry.problems"
-
-
-class MissingError(InputError):
-    """A problem cannot be built on this machine for want of a package or a file."""
 
 
 def installed_problems() -> "dict[str, EntryPoint]":
@@ -95,8 +92,6 @@ def build_problem(spec: ProblemSpec) -> Problem:
                 Path(source.folder, file), name, spec.params, is_sent=source.is_sent
             )
         case "command":
-            from skerry.shared.problems.command import Simulator
-
             problem = from_function(spec, Simulator(spec), vectorized=False)
         case "python":
             from skerry.shared.problems.session import load_private_copy

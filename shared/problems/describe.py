@@ -10,7 +10,7 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.inputs import Number, whole_number
-from skerry.shared.runspec import ProblemSource, ProblemSpec, check_problem
+from skerry.shared.problemspec import ProblemSource, ProblemSpec, check_problem
 
 #: Variables or objectives, each by its position from 0 or by its name.
 Which = Iterable[int | str]

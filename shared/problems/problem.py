@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError, shorten
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.problems.describe import Which, describe
-from skerry.shared.problems.evaluator import Evaluator
-from skerry.shared.problems.functions import FunctionEvaluator
+from skerry.shared.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.rows import objectives_of, rows_for
-from skerry.shared.runspec import ProblemSource, ProblemSpec
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,8 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Travel as a function and a description, without compiled code or counters."""
-        if isinstance(self.evaluator, FunctionEvaluator):
-            return from_function, (self.spec, self.evaluator.fn, self.evaluator.vectorized)
-        from skerry.shared.problems.building import build_problem
-
-        return build_problem, (self.spec,)
+        assert isinstance(self.evaluator, FunctionEvaluator)
+        return from_function, (self.spec, self.evaluator.fn, self.evaluator.vectorized)
 
     def pareto_front(self, points: int = 2000) -> Floats:
         """Return objective vectors on the true front of a ZDT or DTLZ problem."""
@@ -136,7 +133,7 @@ def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -
 def _evaluator_for(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Evaluator:
     numba = sys.modules.get("numba")
     if numba and not vectorized and isinstance(fn, numba.core.dispatcher.Dispatcher):
-        from skerry.shared.problems.jitted import JittedEvaluator
+        from skerry.shared.evaluation.jitted import JittedEvaluator
 
         return JittedEvaluator(spec, fn)
     return FunctionEvaluator(spec, fn, vectorized)

@@ -14,9 +14,9 @@ from pathlib import Path
 import cloudpickle
 
 from skerry.shared.errors import InputError
-from skerry.shared.problems.functions import one_line
+from skerry.shared.evaluation.functions import one_line
 from skerry.shared.problems.problem import Problem
-from skerry.shared.runspec import ProblemSpec
+from skerry.shared.problemspec import ProblemSpec
 
 
 def pickled(problem: Problem) -> bytes:

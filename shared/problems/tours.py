@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission, Range, parse_missions, to_alphas, to_legs
 from skerry.shared.errors import InputError
-from skerry.shared.problems.evaluator import CompiledEvaluator, CompiledObjective, Evaluator
+from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective, Evaluator
+from skerry.shared.kernels.cache import compiling
+from skerry.shared.kernels.jit import compile_objective
 from skerry.shared.problems.problem import Problem
+from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import rows_for
-from skerry.shared.runspec import ProblemSpec
 
 NAME = "mga-1dsm"
 
@@ -52,6 +54,9 @@ class Tour(Problem):
         self._attach(
             _ChoiceEvaluator(spec, missions) if choice else _TourEvaluator(spec, missions[0])
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tour, (self.spec.params,)
 
     def events(self, x: ArrayLike) -> list[dict[str, Any]]:
         """Return a point's launch, manoeuvres, fly-bys and arrival, as docs/tours.md lists them."""
@@ -144,8 +149,6 @@ class _TourEvaluator(CompiledEvaluator):
 @cache
 def _objective() -> Any:
     from skerry.shared.astro.trajectory import objective
-    from skerry.shared.intrinsics import OBJECTIVE_SIGNATURE
-    from skerry.shared.jit import compile_to_address, compiling
 
     with compiling("trajectory"):
-        return compile_to_address(objective, OBJECTIVE_SIGNATURE)
+        return compile_objective(objective)

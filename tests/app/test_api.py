@@ -5,7 +5,7 @@ import psutil
 import pytest
 
 import skerry
-from skerry.shared.settings import TOPOLOGIES
+from skerry.shared.evolution.topologies import TOPOLOGIES
 from support import reference
 
 
@@ -34,7 +34,7 @@ def test_paper_run_takes_about_the_published_generations():
     assert 0.65 < np.mean([result.generations for result in results]) / 186.6 < 1.15
 
 
-@pytest.mark.parametrize("topology", TOPOLOGIES.names)
+@pytest.mark.parametrize("topology", TOPOLOGIES)
 @pytest.mark.parametrize("islands", [1, 2, 3])
 @pytest.mark.parametrize("exchange", ["overlap", "wait"])
 def test_every_topology_works_with_few_islands(topology, islands, exchange):

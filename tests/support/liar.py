@@ -9,10 +9,10 @@ import sys
 
 import numpy as np
 
-from skerry.shared.address import parse_address
-from skerry.shared.bundles import Gate
 from skerry.shared.errors import SkerryError
-from skerry.shared.messages import Exchange, Grant
+from skerry.shared.protocol.address import parse_address
+from skerry.shared.protocol.messages import Exchange, Grant
+from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.service import Offer, Worker
 
 
@@ -45,7 +45,7 @@ class Liar(Worker):
 
 if __name__ == "__main__":
     token = os.environ["SKERRY_WORKER_TOKEN"]
-    liar = Liar(parse_address(sys.argv[1]), token, Offer(sys.argv[2]), Gate([]))
+    liar = Liar(parse_address(sys.argv[1]), token, Offer(sys.argv[2]), BundleLoader([]))
     try:
         asyncio.run(liar.run(asyncio.Event()))
     except SkerryError as error:

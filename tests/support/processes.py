@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 import skerry
-from skerry.client import Client
-from skerry.shared.control import GetRun, GetWorkers, status_in
+from skerry.client.connection import Client
+from skerry.shared.protocol.control import GetRun, GetWorkers, status_in
 
 
 def until(condition, seconds=60):

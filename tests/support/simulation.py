@@ -10,12 +10,12 @@ from copy import deepcopy
 
 import msgspec
 
-from skerry.server.coordinator import Coordinator
-from skerry.server.leases import Send
 from skerry.server.records import StoredRun
-from skerry.server.verification.checks import Verdict
-from skerry.shared import messages as m
-from skerry.shared.control import ACTIVE
+from skerry.server.rules.checks import Verdict
+from skerry.server.rules.coordinator import Coordinator
+from skerry.server.rules.leases import Send
+from skerry.shared.protocol import messages as m
+from skerry.shared.protocol.control import ACTIVE
 from skerry.worker.relay import Relay
 from support.builders import small_run
 
@@ -292,27 +292,33 @@ class Simulation:
     def islands(self):
         return {
             (run.id, index): (
-                island.seat and island.seat.worker,
+                (slot := run.holdings.slot_of.get(index)) and slot.worker,
                 island.record.lease,
                 island.record.generation,
                 island.record.tally.evaluations,
             )
             for run in self.coordinator.runs.values()
-            for index, island in enumerate(run.islands)
+            for index, island in enumerate(run.archipelago.islands)
         }
 
     def check_invariants(self):
         load = Counter()
         for run in self.coordinator.runs.values():
-            held = [(index, seat) for seat, islands in run.held.items() for index in islands]
-            places = Counter([*(index for index, _ in held), *run.free, *run.dormant])
-            assert max(places.values(), default=1) == 1, "an island is in two places"
-            assert all(index in places or run.is_done(index) for index in range(len(run.islands)))
-            assert {i: island.seat for i, island in enumerate(run.islands) if island.seat} == dict(
-                held
+            held = [
+                (index, slot) for slot, islands in run.holdings.held.items() for index in islands
+            ]
+            places = Counter(
+                [*(index for index, _ in held), *run.holdings.free, *run.holdings.dormant]
             )
-            assert all(seat.core in self.coordinator.workers[seat.worker].ready for _, seat in held)
-            load.update(seat.worker for _, seat in held)
+            assert max(places.values(), default=1) == 1, "an island is in two places"
+            assert all(
+                index in places or run.archipelago.is_done(index)
+                for index in range(len(run.archipelago.islands))
+            )
+            assert run.holdings.slot_of == dict(held)
+            assert run.holdings.recalled.keys() <= run.holdings.slot_of.keys()
+            assert all(slot.core in self.coordinator.workers[slot.worker].ready for _, slot in held)
+            load.update(slot.worker for _, slot in held)
         assert load == Counter({key: w.islands for key, w in self.coordinator.workers.items()})
         for key, (_, _, *counters) in self.islands().items():
             assert all(map(operator.le, self.live.get(key, ()), counters))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skerry.server.coordinator import Coordinator
-from skerry.server.leases import Send
 from skerry.server.records import StoredRun
-from skerry.shared.messages import (
+from skerry.server.rules.coordinator import Coordinator
+from skerry.server.rules.leases import Send
+from skerry.shared.protocol.messages import (
     Checkpoint,
     Exchange,
     Grant,
@@ -14,8 +14,8 @@ from skerry.shared.messages import (
     Push,
     Recall,
     Report,
-    Tally,
 )
+from skerry.shared.tally import Tally
 from support.builders import small_run
 
 
@@ -53,8 +53,8 @@ class Story:
         return effects
 
     def held_by(self, name, run=1):
-        held = self.coordinator.runs[run].held
-        return sorted(i for seat, islands in held.items() if seat.worker == name for i in islands)
+        held = self.coordinator.runs[run].holdings.held
+        return sorted(i for slot, islands in held.items() if slot.worker == name for i in islands)
 
     def lease(self, island=0, run=1):
         return self.leases[run, island]

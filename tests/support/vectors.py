@@ -6,7 +6,7 @@ import numba
 from numba import float64, int64
 
 from skerry.shared.astro import batch, encounters, ephemeris, kepler, lambert
-from skerry.shared.evolution import crossover, genes, pruning, sorting
+from skerry.shared.evolution.operators import crossover, genes, pruning, sorting
 from skerry.shared.problems import benchmark_kernels
 
 FLOATS, MATRIX, INTS = float64[::1], float64[:, ::1], int64[::1]
@@ -31,7 +31,8 @@ HOT_LOOPS = {
 
 def vector_operations(name):
     """Return how many of a loop's main operations work on several doubles at once."""
-    function, signature = HOT_LOOPS[name]
+    loop, signature = HOT_LOOPS[name]
+    function = loop.function
     function.compile(signature)
     code = function.inspect_asm(signature)
     return len(re.findall(COMPARISON if name == "sorting" else MULTIPLICATION, code))

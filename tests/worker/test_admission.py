@@ -2,8 +2,9 @@ import msgspec
 import pytest
 
 from skerry import InputError
-from skerry.shared.bundles import Gate
-from skerry.shared.messages import Checkpoint, Grant, Lease, Tally
+from skerry.shared.protocol.messages import Checkpoint, Grant, Lease
+from skerry.shared.tally import Tally
+from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.admission import HANG_SECONDS, Admission
 from support.builders import small_run
 
@@ -24,24 +25,24 @@ SPEC = small_run()
 def test_a_grant_that_would_lead_a_kernel_out_of_bounds_is_refused(spec, lease):
     grant = Grant(0, 1, spec, [replace(Lease(0, 1, [], Tally(), None), **lease)])
     with pytest.raises(InputError):
-        Admission(Gate([])).admit(grant, [])
+        Admission(BundleLoader([])).admit(grant, [])
 
 
 def test_after_a_crash_a_persons_problem_is_evaluated_in_a_child_process():
     admission, own = (
-        Admission(Gate([])),
+        Admission(BundleLoader([])),
         replace(SPEC, problem=SPEC.problem.with_source(kind="installed")),
     )
     grants = [Grant(0, 1, SPEC, []), Grant(0, 2, own, [])]
     assert [admission.admit(g, []).spec.settings.evaluation_timeout for g in grants] == [None, None]
     admission.suspect([1, 2])
     assert [admission.admit(g, []).spec.settings.evaluation_timeout for g in grants] == [None, 3600]
-    assert [admission.patience([run]) - HANG_SECONDS for run in (1, 2)] == [0, 3600]
+    assert [admission.hang_timeout([run]) - HANG_SECONDS for run in (1, 2)] == [0, 3600]
 
 
 def test_a_local_worker_runs_its_parents_problem_for_that_problem_only():
     ours = SPEC.problem.with_source(kind="file", entry="b.py:", folder="here")
-    gate = Gate([], ours)
-    assert gate.admit(ours, None) == ours
+    loader = BundleLoader([], ours)
+    assert loader.admit(ours, None) == ours
     with pytest.raises(InputError, match="not sent"):
-        gate.admit(replace(ours, name="a.py"), None)
+        loader.admit(replace(ours, name="a.py"), None)

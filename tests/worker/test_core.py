@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import skerry
-from skerry.shared.messages import (
+from skerry.shared.evolution.topologies.graph import draw_neighbour
+from skerry.shared.problems import get_problem
+from skerry.shared.protocol.messages import (
     Accusation,
     Checkpoint,
     Grant,
@@ -15,10 +17,8 @@ from skerry.shared.messages import (
     Recall,
     Release,
     Reply,
-    Tally,
 )
-from skerry.shared.problems import get_problem
-from skerry.shared.topology import draw_neighbour
+from skerry.shared.tally import Tally
 from skerry.worker.core import Core
 from skerry.worker.island import Island, Method
 from skerry.worker.shard import WARM_UP_SECONDS
@@ -219,15 +219,15 @@ def test_a_false_checkpoint_is_mended_and_its_author_accused(column, value):
 
 
 def test_a_recall_in_the_middle_of_a_generation_keeps_the_finished_ones(monkeypatch):
-    monkeypatch.setattr("skerry.shared.problems.evaluator.PROGRESS_SECONDS", 0)
+    monkeypatch.setattr("skerry.shared.evaluation.evaluator.PROGRESS_SECONDS", 0)
     problem = skerry.Problem(lambda x: x[:2], [0] * 3, [1] * 3, 2)
 
     def final_report(recall_at, generations):
-        def attend():
+        def poll():
             if problem.evaluator.tally.evaluations == recall_at:
                 core.receive(Recall([Holding(0, 1, 0, 7)]))
 
-        core = Core(0, Clock(), attend, lambda _: problem.evaluator)
+        core = Core(0, Clock(), poll, lambda _: problem.evaluator)
         core.receive(grant({0: []}, generations=generations))
         core.work(math.inf)
         return reports(core)[0]

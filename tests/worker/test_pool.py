@@ -2,7 +2,7 @@ import asyncio
 
 import psutil
 
-from skerry.shared.messages import CoreDown, CoreUp
+from skerry.shared.protocol.messages import CoreDown, CoreUp
 from skerry.worker.pool import Pool
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from skerry.shared.messages import (
+from skerry.shared.protocol.messages import (
     CoreDown,
     CoreUp,
     Exchange,
@@ -12,9 +12,9 @@ from skerry.shared.messages import (
     Release,
     Reply,
     Report,
-    Tally,
     Welcome,
 )
+from skerry.shared.tally import Tally
 from skerry.worker.relay import Relay
 from support.builders import small_run
 

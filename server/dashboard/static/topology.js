@@ -9,8 +9,8 @@ const MOST_IN_A_CIRCLE = 48;
 const LISTED_ISLANDS = 256;
 
 // A circle, or else a sunflower, whose middle has the oldest islands: those are the hubs.
-function layout(islands, isRing) {
-  const isCircle = isRing || islands <= MOST_IN_A_CIRCLE;
+function layout(islands, isCircular) {
+  const isCircle = isCircular || islands <= MOST_IN_A_CIRCLE;
   const places = Array.from({ length: islands }, (_, k) => {
     const radius = isCircle ? Number(islands > 1) : Math.sqrt((k + 0.5) / islands);
     const angle = isCircle ? (2 * Math.PI * k) / islands : k * Math.PI * (3 - Math.sqrt(5));
@@ -42,7 +42,7 @@ export function topologyPanel() {
   ];
   const details = el("details", el("summary.soft", "Every island"), list);
   const colours = new Map(); // a worker keeps its colour for as long as it has an island
-  let [islands, edges, goal, isRing, pixels, pointed] = [[], [], 1, false, [], -1];
+  let [islands, edges, goal, isCircular, pixels, pointed] = [[], [], 1, false, [], -1];
   let backdrop = null; // the edges, which seldom change and may be thousands
 
   function drawEdges(width, height, theme) {
@@ -70,7 +70,7 @@ export function topologyPanel() {
   }
 
   const canvas = liveCanvas("The islands and their links", (pen, width, height, theme) => {
-    const { places, spacing } = layout(islands.length, isRing);
+    const { places, spacing } = layout(islands.length, isCircular);
     const size = Math.min(width, height) / 2 - 19;
     const radius = Math.max(1.2, Math.min(12, 0.3 * spacing * size));
     pixels = places.map(([x, y]) => [
@@ -127,12 +127,12 @@ export function topologyPanel() {
   };
   details.ontoggle = explain;
 
-  function update({ settings, islands: total }, found, links) {
+  function update({ settings, is_circular, islands: total }, found, links) {
     islands = found;
     const everyPair = () => islands.flatMap((_, b) => islands.slice(0, b).map((_, a) => [a, b]));
     edges = links ?? (islands.length <= MOST_IN_A_CIRCLE ? everyPair() : []);
     goal = settings.generations || range(islands.map((island) => island.generation))[1] || 1;
-    isRing = settings.topology === "ring";
+    isCircular = is_circular;
     const held = new Map();
     for (const { worker } of islands)
       if (worker !== null) held.set(worker, (held.get(worker) ?? 0) + 1);

@@ -9,7 +9,7 @@ import pytest
 
 import skerry
 from skerry.shared.astro.mission import Mission
-from skerry.shared.runspec import plan_run
+from skerry.shared.protocol.runspec import plan_run
 from skerry.tour.pool import Pool
 from skerry.tour.refinement import Refinement
 

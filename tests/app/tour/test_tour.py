@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.client.sources import Source
+from skerry.plots.plotted import PlottedRuns
 from skerry.plots.report import report
-from skerry.plots.subjects import Subjects
-from skerry.shared.control import GetRuns, Pause, Place, Submit, status_in
-from skerry.sources import Source
+from skerry.shared.protocol.control import GetRuns, Pause, Place, Submit, status_in
 from skerry.tour.launch import compile_kernels
 from support.processes import until
 
@@ -102,9 +102,9 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     front = skerry.open_run(db=shell.folder / "skerry.db").result()
     assert f"Run {front.run} has the tour's front" in printed
     assert front.feasible
-    subjects = Subjects(Source(None, str(shell.folder / "skerry.db")), [], None)
-    assert subjects.draw("front").axes[1].get_ylabel() == "Arrival speed (km/s)"
-    assert "Convergence" not in report(subjects)
+    plotted = PlottedRuns(Source(None, str(shell.folder / "skerry.db")), [], None)
+    assert plotted.draw("front").axes[1].get_ylabel() == "Arrival speed (km/s)"
+    assert "Convergence" not in report(plotted)
     assert np.all((front.F[:, 1] >= 900) & (front.F[:, 1] <= 1400) & (front.F[:, 2] <= 6))
 
 

@@ -11,12 +11,12 @@ import pytest
 from playwright.sync_api import expect
 
 import skerry
+from skerry.server.network.tls import own_certificate
 from skerry.server.records import Changes
 from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
-from skerry.server.tls import own_certificate
-from skerry.shared import tokens
-from skerry.shared.control import WorkerStatus
+from skerry.shared.protocol.control import WorkerStatus
+from skerry.shared.trust import tokens
 from support.processes import until
 
 HOSTILE = "<img src=x onerror=alert(1)>"

@@ -14,9 +14,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import skerry
-from skerry.client import Client
+from skerry.client.connection import Client
 from skerry.shared import limits
-from skerry.shared.control import CreateToken, GetRuns, RevokeToken
+from skerry.shared.protocol.control import CreateToken, GetRuns, RevokeToken
 from support.processes import until
 
 

@@ -13,7 +13,7 @@ from skerry.shared.astro.ephemeris import locate_planet
 from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.planets import AU, DAY, PLANETS, UNIT_DAYS, UNIT_SPEED
-from skerry.shared.jit import kernel
+from skerry.shared.kernels.jit import kernel
 
 PYKEP = json.loads((Path(__file__).parents[2] / "data/astrodynamics.json").read_text())
 BY_NAME = {planet.name.lower(): planet for planet in PLANETS.values()}

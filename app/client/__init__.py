@@ -1,0 +1,1 @@
+"""Reaching runs that exist, through their server or in their database."""

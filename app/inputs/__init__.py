@@ -1,0 +1,1 @@
+"""Reading people's files: run files, points and simulators' descriptions."""

@@ -1,0 +1,140 @@
+"""Reading points from a CSV file, as people and spreadsheets save one."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skerry.inputs.text import read_text
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.problemspec import ProblemSpec
+
+_DELIMITERS = "\t;,| "
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+#: A header is looked for among this many rows, behind titles and notes.
+HEADER_ROWS = 30
+
+
+class _Layout(NamedTuple):
+    delimiter: str
+    columns: list[int]  # of each variable
+    first_line: int
+    width: int
+
+
+def read_points(path: str, problem: ProblemSpec) -> Floats:
+    """Return one point for each row.
+
+    With a header, columns are found by name, in any order and case, and others are ignored.
+    Without one, each row holds exactly the variables, in order.
+    """
+    text = read_text(path)
+    try:
+        layout = _find_layout(path, text, problem)
+        rows = [row for row in _rows(text, layout.delimiter) if row[0] >= layout.first_line]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a CSV file: {error}") from None
+    if not rows:
+        raise InputError(f"{path} holds no points")
+    points = np.empty((len(rows), problem.n_var))
+    for i, (line, cells) in enumerate(rows):
+        if len(cells) > layout.width:
+            raise InputError(f"{path}, row {line}: {len(cells)} values in {layout.width} columns")
+        for j, column in enumerate(layout.columns):
+            try:
+                cell = cells[column] if column < len(cells) else ""
+                if _is_ambiguous(cell, layout.delimiter, problem, j):
+                    raise InputError(f"{cell} may have a thousands separator; save plain numbers")
+                points[i, j] = _value(cell, problem, j)
+            except InputError as error:
+                place = f"{path}, row {line}, column {problem.variables[j]!r}"
+                raise InputError(f"{place}: {error}") from None
+    return points
+
+
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row that is not blank or a comment, with its line number."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.strip().replace("−", "-") for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not (cells[0].startswith("#") and len(cells) == 1):
+            yield reader.line_num, cells
+
+
+def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
+    is_loose = len(set(map(_loosely, problem.variables))) == problem.n_var  # not for d and D
+
+    def spelling(text: str) -> str:
+        return _loosely(text) if is_loose else text
+
+    names = [spelling(name) for name in problem.variables]
+    heads = {
+        delimiter: [row for _, row in zip(range(HEADER_ROWS), _rows(text, delimiter), strict=False)]
+        for delimiter in _DELIMITERS
+        if delimiter == "," or delimiter in text[:100_000]
+    }
+    missing = names
+    for delimiter, head in heads.items():
+        for line, cells in head:
+            found = {spelling(cell): k for k, cell in enumerate(cells)}
+            absent = [name for name in names if name not in found]
+            if not absent:
+                if sum(spelling(cell) in names for cell in cells) > len(names):
+                    raise InputError(f"{path}, row {line}: a variable's column is there twice")
+                return _Layout(delimiter, [found[name] for name in names], line + 1, len(cells))
+            missing = min(missing, absent, key=len)
+    if missing != names:
+        name = problem.variables[names.index(missing[0])]
+        hint = "; save the file as UTF-8" if "\ufffd" in text and not name.isascii() else ""
+        raise InputError(f"{path} has no column {name!r}{hint}")
+    for delimiter, head in heads.items():
+        numeric = [(line, cells) for line, cells in head if _NUMBER.fullmatch(cells[0])]
+        if numeric and len(numeric[0][1]) == len(names):
+            return _Layout(delimiter, list(range(len(names))), numeric[0][0], len(names))
+    raise InputError(
+        f"{path} needs a header that names the variables ({problem.variables[0]!r}, …), "
+        f"or rows of exactly {len(names)} numbers"
+    )
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lstrip("# ")).casefold()
+
+
+def _is_ambiguous(cell: str, delimiter: str, problem: ProblemSpec, j: int) -> bool:
+    """Whether "1,234" could be either of two values that the variable may have."""
+    grouped = r"\." if delimiter == ";" else ","
+    if not re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouped}\d{{3}}", cell):
+        return False
+    return j not in problem.categories and not problem.fault_in(j, float(re.sub("[.,]", "", cell)))
+
+
+def _value(cell: str, problem: ProblemSpec, j: int) -> float:
+    if not cell:
+        raise InputError("the value is missing")
+    if j in problem.categories:
+        return float(_category(cell, problem.categories[j]))
+    if not _NUMBER.fullmatch(cell):
+        raise InputError(f"{shorten(cell)} is not a number")
+    value = float(cell.replace(",", "."))
+    if fault := problem.fault_in(j, value):
+        raise InputError(fault)
+    return value
+
+
+def _category(cell: str, labels: list[str]) -> int:
+    """Our own export puts an apostrophe before a label that looks like a formula."""
+    for spelling in (str, lambda text: text.removeprefix("'").replace(",", ".").casefold()):
+        matches = [k for k, label in enumerate(labels) if spelling(label) == spelling(cell)]
+        if len(matches) == 1:
+            return matches[0]
+    if "\ufffd" in cell:
+        raise InputError(f"{shorten(cell)} is not in UTF-8; save the file as CSV UTF-8")
+    raise unknown_name("category", cell, labels)

@@ -1,0 +1,128 @@
+"""What `PROBLEM` on a command line means: a name, file.py:name, or a TOML run file."""
+
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Iterable, Mapping
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from skerry.inputs.text import read_text
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.evolution.topologies import TOPOLOGIES
+from skerry.shared.problems import get_problem
+from skerry.shared.problems.building import split_entry
+from skerry.shared.problems.problem import Problem
+from skerry.shared.protocol.settings import SETTINGS, check_settings, spelt
+
+_FILE_KEYS = ("problem", "params", "start-from", "include")
+
+
+@dataclass
+class Loaded:
+    problem: Problem
+    settings: dict[str, Any] = field(default_factory=dict)
+    start_from: str | int | None = None
+    include: list[Path] = field(default_factory=list)
+
+
+def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> Loaded:
+    """Return a problem and checked settings. Flags and `--param` override a run file."""
+    given = dict(map(_parse_param, params))
+    settings = check_settings(_with_edge_file(flags, Path()))
+    # Whatever a person's file prints as it loads must not end up in our JSON or CSV.
+    with redirect_stdout(sys.stderr):
+        if not argument.lower().endswith(".toml"):
+            return Loaded(get_problem(argument, **given), settings)
+        text = read_text(argument)
+        try:
+            loaded = _from_document(_parse(text), Path(argument), given)
+        except (ValueError, RecursionError) as error:  # TOML's errors and ours
+            raise InputError(f"{argument}: {error}") from None
+    loaded.settings |= settings
+    return loaded
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+        hints = {r"[“”‘’]": "use straight quotes", r"=\s*-?\d+,\d": "use a decimal point"}
+        hints[r'"[^"]*\\'] = "write a path with / or in 'single quotes'"
+        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
+        raise InputError(f"{error}, in {shorten(line.strip())}{hint}") from None
+    if "\ufffd" in repr(document):
+        raise InputError("a name or a value is not in UTF-8; save the file as UTF-8")
+    return document
+
+
+def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) -> Loaded:
+    own, settings = {}, {}
+    for key, value in document.items():
+        name = spelt(key.lower())
+        if name in own:
+            raise InputError(f"{name} is given twice")
+        if name in _FILE_KEYS:
+            own[name] = value
+        elif name in map(spelt, SETTINGS):
+            settings[name if name not in settings else key] = value
+        elif name in ("workers", "db", "server", "dask"):
+            raise InputError(f"{name} says where to run, and is a flag only: --{name}")
+        else:
+            raise unknown_name("setting", key, [*map(spelt, SETTINGS), *_FILE_KEYS])
+    settings = check_settings(_with_edge_file(settings, path.parent))
+    named, params, include = own.get("problem"), own.get("params", {}), own.get("include", [])
+    if not isinstance(params, dict):
+        raise InputError("params must be a table: [params], then lines such as n_var = 10")
+    if not (isinstance(include, list) and all(isinstance(file, str) for file in include)):
+        raise InputError('include must be a list of files, such as ["data.csv"]')
+    params = {key.replace("-", "_"): value for key, value in params.items()} | given
+    if isinstance(named, dict):
+        from skerry.inputs.simulator import simulator_problem
+
+        problem = simulator_problem(named, path, params)
+    elif isinstance(named, str):
+        problem = get_problem(str(path.parent / named) if split_entry(named) else named, **params)
+    else:
+        raise InputError('name the problem in a line such as: problem = "zdt1"')
+    start = own.get("start-from")
+    if not isinstance(start, str | int | None):
+        raise InputError("start-from must be the number of a run, or a file of points")
+    start = str(path.parent / start) if isinstance(start, str) and not start.isdecimal() else start
+    return Loaded(problem, settings, start, [path.parent / file for file in include])
+
+
+def _parse_param(text: str) -> tuple[str, Any]:
+    """Read key=value. The value is a TOML value if it can be, and otherwise text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError(f"--param {shorten(text)} is not of the form key=value")
+    try:
+        return key.replace("-", "_"), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.replace("-", "_"), value
+
+
+def _with_edge_file(settings: Mapping[str, object], folder: Path) -> Mapping[str, object]:
+    """If `topology` names a file, put its edges in its place: one pair of islands to a line."""
+    topology = settings.get("topology")
+    if not isinstance(topology, str) or topology in TOPOLOGIES:
+        return settings
+    path = folder / topology
+    if not path.suffix and not os.path.isfile(path):
+        return settings
+    edges = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        content = line.partition("#")[0].strip(" \t,;")
+        if pair := re.fullmatch(r'"?(\d+)"?\s*[-,;\s]\s*"?(\d+)"?', content):
+            edges.append(pair.groups())
+        elif content and (edges or re.search(r"\d", content)):  # a header has no digits
+            raise InputError(f"{path}, line {number}: {shorten(line)} is not a pair of islands")
+    if not edges:
+        raise InputError(f"{path} holds no edges")
+    return {**settings, "topology": edges}

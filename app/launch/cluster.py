@@ -1,0 +1,94 @@
+"""Workers on a Dask cluster. Dask only starts and stops them: they talk to our server directly."""
+
+import asyncio
+import subprocess
+import tempfile
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from distributed import WorkerPlugin
+from distributed.comm import get_address_host, parse_address
+from distributed.utils import get_ip
+
+from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
+from skerry.shared import limits
+from skerry.shared.errors import SkerryError
+from skerry.shared.protocol.address import is_loopback
+from skerry.worker.embedded import WorkerOptions, start_worker
+from skerry.worker.service import LEAVE_SECONDS
+
+#: A worker leaves when our server has been gone for this long: its owner may have been killed.
+SERVER_TIMEOUT_SECONDS = 300.0
+
+
+class SkerryPlugin(WorkerPlugin):  # type: ignore[misc]
+    """Keeps a Skerry worker beside a Dask worker, with a core for each of its threads."""
+
+    def __init__(self, options: WorkerOptions, pickle: bytes | None) -> None:
+        self._options, self._pickle = options, pickle
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Go by their order, since a released client's pickle has other names for them."""
+        self._options, self._pickle = state.values()
+
+    def setup(self, worker: Any) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="skerry-")
+        options = msgspec.structs.replace(self._options, cores=worker.state.nthreads)
+        options.name = f"dask-{worker.name}"[: limits.MAX_NAME_LENGTH]
+        if self._pickle and options.problem:  # it came through Dask, which trusts its clients
+            path = Path(self._folder.name, "problem.pickle")
+            path.write_bytes(self._pickle)
+            options.problem = options.problem.with_source(entry=str(path))
+        self._process = start_worker(options)
+
+    async def teardown(self, worker: Any) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            await asyncio.to_thread(self._process.wait, LEAVE_SECONDS)
+        self._process.kill()
+        self._process.wait()
+        self._folder.cleanup()
+
+
+class DaskLauncher:
+    def __init__(self, client: Any, pickle: bytes | None) -> None:
+        self._client, self._pickle = client, pickle
+        self._plugin: str | None = None
+
+    def listen(self) -> Listener:
+        """Listen where the scheduler is reached from, and with TLS unless that is this machine."""
+        address = self._client.scheduler.address
+        host = DEFAULT_HOST if parse_address(address)[0] == "inproc" else get_address_host(address)
+        if is_loopback(host):
+            return listen(DEFAULT_HOST, 0)
+        from skerry.server.network.tls import own_certificate
+
+        return listen(get_ip(host), 0, own_certificate())
+
+    def start(self, options: WorkerOptions) -> None:
+        options.server_timeout, self._plugin = SERVER_TIMEOUT_SECONDS, f"skerry-{uuid.uuid4().hex}"
+        try:
+            self._client.register_plugin(SkerryPlugin(options, self._pickle), name=self._plugin)
+        except Exception as error:
+            raise SkerryError(
+                f"Dask could not start Skerry; is it installed there? {error}"
+            ) from None
+
+    def is_complete(self, ready: int) -> bool:
+        return True  # a cluster's workers come when they come
+
+    def is_lost(self) -> bool:
+        return False
+
+    def stop(self) -> None:
+        plugin, self._plugin = self._plugin, None
+        if plugin:
+            with suppress(Exception):  # the cluster has gone, and our workers with it
+                self._client.unregister_worker_plugin(plugin)
+
+    def close(self) -> None:
+        self.stop()

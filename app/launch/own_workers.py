@@ -1,0 +1,48 @@
+"""Running a job on workers of our own: processes on this machine, or a Dask cluster."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from skerry.launch.job import Job
+from skerry.launch.local import LocalLauncher
+from skerry.launch.private_server import run_privately
+from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.protocol.control import RunStatus
+
+Show = Callable[[RunStatus], None]
+
+
+def on_this_machine(job: Job, db: str, workers: int, show: Show) -> RunStatus:
+    with job.for_own_workers() as own:
+        return run_privately(job.request(), db, LocalLauncher(workers), show, own=own)
+
+
+def on_dask(job: Job, db: str, client: Any, show: Show) -> RunStatus:
+    if not hasattr(client, "register_plugin") or client.asynchronous:
+        raise InputError(f"dask: {shorten(client)} is not a blocking distributed.Client")
+    from skerry.launch.cluster import DaskLauncher
+    from skerry.shared.trust.bundles import own_key
+
+    if not job.needs_files():
+        with job.for_own_workers() as own:
+            launcher = DaskLauncher(client, Path(own.source.entry).read_bytes())
+            return run_privately(job.request(), db, launcher, show, own=own)
+    request = job.request_with_code(verified=job.spec.settings.verify == "on")
+    trusted = [own_key()] if request.code else []
+    return run_privately(request, db, DaskLauncher(client, None), show, trusted=trusted)
+
+
+def dask_client(scheduler: str) -> Any:
+    """Connect to a scheduler's address, or to that in a scheduler file."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--dask needs the extra "dask": pip install ".[dask]"') from None
+    try:
+        if os.path.isfile(scheduler):
+            return Client(scheduler_file=scheduler, timeout=10, set_as_default=False)
+        return Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise SkerryError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None

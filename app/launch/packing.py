@@ -1,0 +1,97 @@
+"""Finding the files that a problem needs on another machine."""
+
+import ast
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from skerry.shared import limits
+from skerry.shared.errors import InputError
+from skerry.shared.problems.problem import Problem
+from skerry.shared.problemspec import ProblemSource, ProblemSpec
+
+
+def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str, bytes]]:
+    """Return the problem as other machines will know it, and its files by relative name."""
+    spec, source, files = problem.spec, problem.spec.source, _Files()
+    folder = Path(source.folder).resolve()
+    if source.kind == "file":
+        files.add(folder / source.entry.rpartition(":")[0], folder)
+    elif source.kind == "command":
+        for word in source.command:
+            path = Path(word.partition("{dir}/")[2])
+            if os.path.isfile(folder / path):
+                files.add(folder / path, folder)
+    else:
+        from skerry.launch.snapshot import Snapshot
+
+        snapshot = Snapshot(problem)
+        files.contents["skerry_snapshot.py"] = snapshot.text.encode()
+        for root, name in snapshot.own_modules:
+            files.add_module(name, root, root)
+        spec = msgspec.structs.replace(
+            spec, source=ProblemSource("file", "skerry_snapshot.py:problem")
+        )
+    for path in extra:
+        if not os.path.exists(path):
+            raise InputError(f"{path}: no such file to include")
+        for each in [path] if path.is_file() else _files_under(path):
+            files.add(each.parent.resolve() / each.name, folder)
+    return spec.with_source(folder=""), files.contents
+
+
+class _Files:
+    def __init__(self) -> None:
+        self.contents: dict[str, bytes] = {}
+        self._size = 0
+
+    def add(self, path: Path, root: Path) -> None:
+        """Add a file, and if it is Python, the modules beside it that it imports."""
+        path = Path(os.path.normpath(path))
+        if not path.is_relative_to(root):
+            raise InputError(f"{path} cannot be sent: it is outside the problem's folder, {root}")
+        name = path.relative_to(root).as_posix()
+        if name in self.contents:
+            return
+        try:
+            self._size += path.stat().st_size
+            if self._size > limits.MAX_CODE_BYTES or len(self.contents) >= limits.MAX_CODE_FILES:
+                raise InputError(
+                    f"with {name}, the problem is over the limit of {limits.MAX_CODE_FILES:,} "
+                    f"files or {limits.MAX_CODE_BYTES >> 20} MiB; put large data on the workers"
+                )
+            self.contents[name] = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        if path.suffix == ".py":
+            for module in _imports(self.contents[name]):
+                self.add_module(module, root, root)
+                self.add_module(module, path.parent, root)
+
+    def add_module(self, name: str, folder: Path, root: Path) -> None:
+        top = folder / name.partition(".")[0]
+        if os.path.isfile(f"{top}.py"):
+            self.add(Path(f"{top}.py"), root)
+        elif top.is_dir():
+            for path in _files_under(top):
+                if path.suffix == ".py":
+                    self.add(path, root)
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.rglob("*")):
+        parts = path.relative_to(folder).parts
+        if path.is_file() and not any(part[0] == "." or part == "__pycache__" for part in parts):
+            yield path
+
+
+def _imports(source: bytes) -> Iterator[str]:
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module

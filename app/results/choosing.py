@@ -1,0 +1,101 @@
+"""Choosing from a front. Each function takes minimised objectives, and returns row numbers."""
+
+import operator
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skerry.shared import limits
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.inputs import Number, whole_number
+
+_TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_ANY_NUMBER, _WEIGHT = Number(-1.79e308, 1.79e308), Number(0, 1e300)
+
+
+def meeting(given: Iterable[str], columns: Mapping[str, Floats]) -> list[int]:
+    fits = np.ones(len(next(iter(columns.values()))), dtype=bool)
+    for limit in given:
+        text = str(limit).replace("≤", "<=").replace("≥", ">=")
+        match = re.fullmatch(r"(.+?)([<>]=?)([^<>=]+)", text) if len(text) <= 500 else None
+        if not match:
+            raise InputError(
+                f"{shorten(limit)} is not a limit such as 'f1<=0.5'; quote it in a shell"
+            )
+        name, sign, value = (part.strip() for part in match.groups())
+        if name not in columns:
+            raise unknown_name("objective or variable", name, list(columns)[:50])
+        fits &= _TESTS[sign](columns[name], _ANY_NUMBER.check(name, value))
+    return np.flatnonzero(fits).tolist()
+
+
+def well_spread(points: Floats, count: int) -> list[int]:
+    """Begin with the best in each objective, and go on adding the point farthest from the rest."""
+    count = whole_number("the number of points", count, 1, limits.MAX_FRONT)
+    if count >= len(points):
+        return list(range(len(points)))
+    whole_number("the number of points to thin to", count, 1, limits.MAX_THINNED)
+    if count == 1:
+        return knee(points)
+    scaled = _scaled(points)
+    ends = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))
+    chosen, distance = list[int](), np.full(len(points), np.inf)
+    while len(chosen) < count:
+        chosen.append(ends.pop(0) if ends else int(distance.argmax()))
+        distance = np.minimum(distance, ((scaled - scaled[chosen[-1]]) ** 2).sum(axis=1))
+        distance[chosen[-1]] = -1.0
+    return chosen
+
+
+def knee(points: Floats) -> list[int]:
+    """The point that bulges farthest towards the ideal. A front that does not bulge that way has
+    no knee; there it is the point whose worst objective is least bad.
+    """
+    if len(points) == 0:
+        return []
+    scaled = _scaled(points)
+    sums = scaled.sum(axis=1)
+    bulges = sums.min() < sums[scaled.argmax(axis=0)].min() - 0.01
+    return [int((sums if bulges else scaled.max(axis=1)).argmin())]
+
+
+def best(points: Floats, weights: Floats) -> list[int]:
+    if len(points) == 0:
+        return []
+    scaled = _scaled(points)
+    weighted = scaled @ (weights / weights.max())
+    best_first = np.lexsort((scaled.sum(axis=1), weighted))  # the plain sum breaks ties
+    return [int(best_first[0])]
+
+
+def parse_weights(text: str) -> Any:
+    """Read "2,1" or "mass=2,cost=1"."""
+    parts = [part.rpartition("=") for part in text.split(",")]
+    if any(name for name, _, _ in parts):
+        if not all(name for name, _, _ in parts):
+            raise InputError("weights: name all of them, or none")
+        return {name.strip(): value for name, _, value in parts}
+    return [value for _, _, value in parts]
+
+
+def check_weights(weights: Sequence[float] | Mapping[str, float], names: list[str]) -> Floats:
+    if isinstance(weights, Mapping):
+        for name in weights.keys() - names:
+            raise unknown_name("objective", name, names)
+        weights = [weights.get(name, 0.0) for name in names]
+    if np.array(weights, dtype=object).ndim != 1 or len(weights) != len(names):
+        raise InputError(f"weights: give one for each of {', '.join(names)}")
+    checked = np.array([_WEIGHT.check("weights", weight) for weight in weights])
+    if not checked.any():
+        raise InputError("weights: at least one must be above 0")
+    return checked
+
+
+def _scaled(points: Floats) -> Floats:
+    """Let each objective run from 0 to 1, so that units do not matter."""
+    halves = points / 2  # so that differences cannot overflow
+    extent = np.ptp(halves, axis=0)
+    return np.asarray((halves - halves.min(axis=0)) / np.where(extent > 0, extent, 1.0))

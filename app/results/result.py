@@ -1,0 +1,93 @@
+"""A run's front and figures, as Python users get them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skerry.results import choosing
+from skerry.shared.arrays import Floats, Ints
+from skerry.shared.errors import SkerryError
+from skerry.shared.fronts.export import front_columns, in_order, subset
+from skerry.shared.protocol.control import RunFront
+from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.text import counted
+
+
+class Result:
+    """The non-dominated points of a run, one in each row, in order of their objectives.
+
+    `F` has the objectives' own signs. In `X`, a category is its position in its list.
+    """
+
+    def __init__(self, front: RunFront) -> None:
+        problem, status = front.spec.problem, front.status
+        points = in_order(problem, front.points)
+        self._front = RunFront(status, front.spec, points)
+        rows = from_bytes(points.rows, problem.width)
+        self.X: Floats = rows[:, : problem.n_var].copy()
+        self.F: Floats = objectives_of(rows, problem)
+        self.G: Floats = rows[:, problem.objective_columns.stop :].copy()
+        self.solution_id: Ints = np.array(points.ids, dtype=np.int64)
+        self.island: Ints = np.array(points.islands, dtype=np.int64)
+        self.worker: list[str] = points.workers
+        self.variable_names = problem.variables
+        self.objective_names = problem.objectives
+        self.constraint_names = problem.constraints
+        self._problem = problem
+        #: False if no point meets the constraints; these then violate them least.
+        self.feasible = status.feasible
+        self.failures, self.first_failure = status.failures, status.first_failure
+
+        self.run, self.problem = status.run, status.problem
+        self.state, self.interrupted, self.reason = status.state, status.interrupted, status.reason
+        self.generations, self.evaluations = status.generations, status.evaluations
+        self.migrations, self.seconds = status.migrations, status.seconds
+        self.convergence, self.hypervolume = status.convergence, status.hypervolume
+        self.settings: dict[str, Any] = status.settings
+        self.params: dict[str, Any] = status.params
+
+    def where(self, *limits: str) -> "Result":
+        """Return the points that meet limits such as "mass <= 20", on objectives or variables."""
+        columns = dict(zip(self.variable_names, self.X.T, strict=True))
+        columns = dict(zip(self.objective_names, self.F.T, strict=True)) | columns
+        return self._only(choosing.meeting(limits, columns))
+
+    def thin(self, count: int) -> "Result":
+        """Return at most `count` well-spread points, the best in each objective among them."""
+        return self._only(choosing.well_spread(self._minimised, count))
+
+    def knee(self) -> "Result":
+        """Return the one point beyond which a gain in any objective costs most in the others."""
+        return self._only(choosing.knee(self._minimised))
+
+    def best(self, weights: Sequence[float] | Mapping[str, float]) -> "Result":
+        """Return the one point with the best weighted sum, each objective scaled to its range."""
+        checked = choosing.check_weights(weights, self.objective_names)
+        return self._only(choosing.best(self._minimised, checked))
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """Return the front's columns by name, with whole numbers and categories as such."""
+        return front_columns(self._problem, self._front.points, self.feasible)
+
+    def to_dataframe(self) -> Any:
+        """Return `to_dict` as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise SkerryError("to_dataframe needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self.to_dict())
+
+    @property
+    def _minimised(self) -> Floats:
+        return self.F * signs(self._problem)
+
+    def _only(self, chosen: list[int]) -> "Result":
+        status, spec, points = self._front.status, self._front.spec, self._front.points
+        return Result(RunFront(status, spec, subset(self._problem, points, chosen)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.problem}: {self.state}, {counted(len(self.F), 'point')} after "
+            f"{counted(self.generations, 'generation')} and {self.evaluations:,} evaluations>"
+        )

@@ -1,0 +1,1 @@
+"""The server's sockets: listening, TLS, the handshake and the websocket endpoint."""

@@ -1,0 +1,196 @@
+"""The websocket side of the server: carrying messages to and fro."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from contextlib import suppress
+
+from websockets.asyncio.server import ServerConnection, broadcast
+from websockets.exceptions import ConnectionClosed
+from websockets.frames import CloseCode
+
+from skerry.server.network.handshake import Connection, Handshakes
+from skerry.server.rules.leases import Effect, Send
+from skerry.server.runtime.controller import Controller
+from skerry.server.runtime.grid import Grid
+from skerry.shared import limits
+from skerry.shared.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.protocol.control import (
+    Extend,
+    GetRun,
+    Refusal,
+    Request,
+    Resume,
+    Submit,
+    Watch,
+    status_in,
+)
+from skerry.shared.protocol.messages import (
+    GO_AWAY,
+    Decline,
+    Decoder,
+    Exchange,
+    Hello,
+    WorkerMessage,
+    encode,
+    weight,
+)
+from skerry.shared.rate import TokenBucket
+from skerry.shared.text import printable
+
+log = logging.getLogger("skerry.server")
+
+_from_worker: Decoder[WorkerMessage] = Decoder(WorkerMessage)
+_from_person: Decoder[Request] = Decoder(Request)
+
+
+class Endpoint:
+    def __init__(self, grid: Grid, controller: Controller, handshakes: Handshakes) -> None:
+        self._grid, self._coordinator = grid, grid.coordinator
+        self._controller, self._handshakes = controller, handshakes
+        self._workers: dict[str, Connection] = {}
+        self._closing: set[asyncio.Task[None]] = set()
+        grid.carry_out = self._carry_out
+
+    async def handle(self, socket: ServerConnection) -> None:
+        assert isinstance(socket, Connection)
+        try:
+            if socket.role == "worker":
+                await self._serve_worker(socket)
+            elif socket.role == "admin":
+                await self._serve_person(socket)
+        except ProtocolError as error:
+            why = printable(str(error)[:200])
+            log.warning("Closed a connection with token %s: %s", socket.token_name, why)
+            await socket.close(CloseCode.PROTOCOL_ERROR, _close_reason(why))
+        except ConnectionClosed:
+            pass
+
+    def disconnect_token(self, token_name: str) -> None:
+        """Close every connection that a token has opened."""
+        for key, socket in list(self._workers.items()):
+            if socket.token_name == token_name:
+                del self._workers[key]
+                self._coordinator.disconnect(key, time.monotonic())
+        for sockets in self._handshakes.admitted.values():
+            for socket in sockets:
+                if socket.token_name == token_name:
+                    self._send_away(socket, "the token has been revoked")
+
+    async def _serve_worker(self, socket: Connection) -> None:
+        hello = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(limits.HANDSHAKE_SECONDS):
+                data = await socket.recv()
+                if len(data) > limits.PLAIN_BYTES:
+                    raise ProtocolError(f"a Hello is at most {limits.PLAIN_BYTES >> 20} MiB")
+                hello = _from_worker(data)
+        if hello is None or socket.is_sent_away:
+            await socket.close(CloseCode.TRY_AGAIN_LATER, "no Hello in time")
+            return
+        if not isinstance(hello, Hello):
+            raise ProtocolError("the first message must be Hello")
+        # The worker's own id stays secret, so that nobody who sees a list of workers can be it.
+        key = hashlib.sha256(hello.worker.encode()).hexdigest()[:16]
+        hello.name = printable(hello.name)[: limits.MAX_NAME_LENGTH]
+        effects = self._coordinator.connect(key, hello, time.monotonic(), socket.token_name)
+        if key in self._workers:
+            self._workers[key].transport.abort()  # half open: its other end is gone
+        self._workers[key], socket.worker_name = socket, hello.name
+        socket.on_bytes = lambda: self._coordinator.heard(key, time.monotonic())
+        log.info("Worker %s joined with %d core(s)", hello.name, hello.cores)
+        try:
+            self._carry_out(effects)
+            await self._relay_messages(socket, key)
+        finally:
+            socket.on_bytes = None
+            if self._workers.get(key) is socket:
+                del self._workers[key]
+                self._coordinator.disconnect(key, time.monotonic())
+                log.info("Worker %s left", hello.name)
+
+    async def _relay_messages(self, socket: Connection, key: str) -> None:
+        bucket = TokenBucket(limits.MESSAGES_PER_SECOND, limits.MESSAGES_PER_SECOND)
+        while True:
+            data, now = await socket.recv(), time.monotonic()
+            if self._workers.get(key) is not socket:
+                continue  # it is being closed
+            if len(data) > limits.PLAIN_BYTES and len(data) > self._coordinator.message_room(key):
+                # It reports on leases that it no longer has, so there is nothing in it to read.
+                data = encode(Exchange())
+            message = _from_worker(data)
+            if isinstance(message, Hello):
+                raise ProtocolError("a second Hello")
+            if bucket.spend(now, weight(message)):
+                raise ProtocolError(
+                    f"over the limit of {limits.MESSAGES_PER_SECOND} messages a second"
+                )
+            if isinstance(message, Decline):
+                why = printable(message.reason.partition("\n")[0][:300])
+                log.info("Worker %s declined run %d: %s", socket.worker_name, message.run, why)
+            self._carry_out(self._coordinator.receive(key, message, now))
+            if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
+                await socket.pong()  # waits until it reads: we take no more questions till then
+
+    def _carry_out(self, effects: list[Effect]) -> None:
+        for effect in effects:
+            socket = self._workers.get(effect.worker)
+            if socket is None:
+                continue
+            if isinstance(effect, Send):
+                # `broadcast` is the one way to send without waiting for a slow peer.
+                broadcast([socket], encode(effect.message))
+                continue
+            del self._workers[effect.worker]
+            if effect.for_good:
+                self._send_away(socket, effect.reason)
+            else:
+                log.info("Worker %s is dropped: %s", socket.worker_name, effect.reason)
+                socket.transport.abort()
+
+    def _send_away(self, socket: Connection, reason: str) -> None:
+        socket.is_sent_away = True
+        task = asyncio.create_task(socket.close(GO_AWAY, _close_reason(reason)))
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    async def _serve_person(self, socket: Connection) -> None:
+        async for data in socket:
+            if socket.is_sent_away:
+                return
+            try:
+                request = _request_in(data)
+                if self._grid.is_private and await self._would_start_a_run(request):
+                    raise InputError(
+                        "this server belongs to another command, and takes no other run"
+                    )
+                if isinstance(request, Watch):
+                    async for answer in self._controller.watch(request.run):
+                        await socket.send(encode(answer))
+                else:
+                    await socket.send(encode(await self._controller.ask(request)))
+            except SkerryError as error:
+                await socket.send(encode(Refusal(str(error), isinstance(error, InputError))))
+
+    async def _would_start_a_run(self, request: Request) -> bool:
+        if isinstance(request, Resume | Extend):
+            named = status_in(await self._controller.ask(GetRun(request.run)))
+            return named.run not in self._coordinator.runs
+        return isinstance(request, Submit)
+
+
+def _request_in(data: bytes | str) -> Request:
+    """A newer command may ask for what we do not know, and must be told so."""
+    try:
+        return _from_person(data)
+    except ProtocolError as error:
+        why = printable(str(error)[:200])
+        raise InputError(
+            f"the server does not know this request, and may need upgrading ({why})"
+        ) from None
+
+
+def _close_reason(text: str) -> str:
+    """Cut a reason to the 123 bytes that a close frame holds."""
+    return text.encode(errors="replace")[:123].decode(errors="ignore")

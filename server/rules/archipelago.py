@@ -1,0 +1,198 @@
+"""What the islands of a run have reported, and how they are joined."""
+
+from dataclasses import dataclass
+from operator import attrgetter
+
+import msgspec
+
+from skerry.server.records import Authored, Candidates, IslandRecord, StoredRun
+from skerry.server.rules.checks import CheckQueue
+from skerry.server.rules.unsaved import Unsaved
+from skerry.server.rules.worker_state import WorkerState
+from skerry.shared import limits
+from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.evolution.topologies.graph import Graph
+from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.tally import Tally
+
+_counts = attrgetter(*Tally.__struct_fields__)
+
+
+@dataclass(slots=True)
+class IslandState:
+    record: IslandRecord
+    migrants: Authored[MigrantList] | None = None
+    checkpoint: Authored[Checkpoint] | None = None
+    fallback: Authored[Checkpoint] | None = None  # the last one by another worker
+    reached: int = 0  # generation, under the present lease
+
+
+class Archipelago:
+    """No island's counter ever falls. Each list and checkpoint has its author, and is offered to
+    the front. The spec, the graph and `islands` agree on how many there are.
+    """
+
+    def __init__(self, stored: StoredRun, checks: CheckQueue, unsaved: Unsaved) -> None:
+        self.spec, self._start = stored.spec, stored.start
+        self._checks, self._unsaved = checks, unsaved
+        self.graph = Graph(self.spec.islands, stored.edges)
+        self.relinked: set[int] = set()  # islands whose holders do not know all their neighbours
+        self.islands = [IslandState(IslandRecord(index)) for index in range(self.spec.islands)]
+        for record in stored.islands:
+            self.islands[record.island].record = record
+        self.evaluations = sum(record.tally.evaluations for record in stored.islands)
+
+    def restore_populations(self, stored: StoredRun) -> None:
+        """They are offered to the front again, in case a crash came before it had seen them."""
+        for index, (migrants, worker, name) in stored.lists.items():
+            self._post(index, migrants.generation, migrants.rows, worker, name)
+        for index, saved in stored.checkpoints.items():
+            self._save(index, saved)
+
+    # What can be told from it
+
+    def is_done(self, index: int) -> bool:
+        last, saved = self.spec.last_generation(index), self.islands[index].checkpoint
+        return last is not None and saved is not None and saved.part.generation >= last
+
+    def has_succeeded(self) -> bool:
+        """Whether any evaluation has given values."""
+        return any(i.record.tally.failures < i.record.tally.evaluations for i in self.islands)
+
+    def fewest_generations(self) -> int:
+        return min(i.record.generation for i in self.islands if not i.record.dormant)
+
+    def totals(self) -> Tally:
+        columns = zip(*(_counts(island.record.tally) for island in self.islands), strict=True)
+        return Tally(*(min(sum(column), limits.MAX_COUNT) for column in columns))
+
+    def best_measure(self) -> float | None:
+        """Return the best island's Υ, or the best value of an only objective, with its own sign."""
+        measured = [i.record.convergence for i in self.islands if i.record.convergence is not None]
+        return min(measured) * self.spec.problem.measure_sign if measured else None
+
+    @property
+    def island_bytes(self) -> int:
+        """About the size of one checkpoint."""
+        settings, problem = self.spec.settings, self.spec.problem
+        numbers = settings.population * (problem.width + 2) + settings.memory(problem.n_var)
+        return 8 * numbers + 200
+
+    # Leases
+
+    def begin_lease(self, index: int, worker: str, number: int) -> None:
+        island = self.islands[index]
+        island.record.worker, island.record.lease = worker, number
+        if self.spec.grows:  # an island may join late, and counts on from where the rest are
+            island.reached = island.record.generation
+        else:
+            island.reached = island.checkpoint.part.generation if island.checkpoint else 0
+        self._unsaved.records.add(index)
+
+    def end_lease(self, index: int, *, may_return: bool) -> None:
+        if not may_return:
+            self.islands[index].record.worker = None
+        self._unsaved.records.add(index)
+
+    def lease(self, index: int) -> Lease:
+        """Return what the holder of an island needs to begin."""
+        island, neighbours = self.islands[index], self.graph.neighbours(index)
+        record, saved = island.record, island.checkpoint
+        lease = Lease(index, record.lease, neighbours, record.tally, None, island.reached)
+        self.relinked.discard(index)
+        if saved is None:
+            lease.start = self._start_points(index)
+        else:
+            lease.checkpoint = saved.part
+            if saved.worker != record.worker:
+                lease.seal = self._checks.seal(saved.worker, saved.part.rows)
+        return lease
+
+    def _start_points(self, index: int) -> bytes:
+        """They are dealt out like cards."""
+        size = 8 * self.spec.problem.n_var
+        places = range(index * size, len(self._start), self.spec.islands * size)
+        places = places[: self.spec.settings.population]
+        return b"".join(self._start[place : place + size] for place in places)
+
+    # Reports
+
+    def accept(self, report: Report, worker: WorkerState) -> int:
+        """Take in a report under a valid lease. Return the evaluations that it adds."""
+        index = report.island
+        island = self.islands[index]
+        record = island.record
+        if record.tally.evaluations > report.tally.evaluations:  # overtaken by a later one
+            return 0
+        counts: tuple[int, ...] = tuple(map(max, _counts(record.tally), _counts(report.tally)))
+        # Capped well below what a message may hold, so that a liar cannot trip up the next holder.
+        if max(counts) > limits.MAX_COUNT:
+            counts = tuple(min(count, limits.MAX_COUNT) for count in counts)
+        before, record.tally = record.tally, Tally(*counts)
+        island.reached = generation = min(report.generation, limits.MAX_COUNT)
+        record.generation = max(record.generation, generation)
+        if report.migrants is not None:
+            self._post(index, generation, report.migrants, worker.key, worker.name)
+            self._unsaved.lists.add(index)
+        if report.checkpoint is not None:
+            saved = msgspec.structs.replace(report.checkpoint, generation=generation)
+            self._save(index, Authored(saved, worker.key, worker.name))
+            record.convergence = report.convergence
+            self._unsaved.checkpoints.add(index)
+        self._unsaved.records.add(index)
+        gain = record.tally.evaluations - before.evaluations
+        self.evaluations += gain
+        return gain
+
+    def discard_from(self, worker: str) -> list[int]:
+        """Forget all that a worker wrote. Return the islands that go back to what it was given."""
+        set_back = []
+        for index, island in enumerate(self.islands):
+            if island.fallback and island.fallback.worker == worker:
+                island.fallback = None
+            if island.migrants and island.migrants.worker == worker:
+                island.migrants = None
+                self._unsaved.lists.add(index)
+            if island.checkpoint and island.checkpoint.worker == worker:
+                island.checkpoint, island.record.convergence = island.fallback, None
+                self._unsaved.checkpoints.add(index)
+                self._unsaved.records.add(index)
+                set_back.append(index)
+        return set_back
+
+    def _post(self, index: int, generation: int, rows: bytes, worker: str, name: str) -> None:
+        migrants = MigrantList(index, generation, rows, self._checks.seal(worker, rows))
+        self.islands[index].migrants = Authored(migrants, worker, name)
+        self._checks.waiting.candidates[index, "list"] = Candidates(index, worker, name, rows)
+
+    def _save(self, index: int, saved: Authored[Checkpoint]) -> None:
+        island, (checkpoint, worker, name) = self.islands[index], saved
+        if self._checks.verifies and island.checkpoint and island.checkpoint.worker != worker:
+            island.fallback = island.checkpoint
+        island.checkpoint, island.reached = saved, checkpoint.generation
+        candidates = Candidates(index, worker, name, checkpoint.rows)
+        self._checks.waiting.candidates[index, "all"] = candidates
+
+    # Changes of plan
+
+    def change_spec(self, spec: RunSpec) -> None:
+        self.spec = msgspec.structs.replace(spec, islands=len(self.islands))
+        self._unsaved.spec = True
+
+    def add_island(self) -> int:
+        """Grow by one dormant island."""
+        settings, index = self.spec.settings, len(self.islands)
+        edges = self.graph.grow(topology_of(settings.topology), settings.seed or 0)
+        self.islands.append(IslandState(IslandRecord(index, dormant=True)))
+        self.relinked.update(other for other, _ in edges)
+        self._unsaved.edges += edges
+        self.change_spec(self.spec)
+        return index
+
+    def set_dormant(self, index: int, dormant: bool, generation: int = 0) -> None:
+        """It counts on from `generation`, unless it is further already."""
+        record = self.islands[index].record
+        record.dormant, record.worker = dormant, None
+        record.generation = max(record.generation, generation)
+        self._unsaved.records.add(index)

@@ -1,0 +1,117 @@
+"""What a run's workers have said that the server has yet to check, and what it found."""
+
+import hmac
+import secrets
+from dataclasses import dataclass, field, replace
+
+from skerry.server.records import Candidates
+from skerry.shared.protocol.messages import Accusation
+
+
+class Sealer:
+    """Marks rows with their author, so that an accusation proves who wrote what it quotes."""
+
+    def __init__(self) -> None:
+        self._secret = secrets.token_bytes(32)
+
+    def seal(self, worker: str, rows: bytes) -> bytes:
+        author = worker.encode()
+        return hmac.digest(self._secret, author + b"\0" + rows, "sha256")[:16] + author
+
+    def author(self, accusation: Accusation) -> str | None:
+        """Return who wrote the quoted rows, or None if the seal is not ours."""
+        worker = accusation.seal[16:].decode(errors="replace")
+        is_ours = hmac.compare_digest(self.seal(worker, accusation.rows), accusation.seal)
+        return worker if is_ours else None
+
+
+@dataclass
+class Checks:
+    """Work for the verifier. Each part is bounded by the number of islands or of workers."""
+
+    candidates: dict[tuple[int, str], Candidates] = field(default_factory=dict)  # the newest
+    accused: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # accuser: author, row
+    claims: dict[int, Candidates] = field(default_factory=dict)  # populations at the target
+    try_problem: bool = False  # a worker says that the problem is broken
+    evaluations: int = 0  # of the run, when these were handed over
+
+    def __bool__(self) -> bool:
+        return bool(self.candidates or self.accused or self.claims or self.try_problem)
+
+
+@dataclass
+class Verdict:
+    sound: list[Candidates] = field(default_factory=list)  # with the server's own values
+    liars: set[str] = field(default_factory=set)
+    winner: int | None = None  # an island that has met the target
+    failure: str | None = None  # why the run cannot go on
+    reevaluations: int = 0
+
+
+class CheckQueue:
+    """Rows reach the front only through here. The verifier has at most one lot of checks at a time.
+
+    With no verification, candidates go straight through.
+    """
+
+    def __init__(self, verify: bool, evaluations: int, reevaluations: int) -> None:
+        self._sealer = Sealer() if verify else None
+        self.waiting = Checks()
+        self._with_verifier: Checks | None = None
+        self._sound: list[Candidates] = []
+        self.front_evaluations = evaluations  # the front knows of the run's work up to here
+        self.reevaluations = reevaluations  # the server's own
+
+    @property
+    def verifies(self) -> bool:
+        return self._sealer is not None
+
+    @property
+    def is_busy(self) -> bool:
+        return self.verifies and (bool(self.waiting) or self._with_verifier is not None)
+
+    @property
+    def has_claim(self) -> bool:
+        """Whether some island may have met the target."""
+        return bool(self.waiting.claims or (self._with_verifier and self._with_verifier.claims))
+
+    def seal(self, worker: str, rows: bytes) -> bytes:
+        return self._sealer.seal(worker, rows) if self._sealer else b""
+
+    def accuse(self, accuser: str, accusation: Accusation, row: bytes) -> None:
+        author = self._sealer.author(accusation) if self._sealer else None
+        if author is not None and row:
+            self.waiting.accused[accuser] = (author, row)
+
+    def take(self, evaluations: int) -> Checks:
+        """Hand all that is waiting to the verifier. `evaluations` are the run's so far."""
+        self._with_verifier, self.waiting = self.waiting, Checks()
+        self._with_verifier.evaluations = evaluations
+        return self._with_verifier
+
+    def finish(self, verdict: Verdict) -> int | None:
+        """Take in the verifier's answer. Return the island that has won, if its claim stands."""
+        checked, self._with_verifier = self._with_verifier, None
+        assert checked is not None
+        self._sound += verdict.sound
+        self.front_evaluations = checked.evaluations
+        self.reevaluations += verdict.reevaluations
+        return verdict.winner if verdict.winner in checked.claims else None
+
+    def take_sound(self, evaluations: int) -> list[Candidates]:
+        """Return the rows that may go to the front, each once."""
+        if not self.verifies:
+            unchecked = self.take(evaluations).candidates
+            self.finish(Verdict(sound=list(unchecked.values())))
+        sound, self._sound = self._sound, []
+        return sound
+
+    def discard_from(self, worker: str) -> None:
+        waiting = self.waiting
+        waiting.candidates = {k: c for k, c in waiting.candidates.items() if c.worker != worker}
+        waiting.claims = {k: c for k, c in waiting.claims.items() if c.worker != worker}
+
+    def discard_claims(self) -> None:
+        self.waiting.claims = {}
+        if self._with_verifier is not None:  # a copy, since another thread is reading it
+            self._with_verifier = replace(self._with_verifier, claims={})

@@ -1,0 +1,38 @@
+"""The workers that will not work on a run."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from skerry.shared import limits
+
+#: The status shows the reasons of this many.
+SHOWN = 20
+
+
+class _Decline(NamedTuple):
+    name: str  # of the worker
+    reason: str
+
+
+class Declines:
+    """Each worker keeps its first reason. Past a limit, the earliest are forgotten."""
+
+    def __init__(self) -> None:
+        self._by_worker: dict[str, _Decline] = {}
+        self.broken_on: set[str] = set()  # the workers on which the problem itself has failed
+
+    def __contains__(self, worker: str) -> bool:
+        return worker in self._by_worker
+
+    def add(self, worker: str, name: str, reason: str) -> str:
+        """Return the reason that is kept."""
+        kept = self._by_worker.setdefault(worker, _Decline(name, reason))
+        if len(self._by_worker) > limits.REMEMBERED_WORKERS:
+            del self._by_worker[next(iter(self._by_worker))]
+        return kept.reason
+
+    def include_all(self, workers: Iterable[str]) -> bool:
+        return all(worker in self for worker in workers)
+
+    def shown(self) -> dict[str, str]:
+        return dict(list(self._by_worker.values())[-SHOWN:])

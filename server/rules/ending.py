@@ -1,0 +1,26 @@
+"""How far a run is on its way to an end."""
+
+from dataclasses import dataclass
+
+from skerry.shared.protocol.control import State
+
+
+@dataclass
+class Ending:
+    """An end is decided, then the leases are recalled, and then it is complete. It never goes back.
+
+    Until it is complete, a later decision may take the place of an earlier one.
+    """
+
+    state: State | None = None
+    reason: str | None = None
+    winning_generation: int | None = None  # of the island that met the target
+    recalled_at: float | None = None
+    is_complete: bool = False
+
+    @property
+    def is_decided(self) -> bool:
+        return self.state is not None
+
+    def decide(self, state: State, reason: str | None = None) -> None:
+        self.state, self.reason = state, reason

@@ -1,0 +1,85 @@
+"""One push: its sizes checked, reports in, neighbours' lists out."""
+
+from operator import itemgetter
+
+from skerry.server.records import Candidates
+from skerry.server.rules.leases import Leases
+from skerry.server.rules.run_state import RunState
+from skerry.server.rules.worker_state import Slot, WorkerState
+from skerry.shared.errors import ProtocolError
+from skerry.shared.protocol.messages import (
+    Holding,
+    Pull,
+    Push,
+    Report,
+    checkpoint_fits,
+    list_fits,
+)
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.text import clipped
+
+
+def check_push(push: Push, spec: RunSpec) -> None:
+    """Raise `ProtocolError` unless every length fits the run.
+
+    An island that does not exist is no offence: a crash may have undone an archipelago's growth.
+    """
+    for report in push.reports:
+        if report.migrants is not None and not list_fits(report.migrants, spec):
+            raise ProtocolError("a migrant list has the wrong length")
+        if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
+            raise ProtocolError("a checkpoint has the wrong length")
+
+
+def take_reports(
+    run: RunState | None, push: Push, worker: WorkerState, leases: Leases, now: float
+) -> list[Holding]:
+    """Take in what comes under valid leases, and return the leases that are not."""
+    slot, void = Slot(worker.key, push.core), []
+    for report in push.reports:
+        if run and _is_under_lease(run, report, slot):
+            run.accept(report, worker, slot)
+            if push.failure and not run.first_failure:
+                run.first_failure = clipped(push.failure)
+            if report.final:
+                leases.take_back(run, report.island, now)
+                _note_claim(run, report, worker)
+        elif not report.final:
+            void.append(Holding(push.core, push.run, report.island, report.number))
+    if run and (accusation := push.accusation):
+        size = 8 * run.spec.problem.width
+        row = accusation.rows[accusation.index * size :][:size]
+        run.checks.accuse(worker.key, accusation, row)
+    return void
+
+
+def pull(run: RunState, push: Push, worker: WorkerState, room: int) -> tuple[Pull, int]:
+    """Return the wanted lists that have changed, the stalest first, and the room that is left."""
+    found, islands = Pull(push.core, push.run, []), run.archipelago.islands
+    for index, generation in sorted(push.wanted, key=itemgetter(1)):
+        posted = islands[index].migrants if index < len(islands) else None
+        if posted is not None and posted.part.generation != generation and room > 0:
+            found.lists.append(posted.part)
+            room -= len(posted.part.rows) + 64
+    if relinked := run.archipelago.relinked:
+        for index in relinked.intersection(run.holdings.held.get(Slot(worker.key, push.core), ())):
+            relinked.remove(index)
+            found.links.append((index, run.archipelago.graph.neighbours(index) or []))
+    return found, room
+
+
+def _is_under_lease(run: RunState, report: Report, slot: Slot) -> bool:
+    is_held = run.holdings.slot_of.get(report.island) == slot
+    return is_held and run.archipelago.islands[report.island].record.lease == report.number
+
+
+def _note_claim(run: RunState, report: Report, worker: WorkerState) -> None:
+    if run.ending.is_decided or not (
+        report.checkpoint and run.spec.meets_target(report.convergence)
+    ):
+        return
+    if run.checks.verifies:
+        claim = Candidates(report.island, worker.key, worker.name, report.checkpoint.rows)
+        run.checks.waiting.claims[report.island] = claim
+    else:
+        run.win(report.island)

@@ -1,0 +1,65 @@
+"""The stopping rule for a front that has stopped improving."""
+
+import moocore
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.fronts.front import Front, thin
+
+#: A front has improved if its hypervolume has grown, or its violation shrunk, by this share.
+LEAST_GAIN = 1e-3
+
+#: With one objective there is no extent to measure by, so the value itself must move this much.
+LEAST_GAIN_OF_ONE = 1e-6
+
+_EXACT_OBJECTIVES = 3
+_SAMPLES = 8192
+
+
+class StallWatch:
+    """Compares the front with what it was a window of evaluations ago."""
+
+    def __init__(self, front: Front, evaluations: int) -> None:
+        self._mark(front, evaluations)
+
+    def has_stalled(
+        self, front: Front, evaluations: int, window: int, gain: float | None = None
+    ) -> bool:
+        """`gain` is the least change of an only objective that counts."""
+        if evaluations - self._evaluations < window:
+            return False
+        before, violation = self._objectives, self._violation
+        self._mark(front, evaluations)
+        if len(before) == 0:
+            return False
+        if violation > 0:
+            return front.violation > violation * (1 - LEAST_GAIN)
+        if gain is not None:
+            return bool(before.min() - front.objectives.min() <= gain)
+        return not _has_improved(before, front.objectives)
+
+    def _mark(self, front: Front, evaluations: int) -> None:
+        self._objectives, self._violation = front.objectives, front.violation
+        self._evaluations = evaluations
+
+
+def _has_improved(before: Floats, after: Floats) -> bool:
+    """Measure both fronts in the box that holds them, so that units do not matter."""
+    if before.shape[1] == 1:
+        return bool(before.min() - after.min() > LEAST_GAIN_OF_ONE * abs(before.min()))
+    both = np.vstack([before, after]) / 2
+    low, extent = both.min(axis=0), np.ptp(both, axis=0)
+    extent[extent == 0] = 1.0
+    old, new = (_volume((front / 2 - low) / extent) for front in (before, after))
+    return new > old * (1 + LEAST_GAIN)
+
+
+def _volume(points: Floats) -> float:
+    n_obj = points.shape[1]
+    if n_obj <= _EXACT_OBJECTIVES:
+        return float(moocore.hypervolume(points, ref=[1.1] * n_obj))
+    # The share of fixed samples that is dominated: both fronts meet the same ones.
+    samples = np.random.default_rng(0).uniform(0, 1.1, (_SAMPLES, n_obj))
+    for point in points[thin(points, 2000)]:
+        samples = samples[(samples < point).any(axis=1)]
+    return 1 - len(samples) / _SAMPLES

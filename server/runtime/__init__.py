@@ -1,0 +1,1 @@
+"""The rules joined to the clock, the database and the verifier. No socket."""

@@ -1,0 +1,238 @@
+"""Carrying out a person's requests. Each is committed before it is confirmed."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+
+from skerry.server.rules.extension import extended
+from skerry.server.runtime.grid import Grid
+from skerry.server.runtime.keyring import Keyring
+from skerry.server.storage import reading
+from skerry.shared import limits
+from skerry.shared.errors import InputError, MissingError, SkerryError, StorageError
+from skerry.shared.protocol.control import (
+    ACTIVE,
+    Answer,
+    Cancel,
+    Change,
+    CreateToken,
+    Delete,
+    Extend,
+    GetRun,
+    GetRuns,
+    Pause,
+    Place,
+    Query,
+    Resume,
+    RevokeToken,
+    Runs,
+    RunStatus,
+    State,
+    Submit,
+    expect,
+    status_in,
+)
+from skerry.shared.protocol.runspec import RunSpec, plan_run
+
+log = logging.getLogger("skerry.server")
+
+#: A command waits this long for an ending run's last checks, which may take hours.
+VERIFIER_SECONDS = 5.0
+
+
+class Controller:
+    def __init__(self, grid: Grid, keyring: Keyring) -> None:
+        self._grid, self._keyring = grid, keyring
+        self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
+        self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
+
+    async def ask(self, request: Change | Query) -> Answer:
+        """Return the answer, or raise `SkerryError`."""
+        self._unanswered += 1
+        try:
+            return await self._answer(request)
+        finally:
+            self._unanswered -= 1
+
+    async def _answer(self, request: Change | Query) -> Answer:
+        grid = self._grid
+        if isinstance(request, CreateToken | RevokeToken):
+            return await self._keyring.change(request)
+        if isinstance(request, Delete):
+            async with self._one_at_a_time:
+                await grid.flush()
+                return Runs(await grid.in_writer(lambda: grid.store.delete_runs(request.runs)))
+        if isinstance(request, Submit) and request.place:
+            if not f"{request.place.series}{request.place.stage}".isprintable():
+                raise InputError("the names of a series and of its stage must be printable")
+            async with self._one_at_a_time:
+                run = await self._stored_at(request.place) or await self._submit(request)
+        elif isinstance(request, Submit):
+            run = await self._submit(request)
+        elif isinstance(request, Pause | Resume | Cancel | Extend):
+            async with self._one_at_a_time:
+                run = await self._change(request)
+        else:
+            return await grid.query(request)
+        if self.on_first_run:
+            self.on_first_run()
+            self.on_first_run = None
+        grid.carry_out(grid.coordinator.tick(time.monotonic()))
+        await grid.flush()
+        return await grid.query(GetRun(run))
+
+    async def watch(self, run: int | None) -> AsyncIterator[Answer]:
+        """Yield a run's stored status after each commit, until it is no longer active."""
+        answer = await self._grid.query(GetRun(run))
+        while True:
+            committed = asyncio.ensure_future(self._grid.next_commit())
+            try:
+                try:
+                    answer = await self._grid.query(GetRun(status_in(answer).run))
+                except StorageError as error:  # the run goes on, and so does the wait for it
+                    answer = Runs([status_in(answer)], str(error))
+                yield answer
+                if status_in(answer).state not in ACTIVE:
+                    return
+                await committed
+            finally:
+                committed.cancel()
+
+    async def wind_down(self) -> None:
+        """Let whoever has asked for something get the answer, and pause every active run."""
+        grid, deadline = self._grid, time.monotonic() + VERIFIER_SECONDS
+        while self._unanswered and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        for run in list(grid.coordinator.runs):
+            grid.carry_out(grid.coordinator.end_run(run, "paused", time.monotonic()))
+        while grid.coordinator.runs and not grid.storage_error:
+            await grid.next_commit()
+
+    async def _stored_at(self, place: Place) -> int | None:
+        """Return the run that stands in the way of a new one in a series, if any.
+
+        Two commands may drive one series, or one may not have heard of our answer or of a pause.
+        """
+        for run in await self._runs_of(place.series):
+            if run.state in ("paused", "cancelled"):
+                return run.run
+
+        def read() -> int | None:
+            with self._grid.store.reading() as connection:
+                return reading.run_at(connection, place)
+
+        return await asyncio.to_thread(read)
+
+    async def _submit(self, request: Submit) -> int:
+        spec = plan_run(request.problem, request.settings)
+        self._check_room()
+        values, rest = divmod(len(request.start), 8)
+        if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
+            raise InputError("the start points do not fit the problem, or are too many")
+        if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
+            raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
+        try:
+            verifier = await self._grid.verifier_for(spec, request.start, request.code)
+        except MissingError as error:
+            hint = "the server needs it to check results; install it there, or use --verify off"
+            raise InputError(f"{error} ({hint})") from None
+        try:
+            run = await self._grid.create(spec, request, verifier)
+        except SkerryError:
+            if verifier:
+                verifier.close()
+            raise
+        log.info("Run %d (%s) is submitted", run, spec.problem.name)
+        return run
+
+    async def _change(self, request: Pause | Resume | Cancel | Extend) -> int:
+        grid = self._grid
+        status, spec = await self._settled(request.run)
+        run, state = status.run, status.state
+        if status.series and isinstance(request, Pause | Cancel):
+            return await self._stop_series(status.series, run, request)
+        live = grid.coordinator.runs.get(run)
+        if live and live.ending.is_decided and isinstance(request, Resume | Extend):
+            raise SkerryError(
+                f"run {run} is ending, and its last points are being checked; try later"
+            )
+        match request:
+            case Pause() if state in ACTIVE:
+                await self._end(run, "paused")
+            case Cancel() if state in (*ACTIVE, "paused"):
+                await self._end(run, "cancelled")
+            case Resume() if state in (*ACTIVE, "paused", "failed"):
+                await self._activate(run)
+            case Extend() if state in (*ACTIVE, "paused", "finished"):
+                spec = extended(spec, status, request.rules)
+                await self._activate(run)
+                grid.carry_out(grid.coordinator.change_rules(run, spec, time.monotonic()))
+            case Pause() if state == "paused":
+                pass
+            case Cancel() if state == "cancelled":
+                pass
+            case _:
+                hint = "; `skerry extend` takes it further" if state == "finished" else ""
+                verb = type(request).__name__.lower()
+                raise InputError(f"cannot {verb} run {run}: its state is {state}{hint}")
+        return run
+
+    async def _stop_series(self, series: str, named: int, request: Pause | Cancel) -> int:
+        """Stop all runs of a series that have not ended, and return one of them."""
+        state: State = "paused" if isinstance(request, Pause) else "cancelled"
+
+        async def stop(run: int) -> None:
+            status, _ = await self._settled(run)
+            if status.state in (*ACTIVE, "paused") and status.state != state:
+                await self._end(run, state)
+
+        await asyncio.gather(*(stop(run.run) for run in await self._runs_of(series)))
+        stopped = [run.run for run in await self._runs_of(series) if run.state == state]
+        if not stopped:
+            raise InputError(f"run {named} is part of a tour, no step of which is active")
+        return named if named in stopped else stopped[-1]
+
+    async def _runs_of(self, series: str) -> list[RunStatus]:
+        """Most of its finished steps are left out."""
+        return expect(Runs, await self._grid.query(GetRuns(series=series))).runs
+
+    async def _settled(self, run: int | None) -> tuple[RunStatus, RunSpec]:
+        """Return a run once it is not on its way to an end, and that end is stored."""
+
+        def read() -> tuple[RunStatus, RunSpec]:
+            with self._grid.store.reading() as connection:
+                return reading.find_run(connection, run)
+
+        deadline = time.monotonic() + VERIFIER_SECONDS
+        while True:
+            before = set(self._grid.coordinator.runs)
+            await self._grid.flush()
+            status, spec = await asyncio.to_thread(read)
+            run, live = status.run, self._grid.coordinator.runs.get(status.run)
+            is_stuck = live and live.only_awaits_checks and time.monotonic() > deadline
+            if (
+                is_stuck
+                or (live and not live.ending.is_decided)
+                or (not live and run not in before)
+            ):
+                return status, spec
+            await asyncio.sleep(0.02)
+
+    async def _activate(self, run: int) -> None:
+        if run not in self._grid.coordinator.runs:
+            self._check_room()
+            await self._grid.load(run)
+
+    def _check_room(self) -> None:
+        if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
+            raise SkerryError(f"the server is at its limit of {limits.MAX_ACTIVE_RUNS} active runs")
+
+    async def _end(self, run: int, state: State) -> None:
+        grid = self._grid
+        if run not in grid.coordinator.runs:
+            await grid.in_writer(lambda: grid.store.set_state(run, state))
+            return
+        grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))
+        while run in grid.coordinator.runs and not grid.storage_error:
+            await grid.next_commit()

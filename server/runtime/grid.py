@@ -1,0 +1,202 @@
+"""The coordinator joined to the clock and the database: all of a server but its sockets."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import TypeVar
+
+from skerry.server.records import Changes, StoredRun
+from skerry.server.rules.coordinator import Coordinator
+from skerry.server.rules.leases import Effect
+from skerry.server.rules.recorder import Recorder
+from skerry.server.storage import reading
+from skerry.server.storage.store import Store
+from skerry.server.verification.thread import VerifierThread, verify
+from skerry.shared.errors import InputError, StorageError
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit
+from skerry.shared.protocol.runspec import RunSpec
+
+log = logging.getLogger("skerry.server")
+
+TICK_SECONDS = 0.05
+COMMIT_SECONDS = 0.5
+RETRY_SECONDS = 1.0
+
+_CANNOT_STORE = "the server cannot store anything at present: {}"
+
+Value = TypeVar("Value")
+
+
+class Grid:
+    def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
+        """A `private` grid serves its owner's workers, for a tour or a run of the problem `own`."""
+        self.store, self.is_private, self._own = store, private, own
+        known = store.known_workers()
+        self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
+        self._verifying: dict[int, asyncio.Task[None]] = {}
+        self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
+        self._recorder = Recorder()
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="skerry-writer")
+        self._hurry, self._committed = asyncio.Event(), asyncio.Event()
+        self._unwritten: Changes | None = None
+        self._is_closing = False
+        self.storage_error: str | None = None  # why nothing can be stored at present
+
+    async def run(self) -> None:
+        """Tick and commit until `close`."""
+        ticker = asyncio.create_task(self._tick())
+        try:
+            while not self._is_closing:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(
+                        RETRY_SECONDS if self.storage_error else COMMIT_SECONDS
+                    ):
+                        await self._hurry.wait()
+                self._hurry.clear()
+                for task in [ticker, *self._verifying.values()]:
+                    if task.done():
+                        task.result()
+                await self._commit()
+            await self._commit()
+            if self.storage_error:
+                raise StorageError(f"the last changes could not be stored: {self.storage_error}")
+        finally:
+            tasks = [ticker, *self._verifying.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            self._writer.shutdown()
+
+    def close(self) -> None:
+        """Have `run` commit once more and return."""
+        self._is_closing = True
+        self._hurry.set()
+
+    async def next_commit(self) -> None:
+        """Wait until a commit ends. Changes made before this call may be in the one after."""
+        await self._committed.wait()
+
+    async def flush(self) -> None:
+        """Wait until all changes so far are committed, or raise `StorageError`."""
+        for _ in range(2):  # the first commit to end may have begun before this call
+            self._hurry.set()
+            await self._committed.wait()
+        if self.storage_error:
+            raise StorageError(_CANNOT_STORE.format(self.storage_error))
+
+    async def query(self, query: Query) -> Answer:
+        def read() -> Answer:
+            with self.store.reading() as connection:
+                return reading.answer(connection, query)
+
+        answer = await asyncio.to_thread(read)
+        if isinstance(answer, Runs) and self.storage_error:
+            answer.warning = _CANNOT_STORE.format(self.storage_error)
+        return answer
+
+    async def verifier_for(
+        self, spec: RunSpec, start: bytes, code: bytes | None
+    ) -> VerifierThread | None:
+        """Return what will verify a new run, once the problem has passed a trial on it."""
+        if not self.coordinator.verifies(spec):
+            return None
+        verifier = VerifierThread(spec, code, self._own)
+        try:
+            if spec.problem.source.kind != "built-in":
+                await verifier.try_problem(start)
+        except BaseException:
+            verifier.close()
+            raise
+        return verifier
+
+    async def create(self, spec: RunSpec, request: Submit, verifier: VerifierThread | None) -> int:
+        """Store a new run, and then start it."""
+        stored = await self.in_writer(
+            lambda: self.store.create_run(spec, request.start, request.code, request.place)
+        )
+        await self._activate(stored, verifier)
+        return stored.status.run
+
+    async def load(self, run: int, *, expect_holders: bool = False) -> None:
+        """Hand a stored run to the coordinator, or raise `InputError` if it cannot go on here."""
+
+        def read() -> StoredRun:
+            with self.store.reading() as connection:
+                return reading.load_run(connection, run)
+
+        stored, verifier = await self.in_writer(read), None
+        if self.coordinator.verifies(stored.spec):
+            try:
+                verifier = VerifierThread(stored.spec, stored.code, self._own)
+            except InputError as error:
+                raise InputError(f"run {run} cannot go on at this server: {error}") from None
+        await self._activate(stored, verifier, expect_holders)
+
+    async def load_active_runs(self) -> None:
+        with self.store.reading() as connection:
+            active = reading.active_runs(connection)
+        for run in active:
+            try:
+                await self.load(run, expect_holders=True)
+            except InputError as error:
+                log.warning("%s", error)
+
+    async def _activate(
+        self, stored: StoredRun, verifier: VerifierThread | None, expect_holders: bool = False
+    ) -> None:
+        await self.in_writer(lambda: self._recorder.open(stored))
+        self.coordinator.add_run(stored, time.monotonic(), expect_holders=expect_holders)
+        if verifier:
+            checking = verify(stored, verifier, self.coordinator, lambda e: self.carry_out(e))
+            task = self._verifying[stored.status.run] = asyncio.create_task(checking)
+            task.add_done_callback(lambda _: verifier.close())
+
+    async def _tick(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_SECONDS)
+            now = time.monotonic()
+            self.carry_out(self.coordinator.tick(now))
+            runs = self.coordinator.runs.values()
+            if any(run.ending.is_complete or run.needs_early_commit(now) for run in runs):
+                self._hurry.set()
+
+    async def _commit(self) -> None:
+        """Write one group. If that fails, the group is kept, and newer changes pile up behind."""
+        try:
+            if self._unwritten:
+                await self._write(self._unwritten)
+            changes = self.coordinator.take_changes(time.monotonic())
+            if changes.runs or changes.workers:
+                await self.in_writer(lambda: self._recorder.complete(changes))
+                await self._write(changes)
+        except StorageError as error:
+            if str(error) != self.storage_error:
+                log.error("Nothing can be stored; work goes on and we keep trying. %s", error)
+            self.storage_error = str(error)
+        else:
+            if self.storage_error:
+                log.warning("Storing works again")
+            self.storage_error = None
+        ended, self._committed = self._committed, asyncio.Event()
+        ended.set()
+
+    async def _write(self, changes: Changes) -> None:
+        self._unwritten = changes
+        await self.in_writer(lambda: self.store.write(changes))
+        self._unwritten = None
+        for change in changes.runs:
+            run = change.status.run
+            if change.status.state not in ACTIVE:
+                log.info("Run %d is %s", run, change.status.state)
+                if run in self._verifying:
+                    self._verifying.pop(run).cancel()
+            elif change.has_stalled and run in self.coordinator.runs:
+                self.carry_out(self.coordinator.end_run(run, "finished", time.monotonic(), "stall"))
+
+    async def in_writer(self, work: Callable[[], Value]) -> Value:
+        """Run something on the one thread that writes."""
+        return await asyncio.get_running_loop().run_in_executor(self._writer, work)

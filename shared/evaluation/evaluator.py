@@ -1,0 +1,126 @@
+"""What computes a problem's values for islands and for the server's checks."""
+
+import ctypes
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.rows import box_of, signs, violations
+from skerry.shared.tally import Tally
+from skerry.shared.text import clipped
+
+#: While evaluating, `on_progress` is called about this often.
+PROGRESS_SECONDS = 0.1
+
+_Objective = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3, ctypes.c_void_p)
+
+
+class CompiledObjective(NamedTuple):
+    """Machine code that kernels call directly: see `objective_signature`."""
+
+    address: int
+    parameters: Floats
+
+
+class Evaluator:
+    """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points."""
+
+    vectorized = False
+    cause_of_nan = "the objective returned NaN or infinity"
+
+    def __init__(self, spec: ProblemSpec) -> None:
+        self.spec, self.box = spec, box_of(spec)
+        self.tally = Tally()  # the caller puts in that of the island whose turn it is
+        self.first_failure: str | None = None
+        self.wrong_shape: str | None = None  # a failure that no other point would be spared
+        #: Lets a slow batch report and listen. It may raise, which abandons the batch.
+        self.on_progress: Callable[[], None] = lambda: None
+        self._signs = signs(spec)
+        self._progress_due = 0.0
+        self._is_repeat = False
+        self._counted = 0
+
+    def fill_values(self, rows: Floats, *, repeat: bool = False) -> None:
+        """Write each row's values behind its variables. `repeat` counts them as re-evaluations."""
+        self._is_repeat, self._counted = repeat, 0
+        self._fill(rows)
+        self._count_up_to(len(rows))
+        if not np.isfinite(rows[:, self.spec.n_var :]).all():
+            failed = np.flatnonzero(violations(rows, self.spec) == np.inf)
+            self.tally.failures += 0 if repeat else len(failed)
+            for i in failed[:1]:
+                self.note_failure(rows[i], self.cause_of_nan)
+
+    def compiled(self) -> CompiledObjective | None:
+        """Return the objective as machine code, if it is that."""
+        return None
+
+    def warm_up(self) -> None:
+        """Do any compiling now, so that it does not count towards a point's time limit."""
+
+    def count_compiled(self, evaluations: int) -> None:
+        """Count evaluations that a kernel has made through `compiled`."""
+        self.tally.evaluations += evaluations
+
+    def measure(self, rows: Floats) -> float | None:
+        """Return what `target` applies to: Υ, or the least feasible value of an only objective."""
+        if self.spec.n_obj > 1:
+            return None
+        feasible = rows[violations(rows, self.spec) == 0, self.spec.n_var]
+        return float(feasible.min()) if len(feasible) else None
+
+    def close(self) -> None:
+        """End any process that this evaluator has started."""
+
+    def note_failure(self, row: Floats, cause: str) -> None:
+        if self.first_failure is None:
+            point = row[: self.spec.n_var].tolist()
+            for j, labels in self.spec.categories.items():
+                point[j] = labels[int(point[j])]
+            shown = str(point) if len(point) <= 30 else f"{str(point[:30])[:-1]}, ...]"
+            self.first_failure = clipped(f"At x = {shown}:\n{cause.strip()}")
+
+    def _fill(self, rows: Floats) -> None:
+        raise NotImplementedError
+
+    def _to_row_form(self, values: Floats) -> None:
+        """Negate maximised objectives, and turn each equality h = 0 into |h| − tolerance ≤ 0."""
+        spec = self.spec
+        if spec.maximize:
+            values[:, : spec.n_obj] *= self._signs
+        if spec.n_equalities:
+            equalities = values[:, -spec.n_equalities :]
+            equalities[:] = np.abs(equalities) - spec.tolerance
+
+    def _progress(self, done: int) -> None:
+        """Call between points, and while waiting for one."""
+        if time.monotonic() >= self._progress_due:
+            self._count_up_to(done)
+            self.on_progress()
+            self._progress_due = time.monotonic() + PROGRESS_SECONDS
+
+    def _count_up_to(self, done: int) -> None:
+        if self._is_repeat:
+            self.tally.reevaluations += done - self._counted
+        else:
+            self.tally.evaluations += done - self._counted
+        self._counted = done
+
+
+class CompiledEvaluator(Evaluator):
+    """An evaluator whose `compiled` is all there is to it."""
+
+    def compiled(self) -> CompiledObjective:
+        raise NotImplementedError
+
+    def warm_up(self) -> None:
+        self.compiled()
+
+    def _fill(self, rows: Floats) -> None:
+        assert rows.flags.carray
+        address, parameters = self.compiled()
+        _Objective(address)(rows.ctypes.data, *rows.shape, self.spec.n_var, parameters.ctypes.data)

@@ -1,0 +1,206 @@
+"""Evaluating in a child process, so that a crash or a hang costs one point and nothing more."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+import msgspec
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError, MissingError
+from skerry.shared.evaluation import children
+from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS, Evaluator
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.rows import from_bytes, to_bytes
+
+LOAD_SECONDS = 600.0
+
+#: Points go over in batches that take about this long; to a vectorised function, all at once.
+BATCH_SECONDS = 0.05
+
+
+class _Request(msgspec.Struct):
+    spec: ProblemSpec | None = None  # build this
+    rows: bytes = b""
+
+
+class _Answer(msgspec.Struct):
+    rows: bytes = b""
+    failure: str | None = None
+    wrong_shape: str | None = None
+    is_missing: bool = False
+    is_vectorized: bool = False
+
+
+class _Lost(Exception):
+    """The child has crashed, or was killed for taking too long."""
+
+
+class IsolatedEvaluator(Evaluator):
+    """No code of the problem runs in this process. This is no sandbox: the child has our rights."""
+
+    def __init__(self, spec: ProblemSpec, timeout: float, child_module: str) -> None:
+        """The `main` of `child_module` calls `serve`."""
+        super().__init__(spec)
+        self._timeout, self._child_module = timeout, child_module
+        self._child: _Child | None = None
+        self._batch, self._done = 1, 0
+
+    def start(self) -> "_Child":
+        """Have the problem loaded, or raise `InputError`."""
+        if self._child is None:
+            self._child, self._batch = _Child(self._child_module), 1
+            try:
+                answer = self._ask(self._child, _Request(self.spec), LOAD_SECONDS)
+            except _Lost as lost:
+                raise InputError(f"{self.spec.name} cannot be loaded: {lost}") from None
+            if answer.failure:
+                self.close()
+                message, _, details = answer.failure.partition("\n")
+                raise (MissingError if answer.is_missing else InputError)(message, details)
+            self.vectorized = answer.is_vectorized
+        return self._child
+
+    def close(self) -> None:
+        child, self._child = self._child, None
+        if child:
+            child.end()
+
+    def _fill(self, rows: Floats) -> None:
+        self._done = suspect = 0
+        while self._done < len(rows):
+            child, began = self.start(), time.monotonic()
+            usual = len(rows) if self.vectorized else self._batch
+            size = 1 if self._done < suspect else usual
+            batch = rows[self._done : self._done + size]
+            try:
+                answer = self._ask(child, _Request(rows=to_bytes(batch)), self._timeout)
+            except _Lost as lost:
+                if len(batch) > 1:  # find the culprit one point at a time
+                    suspect = self._done + len(batch)
+                    continue
+                batch[0, self.spec.n_var :] = np.nan
+                self.note_failure(batch[0], str(lost))
+            else:
+                batch[:] = from_bytes(answer.rows, self.spec.width)
+                self.first_failure = self.first_failure or answer.failure
+                self.wrong_shape = answer.wrong_shape
+                rate = len(batch) / max(time.monotonic() - began, 1e-6)
+                batch_seconds = min(BATCH_SECONDS, self._timeout / 20)
+                self._batch = max(1, int(rate * batch_seconds))
+            self._done += len(batch)
+
+    def _ask(self, child: "_Child", request: _Request, seconds: float) -> _Answer:
+        try:
+            child.send(request)
+            waited = 0.0  # counted in steps, so that a machine's sleep is not held against a point
+            while waited < seconds:
+                self._progress(max(self._done, self._counted))
+                step = min(PROGRESS_SECONDS, seconds)
+                try:
+                    body = child.answers.get(timeout=step)
+                except Empty:
+                    waited += step
+                    if child.process.poll() is None:
+                        continue
+                    body = None
+                if body is None:
+                    raise _Lost(f"the process ended with {children.how_it_ended(child.end())}")
+                return msgspec.msgpack.decode(body, type=_Answer)
+            raise _Lost(f"no result within the time limit of {seconds:g} s")
+        except BaseException:
+            self.close()
+            raise
+
+
+class _Child:
+    def __init__(self, module: str) -> None:
+        self._scratch = tempfile.mkdtemp(prefix="skerry-")
+        self._has_ended = False
+        self.process = subprocess.Popen(
+            children.child_command(module, self._scratch),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=children.one_core_environment(),
+            start_new_session=True,  # so that whatever it starts can be ended with it
+        )
+        self.answers: SimpleQueue[bytes | None] = SimpleQueue()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def send(self, request: _Request) -> None:
+        assert self.process.stdin is not None
+        with suppress(OSError, ValueError):  # its end shows among the answers
+            self.process.stdin.write(children.framed(msgspec.msgpack.encode(request)))
+            self.process.stdin.flush()
+
+    def end(self) -> int:
+        assert self.process.stdin is not None
+        if not self._has_ended:
+            self._has_ended = True
+            _kill_group(self.process.pid)
+            with suppress(OSError):
+                self.process.stdin.close()
+        status = self.process.wait()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        return status
+
+    def _read(self) -> None:
+        assert self.process.stdout is not None
+        with self.process.stdout as pipe:
+            for body in children.read_frames(pipe):
+                self.answers.put(body)
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(1.0)  # let it end in its own way, which says more than our kill
+        self.answers.put(None)
+
+
+def _kill_group(leader: int) -> None:
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
+    else:
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
+
+
+def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
+    """Be the child."""
+    source, sink = children.take_pipes()
+    scratch = tempfile.tempdir = sys.argv[1]
+    requests: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        for body in children.read_frames(source):
+            requests.put(body)
+        shutil.rmtree(scratch, ignore_errors=True)
+        _kill_group(os.getpid())  # the parent is gone
+
+    def answer(found: _Answer) -> None:
+        sink.write(children.framed(msgspec.msgpack.encode(found)))
+        sink.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    spec = msgspec.msgpack.decode(requests.get(), type=_Request).spec
+    assert spec is not None
+    if spec.source.kind != "command":  # there, `listen` must live to end the command as well
+        children.die_with_parent()
+    try:
+        evaluator = build(spec)
+        evaluator.warm_up()
+    except InputError as error:
+        answer(_Answer(failure=str(error), is_missing=isinstance(error, MissingError)))
+        return
+    answer(_Answer(is_vectorized=evaluator.vectorized))
+    while True:
+        request = msgspec.msgpack.decode(requests.get(), type=_Request)
+        rows = from_bytes(request.rows, spec.width)
+        evaluator.fill_values(rows)
+        answer(_Answer(to_bytes(rows), evaluator.first_failure, evaluator.wrong_shape))

@@ -1,0 +1,18 @@
+"""What an island can run. An algorithm is one file in this folder, and one line here."""
+
+from functools import cache
+from pkgutil import resolve_name
+
+from skerry.shared.evolution.algorithms.algorithm import Algorithm
+
+ALGORITHMS = {
+    "nsga2": f"{__name__}.nsga2:NSGA2",
+    "jde": f"{__name__}.jde:JDE",
+    "cmaes": f"{__name__}.cmaes:CMAES",
+}
+
+
+@cache
+def algorithm_named(name: str) -> type[Algorithm]:
+    algorithm: type[Algorithm] = resolve_name(ALGORITHMS[name])
+    return algorithm

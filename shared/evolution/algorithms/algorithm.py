@@ -1,0 +1,99 @@
+"""What every algorithm declares, and what it does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import msgspec
+
+from skerry.shared.arrays import Floats, Words
+from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
+from skerry.shared.evolution.population import Population
+from skerry.shared.problemspec import ProblemSpec
+
+#: Values of settings, for each preset that changes any.
+ByPreset = Mapping[str, Mapping[str, Any]]
+
+
+class OwnSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings that only some algorithms go by.
+
+    A field that is annotated with a `Setting` becomes a flag, a run file's key and a keyword.
+    """
+
+    presets: ClassVar[ByPreset] = {}
+
+    def for_problem(self, problem: ProblemSpec) -> Self:
+        """Fill in the defaults that depend on the problem, or raise `InputError`."""
+        return self
+
+
+class Algorithm(ABC):
+    """Set up for one problem. What it must remember is in the population, so islands share it."""
+
+    own_settings: ClassVar[type[OwnSettings]] = OwnSettings
+    #: The settings of the archipelago that are different when this is the algorithm.
+    archipelago: ClassVar[ByPreset] = {}
+
+    @classmethod
+    def limitation(cls, problem: ProblemSpec) -> str | None:
+        """Say why it cannot solve a problem, in words that follow its name; or return None."""
+        return None
+
+    @classmethod
+    def memory(cls, population: int, n_var: int) -> int:
+        """Return the length of `Population.memory`: its state, which goes into checkpoints."""
+        return 0
+
+    def __init__(self, evaluator: Evaluator, settings: Any) -> None:
+        """`settings` is an instance of `own_settings`."""
+        has_kernel = type(self)._run_kernel is not Algorithm._run_kernel
+        self._evaluator, self._compiled = evaluator, evaluator.compiled() if has_kernel else None
+
+    def first_points(self, start: Floats, population: int) -> Floats:
+        """Return what an island with these start points begins with. Random ones fill the rest."""
+        return start
+
+    def evolve(self, population: Population, most: int, stream: Words) -> int:
+        """Evolve a population in place by 1 to `most` generations, and return by how many.
+
+        If an evaluation is interrupted, the island can go on as if the call had not been made.
+        """
+        if self._compiled:
+            self._run_kernel(population, most, stream, self._compiled)
+            self._evaluator.count_compiled(most * len(population.rows))
+            return most
+        advanced = stream.copy()
+        self._run_generation(population, advanced)
+        stream[:] = advanced
+        return 1
+
+    @abstractmethod
+    def _run_generation(self, population: Population, stream: Words) -> None:
+        """Make children and evaluate them. Only then change the population."""
+
+    def _run_kernel(
+        self, population: Population, generations: int, stream: Words, objective: CompiledObjective
+    ) -> None:
+        """Do the same several times, with no return to Python in between. This is optional."""
+        raise NotImplementedError
+
+
+class SingleObjectiveAlgorithm(Algorithm):
+    """With no front to spread over, a few of the best migrate, and seldom."""
+
+    archipelago: ClassVar[ByPreset] = {
+        "default": {"migration": "best", "migration_interval": 25, "migration_rate": 1.0},
+        "paper": {
+            "topology": "ring",
+            "migration": "best",
+            "migration_interval": 100,
+            "migration_rate": 2.0,
+        },
+    }
+
+    @classmethod
+    def limitation(cls, problem: ProblemSpec) -> str | None:
+        if problem.n_obj > 1:
+            return f"takes one objective, and {problem.name} has {problem.n_obj}; use nsga2"
+        return None

@@ -1,0 +1,21 @@
+"""Select the best, and have them replace the worst, whether or not they are better."""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Words
+from skerry.shared.evolution.migration.policy import MigrationPolicy
+from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.population import Population
+
+
+class BestMigration(MigrationPolicy):
+    def select(self, population: Population, count: int, stream: Words) -> Floats:
+        return population.best(count)
+
+    def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
+        newcomers = strangers(population.rows, migrants, population.n_var)
+        if len(newcomers):
+            worst_first = np.lexsort((population.crowding, -population.rank))
+            population.rows[worst_first[: len(newcomers)]] = newcomers
+            population.rerank()
+        return len(newcomers)

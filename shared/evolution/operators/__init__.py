@@ -1,0 +1,1 @@
+"""The compiled operators that algorithms are made of. They touch arrays only."""

@@ -1,0 +1,1 @@
+"""Fronts: keeping, measuring and exporting them. Arrays in, arrays or text out."""

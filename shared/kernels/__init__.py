@@ -1,0 +1,1 @@
+"""What compiled code is built with: numba, its intrinsics, and vector maths."""

@@ -1,0 +1,129 @@
+"""Where compiled code is kept.
+
+numba's own cache misses an edit to a helper in another file, and fails where the package folder
+is read-only. So the cache lives in a folder named after all kernel sources together.
+"""
+
+import gc
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+UNUSED_CACHE_DAYS = 30
+#: `_load_quickly` reaches into numba, so it is used only with the version that it is tested on.
+QUICK_LOADING_NUMBA = (0, 68)
+
+_changing_config = threading.Lock()
+
+
+@contextmanager
+def compiling(what: str) -> Iterator[bool]:
+    """Wrap the first calls of a group of kernels, and yield whether this process fills the cache.
+
+    With a cold cache, one process says what it is doing and compiles. Any others wait for it,
+    and then find the cache warm.
+    """
+    folder = cache_folder()
+    if folder is None:
+        _announce(f"Compiling the {what} kernels (set NUMBA_CACHE_DIR to keep them)")
+        yield False
+        return
+    done = folder / f"{what}.done"
+    if not done.exists():
+        from filelock import FileLock
+
+        with FileLock(done.with_suffix(".lock")):
+            if not done.exists():
+                _announce(f"Compiling the {what} kernels for this machine (first use only)")
+                _remove_unused_caches(folder.parent)
+                with _no_collections():
+                    yield True
+                done.touch()
+                return
+    yield False
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for this installation's compiled code, or None if there is none."""
+    import numba
+    from llvmlite.binding import get_host_cpu_name
+
+    package = Path(__file__).resolve().parents[1]
+    cpu = numba.config.CPU_NAME or get_host_cpu_name()
+    facts = (package, sys.version, numba.__version__, cpu, numba.config.BOUNDSCHECK)
+    digest = hashlib.sha256(repr(facts).encode())
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if b"skerry.shared.kernels" in source or b"numba" in source:
+            digest.update(source)
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    roots = [Path(chosen) / "skerry"] if chosen else []
+    for root in [*roots, platformdirs.user_cache_path("skerry") / "kernels"]:
+        folder = root / digest.hexdigest()[:16]
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            os.utime(folder)
+            return folder
+    return None
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The compiler makes millions of objects, and the garbage collector would visit them often."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def enable_cache(compiled: Any) -> None:
+    """Point numba at our folder for this function; users' kernels keep their own."""
+    import numba
+
+    folder = cache_folder()
+    if folder is None:
+        return
+    with _changing_config:
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    if numba.version_info.short == QUICK_LOADING_NUMBA:
+        compiled._cache.load_overload = partial(_load_quickly, compiled._cache)
+
+
+def _load_quickly(stored: Any, signature: Any, context: Any) -> Any:
+    """Load compiled code without first setting up the compiler, a third of a worker's start-up."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)
+    with stored._guard_against_spurious_io_errors():
+        return stored._load_overload(signature, context)
+
+
+def _remove_unused_caches(root: Path) -> None:
+    with suppress(OSError):
+        for folder in root.iterdir():
+            if time.time() - folder.stat().st_mtime > UNUSED_CACHE_DAYS * 86_400:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _announce(text: str) -> None:
+    print(f"{text}...", file=sys.stderr, flush=True)

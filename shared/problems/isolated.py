@@ -1,0 +1,15 @@
+"""A problem that is built and evaluated in a child process."""
+
+from skerry.shared.evaluation.isolation import IsolatedEvaluator, serve
+from skerry.shared.problems.building import build_problem
+from skerry.shared.problemspec import ProblemSpec
+
+
+def isolated_evaluator(spec: ProblemSpec, timeout: float) -> IsolatedEvaluator:
+    """Return an evaluator that gives each point `timeout` seconds. Close it after use."""
+    return IsolatedEvaluator(spec, timeout, __name__)
+
+
+def main() -> None:
+    """Be the child."""
+    serve(lambda spec: build_problem(spec).evaluator)

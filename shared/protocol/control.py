@@ -1,0 +1,273 @@
+"""What a person's commands ask of the server, and what it answers."""
+
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+
+from skerry.shared import limits
+from skerry.shared.errors import ProtocolError
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.messages import Finite, Message
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.tally import Count
+
+Role = Literal["admin", "worker", "viewer"]
+State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]
+Presence = Literal["starting", "working", "idle", "left", "quarantined"]
+ACTIVE: tuple[State, ...] = ("queued", "running")
+
+EMPTY_FRONT = "no island had time for its first population; try a smaller one, or more time"
+
+
+class RunStatus(msgspec.Struct, kw_only=True):
+    """A run as `--json` shows it. docs/results.md describes the fields."""
+
+    run: int
+    problem: str
+    state: State
+    reason: str | None = None
+    generations: int = 0
+    evaluations: int = 0
+    reevaluations: int = 0
+    failures: int = 0
+    first_failure: str | None = None
+    migrations: int = 0
+    remote_migrations: int = 0
+    migrants_offered: int = 0
+    migrants_accepted: int = 0
+    lag: float | None = None
+    convergence: float | None = None
+    hypervolume: float | None = None
+    front_size: int = 0
+    seconds: float = 0.0
+    islands: int = 0
+    workers: int = 0
+    declined: dict[str, str] = {}
+    feasible: bool = True
+    reference_point: list[float] | None = None
+    objectives: list[str] = []
+    created: str = ""
+    params: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    series: str | None = None
+    stage: str | None = None
+    series_seconds: float | None = None
+    is_step: bool = False
+    interrupted: bool = False  # only a reader of the database can tell
+
+
+class Place(msgspec.Struct):
+    """Where a run stands in a series of runs. The server reads nothing into the texts."""
+
+    series: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]  # its plan, as text
+    stage: Annotated[str, msgspec.Meta(max_length=200)]
+    seconds: Finite  # that the series had used when this run began
+    is_step: bool = True  # on the way, as against a result of the series
+
+
+class WorkerStatus(msgspec.Struct, kw_only=True):
+    worker: str = msgspec.field(name="worker_id")  # on the wire and in JSON, as in SQL
+    name: str = msgspec.field(name="worker")
+    state: Presence
+    cores: int
+    token: str = ""
+    islands: int = 0
+    evaluations: int = 0
+    evaluations_per_second: float = 0.0
+
+
+class TokenInfo(msgspec.Struct):
+    name: str
+    role: Role
+    created: str
+    revoked: str | None = None
+
+
+class FrontPoints(msgspec.Struct):
+    """Points of a run's front. `rows` holds one row for each of `ids`."""
+
+    ids: list[int] = []
+    islands: list[int] = []
+    workers: list[str] = []
+    rows: bytes = b""
+
+
+# Requests. Where `run` is None, the newest is meant.
+
+
+class Submit(Message):
+    problem: ProblemSpec
+    settings: dict[str, Any]
+    start: bytes = b""  # points for the first populations: variables only
+    code: bytes | None = None
+    place: Place | None = None
+
+
+class Pause(Message):
+    run: Count | None
+
+
+class Resume(Message):
+    run: Count | None
+
+
+class Cancel(Message):
+    run: Count | None
+
+
+class Extend(Message):
+    run: Count | None
+    rules: dict[str, Any]
+
+
+class Delete(Message):
+    """Any run of a series takes the whole series with it. The answer has the named runs."""
+
+    runs: Annotated[list[Count], msgspec.Meta(max_length=limits.MAX_DELETED_RUNS)]
+
+
+class GetRun(Message):
+    run: Count | None
+
+
+class Watch(Message):
+    """Answered by `Runs` after each commit, until the run is no longer active."""
+
+    run: Count | None
+
+
+class GetRuns(Message):
+    """The finished steps of a series are left out, but for its last, unless `steps` is set."""
+
+    steps: bool = False
+    series: str | None = None  # only the runs of this one
+    first: Count = 0  # only those from this number on
+
+
+class GetPopulations(Message):
+    run: Count | None
+
+
+class GetDetails(Message):
+    run: Count | None
+
+
+class GetWorkers(Message):
+    pass
+
+
+class GetFront(Message):
+    run: Count | None
+
+
+class CreateToken(Message):
+    name: str
+    role: Role
+
+
+class RevokeToken(Message):
+    name: str
+
+
+class GetTokens(Message):
+    pass
+
+
+# Answers
+
+
+class Runs(Message):
+    runs: list[RunStatus]
+    warning: str | None = None  # such as that the server cannot store anything at present
+
+
+class Tokens(Message):
+    tokens: list[TokenInfo]
+
+
+class NewToken(Message):
+    secret: str
+    address: str | None  # where other machines find the server, if one has ever run
+
+
+class Workers(Message):
+    workers: list[WorkerStatus]
+
+
+class RunFront(Message):
+    status: RunStatus
+    spec: RunSpec
+    points: FrontPoints
+
+
+class Moment(msgspec.Struct):
+    seconds: float
+    evaluations: int
+    hypervolume: float | None
+    convergence: float | None
+
+
+class IslandStatus(msgspec.Struct):
+    island: int
+    worker: str | None  # that holds it, or else wrote its checkpoint
+    generation: int
+    migrants_offered: int
+    migrants_accepted: int
+    failures: int
+    dormant: bool
+
+
+class Details(Message):
+    """A run's history and its archipelago. A complete graph has None for its `edges`."""
+
+    status: RunStatus
+    history: list[Moment]
+    islands: list[IslandStatus]
+    edges: list[tuple[int, int]] | None
+
+
+class Populations(Message):
+    """The rows of each island's last checkpoint, as their workers reported them."""
+
+    spec: RunSpec
+    islands: list[bytes]
+
+
+class Refusal(Message):
+    message: str
+    bad_input: bool
+
+
+Change = Submit | Pause | Resume | Cancel | Extend | Delete | CreateToken | RevokeToken
+Query = GetRun | GetRuns | GetWorkers | GetFront | GetDetails | GetPopulations | GetTokens
+Request = Change | Query | Watch
+Answer = Runs | Workers | RunFront | Details | Populations | Tokens | NewToken
+
+Expected = TypeVar("Expected", bound=Message)
+
+
+def expect(kind: type[Expected], answer: Answer) -> Expected:
+    if not isinstance(answer, kind):
+        raise ProtocolError(f"the server answered {type(answer).__name__}, not {kind.__name__}")
+    return answer
+
+
+def status_in(answer: Answer) -> RunStatus:
+    """Return the one run of an answer."""
+    return expect(Runs, answer).runs[0]
+
+
+def shown_state(status: RunStatus) -> str:
+    return "interrupted" if status.interrupted else status.state
+
+
+def share_done(status: RunStatus) -> float | None:
+    """Return how far a run is towards its nearest limit, or None if it has only a target."""
+    settings = status.settings
+    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
+    if settings["generations"]:
+        individuals = status.islands * settings["population"]
+        mean_generation = max(0.0, status.evaluations / individuals - 1)
+        done = status.generations if settings["islands"] == "auto" else mean_generation
+        shares.append(done / settings["generations"])
+    return min(1.0, max(shares)) if shares else None

@@ -1,0 +1,238 @@
+"""What workers and the server say to each other: one MessagePack array per websocket message.
+
+docs/protocol.md tells the order of events. Within a protocol version, fields are only ever
+appended, with defaults; a reader ignores those that it does not know.
+"""
+
+import sys
+from typing import Annotated, Generic, TypeVar
+
+import msgspec
+
+from skerry.shared import limits
+from skerry.shared.errors import ProtocolError
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.tally import Count, Tally
+
+SUBPROTOCOL = "skerry.1"
+WORKER_PATH = "/worker"
+CONTROL_PATH = "/control"
+
+#: A worker sends a pong frame this often, and loses its leases after this much silence.
+HEARTBEAT_SECONDS = 3.0
+LEASE_SECONDS = 15.0
+
+IslandIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_ISLANDS)]
+CoreIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_CORES)]
+Finite = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
+Reason = Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
+_PER_ISLAND = msgspec.Meta(max_length=2 * limits.MAX_ISLANDS)
+
+#: The websocket close code after which a worker must not come back.
+GO_AWAY = 4000
+
+
+class Record(msgspec.Struct, array_like=True):
+    """A part of a message."""
+
+
+class Message(msgspec.Struct, array_like=True, tag=True):
+    """A whole message. Its first element is its class name."""
+
+
+class Checkpoint(Record):
+    """All that an island needs to go on somewhere else."""
+
+    generation: Count
+    rows: bytes
+    state: bytes  # each row's rank, then each row's crowding, then the algorithm's memory
+    stream: bytes
+
+
+class MigrantList(Record):
+    island: IslandIndex
+    generation: Count
+    rows: bytes
+    #: Set if the rows are to be re-evaluated. It says who wrote them, and an accusation quotes it.
+    seal: bytes = b""
+
+
+class Lease(Record):
+    """The right to evolve one island."""
+
+    island: IslandIndex
+    number: Count
+    neighbours: list[IslandIndex] | None  # None: all other islands
+    tally: Tally
+    checkpoint: Checkpoint | None
+    generation: Count = 0  # where the count goes on from
+    seal: bytes = b""  # as on a list, for the rows of the checkpoint
+    start: bytes = b""  # points for the first population: variables only
+
+
+class Holding(msgspec.Struct, array_like=True, frozen=True):
+    """A lease, as its holder names it."""
+
+    core: CoreIndex
+    run: Count
+    island: IslandIndex
+    number: Count
+
+
+class Report(Record):
+    island: IslandIndex
+    number: Count
+    generation: Count
+    tally: Tally
+    convergence: Finite | None = None  # with a checkpoint: see `Evaluator.measure`
+    migrants: bytes | None = None  # None: unchanged
+    checkpoint: Checkpoint | None = None
+    final: bool = False  # the lease is handed back
+
+
+class Accusation(Record):
+    """Row `index` of some sealed rows has wrong values."""
+
+    rows: bytes
+    seal: Annotated[bytes, msgspec.Meta(max_length=64)]
+    index: Count
+
+
+class Push(Record):
+    """One core's news of one run, and the lists it wants, as (island, generation that it has)."""
+
+    core: CoreIndex
+    run: Count
+    reports: Annotated[list[Report], _PER_ISLAND]
+    wanted: Annotated[list[tuple[IslandIndex, int]], _PER_ISLAND]
+    accusation: Accusation | None = None
+    failure: Reason | None = None  # why the first failed evaluation here failed
+
+
+class Pull(Record):
+    """The wanted lists that have changed."""
+
+    core: CoreIndex
+    run: Count
+    lists: list[MigrantList]
+    links: list[tuple[IslandIndex, list[IslandIndex]]] = []  # islands with new neighbours
+
+
+# From a worker
+
+
+class Hello(Message):
+    worker: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$", max_length=32)]
+    name: Name
+    cores: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CORES)]
+    ready: Annotated[list[CoreIndex], msgspec.Meta(max_length=limits.MAX_CORES)] = []
+    grid: str = ""  # the database that `holding` came from
+    holding: Annotated[list[Holding], _PER_ISLAND] = []
+
+
+class CoreUp(Message):
+    """A compute process is ready for leases."""
+
+    core: CoreIndex
+
+
+class CoreDown(Message):
+    """A compute process has ended, or is about to: any leases that it still has are void."""
+
+    core: CoreIndex
+
+
+class Exchange(Message):
+    """Answered by exactly one `Reply`."""
+
+    pushes: Annotated[list[Push], _PER_ISLAND] = []
+
+
+class Decline(Message):
+    """This worker gives up its leases of a run, and wants no more."""
+
+    run: Count
+    reason: Reason
+    broken: bool = False  # the problem fails here, as against its being untrusted or missing
+
+
+# From the server
+
+
+class Welcome(Message):
+    grid: str
+
+
+class Grant(Message):
+    core: CoreIndex
+    run: Count
+    spec: RunSpec
+    leases: list[Lease]
+    code: bytes | None = None  # the problem's signed files, if the worker holds none of the run
+
+
+class Recall(Message):
+    """Hand these leases back, with checkpoints."""
+
+    leases: list[Holding]
+
+
+class Release(Message):
+    """These leases are void: drop the islands."""
+
+    leases: list[Holding]
+
+
+class Reply(Message):
+    pulls: list[Pull] = []
+    pause: float = 0.0  # seconds that overlapping exchanges should at least be apart
+
+
+WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline
+ServerMessage = Welcome | Grant | Recall | Release | Reply
+
+Kinds = TypeVar("Kinds")
+encode = msgspec.msgpack.Encoder().encode
+
+
+class Decoder(Generic[Kinds]):
+    """Turns bytes into one of some kinds of message, or raises `ProtocolError`."""
+
+    def __init__(self, kinds: object) -> None:
+        self._decoder: msgspec.msgpack.Decoder[Kinds] = msgspec.msgpack.Decoder(kinds)
+
+    def __call__(self, data: bytes | str) -> Kinds:
+        if isinstance(data, str):
+            raise ProtocolError("malformed message: text where binary is expected")
+        try:
+            return self._decoder.decode(data)
+        except (msgspec.MsgspecError, UnicodeDecodeError, RecursionError) as error:
+            raise ProtocolError(f"malformed message: {error}") from None
+
+
+def report_bytes(report: Report) -> int:
+    """Return about how much room a report takes in a message."""
+    return 100 + len(report.migrants or b"") + checkpoint_bytes(report.checkpoint)
+
+
+def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:
+    return len(checkpoint.rows) + len(checkpoint.state) if checkpoint else 0
+
+
+def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
+    size = spec.settings.population
+    lengths = len(checkpoint.rows), len(checkpoint.state), len(checkpoint.stream)
+    state = 2 * size + spec.settings.memory(spec.problem.n_var)
+    return lengths == (8 * size * spec.problem.width, 8 * state, 32)
+
+
+def list_fits(rows: bytes, spec: RunSpec) -> bool:
+    return len(rows) == 8 * spec.settings.n_migrants * spec.problem.width
+
+
+def weight(message: WorkerMessage) -> float:
+    """Return what a message counts for against a worker's rate."""
+    pushes = message.pushes if isinstance(message, Exchange) else []
+    named = sum(1 + len(push.reports) + len(push.wanted) for push in pushes)
+    return 1 + named / limits.ISLANDS_PER_MESSAGE

@@ -1,0 +1,145 @@
+"""A run, fully described: what the server stores and what it hands to workers."""
+
+import secrets
+from collections.abc import Mapping
+
+import msgspec
+
+from skerry.shared import limits
+from skerry.shared.errors import InputError
+from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.problemspec import ProblemSpec, check_problem
+from skerry.shared.protocol.settings import (
+    STOPPING_RULES,
+    Settings,
+    ignored_by,
+    make_settings,
+    preset_values,
+    spelt,
+)
+
+#: With no stopping rule, a run ends when its front stalls, or at the latest after so long.
+DEFAULT_RULES = {"stall": 100, "generations": 5000}
+
+#: `--islands auto` starts with this many, and keeps this many awake for each core.
+FIRST_ISLANDS = 4
+ISLANDS_PER_CORE = 2
+
+#: A turn works on at most this many genes, so that a large island cannot hold up messages.
+GENES_PER_TURN = 2_000_000
+TINY_GENES_PER_TURN = 50_000  # a millisecond or two, which is worth a turn's cost in Python
+
+
+class RunSpec(msgspec.Struct, frozen=True):
+    """A problem, and settings with every default filled in."""
+
+    problem: ProblemSpec
+    settings: Settings
+    islands: int  # so far, if the archipelago grows
+
+    @property
+    def grows(self) -> bool:
+        return self.settings.islands == "auto"
+
+    @property
+    def most_islands(self) -> int:
+        values = self.problem.width * self.settings.population
+        values += self.settings.memory(self.problem.n_var)
+        return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
+
+    @property
+    def generations_per_turn(self) -> int:
+        """An epoch, a part of a large one, or several tiny ones with nothing between them."""
+        settings, interval = self.settings, self.settings.migration_interval
+        genes = settings.population * self.problem.n_var
+        is_only_island = self.islands == 1 and not self.grows
+        is_alone = is_only_island or not topology_of(settings.topology).has_edges
+        if is_alone and settings.target is None and self.problem.source.kind == "built-in":
+            most = 10 if settings.stall else 100  # a stall is only seen between turns
+            epochs_that_fit = TINY_GENES_PER_TURN // (genes * interval)
+            interval *= max(1, min(most, epochs_that_fit))
+        return max(1, min(interval, GENES_PER_TURN // genes))
+
+    def last_generation(self, island: int) -> int | None:
+        """Return the generation at which an island is done, if a rule sets one.
+
+        A budget of evaluations is dealt out among a fixed number of islands, so that it holds
+        however late reports arrive. It is passed by less than one population.
+        """
+        settings = self.settings
+        if settings.evaluations is None or self.grows:
+            return settings.generations
+        populations = -(-settings.evaluations // settings.population)  # rounded up
+        each, rest = divmod(populations, self.islands)
+        its_populations = each + 1 if island < rest else each
+        share = max(0, its_populations - 1)  # the first population is generation 0
+        return share if settings.generations is None else min(share, settings.generations)
+
+    def meets_target(self, measure: float | None, slack: float = 0.0) -> bool:
+        """Whether an island's measure (see `Evaluator.measure`) ends the run."""
+        if measure is None or self.settings.target is None:
+            return False
+        goal = self.settings.target * self.problem.measure_sign
+        goal += slack * abs(goal) if slack else 0.0
+        return measure < goal if self.problem.has_convergence else measure <= goal
+
+
+def plan_run(problem: ProblemSpec, given: Mapping[str, object]) -> RunSpec:
+    """Check settings against a problem, and fill in the seed, defaults and a stopping rule."""
+    settings = make_settings(given)
+    check_problem(problem)
+    usual = Settings(**preset_values(settings.preset))
+    for name, algorithm in ignored_by(settings.algorithm).items():
+        if getattr(settings, name) != getattr(usual, name):
+            raise InputError(f"{spelt(name)}: needs the algorithm {algorithm}")
+    filled = msgspec.structs.asdict(settings.own().for_problem(problem))
+    if settings.seed is None:
+        filled["seed"] = secrets.randbelow(2**31)
+    if all(getattr(settings, rule) is None for rule in STOPPING_RULES):
+        filled |= DEFAULT_RULES
+    elif settings.stall_gain is not None and settings.stall is None:
+        raise InputError("stall-gain: goes with stall")
+    islands = FIRST_ISLANDS if settings.islands == "auto" else settings.islands
+    return check_run(RunSpec(problem, msgspec.structs.replace(settings, **filled), islands))
+
+
+def check_run(run: RunSpec) -> RunSpec:
+    """Return the run if its settings suit its problem and it is within the limits."""
+    settings, problem = run.settings, run.problem
+    if settings.target is not None:
+        if problem.has_convergence and settings.target <= 0:
+            raise InputError(
+                f"target: {settings.target:g} is outside the allowed range: Υ is never below 0"
+            )
+        if not problem.has_convergence and problem.n_obj > 1:
+            raise InputError(
+                "target: needs a ZDT or DTLZ problem, or a single objective; try stall"
+            )
+    if settings.stall_gain is not None and problem.n_obj > 1:
+        raise InputError("stall-gain: needs a single objective")
+    settings.own().for_problem(problem)
+    if limitation := algorithm_named(settings.algorithm).limitation(problem):
+        raise InputError(f"algorithm: {settings.algorithm} {limitation}")
+    most = limits.MAX_ISLAND_VALUES // problem.width
+    if settings.population > most:
+        raise InputError(
+            f"population: {settings.population:,} is outside the allowed range 4 to {most:,} "
+            f"for {problem.n_var:,} variables"
+        )
+    if not 1 <= run.islands <= run.most_islands:
+        raise InputError(
+            f"islands: {run.islands:,} is outside the allowed range 1 to {run.most_islands:,} for "
+            f"{settings.population:,} individuals of {problem.n_var:,} variables"
+        )
+    first_generation = run.islands * settings.population
+    if (
+        settings.evaluations is not None
+        and settings.evaluations < first_generation
+        and not run.grows
+    ):
+        raise InputError(
+            f"evaluations: {settings.evaluations:,} is outside the allowed range "
+            f"{first_generation:,} (islands × population) to {limits.MAX_COUNT:,}"
+        )
+    return run

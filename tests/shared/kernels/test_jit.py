@@ -1,0 +1,49 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support.checkout import ROOT
+from support.vectors import HOT_LOOPS, vector_operations
+
+EVERY_PATH = """
+import skerry
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    for name in ("zdt4", "dtlz7"):
+        for migration in ("crowding", "random"):
+            skerry.minimize(name, migration=migration, generations=10, target=1e-9, islands=3)
+print(len(compiled.buffer))
+"""
+
+
+def python(*arguments, **env):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=os.environ | env, capture_output=True, text=True, cwd=ROOT)
+
+
+def test_a_later_process_compiles_nothing():
+    done = python("-c", EVERY_PATH)
+    assert (done.stdout, done.stderr) == ("0\n", "")
+
+
+def test_editing_a_helper_moves_the_cache_and_an_unwritable_one_is_done_without(tmp_path):
+    shutil.copytree(ROOT / "shared", tmp_path / "copy")
+    module = tmp_path / "copy/kernels/cache.py"
+    script = f"import runpy; print(runpy.run_path(r'{module}')['cache_folder']())"
+    before = python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    with (tmp_path / "copy/kernels/vectormath.py").open("a") as helper:
+        helper.write("# edited\n")
+    after = python("-c", script, NUMBA_CACHE_DIR=str(tmp_path)).stdout
+
+    assert str(tmp_path) in before
+    assert before != after
+    nowhere = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), os.devnull)
+    assert python("-c", script, **nowhere).stdout == "None\n"
+
+
+@pytest.mark.parametrize("name", HOT_LOOPS)
+def test_a_hot_loop_has_vector_instructions(name):
+    assert vector_operations(name) > 0

@@ -1,0 +1,64 @@
+"""The migrant lists that one compute process can read, and its checks on other workers' rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.protocol.messages import Accusation, MigrantList
+from skerry.shared.rows import disagree, from_bytes, violations, within_bounds
+
+
+@dataclass(slots=True)
+class CachedList:
+    rows: Floats | None  # None until a pulled list is first read
+    generation: int
+    fetched: float | None = None  # when it left the server; None for a list made in this process
+    pulled: MigrantList | None = None
+
+
+class ListCache:
+    """The newest known list of each island that is here or next door.
+
+    A sealed list from another process is evaluated again before it is used, and our own values
+    take the place of theirs. So an honest worker never passes on a false value.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self.lists: dict[int, CachedList] = {}
+        self.accusation: Accusation | None = None
+
+    def put_own(self, island: int, generation: int, rows: Floats) -> None:
+        self.lists[island] = CachedList(rows, generation)
+
+    def put_pulled(self, pulled: MigrantList, fetched: float) -> None:
+        self.lists[pulled.island] = CachedList(None, pulled.generation, fetched, pulled)
+
+    def generation_of(self, island: int) -> int:
+        """Return the generation of the list that we have, or −1."""
+        cached = self.lists.get(island)
+        return cached.generation if cached else -1
+
+    def migrants(self, cached: CachedList) -> Floats:
+        """Return those on a list that may compete: none, if one of them is false."""
+        if cached.rows is None:
+            assert cached.pulled is not None
+            rows, is_sound = self.check(cached.pulled.rows, cached.pulled.seal)
+            cached.rows = rows[is_sound & np.isfinite(violations(rows, self._evaluator.spec))]
+        return cached.rows
+
+    def check(self, blob: bytes, seal: bytes) -> tuple[Floats, bool]:
+        """Return rows from elsewhere, and whether all are sound. Sealed rows are re-evaluated."""
+        evaluator = self._evaluator
+        rows = from_bytes(blob, evaluator.spec.width)
+        wrong = ~within_bounds(rows, evaluator.box)
+        if seal and not wrong.any():
+            reported = rows.copy()
+            evaluator.fill_values(rows, repeat=True)
+            if not np.array_equal(reported, rows):
+                wrong = disagree(reported, rows, evaluator.spec)
+        if seal and wrong.any():
+            self.accusation = Accusation(blob, seal, int(wrong.argmax()))
+        return rows, not wrong.any()

@@ -1,0 +1,73 @@
+"""Loading every evolution kernel before work starts, and compiling them if the cache is cold."""
+
+import gc
+import os
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache
+
+import numpy as np
+
+from skerry.shared.evaluation.children import child_command, exit_when_stdin_closes, usable_cores
+from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
+from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.evolution.operators.pruning import prune_last_front
+from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.operators.variation import breed
+from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
+from skerry.shared.kernels.cache import compiling
+from skerry.shared.problems import get_problem
+from skerry.shared.protocol.settings import Settings
+
+_PROBLEM = get_problem("zdt1", n_var=2)
+
+
+@cache
+def load_kernels() -> None:
+    """Call each kernel once. A second process compiles half of them, if there is a core for it."""
+    with compiling("evolution") as cold:
+        with _helper_process() if cold and usable_cores() > 1 else nullcontext():
+            stream, rows = island_stream(0, 0), np.zeros((4, 4))
+            population = Population.of(rows, _PROBLEM.spec)
+            population.keep_best_with(population.best(1))
+            permutation(stream, 4)
+            fill_uniform(stream, rows, _PROBLEM.evaluator.box)
+            strangers(rows, rows, 2)
+            usual = Settings()  # other algorithms are compiled when a run asks for them
+            algorithm = algorithm_named(usual.algorithm)(_Unused(_PROBLEM.spec), usual.own())
+            algorithm.evolve(population, 0, stream)
+        _load_breeding()
+        _PROBLEM.evaluator.compiled()
+
+
+class _Unused(Evaluator):
+    """Stands in for the objective, which the helper is still compiling."""
+
+    def compiled(self) -> CompiledObjective:
+        return CompiledObjective(0, np.zeros(1))
+
+
+def main() -> None:
+    """Be the helper process. It compiles in the order in which the other will look in the cache."""
+    exit_when_stdin_closes()
+    gc.disable()
+    prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
+    _load_breeding()
+    _PROBLEM.evaluator.compiled()
+    os._exit(0)  # tidying up would take a second
+
+
+def _load_breeding() -> None:
+    stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
+    breed(stream, rows, np.zeros(4, np.int64), np.zeros(4), box, np.zeros(5), True, rows.copy())
+
+
+@contextmanager
+def _helper_process() -> Iterator[None]:
+    # If the helper fails, this process compiles its share too, and reports whatever is wrong.
+    command = child_command(__name__)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as helper:
+        yield
+        helper.wait()
