@@ -2,8 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The tests start hundreds of processes, each of which would compile our sources if told to keep no
+# bytecode.
+PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 
-.PHONY: demo test releases lint bench clean
+.PHONY: demo quick test releases lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -13,14 +16,14 @@ demo: $(VENV)/installed
 	@echo
 	@echo "To have the skerry command in this shell: . $(BIN)/activate"
 
-# The tests start hundreds of processes, each of which would compile our sources if told to keep no
-# bytecode.
 test: $(VENV)/installed-test
-	@$(BIN)/python -m compileall -q app migrations server shared worker tests/support
-	$(BIN)/python -m pytest -q -rs -n 3 --dist worksteal --ignore tests/releases $(ARGS)
+	$(PYTEST) -rs -n 3 --ignore tests/releases $(ARGS)
+
+quick: $(VENV)/installed-test
+	$(PYTEST) -n 2 -m "not processes" --ignore tests/releases $(ARGS)
 
 releases: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q -rs -n 2 --dist worksteal tests/releases $(ARGS)
+	$(PYTEST) -rs -n 2 tests/releases $(ARGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .

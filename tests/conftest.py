@@ -1,5 +1,7 @@
+import gc
 import os
 import shutil
+import sys
 import tempfile
 import uuid
 
@@ -18,6 +20,51 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("skerry")
+gc.set_threshold(20_000)
+
+#: The commands with which this process has started a Python, during the present test.
+started = []
+
+
+def note_started_python(event, arguments):
+    if event == "subprocess.Popen" and os.fspath(arguments[0]).startswith(sys.prefix):
+        started.append(arguments[1])
+
+
+sys.addaudithook(note_started_python)
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Spare `make quick` the imports of files that it would leave out anyway."""
+    if config.option.markexpr == "not processes" and collection_path.match("test_*.py"):
+        return (
+            "\npytestmark = pytest.mark.processes\n" in collection_path.read_text("utf-8") or None
+        )
+    return None
+
+
+def pytest_collection_finish():
+    """Spare each collection of garbage a visit to the million objects that imports have made."""
+    gc.freeze()
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # and the compiler's, on the way out
+
+
+def pytest_itemcollected(item):
+    """`make quick` leaves out the tests that start processes. Most show it by their fixtures."""
+    on_postgres = hasattr(item, "callspec") and item.callspec.params.get("db") == "postgres"
+    if on_postgres or {"shell", "postgres", "release"} & set(item.fixturenames):
+        item.add_marker("processes")
+
+
+@pytest.fixture(autouse=True)
+def only_marked_tests_start_processes(request):
+    yield
+    commands, started[:] = started[:], []
+    if not request.node.get_closest_marker("processes"):
+        assert commands == [], "mark this test with @pytest.mark.processes"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -34,6 +81,7 @@ def compiled_kernels():
     from skerry.worker.warmup import load_kernels
 
     load_kernels()
+    started.clear()  # a helper may have compiled half of them
 
 
 @pytest.fixture

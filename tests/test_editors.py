@@ -15,6 +15,8 @@ import pytest
 
 from support.checkout import SOURCE, copy_checkout, source_files
 
+pytestmark = pytest.mark.processes
+
 #: Files that are written after the install, and the modules that they are.
 NEW = {
     "app/new_file.py": "skerry.new_file",

@@ -8,6 +8,8 @@ import pytest
 from support.checkout import ROOT, source_files
 from support.processes import Shell
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.mark.timeout(500)
 def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_any_cpu(tmp_path):

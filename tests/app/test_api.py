@@ -64,6 +64,7 @@ def test_the_front_keeps_to_its_limit():
     assert len(skerry.minimize("dtlz2", generations=20, front_limit=50).F) == 50
 
 
+@pytest.mark.processes
 def test_workers_run_inside_an_event_loop_and_leave_no_process():
     async def cell():
         return skerry.minimize("zdt1", islands=4, generations=100, workers=2)

@@ -1,5 +1,8 @@
 import nbclient
 import nbformat
+import pytest
+
+pytestmark = pytest.mark.processes
 
 
 def test_a_function_from_a_cell_runs_here_on_workers_and_on_a_server(shell):

@@ -34,6 +34,7 @@ found["tokens"] = printed("token", "list", "--json")["tokens"]
 found["points"] = [skerry.open_run(s["run"], db=db).result().to_dict() for s in found["status"]]
 print(json.dumps({name: rows for name, rows in found.items() if rows is not None}))
 """
+PAUSE = "import sys, skerry\nfor run in sys.argv[2:]: skerry.open_run(run, db=sys.argv[1]).pause()"
 
 
 def contents(shell, db):
@@ -114,7 +115,7 @@ def write_served_runs(old, db):
     return finished, left, step
 
 
-def restart(shell, db):
+def upgrade(shell, db):
     """Have a server open a database, which upgrades it if need be."""
     process = shell.server("--db", db).process
     process.terminate()
@@ -131,14 +132,13 @@ def test_it_opens_whole_and_its_runs_go_on(old, new, postgres_db):
     then = contents(old, db)
     assert_has_all(contents(new, db), then)
 
-    for copy in ("by-old.db", "by-new.db", postgres_db):
-        old.run("backup", copy)
-    restart(old, "by-old.db"), restart(new, "by-new.db")
-    assert_has_all(contents(new, "by-new.db"), contents(old, "by-old.db"))
-    restart(old, postgres_db)
-    on_postgres = contents(old, postgres_db)
-    restart(new, postgres_db)
-    assert_has_all(contents(new, postgres_db), on_postgres)
+    old.run("backup", "copy.db")
+    old.python("-c", PAUSE, "copy.db", *left)  # or a server would take them further
+    old.run("backup", postgres_db, "--db", "copy.db")
+    for copy in ("copy.db", postgres_db):
+        as_it_was = contents(old, copy)
+        upgrade(new, copy)
+        assert_has_all(contents(new, copy), as_it_was)
 
     assert new.json(*STUDY) == study, "its trials were run again"
     before = {status["run"]: status for status in then["status"]}

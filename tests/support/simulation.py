@@ -4,9 +4,9 @@ Only the compute processes, the verifier and the database are stand-ins. A seed 
 """
 
 import operator
+import pickle
 import random
 from collections import Counter, deque
-from copy import deepcopy
 
 import msgspec
 
@@ -22,6 +22,11 @@ from support.builders import small_run
 TRUE, FALSE = b"\0", b"\1"  # what a population is filled with
 
 
+def copied(thing):
+    """As `deepcopy`, in a third of the time."""
+    return pickle.loads(pickle.dumps(thing))
+
+
 class Core:
     """Counts generations, and reports them as a compute process would."""
 
@@ -31,9 +36,7 @@ class Core:
     def receive(self, message):
         if isinstance(message, m.Grant):
             for lease in message.leases:
-                report = m.Report(
-                    lease.island, lease.number, lease.generation, deepcopy(lease.tally)
-                )
+                report = m.Report(lease.island, lease.number, lease.generation, copied(lease.tally))
                 report.tally.evaluations += 8 * (lease.checkpoint is None)
                 self.islands[message.run, lease.island] = report, message.spec
         elif isinstance(message, m.Reply):
@@ -57,7 +60,7 @@ class Core:
     def exchange(self, save):
         pushes = []
         for (run, island), (report, _) in list(self.islands.items()):
-            report = deepcopy(report)
+            report = copied(report)
             report.migrants = self.fill * 80
             if save or report.final:
                 report.checkpoint = m.Checkpoint(
@@ -172,23 +175,23 @@ class Simulation:
         run, pick = len(self.stored) + 1, self.random.choice
         spec = small_run(islands=pick([1, 2, 5, "auto"]), generations=pick([20, 60, 150]))
         self.stored[run] = StoredRun.new(run, spec)
-        self.coordinator.add_run(deepcopy(self.stored[run]), self.now)
+        self.coordinator.add_run(copied(self.stored[run]), self.now)
 
     def resume(self):
         for run, stored in self.stored.items():
             if stored.status.state == "paused" and run not in self.coordinator.runs:
-                self.coordinator.add_run(deepcopy(stored), self.now)
+                self.coordinator.add_run(copied(stored), self.now)
 
     def restart(self):
         """The server is killed: all that was not committed is gone."""
         self.boot += 1
-        self.coordinator = Coordinator("grid", self.boot, deepcopy(list(self.known.values())))
+        self.coordinator = Coordinator("grid", self.boot, copied(list(self.known.values())))
         self.live, self.checks = {}, {}
         for worker in self.workers.values():
             self.cut(worker, is_noticed=False)
         for stored in self.stored.values():
             if stored.status.state in ACTIVE:
-                self.coordinator.add_run(deepcopy(stored), self.now, expect_holders=True)
+                self.coordinator.add_run(copied(stored), self.now, expect_holders=True)
 
     # Time passing
 
@@ -226,7 +229,7 @@ class Simulation:
         if worker.is_welcome:
             self.coordinator.heard(worker.key, self.now)
             while message := worker.relay.next_for_server(self.now):
-                worker.up.append(deepcopy(message))
+                worker.up.append(copied(message))
 
     def deliver(self, worker, message, repeat):
         if isinstance(message, m.Hello):

@@ -1,5 +1,7 @@
 """The loops that must compile to vector instructions."""
 
+import hashlib
+import os
 import re
 
 import numba
@@ -7,6 +9,7 @@ from numba import float64, int64
 
 from skerry.shared.astro import batch, encounters, ephemeris, kepler, lambert
 from skerry.shared.evolution.operators import crossover, genes, pruning, sorting
+from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.problems import benchmark_kernels
 
 FLOATS, MATRIX, INTS = float64[::1], float64[:, ::1], int64[::1]
@@ -32,7 +35,17 @@ HOT_LOOPS = {
 def vector_operations(name):
     """Return how many of a loop's main operations work on several doubles at once."""
     loop, signature = HOT_LOOPS[name]
-    function = loop.function
-    function.compile(signature)
-    code = function.inspect_asm(signature)
-    return len(re.findall(COMPARISON if name == "sorting" else MULTIPLICATION, code))
+    operation = COMPARISON if name == "sorting" else MULTIPLICATION
+    return len(re.findall(operation, assembly(loop.function, signature)))
+
+
+def assembly(function, signature):
+    """It is kept beside the compiled kernels, in a folder that changes with their sources."""
+    digest = hashlib.sha256(f"{function.__module__} {function.__name__} {signature}".encode())
+    path = cache_folder() / f"{digest.hexdigest()[:16]}.asm"
+    if not path.exists():
+        function.compile(signature)
+        draft = path.with_suffix(f".{os.getpid()}")
+        draft.write_text(function.inspect_asm(signature))
+        draft.replace(path)
+    return path.read_text()

@@ -1,9 +1,12 @@
 import asyncio
 
 import psutil
+import pytest
 
 from skerry.shared.protocol.messages import CoreDown, CoreUp
 from skerry.worker.pool import Pool
+
+pytestmark = pytest.mark.processes
 
 
 def test_a_compute_process_that_hangs_is_killed_and_replaced():

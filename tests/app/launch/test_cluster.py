@@ -9,6 +9,8 @@ from distributed import Client, LocalCluster
 import skerry
 from support.processes import until
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture
 def cluster():

@@ -60,6 +60,7 @@ def test_the_published_grid_has_every_published_cell_and_a_few_come_out_alike():
         assert 0.6 < np.mean(found) / published[key] < 1.15
 
 
+@pytest.mark.processes
 def test_trials_are_stored_and_found_again(db):
     cells = list(make_cells(ZDT1, [(2, 8)], ["crowding"], {"generations": 5}))
     first, again = (run_study(cells, range(1, 3), db, 1, lambda *_: None) for _ in range(2))

@@ -1,11 +1,11 @@
 import pytest
-from playwright.sync_api import expect, sync_playwright
-
-expect.set_options(timeout=30_000)
 
 
 @pytest.fixture(scope="module")
 def browser(program):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=30_000)
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         launched = playwright.chromium.launch(executable_path=path, args=["--disable-quic"])

@@ -19,6 +19,8 @@ from skerry.shared.protocol.control import WorkerStatus
 from skerry.shared.trust import tokens
 from support.processes import until
 
+pytestmark = pytest.mark.processes
+
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 #: The share of a canvas's pixels that are clearly coloured.

@@ -20,6 +20,8 @@ from skerry.shared.protocol.messages import (
 )
 from support.processes import Shell, until
 
+pytestmark = pytest.mark.processes
+
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):

@@ -22,7 +22,10 @@ def test_a_front_has_stalled_when_a_window_brings_next_to_nothing(n_obj, scale):
     assert found == [False, False, False, True]
 
 
-@pytest.mark.parametrize(("name", "workers"), [("zdt1", 0), ("zdt4", 0), ("zdt6", 2)])
+@pytest.mark.parametrize(
+    ("name", "workers"),
+    [("zdt1", 0), ("zdt4", 0), pytest.param("zdt6", 2, marks=pytest.mark.processes)],
+)
 def test_with_no_rule_a_run_stops_soon_after_it_has_converged(name, workers):
     result = skerry.minimize(name, seed=1, workers=workers)
     truth = skerry.get_problem(name).pareto_front()

@@ -14,6 +14,8 @@ from skerry.shared.rows import rows_for
 from support.builders import problem_spec
 from support.processes import is_gone, until
 
+pytestmark = pytest.mark.processes
+
 
 def evaluated(spec, points, timeout=1.0):
     rows = rows_for(spec, [[x] for x in points])

@@ -24,11 +24,13 @@ def python(*arguments, **env):
     return subprocess.run(command, env=os.environ | env, capture_output=True, text=True, cwd=ROOT)
 
 
+@pytest.mark.processes
 def test_a_later_process_compiles_nothing():
     done = python("-c", EVERY_PATH)
     assert (done.stdout, done.stderr) == ("0\n", "")
 
 
+@pytest.mark.processes
 def test_editing_a_helper_moves_the_cache_and_an_unwritable_one_is_done_without(tmp_path):
     shutil.copytree(ROOT / "shared", tmp_path / "copy")
     module = tmp_path / "copy/kernels/cache.py"
