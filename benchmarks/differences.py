@@ -34,14 +34,14 @@ def ours(goal: Goal, seed: int) -> int:
 
 def ours_with_late_lists(goal: Goal, seed: int) -> int:
     """Show each list one round late, as if every island had a core and all ran at once."""
-    post, kept_back = ListCache.put_own, defaultdict(list)
+    put, kept_back = ListCache.put_own, defaultdict(list)
 
-    def post_late(board: ListCache, island: int, generation: int, rows: Floats) -> None:
+    def put_late(cache: ListCache, island: int, generation: int, rows: Floats) -> None:
         kept_back[island].append((generation, rows))
         if len(kept_back[island]) > 1:
-            post(board, island, *kept_back[island].pop(0))
+            put(cache, island, *kept_back[island].pop(0))
 
-    with patch.object(ListCache, "put_own", post_late):
+    with patch.object(ListCache, "put_own", put_late):
         return ours(goal, seed)
 
 
