@@ -7,7 +7,7 @@ and the worker start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from skerry.moved import keep_released_names
+from skerry.shared.moved import keep_released_names
 
 if TYPE_CHECKING:
     from skerry import indicators

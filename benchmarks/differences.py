@@ -18,7 +18,7 @@ from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.study.design import Goal, make_cells
 from skerry.study.trial import run_trial
-from skerry.worker.cache import ListCache
+from skerry.worker.rules.cache import ListCache
 
 CELLS = [
     ("zdt4", 32, 8),  # where our generations are furthest below the paper's

@@ -16,8 +16,8 @@ from websockets.asyncio.server import serve
 import skerry
 from skerry.shared.protocol import messages as m
 from skerry.shared.protocol.address import parse_address
-from skerry.worker.link import Link
-from skerry.worker.relay import Relay
+from skerry.worker.network.link import Link
+from skerry.worker.rules.relay import Relay
 
 POPULATION, MIGRANTS = 64, 13
 

@@ -78,7 +78,7 @@ def own_tokens(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
-    from skerry.worker.warmup import load_kernels
+    from skerry.worker.processes.warmup import load_kernels
 
     load_kernels()
     started.clear()  # a helper may have compiled half of them

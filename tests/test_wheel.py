@@ -38,7 +38,12 @@ def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_
     assert done.stderr.count("Compiling") == 1  # it is the wheel's code, and only one compiles
 
     shell.command = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider"]
-    kernel_tests = ["shared/evolution", "shared/problems/test_benchmarks.py", "worker/test_core.py"]
+    shell.command += ["-m", "not processes"]
+    kernel_tests = [
+        "shared/evolution",
+        "shared/problems/test_benchmarks.py",
+        "worker/rules/test_core.py",
+    ]
     kernel_tests.append("shared/problems/test_tours.py")
     done = shell.run(*(ROOT / "tests" / each for each in kernel_tests))
     assert "Compiling the evolution" not in done.stderr

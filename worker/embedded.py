@@ -54,10 +54,8 @@ def main() -> None:
             loop.call_soon_threadsafe(leave.set)
 
         threading.Thread(target=watch_parent, daemon=True).start()
-        offer, loader = (
-            Offer(options.name, options.cores),
-            BundleLoader(options.trusted, options.problem),
-        )
+        offer = Offer(options.name, options.cores)
+        loader = BundleLoader(options.trusted, options.problem)
         await Worker(address, address.token or "", offer, loader).run(leave, options.server_timeout)
 
     try:

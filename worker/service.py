@@ -13,9 +13,9 @@ from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import CoreDown, Decline, Grant, ServerMessage
 from skerry.shared.text import clipped, printable
 from skerry.shared.trust.bundles import BundleLoader
-from skerry.worker.admission import Admission
-from skerry.worker.pool import Pool
-from skerry.worker.relay import CoreNews, Relay
+from skerry.worker.processes.pool import Pool
+from skerry.worker.rules.admission import Admission
+from skerry.worker.rules.relay import CoreNews, Relay
 
 log = logging.getLogger("skerry.worker")
 
@@ -50,7 +50,7 @@ class Worker:
         tasks = [pool := asyncio.create_task(self._pool.run())]
         try:
             await asyncio.sleep(0.01)  # the compute processes start, and load while we import
-            from skerry.worker.link import Link
+            from skerry.worker.network.link import Link
 
             link = Link(self._address, self._token, self._relay, self._news, self._from_server)
             tasks += [

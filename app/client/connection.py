@@ -25,7 +25,7 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.messages import CONTROL_PATH, Decoder, encode
 from skerry.shared.text import printable
 from skerry.shared.trust.tokens import client_token
-from skerry.worker.dial import dial
+from skerry.worker.network.dial import dial
 
 log = logging.getLogger("skerry")
 

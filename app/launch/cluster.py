@@ -16,6 +16,7 @@ from distributed.utils import get_ip
 from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared import limits
 from skerry.shared.errors import SkerryError
+from skerry.shared.problems.session import reduced
 from skerry.shared.protocol.address import is_loopback
 from skerry.worker.embedded import WorkerOptions, start_worker
 from skerry.worker.service import LEAVE_SECONDS
@@ -29,6 +30,9 @@ class SkerryPlugin(WorkerPlugin):  # type: ignore[misc]
 
     def __init__(self, options: WorkerOptions, pickle: bytes | None) -> None:
         self._options, self._pickle = options, pickle
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduced(SkerryPlugin, self._options, self._pickle)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Go by their order, since a released client's pickle has other names for them."""

@@ -27,8 +27,9 @@ from skerry.shared.protocol.control import ACTIVE, FrontPoints, RunFront, RunSta
 from skerry.shared.protocol.messages import Hello, Welcome
 from skerry.shared.protocol.runspec import check_run
 from skerry.shared.rows import to_bytes
-from skerry.worker.core import Core, needs_isolation
-from skerry.worker.warmup import load_kernels
+from skerry.worker.processes.evaluators import needs_isolation
+from skerry.worker.processes.warmup import load_kernels
+from skerry.worker.rules.core import Core
 
 if TYPE_CHECKING:
     from skerry.server.storage.store import Store

@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from skerry.moved import released_name
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.evaluation.functions import FunctionEvaluator
+from skerry.shared.moved import released_name
 from skerry.shared.problems.adapters import PygmoFunction, PymooFunction
 from skerry.shared.problems.problem import Problem
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from skerry.plots.figure import COLOURS, GREY, colour, label, new_figure, run_label
 from skerry.shared.arrays import Floats
-from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
+from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.protocol.control import Details
 from skerry.shared.text import counted
 
@@ -32,8 +32,7 @@ def draw_topologies(runs: list[Details]) -> Figure:
 
 def _draw_one(axes: Any, run: Details) -> None:
     count, topology = len(run.islands), run.status.settings["topology"]
-    is_known = isinstance(topology, str) and topology in TOPOLOGIES  # a newer server has more
-    places = _places(count, is_known and topology_of(topology).is_circular)
+    places = _places(count, topology_of(topology).is_circular)
     edges = run.edges
     if edges is None:
         edges = list(combinations(range(count), 2)) if count <= MOST_IN_A_CIRCLE else []

@@ -22,10 +22,10 @@ from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import signs, violations
 from skerry.shared.tally import Tally
 from skerry.study.design import Goal
-from skerry.worker.core import evaluator_for
 from skerry.worker.island import Island
-from skerry.worker.shard import Shard
-from skerry.worker.warmup import load_kernels
+from skerry.worker.processes.evaluators import evaluator_for
+from skerry.worker.processes.warmup import load_kernels
+from skerry.worker.rules.shard import Shard
 
 
 def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:

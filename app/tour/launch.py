@@ -53,7 +53,7 @@ def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Fronts:
 def compile_kernels() -> None:
     """Fill the cache for the workers, so that compiling takes none of the tour's minutes."""
     from skerry.shared.evolution.algorithms import algorithm_named
-    from skerry.worker.warmup import load_kernels
+    from skerry.worker.processes.warmup import load_kernels
 
     load_kernels()
     problem = Tour({"goal": "dv"})

@@ -46,9 +46,9 @@ class Archipelago:
     def restore_populations(self, stored: StoredRun) -> None:
         """They are offered to the front again, in case a crash came before it had seen them."""
         for index, (migrants, worker, name) in stored.lists.items():
-            self._post(index, migrants.generation, migrants.rows, worker, name)
+            self._keep_list(index, migrants.generation, migrants.rows, worker, name)
         for index, saved in stored.checkpoints.items():
-            self._save(index, saved)
+            self._keep_checkpoint(index, saved)
 
     # What can be told from it
 
@@ -133,11 +133,11 @@ class Archipelago:
         island.reached = generation = min(report.generation, limits.MAX_COUNT)
         record.generation = max(record.generation, generation)
         if report.migrants is not None:
-            self._post(index, generation, report.migrants, worker.key, worker.name)
+            self._keep_list(index, generation, report.migrants, worker.key, worker.name)
             self._unsaved.lists.add(index)
         if report.checkpoint is not None:
             saved = msgspec.structs.replace(report.checkpoint, generation=generation)
-            self._save(index, Authored(saved, worker.key, worker.name))
+            self._keep_checkpoint(index, Authored(saved, worker.key, worker.name))
             record.convergence = report.convergence
             self._unsaved.checkpoints.add(index)
         self._unsaved.records.add(index)
@@ -161,18 +161,17 @@ class Archipelago:
                 set_back.append(index)
         return set_back
 
-    def _post(self, index: int, generation: int, rows: bytes, worker: str, name: str) -> None:
+    def _keep_list(self, index: int, generation: int, rows: bytes, worker: str, name: str) -> None:
         migrants = MigrantList(index, generation, rows, self._checks.seal(worker, rows))
         self.islands[index].migrants = Authored(migrants, worker, name)
-        self._checks.waiting.candidates[index, "list"] = Candidates(index, worker, name, rows)
+        self._checks.offer("list", Candidates(index, worker, name, rows))
 
-    def _save(self, index: int, saved: Authored[Checkpoint]) -> None:
+    def _keep_checkpoint(self, index: int, saved: Authored[Checkpoint]) -> None:
         island, (checkpoint, worker, name) = self.islands[index], saved
         if self._checks.verifies and island.checkpoint and island.checkpoint.worker != worker:
             island.fallback = island.checkpoint
         island.checkpoint, island.reached = saved, checkpoint.generation
-        candidates = Candidates(index, worker, name, checkpoint.rows)
-        self._checks.waiting.candidates[index, "all"] = candidates
+        self._checks.offer("all", Candidates(index, worker, name, checkpoint.rows))
 
     # Changes of plan
 

@@ -49,7 +49,7 @@ class Verdict:
 
 
 class CheckQueue:
-    """Rows reach the front only through here. The verifier has at most one lot of checks at a time.
+    """Rows reach the front only through here. The verifier has one batch of checks at a time.
 
     With no verification, candidates go straight through.
     """
@@ -77,6 +77,17 @@ class CheckQueue:
 
     def seal(self, worker: str, rows: bytes) -> bytes:
         return self._sealer.seal(worker, rows) if self._sealer else b""
+
+    def offer(self, part: str, candidates: Candidates) -> None:
+        """They replace any that are waiting of the same `part` of their island."""
+        self.waiting.candidates[candidates.island, part] = candidates
+
+    def claim(self, population: Candidates) -> None:
+        """An island is said to have met the target."""
+        self.waiting.claims[population.island] = population
+
+    def doubt_problem(self) -> None:
+        self.waiting.try_problem = True
 
     def accuse(self, accuser: str, accusation: Accusation, row: bytes) -> None:
         author = self._sealer.author(accusation) if self._sealer else None

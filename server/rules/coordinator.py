@@ -39,7 +39,9 @@ RESTART_SECONDS = 10.0
 
 RECALL_SECONDS = 10.0  # then the lease is void, and the island goes on from its checkpoint
 BALANCE_SECONDS = 1.0
-PLACING_SECONDS = 1e-4  # for each worker: placing looks at them all, so a crowd is placed in lots
+PLACING_SECONDS = (
+    1e-4  # for each worker: placing looks at them all, so a crowd is placed less often
+)
 
 #: Balancing waits while more of a run than this is kept for holders who may return. It cannot wait
 #: for all of them: in a crowd, someone has always just left.
@@ -209,7 +211,8 @@ class Coordinator:
 
     def checked(self, run_id: int, verdict: Verdict, now: float) -> list[Effect]:
         run = self.runs[run_id]
-        winner, run.unsaved.status = run.checks.finish(verdict), True
+        winner = run.checks.finish(verdict)
+        run.unsaved.status = True
         for key in sorted(verdict.liars):
             self._quarantine(run, key, now)
         if verdict.failure:
@@ -245,10 +248,10 @@ class Coordinator:
             if run.declines.include_all(self.workers):
                 run.fail(reason)
         elif decline.broken and not run.archipelago.has_succeeded():
-            run.declines.broken_on.add(worker.key)
+            broken_on = run.declines.note_broken(worker.key)
             if run.checks.verifies:
-                run.checks.waiting.try_problem = True
-            elif len(run.declines.broken_on) >= BROKEN_WORKERS:
+                run.checks.doubt_problem()
+            elif broken_on >= BROKEN_WORKERS:
                 run.fail(reason)
 
     # The rest
@@ -318,18 +321,18 @@ class Coordinator:
             ending.decide("finished", rule)
         if not ending.is_decided or ending.is_complete:
             return
-        if ending.recalled_at is None:
-            ending.recalled_at = now
+        if ending.begin_recall(now):
             self._leases.recall(run, run.holdings.all_held(), now)
         # A pause need not wait long for a slow verifier: the checkpoints are checked on resuming.
-        is_recent = now - ending.recalled_at < RECALL_SECONDS
+        is_recent = ending.seconds_since_recall(now) < RECALL_SECONDS
         may_wait = ending.state == "finished" or (ending.state != "failed" and is_recent)
         if run.holdings.held or (run.checks.is_busy and may_wait):
             return
         evaluations = run.archipelago.evaluations
         if ending.state == "finished" and evaluations and not run.archipelago.has_succeeded():
             run.fail(f"all {evaluations} evaluations failed")
-        ending.is_complete = run.unsaved.status = True
+        ending.complete()
+        run.unsaved.status = True
 
     def _take_effects(self) -> list[Effect]:
         effects, self._leases.effects = self._leases.effects, []

@@ -19,7 +19,7 @@ class Declines:
 
     def __init__(self) -> None:
         self._by_worker: dict[str, _Decline] = {}
-        self.broken_on: set[str] = set()  # the workers on which the problem itself has failed
+        self._broken_on: set[str] = set()
 
     def __contains__(self, worker: str) -> bool:
         return worker in self._by_worker
@@ -30,6 +30,11 @@ class Declines:
         if len(self._by_worker) > limits.REMEMBERED_WORKERS:
             del self._by_worker[next(iter(self._by_worker))]
         return kept.reason
+
+    def note_broken(self, worker: str) -> int:
+        """The problem itself has failed on a worker. Return on how many it has."""
+        self._broken_on.add(worker)
+        return len(self._broken_on)
 
     def include_all(self, workers: Iterable[str]) -> bool:
         return all(worker in self for worker in workers)

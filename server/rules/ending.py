@@ -23,4 +23,25 @@ class Ending:
         return self.state is not None
 
     def decide(self, state: State, reason: str | None = None) -> None:
-        self.state, self.reason = state, reason
+        if not self.is_complete:
+            self.state, self.reason = state, reason
+
+    def win(self, generation: int) -> None:
+        self.decide("finished", "target")
+        self.winning_generation = generation
+
+    def begin_recall(self, now: float) -> bool:
+        """Return whether the leases have yet to be recalled."""
+        assert self.is_decided
+        if self.recalled_at is not None:
+            return False
+        self.recalled_at = now
+        return True
+
+    def seconds_since_recall(self, now: float) -> float:
+        assert self.recalled_at is not None
+        return now - self.recalled_at
+
+    def complete(self) -> None:
+        assert self.recalled_at is not None
+        self.is_complete = True

@@ -57,10 +57,10 @@ def pull(run: RunState, push: Push, worker: WorkerState, room: int) -> tuple[Pul
     """Return the wanted lists that have changed, the stalest first, and the room that is left."""
     found, islands = Pull(push.core, push.run, []), run.archipelago.islands
     for index, generation in sorted(push.wanted, key=itemgetter(1)):
-        posted = islands[index].migrants if index < len(islands) else None
-        if posted is not None and posted.part.generation != generation and room > 0:
-            found.lists.append(posted.part)
-            room -= len(posted.part.rows) + 64
+        newest = islands[index].migrants if index < len(islands) else None
+        if newest is not None and newest.part.generation != generation and room > 0:
+            found.lists.append(newest.part)
+            room -= len(newest.part.rows) + 64
     if relinked := run.archipelago.relinked:
         for index in relinked.intersection(run.holdings.held.get(Slot(worker.key, push.core), ())):
             relinked.remove(index)
@@ -79,7 +79,6 @@ def _note_claim(run: RunState, report: Report, worker: WorkerState) -> None:
     ):
         return
     if run.checks.verifies:
-        claim = Candidates(report.island, worker.key, worker.name, report.checkpoint.rows)
-        run.checks.waiting.claims[report.island] = claim
+        run.checks.claim(Candidates(report.island, worker.key, worker.name, report.checkpoint.rows))
     else:
         run.win(report.island)

@@ -21,7 +21,7 @@ def fit_to_cores(run: RunState, cores: int, now: float) -> None:
     elif awake < wanted and not some_are_done:
         generation = archipelago.fewest_generations()
         while len(holdings.dormant) < wanted - awake:
-            holdings.dormant.add(archipelago.add_island())
+            holdings.add_dormant(archipelago.add_island())
         for index in sorted(holdings.dormant)[: wanted - awake]:
             holdings.wake(index, now)
             archipelago.set_dormant(index, False, generation)

@@ -43,6 +43,22 @@ class Holdings:
         if free_from is not None:
             self.free[island] = free_from
 
+    def recall(self, island: int, when: float) -> None:
+        assert island in self.slot_of
+        self.recalled[island] = when
+
+    def reopen(self, island: int, now: float) -> None:
+        """Have an idle island free, whether or not it was done."""
+        assert self.is_idle(island)
+        self.free.setdefault(island, now)
+
+    def close(self, island: int) -> None:
+        """Have an island done, if it is free."""
+        self.free.pop(island, None)
+
+    def add_dormant(self, island: int) -> None:
+        self.dormant.add(island)
+
     def put_to_sleep(self, island: int) -> None:
         del self.free[island]
         self.dormant.add(island)

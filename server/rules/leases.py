@@ -98,7 +98,7 @@ class Leases:
         counts = Counter(holdings.slot_of[index] for index in islands)
         for index in islands:  # the clock starts when a slow link could have carried them
             upload = counts[holdings.slot_of[index]] * island_bytes / SLOW_LINK_BYTES_PER_SECOND
-            holdings.recalled[index] = now + min(upload, LONGEST_UPLOAD_SECONDS)
+            holdings.recall(index, now + min(upload, LONGEST_UPLOAD_SECONDS))
         self._tell_holders(run, islands, Recall)
 
     def void(self, run: RunState, islands: list[int], now: float) -> None:

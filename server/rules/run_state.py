@@ -86,7 +86,8 @@ class RunState:
         for index in self.archipelago.discard_from(worker):
             if self.holdings.is_idle(index) and not self.archipelago.is_done(index):
                 self.archipelago.end_lease(index, may_return=False)
-                self.holdings.free[index] = now
+                self.holdings.close(index)  # which ends any reservation
+                self.holdings.reopen(index, now)
         self.checks.discard_from(worker)
         self.unsaved.status = True
 
@@ -97,9 +98,9 @@ class RunState:
         self.checks.discard_claims()  # they were made under the old target
         for index in range(self.spec.islands):
             if self.archipelago.is_done(index):
-                self.holdings.free.pop(index, None)
+                self.holdings.close(index)
             elif self.holdings.is_idle(index):
-                self.holdings.free.setdefault(index, now)
+                self.holdings.reopen(index, now)
 
     def rule_met(self, now: float) -> str | None:
         """Return the stopping rule that is met, of those that can be told from here."""
@@ -118,8 +119,7 @@ class RunState:
         return self.checks.is_busy and not self.holdings.held and not self.ending.is_complete
 
     def win(self, island: int) -> None:
-        self.ending.decide("finished", "target")
-        self.ending.winning_generation = self.archipelago.islands[island].reached
+        self.ending.win(self.archipelago.islands[island].reached)
 
     def fail(self, why: str) -> None:
         """The first line is the reason; any more tell of the first failed evaluation."""

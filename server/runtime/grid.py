@@ -16,6 +16,7 @@ from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification.thread import VerifierThread, verify
 from skerry.shared.errors import InputError, StorageError
+from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit
 from skerry.shared.protocol.runspec import RunSpec
@@ -129,11 +130,12 @@ class Grid:
                 return reading.load_run(connection, run)
 
         stored, verifier = await self.in_writer(read), None
-        if self.coordinator.verifies(stored.spec):
-            try:
+        try:
+            algorithm_named(stored.spec.settings.algorithm)
+            if self.coordinator.verifies(stored.spec):
                 verifier = VerifierThread(stored.spec, stored.code, self._own)
-            except InputError as error:
-                raise InputError(f"run {run} cannot go on at this server: {error}") from None
+        except InputError as error:
+            raise InputError(f"run {run} cannot go on at this server: {error}") from None
         await self._activate(stored, verifier, expect_holders)
 
     async def load_active_runs(self) -> None:

@@ -124,12 +124,12 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
 
 
 def _write_lists(connection: sa.Connection, change: RunChange) -> None:
-    posted = {island: each for island, each in change.lists.items() if each}
+    changed = {island: each for island, each in change.lists.items() if each}
     problem, size = change.spec.problem, change.spec.settings.n_migrants
-    rows = from_bytes(b"".join(each.part.rows for each in posted.values()), problem.width)
-    objectives = objectives_of(rows, problem).reshape(len(posted), size, problem.n_obj).tolist()
+    rows = from_bytes(b"".join(each.part.rows for each in changed.values()), problem.width)
+    objectives = objectives_of(rows, problem).reshape(len(changed), size, problem.n_obj).tolist()
     run, lists = change.status.run, []
-    for (migrants, worker, name), f in zip(posted.values(), objectives, strict=True):
+    for (migrants, worker, name), f in zip(changed.values(), objectives, strict=True):
         authored = (run, migrants.island, worker, name, migrants.generation, migrants.rows)
         lists.append((*authored, size, _json(f)))
     upsert(connection, tables.lists, (*_AUTHORED, "migrants", "f"), lists)

@@ -118,7 +118,7 @@ def check_run(run: RunSpec) -> RunSpec:
             )
     if settings.stall_gain is not None and problem.n_obj > 1:
         raise InputError("stall-gain: needs a single objective")
-    settings.own().for_problem(problem)
+    settings.own().for_problem(problem)  # which refuses what does not suit it
     if limitation := algorithm_named(settings.algorithm).limitation(problem):
         raise InputError(f"algorithm: {settings.algorithm} {limitation}")
     most = limits.MAX_ISLAND_VALUES // problem.width

@@ -79,17 +79,21 @@ def _algorithms_fields() -> list[tuple[str, Any, Any]]:
     fields: dict[str, tuple[str, Any, Any]] = {}
     for algorithm in ALGORITHMS:
         own = algorithm_named(algorithm).own_settings
-        fields |= {
-            name: (name, hint, getattr(own(), name)) for name, hint in _annotations(own).items()
-        }
+        for name, hint in _annotations(own).items():
+            field = name, hint, getattr(own(), name)
+            if fields.setdefault(name, field) != field:
+                raise TypeError(
+                    f"{algorithm} declares {name} otherwise than another algorithm does"
+                )
     return list(fields.values())
 
 
+_ALGORITHMS_FIELDS = _algorithms_fields()
 if TYPE_CHECKING:  # an algorithm's settings are read through `Settings.own`
     _WithAlgorithms = _Archipelago
 else:
     _WithAlgorithms = msgspec.defstruct(
-        "_WithAlgorithms", _algorithms_fields(), bases=(_Archipelago,), kw_only=True
+        "_WithAlgorithms", _ALGORITHMS_FIELDS, bases=(_Archipelago,), kw_only=True
     )
 
 
@@ -162,6 +166,10 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     def timeout(self) -> float:
         return self.evaluation_timeout or 3600.0
 
+
+_OF_EVERY_RUN = {*_annotations(_Archipelago), *inspect.get_annotations(Settings)}
+for _name in _OF_EVERY_RUN.intersection(name for name, *_ in _ALGORITHMS_FIELDS):
+    raise TypeError(f"an algorithm declares {_name}, which every run has")
 
 _DEFAULTS = Settings()
 SETTINGS: dict[str, Setting] = {

@@ -1,7 +1,19 @@
 """Pickles name the modules of the release that made them."""
 
-from distributed import LocalCluster
+import re
+import sys
 
+import pytest
+
+from support.processes import until
+
+CLUSTER = """
+import distributed, time
+options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+cluster = distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options)
+print("scheduler at", cluster.scheduler_address, flush=True)
+time.sleep(200)
+"""
 ON_DASK = """
 import sys, distributed, skerry
 problem = skerry.Problem(lambda x: (x[0], 1 - x[0]), [0], [1], 2)
@@ -18,9 +30,10 @@ def test_problems_results_and_runs_that_a_user_pickled_load_and_work(old, new):
     assert then.count("True") == 10
 
 
-def test_its_client_runs_on_a_dask_cluster_that_has_todays_skerry(old):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, processes=True, **options) as cluster:
-        done = old.python("-c", ON_DASK, cluster.scheduler_address)
+@pytest.mark.parametrize("newer", ["cluster", "client"])
+def test_a_dask_cluster_may_have_another_version_than_its_client(newer, old, new):
+    host, client = (new, old) if newer == "cluster" else (old, new)
+    cluster = host.start("-c", CLUSTER, command=[sys.executable])
+    address = until(lambda: re.search(r"scheduler at (\S+)\n", cluster.output()))[1]
 
-    assert done.stdout == "finished 96 1.0\n"
+    assert client.python("-c", ON_DASK, address).stdout == "finished 96 1.0\n"

@@ -16,7 +16,7 @@ from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.leases import Send
 from skerry.shared.protocol import messages as m
 from skerry.shared.protocol.control import ACTIVE
-from skerry.worker.relay import Relay
+from skerry.worker.rules.relay import Relay
 from support.builders import small_run
 
 TRUE, FALSE = b"\0", b"\1"  # what a population is filled with

@@ -250,6 +250,15 @@ def served_commands():
                 r"^(skerry_\w+)(\S*)", fetch(f"{site}/metrics", "VIEWER"), re.M
             ):
                 yield f"metric {name} {' '.join(re.findall(r'([a-z]+)=', labels))}".strip()
+            submit = f"-m skerry submit zdt1 --wait --seconds 999 --server {url}".split()
+            waiting = subprocess.Popen(
+                [sys.executable, *submit], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+            while skerry.open_run(server=url).id == 1:
+                time.sleep(0.1)
+            skerry.open_run(server=url).pause()
+            yield f"exit status {waiting.wait()} for a pause"
+            output(f"cancel 1 {at}")
             for name in ("pause", "resume", "extend --seconds 9", "cancel"):
                 yield from json_keys(name.split()[0], output(f"{name} {at}"))
             tour = f"tour EJ --preset paper --restarts 1 --generations 1 {at}"

@@ -23,10 +23,10 @@ export function setToken(text) {
 }
 
 // `read` takes the body from a response. A server that cannot be reached has the status 0.
-async function get(path, patience, read) {
+async function get(path, timeout, read) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem("token")}` } : {};
   try {
-    const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(patience) });
+    const response = await fetch(`api/${path}`, { headers, signal: AbortSignal.timeout(timeout) });
     if (response.ok) return await read(response);
     throw new Refusal(response.status, (await response.text()).trim().slice(0, 300));
   } catch (error) {

@@ -3,6 +3,7 @@
 from functools import cache
 from pkgutil import resolve_name
 
+from skerry.shared.errors import unknown_name
 from skerry.shared.evolution.algorithms.algorithm import Algorithm
 
 ALGORITHMS = {
@@ -14,5 +15,7 @@ ALGORITHMS = {
 
 @cache
 def algorithm_named(name: str) -> type[Algorithm]:
+    if name not in ALGORITHMS:  # a newer Skerry may have stored the run
+        raise unknown_name("algorithm", name, ALGORITHMS)
     algorithm: type[Algorithm] = resolve_name(ALGORITHMS[name])
     return algorithm

@@ -48,7 +48,8 @@ class Algorithm(ABC):
     def __init__(self, evaluator: Evaluator, settings: Any) -> None:
         """`settings` is an instance of `own_settings`."""
         has_kernel = type(self)._run_kernel is not Algorithm._run_kernel
-        self._evaluator, self._compiled = evaluator, evaluator.compiled() if has_kernel else None
+        self._evaluator = evaluator
+        self._compiled = evaluator.compiled() if has_kernel else None
 
     def first_points(self, start: Floats, population: int) -> Floats:
         """Return what an island with these start points begins with. Random ones fill the rest."""

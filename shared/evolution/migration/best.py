@@ -4,7 +4,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.migration.policy import MigrationPolicy
-from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population
 
 
@@ -13,7 +13,7 @@ class BestMigration(MigrationPolicy):
         return population.best(count)
 
     def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
-        newcomers = strangers(population.rows, migrants, population.n_var)
+        newcomers = without_repeats(population.rows, migrants, population.n_var)
         if len(newcomers):
             worst_first = np.lexsort((population.crowding, -population.rank))
             population.rows[worst_first[: len(newcomers)]] = newcomers

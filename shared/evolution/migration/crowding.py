@@ -2,7 +2,7 @@
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.migration.policy import MigrationPolicy
-from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population
 
 
@@ -11,5 +11,5 @@ class CrowdingMigration(MigrationPolicy):
         return population.best(count)
 
     def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
-        newcomers = strangers(population.rows, migrants, population.n_var)
+        newcomers = without_repeats(population.rows, migrants, population.n_var)
         return population.keep_best_with(newcomers) if len(newcomers) else 0

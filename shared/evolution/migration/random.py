@@ -2,7 +2,7 @@
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.migration.policy import MigrationPolicy
-from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import permutation
 
@@ -12,7 +12,7 @@ class RandomMigration(MigrationPolicy):
         return population.rows[permutation(stream, len(population.rows))[:count]]
 
     def replace(self, population: Population, migrants: Floats, stream: Words) -> int:
-        newcomers = strangers(population.rows, migrants, population.n_var)
+        newcomers = without_repeats(population.rows, migrants, population.n_var)
         if len(newcomers):
             places = permutation(stream, len(population.rows))[: len(newcomers)]
             population.rows[places] = newcomers

@@ -51,7 +51,7 @@ def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) 
 
 
 @kernel
-def strangers(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
+def without_repeats(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
     """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
     table = scratch(table_size(len(rows) + len(newcomers)), np.int64)
     clear(table)

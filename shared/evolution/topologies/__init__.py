@@ -15,8 +15,13 @@ TOPOLOGIES = {
 
 
 def topology_of(setting: str | Edges) -> Topology:
-    """Return the topology that a name or a list of edges stands for."""
-    return _named(setting) if isinstance(setting, str) else Custom(setting)
+    """Return the topology that a name or a list of edges stands for.
+
+    A run of a newer Skerry may have a name that we do not know. Its edges are stored with it.
+    """
+    if not isinstance(setting, str):
+        return Custom(setting)
+    return _named(setting) if setting in TOPOLOGIES else Custom([])
 
 
 @cache

@@ -1,6 +1,7 @@
 """A file and a line in a registry are all that a new algorithm, topology or policy needs."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,22 @@ def test_toys_run_through_a_server_and_go_on_after_its_restart(shell):
     assert "stride: needs the algorithm counting" in shell.error("submit", "zdt1", "--stride", 0.1)
     assert "outside the allowed range" in shell.error("submit", "zdt1", *toys, "--stride", 1)
     assert "unknown algorithm 'counting'" in without_toys.error("submit", "zdt1", *toys[:2])
+
+    server.process.kill_all()
+    without_toys.run("plot", "--kind", "topology", "--output", "star.svg")
+    assert "star" in (shell.folder / "star.svg").read_text()
+    assert "unknown algorithm 'counting'" in without_toys.error("extend", "--generations", 1)
+
+
+@pytest.mark.parametrize("name", ["step_size", "seed"])
+def test_a_setting_cannot_be_declared_twice(shell, name):
+    toys = (TOYS / "toy_methods.py").read_text().replace("stride:", f"{name}:")
+    (shell.folder / "toy_methods.py").write_text(toys)
+    shell.expects_tracebacks = True
+
+    done = shell.run("problems", status=1, PYTHONPATH=os.pathsep.join([".", str(TOYS)]))
+
+    assert f"declares {name}" in done.stderr
 
 
 def test_declarations_are_read_without_importing_the_compiler(shell):

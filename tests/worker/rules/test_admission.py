@@ -5,7 +5,7 @@ from skerry import InputError
 from skerry.shared.protocol.messages import Checkpoint, Grant, Lease
 from skerry.shared.tally import Tally
 from skerry.shared.trust.bundles import BundleLoader
-from skerry.worker.admission import HANG_SECONDS, Admission
+from skerry.worker.rules.admission import HANG_SECONDS, Admission
 from support.builders import small_run
 
 replace = msgspec.structs.replace

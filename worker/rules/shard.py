@@ -13,8 +13,8 @@ from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import to_bytes, within_bounds
-from skerry.worker.cache import ListCache
 from skerry.worker.island import Island, Method
+from skerry.worker.rules.cache import ListCache
 
 #: A new run exchanges after every round for this long. Some runs are over in 20 ms, and would
 #: otherwise end before the first migrant had crossed the network.

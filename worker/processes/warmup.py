@@ -13,7 +13,7 @@ from skerry.shared.evaluation.children import child_command, exit_when_stdin_clo
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.operators.pruning import prune_last_front
-from skerry.shared.evolution.operators.repeats import strangers
+from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
@@ -34,7 +34,7 @@ def load_kernels() -> None:
             population.keep_best_with(population.best(1))
             permutation(stream, 4)
             fill_uniform(stream, rows, _PROBLEM.evaluator.box)
-            strangers(rows, rows, 2)
+            without_repeats(rows, rows, 2)
             usual = Settings()  # other algorithms are compiled when a run asks for them
             algorithm = algorithm_named(usual.algorithm)(_Unused(_PROBLEM.spec), usual.own())
             algorithm.evolve(population, 0, stream)

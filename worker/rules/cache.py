@@ -19,7 +19,7 @@ class CachedList:
 
 
 class ListCache:
-    """The newest known list of each island that is here or next door.
+    """The newest known list of each island that is here or a neighbour of one.
 
     A sealed list from another process is evaluated again before it is used, and our own values
     take the place of theirs. So an honest worker never passes on a false value.

@@ -14,8 +14,8 @@ from skerry.shared.evaluation.children import (
     one_core_environment,
 )
 from skerry.shared.protocol.messages import CoreDown, CoreUp, Decoder, encode
-from skerry.worker.pipes import FromCore, Ping, Stop, ToCore
-from skerry.worker.relay import CoreNews
+from skerry.worker.rules.pipes import FromCore, Ping, Stop, ToCore
+from skerry.worker.rules.relay import CoreNews
 
 log = logging.getLogger("skerry.worker")
 
@@ -95,7 +95,7 @@ class Pool:
 
     async def _run_process(self, core: int) -> int:
         starting = asyncio.create_subprocess_exec(
-            *child_command("skerry.worker.compute", str(core), *self._arguments),
+            *child_command("skerry.worker.processes.compute", str(core), *self._arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=one_core_environment(),

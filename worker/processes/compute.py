@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from skerry.shared.evaluation import children
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
-from skerry.worker.pipes import Ping, Stop, ToCore
+from skerry.worker.rules.pipes import Ping, Stop, ToCore
 
 #: Messages are looked at this often while computing.
 BURST_SECONDS = 0.002
@@ -25,13 +25,14 @@ class _Process:
     def __init__(self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
-        from skerry.worker.core import Core
-        from skerry.worker.warmup import load_kernels
+        from skerry.worker.processes.evaluators import evaluator_for
+        from skerry.worker.processes.warmup import load_kernels
+        from skerry.worker.rules.core import Core
 
         load_kernels()
         gc.freeze()
         gc.enable()
-        self._core = Core(index, time.perf_counter, self._poll)
+        self._core = Core(index, time.perf_counter, self._poll, evaluator_for)
         self._send(CoreUp(index))
 
     def run(self, share: float) -> None:

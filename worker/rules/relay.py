@@ -24,7 +24,7 @@ from skerry.shared.protocol.messages import (
     WorkerMessage,
     report_bytes,
 )
-from skerry.worker.pipes import TimedReply, ToCore
+from skerry.worker.rules.pipes import TimedReply, ToCore
 
 CoreNews = CoreUp | CoreDown | Exchange | Decline
 

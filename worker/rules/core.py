@@ -6,8 +6,6 @@ from collections.abc import Callable
 from skerry.shared import limits
 from skerry.shared.errors import InputError, MissingError
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.problems.building import build_problem
-from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.protocol.messages import (
     Decline,
     Exchange,
@@ -20,8 +18,8 @@ from skerry.shared.protocol.messages import (
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.text import clipped
-from skerry.worker.pipes import TimedReply
-from skerry.worker.shard import Shard
+from skerry.worker.rules.pipes import TimedReply
+from skerry.worker.rules.shard import Shard
 
 #: Seconds between exchanges that carry only progress.
 PROGRESS_PERIOD = 0.25
@@ -41,18 +39,6 @@ def migration_period(age: float) -> float:
     return min(0.05 * age, max(0.02, 0.01 * age), 0.05)
 
 
-def needs_isolation(spec: RunSpec) -> bool:
-    """A command, or a time limit on anything but a built-in problem, needs a child process."""
-    kind = spec.problem.source.kind
-    return kind == "command" or (kind != "built-in" and bool(spec.settings.evaluation_timeout))
-
-
-def evaluator_for(spec: RunSpec) -> Evaluator:
-    if needs_isolation(spec):
-        return isolated_evaluator(spec.problem, spec.settings.timeout)
-    return build_problem(spec.problem).evaluator
-
-
 class _Abandoned(BaseException):
     """The island whose points were being evaluated is no longer ours."""
 
@@ -64,8 +50,8 @@ class Core:
         self,
         index: int,
         clock: Callable[[], float],
-        poll: Callable[[], None] = lambda: None,
-        build: Callable[[RunSpec], Evaluator] = evaluator_for,
+        poll: Callable[[], None],
+        build: Callable[[RunSpec], Evaluator],
     ) -> None:
         """`poll` is called during slow evaluations. It may call any method but `work`."""
         self._index, self._clock, self._poll, self._build = index, clock, poll, build

@@ -15,7 +15,7 @@ from skerry.shared.protocol.messages import (
     Welcome,
 )
 from skerry.shared.tally import Tally
-from skerry.worker.relay import Relay
+from skerry.worker.rules.relay import Relay
 from support.builders import small_run
 
 HELD = Holding(0, 1, 3, 7)

@@ -19,9 +19,10 @@ from skerry.shared.protocol.messages import (
     Reply,
 )
 from skerry.shared.tally import Tally
-from skerry.worker.core import Core
 from skerry.worker.island import Island, Method
-from skerry.worker.shard import WARM_UP_SECONDS
+from skerry.worker.processes.evaluators import evaluator_for
+from skerry.worker.rules.core import Core
+from skerry.worker.rules.shard import WARM_UP_SECONDS
 from support.builders import random_rows, small_run
 
 PROBLEM = get_problem("zdt1", n_var=3)
@@ -37,7 +38,7 @@ class Clock:
 
 def core_with(neighbours, **settings):
     clock = Clock()
-    core = Core(0, clock)
+    core = Core(0, clock, lambda: None, evaluator_for)
     core.receive(grant(neighbours, **settings))
     return core, clock
 
@@ -205,7 +206,11 @@ def test_last_bit_differences_are_mended_and_not_passed_on():
 
 @pytest.mark.parametrize(("column", "value"), [(-1, -9), (0, np.nan)])
 def test_a_false_checkpoint_is_mended_and_its_author_accused(column, value):
-    rows, offer, core = random_rows(PROBLEM, 8), grant({0: []}), Core(0, Clock())
+    rows, offer, core = (
+        random_rows(PROBLEM, 8),
+        grant({0: []}),
+        Core(0, Clock(), lambda: None, evaluator_for),
+    )
     rows[3, column] = value
     offer.leases[0].checkpoint = Checkpoint(5, rows.tobytes(), bytes(128), bytes(32))
     offer.leases[0].seal = b"seal"

@@ -24,8 +24,8 @@ from skerry.shared.protocol.messages import (
 )
 from skerry.shared.rate import TokenBucket
 from skerry.shared.text import printable
-from skerry.worker.dial import dial
-from skerry.worker.relay import Relay
+from skerry.worker.network.dial import dial
+from skerry.worker.rules.relay import Relay
 
 log = logging.getLogger("skerry.worker")
 

@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 from skerry.shared.protocol.messages import CoreDown, CoreUp
-from skerry.worker.pool import Pool
+from skerry.worker.processes.pool import Pool
 
 pytestmark = pytest.mark.processes
 

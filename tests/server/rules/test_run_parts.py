@@ -1,0 +1,68 @@
+"""Each part of a run keeps its invariant by itself. test_simulation.py has them together."""
+
+import pytest
+
+from skerry.server.records import Candidates
+from skerry.server.rules.checks import CheckQueue, Verdict
+from skerry.server.rules.declines import SHOWN, Declines
+from skerry.server.rules.ending import Ending
+from skerry.server.rules.holdings import Holdings
+from skerry.server.rules.stopwatch import Stopwatch
+from skerry.server.rules.unsaved import Unsaved
+from skerry.server.rules.worker_state import Slot
+
+SLOT = Slot("ada", 0)
+
+
+def test_an_island_is_in_one_place():
+    holdings = Holdings({0: 0.0, 1: 5.0}, {2})
+    holdings.lend(0, SLOT)
+    holdings.recall(0, 1.0)
+    assert (holdings.on(SLOT), holdings.unreserved(4.0), holdings.unreserved(5.0)) == ([0], [], [1])
+    for island in (0, 2):
+        with pytest.raises(KeyError):
+            holdings.lend(island, Slot("bob", 0))
+
+    holdings.take_back(0, None)
+
+    assert (holdings.held, holdings.recalled, list(holdings.free)) == ({}, {}, [1])
+
+
+def test_a_complete_end_stays_as_it_is():
+    ending = Ending()
+    ending.decide("finished", "seconds")
+    ending.decide("paused")
+    assert [ending.begin_recall(1.0), ending.begin_recall(2.0)] == [True, False]
+    ending.complete()
+    ending.decide("failed", "late")
+    assert (ending.state, ending.reason, ending.seconds_since_recall(4.0)) == ("paused", None, 3.0)
+
+
+@pytest.mark.parametrize("verify", [True, False])
+def test_rows_pass_once_and_only_after_their_check(verify):
+    queue, rows = CheckQueue(verify, 0, 0), Candidates(0, "ada", "Ada", b"rows")
+    queue.offer("list", rows._replace(rows=b"older"))
+    queue.offer("list", rows)
+    if verify:
+        assert queue.take_sound(8) == []
+        queue.finish(Verdict(list(queue.take(8).candidates.values())))
+    assert (queue.take_sound(8), queue.take_sound(8), queue.front_evaluations) == ([rows], [], 8)
+
+
+def test_a_stopwatch_counts_only_while_it_runs():
+    watch = Stopwatch(10.0)
+    watch.start(100.0), watch.start(101.0), watch.stop(103.0)
+    assert watch.read(200.0) == 13.0
+
+
+def test_changes_are_taken_once():
+    unsaved = Unsaved(records={3})
+    assert (unsaved.take().records, bool(unsaved)) == ({3}, False)
+
+
+def test_a_worker_keeps_its_first_reason_and_the_last_few_are_shown():
+    declines = Declines()
+    assert [declines.add("key", "ada", why) for why in ("first", "second")] == ["first"] * 2
+    for number in range(SHOWN):
+        declines.add(str(number), str(number), "no")
+    assert ("key" in declines, "ada" in declines.shown()) == (True, False)

@@ -1,0 +1,1 @@
+"""The compute processes: starting them, their main loop, and what they load."""

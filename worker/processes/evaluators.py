@@ -1,0 +1,18 @@
+"""Where a run's points are evaluated: in the compute process, or in a child of it."""
+
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.problems.building import build_problem
+from skerry.shared.problems.isolated import isolated_evaluator
+from skerry.shared.protocol.runspec import RunSpec
+
+
+def needs_isolation(spec: RunSpec) -> bool:
+    """A command, or a time limit on anything but a built-in problem, needs a child process."""
+    kind = spec.problem.source.kind
+    return kind == "command" or (kind != "built-in" and bool(spec.settings.evaluation_timeout))
+
+
+def evaluator_for(spec: RunSpec) -> Evaluator:
+    if needs_isolation(spec):
+        return isolated_evaluator(spec.problem, spec.settings.timeout)
+    return build_problem(spec.problem).evaluator
