@@ -58,7 +58,7 @@ def test_a_setting_cannot_be_declared_twice(shell, name):
     (shell.folder / "toy_methods.py").write_text(toys)
     shell.expects_tracebacks = True
 
-    done = shell.run("problems", status=1, PYTHONPATH=os.pathsep.join([".", str(TOYS)]))
+    done = shell.run("run", "--help", status=1, PYTHONPATH=os.pathsep.join([".", str(TOYS)]))
 
     assert f"declares {name}" in done.stderr
 
