@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from skerry.api import minimize, open_run, submit
     from skerry.client.run import Run
     from skerry.results.result import Result
+    from skerry.search import Search
     from skerry.shared.errors import InputError, SkerryError
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.problem import Problem
@@ -23,6 +24,7 @@ __all__ = [
     "Problem",
     "Result",
     "Run",
+    "Search",
     "SkerryError",
     "get_problem",
     "indicators",
@@ -36,6 +38,7 @@ _HOMES = {
     "Problem": "skerry.shared.problems.problem",
     "Result": "skerry.results.result",
     "Run": "skerry.client.run",
+    "Search": "skerry.search",
     "SkerryError": "skerry.shared.errors",
     "get_problem": "skerry.shared.problems",
     "minimize": "skerry.api",

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from skerry.client.run import Run, find_run
+from skerry.client.run import Run, all_that_is_kept, find_run
 from skerry.client.sources import Source
 from skerry.launch.job import Job
 from skerry.progress import Progress
@@ -19,7 +19,7 @@ from skerry.shared.evaluation.workspace import refuse_while_loading
 from skerry.shared.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.protocol.control import EMPTY_FRONT, GetFront, RunFront, expect, status_in
+from skerry.shared.protocol.control import GetFront, RunFront, expect, why_empty
 
 File = str | os.PathLike[str]
 
@@ -32,6 +32,7 @@ def minimize(
     dask: Any = None,
     db: File | None = None,
     start_from: Any = None,
+    known: Any = None,
     include: Iterable[File] = (),
     progress: bool | None = None,
     **settings: Any,
@@ -47,6 +48,8 @@ def minimize(
         db: A SQLite path or PostgreSQL URL to store the run in. By default nothing is stored.
         start_from: Points for the first populations: a `Result`, a matrix, a CSV file, or the
             number of a run in `db` or on `server`.
+        known: Points whose values you have, which are then not evaluated again: a `Result`, a tuple
+            (X, F) or (X, F, G), a CSV file, or the number of a run. This makes it a run by points.
         include: Data files that the problem reads, to be sent along with its code.
         progress: Whether to show a progress bar. By default, in a terminal or a notebook.
         **settings: As in docs/settings.md, such as `islands`, `population`, `generations`, `seed`.
@@ -60,12 +63,13 @@ def minimize(
     if server is not None:
         if db is not None:
             raise InputError("give server or db, not both: a server has a database of its own")
-        run = submit(problem, server=server, start_from=start_from, include=include, **settings)
+        inputs = {"start_from": start_from, "known": known, "include": include}
+        run = submit(problem, server=server, **inputs, **settings)
         with suppress(KeyboardInterrupt):
             return _checked(run.wait(progress=progress))
         return run.result()
 
-    job = _job(problem, settings, include, start_from, None, location)
+    job = _job(problem, settings, include, start_from, known, None, location)
     with Progress(progress) as display, ExitStack() as cleanup:
         if not workers and dask is None:
             from skerry.launch.inprocess import run_in_process
@@ -91,13 +95,14 @@ def submit(
     *,
     server: str,
     start_from: Any = None,
+    known: Any = None,
     include: Iterable[File] = (),
     **settings: Any,
 ) -> Run:
     """Send a run to a server, and return at once. The arguments mean what they do in `minimize`."""
     source = Source(str(server), None)
-    job = _job(problem, settings, include, start_from, source.server, None)
-    return Run(source, status_in(source.ask(job.request_with_code())).run)
+    job = _job(problem, settings, include, start_from, known, source.server, None)
+    return Run(source, job.submit(source.ask).run)
 
 
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
@@ -111,6 +116,7 @@ def _job(
     settings: dict[str, Any],
     include: Iterable[File],
     start_from: Any,
+    known: Any,
     server: str | None,
     db: str | None,
 ) -> Job:
@@ -120,6 +126,8 @@ def _job(
     job = Job(built, settings, [Path(file) for file in files])
     if start_from is not None:
         job.start_from(start_from, lambda run: Run(Source(server, db), run).result())
+    if known is not None:
+        job.begin_with(known, lambda run: all_that_is_kept(Source(server, db), run))
     return job
 
 
@@ -136,7 +144,7 @@ def _checked(result: Result) -> Result:
         counts = f"{result.failures:,} of {result.evaluations:,} evaluations failed"
         warnings.warn(f"{counts}. {result.first_failure}", stacklevel=3)
     if result.state == "finished" and len(result.F) == 0:
-        warnings.warn(f"The front is empty: {EMPTY_FRONT}.", stacklevel=3)
+        warnings.warn(f"The front is empty: {why_empty(result._front.status)}.", stacklevel=3)
     if not result.feasible:
         warnings.warn("No point is feasible; these violate the constraints least.", stacklevel=3)
     return result

@@ -5,8 +5,8 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
-from skerry.shared.protocol.control import ACTIVE, RunStatus, share_done
-from skerry.shared.text import counted, printable
+from skerry.shared.protocol.control import ACTIVE, RunStatus, is_points, seconds_left, share_done
+from skerry.shared.text import counted, duration_text, printable
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -41,7 +41,7 @@ class Progress:
             return
         if not self._began:
             self._began = self._shown = now
-        self._tell_troubles(status)
+        self._tell_news(status, now)
         is_live = self._is_terminal or self._is_notebook
         pause = 0.1 if is_live else _log_pause(now - self._began)
         if is_active and now - self._shown < pause:
@@ -58,16 +58,18 @@ class Progress:
         else:
             print(f"Run {status.run}: {_headline(status)}, {_figures(status)}", file=sys.stderr)
 
-    def _tell_troubles(self, status: RunStatus) -> None:
-        """Say at once what the person would otherwise wait for in vain."""
-        troubles = [
+    def _tell_news(self, status: RunStatus, now: float) -> None:
+        """Say at once what `auto` chose, and what the person would otherwise wait for in vain."""
+        news = [
             f"{name} declined: {why.splitlines()[0]}"
             for name, why in status.declined.items()
             if why
         ]
+        if status.work_reason and (is_points(status) or now - self._began > LOG_SECONDS):
+            news.insert(0, f"Sharing out {status.settings['work']}, since {status.work_reason}.")
         if status.first_failure:
-            troubles.append(f"An evaluation failed: {status.first_failure.splitlines()[-1]}")
-        for text in troubles:
+            news.append(f"An evaluation failed: {status.first_failure.splitlines()[-1]}")
+        for text in news:
             if text not in self._told:
                 self._told.add(text)
                 print(printable(text), file=sys.stderr)
@@ -127,6 +129,10 @@ def _headline(status: RunStatus) -> str:
         return "waiting for a worker"
     share = 1.0 if status.state == "finished" else share_done(status)
     done = "" if share is None else f"{share:.0%}, "
+    if is_points(status):
+        left = seconds_left(status) if status.state == "running" else None
+        so_far = f"{done}{duration_text(max(1, status.seconds))}"
+        return so_far if left is None else f"{so_far}, about {duration_text(max(1, left))} left"
     return f"{done}generation {status.generations:,}, {status.seconds:.0f} s"
 
 
@@ -141,4 +147,8 @@ def _figures(status: RunStatus) -> str:
         parts.append(
             f"{name} {status.convergence:.4g}" + (f" (target {target:g})" if target else "")
         )
+    if status.seconds_per_evaluation is not None:
+        parts[0] += f" of {duration_text(status.seconds_per_evaluation)}"
+    if status.busy_cores is not None:
+        return ", ".join([*parts, f"{counted(status.busy_cores, 'core')} busy"])
     return ", ".join([*parts, counted(status.workers, "worker")])

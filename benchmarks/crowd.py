@@ -19,7 +19,7 @@ from common import scratch_shell
 from doubles import Double, talk_to_relay, true_rows
 
 from skerry.server.network.listening import allow_connections
-from skerry.server.rules.coordinator import EXCHANGES_PER_SECOND
+from skerry.server.rules.islands.scheduler import EXCHANGES_PER_SECOND
 from support.processes import until
 
 WORKERS = 2000

@@ -10,7 +10,7 @@ SCHEDULES = 10_000
 
 def simulate(seed: int) -> Counter[str]:
     try:
-        return Simulation(seed).run()
+        return Simulation(seed, share_of_points=seed % 3 / 2).run()
     except Exception as error:
         error.add_note(f"seed {seed}")
         raise

@@ -1,16 +1,19 @@
 """What passes between the coordinator and the database."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
+import numpy as np
 
 from skerry.shared.arrays import Floats
 from skerry.shared.evolution.topologies.topology import Edges
-from skerry.shared.protocol.control import FrontPoints, RunStatus, WorkerStatus
+from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.rows import to_bytes
 from skerry.shared.tally import Tally
 
 Part = TypeVar("Part", MigrantList, Checkpoint)
@@ -33,6 +36,7 @@ class Candidates(NamedTuple):
     worker: str  # its key
     name: str
     rows: bytes
+    id: int | None = None  # of an evaluation, which the front then takes for its own
 
 
 class Authored(NamedTuple, Generic[Part]):
@@ -57,6 +61,9 @@ class StoredRun:
     code: bytes | None = None
     front: FrontPoints = field(default_factory=FrontPoints)
     contributions: dict[str, int] = field(default_factory=dict)  # evaluations, by worker
+    # Of a run by points:
+    evaluations: list[Evaluation] = field(default_factory=list)  # the rejected too
+    pending: list[bytes] = field(default_factory=list)
 
     @classmethod
     def new(
@@ -64,7 +71,7 @@ class StoredRun:
     ) -> "StoredRun":
         status = RunStatus(run=run, problem=spec.problem.name, state="queued", created=timestamp())
         status.reference_point = spec.problem.reference_point
-        edges = spec.settings.edges(spec.islands)
+        edges = [] if spec.is_points else spec.settings.edges(spec.islands)
         return cls(described(status, spec), spec, edges, start=start, code=code)
 
 
@@ -76,6 +83,7 @@ def described(status: RunStatus, spec: RunSpec) -> RunStatus:
     """Fill in the fields of a status that repeat its run's spec."""
     status.params, status.settings = spec.problem.params, msgspec.to_builtins(spec.settings)
     status.islands, status.objectives = spec.islands, spec.problem.objectives
+    status.work_reason = spec.work_reason
     return status
 
 
@@ -86,6 +94,13 @@ class Solution(NamedTuple):
     row: Floats
 
 
+def front_points_of(solutions: Collection[Solution]) -> FrontPoints:
+    if not solutions:
+        return FrontPoints()
+    ids, islands, workers, rows = map(list, zip(*solutions, strict=True))
+    return FrontPoints(ids, islands, workers, to_bytes(np.array(rows)))
+
+
 @dataclass
 class RunChange:
     """What is new in a run since the last commit."""
@@ -93,14 +108,20 @@ class RunChange:
     status: RunStatus
     spec: RunSpec
     spec_changed: bool
-    islands: list[IslandRecord]
-    edges: Edges
-    lists: dict[int, Authored[MigrantList] | None]  # None: discarded
-    checkpoints: dict[int, Authored[Checkpoint] | None]
     candidates: list[Candidates]
-    awake: int  # islands
     front_evaluations: int  # the front knows of the run's work up to here
     contributions: dict[str, int]  # the new totals of the workers that have given more
+    # Of islands:
+    islands: list[IslandRecord] = field(default_factory=list)
+    edges: Edges = field(default_factory=list)
+    lists: dict[int, Authored[MigrantList] | None] = field(default_factory=dict)  # None: discarded
+    checkpoints: dict[int, Authored[Checkpoint] | None] = field(default_factory=dict)
+    awake: int = 1
+    # Of points:
+    evaluations: list[Evaluation] = field(default_factory=list)  # new, or changed
+    pending: dict[bytes, bool] = field(default_factory=dict)  # whether each is so now
+    receipts: list[tuple[str, int]] = field(default_factory=list)  # worker, lease
+    false_since: float | None = None  # the run's seconds; the front is made anew from `candidates`
     # The recorder works these out.
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)

@@ -76,6 +76,7 @@ class Setting:
 
     meaning: str
     rule: Rule
+    default: str | None = None  # in words, where the value would mislead
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:

@@ -20,6 +20,15 @@ MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constra
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
 
 
+# A run by points
+MAX_STORED_EVALUATIONS = 10_000_000  # and no more numbers than MAX_RUN_VALUES
+MAX_TOLD_VALUES = 2_000_000  # evaluations × (variables + objectives + constraints), at one time
+MAX_POINTS_POPULATION = 1000
+MAX_ASKED = 100_000  # points at one time
+MAX_OUTPUTS = 100  # of one evaluation
+MAX_OUTPUT_LENGTH = 1000  # characters of one of them, and of its name
+MAX_POINTS_PER_CORE = 64  # that it holds at one time
+
 # A series of runs, and a tour
 MAX_SERIES_LENGTH = 20_000  # characters of its plan
 MAX_STEPS = 20_000  # runs in one stage

@@ -4,6 +4,8 @@ On the wire and in the database, rows are little-endian float64 in row order, wi
 A maximised objective is negated in a row, so that everything inside minimises.
 """
 
+import sys
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -22,6 +24,11 @@ def to_bytes(rows: Floats) -> bytes:
 def from_bytes(blob: bytes, width: int) -> Floats:
     """Return a writable copy. The caller has checked that the blob holds whole rows."""
     return np.frombuffer(blob, _STORED).astype(np.float64).reshape(-1, width)
+
+
+def split(blob: bytes, width: int) -> list[bytes]:
+    """Return each row as bytes of its own."""
+    return [blob[start : start + 8 * width] for start in range(0, len(blob), 8 * width)]
 
 
 def box_of(problem: ProblemSpec) -> Floats:
@@ -101,3 +108,12 @@ def violations(rows: Floats, problem: ProblemSpec) -> Floats:
     with np.errstate(over="ignore"):
         total = np.maximum(rows[:, problem.objective_columns.stop :], 0.0).sum(axis=1)
     return np.where(sound & ~np.isnan(total), total, np.inf)
+
+
+def as_stored(rows: Floats, problem: ProblemSpec) -> Flags:
+    """Change rows in place so that equal ones have equal bytes. Return which have failed."""
+    has_failed = violations(rows, problem) == np.inf
+    np.maximum(rows, -sys.float_info.max, out=rows)  # JSON has no −∞
+    rows += 0.0  # −0 becomes 0
+    rows[has_failed, problem.n_var :] = np.nan
+    return np.asarray(has_failed)

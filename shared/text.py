@@ -21,3 +21,13 @@ def counted(count: float, thing: str) -> str:
     """Return "1 island" or "2,000 islands"."""
     number = f"{count:,}".removesuffix(".0")
     return f"{number} {thing}" if count == 1 else f"{number} {thing}s"
+
+
+def duration_text(seconds: float) -> str:
+    """Return a time to about two digits, such as "40 ms", "5.2 s" or "3 h"."""
+    units = (("d", 86_400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 0.001))
+    for unit, size in units:
+        if seconds >= (2 * size if size > 1 else size) or unit == "ms":
+            break
+    amount = seconds / size
+    return f"{amount:,.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"

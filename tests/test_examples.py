@@ -48,3 +48,9 @@ def test_the_readmes_own_example(shell):
 def test_the_docs_list_every_setting():
     text = (ROOT / "docs/settings.md").read_text("utf-8")
     assert [name for name in SETTINGS if f"| `{spelt(name)}` |" not in text] == []
+
+
+def test_the_example_of_ask_and_tell_finds_the_front():
+    text, names = (ROOT / "docs/ask-and-tell.md").read_text("utf-8"), {}
+    exec(re.findall(r"```python\n(.*?)```", text, re.S)[0], names)
+    assert np.median(names["search"].result().X[:, 1]) < 0.01

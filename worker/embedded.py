@@ -31,9 +31,10 @@ class WorkerOptions(msgspec.Struct):
     server_timeout: float = math.inf  # seconds without a server, after which it leaves
 
 
-def start_worker(options: WorkerOptions) -> "subprocess.Popen[bytes]":
+def start_worker(options: WorkerOptions, *, only_points: bool = False) -> "subprocess.Popen[bytes]":
     """Start a worker. Close its `stdin` to have it leave."""
-    process = subprocess.Popen(children.child_command(__name__), stdin=subprocess.PIPE)
+    command = children.child_command(__name__, "points" if only_points else "any")
+    process = subprocess.Popen(command, stdin=subprocess.PIPE)
     assert process.stdin is not None
     process.stdin.write(children.framed(msgspec.msgpack.encode(options)))
     process.stdin.flush()
@@ -54,7 +55,7 @@ def main() -> None:
             loop.call_soon_threadsafe(leave.set)
 
         threading.Thread(target=watch_parent, daemon=True).start()
-        offer = Offer(options.name, options.cores)
+        offer = Offer(options.name, options.cores, only_points=sys.argv[1] == "points")
         loader = BundleLoader(options.trusted, options.problem)
         await Worker(address, address.token or "", offer, loader).run(leave, options.server_timeout)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from skerry.shared.errors import InputError
 from skerry.shared.protocol.address import Address
-from skerry.shared.protocol.messages import CoreDown, Decline, Grant, ServerMessage
+from skerry.shared.protocol.messages import Assign, CoreDown, Decline, Grant, ServerMessage
 from skerry.shared.text import clipped, printable
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.processes.pool import Pool
@@ -30,13 +30,15 @@ class Offer:
     cores: int = 1
     share: float = 1.0  # of each core's time
     low_priority: bool = False
+    only_points: bool = False  # are expected, so the islands' kernels need not be ready
 
 
 class Worker:
     def __init__(self, address: Address, token: str, offer: Offer, loader: BundleLoader) -> None:
         self._address, self._token = address, token
         self._admission = Admission(loader)
-        arguments = [str(offer.share), "low" if offer.low_priority else "normal"]
+        priority = "low" if offer.low_priority else "normal"
+        arguments = [str(offer.share), priority, "points" if offer.only_points else "any"]
         self._pool = Pool(offer.cores, arguments, self._from_core, self._hang_timeout)
         self._relay = Relay(uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
         self._news = asyncio.Event()
@@ -73,15 +75,19 @@ class Worker:
             self._admission.close()
 
     def _from_server(self, message: ServerMessage) -> None:
-        if isinstance(message, Grant):
+        if isinstance(message, Grant | Assign) and message.spec:
+            held, problem = self._runs() | self._relay.points.runs(), message.spec.problem
             try:
-                message = self._admission.admit(message, self._runs())
+                if isinstance(message, Grant):
+                    message = self._admission.admit(message, held)
+                else:
+                    message = self._admission.admit_points(message, held)
             except InputError as error:
                 self._from_core(message.core, Decline(message.run, clipped(str(error))))
                 return
             if message.run not in self._announced:
                 self._announced.add(message.run)
-                log.info("Working on run %d (%s)", message.run, message.spec.problem.name)
+                log.info("Working on run %d (%s)", message.run, problem.name)
         self._relay.from_server(message, time.monotonic())
 
     def _from_core(self, core: int, message: CoreNews) -> None:

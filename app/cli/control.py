@@ -6,7 +6,7 @@ from skerry.cli import options
 from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
-    from skerry.shared.protocol.control import Cancel, Extend, Pause, Resume, RunFront
+    from skerry.shared.protocol.control import Cancel, Extend, Pause, Resume
     from skerry.shared.protocol.runspec import RunSpec
 
 BETWEEN_STAGES_SECONDS = 3.0
@@ -136,6 +136,7 @@ def _go_on(
 ) -> None:
     from skerry.cli.summary import conclude
     from skerry.client.sources import Source
+    from skerry.launch.changed import refuse_if_changed
     from skerry.launch.local import LocalLauncher
     from skerry.launch.private_server import run_privately
     from skerry.progress import Progress
@@ -152,6 +153,9 @@ def _go_on(
         return
     spec = _stored_spec(source.db, request.run)
     if spec.problem.source.kind == "python":
+        if spec.is_points:
+            way_out = "go on with `skerry ask`, or with minimize(known=...)"
+            raise InputError(f"that run's problem has no file or command to evaluate; {way_out}")
         raise InputError(
             "that run's problem lived in Python; go on there, with minimize(start_from=...)"
         )
@@ -159,8 +163,8 @@ def _go_on(
     is_sent = spec.problem.source.is_code and not spec.problem.source.folder
     trusted = [own_key(), *map(check_key, trust)] if is_sent else []
     if spec.problem.source.kind != "built-in" and not is_sent:
-        _refuse_if_changed(spec, expect(RunFront, source.ask(GetFront(request.run))))
-    launcher = LocalLauncher(options.worker_count(workers, spec.settings.islands, least=1))
+        refuse_if_changed(expect(RunFront, source.ask(GetFront(request.run))))
+    launcher = LocalLauncher.for_run(spec, options.worker_count(workers, least=1))
     with Progress(True) as progress:
         status = run_privately(
             request, source.db, launcher, progress.show, own=spec.problem, trusted=trusted
@@ -174,19 +178,3 @@ def _stored_spec(db: str, run: int | None) -> "RunSpec":
 
     with Database(db).reading() as connection:
         return reading.find_run(connection, run)[1]
-
-
-def _refuse_if_changed(spec: "RunSpec", front: "RunFront") -> None:
-    from contextlib import closing
-
-    from skerry.shared.errors import InputError
-    from skerry.shared.evaluation.trial_run import has_changed
-    from skerry.shared.problems.isolated import isolated_evaluator
-    from skerry.shared.rows import from_bytes
-
-    with closing(isolated_evaluator(spec.problem, spec.settings.timeout)) as evaluator:
-        if has_changed(evaluator, from_bytes(front.points.rows, spec.problem.width)):
-            raise InputError(
-                f"{spec.problem.name} no longer gives the values in this run's front; "
-                f"begin a new run with --start-from {front.status.run}"
-            )

@@ -1,4 +1,4 @@
-"""A front as a table, CSV, JSON or a numpy archive."""
+"""A front, or all evaluations, as a table, CSV, JSON or a numpy archive."""
 
 import shutil
 import sys
@@ -41,8 +41,10 @@ def choose_format(given: str | None, output: str | None) -> str:
     return chosen
 
 
-def export_front(result: Result, total: int, chosen: str, output: str | None) -> None:
-    """`total` is the size of the front that the points were chosen from."""
+def export(
+    result: Result, total: int, chosen: str, output: str | None, *, is_all: bool = False
+) -> None:
+    """The points were chosen from `total`, which are a front, or else all evaluations."""
     if chosen == "npz" and output:
         arrays = {"solution_id": result.solution_id, "island": result.island}
         arrays["worker"] = np.array(result.worker, dtype=str)
@@ -50,16 +52,18 @@ def export_front(result: Result, total: int, chosen: str, output: str | None) ->
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
     else:
         with text_output(output) as text:
-            _write_text(result, total, chosen, text)
+            if chosen != "table":
+                _write_records(result, chosen, text)
+            elif is_all:
+                _write_newest(result, total, text)
+            else:
+                _write_overview(result, total, text)
     if output:
         points = counted(len(result.F), "point")
         print(f"Wrote {points} of run {result.run} to {output}", file=sys.stderr)
 
 
-def _write_text(result: Result, total: int, chosen: str, file: TextIO) -> None:
-    if chosen == "table":
-        _write_overview(result, total, file)
-        return
+def _write_records(result: Result, chosen: str, file: TextIO) -> None:
     columns = result.to_dict()
     names, rows = list(columns), zip(*columns.values(), strict=True)
     if chosen == "csv":
@@ -68,6 +72,31 @@ def _write_text(result: Result, total: int, chosen: str, file: TextIO) -> None:
         points = [dict(zip(names, row, strict=True)) for row in rows]
         document = {"run": result.run, "problem": result.problem, "solutions": points}
         print(msgspec.json.encode(document).decode(), file=file)
+
+
+def _write_newest(result: Result, total: int, file: TextIO) -> None:
+    count, columns = len(result.F), result.to_dict()
+    part = f"{count:,} of " if count < total else ""
+    print(f"Run {result.run} ({result.problem}): {part}{counted(total, 'evaluation')}\n", file=file)
+    # Where the problem has a name of ours, our column has underscores behind it.
+    own = {*result.objective_names, *result.variable_names, *result.constraint_names}
+    ours = {name.rstrip("_"): name for name in reversed(columns) if name not in own}
+    room = shutil.get_terminal_size().columns // COLUMN_WIDTH - 3 - len(result.objective_names)
+    header = [
+        ours["evaluation_id"],
+        *result.objective_names,
+        *result.variable_names[: max(0, room)],
+    ]
+    header += [ours["seconds"], ours["worker"]]
+    newest = range(max(0, count - CHOSEN_POINTS), count)
+    rows = [[columns[name][i] for name in header] for i in newest]
+    if any(failures := [columns[ours["failure"]][i] for i in newest]):
+        header.append(ours["failure"])
+        for row, failure in zip(rows, failures, strict=True):
+            row.append(failure and failure.splitlines()[-1])
+    print_table(header, rows, digits=5, file=file)
+    shown = f"the last {len(rows)} of {count:,}, and " if len(rows) < count else ""
+    print(f"\nShown: {shown}some columns. For all, add --output evaluations.csv", file=file)
 
 
 def _write_overview(result: Result, total: int, file: TextIO) -> None:

@@ -71,9 +71,11 @@ def text(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-def worker_count(given: int | None, islands: int | str, *, least: int) -> int:
-    if given is None:
-        from skerry.shared.evaluation.children import usable_cores
+def worker_count(given: int | None, *, least: int) -> int | None:
+    return None if given is None else whole_number("workers", given, least, limits.MAX_CORES)
 
-        return min(usable_cores(), islands) if isinstance(islands, int) else usable_cores()
-    return whole_number("workers", given, least, limits.MAX_CORES)
+
+def workers_or_cores(given: int | None) -> int:
+    from skerry.shared.evaluation.children import usable_cores
+
+    return worker_count(given, least=1) or usable_cores()

@@ -84,6 +84,9 @@ def front(
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")
     ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every evaluation of a run by points, and not its front.")
+    ] = False,
     where: Annotated[
         list[str] | None, options.text("LIMIT", "Only the points with 'mass<=20', say; repeatable.")
     ] = None,
@@ -94,7 +97,7 @@ def front(
     ] = None,
 ) -> None:
     """Show or export a run's non-dominated points, or choose among them."""
-    from skerry.cli.export import choose_format, export_front
+    from skerry.cli.export import choose_format, export
     from skerry.client.run import find_run
     from skerry.client.sources import Source
     from skerry.results.choosing import parse_weights
@@ -105,7 +108,7 @@ def front(
     chosen = choose_format(format, output)
     if (thin is not None) + knee + (weights is not None) > 1:
         raise InputError("give one of --thin, --knee and --weights")
-    result = whole = find_run(Source(server, db), run).result()
+    result = whole = find_run(Source(server, db), run).result(all=everything)
     result = result.where(*where or [])
     if thin is not None:
         result = result.thin(whole_number("thin", thin, 1, limits.MAX_FRONT))
@@ -113,7 +116,7 @@ def front(
         result = result.knee()
     elif weights is not None:
         result = result.best(parse_weights(weights))
-    export_front(result, len(whole.F), chosen, output)
+    export(result, len(whole.F), chosen, output, is_all=everything)
 
 
 def sql(

@@ -66,7 +66,8 @@ def with_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 def _flag(name: str, meaning: str | None) -> Any:
     from skerry.shared.protocol.settings import SETTINGS, Settings, spelt
 
-    setting, default = SETTINGS[name], getattr(Settings(), name)
+    setting = SETTINGS[name]
+    default = setting.default or getattr(Settings(), name)
     text = meaning or setting.meaning
     if isinstance(setting.rule, Number):
         metavar = "N" if setting.rule.whole else "X"

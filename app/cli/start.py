@@ -17,6 +17,12 @@ StartFrom = Annotated[
     str | None,
     typer.Option(metavar="RUN|CSV", help="Begin with the front of a run, or a file of points."),
 ]
+Known = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RUN|CSV", help="Begin with points whose values are known; they cost nothing."
+    ),
+]
 Include = Annotated[
     list[str] | None,
     typer.Option(metavar="PATH", help="A data file or folder to send with the code; repeatable."),
@@ -34,6 +40,7 @@ def run(
     ] = None,
     db: options.Db = None,
     start_from: StartFrom = None,
+    known: Known = None,
     include: Include = None,
     json: options.Json = False,
     **settings: str | None,
@@ -52,13 +59,13 @@ def run(
     if dask is not None and workers is not None:
         raise InputError("give --workers or --dask, not both")
     location = or_default(db)
-    job = _job(problem, param, settings, start_from, include, Source(None, location))
-    count = options.worker_count(workers, job.spec.settings.islands, least=0)
+    job = _job(problem, param, settings, start_from, known, include, Source(None, location))
+    count = options.worker_count(workers, least=0)
     with Progress(True) as progress:
         if dask is not None:
             with own_workers.dask_client(dask) as client:
                 status = own_workers.on_dask(job, location, client, progress.show)
-        elif count:
+        elif count != 0:
             status = own_workers.on_this_machine(job, location, count, progress.show)
         else:
             from skerry.launch.inprocess import run_in_process
@@ -75,6 +82,7 @@ def submit(
     server: options.Server = None,
     wait: Annotated[bool, typer.Option("--wait", help="Follow the run to its end.")] = False,
     start_from: StartFrom = None,
+    known: Known = None,
     include: Include = None,
     json: options.Json = False,
     **settings: str | None,
@@ -88,14 +96,12 @@ def submit(
     from skerry.client.connection import Client
     from skerry.client.sources import Source, nearest_server
     from skerry.progress import Progress
-    from skerry.shared.protocol.control import status_in
 
     place = nearest_server() if server is None else server
     client = Client(place)
-    job = _job(problem, param, settings, start_from, include, Source(place, None))
-    request = job.request_with_code()
-    status = status_in(client.ask(request))
-    if request.code:
+    job = _job(problem, param, settings, start_from, known, include, Source(place, None))
+    status = job.submit(client.ask)
+    if job.spec.problem.source.is_code:
         from skerry.shared.trust.bundles import own_key
 
         typer.echo(f"Workers run this code only if started with: --trust {own_key()}", err=True)
@@ -116,12 +122,13 @@ def _job(
     params: list[str] | None,
     flags: dict[str, str | None],
     start_from: str | None,
+    known: str | None,
     include: list[str] | None,
     source: "Source",
 ) -> "Job":
     from pathlib import Path
 
-    from skerry.client.run import Run
+    from skerry.client.run import Run, all_that_is_kept
     from skerry.inputs.runfile import load
     from skerry.launch.job import Job
 
@@ -130,4 +137,7 @@ def _job(
     origin = loaded.start_from if start_from is None else start_from
     if origin is not None:
         job.start_from(origin, lambda run: Run(source, run).result())
+    values = loaded.known if known is None else known
+    if values is not None:
+        job.begin_with(values, lambda run: all_that_is_kept(source, run))
     return job

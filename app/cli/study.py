@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 #: A study varies these itself, or has no use for them.
 _NOT_SETTINGS = (
-    *("islands", "population", "migration", "seed", "exchange", "verify"),
+    *("islands", "population", "migration", "seed", "exchange", "verify", "work"),
     *("seconds", "stall", "stall_gain", "front_limit", "checkpoint_interval"),
 )
 
@@ -101,7 +101,7 @@ def study(
 
         format_of(output)
         check_writable(output)
-    count, line = options.worker_count(workers, "auto", least=1), StatusLine()
+    count, line = options.workers_or_cores(workers), StatusLine()
 
     def show(done: int, total: int) -> None:
         if line.is_due():
@@ -154,7 +154,7 @@ def _cells(
     setups = listed("setups", ",".join(SETUPS), Choice(tuple(SETUPS)).check)
     for argument in dict.fromkeys(problems):
         loaded = load(argument, params, flags)
-        if loaded.start_from is not None:
+        if loaded.start_from is not None or loaded.known is not None:
             raise InputError(f"{argument}: a study draws its first populations; drop start-from")
         if any(cell.problem == loaded.problem.name for cell in cells.values()):
             raise InputError(f"two of the problems are called {loaded.problem.name}")

@@ -9,9 +9,17 @@ import typer
 
 from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
-from skerry.shared.protocol.control import ACTIVE, EMPTY_FRONT, RunStatus
+from skerry.shared.protocol.control import (
+    ACTIVE,
+    ASK_AND_TELL,
+    EXHAUSTED,
+    RunStatus,
+    is_points,
+    seconds_left,
+    why_empty,
+)
 from skerry.shared.protocol.settings import STOPPING_RULES
-from skerry.shared.text import counted, printable
+from skerry.shared.text import counted, duration_text, printable
 
 _RULES: dict[str, Callable[[Any], str]] = {
     "generations": lambda n: counted(n, "generation"),
@@ -60,23 +68,22 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     if status.interrupted:
         state = "interrupted: no server is running it"
     elif status.state == "running":
-        state += f" on {counted(status.workers, 'worker')}"
+        cores = f"{counted(status.busy_cores, 'core')} of " if status.busy_cores else ""
+        state += f" on {cores}{counted(status.workers, 'worker')}"
     elif status.state == "queued":
         state += ", waiting for a worker"
+    elif status.reason == ASK_AND_TELL:
+        state = "waiting for you to ask and tell"
+    elif status.reason == EXHAUSTED:
+        state += ": there is no other point to try"
     elif status.reason:
         met = rules.get(status.reason)
         state += f": reached {met}" if met else f": {printable(status.reason)}"
-    topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
-    rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
-
-    facts = {
-        "Islands": f"{status.islands:,} × {settings['population']:,} individuals, "
-        f"{topology}, seed {settings['seed']}",
-        "Work": f"{counted(status.generations, 'generation')}, {status.evaluations:,} evaluations "
-        f"in {status.seconds:,.2f} s{rate}",
-        "Migration": _migration(status),
-        "Front": _front(status),
-    }
+    facts = {}
+    if status.work_reason:
+        facts["Shared as"] = f"{settings['work']}, since {printable(status.work_reason)}"
+    facts |= _of_points(status) if is_points(status) else _of_islands(status)
+    facts["Front"] = _front(status)
     if status.reevaluations:
         facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
     if status.first_failure:
@@ -86,19 +93,47 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     if status.declined and status.state in ACTIVE:
         reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())
         facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
-    if status.state in (*ACTIVE, "paused"):
+    is_manual = status.reason == ASK_AND_TELL
+    if status.state in (*ACTIVE, "paused") and not is_manual:
         facts["Stops at"] = " or ".join(rules.values())
+    if is_points(status) and state.startswith("running") and (left := seconds_left(status)):
+        facts["Stops at"] += f"; in about {duration_text(left)}"
     steps = {}
     if status.front_size:
         steps["See the front"] = f"skerry front {run}"
         steps["Save it"] = f"skerry front {run} --output front.csv"
-    if status.interrupted or status.state == "paused":
+    if is_points(status) and status.evaluations:
+        steps["Save all"] = f"skerry front {run} --all --output evaluations.csv"
+    if is_manual:
+        steps["Go on"] = f"skerry ask {run}"
+    elif status.interrupted or status.state == "paused":
         steps["Go on"] = f"skerry resume {run}"
     verb = "has" if status.state == "failed" else "is"
     headline = f"Run {status.run} ({printable(status.problem)}) {verb} {state}"
     fact_lines = [f"  {name:<11}{text}" for name, text in facts.items()]
     step_lines = [f"{name + ':':<15}{command}" for name, command in steps.items()]
     return "\n".join([headline, *fact_lines, "", *step_lines]).rstrip()
+
+
+def _of_islands(status: RunStatus) -> dict[str, str]:
+    settings = status.settings
+    topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
+    rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
+    return {
+        "Islands": f"{status.islands:,} × {settings['population']:,} individuals, "
+        f"{topology}, seed {settings['seed']}",
+        "Work": f"{counted(status.generations, 'generation')}, {status.evaluations:,} evaluations "
+        f"in {status.seconds:,.2f} s{rate}",
+        "Migration": _migration(status),
+    }
+
+
+def _of_points(status: RunStatus) -> dict[str, str]:
+    work = counted(status.evaluations, "evaluation")
+    if status.seconds_per_evaluation is not None:
+        each, whole = map(duration_text, (status.seconds_per_evaluation, status.seconds))
+        work += f" of {each} each, in {whole}"
+    return {"Work": f"{work}, seed {status.settings['seed']}"}
 
 
 def _migration(status: RunStatus) -> str:
@@ -121,7 +156,9 @@ def _front(status: RunStatus) -> str:
     elif status.convergence is not None:
         text += f", convergence Υ {status.convergence:.3g}"
     if status.state == "finished" and not status.front_size:
-        text += f": {EMPTY_FRONT}"
+        text += f": {why_empty(status)}"
+    if status.unverified:
+        text += f"; {status.unverified:,} unverified"
     if not status.feasible:
         text += "; NONE IS FEASIBLE: these violate the constraints least"
     return text

@@ -101,7 +101,7 @@ def carry_out(
         if client:
             found = launch.on_server(plan, client, progress.show)
         else:
-            count = options.worker_count(workers, "auto", least=1)
+            count = options.workers_or_cores(workers)
             found = launch.on_this_machine(plan, source.db, count, progress.show)
     if found is None:
         step = progress.last_run()

@@ -12,7 +12,10 @@ from skerry.shared.protocol.control import (
     ACTIVE,
     Cancel,
     Delete,
+    Evaluations,
     Extend,
+    FrontPoints,
+    GetEvaluations,
     GetFront,
     GetRun,
     Pause,
@@ -20,6 +23,7 @@ from skerry.shared.protocol.control import (
     RunFront,
     RunStatus,
     expect,
+    is_points,
     status_in,
 )
 from skerry.shared.protocol.settings import check_settings
@@ -40,8 +44,11 @@ class Run:
         """Return the fields of `skerry status --json`, as attributes."""
         return status_in(self._source.ask(GetRun(self.id)))
 
-    def result(self) -> Result:
-        """Return the front as it is now."""
+    def result(self, *, all: bool = False) -> Result:
+        """Return the front as it is now, or with `all` every evaluation of a run by points."""
+        if all:
+            found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
+            return Result(RunFront(found.status, found.spec, FrontPoints()), found.evaluations)
         return Result(expect(RunFront, self._source.ask(GetFront(self.id))))
 
     def wait(self, *, progress: bool | None = None) -> Result:
@@ -79,6 +86,12 @@ class Run:
                 raise SkerryError(f"no server is running run {self.id}; use `skerry resume`")
             show(status)
             time.sleep(0.5)
+
+
+def all_that_is_kept(source: Source, number: int) -> Result:
+    """Return every evaluation of a run by points, or else a run's front."""
+    run = Run(source, number)
+    return run.result(all=is_points(run.status()))
 
 
 def find_run(source: Source, run: int | None) -> Run:

@@ -10,10 +10,12 @@ from skerry.shared.protocol.control import (
     Answer,
     Change,
     Details,
+    Evaluations,
     Query,
     RunFront,
     Runs,
     RunStatus,
+    Submit,
 )
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class Source:
         """Queries read the database itself. Changes go through its server, if it has one."""
         if self.server is None and not isinstance(request, Change):
             return read(self.db, request)
-        client = self.client()
+        client = None if isinstance(request, Submit) and not self.exists() else self.client()
         if client is None:
             return _ask_offline(self.db, request)
         try:
@@ -108,7 +110,7 @@ def read(db: str, query: Query) -> Answer:
         with database.reading() as connection:
             answer = reading.answer(connection, query)
         runs = answer.runs if isinstance(answer, Runs) else []
-        runs = [answer.status] if isinstance(answer, RunFront | Details) else runs
+        runs = [answer.status] if isinstance(answer, RunFront | Details | Evaluations) else runs
         return answer, [run for run in runs if run.state in ACTIVE]
 
     database = Database(db)

@@ -3,7 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from skerry.shared.problemspec import ProblemSpec
 _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
+_GROUPED = "{} may have a thousands separator; save plain numbers"
 #: A header is looked for among this many rows, behind titles and notes.
 HEADER_ROWS = 30
 
@@ -25,36 +27,69 @@ class _Layout(NamedTuple):
     columns: list[int]  # of each variable
     first_line: int
     width: int
+    header: Sequence[str] = ()
+
+
+class Sheet:
+    """The rows of a file of points.
+
+    With a header, columns are found by name, in any order and case. Without one, each row holds
+    exactly the variables, in order.
+    """
+
+    def __init__(self, path: str, problem: ProblemSpec) -> None:
+        self.path, self._problem, text = path, problem, read_text(path)
+        try:
+            self._layout = layout = _find_layout(path, text, problem)
+            self.rows = [
+                row for row in _rows(text, layout.delimiter) if row[0] >= layout.first_line
+            ]
+        except csv.Error as error:
+            raise InputError(f"{path} is not a CSV file: {error}") from None
+        if not self.rows:
+            raise InputError(f"{path} holds no points")
+        for line, cells in self.rows:
+            if len(cells) > layout.width:
+                raise InputError(
+                    f"{path}, row {line}: {len(cells)} values in {layout.width} columns"
+                )
+            cells += [""] * (layout.width - len(cells))
+
+    def other_columns(self) -> dict[int, str]:
+        """Return the heading of each column that is not a variable's."""
+        columns = enumerate(self._layout.header)
+        return {column: name for column, name in columns if column not in self._layout.columns}
+
+    def points(self) -> Floats:
+        problem, points = self._problem, np.empty((len(self.rows), self._problem.n_var))
+        for i, (line, cells) in enumerate(self.rows):
+            for j, column in enumerate(self._layout.columns):
+                with self.at(line, problem.variables[j]):
+                    cell = cells[column]
+                    if _is_ambiguous(cell, self._layout.delimiter, problem, j):
+                        raise InputError(_GROUPED.format(cell))
+                    points[i, j] = _value(cell, problem, j)
+        return points
+
+    def number(self, cell: str) -> float:
+        """Read a value that has no bounds to tell a thousands separator from a decimal one."""
+        if not _NUMBER.fullmatch(cell):
+            raise InputError(f"{shorten(cell)} is not a number")
+        if _may_be_grouped(cell, self._layout.delimiter):
+            raise InputError(_GROUPED.format(cell))
+        return float(cell.replace(",", "."))
+
+    @contextmanager
+    def at(self, line: int, column: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.path}, row {line}, column {column!r}: {error}") from None
 
 
 def read_points(path: str, problem: ProblemSpec) -> Floats:
-    """Return one point for each row.
-
-    With a header, columns are found by name, in any order and case, and others are ignored.
-    Without one, each row holds exactly the variables, in order.
-    """
-    text = read_text(path)
-    try:
-        layout = _find_layout(path, text, problem)
-        rows = [row for row in _rows(text, layout.delimiter) if row[0] >= layout.first_line]
-    except csv.Error as error:
-        raise InputError(f"{path} is not a CSV file: {error}") from None
-    if not rows:
-        raise InputError(f"{path} holds no points")
-    points = np.empty((len(rows), problem.n_var))
-    for i, (line, cells) in enumerate(rows):
-        if len(cells) > layout.width:
-            raise InputError(f"{path}, row {line}: {len(cells)} values in {layout.width} columns")
-        for j, column in enumerate(layout.columns):
-            try:
-                cell = cells[column] if column < len(cells) else ""
-                if _is_ambiguous(cell, layout.delimiter, problem, j):
-                    raise InputError(f"{cell} may have a thousands separator; save plain numbers")
-                points[i, j] = _value(cell, problem, j)
-            except InputError as error:
-                place = f"{path}, row {line}, column {problem.variables[j]!r}"
-                raise InputError(f"{place}: {error}") from None
-    return points
+    """Return one point for each row. Other columns are ignored."""
+    return Sheet(path, problem).points()
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -69,10 +104,10 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
-    is_loose = len(set(map(_loosely, problem.variables))) == problem.n_var  # not for d and D
+    is_loose = len(set(map(loosely, problem.variables))) == problem.n_var  # not for d and D
 
     def spelling(text: str) -> str:
-        return _loosely(text) if is_loose else text
+        return loosely(text) if is_loose else text
 
     names = [spelling(name) for name in problem.variables]
     heads = {
@@ -88,7 +123,9 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
             if not absent:
                 if sum(spelling(cell) in names for cell in cells) > len(names):
                     raise InputError(f"{path}, row {line}: a variable's column is there twice")
-                return _Layout(delimiter, [found[name] for name in names], line + 1, len(cells))
+                return _Layout(
+                    delimiter, [found[name] for name in names], line + 1, len(cells), cells
+                )
             missing = min(missing, absent, key=len)
     if missing != names:
         name = problem.variables[names.index(missing[0])]
@@ -104,14 +141,18 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
     )
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.lstrip("# ")).casefold()
+
+
+def _may_be_grouped(cell: str, delimiter: str) -> bool:
+    separator = r"\." if delimiter == ";" else ","
+    return bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}{separator}\d{{3}}", cell))
 
 
 def _is_ambiguous(cell: str, delimiter: str, problem: ProblemSpec, j: int) -> bool:
     """Whether "1,234" could be either of two values that the variable may have."""
-    grouped = r"\." if delimiter == ";" else ","
-    if not re.fullmatch(rf"-?[1-9]\d{{0,2}}{grouped}\d{{3}}", cell):
+    if not _may_be_grouped(cell, delimiter):
         return False
     return j not in problem.categories and not problem.fault_in(j, float(re.sub("[.,]", "", cell)))
 

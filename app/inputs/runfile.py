@@ -18,7 +18,7 @@ from skerry.shared.problems.building import split_entry
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.settings import SETTINGS, check_settings, spelt
 
-_FILE_KEYS = ("problem", "params", "start-from", "include")
+_FILE_KEYS = ("problem", "params", "start-from", "known", "include")
 
 
 @dataclass
@@ -27,6 +27,7 @@ class Loaded:
     settings: dict[str, Any] = field(default_factory=dict)
     start_from: str | int | None = None
     include: list[Path] = field(default_factory=list)
+    known: str | int | None = None
 
 
 def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> Loaded:
@@ -90,11 +91,14 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
         problem = get_problem(str(path.parent / named) if split_entry(named) else named, **params)
     else:
         raise InputError('name the problem in a line such as: problem = "zdt1"')
-    start = own.get("start-from")
-    if not isinstance(start, str | int | None):
-        raise InputError("start-from must be the number of a run, or a file of points")
-    start = str(path.parent / start) if isinstance(start, str) and not start.isdecimal() else start
-    return Loaded(problem, settings, start, [path.parent / file for file in include])
+    start, known = (_run_or_file(name, own.get(name), path) for name in ("start-from", "known"))
+    return Loaded(problem, settings, start, [path.parent / file for file in include], known)
+
+
+def _run_or_file(name: str, value: object, path: Path) -> str | int | None:
+    if not isinstance(value, str | int | None):
+        raise InputError(f"{name} must be the number of a run, or a file of points")
+    return str(path.parent / value) if isinstance(value, str) and not value.isdecimal() else value
 
 
 def _parse_param(text: str) -> tuple[str, Any]:

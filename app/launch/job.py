@@ -1,7 +1,9 @@
 """Getting a run ready: settings checked, start points read, the problem tried, its code packed."""
 
 import logging
+import math
 import os
+import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -9,32 +11,53 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten
-from skerry.shared.evaluation.trial_run import trial_run
-from skerry.shared.problems.problem import Problem
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, Trial
+from skerry.shared.problems.problem import Problem, has_function
 from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.protocol.control import Submit
+from skerry.shared.protocol import work
+from skerry.shared.protocol.control import Answer, Evaluation, RunStatus, Submit, status_in
 from skerry.shared.protocol.runspec import RunSpec, plan_run
-from skerry.shared.protocol.settings import check_settings
+from skerry.shared.protocol.settings import OF_POINTS, check_settings, spelt
+from skerry.shared.protocol.work import Work, choose_work, work_wanted
 from skerry.shared.rows import evenly, rows_for, to_bytes
 
 log = logging.getLogger("skerry")
 
 #: A point that takes this long is evaluated in a child process. That costs it nothing, and the
 #: worker can then answer a pause or Ctrl-C in the middle of one.
-SLOW_SECONDS = 0.2
+ISOLATED_SECONDS = 0.2
+#: A trial that takes this long has shown that points are slow. The run then begins without it.
+LONGEST_TRIAL_SECONDS = 10.0
+
+
+class _TakesLong(BaseException):
+    pass
 
 
 class Job:
+    """Its `spec` is final once the problem has been tried, which decides how work is shared."""
+
     def __init__(
         self, problem: Problem, settings: Mapping[str, object], files: Sequence[Path] = ()
     ) -> None:
         """`files` are those that the problem reads, besides the modules that it imports."""
+        if not has_function(problem):
+            raise InputError(
+                f"{problem.name} has no function or command to evaluate; use ask and tell"
+            )
         self.problem, self._files = problem, files
-        self.spec: RunSpec = plan_run(problem.spec, settings)
-        self.start, self._given = b"", check_settings(settings)
+        self._given, self._start = check_settings(settings), np.empty((0, problem.n_var))
+        self.evaluations: list[Evaluation] = []  # that a run by points begins with
+        self._seconds = 0.0  # of one evaluation
+        self._seed = self._given.get("seed", secrets.randbelow(2**31))
+        self._plan(choose_work(self._given, problem.spec))
+        if self._given.get("work") == "points":
+            self._warn_of_idle_settings()
 
     def start_from(self, origin: Any, stored_run: Callable[[int], Any]) -> None:
         """Begin with the points of a run number, a CSV file, a `Result` or a matrix."""
@@ -49,21 +72,39 @@ class Job:
             if getattr(origin, "variable_names", problem.variables) != problem.variables:
                 names = shorten(origin.variable_names)
                 raise InputError(f"its problem, {origin.problem}, has other variables: {names}")
-            points = rows_for(problem, getattr(origin, "X", origin))[:, : problem.n_var]
-            if len(points) == 0:
+            self._start = rows_for(problem, getattr(origin, "X", origin))[:, : problem.n_var]
+            if len(self._start) == 0:
                 raise InputError("there are no points")
         except InputError as error:
             raise InputError(f"start-from: {error}") from None
-        room = self.spec.islands * self.spec.settings.population
-        room = min(room, limits.MAX_START_VALUES // problem.n_var, len(points))
-        self.start = to_bytes(evenly(points, room))
+
+    def begin_with(self, known: Any, stored_run: Callable[[int], Any]) -> None:
+        """Take points with their values: a run number, a CSV file, a `Result` or a tuple."""
+        from skerry.inputs.known import known_evaluations
+
+        if work_wanted(self._given) == "islands":
+            raise InputError("known: islands evaluate their points afresh; add work=points")
+        try:
+            self.evaluations = known_evaluations(known, self.spec.problem, stored_run)
+        except InputError as error:
+            raise InputError(f"known: {error}") from None
+        self._plan(choose_work(self._given, self.problem.spec, has_values=True))
+        if not self.spec.is_points:
+            raise InputError("known: this target needs islands, which evaluate their points afresh")
+
+    @property
+    def start(self) -> bytes:
+        """As many of the start points as the run has room for."""
+        spec = self.spec
+        room = spec.budget if spec.is_points else spec.islands * spec.settings.population
+        room = min(room, limits.MAX_START_VALUES // spec.problem.n_var, len(self._start))
+        return to_bytes(evenly(self._start, room))
 
     def try_here(self) -> None:
         """Try the problem in this process."""
         if self.spec.problem.source.kind != "built-in":
-            self.problem.evaluator.first_failure = self.problem.evaluator.wrong_shape = None
-            self.problem.evaluator.warm_up()
-            trial_run(self.problem.evaluator, self.start, must_repeat=False)
+            self.problem.evaluator.wrong_shape = None
+            self._try(self.problem.evaluator, must_repeat=False)
 
     @contextmanager
     def for_own_workers(self) -> Iterator[ProblemSpec]:
@@ -80,10 +121,13 @@ class Job:
     def request(self) -> Submit:
         """Return the request for a server whose workers have the problem already."""
         # Only what was asked for: an older server would refuse a setting that it does not know.
-        planned = {
-            name: getattr(self.spec.settings, name) for name in ("seed", "evaluation_timeout")
-        }
-        return Submit(self.spec.problem, self._given | planned, self.start)
+        spec = self.spec
+        settings = {name: value for name, value in self._given.items() if name != "work"}
+        settings |= {"seed": self._seed, "evaluation_timeout": spec.settings.evaluation_timeout}
+        request = Submit(spec.problem, settings, self.start, work_reason=spec.work_reason)
+        if spec.is_points:
+            request.settings["work"], request.evaluations = "points", self.evaluations
+        return request
 
     def request_with_code(self, *, verified: bool = True) -> Submit:
         """Return the request for any server. What is tried is the copy that workers will get."""
@@ -105,7 +149,26 @@ class Job:
                 loader.keep_only([])
         elif problem.source.kind != "built-in":
             self._try_apart(problem, must_repeat)
-        return Submit(problem, self.request().settings, self.start, code)
+        return msgspec.structs.replace(self.request(), problem=problem, code=code)
+
+    def submit(self, ask: Callable[[Submit], Answer]) -> RunStatus:
+        """Send the run to a server. One too old for points gets islands, if they will do."""
+        request = self.request_with_code()
+        try:
+            return status_in(ask(request))
+        except InputError as error:
+            if not error.message.startswith("unknown setting 'work'"):
+                raise
+        is_given = any(each.standing == "given" for each in self.evaluations)
+        if work_wanted(self._given) == "points" or is_given:
+            raise InputError("this server's Skerry is too old for a run by points; upgrade it")
+        log.warning("Points would suit this run better, but the server's Skerry has only islands")
+        self._plan(Work("islands"))
+        self._isolate_if_slow()
+        fallback = msgspec.structs.replace(
+            self.request(), problem=request.problem, code=request.code
+        )
+        return status_in(ask(fallback))
 
     def needs_files(self) -> bool:
         """Whether a copy of the problem's objects would not be enough on another machine."""
@@ -118,21 +181,55 @@ class Job:
         except InputError:  # then a copy is the only hope
             return False
 
+    def _plan(self, chosen: Work) -> None:
+        settings = self._given | {"work": chosen.way, "seed": self._seed}
+        self.spec: RunSpec = plan_run(self.problem.spec, settings, chosen.reason)
+
+    def _warn_of_idle_settings(self) -> None:
+        if idle := [spelt(name) for name in self._given if name not in OF_POINTS]:
+            log.warning("A run by points has no use for these settings: %s", ", ".join(idle))
+
     def _try_apart(self, problem: ProblemSpec, must_repeat: bool) -> None:
         from skerry.shared.problems.isolated import isolated_evaluator
 
-        settings, began = self.spec.settings, time.monotonic()
+        may_be_points, has_explained = work_wanted(self._given) != "islands", False
 
-        def explain_delay() -> None:
-            if time.monotonic() - began > 5:
+        def watch() -> None:
+            nonlocal has_explained
+            seconds = time.monotonic() - began
+            if may_be_points and seconds > LONGEST_TRIAL_SECONDS:
+                raise _TakesLong
+            if seconds > 5 and not (may_be_points or has_explained):
                 log.warning("Trying %s on a point first; this takes one evaluation", problem.name)
-                evaluator.on_progress = lambda: None
+                has_explained = True
 
-        with closing(isolated_evaluator(problem, settings.timeout)) as evaluator:
+        with closing(isolated_evaluator(problem, self.spec.settings.timeout)) as evaluator:
             evaluator.start()
-            evaluator.on_progress, began = explain_delay, time.monotonic()
-            trial_run(evaluator, self.start, must_repeat=must_repeat)
-            each = (time.monotonic() - began) / evaluator.tally.reevaluations
-        if each > SLOW_SECONDS:
+            evaluator.on_progress, began = watch, time.monotonic()
+            self._try(evaluator, must_repeat)
+        self._isolate_if_slow()
+
+    def _try(self, evaluator: Evaluator, must_repeat: bool) -> None:
+        """Check the problem, time it, and settle how its work is shared out."""
+        is_open = work_wanted(self._given) == "auto" and not self.spec.is_points
+        most = FAILURES_TO_GIVE_UP
+        if self.spec.is_points:  # what is tried is kept, and counts against the budget
+            most = min(most, self.spec.budget)
+        known = [each.row[: 8 * self.problem.n_var] for each in self.evaluations]
+        trial = Trial(evaluator, self.start, known, most)
+        try:
+            trial.check(must_repeat=must_repeat)
+            self._seconds = trial.seconds_per_point(work.SLOW_SECONDS if is_open else math.inf)
+        except _TakesLong:
+            self._seconds = trial.made[-1].seconds if trial.made else math.inf
+        if work_wanted(self._given) == "auto":
+            self._plan(choose_work(self._given, self.problem.spec, self._seconds, bool(known)))
+            if self.spec.is_points:
+                self._warn_of_idle_settings()
+        self.evaluations += [Evaluation.of(each, "local") for each in trial.made]
+
+    def _isolate_if_slow(self) -> None:
+        if self._seconds > ISOLATED_SECONDS and not self.spec.is_points:
+            settings = self.spec.settings
             settings = msgspec.structs.replace(settings, evaluation_timeout=settings.timeout)
             self.spec = msgspec.structs.replace(self.spec, settings=settings)

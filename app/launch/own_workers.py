@@ -14,9 +14,11 @@ from skerry.shared.protocol.control import RunStatus
 Show = Callable[[RunStatus], None]
 
 
-def on_this_machine(job: Job, db: str, workers: int, show: Show) -> RunStatus:
+def on_this_machine(job: Job, db: str, workers: int | None, show: Show) -> RunStatus:
+    """With no number of `workers`, there is one for each core that the run can use."""
     with job.for_own_workers() as own:
-        return run_privately(job.request(), db, LocalLauncher(workers), show, own=own)
+        launcher = LocalLauncher.for_run(job.spec, workers)
+        return run_privately(job.request(), db, launcher, show, own=own)
 
 
 def on_dask(job: Job, db: str, client: Any, show: Show) -> RunStatus:

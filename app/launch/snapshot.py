@@ -19,6 +19,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from skerry.shared.errors import InputError, shorten
@@ -182,6 +183,12 @@ class Snapshot:
         return name
 
     def _instance(self, value: Any) -> str:
+        if isinstance(value, msgspec.Struct) and type(value).__module__.startswith("skerry."):
+            # An older Skerry ignores the fields that it does not know only if they are converted.
+            fields = {f.encode_name: getattr(value, f.name) for f in msgspec.structs.fields(value)}
+            data = list(fields.values()) if value.__struct_config__.array_like else fields
+            given = f"{self._write(data)}, {self._write(type(value))}"
+            return self._name(value, f"import_module('msgspec').convert({given})")
         recipe = value.__reduce_ex__(4)
         if isinstance(recipe, str):
             raise TypeError(f"it uses {shorten(value)}")

@@ -13,7 +13,7 @@ from skerry.results.result import Result
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.problems import tours
-from skerry.shared.protocol.control import Details, GetDetails, GetRuns, Runs, expect
+from skerry.shared.protocol.control import Details, GetDetails, GetRuns, Runs, expect, is_points
 
 KINDS = ("front", "convergence", "topology")
 
@@ -47,7 +47,9 @@ class PlottedRuns:
         if kind == "convergence":
             return draw_convergence(self.details)
         if kind == "topology":
-            return draw_topologies(self.details)
+            if not (islands := [each for each in self.details if not is_points(each.status)]):
+                raise InputError("a run by points has no topology")
+            return draw_topologies(islands)
         if not any(len(result.F) for result in self.results):
             raise InputError("there are no points to draw yet")
         return self._draw_tours() if self._are_tours else draw_fronts(self.results)

@@ -9,7 +9,7 @@ from skerry.plots.figure import write
 from skerry.plots.plotted import PlottedRuns
 from skerry.results.result import Result
 from skerry.shared.errors import InputError
-from skerry.shared.protocol.control import RunStatus, shown_state
+from skerry.shared.protocol.control import RunStatus, is_points, shown_state
 from skerry.shared.protocol.settings import in_effect, spelt
 
 SHOWN_POINTS, SHOWN_VARIABLES = 12, 30
@@ -34,12 +34,15 @@ _FIGURES = {
     "state": "State",
     "reason": "Ended by",
     "created": "Created",
+    "work_reason": "Shared out so, since",
     "islands": "Islands",
     "generations": "Generations",
     "evaluations": "Evaluations",
     "failures": "Failed evaluations",
     "seconds": "Seconds",
+    "seconds_per_evaluation": "Seconds for each",
     "front_size": "Points in the front",
+    "unverified": "Of those, unverified",
     "feasible": "Feasible",
     "hypervolume": "Hypervolume",
     "convergence": "Υ, or the best value",
@@ -47,6 +50,7 @@ _FIGURES = {
     "migrants_accepted": "Migrants accepted",
     "lag": "Their lag, in epochs",
 }
+_OF_ISLANDS = ("islands", "generations", "migrants_offered", "migrants_accepted")
 
 
 def report(plotted: PlottedRuns) -> str:
@@ -57,7 +61,8 @@ def report(plotted: PlottedRuns) -> str:
         parts += _solutions(result)
     if not plotted.are_tour_results:
         parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
-        parts += _picture(plotted, "convergence") + _picture(plotted, "topology")
+        parts += _picture(plotted, "convergence")
+        parts += [] if all(map(is_points, runs)) else _picture(plotted, "topology")
     parts += ["<h2>Settings</h2>", _side_by_side(runs, [_settings(run) for run in runs])]
     return "\n".join(parts) + "\n"
 
@@ -73,7 +78,8 @@ def _picture(plotted: PlottedRuns, kind: str) -> list[str]:
 
 
 def _figures(run: RunStatus) -> dict[str, object]:
-    values = {label: getattr(run, name) for name, label in _FIGURES.items()}
+    left_out = _OF_ISLANDS if is_points(run) else ()
+    values = {label: getattr(run, name) for name, label in _FIGURES.items() if name not in left_out}
     values["State"] = shown_state(run)
     return {label: f"{x:,}" if type(x) is int else x for label, x in values.items()}
 

@@ -7,9 +7,15 @@ import numpy as np
 
 from skerry.results import choosing
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.errors import SkerryError
-from skerry.shared.fronts.export import front_columns, in_order, subset
-from skerry.shared.protocol.control import RunFront
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.fronts.export import (
+    evaluation_columns,
+    front_columns,
+    in_order,
+    points_of,
+    subset,
+)
+from skerry.shared.protocol.control import Evaluation, RunFront
 from skerry.shared.rows import from_bytes, objectives_of, signs
 from skerry.shared.text import counted
 
@@ -20,9 +26,15 @@ class Result:
     `F` has the objectives' own signs. In `X`, a category is its position in its list.
     """
 
-    def __init__(self, front: RunFront) -> None:
+    # A result that an older Skerry pickled has none of its own.
+    _evaluations: list[Evaluation] | None = None
+    work_reason: str | None = None
+
+    def __init__(self, front: RunFront, evaluations: list[Evaluation] | None = None) -> None:
+        """With `evaluations`, it holds those in their order, and not the front."""
         problem, status = front.spec.problem, front.status
-        points = in_order(problem, front.points)
+        points = in_order(problem, front.points) if evaluations is None else points_of(evaluations)
+        self._evaluations, self.work_reason = evaluations, status.work_reason
         self._front = RunFront(status, front.spec, points)
         rows = from_bytes(points.rows, problem.width)
         self.X: Floats = rows[:, : problem.n_var].copy()
@@ -68,6 +80,8 @@ class Result:
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Return the front's columns by name, with whole numbers and categories as such."""
+        if self._evaluations is not None:
+            return evaluation_columns(self._problem, self._evaluations)
         return front_columns(self._problem, self._front.points, self.feasible)
 
     def to_dataframe(self) -> Any:
@@ -80,10 +94,16 @@ class Result:
 
     @property
     def _minimised(self) -> Floats:
+        if self._evaluations is not None:
+            raise InputError(
+                "thin, knee and best choose from a front, and not from all evaluations"
+            )
         return self.F * signs(self._problem)
 
     def _only(self, chosen: list[int]) -> "Result":
         status, spec, points = self._front.status, self._front.spec, self._front.points
+        if self._evaluations is not None:
+            return Result(self._front, [self._evaluations[index] for index in chosen])
         return Result(RunFront(status, spec, subset(self._problem, points, chosen)))
 
     def __repr__(self) -> str:

@@ -16,6 +16,7 @@ from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.runspec import RunSpec, plan_run
+from skerry.shared.protocol.settings import Settings
 
 #: What each setup changes in the settings.
 SETUPS: dict[str, dict[str, str]] = {
@@ -26,6 +27,14 @@ SETUPS: dict[str, dict[str, str]] = {
 
 #: A trial that has not met its target gives up here, unless it is given another rule.
 MOST_GENERATIONS, MOST_FOR_BENCHMARKS = 5000, 100_000
+
+#: The settings that every cell's key has had, whatever their values.
+FIRST_SETTINGS = frozenset(
+    """preset islands population topology migration migration_interval migration_rate exchange
+    algorithm crossover_probability crossover_eta mutation_probability mutation_eta probes survival
+    duplicates step_size hold seed generations evaluations seconds target stall stall_gain verify
+    evaluation_timeout front_limit checkpoint_interval""".split()  # noqa: SIM905
+)
 
 PUBLISHED_PROBLEMS = (
     *("zdt1", "zdt2", "zdt3", "zdt4", "zdt6"),
@@ -74,7 +83,7 @@ def make_cells(
     for (islands, population), setup in product(sizes, setups):
         size = {"islands": islands, "population": population, "seed": 0}
         goal = Goal(plan_run(spec, {**settings, **rules, **size, **SETUPS[setup]}), hypervolume)
-        yield Cell(goal, setup, hashlib.sha256(code + msgspec.json.encode(goal)).hexdigest()[:32])
+        yield Cell(goal, setup, hashlib.sha256(code + _as_first_released(goal)).hexdigest()[:32])
 
 
 def published_cells(settings: Mapping[str, Any]) -> Iterator[Cell]:
@@ -118,6 +127,8 @@ def _rules(
     if "topology" in settings and not topology_of(settings["topology"]).has_edges:
         name = settings["topology"]
         raise InputError(f"topology: {name} is a setup here; give --setups unconnected")
+    if settings.get("work", "islands") != "islands":
+        raise InputError("work: a study compares archipelagos, so it has islands")
     if hypervolume is not None:
         if "target" in settings:
             raise InputError("give --target or --hypervolume, not both")
@@ -140,6 +151,17 @@ def _rules(
         is_measured = spec.has_convergence and hypervolume is None
         rules["generations"] = MOST_FOR_BENCHMARKS if is_measured else MOST_GENERATIONS
     return rules
+
+
+def _as_first_released(goal: Goal) -> bytes:
+    """Leave out later settings that are at their defaults, so that stored trials still count."""
+    document, usual = msgspec.to_builtins(goal), Settings()
+    del document["spec"]["work_reason"]
+    settings = document["spec"]["settings"]
+    for name in settings.keys() - FIRST_SETTINGS:
+        if settings[name] == getattr(usual, name):
+            del settings[name]
+    return msgspec.json.encode(document)
 
 
 def _digest_of_code(problem: Problem, files: Sequence[Path]) -> bytes:

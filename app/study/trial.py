@@ -12,7 +12,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation import children
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.trial_run import trial_run
+from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.shared.fronts.indicators import hypervolume, spread
 from skerry.shared.problems.benchmarks import Benchmark
@@ -100,7 +100,7 @@ def main() -> None:
             if key not in evaluators:
                 evaluators[key] = evaluator_for(goal.spec)
                 evaluators[key].warm_up()
-                trial_run(evaluators[key], b"", must_repeat=False)
+                Trial(evaluators[key]).check(must_repeat=False)
             body = encode(run_trial(goal, seed, evaluators[key]))
         except InputError as error:
             body = encode(str(error))

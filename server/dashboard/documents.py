@@ -22,6 +22,8 @@ from skerry.shared.protocol.control import (
     RunStatus,
     Workers,
     expect,
+    is_points,
+    seconds_left,
     share_done,
 )
 from skerry.shared.protocol.settings import in_effect
@@ -92,7 +94,7 @@ def solution(connection: sa.Connection, number: int, solution_id: int, place: st
     ]
     return {
         "id": solution_id,
-        "island": points.islands[0],
+        "island": None if spec.is_points else points.islands[0],
         "worker": points.workers[0],
         "objectives": [[name, columns[name][0]] for name in problem.objectives],
         "constraints": [[name, columns[name][0]] for name in problem.constraints],
@@ -150,9 +152,11 @@ def _status(status: RunStatus, is_served: bool) -> Document:
     document["settings"] = in_effect(status.settings)
     document["progress"] = 1.0 if status.state == "finished" else share_done(status)
     document["is_circular"] = topology_of(status.settings["topology"]).is_circular
-    if not isinstance(status.settings["topology"], str):
+    if is_points(status):
+        document["seconds_left"] = seconds_left(status) if status.state == "running" else None
+    elif not isinstance(status.settings["topology"], str):
         document["settings"]["topology"] = "own edges"
     if status.state in ACTIVE and not is_served:
-        document |= {"state": "interrupted", "workers": 0}
+        document |= {"state": "interrupted", "workers": 0, "busy_cores": 0, "seconds_left": None}
     document["settings"]["seed"] = str(status.settings["seed"])  # JavaScript would round it
     return document

@@ -23,7 +23,9 @@ _COUNTERS = {
 }
 _GAUGES = {
     "generations": "Generations of the slowest island",
-    "workers": "Workers that hold its islands",
+    "workers": "Workers that hold its islands or points",
+    "busy_cores": "Cores that hold its points",
+    "seconds_per_evaluation": "Mean time of its last points",
     "lag": "Mean age of a remote list, in epochs",
 }
 

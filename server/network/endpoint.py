@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
 from skerry.server.network.handshake import Connection, Handshakes
-from skerry.server.rules.leases import Effect, Send
+from skerry.server.rules.effects import Effect, Send
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
 from skerry.shared import limits
@@ -32,6 +32,7 @@ from skerry.shared.protocol.messages import (
     Decoder,
     Exchange,
     Hello,
+    Results,
     WorkerMessage,
     encode,
     weight,
@@ -130,6 +131,8 @@ class Endpoint:
                 why = printable(message.reason.partition("\n")[0][:300])
                 log.info("Worker %s declined run %d: %s", socket.worker_name, message.run, why)
             self._carry_out(self._coordinator.receive(key, message, now))
+            if isinstance(message, Results):
+                self._grid.commit_soon()
             if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
                 await socket.pong()  # waits until it reads: we take no more questions till then
 

@@ -40,4 +40,4 @@ def extended(spec: RunSpec, status: RunStatus, given: Mapping[str, object]) -> R
             rules[name] = None if is_met else limit
     check_settings(rules)
     settings = msgspec.structs.replace(spec.settings, **rules)
-    return check_run(RunSpec(spec.problem, settings, spec.islands))
+    return check_run(msgspec.structs.replace(spec, settings=settings))

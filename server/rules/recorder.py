@@ -8,7 +8,7 @@ import numpy as np
 from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
 from skerry.server.rules.stall import StallWatch
 from skerry.shared.fronts.front import Front
-from skerry.shared.protocol.control import ACTIVE
+from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.rows import from_bytes, signs
 
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
@@ -16,6 +16,8 @@ HISTORY_SHARE = 0.01
 
 #: With more objectives, the hypervolume of a large front takes too long to follow live.
 HYPERVOLUME_OBJECTIVES = 3
+#: The first few points of a run by points say nothing of where its front will lie.
+LEAST_FOR_REFERENCE = 20
 
 
 class _Kept:
@@ -24,6 +26,25 @@ class _Kept:
         self.front = Front(problem, stored.spec.settings.front_limit)
         self.front.restore(stored.front.ids, from_bytes(stored.front.rows, problem.width))
         self.stall = StallWatch(self.front, stored.status.evaluations)
+        #: In a run by points, the evaluations that lack verification. None: none needs it.
+        self.unverified: set[int] | None = None
+        self.note_standing(stored.evaluations)
+
+    def note_standing(self, evaluations: list[Evaluation]) -> None:
+        for evaluation in evaluations:
+            if evaluation.verified is not None and self.unverified is None:
+                self.unverified = set()
+            if self.unverified is not None:
+                note = (
+                    self.unverified.add if evaluation.verified is False else self.unverified.discard
+                )
+                note(evaluation.id)
+
+    def start_again(self, change: RunChange) -> None:
+        """Empty the front, since false points may have kept true ones out."""
+        change.leaving = self.front.ids.tolist()
+        self.front = Front(change.spec.problem, change.spec.settings.front_limit)
+        self.stall = StallWatch(self.front, change.status.evaluations)
 
 
 class Recorder:
@@ -38,17 +59,24 @@ class Recorder:
         for change in changes.runs:
             status, spec = change.status, change.spec
             kept, has_ended = self._runs[status.run], status.state not in ACTIVE
+            if change.false_since is not None:
+                kept.start_again(change)
             front, last = kept.front, kept.status
             if change.candidates:
                 _merge(front, change)
             status.front_size, status.feasible = len(front.ids), front.violation in (0, np.inf)
+            if spec.is_points:
+                _describe_points(kept, change)
             status.hypervolume, status.reference_point = last.hypervolume, last.reference_point
             is_due = status.seconds >= last.seconds * (1 + HISTORY_SHARE)
             has_moved = status.evaluations > last.evaluations
-            if (is_due and has_moved) or (has_ended and status.evaluations):
+            is_forced = has_ended or change.false_since is not None
+            if (is_due and has_moved) or (is_forced and status.evaluations):
                 change.is_milestone, kept.status = True, status
-                if 2 <= spec.problem.n_obj <= HYPERVOLUME_OBJECTIVES and front.violation == 0:
-                    _measure_volume(front, change)
+                is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE
+                is_measurable = 2 <= spec.problem.n_obj <= HYPERVOLUME_OBJECTIVES
+                if is_measurable and front.violation == 0:
+                    _measure_volume(front, change, is_early and status.state != "finished")
             if spec.settings.stall:
                 window = spec.settings.stall * spec.settings.population * change.awake
                 change.has_stalled = kept.stall.has_stalled(
@@ -58,10 +86,19 @@ class Recorder:
                 del self._runs[status.run]
 
 
-def _measure_volume(front: Front, change: RunChange) -> None:
+def _describe_points(kept: _Kept, change: RunChange) -> None:
+    status, problem, front = change.status, change.spec.problem, kept.front
+    kept.note_standing(change.evaluations)
+    if kept.unverified is not None:
+        status.unverified = len(kept.unverified.intersection(front.ids.tolist()))
+    has_best = problem.n_obj == 1 and front.violation == 0
+    status.convergence = float(front.objectives[0, 0]) * problem.measure_sign if has_best else None
+
+
+def _measure_volume(front: Front, change: RunChange, is_early: bool) -> None:
     """The reference point is set once, a tenth beyond the first front of more than one point."""
     status, sign = change.status, signs(change.spec.problem)
-    if status.reference_point is None and len(front.ids) > 1:
+    if status.reference_point is None and len(front.ids) > 1 and not is_early:
         with np.errstate(over="ignore"):
             beyond = front.objectives.max(axis=0) + 0.1 * np.ptp(front.objectives, axis=0)
         status.reference_point = (beyond * sign).tolist() if np.isfinite(beyond).all() else None
@@ -71,14 +108,16 @@ def _measure_volume(front: Front, change: RunChange) -> None:
 
 
 def _merge(front: Front, change: RunChange) -> None:
-    width, first_id = change.spec.problem.width, front.next_id
+    width = change.spec.problem.width
     rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
     sources: list[Candidates] = []  # of each row
     for each in change.candidates:
         sources += [each] * (len(each.rows) // (8 * width))
-    entering, leaving = front.merge(rows)
-    change.leaving = leaving.tolist()
+    ids = np.array([each.id for each in sources]) if change.spec.is_points else None
+    entering, leaving = front.merge(rows, ids)
+    change.leaving += leaving.tolist()
+    numbers = front.ids[len(front.ids) - len(entering) :].tolist()
     change.entering = [
-        Solution(first_id + k, sources[index].island, sources[index].name, row)
-        for k, (index, row) in enumerate(zip(entering.tolist(), rows[entering], strict=True))
+        Solution(number, sources[index].island, sources[index].name, rows[index].copy())
+        for number, index in zip(numbers, entering.tolist(), strict=True)
     ]

@@ -22,13 +22,20 @@ class WorkerState:
     token: str  # its name
     heard_at: float
     ready: set[int] = field(default_factory=set)
+    takes_points: bool = False
     islands: int = 0
+    points: int = 0
     evaluations: int = 0
     counted: tuple[float, int] = (0.0, 0)  # a time, and the evaluations by then
     speed: float = 0.0
 
+    @property
+    def is_working(self) -> bool:
+        return bool(self.islands or self.points)
+
     def status(self, gone: Presence | None = None) -> WorkerStatus:
-        state = gone or ("working" if self.islands else "idle" if self.ready else "starting")
+        waiting: Presence = "idle" if self.ready else "starting"
+        state = gone or ("working" if self.is_working else waiting)
         return WorkerStatus(
             worker=self.key,
             name=self.name,

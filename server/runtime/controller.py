@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 
 from skerry.server.rules.extension import extended
+from skerry.server.rules.points.told import check_told
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
@@ -30,10 +31,12 @@ from skerry.shared.protocol.control import (
     RunStatus,
     State,
     Submit,
+    Tell,
     expect,
     status_in,
 )
 from skerry.shared.protocol.runspec import RunSpec, plan_run
+from skerry.shared.rows import from_bytes, rows_for
 
 log = logging.getLogger("skerry.server")
 
@@ -70,6 +73,10 @@ class Controller:
                 run = await self._stored_at(request.place) or await self._submit(request)
         elif isinstance(request, Submit):
             run = await self._submit(request)
+        elif isinstance(request, Tell):
+            async with self._one_at_a_time:
+                run = (await self._settled(request.run))[0].run
+                await grid.tell(run, request)
         elif isinstance(request, Pause | Resume | Cancel | Extend):
             async with self._one_at_a_time:
                 run = await self._change(request)
@@ -125,11 +132,15 @@ class Controller:
         return await asyncio.to_thread(read)
 
     async def _submit(self, request: Submit) -> int:
-        spec = plan_run(request.problem, request.settings)
+        spec = plan_run(request.problem, request.settings, request.work_reason)
+        if request.evaluations or request.is_manual:
+            check_told(spec, Tell(None, request.evaluations))
         self._check_room()
         values, rest = divmod(len(request.start), 8)
         if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
             raise InputError("the start points do not fit the problem, or are too many")
+        if spec.is_points:  # islands leave such points out
+            rows_for(spec.problem, from_bytes(request.start, spec.problem.n_var))
         if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
             raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
         try:

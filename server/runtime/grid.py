@@ -10,15 +10,17 @@ from typing import TypeVar
 
 from skerry.server.records import Changes, StoredRun
 from skerry.server.rules.coordinator import Coordinator
-from skerry.server.rules.leases import Effect
+from skerry.server.rules.effects import Effect
+from skerry.server.rules.points.told import changes_when_told, check_told, tell
 from skerry.server.rules.recorder import Recorder
+from skerry.server.screening.screener import Screener
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification.thread import VerifierThread, verify
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit
+from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit, Tell
 from skerry.shared.protocol.runspec import RunSpec
 
 log = logging.getLogger("skerry.server")
@@ -26,6 +28,8 @@ log = logging.getLogger("skerry.server")
 TICK_SECONDS = 0.05
 COMMIT_SECONDS = 0.5
 RETRY_SECONDS = 1.0
+#: Commits of finished points are apart by at least this many times what one takes.
+REST_FACTOR = 3
 
 _CANNOT_STORE = "the server cannot store anything at present: {}"
 
@@ -40,16 +44,17 @@ class Grid:
         self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
         self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
-        self._recorder = Recorder()
+        self._recorder, self._screener = Recorder(), Screener(self.coordinator)
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="skerry-writer")
         self._hurry, self._committed = asyncio.Event(), asyncio.Event()
         self._unwritten: Changes | None = None
-        self._is_closing = False
+        self._is_closing = self._will_hurry = False
+        self._rested_at = 0.0
         self.storage_error: str | None = None  # why nothing can be stored at present
 
     async def run(self) -> None:
         """Tick and commit until `close`."""
-        ticker = asyncio.create_task(self._tick())
+        helpers = [asyncio.create_task(each) for each in (self._tick(), self._screener.run())]
         try:
             while not self._is_closing:
                 with suppress(TimeoutError):
@@ -58,15 +63,18 @@ class Grid:
                     ):
                         await self._hurry.wait()
                 self._hurry.clear()
-                for task in [ticker, *self._verifying.values()]:
+                for task in [*helpers, *self._verifying.values()]:
                     if task.done():
                         task.result()
+                began = time.monotonic()
                 await self._commit()
+                rest = min(COMMIT_SECONDS, REST_FACTOR * (time.monotonic() - began))
+                self._rested_at = time.monotonic() + (RETRY_SECONDS if self.storage_error else rest)
             await self._commit()
             if self.storage_error:
                 raise StorageError(f"the last changes could not be stored: {self.storage_error}")
         finally:
-            tasks = [ticker, *self._verifying.values()]
+            tasks = [*helpers, *self._verifying.values()]
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -76,6 +84,18 @@ class Grid:
         """Have `run` commit once more and return."""
         self._is_closing = True
         self._hurry.set()
+
+    def commit_soon(self) -> None:
+        """Have finished points stored at once, unless they come so fast that they go in groups."""
+
+        def hurry() -> None:
+            self._will_hurry = False
+            if any(run.needs_early_commit(0.0) for run in self.coordinator.points.runs.values()):
+                self._hurry.set()
+
+        if not self._will_hurry:
+            self._will_hurry = True
+            asyncio.get_running_loop().call_later(self._rested_at - time.monotonic(), hurry)
 
     async def next_commit(self) -> None:
         """Wait until a commit ends. Changes made before this call may be in the one after."""
@@ -103,7 +123,7 @@ class Grid:
         self, spec: RunSpec, start: bytes, code: bytes | None
     ) -> VerifierThread | None:
         """Return what will verify a new run, once the problem has passed a trial on it."""
-        if not self.coordinator.verifies(spec):
+        if not self._needs_verifier(spec):
             return None
         verifier = VerifierThread(spec, code, self._own)
         try:
@@ -116,11 +136,36 @@ class Grid:
 
     async def create(self, spec: RunSpec, request: Submit, verifier: VerifierThread | None) -> int:
         """Store a new run, and then start it."""
+        inputs = request.start, request.code, request.place
         stored = await self.in_writer(
-            lambda: self.store.create_run(spec, request.start, request.code, request.place)
+            lambda: self.store.create_run(spec, *inputs, is_manual=request.is_manual)
         )
-        await self._activate(stored, verifier)
-        return stored.status.run
+        run = stored.status.run
+        if not request.is_manual:
+            await self._activate(stored, verifier)
+        if request.evaluations:
+            await self.tell(run, Tell(run, request.evaluations))
+        return run
+
+    async def tell(self, run: int, told: Tell) -> None:
+        """Add the owner's evaluations to a run, active or not. The next `flush` stores them."""
+
+        def amend() -> None:
+            with self.store.reading() as connection:
+                stored = reading.load_run(connection, run)
+            self.store.write(changes_when_told(stored, told))
+
+        if live := self.coordinator.runs.get(run):
+            check_told(live.spec, Tell(None))
+            if told.asked:
+                raise InputError(f"run {run} hands out its points to workers; pause it first")
+            tell(self.coordinator.points.runs[run], told, time.monotonic())
+        else:
+            await self.in_writer(amend)
+
+    def _needs_verifier(self, spec: RunSpec) -> bool:
+        """In a run by points, workers verify each other, and none of its code runs here."""
+        return self.coordinator.verifies(spec) and not spec.is_points
 
     async def load(self, run: int, *, expect_holders: bool = False) -> None:
         """Hand a stored run to the coordinator, or raise `InputError` if it cannot go on here."""
@@ -132,7 +177,7 @@ class Grid:
         stored, verifier = await self.in_writer(read), None
         try:
             algorithm_named(stored.spec.settings.algorithm)
-            if self.coordinator.verifies(stored.spec):
+            if self._needs_verifier(stored.spec):
                 verifier = VerifierThread(stored.spec, stored.code, self._own)
         except InputError as error:
             raise InputError(f"run {run} cannot go on at this server: {error}") from None
@@ -162,9 +207,13 @@ class Grid:
             await asyncio.sleep(TICK_SECONDS)
             now = time.monotonic()
             self.carry_out(self.coordinator.tick(now))
-            runs = self.coordinator.runs.values()
-            if any(run.ending.is_complete or run.needs_early_commit(now) for run in runs):
+            has_ended = any(run.ending.is_complete for run in self.coordinator.runs.values())
+            if has_ended or any(
+                r.needs_early_commit(now) for r in self.coordinator.islands.runs.values()
+            ):
                 self._hurry.set()
+            elif self.coordinator.points.runs:
+                self.commit_soon()
 
     async def _commit(self) -> None:
         """Write one group. If that fails, the group is kept, and newer changes pile up behind."""
@@ -196,8 +245,7 @@ class Grid:
                 log.info("Run %d is %s", run, change.status.state)
                 if run in self._verifying:
                     self._verifying.pop(run).cancel()
-            elif change.has_stalled and run in self.coordinator.runs:
-                self.carry_out(self.coordinator.end_run(run, "finished", time.monotonic(), "stall"))
+            self.carry_out(self.coordinator.committed(change, time.monotonic()))
 
     async def in_writer(self, work: Callable[[], Value]) -> Value:
         """Run something on the one thread that writes."""

@@ -8,15 +8,19 @@ import sqlalchemy as sa
 
 from skerry.server.records import Authored, IslandRecord, StoredRun, described
 from skerry.server.storage import tables
+from skerry.server.storage.evaluations import read_evaluations, read_pending
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.protocol.control import (
     ACTIVE,
+    VERIFIED,
     Answer,
     Details,
+    Evaluations,
     FrontPoints,
     GetDetails,
+    GetEvaluations,
     GetFront,
     GetPopulations,
     GetRun,
@@ -57,6 +61,8 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             return _details(connection, *find_run(connection, query.run))
         case GetPopulations():
             return _populations(connection, *find_run(connection, query.run))
+        case GetEvaluations():
+            return _evaluations(connection, query.first, *find_run(connection, query.run))
         case GetWorkers():
             order = (tables.workers.c.state == "left", tables.workers.c.name)
             rows = connection.execute(sa.select(tables.workers).order_by(*order))
@@ -158,6 +164,8 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         code=inputs.code if inputs else None,
         front=front_points(connection, run, spec),
         contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
+        evaluations=read_evaluations(connection, run, spec.problem),
+        pending=read_pending(connection, run),
     )
 
 
@@ -190,14 +198,29 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     )
     known = {row[0]: IslandStatus(*row) for row in connection.execute(records)}
     links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
+    past = [Moment(*row) for row in connection.execute(moments)]
+    if spec.is_points:
+        return Details(status, past, [], [])
     return Details(
         status,
-        [Moment(*row) for row in connection.execute(moments)],
+        past,
         [known.get(k) or IslandStatus(k, None, 0, 0, 0, 0, False) for k in range(spec.islands)],
         None
         if topology_of(spec.settings.topology).is_complete
         else [(a, b) for a, b in connection.execute(links)],
     )
+
+
+def _evaluations(
+    connection: sa.Connection, first: int, status: RunStatus, spec: RunSpec
+) -> Evaluations:
+    if not spec.is_points:
+        raise InputError(
+            f"run {status.run} has islands, which keep only a front; --work points keeps all"
+        )
+    found = read_evaluations(connection, status.run, spec.problem, first)
+    valid = [each for each in found if each.standing != "rejected"]
+    return Evaluations(status, spec, valid, b"".join(read_pending(connection, status.run)))
 
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
@@ -233,4 +256,15 @@ def front_points(
         rows[i] = decode(x) + values + decode(g)
     rows[:, spec.problem.objective_columns] *= signs(spec.problem)
     ids, islands, workers = ([row[k] for row in found] for k in range(3))
-    return FrontPoints(ids, islands, workers, to_bytes(rows))
+    verified = _verified(connection, run, ids) if spec.is_points else []
+    return FrontPoints(ids, islands, workers, to_bytes(rows), verified)
+
+
+def _verified(connection: sa.Connection, run: int, ids: list[int]) -> list[bool | None]:
+    """Return nothing if none of the front's points needs verification."""
+    front, made = tables.solutions.c, tables.evaluations.c
+    is_same = (made.run_id == front.run_id) & (made.evaluation_id == front.solution_id)
+    query = sa.select(front.solution_id, made.standing).join(tables.evaluations, is_same)
+    standing = dict(connection.execute(query.where(front.run_id == run)).all())
+    verified = [VERIFIED.get(standing[number]) for number in ids]
+    return verified if any(each is not None for each in verified) else []

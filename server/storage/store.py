@@ -14,11 +14,13 @@ from skerry.server.records import Changes, Outcome, StoredRun, Trial, timestamp
 from skerry.server.storage import reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
+from skerry.server.storage.statements import upsert
 from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
 from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.protocol.control import (
     ACTIVE,
+    ASK_AND_TELL,
     GetWorkers,
     Place,
     RunStatus,
@@ -92,11 +94,15 @@ class Store:
         start: bytes = b"",
         code: bytes | None = None,
         place: Place | None = None,
+        *,
+        is_manual: bool = False,
     ) -> StoredRun:
         with self._transaction() as connection:
             connection.execute(sa.update(tables.grid).values(last_run=tables.grid.c.last_run + 1))
             run = connection.execute(sa.select(tables.grid.c.last_run)).scalar_one()
             stored = StoredRun.new(run, spec, start, code)
+            if is_manual:
+                stored.status.state, stored.status.reason = "paused", ASK_AND_TELL
             if place:
                 status = stored.status
                 status.series, status.stage = place.series, place.stage
@@ -114,7 +120,7 @@ class Store:
         """Pause or cancel a run that the coordinator does not have."""
         with self._transaction() as connection:
             update = sa.update(tables.runs).where(tables.runs.c.run_id == run)
-            connection.execute(update.values(state=state))
+            connection.execute(update.values(state=state, reason=None))
 
     def delete_runs(self, numbers: list[int]) -> list[RunStatus]:
         """Delete runs, each with all of its series, and return them. None of them may be active."""
@@ -140,7 +146,7 @@ class Store:
             if token.name in reading.valid_tokens(connection).values():
                 raise InputError(f"there is a token {token.name!r} already; revoke it first")
             row = (token.name, token.role, digest, token.created, None)
-            writing.upsert(connection, tables.tokens, tuple(tables.tokens.c.keys()), [row])
+            upsert(connection, tables.tokens, tuple(tables.tokens.c.keys()), [row])
             address: str | None = connection.scalar(sa.select(tables.grid.c.public_address))
         return address
 
@@ -201,3 +207,4 @@ def clear_presence(connection: sa.Connection) -> None:
     connection.execute(sa.update(workers).where(present).values(gone))
     waiting = {"state": "queued", "workers": 0}
     connection.execute(sa.update(runs).where(runs.c.state == "running").values(waiting))
+    connection.execute(sa.update(runs).where(runs.c.busy_cores > 0).values(busy_cores=0))

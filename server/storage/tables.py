@@ -66,6 +66,8 @@ runs = _table(
     },
     **dict.fromkeys(("reason", "first_failure", "reference_point", "series", "stage"), Text),
     **dict.fromkeys(("lag", "convergence", "hypervolume", "series_seconds"), Double),
+    **dict.fromkeys(("busy_cores", "unverified"), Integer),
+    seconds_per_evaluation=Double,
 )
 
 #: What came with a run: start points, and signed code.
@@ -110,6 +112,19 @@ solutions = _table(
     {"island": Integer, "worker": Text, "x": Text, "g": Text, "feasible": Boolean},
     **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
 )
+
+#: Of runs by points, in the same form. One that failed has no values. `outputs` is JSON.
+evaluations = _table(
+    "evaluation_record",
+    {**_RUN, "evaluation_id": BigInteger},
+    {**dict.fromkeys(("x", "standing", "name", "worker", "party"), Text), "finished": Double},
+    **dict.fromkeys(("g", "outputs", "failure"), Text),
+    seconds=Double,
+    **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
+)
+
+#: The points that have been handed out or asked for, and have no values yet.
+pending = _table("pending_record", {**_RUN, "digest": BigInteger}, {"x": LargeBinary})
 
 workers = _table(
     "worker_record",

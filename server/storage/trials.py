@@ -5,7 +5,7 @@ import sqlalchemy as sa
 
 from skerry.server.records import Outcome, Trial
 from skerry.server.storage import tables
-from skerry.server.storage.writing import upsert
+from skerry.server.storage.statements import upsert
 
 
 def write_trial(connection: sa.Connection, trial: Trial, outcome: Outcome) -> None:

@@ -50,6 +50,19 @@ _VIEWS = {
             seconds, spread, breadth, settings
         FROM trial_record""",
 }
+#: These have as many objectives as the widest run needs.
+_VIEWS_OF_POINTS = {
+    "front": """
+        SELECT run_id, solution_id, island, f1, f2, x, g, feasible, worker{more}
+        FROM solution_record""",
+    "evaluations": """
+        SELECT run_id, evaluation_id, f1, f2, x, g, outputs, failure, seconds, name AS worker,
+            finished,
+            CASE WHEN standing IN ('own', 'given') THEN NULL ELSE standing = 'verified' END
+                AS verified{more}
+        FROM evaluation_record WHERE standing <> 'rejected'""",
+}
+
 _SPEC_PARTS = {
     "objectives": "problem.objectives",
     "variables": "problem.variables",
@@ -59,7 +72,7 @@ _SPEC_PARTS = {
     "settings": "settings",
     "topology": "settings.topology",
 }
-VIEW_NAMES = ("front", *_VIEWS)
+VIEW_NAMES = (*_VIEWS_OF_POINTS, *_VIEWS)
 
 
 def create_views(connection: Connection) -> None:
@@ -75,7 +88,7 @@ def create_views(connection: Connection) -> None:
     parts["complete"] = ", ".join(f"'{name}', '\"{name}\"'" for name in complete)  # or as JSON
     for name, query in _VIEWS.items():
         _put_view(connection, name, query.format_map(parts))
-    _put_front_view(connection, front_view_width(connection))
+    _put_views_of_points(connection, front_view_width(connection))
 
 
 def front_view_width(connection: Connection) -> int:
@@ -86,16 +99,16 @@ def front_view_width(connection: Connection) -> int:
 
 
 def widen_front_view(connection: Connection, n_obj: int) -> None:
-    """Make sure that `front` has columns f1 … f`n_obj`. It has no more than some run needs."""
+    """Make sure that the views of points have the columns f1 … f`n_obj`."""
     if n_obj > front_view_width(connection):
-        _put_front_view(connection, n_obj)
+        _put_views_of_points(connection, n_obj)
 
 
-def _put_front_view(connection: Connection, n_obj: int) -> None:
+def _put_views_of_points(connection: Connection, n_obj: int) -> None:
     """Further objectives go last, so that widening moves no column."""
-    columns = ["run_id, solution_id, island, f1, f2, x, g, feasible, worker"]
-    columns += OBJECTIVE_COLUMNS[2:n_obj]
-    _put_view(connection, "front", f"SELECT {', '.join(columns)} FROM solution_record")
+    more = "".join(f", {name}" for name in OBJECTIVE_COLUMNS[2:n_obj])
+    for name, query in _VIEWS_OF_POINTS.items():
+        _put_view(connection, name, query.format(more=more))
 
 
 def _put_view(connection: Connection, name: str, query: str) -> None:

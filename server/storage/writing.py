@@ -1,7 +1,5 @@
 """Turning the coordinator's changes into statements."""
 
-from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import msgspec
@@ -10,6 +8,8 @@ import sqlalchemy as sa
 
 from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
 from skerry.server.storage import reading, tables
+from skerry.server.storage.evaluations import write_evaluations
+from skerry.server.storage.statements import delete, to_json, upsert
 from skerry.shared.limits import REMEMBERED_WORKERS
 from skerry.shared.protocol.control import RunStatus, WorkerStatus
 from skerry.shared.rows import from_bytes, objectives_of, signs
@@ -22,10 +22,11 @@ _AUTHORED = (*_ISLAND, "worker", "name", "generation", "rows")
 
 def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
     run = stored.status.run
-    row = {"run_id": run, "spec": _json(stored.spec), **_status_row(stored.status)}
+    row = {"run_id": run, "spec": to_json(stored.spec), **_status_row(stored.status)}
     connection.execute(sa.insert(tables.runs), row)
     _write_edges(connection, run, stored.edges or [])
-    _write_records(connection, run, [IslandRecord(k) for k in range(stored.spec.islands)])
+    if not stored.spec.is_points:
+        _write_records(connection, run, [IslandRecord(k) for k in range(stored.spec.islands)])
     if stored.start or stored.code:
         upsert(
             connection,
@@ -37,8 +38,11 @@ def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
 
 def write_changes(connection: sa.Connection, changes: Changes) -> None:
     for change in changes.runs:
+        if change.spec.is_points:
+            write_evaluations(connection, change)
+        else:
+            _write_islands(connection, change)
         _write_run(connection, change)
-        _write_islands(connection, change)
         _write_front(connection, change)
     workers = tables.workers
     upsert(connection, workers, WorkerStatus.__struct_fields__, list(map(_values, changes.workers)))
@@ -50,34 +54,9 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
                 connection.execute(sa.delete(table).where(table.c.worker.in_(forgotten)))
 
 
-def upsert(
-    connection: sa.Connection,
-    table: sa.Table,
-    columns: tuple[str, ...],
-    rows: Sequence[tuple[Any, ...]],
-) -> None:
-    """Insert or overwrite rows. They go straight to the driver, which is much faster."""
-    if rows:
-        mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        connection.exec_driver_sql(_upsert_statement(table, columns, mark), list(rows))
-
-
-@cache
-def _upsert_statement(table: sa.Table, columns: tuple[str, ...], mark: str) -> str:
-    keys = table.primary_key.columns.keys()
-    names = ", ".join(f'"{name}"' for name in columns)
-    marks = ", ".join([mark] * len(columns))
-    fresh = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in keys)
-    action = f"UPDATE SET {fresh}" if fresh else "NOTHING"
-    return (
-        f"INSERT INTO {table.name} ({names}) VALUES ({marks}) "
-        f"ON CONFLICT ({', '.join(keys)}) DO {action}"
-    )
-
-
 def _write_run(connection: sa.Connection, change: RunChange) -> None:
     run, status = change.status.run, _status_row(change.status)
-    spec = {"spec": _json(change.spec)} if change.spec_changed else {}
+    spec = {"spec": to_json(change.spec)} if change.spec_changed else {}
     connection.execute(sa.update(tables.runs).where(tables.runs.c.run_id == run), status | spec)
     _write_edges(connection, run, change.edges)
     given = [(run, *each) for each in change.contributions.items()]
@@ -120,7 +99,7 @@ def _write_islands(connection: sa.Connection, change: RunChange) -> None:
     ]
     upsert(connection, tables.checkpoints, (*_AUTHORED, "state", "stream"), checkpoints)
     for table, parts in ((tables.lists, change.lists), (tables.checkpoints, change.checkpoints)):
-        _delete(connection, table.c.island, run, [i for i, part in parts.items() if part is None])
+        delete(connection, table.c.island, run, [i for i, part in parts.items() if part is None])
 
 
 def _write_lists(connection: sa.Connection, change: RunChange) -> None:
@@ -131,13 +110,13 @@ def _write_lists(connection: sa.Connection, change: RunChange) -> None:
     run, lists = change.status.run, []
     for (migrants, worker, name), f in zip(changed.values(), objectives, strict=True):
         authored = (run, migrants.island, worker, name, migrants.generation, migrants.rows)
-        lists.append((*authored, size, _json(f)))
+        lists.append((*authored, size, to_json(f)))
     upsert(connection, tables.lists, (*_AUTHORED, "migrants", "f"), lists)
 
 
 def _write_front(connection: sa.Connection, change: RunChange) -> None:
     run, problem = change.status.run, change.spec.problem
-    _delete(connection, tables.solutions.c.solution_id, run, change.leaving)
+    delete(connection, tables.solutions.c.solution_id, run, change.leaving)
     if not change.entering:
         return
     first, last = problem.n_var, problem.n_var + problem.n_obj
@@ -145,7 +124,7 @@ def _write_front(connection: sa.Connection, change: RunChange) -> None:
     matrix[:, first:last] *= signs(problem)
     feasible = change.status.feasible
     rows = [
-        (run, *solution[:3], _json(row[:first]), _json(row[last:]), feasible, *row[first:last])
+        (run, *solution[:3], to_json(row[:first]), to_json(row[last:]), feasible, *row[first:last])
         for solution, row in zip(change.entering, matrix.tolist(), strict=True)
     ]
     columns = ("run_id", "solution_id", "island", "worker", "x", "g", "feasible")
@@ -154,16 +133,6 @@ def _write_front(connection: sa.Connection, change: RunChange) -> None:
     )
 
 
-def _delete(connection: sa.Connection, key: sa.Column[Any], run: int, values: list[int]) -> None:
-    for start in range(0, len(values), 500):
-        chosen = key.in_(values[start : start + 500])
-        connection.execute(sa.delete(key.table).where(key.table.c.run_id == run, chosen))
-
-
 def _status_row(status: RunStatus) -> dict[str, Any]:
     row = {name: getattr(status, name) for name in reading.STATUS_COLUMNS}
-    return row | {name: _json(row[name]) for name in reading.JSON_COLUMNS}
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
+    return row | {name: to_json(row[name]) for name in reading.JSON_COLUMNS}

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
-from skerry.server.rules.leases import Effect
+from skerry.server.rules.effects import Effect
 from skerry.server.verification.verifier import Verifier
 from skerry.shared.errors import SkerryError
-from skerry.shared.evaluation.trial_run import trial_run
+from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.problemspec import ProblemSpec
@@ -57,7 +57,7 @@ class VerifierThread:
     async def try_problem(self, start: bytes) -> None:
         """Raise `InputError` unless the problem loads here, works, and repeats its values."""
         try:
-            await self.call(lambda: trial_run(self.evaluator, start, must_repeat=True))
+            await self.call(lambda: Trial(self.evaluator, start).check(must_repeat=True))
         except OSError as error:
             raise SkerryError(f"the server cannot try the problem: {error}") from None
 
@@ -79,7 +79,7 @@ async def verify(
     carry_out: Callable[[list[Effect]], None],
 ) -> None:
     """Check a run's reports until it has ended."""
-    run = coordinator.runs[stored.status.run]
+    run = coordinator.islands.runs[stored.status.run]
     verifier, due = Verifier(stored, thread.evaluator), 0.0
     while not run.ending.is_complete:
         waiting, is_at_work = run.checks.waiting, bool(run.holdings.held)

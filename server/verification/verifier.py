@@ -6,11 +6,11 @@ The methods here block, so they are called from a thread.
 import numpy as np
 
 from skerry.server.records import Candidates, StoredRun
-from skerry.server.rules.checks import Checks, Verdict
+from skerry.server.rules.islands.checks import Checks, Verdict
 from skerry.shared.arrays import Flags, Floats
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.trial_run import UNREPEATABLE, repeats, trial_run
+from skerry.shared.evaluation.trial_run import UNREPEATABLE, Trial, repeats
 from skerry.shared.fronts.front import Front
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import TOLERANCE, disagree, from_bytes, to_bytes, within_bounds
@@ -31,7 +31,7 @@ class Verifier:
         verdict, before = Verdict(), self.evaluator.tally.reevaluations
         try:
             if checks.try_problem:
-                trial_run(self.evaluator, self._start, must_repeat=False)
+                Trial(self.evaluator, self._start).check(must_repeat=False)
             for author, row in checks.accused.values():
                 if author not in verdict.liars and self._false(self._rows(row)).any():
                     verdict.liars.add(author)

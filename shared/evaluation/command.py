@@ -13,6 +13,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.errors import shorten
 from skerry.shared.evaluation.children import how_it_ended
 from skerry.shared.evaluation.functions import PointFailure
+from skerry.shared.evaluation.outputs import WithOutputs, plain_outputs
 from skerry.shared.problemspec import ProblemSpec
 
 
@@ -26,7 +27,7 @@ class Simulator:
             for word in spec.source.command
         ]
 
-    def __call__(self, x: Floats) -> list[float]:
+    def __call__(self, x: Floats) -> WithOutputs:
         with (
             tempfile.TemporaryDirectory(prefix="point-", ignore_cleanup_errors=True) as scratch,
             tempfile.TemporaryFile() as printed,
@@ -58,7 +59,7 @@ class Simulator:
             values[j] = labels[int(x[j])]
         return {**spec.params, **dict(zip(spec.variables, values, strict=True))}
 
-    def _output(self, path: Path) -> list[float]:
+    def _output(self, path: Path) -> WithOutputs:
         try:
             with path.open("rb") as file:
                 found = json.loads(file.read(limits.MIB))
@@ -70,7 +71,8 @@ class Simulator:
         for name in names:
             if not isinstance(found, dict) or type(found.get(name)) not in (int, float):
                 raise PointFailure(f"output.json has no number for {name!r}: {shorten(found)}")
-        return [float(found[name]) for name in names]
+        values = [float(found.pop(name)) for name in names]
+        return WithOutputs(values, plain_outputs(found))
 
 
 def _tail(printed: IO[bytes]) -> str:

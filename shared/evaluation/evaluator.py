@@ -1,6 +1,7 @@
 """What computes a problem's values for islands and for the server's checks."""
 
 import ctypes
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import box_of, signs, violations
 from skerry.shared.tally import Tally
@@ -37,6 +39,8 @@ class Evaluator:
         self.tally = Tally()  # the caller puts in that of the island whose turn it is
         self.first_failure: str | None = None
         self.wrong_shape: str | None = None  # a failure that no other point would be spared
+        self.outputs: Outputs | None = None  # of the last point
+        self.timeout = math.inf  # for one point, where that can be enforced
         #: Lets a slow batch report and listen. It may raise, which abandons the batch.
         self.on_progress: Callable[[], None] = lambda: None
         self._signs = signs(spec)
@@ -78,11 +82,7 @@ class Evaluator:
 
     def note_failure(self, row: Floats, cause: str) -> None:
         if self.first_failure is None:
-            point = row[: self.spec.n_var].tolist()
-            for j, labels in self.spec.categories.items():
-                point[j] = labels[int(point[j])]
-            shown = str(point) if len(point) <= 30 else f"{str(point[:30])[:-1]}, ...]"
-            self.first_failure = clipped(f"At x = {shown}:\n{cause.strip()}")
+            self.first_failure = failure_at(self.spec, row, cause)
 
     def _fill(self, rows: Floats) -> None:
         raise NotImplementedError
@@ -124,3 +124,12 @@ class CompiledEvaluator(Evaluator):
         assert rows.flags.carray
         address, parameters = self.compiled()
         _Objective(address)(rows.ctypes.data, *rows.shape, self.spec.n_var, parameters.ctypes.data)
+
+
+def failure_at(problem: ProblemSpec, row: Floats, cause: str) -> str:
+    """Return a failure as a run's status shows it: a line with the point, and then the cause."""
+    point = row[: problem.n_var].tolist()
+    for j, labels in problem.categories.items():
+        point[j] = labels[int(point[j])]
+    shown = str(point) if len(point) <= 30 else f"{str(point[:30])[:-1]}, ...]"
+    return clipped(f"At x = {shown}:\n{cause.strip()}")

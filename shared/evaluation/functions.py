@@ -10,6 +10,7 @@ import numpy as np
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import shorten
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.outputs import WithOutputs
 from skerry.shared.problemspec import ProblemSpec
 
 #: NaNs behind each point, so that reading past its end fails and does not go unseen.
@@ -70,6 +71,8 @@ class FunctionEvaluator(Evaluator):
 
     def _one(self, point: Floats) -> Any:
         result = self.fn(point)
+        if type(result) is WithOutputs:
+            result, self.outputs = result
         if not self._has_numbers:
             self._refuse_truth_values(result)
         is_plain = type(result) in (tuple, list) and len(result) == self._n_values

@@ -19,6 +19,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError, MissingError
 from skerry.shared.evaluation import children
 from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS, Evaluator
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import from_bytes, to_bytes
 
@@ -37,6 +38,7 @@ class _Answer(msgspec.Struct):
     rows: bytes = b""
     failure: str | None = None
     wrong_shape: str | None = None
+    outputs: Outputs | None = None
     is_missing: bool = False
     is_vectorized: bool = False
 
@@ -51,7 +53,7 @@ class IsolatedEvaluator(Evaluator):
     def __init__(self, spec: ProblemSpec, timeout: float, child_module: str) -> None:
         """The `main` of `child_module` calls `serve`."""
         super().__init__(spec)
-        self._timeout, self._child_module = timeout, child_module
+        self.timeout, self._child_module = timeout, child_module
         self._child: _Child | None = None
         self._batch, self._done = 1, 0
 
@@ -70,6 +72,9 @@ class IsolatedEvaluator(Evaluator):
             self.vectorized = answer.is_vectorized
         return self._child
 
+    def warm_up(self) -> None:
+        self.start()
+
     def close(self) -> None:
         child, self._child = self._child, None
         if child:
@@ -83,7 +88,7 @@ class IsolatedEvaluator(Evaluator):
             size = 1 if self._done < suspect else usual
             batch = rows[self._done : self._done + size]
             try:
-                answer = self._ask(child, _Request(rows=to_bytes(batch)), self._timeout)
+                answer = self._ask(child, _Request(rows=to_bytes(batch)), self.timeout)
             except _Lost as lost:
                 if len(batch) > 1:  # find the culprit one point at a time
                     suspect = self._done + len(batch)
@@ -93,9 +98,9 @@ class IsolatedEvaluator(Evaluator):
             else:
                 batch[:] = from_bytes(answer.rows, self.spec.width)
                 self.first_failure = self.first_failure or answer.failure
-                self.wrong_shape = answer.wrong_shape
+                self.wrong_shape, self.outputs = answer.wrong_shape, answer.outputs
                 rate = len(batch) / max(time.monotonic() - began, 1e-6)
-                batch_seconds = min(BATCH_SECONDS, self._timeout / 20)
+                batch_seconds = min(BATCH_SECONDS, self.timeout / 20)
                 self._batch = max(1, int(rate * batch_seconds))
             self._done += len(batch)
 
@@ -202,5 +207,7 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
         rows = from_bytes(request.rows, spec.width)
+        evaluator.first_failure = evaluator.outputs = None
         evaluator.fill_values(rows)
-        answer(_Answer(to_bytes(rows), evaluator.first_failure, evaluator.wrong_shape))
+        failure, wrong_shape = evaluator.first_failure, evaluator.wrong_shape
+        answer(_Answer(to_bytes(rows), failure, wrong_shape, evaluator.outputs))

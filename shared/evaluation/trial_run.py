@@ -1,13 +1,17 @@
 """Trying a problem on a few points before any work is spent on it."""
 
 import time
+from collections.abc import Collection, Iterator
+from itertools import chain, islice
 
 import numpy as np
 
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
-from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.rows import disagree, from_bytes, violations
+from skerry.shared.evaluation.evaluator import Evaluator, failure_at
+from skerry.shared.evaluation.point import Measured, measure
+from skerry.shared.rows import disagree, from_bytes, to_bytes
+from skerry.shared.text import counted
 
 #: A problem is taken to be broken when this many evaluations have failed, and none has not.
 FAILURES_TO_GIVE_UP = 200
@@ -15,45 +19,77 @@ FAILURES_TO_GIVE_UP = 200
 #: The trial gives up on finding a point that works after this long, and lets the run try.
 TRIAL_SECONDS = 5.0
 
+#: A first call may import or compile for this long, so a quicker one is followed by a second.
+WARM_UP_SECONDS = 3.0
+LARGER_BATCH, LARGER_BATCH_SECONDS = 10, 2.0
 UNREPEATABLE = (
     "the problem does not repeat its own values, so workers' results cannot be checked; "
     "seed its randomness, or use --verify off"
 )
 
 
-def trial_run(evaluator: Evaluator, start: bytes, *, must_repeat: bool) -> None:
-    """Raise `InputError` if a problem returns the wrong shape, always fails, or is noisy.
+class Trial:
+    """Some of the `start` points go first. No point is tried twice, nor any that is `known`."""
 
-    Some of the `start` points go first. A vectorised function gets a small matrix,
-    whose shape no transposed result could have.
-    """
-    spec, size = evaluator.spec, 1
-    if evaluator.vectorized:
-        n_values = spec.width - spec.n_var
-        size = 3 if n_values == 2 else 2
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        start: bytes = b"",
+        known: Collection[bytes] = (),
+        most: int = FAILURES_TO_GIVE_UP,
+    ) -> None:
+        self._evaluator, self._problem = evaluator, evaluator.spec
+        self._points = islice(_new_points(evaluator, start, set(known)), most)
+        self.made: list[Measured] = []  # a run by points keeps these
+        #: A vectorised function gets a small matrix, whose shape no transposed result could have.
+        n_values = self._problem.width - self._problem.n_var
+        self._size = (3 if n_values == 2 else 2) if evaluator.vectorized else 1
+
+    def check(self, *, must_repeat: bool) -> None:
+        """Raise `InputError` if the problem returns the wrong shape, always fails, or is noisy."""
+        evaluator, name, began = self._evaluator, self._problem.name, time.monotonic()
+        while batch := self._evaluate(self._size):
+            if evaluator.wrong_shape:
+                raise InputError(f"{name}: {evaluator.wrong_shape}")
+            if any(each.failure is None for each in batch):
+                if must_repeat and not repeats(evaluator, np.array([each.row for each in batch])):
+                    raise InputError(f"{name}: {UNREPEATABLE}")
+                return
+            if time.monotonic() - began > TRIAL_SECONDS:
+                return
+        if self.made:
+            first = failure_at(self._problem, self.made[0].row, self.made[0].failure or "")
+            raise InputError(f"{name} failed at all of {counted(len(self.made), 'point')}", first)
+
+    def seconds_per_point(self, quick: float) -> float:
+        """Return what one more point costs. Unless it is `quick`, that may take further points."""
+        seconds = self.made[-1].seconds if self.made else 0.0
+        is_command = self._problem.source.kind == "command"
+        if quick <= seconds < WARM_UP_SECONDS / self._size and not is_command:
+            seconds = min([seconds, *(each.seconds for each in self._evaluate(self._size))])
+        is_cheap_to_ask = quick <= seconds < LARGER_BATCH_SECONDS / LARGER_BATCH
+        if self._evaluator.vectorized and is_cheap_to_ask:  # the call may cost more than its points
+            larger = self._evaluate(LARGER_BATCH)
+            if (more := len(larger) - self._size) > 0:
+                return (len(larger) * larger[0].seconds - self._size * seconds) / more
+        return seconds
+
+    def _evaluate(self, count: int) -> list[Measured]:
+        points = list(islice(self._points, count))
+        batch = measure(self._evaluator, np.array(points), repeat=True) if points else []
+        self.made += batch
+        return batch
+
+
+def _new_points(evaluator: Evaluator, start: bytes, seen: set[bytes]) -> Iterator[Floats]:
     lower, upper, kind = evaluator.box
     random = np.random.default_rng(0)
-    began, tried = time.monotonic(), 0
-    given = from_bytes(start, spec.n_var)[: FAILURES_TO_GIVE_UP // 2]
-    while tried < FAILURES_TO_GIVE_UP:
-        points = random.uniform(lower, upper, (size, spec.n_var))
-        mine = given[tried : tried + size]
-        points[: len(mine)] = mine
-        rows = np.zeros((size, spec.width))
-        rows[:, : spec.n_var] = np.where(kind == 0, points, np.rint(points))
-        evaluator.fill_values(rows, repeat=True)
-        if evaluator.wrong_shape:
-            raise InputError(f"{spec.name}: {evaluator.wrong_shape}")
-        if np.isfinite(violations(rows, spec)).any():
-            if must_repeat and not repeats(evaluator, rows):
-                raise InputError(f"{spec.name}: {UNREPEATABLE}")
-            return
-        tried += size
-        if time.monotonic() - began > TRIAL_SECONDS:
-            return
-    raise InputError(
-        f"{spec.name} failed at all of {FAILURES_TO_GIVE_UP} points", evaluator.first_failure
-    )
+    drawn = (random.uniform(lower, upper) for _ in range(10 * FAILURES_TO_GIVE_UP + len(seen)))
+    for point in chain(from_bytes(start, len(kind))[: FAILURES_TO_GIVE_UP // 2], drawn):
+        point = np.where(kind == 0, point, np.rint(point)) + 0.0
+        if to_bytes(point) not in seen:
+            seen.add(to_bytes(point))
+            yield point
 
 
 def repeats(evaluator: Evaluator, rows: Floats) -> bool:

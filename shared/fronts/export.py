@@ -1,15 +1,19 @@
 """A front as named columns, and rows as CSV."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any, TextIO
 
 import numpy as np
 
+from skerry.shared import limits
+from skerry.shared.arrays import Floats
 from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.protocol.control import FrontPoints
-from skerry.shared.rows import from_bytes, objectives_of
+from skerry.shared.protocol.control import Evaluation, FrontPoints
+from skerry.shared.rows import from_bytes, objectives_of, violations
 
 
 def front_columns(
@@ -18,16 +22,59 @@ def front_columns(
     """Return the columns by name, with the objectives' own signs, whole numbers and categories."""
     rows, first = from_bytes(points.rows, problem.width), problem.n_var
     last = first + problem.n_obj
-    values = np.hstack([objectives_of(rows, problem), rows[:, :first], rows[:, last:]])
-    names = problem.objectives + problem.variables + problem.constraints
-    columns: dict[str, list[Any]] = dict(zip(names, values.T.tolist(), strict=True))
-    for j in problem.integers:
-        columns[problem.variables[j]] = rows[:, j].astype(np.int64).tolist()
-    for j, labels in problem.categories.items():
-        columns[problem.variables[j]] = [labels[int(value)] for value in rows[:, j]]
+    columns = _named(problem.objectives, objectives_of(rows, problem))
+    columns |= variable_columns(problem, rows[:, :first])
+    columns |= _named(problem.constraints, rows[:, last:])
     if problem.constraints:
         columns["feasible"] = [feasible] * len(rows)
-    return columns | {"solution_id": points.ids, "island": points.islands, "worker": points.workers}
+    columns |= {"solution_id": points.ids, "island": points.islands, "worker": points.workers}
+    return _joined(columns, {"verified": points.verified} if points.verified else {})
+
+
+def variable_columns(problem: ProblemSpec, points: Floats) -> dict[str, list[Any]]:
+    columns = _named(problem.variables, points)
+    for j in problem.integers:
+        columns[problem.variables[j]] = points[:, j].astype(np.int64).tolist()
+    for j, labels in problem.categories.items():
+        columns[problem.variables[j]] = [labels[int(value)] for value in points[:, j]]
+    return columns
+
+
+def _named(names: list[str], matrix: Floats) -> dict[str, list[Any]]:
+    return dict(zip(names, matrix.T.tolist(), strict=True))
+
+
+def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> dict[str, list[Any]]:
+    """Return the same of evaluations, then how each went, and last a column for each output."""
+    points = points_of(evaluations)
+    columns = front_columns(problem, FrontPoints(rows=points.rows), True)
+    for name in problem.objectives + problem.constraints:
+        columns[name] = [None if math.isnan(value) else value for value in columns[name]]
+    if problem.constraints:
+        rows = from_bytes(points.rows, problem.width)
+        columns["feasible"] = (violations(rows, problem) == 0).tolist()
+    del columns["solution_id"], columns["island"], columns["worker"]
+    more: dict[str, list[Any]] = {"evaluation_id": points.ids, "worker": points.workers}
+    for name in ("seconds", "finished", "failure", "verified"):
+        more[name] = [getattr(each, name) for each in evaluations]
+    names = dict.fromkeys(name for each in evaluations for name in each.outputs or ())
+    shown = islice(names, limits.MAX_OUTPUTS)
+    outputs = {name: [(each.outputs or {}).get(name) for each in evaluations] for name in shown}
+    return _joined(_joined(columns, more), outputs)
+
+
+def points_of(evaluations: list[Evaluation]) -> FrontPoints:
+    ids, workers = [each.id for each in evaluations], [each.name for each in evaluations]
+    return FrontPoints(ids, [0] * len(ids), workers, b"".join(each.row for each in evaluations))
+
+
+def _joined(columns: dict[str, list[Any]], more: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """A name that is taken gets an underscore behind it."""
+    for name, values in more.items():
+        while name in columns:
+            name += "_"
+        columns[name] = values
+    return columns
 
 
 def in_order(problem: ProblemSpec, points: FrontPoints) -> FrontPoints:
@@ -43,6 +90,7 @@ def subset(problem: ProblemSpec, points: FrontPoints, chosen: list[int]) -> Fron
         [points.islands[i] for i in chosen],
         [points.workers[i] for i in chosen],
         b"".join([points.rows[i * size : (i + 1) * size] for i in chosen]),
+        [points.verified[i] for i in chosen] if points.verified else [],
     )
 
 

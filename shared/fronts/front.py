@@ -7,6 +7,9 @@ from skerry.shared.arrays import Flags, Floats, Ints
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import box_of, violations, within_bounds
 
+#: Up to so many candidates are compared with each member, and members not with each other.
+FEW = 8
+
 
 class Front:
     """The objectives and ids of the front's points. Their variables are kept by the caller.
@@ -33,16 +36,17 @@ class Front:
         """Return the indices of the rows that `merge` would take in."""
         return self._contest(rows)[1]
 
-    def merge(self, rows: Floats) -> tuple[Ints, Ints]:
+    def merge(self, rows: Floats, ids: Ints | None = None) -> tuple[Ints, Ints]:
         """Take in candidates. Return the indices of those that enter, and the ids that leave.
 
-        Those that enter get ids from `next_id` on. A point that equals a member stays out.
+        Unless the rows have `ids`, those that enter get them from `next_id` on. A point that equals
+        a member stays out.
         """
         staying, entering, self.objectives, self.violation = self._contest(rows)
         leaves = np.ones(len(self.ids), dtype=bool)
         leaves[staying] = False
         leaving, new = self.ids[leaves], np.arange(self.next_id, self.next_id + len(entering))
-        self.ids = np.concatenate([self.ids[staying], new])
+        self.ids = np.concatenate([self.ids[staying], new if ids is None else ids[entering]])
         self.next_id += len(entering)
         return entering, leaving
 
@@ -55,7 +59,10 @@ class Front:
         members = len(self.ids) if least == self.violation else 0
         offered = rows[candidates, self._problem.objective_columns]
         points = np.concatenate([self.objectives[:members], offered])
-        [kept] = _non_dominated(points).nonzero()
+        is_one_by_one = 0 < len(offered) <= FEW and members > 0
+        [kept] = (
+            _one_by_one(points, members) if is_one_by_one else _non_dominated(points)
+        ).nonzero()
         if len(kept) > self._limit:
             kept = kept[thin(points[kept], self._limit)]
         n_staying = kept.searchsorted(members)
@@ -83,6 +90,21 @@ def thin(points: Floats, limit: int) -> Ints:
         stays[kept[np.argpartition(distance[kept], excess - 1)[excess:]]] = True
         kept, orders = np.flatnonzero(stays), [order[stays[order]] for order in orders]
     return kept
+
+
+def _one_by_one(points: Floats, settled: int) -> Flags:
+    """As `_non_dominated`, given that none of the first `settled` points dominates another."""
+    is_kept, columns = np.ones(len(points), dtype=bool), points.T
+    for index in range(settled, len(points)):
+        no_worse, no_better = is_kept[:index].copy(), is_kept[:index].copy()
+        for column in columns:
+            no_worse &= column[:index] <= column[index]
+            no_better &= column[:index] >= column[index]
+        if no_worse.any():
+            is_kept[index] = False
+        else:
+            is_kept[:index] &= ~no_better
+    return is_kept
 
 
 def _non_dominated(points: Floats) -> Flags:

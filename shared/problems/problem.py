@@ -32,7 +32,8 @@ class Problem:
     Args:
         fn: Takes a point as a vector of floats, and returns its objectives, then its inequality
             constraints (feasible at <= 0), then its equality constraints (feasible near 0).
-            It may be a numba-jitted function, which then runs inside the kernels.
+            It may be a numba-jitted function, which then runs inside the kernels. With None
+            the problem is for `Search`, which is told the values.
         lower, upper: The bounds of each variable, both included.
         n_obj, n_constraints, n_equalities: How many of each kind `fn` returns.
         vectorized: `fn` takes a matrix with a point in each row, and returns a row for each.
@@ -48,7 +49,7 @@ class Problem:
 
     def __init__(
         self,
-        fn: Callable[..., Any],
+        fn: Callable[..., Any] | None,
         lower: ArrayLike,
         upper: ArrayLike,
         n_obj: int,
@@ -66,6 +67,8 @@ class Problem:
         reference_point: ArrayLike | None = None,
         name: str | None = None,
     ) -> None:
+        if fn is None:
+            fn, name = no_function, name or "problem"
         if not callable(fn):
             raise InputError(f"fn: {shorten(fn)} is not a function")
         spec = describe(
@@ -113,6 +116,8 @@ class Problem:
 
         An equality h is given as |h| − tolerance. A point that fails gives NaN, and a warning.
         """
+        if not has_function(self):
+            raise InputError(f"{self.name} has no function to evaluate")
         rows, evaluator = rows_for(self.spec, X), self.evaluator
         evaluator.first_failure = None
         evaluator.fill_values(rows)
@@ -121,6 +126,14 @@ class Problem:
         values = rows[0] if np.ndim(X) == 1 else rows
         constraints = values[..., self.spec.objective_columns.stop :]
         return Values(objectives_of(values, self.spec), constraints.copy())
+
+
+def no_function(x: Floats) -> None:
+    """Stands in for the function of a problem whose values come from elsewhere."""
+
+
+def has_function(problem: Problem) -> bool:
+    return getattr(problem.evaluator, "fn", None) is not no_function
 
 
 def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Problem:

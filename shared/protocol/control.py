@@ -6,9 +6,12 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
+from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.evaluation.point import Measured
 from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.protocol.messages import Finite, Message
+from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.rows import to_bytes
 from skerry.shared.tally import Count
 
 Role = Literal["admin", "worker", "viewer"]
@@ -16,7 +19,9 @@ State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"
 Presence = Literal["starting", "working", "idle", "left", "quarantined"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
 
-EMPTY_FRONT = "no island had time for its first population; try a smaller one, or more time"
+ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
+ASKED_MEANWHILE = "somebody else has asked for the same points just now"
+EXHAUSTED = "exhausted"  # the reason why a run has finished that has tried every point
 
 
 class RunStatus(msgspec.Struct, kw_only=True):
@@ -53,6 +58,11 @@ class RunStatus(msgspec.Struct, kw_only=True):
     stage: str | None = None
     series_seconds: float | None = None
     is_step: bool = False
+    work_reason: str | None = None
+    # Of a run by points:
+    busy_cores: int | None = None
+    seconds_per_evaluation: float | None = None
+    unverified: int | None = None
     interrupted: bool = False  # only a reader of the database can tell
 
 
@@ -90,6 +100,38 @@ class FrontPoints(msgspec.Struct):
     islands: list[int] = []
     workers: list[str] = []
     rows: bytes = b""
+    verified: list[bool | None] = []  # in a run by points that has any verification
+
+
+#: own: it is believed, as the work of the run's owner. given: the same, and it came before the run.
+Standing = Literal["own", "given", "unverified", "verified", "disputed", "rejected"]
+
+
+class Evaluation(Record, gc=False):
+    """One evaluation of a run by points. All the values in its row are NaN if it failed."""
+
+    row: bytes
+    seconds: Seconds | None = None
+    failure: Reason | None = None
+    outputs: Outputs | None = None
+    name: Name = "local"  # of the worker
+    standing: Standing = "own"
+    # The server fills these in.
+    id: Count = 0
+    finished: Seconds = 0.0  # the run's seconds by then
+    worker: str = ""  # its key
+    party: str = ""  # the name of its token; for the owner's own workers, its key again
+
+    @classmethod
+    def of(cls, measured: Measured, name: str) -> "Evaluation":
+        return cls(to_bytes(measured.row), *measured[1:], name)
+
+    @property
+    def verified(self) -> bool | None:
+        return VERIFIED.get(self.standing)
+
+
+VERIFIED: dict[Standing, bool] = {"verified": True, "unverified": False, "disputed": False}
 
 
 # Requests. Where `run` is None, the newest is meant.
@@ -101,6 +143,19 @@ class Submit(Message):
     start: bytes = b""  # points for the first populations: variables only
     code: bytes | None = None
     place: Place | None = None
+    work_reason: Reason | None = None
+    #: Those that a run by points begins with.
+    evaluations: list[Evaluation] = msgspec.field(default_factory=list)
+    is_manual: bool = False  # it is for ask and tell, and is stored as paused
+
+
+class Tell(Message):
+    """Add evaluations to a run by points, and note which points somebody is working on."""
+
+    run: Count | None
+    evaluations: list[Evaluation] = msgspec.field(default_factory=list)
+    answered: bytes = b""  # pending points that they stand for: variables only
+    asked: bytes = b""  # points that are pending from now on
 
 
 class Pause(Message):
@@ -158,6 +213,11 @@ class GetWorkers(Message):
 
 class GetFront(Message):
     run: Count | None
+
+
+class GetEvaluations(Message):
+    run: Count | None
+    first: Count = 0  # only those from this number on
 
 
 class CreateToken(Message):
@@ -233,15 +293,33 @@ class Populations(Message):
     islands: list[bytes]
 
 
+class Evaluations(Message):
+    """Those of a run by points, less any that were rejected."""
+
+    status: RunStatus
+    spec: RunSpec
+    evaluations: list[Evaluation]
+    pending: bytes  # variables only
+
+
 class Refusal(Message):
     message: str
     bad_input: bool
 
 
-Change = Submit | Pause | Resume | Cancel | Extend | Delete | CreateToken | RevokeToken
-Query = GetRun | GetRuns | GetWorkers | GetFront | GetDetails | GetPopulations | GetTokens
+Change = Submit | Pause | Resume | Cancel | Extend | Delete | Tell | CreateToken | RevokeToken
+Query = (
+    GetRun
+    | GetRuns
+    | GetWorkers
+    | GetFront
+    | GetDetails
+    | GetPopulations
+    | GetEvaluations
+    | GetTokens
+)
 Request = Change | Query | Watch
-Answer = Runs | Workers | RunFront | Details | Populations | Tokens | NewToken
+Answer = Runs | Workers | RunFront | Details | Populations | Evaluations | Tokens | NewToken
 
 Expected = TypeVar("Expected", bound=Message)
 
@@ -257,6 +335,17 @@ def status_in(answer: Answer) -> RunStatus:
     return expect(Runs, answer).runs[0]
 
 
+def is_points(status: RunStatus) -> bool:
+    return status.settings.get("work") == "points"  # an older server has no such setting
+
+
+def why_empty(status: RunStatus) -> str:
+    """Explain a finished run's empty front."""
+    if is_points(status):
+        return "no evaluation had time to finish; give it more"
+    return "no island had time for its first population; try a smaller one, or more time"
+
+
 def shown_state(status: RunStatus) -> str:
     return "interrupted" if status.interrupted else status.state
 
@@ -265,9 +354,23 @@ def share_done(status: RunStatus) -> float | None:
     """Return how far a run is towards its nearest limit, or None if it has only a target."""
     settings = status.settings
     shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
-    if settings["generations"]:
+    if settings["generations"] and not (is_points(status) and settings["stall"]):
         individuals = status.islands * settings["population"]
         mean_generation = max(0.0, status.evaluations / individuals - 1)
         done = status.generations if settings["islands"] == "auto" else mean_generation
         shares.append(done / settings["generations"])
     return min(1.0, max(shares)) if shares else None
+
+
+def seconds_left(status: RunStatus) -> float | None:
+    """Return when a run by points will reach its nearest limit, if its cores stay as they are."""
+    settings, times = status.settings, []
+    budgets = [settings["evaluations"]]
+    if settings["generations"] is not None and not settings["stall"]:  # which would come far sooner
+        budgets.append(settings["population"] * (settings["generations"] + 1))
+    if any(budgets) and status.busy_cores and status.seconds_per_evaluation is not None:
+        rounds = max(0, min(filter(None, budgets)) - status.evaluations) / status.busy_cores
+        times.append(rounds * status.seconds_per_evaluation)
+    if settings["seconds"]:
+        times.append(max(0.0, settings["seconds"] - status.seconds))
+    return min(times, default=None)

@@ -11,12 +11,15 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.tally import Count, Tally
 
 SUBPROTOCOL = "skerry.1"
 WORKER_PATH = "/worker"
 CONTROL_PATH = "/control"
+#: The feature of a worker that can evaluate single points.
+POINTS = "points"
 
 #: A worker sends a pong frame this often, and loses its leases after this much silence.
 HEARTBEAT_SECONDS = 3.0
@@ -25,6 +28,7 @@ LEASE_SECONDS = 15.0
 IslandIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_ISLANDS)]
 CoreIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_CORES)]
 Finite = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]
+Seconds = Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_SECONDS)]
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
 Reason = Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
 _PER_ISLAND = msgspec.Meta(max_length=2 * limits.MAX_ISLANDS)
@@ -119,6 +123,31 @@ class Pull(Record):
     links: list[tuple[IslandIndex, list[IslandIndex]]] = []  # islands with new neighbours
 
 
+class Point(Record):
+    """A lease on one point."""
+
+    number: Count
+    x: bytes
+
+
+class HeldPoint(Record):
+    """Such a lease, as its holder names it, whether or not the point is finished."""
+
+    core: CoreIndex
+    run: Count
+    number: Count
+    x: bytes
+
+
+class Outcome(Record):
+    number: Count
+    values: bytes | None = None  # the rest of its row; None: it is handed back, not evaluated
+    seconds: Seconds = 0.0  # of evaluating
+    failure: Reason | None = None
+    outputs: Outputs | None = None
+    held: Seconds = 0.0  # from its arrival at the worker until this was sent
+
+
 # From a worker
 
 
@@ -129,6 +158,8 @@ class Hello(Message):
     ready: Annotated[list[CoreIndex], msgspec.Meta(max_length=limits.MAX_CORES)] = []
     grid: str = ""  # the database that `holding` came from
     holding: Annotated[list[Holding], _PER_ISLAND] = []
+    features: Annotated[list[Name], msgspec.Meta(max_length=100)] = []
+    points: list[HeldPoint] = []
 
 
 class CoreUp(Message):
@@ -155,6 +186,12 @@ class Decline(Message):
     run: Count
     reason: Reason
     broken: bool = False  # the problem fails here, as against its being untrusted or missing
+
+
+class Results(Message):
+    """Each is sent again on a new connection, until a `Receipt` names it."""
+
+    outcomes: list[Outcome]
 
 
 # From the server
@@ -189,8 +226,31 @@ class Reply(Message):
     pause: float = 0.0  # seconds that overlapping exchanges should at least be apart
 
 
-WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline
-ServerMessage = Welcome | Grant | Recall | Release | Reply
+class Assign(Message):
+    """Points for one core. Like the next two, it goes only to workers with the feature `POINTS`."""
+
+    core: CoreIndex
+    run: Count
+    points: list[Point]
+    timeout: float  # seconds, after which one of them has failed
+    spec: RunSpec | None = None  # with the first; the run is then open on that core
+    code: bytes | None = None  # if it is open on no other core of the worker
+
+
+class Withdraw(Message):
+    """Hand back every unfinished point of a run, and close it."""
+
+    run: Count
+
+
+class Receipt(Message):
+    """These leases are over: their points are stored, or no longer wanted."""
+
+    numbers: list[Count]
+
+
+WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline | Results
+ServerMessage = Welcome | Grant | Recall | Release | Reply | Assign | Withdraw | Receipt
 
 Kinds = TypeVar("Kinds")
 encode = msgspec.msgpack.Encoder().encode
@@ -216,6 +276,12 @@ def report_bytes(report: Report) -> int:
     return 100 + len(report.migrants or b"") + checkpoint_bytes(report.checkpoint)
 
 
+def outcome_bytes(outcome: Outcome) -> int:
+    """Return at least as much room as an outcome takes in a message."""
+    outputs = len(encode(outcome.outputs)) if outcome.outputs else 0
+    return 50 + len(outcome.values or b"") + 4 * len(outcome.failure or "") + outputs
+
+
 def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:
     return len(checkpoint.rows) + len(checkpoint.state) if checkpoint else 0
 
@@ -233,6 +299,8 @@ def list_fits(rows: bytes, spec: RunSpec) -> bool:
 
 def weight(message: WorkerMessage) -> float:
     """Return what a message counts for against a worker's rate."""
+    if isinstance(message, Results):
+        return 1 + len(message.outcomes) / limits.ISLANDS_PER_MESSAGE
     pushes = message.pushes if isinstance(message, Exchange) else []
     named = sum(1 + len(push.reports) + len(push.wanted) for push in pushes)
     return 1 + named / limits.ISLANDS_PER_MESSAGE

@@ -13,14 +13,17 @@ from skerry.shared.problemspec import ProblemSpec, check_problem
 from skerry.shared.protocol.settings import (
     STOPPING_RULES,
     Settings,
+    check_settings,
     ignored_by,
     make_settings,
     preset_values,
     spelt,
 )
+from skerry.shared.protocol.work import choose_work, most_points
 
 #: With no stopping rule, a run ends when its front stalls, or at the latest after so long.
 DEFAULT_RULES = {"stall": 100, "generations": 5000}
+DEFAULT_RULES_OF_POINTS = {"stall": 10, "generations": 5000}
 
 #: `--islands auto` starts with this many, and keeps this many awake for each core.
 FIRST_ISLANDS = 4
@@ -36,11 +39,26 @@ class RunSpec(msgspec.Struct, frozen=True):
 
     problem: ProblemSpec
     settings: Settings
-    islands: int  # so far, if the archipelago grows
+    islands: int  # so far, if the archipelago grows; a run by points has one population
+    work_reason: str | None = None  # why `auto` chose as it did
+
+    @property
+    def is_points(self) -> bool:
+        return self.settings.is_points
+
+    @property
+    def budget(self) -> int:
+        """The evaluations of a run by points. A generation is one population's worth of them."""
+        settings, budgets = self.settings, [most_points(self.problem)]
+        if settings.evaluations is not None:
+            budgets.append(settings.evaluations)
+        if settings.generations is not None:
+            budgets.append(settings.population * (settings.generations + 1))
+        return min(budgets)
 
     @property
     def grows(self) -> bool:
-        return self.settings.islands == "auto"
+        return self.settings.islands == "auto" and not self.is_points
 
     @property
     def most_islands(self) -> int:
@@ -85,10 +103,15 @@ class RunSpec(msgspec.Struct, frozen=True):
         return measure < goal if self.problem.has_convergence else measure <= goal
 
 
-def plan_run(problem: ProblemSpec, given: Mapping[str, object]) -> RunSpec:
+def plan_run(
+    problem: ProblemSpec, given: Mapping[str, object], work_reason: str | None = None
+) -> RunSpec:
     """Check settings against a problem, and fill in the seed, defaults and a stopping rule."""
     settings = make_settings(given)
     check_problem(problem)
+    if settings.work == "auto":  # and nobody has timed the problem
+        way, work_reason = choose_work(check_settings(given), problem)
+        settings = msgspec.structs.replace(settings, work=way)
     usual = Settings(**preset_values(settings.preset))
     for name, algorithm in ignored_by(settings.algorithm).items():
         if getattr(settings, name) != getattr(usual, name):
@@ -97,11 +120,12 @@ def plan_run(problem: ProblemSpec, given: Mapping[str, object]) -> RunSpec:
     if settings.seed is None:
         filled["seed"] = secrets.randbelow(2**31)
     if all(getattr(settings, rule) is None for rule in STOPPING_RULES):
-        filled |= DEFAULT_RULES
+        filled |= DEFAULT_RULES_OF_POINTS if settings.is_points else DEFAULT_RULES
     elif settings.stall_gain is not None and settings.stall is None:
         raise InputError("stall-gain: goes with stall")
     islands = FIRST_ISLANDS if settings.islands == "auto" else settings.islands
-    return check_run(RunSpec(problem, msgspec.structs.replace(settings, **filled), islands))
+    settings = msgspec.structs.replace(settings, **filled)
+    return check_run(RunSpec(problem, settings, 1 if settings.is_points else islands, work_reason))
 
 
 def check_run(run: RunSpec) -> RunSpec:
@@ -118,6 +142,8 @@ def check_run(run: RunSpec) -> RunSpec:
             )
     if settings.stall_gain is not None and problem.n_obj > 1:
         raise InputError("stall-gain: needs a single objective")
+    if run.is_points:
+        return _check_points_run(run)
     settings.own().for_problem(problem)  # which refuses what does not suit it
     if limitation := algorithm_named(settings.algorithm).limitation(problem):
         raise InputError(f"algorithm: {settings.algorithm} {limitation}")
@@ -141,5 +167,22 @@ def check_run(run: RunSpec) -> RunSpec:
         raise InputError(
             f"evaluations: {settings.evaluations:,} is outside the allowed range "
             f"{first_generation:,} (islands × population) to {limits.MAX_COUNT:,}"
+        )
+    return run
+
+
+def _check_points_run(run: RunSpec) -> RunSpec:
+    settings, most = run.settings, most_points(run.problem)
+    if settings.target is not None and run.problem.has_convergence:
+        raise InputError("target: Υ is measured on islands; with points, give evaluations or stall")
+    if (settings.evaluations or 0) > most:
+        raise InputError(
+            f"evaluations: {settings.evaluations:,} is outside the allowed range 1 to {most:,} "
+            "for a run by points, which stores them all"
+        )
+    if settings.population > limits.MAX_POINTS_POPULATION:
+        raise InputError(
+            f"population: {settings.population:,} is outside the allowed range 4 to "
+            f"{limits.MAX_POINTS_POPULATION:,} for a run by points"
         )
     return run

@@ -22,6 +22,12 @@ from skerry.shared.inputs import Choice, Number, Setting
 
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
+#: All that a run by points goes by.
+OF_POINTS = (
+    *("work", "population", "seed", *STOPPING_RULES, "stall_gain"),
+    *("verify", "evaluation_timeout", "front_limit"),
+)
+
 
 class _IslandsRule(Number):
     def check(self, name: str, value: object) -> Any:
@@ -141,6 +147,15 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     checkpoint_interval: Annotated[
         float, Setting("Seconds between an island's checkpoints", Number(0.1, 86_400))
     ] = 5.0
+    # What a run has that was stored or sent without it. What people get is chosen by work.py.
+    work: Annotated[
+        str,
+        Setting(
+            "What cores are given; points suit slow objectives",
+            Choice(("auto", "islands", "points")),
+            default="auto with no more than a budget, else islands",
+        ),
+    ] = "islands"
 
     @property
     def n_migrants(self) -> int:
@@ -165,6 +180,10 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     @property
     def timeout(self) -> float:
         return self.evaluation_timeout or 3600.0
+
+    @property
+    def is_points(self) -> bool:
+        return self.work == "points"
 
 
 _OF_EVERY_RUN = {*_annotations(_Archipelago), *inspect.get_annotations(Settings)}
@@ -221,7 +240,9 @@ def ignored_by(algorithm: str) -> Mapping[str, str]:
 
 
 def in_effect(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a run's settings without those of other algorithms."""
+    """Return a run's settings without those of other algorithms, or of the other way to work."""
+    if settings["work"] == "points":
+        return {name: value for name, value in settings.items() if name in OF_POINTS}
     ignored = ignored_by(settings["algorithm"])
     return {name: value for name, value in settings.items() if name not in ignored}
 

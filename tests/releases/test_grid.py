@@ -7,6 +7,8 @@ import json
 import numpy as np
 import pytest
 
+from support.processes import until
+
 SMALL = ["--islands", 4, "--population", 8, "--generations", 10]
 
 
@@ -90,3 +92,25 @@ def test_workers_of_both_versions_share_a_run_and_take_over_from_each_other(host
     after = server.until(lambda now: now.generations > before.generations + 20)
 
     assert (after.state, after.failures, after.declined) == ("running", 0, {})
+
+
+def test_a_worker_that_is_too_old_for_points_is_told_and_still_gets_islands(old, new):
+    server = new.server()
+    worker = old.worker(server.url, "old")
+    server.submit(work="points", evaluations=50)
+    status = server.until(lambda now: now.declined)
+    assert "needs a newer Skerry" in status.declined["old"]
+    until(lambda: "needs a newer Skerry" in worker.output())
+    assert new.json("submit", "zdt1", *SMALL, "--server", server.url, "--wait")["front_size"]
+
+    new.worker(server.url, "new")
+    server.until(lambda now: now.state == "finished", run=1)
+    assert len(front(old, ["--server", server.url], 1)) == server.status(1).front_size
+
+
+def test_a_server_that_is_too_old_for_points_gets_islands_or_says_so(old, new):
+    at = ["--server", old.server().url]
+    assert "too old for a run by points" in new.error("submit", "zdt1", "--work", "points", *at)
+    model = "import skerry, time\np = skerry.Problem(lambda x: time.sleep(0.02) or x, [0], [1], 1)"
+    (new.folder / "slow.py").write_text(model)
+    assert new.json("submit", "slow.py", "--evaluations", 5000, *at)["islands"] == 16

@@ -93,6 +93,10 @@ class Shell:
         for process in self._started:
             assert self.expects_tracebacks or "Traceback" not in process.output(), process.output()
 
+    def processes(self):
+        """Return those that were started in the background, and all their descendants."""
+        return [each for top in self._started for each in (top, *top.children(recursive=True))]
+
     def run(self, *arguments, status=0, command=None, **env):
         done = subprocess.run(
             [*(command or self.command), *map(str, arguments)],

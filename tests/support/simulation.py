@@ -1,22 +1,25 @@
 """The coordinator and real worker relays on a network that delays, repeats, drops and restarts.
 
-Only the compute processes, the verifier and the database are stand-ins. A seed fixes everything.
+Only the islands' computing, the verifier and the database are stand-ins. A seed fixes everything.
 """
 
 import operator
 import pickle
 import random
+import zlib
 from collections import Counter, deque
 
 import msgspec
 
-from skerry.server.records import StoredRun
-from skerry.server.rules.checks import Verdict
+from skerry.server.records import Changes, StoredRun
 from skerry.server.rules.coordinator import Coordinator
-from skerry.server.rules.leases import Send
+from skerry.server.rules.effects import Send
+from skerry.server.rules.islands.checks import Verdict
+from skerry.server.rules.recorder import Recorder
 from skerry.shared.protocol import messages as m
 from skerry.shared.protocol.control import ACTIVE
 from skerry.worker.rules.relay import Relay
+from support import simulated_points
 from support.builders import small_run
 
 TRUE, FALSE = b"\0", b"\1"  # what a population is filled with
@@ -30,11 +33,15 @@ def copied(thing):
 class Core:
     """Counts generations, and reports them as a compute process would."""
 
-    def __init__(self, index, fill):
-        self.index, self.fill, self.islands, self.is_waiting = index, fill, {}, False
+    def __init__(self, index, worker):
+        self.index, self.fill, self.islands, self.is_waiting = index, worker.fill, {}, False
+        offset = 0.0 if worker.fill == TRUE else 1 + zlib.crc32(worker.key.encode()) % 1000
+        self.points = simulated_points.real_core(index, offset)
 
     def receive(self, message):
-        if isinstance(message, m.Grant):
+        if isinstance(message, m.Assign | m.Withdraw | m.Receipt):
+            self.points.receive(message)
+        elif isinstance(message, m.Grant):
             for lease in message.leases:
                 report = m.Report(lease.island, lease.number, lease.generation, copied(lease.tally))
                 report.tally.evaluations += 8 * (lease.checkpoint is None)
@@ -76,7 +83,7 @@ class Core:
 class Worker:
     def __init__(self, key, cores, speed, fill):
         self.key, self.speed, self.fill = key, speed, fill
-        self.cores = [Core(index, fill) for index in range(cores)]
+        self.cores = [Core(index, self) for index in range(cores)]
         self.relay = Relay(
             "0" * 32, key, cores, lambda core, message: self.cores[core].receive(message)
         )
@@ -87,7 +94,8 @@ class Worker:
 
 
 class Simulation:
-    def __init__(self, seed):
+    def __init__(self, seed, share_of_points=0.0):
+        self.share_of_points, self.fronts = share_of_points, {}
         self.random, self.now, self.boot = random.Random(seed), 1000.0, 0
         self.stored, self.workers, self.events = {}, {}, Counter()
         self.known = {}  # workers, as stored
@@ -139,7 +147,7 @@ class Simulation:
             worker.frozen_until = self.now + self.random.uniform(1, 2 * m.LEASE_SECONDS)
         elif kind == "crash":
             index = self.random.randrange(len(worker.cores))
-            worker.cores[index] = Core(index, worker.fill)
+            worker.cores[index] = Core(index, worker)
             worker.relay.from_core(index, m.CoreDown(index))
             worker.relay.from_core(index, m.CoreUp(index))
         elif kind == "restart":
@@ -174,24 +182,32 @@ class Simulation:
     def submit(self):
         run, pick = len(self.stored) + 1, self.random.choice
         spec = small_run(islands=pick([1, 2, 5, "auto"]), generations=pick([20, 60, 150]))
-        self.stored[run] = StoredRun.new(run, spec)
-        self.coordinator.add_run(copied(self.stored[run]), self.now)
+        if self.share_of_points and self.random.random() < self.share_of_points:
+            spec = small_run(work="points", evaluations=pick([5, 20, 60]))
+        self.stored[run], self.fronts[run] = StoredRun.new(run, spec), {}
+        self.activate(self.stored[run])
+
+    def activate(self, stored, **options):
+        self.recorder.open(copied(stored))
+        self.coordinator.add_run(copied(stored), self.now, **options)
 
     def resume(self):
         for run, stored in self.stored.items():
             if stored.status.state == "paused" and run not in self.coordinator.runs:
-                self.coordinator.add_run(copied(stored), self.now)
+                self.activate(stored)
 
     def restart(self):
         """The server is killed: all that was not committed is gone."""
         self.boot += 1
-        self.coordinator = Coordinator("grid", self.boot, copied(list(self.known.values())))
+        known, chance = copied(list(self.known.values())), random.Random(self.now)
+        self.coordinator = Coordinator("grid", self.boot, known, random=chance)
+        self.recorder = Recorder()
         self.live, self.checks = {}, {}
         for worker in self.workers.values():
             self.cut(worker, is_noticed=False)
         for stored in self.stored.values():
             if stored.status.state in ACTIVE:
-                self.coordinator.add_run(copied(stored), self.now, expect_holders=True)
+                self.activate(stored, expect_holders=True)
 
     # Time passing
 
@@ -206,7 +222,7 @@ class Simulation:
                 self.step_worker(worker, seconds, chance)
             while worker.up and chance(0.7):
                 self.deliver(worker, worker.up.popleft(), repeat=not hurry and chance(0.1))
-        for run in list(self.coordinator.runs):
+        for run in list(self.coordinator.islands.runs):
             if run in self.checks and chance(0.6):
                 self.verify(run)
             elif run not in self.checks and (checks := self.coordinator.take_checks(run)):
@@ -224,6 +240,10 @@ class Simulation:
             worker.relay.from_server(message, self.now)
         for core in worker.cores:
             core.work(round(worker.speed * seconds))
+            if core.points.can_work() and chance(worker.speed * seconds / 10):
+                core.points.work(0.0)
+            if results := core.points.results():
+                worker.relay.from_core(core.index, results)
             if core.islands and not core.is_waiting:
                 worker.relay.from_core(core.index, core.exchange(save=self.random.random() < 0.3))
         if worker.is_welcome:
@@ -233,10 +253,12 @@ class Simulation:
 
     def deliver(self, worker, message, repeat):
         if isinstance(message, m.Hello):
-            self.carry_out(self.coordinator.connect(worker.key, message, self.now))
+            self.carry_out(self.coordinator.connect(worker.key, message, self.now, worker.key))
             return
         before = self.islands()
         self.carry_out(self.coordinator.receive(worker.key, message, self.now))
+        if isinstance(message, m.Results) and repeat and worker.key in self.coordinator.workers:
+            self.carry_out(self.coordinator.receive(worker.key, message, self.now))
         if isinstance(message, m.Exchange):
             after = self.islands()
             cited = {(p.run, r.island, r.number) for p in message.pushes for r in p.reports}
@@ -276,6 +298,12 @@ class Simulation:
         self.known |= {worker.worker: worker for worker in changes.workers}
         for change in changes.runs:
             stored, status = self.stored[change.status.run], change.status
+            if stored.spec.is_points:
+                self.recorder.complete(Changes([change], []))
+                simulated_points.store(stored, self.fronts[status.run], copied(change))
+                stored.status = status
+                self.carry_out(self.coordinator.committed(change, self.now))
+                continue
             counters = (status.generations, status.evaluations, status.seconds)
             assert all(map(operator.le, self.shown.get(status.run, ()), counters))
             assert all(each.rows[:1] == TRUE for each in change.candidates), "a false point"
@@ -300,13 +328,14 @@ class Simulation:
                 island.record.generation,
                 island.record.tally.evaluations,
             )
-            for run in self.coordinator.runs.values()
+            for run in self.coordinator.islands.runs.values()
             for index, island in enumerate(run.archipelago.islands)
         }
 
     def check_invariants(self):
+        simulated_points.check_leases(self.coordinator)
         load = Counter()
-        for run in self.coordinator.runs.values():
+        for run in self.coordinator.islands.runs.values():
             held = [
                 (index, slot) for slot, islands in run.holdings.held.items() for index in islands
             ]
@@ -329,6 +358,8 @@ class Simulation:
 
     def check_the_end(self):
         for stored in self.stored.values():
+            if stored.spec.is_points:
+                simulated_points.check_the_end(stored)
             for record in stored.islands:
                 if not record.dormant:
                     saved = stored.checkpoints[record.island].part

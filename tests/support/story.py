@@ -4,7 +4,7 @@ import numpy as np
 
 from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
-from skerry.server.rules.leases import Send
+from skerry.server.rules.effects import Send
 from skerry.shared.protocol.messages import (
     Checkpoint,
     Exchange,

@@ -128,7 +128,7 @@ def python_names():
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield f"python {path}"
-            if inspect.isfunction(thing) or thing is skerry.Problem:
+            if inspect.isfunction(thing) or name in ("Problem", "Search"):
                 yield from arguments(path, thing)
     for error in (skerry.SkerryError, skerry.InputError):
         yield from members(error.__name__, error("why"), but=dir(Exception))
@@ -140,6 +140,8 @@ def python_names():
     yield from members("Run", run)
     yield from members("Run.status()", run.status())
     yield from members("Result", run.result())
+    if hasattr(skerry, "Search"):
+        yield from members("Search", skerry.Search(problem))
 
 
 def choices_of_settings():
@@ -203,6 +205,21 @@ def run_files():
     Path("run.toml").write_text(RUN_FILE)
     output("run run.toml --workers 0 --db simulator.db")
     yield from (f"run file {path}" for path in key_paths(msgspec.toml.decode(RUN_FILE)))
+
+
+def points():
+    if not hasattr(skerry, "Search"):
+        return
+    at = "--db points.db"
+    header = output(f"ask model.py {at}").splitlines()[0]
+    yield f"csv ask {header}"
+    Path("told.csv").write_text(f"{header}\n0,1,2,3")
+    yield from json_keys("tell", output(f"tell told.csv --json {at}"))
+    header = output(f"front --all --format csv {at}").splitlines()[0].split(",")
+    yield from (f"csv front --all {position} {name}" for position, name in enumerate(header))
+    Path("known.toml").write_text('problem = "model.py"\nknown = "told.csv"\nevaluations = 1')
+    output(f"run known.toml --workers 0 {at}")
+    yield "run file .known"
 
 
 def views():
@@ -318,7 +335,7 @@ def main():
     parts = [local_commands, served_commands, python_names, choices_of_settings, flags, run_files]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["XDG_CONFIG_HOME"] = folder
-        lines = {line for part in [*parts, views, messages] for line in part()}
+        lines = {line for part in [*parts, points, views, messages] for line in part()}
     print(*sorted(lines), sep="\n")
 
 

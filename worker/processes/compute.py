@@ -22,14 +22,17 @@ REST_SECONDS = 0.03
 
 
 class _Process:
-    def __init__(self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO) -> None:
+    def __init__(
+        self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO, warm_up: bool
+    ) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
         from skerry.worker.processes.evaluators import evaluator_for
         from skerry.worker.processes.warmup import load_kernels
         from skerry.worker.rules.core import Core
 
-        load_kernels()
+        if warm_up:
+            load_kernels()
         gc.freeze()
         gc.enable()
         self._core = Core(index, time.perf_counter, self._poll, evaluator_for)
@@ -52,6 +55,8 @@ class _Process:
         """Send what is due and handle what has come, waiting up to `timeout` for the first."""
         core = self._core
         while True:
+            if results := core.results():
+                self._send(results)
             while core.declines:
                 self._send(core.declines.pop())
             if core.exchange_is_due():
@@ -80,7 +85,7 @@ class _Process:
 
 
 def main() -> None:
-    index, share, priority = sys.argv[1:]
+    index, share, priority, ways = sys.argv[1:]
     # A service manager signals all of a service's processes; the parent decides what follows.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     children.die_with_parent()
@@ -89,7 +94,7 @@ def main() -> None:
     source, sink = children.take_pipes()
     inbox: SimpleQueue[ToCore] = SimpleQueue()
     threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
-    _Process(int(index), inbox, sink).run(float(share))
+    _Process(int(index), inbox, sink, warm_up=ways != "points").run(float(share))
 
 
 def _lower_priority() -> None:

@@ -13,6 +13,7 @@ def needs_isolation(spec: RunSpec) -> bool:
 
 
 def evaluator_for(spec: RunSpec) -> Evaluator:
-    if needs_isolation(spec):
+    """Single points are slow, so a child costs them nothing, and a crash then costs only one."""
+    if needs_isolation(spec) or (spec.is_points and spec.problem.source.kind != "built-in"):
         return isolated_evaluator(spec.problem, spec.settings.timeout)
     return build_problem(spec.problem).evaluator

@@ -6,7 +6,7 @@ import msgspec
 
 from skerry.shared.errors import InputError
 from skerry.shared.problemspec import ProblemSpec, check_problem
-from skerry.shared.protocol.messages import Grant, checkpoint_fits
+from skerry.shared.protocol.messages import Assign, Grant, checkpoint_fits
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.shared.protocol.settings import make_settings
 from skerry.shared.trust.bundles import BundleLoader
@@ -26,22 +26,39 @@ class Admission:
 
     def admit(self, grant: Grant, held: Collection[int]) -> Grant:
         """Return the grant as a compute process is to have it, or raise `InputError`."""
-        _check(grant)
-        spec, known = grant.spec, self._runs.pop(grant.run, None)
-        if known and grant.code is None and known[0].problem == spec.problem:
+        spec = self._as_built_here(grant.run, grant.spec, grant.code, held)
+        _check_leases(grant)
+        if grant.run in self._suspects:  # a set time limit has points evaluated in a child process
+            settings = msgspec.structs.replace(
+                spec.settings, evaluation_timeout=spec.settings.timeout
+            )
+            spec = msgspec.structs.replace(spec, settings=settings)
+        return Grant(grant.core, grant.run, spec, grant.leases)
+
+    def admit_points(self, assign: Assign, held: Collection[int]) -> Assign:
+        """The same for points. Only the first that a core gets of a run come with its spec."""
+        if assign.spec is None:
+            return assign
+        spec = self._as_built_here(assign.run, assign.spec, assign.code, held)
+        return msgspec.structs.replace(assign, spec=spec, code=None)
+
+    def _as_built_here(
+        self, run: int, spec: RunSpec, code: bytes | None, held: Collection[int]
+    ) -> RunSpec:
+        """Raise `InputError` unless the run could have been submitted, and may run here."""
+        make_settings(msgspec.structs.asdict(spec.settings))
+        check_problem(check_run(spec).problem)
+        known = self._runs.pop(run, None)
+        if known and code is None and known[0].problem == spec.problem:
             problem = known[1]
         else:
-            problem = self._loader.admit(spec.problem, grant.code)
-        self._runs[grant.run] = spec, problem
-        for run in list(self._runs)[:-RECENT_RUNS]:
-            if run not in held:
-                del self._runs[run]
+            problem = self._loader.admit(spec.problem, code)
+        self._runs[run] = spec, problem
+        for old in list(self._runs)[:-RECENT_RUNS]:
+            if old not in held:
+                del self._runs[old]
         self._loader.keep_only([here for _, here in self._runs.values()])
-
-        settings = spec.settings
-        if grant.run in self._suspects:  # a set time limit has points evaluated in a child process
-            settings = msgspec.structs.replace(settings, evaluation_timeout=settings.timeout)
-        return Grant(grant.core, grant.run, RunSpec(problem, settings, spec.islands), grant.leases)
+        return msgspec.structs.replace(spec, problem=problem)
 
     def suspect(self, runs: Collection[int]) -> None:
         """A compute process has crashed or hung while it held these runs."""
@@ -62,15 +79,10 @@ class Admission:
         ]
 
 
-def _check(grant: Grant) -> None:
-    """Raise `InputError` unless the run could have been submitted, and the leases fit it.
-
-    Kernels check no bounds, so this must.
-    """
+def _check_leases(grant: Grant) -> None:
+    """Kernels check no bounds, so this must."""
     spec = grant.spec
-    make_settings(msgspec.structs.asdict(spec.settings))
-    check_problem(check_run(spec).problem)
     for lease in grant.leases:
         fits = lease.checkpoint is None or checkpoint_fits(lease.checkpoint, spec)
-        if not fits or len(lease.start) % (8 * spec.problem.n_var):
+        if spec.is_points or not fits or len(lease.start) % (8 * spec.problem.n_var):
             raise InputError("the server sent a lease that does not fit the run")

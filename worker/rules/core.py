@@ -1,24 +1,30 @@
 """What one compute process does, without its pipes: messages in, turns, exchanges out."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, MissingError
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.messages import (
+    Assign,
     Decline,
     Exchange,
     Grant,
     Holding,
+    Outcome,
     Recall,
+    Receipt,
     Release,
     Reply,
+    Results,
+    Withdraw,
     report_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.text import clipped
 from skerry.worker.rules.pipes import TimedReply
+from skerry.worker.rules.point_queue import PointQueue
 from skerry.worker.rules.shard import Shard
 
 #: Seconds between exchanges that carry only progress.
@@ -40,7 +46,7 @@ def migration_period(age: float) -> float:
 
 
 class _Abandoned(BaseException):
-    """The island whose points were being evaluated is no longer ours."""
+    """What was being evaluated is no longer ours."""
 
 
 class Core:
@@ -56,22 +62,34 @@ class Core:
         """`poll` is called during slow evaluations. It may call any method but `work`."""
         self._index, self._clock, self._poll, self._build = index, clock, poll, build
         self.shards: dict[int, Shard] = {}
+        self._queues: dict[int, PointQueue] = {}  # the one that worked last comes last
+        self._finished: list[Outcome] = []
         self.declines: list[Decline] = []  # for the caller to send
         self._evaluators: dict[int, tuple[object, Evaluator]] = {}
-        self._working: Shard | None = None
+        self._working: Shard | PointQueue | None = None
         self._in_flight = False
         self._sent_at = -math.inf
         self._pause = self._cost = 0.0
         self._has_news = self._is_cut_short = False
 
-    def receive(self, message: Grant | Recall | Release | Reply) -> None:
+    def receive(
+        self, message: Grant | Recall | Release | Reply | Assign | Withdraw | Receipt
+    ) -> None:
         now = self._clock()
         match message:
-            case Grant():
+            case Grant() | Assign():
                 try:
-                    self._take(message)
+                    if isinstance(message, Grant):
+                        self._take(message)
+                    else:
+                        self._queue(message)
                 except InputError as error:
                     self._decline(message.run, error)
+            case Withdraw():
+                self._close_queue(message.run)
+            case Receipt():
+                for queue in self._queues.values():
+                    queue.drop(set(message.numbers))
             case Recall():
                 for run, shard in self.shards.items():
                     shard.hand_back(_current(shard, run, message.leases))
@@ -91,11 +109,12 @@ class Core:
     def work(self, seconds: float, most_turns: float = math.inf) -> int:
         """Give turns to the run that has had the least time. Return how many: 0 if none can."""
         now = start = self._clock()
-        ready = [(s.busy, run) for run, s in self.shards.items() if s.wakes_at() <= now]
+        runs = self._runs()
+        ready = [(each.busy, run) for run, each in runs.items() if each.wakes_at() <= now]
         if not ready:
             return 0
         run, turns = min(ready)[1], 0
-        shard = self._working = self.shards[run]
+        shard = self._working = runs[run]
         try:
             while turns == 0 or (now - start < seconds and turns < most_turns):
                 turns += 1
@@ -103,21 +122,24 @@ class Core:
                 now = self._clock()
                 if shard.wakes_at() > now:
                     break
-            shard.check_not_all_failed()
+            if isinstance(shard, Shard):
+                shard.check_not_all_failed()
         except _Abandoned:
             now = self._clock()
         except InputError as error:
             self._decline(run, error)
         self._working = None
         shard.account(now - start, turns)
-        for other in self.shards.values():  # time that a run could not use is not saved up
+        if isinstance(shard, PointQueue):
+            self._close_idle_evaluators(run)
+        for other in self._runs().values():  # time that a run could not use is not saved up
             other.busy = max(other.busy, shard.busy - max(1.0, now - start))
         self._has_news = True
         return turns
 
     def idle_seconds(self) -> float:
         """Return how long there is nothing to do, unless a message comes."""
-        wakes = min((shard.wakes_at() for shard in self.shards.values()), default=math.inf)
+        wakes = min((each.wakes_at() for each in self._runs().values()), default=math.inf)
         return max(0.0, wakes - self._clock())
 
     def can_work(self) -> bool:
@@ -155,6 +177,11 @@ class Core:
         self._cost = min(self._sent_at - start, 2 * self._cost + 1e-5)
         return Exchange(pushes)
 
+    def results(self) -> Results | None:
+        """Return the points that have been finished or handed back since the last call."""
+        outcomes, self._finished[:] = self._finished[:], []
+        return Results(outcomes) if outcomes else None
+
     def hand_back_all(self) -> list[Exchange]:
         """Give up every island, and return the exchanges that carry their checkpoints."""
         for shard in self.shards.values():
@@ -167,12 +194,40 @@ class Core:
     def close(self) -> None:
         for _, evaluator in self._evaluators.values():
             evaluator.close()
+        for run in list(self._queues):
+            self._close_queue(run)
+
+    def _runs(self) -> Mapping[int, Shard | PointQueue]:
+        return {**self.shards, **self._queues} if self._queues else self.shards
+
+    def _least_busy(self) -> float:
+        return min((other.busy for other in self._runs().values()), default=0.0)
+
+    def _queue(self, assign: Assign) -> None:
+        if assign.spec and assign.run not in self._queues:
+            queue = PointQueue(self._build(assign.spec), self._finished)
+            queue.evaluator.on_progress, queue.busy = self._between_points, self._least_busy()
+            self._queues[assign.run] = queue
+        if assign.run in self._queues:
+            self._queues[assign.run].add(assign)
+
+    def _close_queue(self, run: int) -> None:
+        if queue := self._queues.pop(run, None):
+            queue.hand_back_all()
+            queue.evaluator.close()
+
+    def _close_idle_evaluators(self, latest: int) -> None:
+        """Each keeps a process, which starts again when it is needed."""
+        if latest in self._queues:
+            self._queues[latest] = self._queues.pop(latest)
+        for queue in list(self._queues.values())[: -IDLE_EVALUATORS - 1]:
+            queue.evaluator.close()
 
     def _take(self, grant: Grant) -> None:
         shard = self.shards.get(grant.run)
         if shard is None:
             shard = Shard(self._evaluator(grant.run, grant.spec), grant.spec, self._clock())
-            shard.busy = min((other.busy for other in self.shards.values()), default=0.0)
+            shard.busy = self._least_busy()
             self.shards[grant.run] = shard
         shard.add(grant.spec, grant.leases, self._clock())
 
@@ -200,6 +255,7 @@ class Core:
 
     def _decline(self, run: int, error: InputError) -> None:
         self.shards.pop(run, None)
+        self._close_queue(run)
         if run in self._evaluators:
             self._evaluators.pop(run)[1].close()
         self.declines.append(Decline(run, clipped(str(error)), not isinstance(error, MissingError)))

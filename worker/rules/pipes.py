@@ -1,14 +1,18 @@
 """What a worker and its compute processes say to each other, besides the server's messages."""
 
 from skerry.shared.protocol.messages import (
+    Assign,
     CoreUp,
     Decline,
     Exchange,
     Grant,
     Message,
     Recall,
+    Receipt,
     Release,
     Reply,
+    Results,
+    Withdraw,
 )
 
 
@@ -26,5 +30,5 @@ class Ping(Message):
     """Sent back unchanged, between turns and between evaluations."""
 
 
-ToCore = Grant | Recall | Release | TimedReply | Stop | Ping
-FromCore = CoreUp | Exchange | Decline | Ping
+ToCore = Grant | Recall | Release | TimedReply | Assign | Withdraw | Receipt | Stop | Ping
+FromCore = CoreUp | Exchange | Decline | Results | Ping

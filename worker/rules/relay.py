@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 from skerry.shared import limits
 from skerry.shared.protocol.messages import (
+    POINTS,
+    Assign,
     CoreDown,
     CoreUp,
     Decline,
@@ -17,16 +19,20 @@ from skerry.shared.protocol.messages import (
     Hello,
     Holding,
     Recall,
+    Receipt,
     Release,
     Reply,
+    Results,
     ServerMessage,
     Welcome,
+    Withdraw,
     WorkerMessage,
     report_bytes,
 )
 from skerry.worker.rules.pipes import TimedReply, ToCore
+from skerry.worker.rules.point_relay import PointRelay
 
-CoreNews = CoreUp | CoreDown | Exchange | Decline
+CoreNews = CoreUp | CoreDown | Exchange | Decline | Results
 
 
 class Relay:
@@ -37,6 +43,7 @@ class Relay:
         self._grid = ""
         self._ready: set[int] = set()  # as far as the server has been told
         self.holding: set[Holding] = set()
+        self.points = PointRelay(to_core)
         self._waiting: deque[tuple[int, CoreNews]] = deque()
         self._in_flight: list[tuple[int, Exchange]] | None = None
         self._sent_at = 0.0
@@ -44,19 +51,29 @@ class Relay:
     @property
     def is_drained(self) -> bool:
         """Whether the server has answered all that the cores have said."""
-        return not self._waiting and not self._in_flight
+        return not self._waiting and not self._in_flight and self.points.is_drained
 
     def hello(self) -> Hello:
-        """Begin a connection, offering the islands that are still here."""
+        """Begin a connection, offering the islands and points that are still here."""
         self._waiting.extendleft(reversed(self._in_flight or []))
         self._in_flight = None
-        return Hello(*self._identity, sorted(self._ready), self._grid, list(self.holding))
+        ready, holding = sorted(self._ready), list(self.holding)
+        return Hello(*self._identity, ready, self._grid, holding, [POINTS], self.points.offer())
 
     def from_core(self, core: int, message: CoreNews) -> None:
+        if isinstance(message, Results):
+            self.points.from_core(message)
+            return
+        if isinstance(message, CoreDown):
+            self.points.core_is_down(core)
+        elif isinstance(message, Decline):
+            self.points.withdraw(message.run)
         self._waiting.append((core, message))
 
     def next_for_server(self, now: float) -> WorkerMessage | None:
         """Return the next message to send, if one may be sent now."""
+        if results := self.points.next_for_server(now):  # before any notice that would void them
+            return results
         if self._in_flight is not None:
             return None
         batch: list[tuple[int, Exchange]] = []
@@ -97,6 +114,13 @@ class Relay:
                     self._to_core(core, type(message)(leases))
                 if isinstance(message, Release):
                     self.holding.difference_update(message.leases)
+            case Assign():
+                if self._is_alive(message.core):
+                    self.points.assign(message, now)
+            case Withdraw():
+                self.points.withdraw(message.run)
+            case Receipt():
+                self.points.forget(message.numbers)
             case Reply():
                 self._answer_cores(message, now)
 
@@ -130,6 +154,7 @@ class Relay:
 
     def _forget_leases(self) -> None:
         self.from_server(Release(list(self.holding)), 0.0)
+        self.points.forget_all()
         for _, message in self._waiting:
             if isinstance(message, Exchange):
                 message.pushes = []

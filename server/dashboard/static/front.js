@@ -28,7 +28,7 @@ function describe({ id, island, worker, objectives, variables, constraints }) {
   ];
   return [
     el("h2", `Solution ${id}`),
-    el(".soft", `From island ${island}, by `, el("bdi", worker)),
+    el(".soft", island === null ? "By " : `From island ${island}, by `, el("bdi", worker)),
     el(
       ".scroll",
       ...parts,

@@ -32,6 +32,8 @@ function describeState({ state, reason, settings, workers, run }) {
   const rules = RULES.filter((name) => settings[name] !== null).map((name) =>
     describeRule(name, settings[name]),
   );
+  if (reason === "exhausted") return "There is no other point to try";
+  if (reason === "ask and tell") return `Go on with: skerry ask ${run}`;
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
   if (state === "queued") return "Waiting for a worker";
@@ -39,26 +41,16 @@ function describeState({ state, reason, settings, workers, run }) {
   return state === "paused" ? `Go on with: skerry resume ${run}` : "";
 }
 
-function tiles(status) {
-  const {
-    evaluations,
-    seconds,
-    migrants_offered: offered,
-    migrants_accepted: accepted,
-    lag,
-  } = status;
+const isPoints = (status) => status.settings.work === "points";
+
+function islandTiles(status) {
+  const { migrants_offered: offered, migrants_accepted: accepted, lag } = status;
   return [
-    tile(
-      "Evaluations",
-      count(evaluations),
-      seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`,
-    ),
     tile(
       "Generations",
       count(status.generations),
       `${plural(status.islands, "island")} of ${whole(status.settings.population)}`,
     ),
-    tile("Front", whole(status.front_size), status.feasible ? "points" : "points, none feasible"),
     tile(
       "Migrants accepted",
       offered ? percent(accepted / offered) : "–",
@@ -69,10 +61,36 @@ function tiles(status) {
       lag === null ? "–" : number(lag, 3),
       lag === null ? "no remote lists" : "epochs behind",
     ),
+  ];
+}
+
+function pointTiles({ busy_cores: cores, workers, seconds_per_evaluation: each, seconds_left: left }) {
+  return [
+    tile("Busy cores", whole(cores ?? 0), `of ${plural(workers, "worker")}`),
+    tile(
+      "An evaluation takes",
+      each === null ? "–" : each < 1 ? `${number(1000 * each, 2)} ms` : duration(each),
+      "on average",
+    ),
+    tile("Time left", left === null ? "–" : duration(left), "with these cores"),
+  ];
+}
+
+function tiles(status) {
+  const { evaluations, seconds, failures, unverified } = status;
+  const notes = [!status.feasible && "none feasible", unverified && `${whole(unverified)} unverified`];
+  return [
+    tile(
+      "Evaluations",
+      count(evaluations),
+      seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`,
+    ),
+    tile("Front", whole(status.front_size), ["points", ...notes.filter(Boolean)].join(", ")),
+    ...(isPoints(status) ? pointTiles(status) : islandTiles(status)),
     tile(
       "Failed evaluations",
-      count(status.failures),
-      status.failures ? `${percent(status.failures / evaluations)} of all` : "none",
+      count(failures),
+      failures ? `${percent(failures / evaluations)} of all` : "none",
     ),
   ];
 }
@@ -140,7 +158,9 @@ export function runPage(run) {
     figures.hidden = front.node.hidden = panels.hidden = hasNothing;
     refill(settings, status.settings, () => [...facts(status.params), ...facts(status.settings)]);
     history.update(status, moments);
-    topology.update(status, islands, edges);
+    topology.node.hidden = isPoints(status);
+    panels.className = isPoints(status) ? "" : "halves";
+    if (!isPoints(status)) topology.update(status, islands, edges);
     save.disabled = !status.front_size;
     if (mark !== frontSeenAt) {
       const found = await getJson(`runs/${run}/front`);

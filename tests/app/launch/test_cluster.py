@@ -57,3 +57,12 @@ def test_the_command_line_sends_a_file_to_a_scheduler(cluster, shell):
     run = shell.json("run", "model.py:p", "--generations", 5, "--dask", cluster.scheduler_address)
     assert run["state"] == "finished"
     assert [worker["worker"] for worker in shell.json("workers")["workers"]] == ["dask-0"]
+
+
+def test_a_cluster_takes_points(cluster):
+    problem = skerry.Problem(lambda x: (x[0], 1 - x[0] + x[1]), [0, 0], [1, 1], 2)
+    with Client(cluster) as client:
+        result = skerry.minimize(problem, dask=client, evaluations=60)
+    assert (result.settings["work"], result.evaluations) == ("points", 60)
+    assert "dask-0" in result.worker
+    assert np.array_equal(problem.evaluate(result.X).F, result.F)

@@ -3,8 +3,8 @@ from unittest.mock import ANY
 import pytest
 
 from skerry.server.rules.coordinator import RECALL_SECONDS, RECONNECT_SECONDS
+from skerry.server.rules.effects import Disconnect, Send
 from skerry.server.rules.extension import extended
-from skerry.server.rules.leases import Disconnect, Send
 from skerry.shared.errors import ProtocolError
 from skerry.shared.protocol.messages import (
     LEASE_SECONDS,

@@ -3,10 +3,10 @@
 import pytest
 
 from skerry.server.records import Candidates
-from skerry.server.rules.checks import CheckQueue, Verdict
 from skerry.server.rules.declines import SHOWN, Declines
 from skerry.server.rules.ending import Ending
-from skerry.server.rules.holdings import Holdings
+from skerry.server.rules.islands.checks import CheckQueue, Verdict
+from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.stopwatch import Stopwatch
 from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import Slot

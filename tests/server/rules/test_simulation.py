@@ -4,10 +4,10 @@ import pytest
 
 from support.simulation import Simulation
 
-SCHEDULES = 200  # benchmarks/simulation.py runs 10,000
+SCHEDULES = 100  # of each kind; benchmarks/simulation.py runs 10,000 in all
 
 
-@pytest.mark.parametrize("first", range(0, SCHEDULES, 100))
-def test_invariants_hold_and_every_run_finishes(first):
-    events = sum((Simulation(seed).run() for seed in range(first, first + 100)), Counter())
+@pytest.mark.parametrize("share_of_points", [0.0, 0.7])
+def test_invariants_hold_and_every_run_finishes(share_of_points):
+    events = sum((Simulation(seed, share_of_points).run() for seed in range(SCHEDULES)), Counter())
     assert min(events.values()) > 50

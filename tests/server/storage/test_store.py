@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -132,11 +133,30 @@ def test_a_stored_database_of_each_revision_is_read_upgraded_and_continued(shell
 
     assert (after["generations"], after["evaluations"]) == (50, 4 * 8 * 51)
     assert after["hypervolume"] > before.hypervolume
-    assert len(query(path, "SELECT f1, feasible FROM front")[1]) == after["front_size"]
+    front = query(path, f"SELECT f1, feasible FROM front WHERE run_id = {after['run']}")[1]
+    assert len(front) == after["front_size"]
+    skerry.Search("zdt1", db=path).tell([0.5] * 30, [1, 2])
+    assert query(path, "SELECT f1, f2 FROM evaluations WHERE worker = 'told'")[1] == [(1, 2)]
     backups = list(shell.folder.glob("skerry.db.before-????"))
     assert len(backups) == (revision != migrations.REVISIONS[-1])
     for backup in backups:
         assert skerry.open_run(db=backup).result().F.tolist() == before.F.tolist()
+
+
+@pytest.mark.parametrize("revision", [each for each in migrations.REVISIONS if each >= "0004"])
+def test_a_stored_run_by_points_of_each_revision_is_read_and_continued(shell, revision):
+    path = shell.folder / "skerry.db"
+    shutil.copy(Path(__file__).parents[2] / "data" / f"schema-{revision}.db", path)
+    before, pending = skerry.open_run(1, db=path).result(all=True), skerry.Search.open(1, db=path)
+    asked = pending.pending
+    assert np.allclose(skerry.get_problem("dtlz2", n_var=4).evaluate(before.X).F, before.F)
+    assert (len(before.X), len(asked)) == (30, 3)
+
+    shell.run("extend", 1, "--evaluations", 10, "--workers", 1)
+
+    after = skerry.open_run(1, db=path).result(all=True)
+    assert (after.X[:30].tolist(), len(as_set(after.X))) == (before.X.tolist(), 40)
+    assert as_set(asked) <= as_set(after.X)
 
 
 def test_whole_numbers_and_signs_survive_the_database(db):

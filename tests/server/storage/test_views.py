@@ -23,6 +23,9 @@ def result(db):
     problem = skerry.Problem(lambda x: (x[0], x[0] - x[1]), [0, 0], [1, 1], 2, maximize=[1])
     first = skerry.minimize(problem, islands=5, population=10, generations=20, db=db)
     skerry.minimize("zdt1", islands=4, topology="complete", generations=5, db=db)
+    failing = skerry.Problem(lambda x: (x[0], 1 / max(0, 0.7 - float(x[0]))), [0], [1], 2)
+    with pytest.warns(UserWarning, match="failed"):
+        skerry.minimize(failing, evaluations=12, db=db)
     return first
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from skerry import Problem, get_problem
 from skerry.server.records import Candidates, StoredRun
-from skerry.server.rules.checks import Checks, Verdict
+from skerry.server.rules.effects import Disconnect
 from skerry.server.rules.extension import extended
-from skerry.server.rules.leases import Disconnect
+from skerry.server.rules.islands.checks import Checks, Verdict
 from skerry.server.verification.verifier import Verifier
 from skerry.shared.protocol.messages import Accusation, Decline, Exchange, Push, Reply
 from skerry.shared.protocol.runspec import plan_run

@@ -4,11 +4,11 @@ The archipelago never shrinks. When cores leave, their islands fall dormant: nei
 their lists, and they wake first when cores come back.
 """
 
-from skerry.server.rules.run_state import RunState
+from skerry.server.rules.islands.run import IslandRun
 from skerry.shared.protocol.runspec import FIRST_ISLANDS, ISLANDS_PER_CORE
 
 
-def fit_to_cores(run: RunState, cores: int, now: float) -> None:
+def fit_to_cores(run: IslandRun, cores: int, now: float) -> None:
     archipelago, holdings = run.archipelago, run.holdings
     wanted = min(max(FIRST_ISLANDS, ISLANDS_PER_CORE * cores), run.spec.most_islands)
     awake = len(holdings.free) + len(holdings.slot_of)

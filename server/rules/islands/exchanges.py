@@ -3,8 +3,8 @@
 from operator import itemgetter
 
 from skerry.server.records import Candidates
-from skerry.server.rules.leases import Leases
-from skerry.server.rules.run_state import RunState
+from skerry.server.rules.islands.leases import Leases
+from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.errors import ProtocolError
 from skerry.shared.protocol.messages import (
@@ -32,7 +32,7 @@ def check_push(push: Push, spec: RunSpec) -> None:
 
 
 def take_reports(
-    run: RunState | None, push: Push, worker: WorkerState, leases: Leases, now: float
+    run: IslandRun | None, push: Push, worker: WorkerState, leases: Leases, now: float
 ) -> list[Holding]:
     """Take in what comes under valid leases, and return the leases that are not."""
     slot, void = Slot(worker.key, push.core), []
@@ -53,7 +53,7 @@ def take_reports(
     return void
 
 
-def pull(run: RunState, push: Push, worker: WorkerState, room: int) -> tuple[Pull, int]:
+def pull(run: IslandRun, push: Push, worker: WorkerState, room: int) -> tuple[Pull, int]:
     """Return the wanted lists that have changed, the stalest first, and the room that is left."""
     found, islands = Pull(push.core, push.run, []), run.archipelago.islands
     for index, generation in sorted(push.wanted, key=itemgetter(1)):
@@ -68,12 +68,12 @@ def pull(run: RunState, push: Push, worker: WorkerState, room: int) -> tuple[Pul
     return found, room
 
 
-def _is_under_lease(run: RunState, report: Report, slot: Slot) -> bool:
+def _is_under_lease(run: IslandRun, report: Report, slot: Slot) -> bool:
     is_held = run.holdings.slot_of.get(report.island) == slot
     return is_held and run.archipelago.islands[report.island].record.lease == report.number
 
 
-def _note_claim(run: RunState, report: Report, worker: WorkerState) -> None:
+def _note_claim(run: IslandRun, report: Report, worker: WorkerState) -> None:
     if run.ending.is_decided or not (
         report.checkpoint and run.spec.meets_target(report.convergence)
     ):

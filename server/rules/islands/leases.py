@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from skerry.server.rules.run_state import RunState
+from skerry.server.rules.effects import Outbox
+from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared import limits
 from skerry.shared.protocol.messages import (
@@ -13,7 +13,6 @@ from skerry.shared.protocol.messages import (
     Lease,
     Recall,
     Release,
-    ServerMessage,
     checkpoint_bytes,
 )
 
@@ -21,29 +20,13 @@ SLOW_LINK_BYTES_PER_SECOND = 500_000
 LONGEST_UPLOAD_SECONDS = 120.0
 
 
-class Send(NamedTuple):
-    worker: str
-    message: ServerMessage
-
-
-class Disconnect(NamedTuple):
-    worker: str
-    reason: str
-    for_good: bool = False
-
-
-Effect = Send | Disconnect
-
-
 class Leases:
-    def __init__(self, boot: int, workers: dict[str, WorkerState]) -> None:
+    def __init__(self, boot: int, workers: dict[str, WorkerState], outbox: Outbox) -> None:
         # Numbers from an earlier start are lower, even those that it had no time to store.
         self._first = self._newest = boot << 36
-        self._workers = workers
-        self.effects: list[Effect] = []
-        self.changed_workers: set[str] = set()
+        self._workers, self._outbox = workers, outbox
 
-    def grant(self, run: RunState, slot: Slot, islands: list[int], now: float) -> None:
+    def grant(self, run: IslandRun, slot: Slot, islands: list[int], now: float) -> None:
         cores = self._workers[slot.worker].ready
         has_code = any(Slot(slot.worker, core) in run.holdings.held for core in cores)
         code = None if has_code else run.code
@@ -51,17 +34,15 @@ class Leases:
         size = 0
         for index in sorted(islands):
             if size > limits.BATCH_BYTES:
-                self.effects.append(
-                    Send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code))
-                )
+                self._outbox.send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code))
                 leases, size, code = [], 0, None
             self._newest += 1
             self._lend(run, index, slot, self._newest, now)
             leases.append(run.archipelago.lease(index))
             size += 100 + checkpoint_bytes(leases[-1].checkpoint) + len(leases[-1].start)
-        self.effects.append(Send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code)))
+        self._outbox.send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code))
 
-    def adopt(self, run: RunState | None, worker: WorkerState, offer: Holding, now: float) -> bool:
+    def adopt(self, run: IslandRun | None, worker: WorkerState, offer: Holding, now: float) -> bool:
         """Let a returning worker keep an island, if nobody else has been given it since."""
         if run is None or run.ending.is_decided or worker.key in run.declines:
             return False
@@ -78,21 +59,21 @@ class Leases:
         return True
 
     def take_back(
-        self, run: RunState, index: int, now: float, reserve_for: float | None = None
+        self, run: IslandRun, index: int, now: float, reserve_for: float | None = None
     ) -> None:
         slot = run.holdings.slot_of[index]
         self._workers[slot.worker].islands -= 1
-        self.changed_workers.add(slot.worker)
+        self._outbox.changed_workers.add(slot.worker)
         run.take_back(index, now, reserve_for=reserve_for)
 
     def vacate(
-        self, run: RunState, slot: Slot, now: float, reserve_for: float | None = None
+        self, run: IslandRun, slot: Slot, now: float, reserve_for: float | None = None
     ) -> None:
         for index in run.holdings.on(slot):
             self.take_back(run, index, now, reserve_for)
         run.speeds.forget(slot)
 
-    def recall(self, run: RunState, islands: Iterable[int], now: float) -> None:
+    def recall(self, run: IslandRun, islands: Iterable[int], now: float) -> None:
         holdings, island_bytes = run.holdings, run.archipelago.island_bytes
         islands = [index for index in islands if index not in holdings.recalled]
         counts = Counter(holdings.slot_of[index] for index in islands)
@@ -101,20 +82,21 @@ class Leases:
             holdings.recall(index, now + min(upload, LONGEST_UPLOAD_SECONDS))
         self._tell_holders(run, islands, Recall)
 
-    def void(self, run: RunState, islands: list[int], now: float) -> None:
+    def void(self, run: IslandRun, islands: list[int], now: float) -> None:
         self._tell_holders(run, islands, Release)
         for index in islands:
             self.take_back(run, index, now)
 
-    def _lend(self, run: RunState, index: int, slot: Slot, number: int, now: float) -> None:
+    def _lend(self, run: IslandRun, index: int, slot: Slot, number: int, now: float) -> None:
         run.lend(index, slot, number, now)
         self._workers[slot.worker].islands += 1
-        self.changed_workers.add(slot.worker)
+        self._outbox.changed_workers.add(slot.worker)
 
     def _tell_holders(
-        self, run: RunState, islands: list[int], kind: type[Recall | Release]
+        self, run: IslandRun, islands: list[int], kind: type[Recall | Release]
     ) -> None:
         leases = defaultdict(list)
         for index in islands:
             leases[run.holdings.slot_of[index].worker].append(run.holding(index))
-        self.effects += [Send(key, kind(its_leases)) for key, its_leases in leases.items()]
+        for key, its_leases in leases.items():
+            self._outbox.send(key, kind(its_leases))

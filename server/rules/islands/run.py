@@ -1,39 +1,34 @@
-"""An active run: its parts, and the steps that change several of them together."""
+"""An active run of islands: its parts, and the steps that change several of them together."""
 
 import math
 
 import msgspec
 
-from skerry.server.records import RunChange, StoredRun, described
-from skerry.server.rules.archipelago import Archipelago
-from skerry.server.rules.checks import CheckQueue
-from skerry.server.rules.contributions import Contributions
-from skerry.server.rules.declines import Declines
-from skerry.server.rules.ending import Ending
-from skerry.server.rules.holdings import Holdings
-from skerry.server.rules.speeds import Speeds
-from skerry.server.rules.stopwatch import Stopwatch
-from skerry.server.rules.unsaved import Unsaved
+from skerry.server.records import RunChange, StoredRun
+from skerry.server.rules.islands.archipelago import Archipelago
+from skerry.server.rules.islands.checks import CheckQueue
+from skerry.server.rules.islands.holdings import Holdings
+from skerry.server.rules.islands.speeds import Speeds
+from skerry.server.rules.run import Run
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared.protocol.control import RunStatus, State
+from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.messages import Holding, Report
 from skerry.shared.protocol.runspec import RunSpec
 
 
-class RunState:
+class IslandRun(Run):
     def __init__(self, stored: StoredRun, now: float, reserved_until: float, verify: bool) -> None:
         """Until `reserved_until`, an island that was stored as held is kept for its holder."""
-        self.id, self.code, self._status = stored.status.run, stored.code, stored.status
-        self.unsaved = Unsaved(status=True)
+        super().__init__(stored)
         tallies = [record.tally for record in stored.islands]
         by_server = stored.status.reevaluations - sum(tally.reevaluations for tally in tallies)
         self.checks = CheckQueue(verify, sum(t.evaluations for t in tallies), max(0, by_server))
         self.archipelago = archipelago = Archipelago(stored, self.checks, self.unsaved)
-        self.first_failure = None
         # A run in which every evaluation failed has nothing to go on from, and begins again.
         if stored.status.state != "failed" or archipelago.has_succeeded():
             archipelago.restore_populations(stored)
-            self.first_failure = stored.status.first_failure
+        else:
+            self.first_failure = None
         free = {
             index: reserved_until if island.record.worker else now
             for index, island in enumerate(archipelago.islands)
@@ -41,13 +36,25 @@ class RunState:
         }
         self.holdings = Holdings(free, {each.island for each in stored.islands if each.dormant})
         self.speeds, self.balanced_at = Speeds(), now
-        self.declines, self.ending = Declines(), Ending()
-        self._stopwatch = Stopwatch(stored.status.seconds)
-        self._contributions = Contributions(stored.contributions)
 
     @property
     def spec(self) -> RunSpec:
         return self.archipelago.spec
+
+    @property
+    def evaluations(self) -> int:
+        return self.archipelago.evaluations
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.holdings.held)
+
+    @property
+    def awaits_checks(self) -> bool:
+        return self.checks.is_busy
+
+    def has_succeeded(self) -> bool:
+        return self.archipelago.has_succeeded()
 
     # Leases
 
@@ -82,7 +89,7 @@ class RunState:
         self._contributions.add(worker.key, gain)
 
     def discard_from(self, worker: str, now: float) -> None:
-        """Forget all that a worker wrote. An island that it had finished has to be done again."""
+        """An island that it had finished has to be done again."""
         for index in self.archipelago.discard_from(worker):
             if self.holdings.is_idle(index) and not self.archipelago.is_done(index):
                 self.archipelago.end_lease(index, may_return=False)
@@ -103,7 +110,6 @@ class RunState:
                 self.holdings.reopen(index, now)
 
     def rule_met(self, now: float) -> str | None:
-        """Return the stopping rule that is met, of those that can be told from here."""
         spec, settings, holdings = self.spec, self.spec.settings, self.holdings
         if self.checks.has_claim:
             return None
@@ -112,51 +118,31 @@ class RunState:
             return "generations" if by_generations else "evaluations"
         if spec.grows and self.archipelago.evaluations >= (settings.evaluations or math.inf):
             return "evaluations"
-        return "seconds" if self._stopwatch.read(now) >= (settings.seconds or math.inf) else None
-
-    @property
-    def only_awaits_checks(self) -> bool:
-        return self.checks.is_busy and not self.holdings.held and not self.ending.is_complete
+        return "seconds" if self._is_out_of_time(now) else None
 
     def win(self, island: int) -> None:
         self.ending.win(self.archipelago.islands[island].reached)
-
-    def fail(self, why: str) -> None:
-        """The first line is the reason; any more tell of the first failed evaluation."""
-        reason, _, details = why.partition("\n")
-        self.ending.decide("failed", reason)
-        self.first_failure = details or self.first_failure
 
     # What is shown and stored
 
     def status(self, now: float) -> RunStatus:
         archipelago, ending = self.archipelago, self.ending
         total, generations = archipelago.totals(), ending.winning_generation
-        status = msgspec.structs.replace(
-            self._status,
-            state=self._state(),
-            reason=ending.reason if ending.is_complete else None,
+        return self._status_with(
+            now,
+            is_waiting=bool(self.holdings.free) and not self.is_held,
             generations=archipelago.fewest_generations() if generations is None else generations,
             evaluations=total.evaluations,
             reevaluations=total.reevaluations + self.checks.reevaluations,
             failures=total.failures,
-            first_failure=self.first_failure,
             migrations=total.migrations,
             remote_migrations=total.remote,
             migrants_offered=total.offered,
             migrants_accepted=total.accepted,
             lag=total.lag / total.remote if total.remote else None,
             convergence=archipelago.best_measure(),
-            seconds=self._stopwatch.read(now),
             workers=len({slot.worker for slot in self.holdings.held}),
-            declined=self.declines.shown(),
         )
-        return described(status, self.spec) if self.unsaved.spec else status
-
-    def _state(self) -> State:
-        if self.ending.state is None:
-            return "queued" if self.holdings.free and not self.holdings.held else "running"
-        return self.ending.state if self.ending.is_complete else "running"
 
     def needs_early_commit(self, now: float) -> bool:
         """Whether to store a young run early, so that a short one has a history too.
@@ -167,7 +153,6 @@ class RunState:
         return is_shown and self._stopwatch.read(now) > 1.5 * self._status.seconds
 
     def take_change(self, now: float) -> RunChange:
-        """Return what is new since the last call. Nothing in it changes afterwards."""
         candidates = self.checks.take_sound(self.archipelago.evaluations)
         self._status = self.status(now)
         islands, unsaved = self.archipelago.islands, self.unsaved.take()

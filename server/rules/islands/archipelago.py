@@ -6,7 +6,7 @@ from operator import attrgetter
 import msgspec
 
 from skerry.server.records import Authored, Candidates, IslandRecord, StoredRun
-from skerry.server.rules.checks import CheckQueue
+from skerry.server.rules.islands.checks import CheckQueue
 from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import WorkerState
 from skerry.shared import limits

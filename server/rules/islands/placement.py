@@ -8,7 +8,7 @@ import heapq
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
-from skerry.server.rules.run_state import RunState
+from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot
 
 #: Islands move only if that cuts a slot's time to this share, and by this many seconds.
@@ -20,7 +20,7 @@ class Loads:
     """A working copy of what each slot holds of a run, on which moves are tried out."""
 
     def __init__(
-        self, run: RunState, slots: Collection[Slot], runs_on: Mapping[Slot, int], now: float
+        self, run: IslandRun, slots: Collection[Slot], runs_on: Mapping[Slot, int], now: float
     ) -> None:
         self._run = run
         settings = run.spec.settings

@@ -1,0 +1,41 @@
+"""Before a run goes on from a person's own files: do they still give the values that it has?"""
+
+import logging
+import os
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+
+from skerry.shared.errors import InputError
+from skerry.shared.evaluation.trial_run import has_changed
+from skerry.shared.problems.isolated import isolated_evaluator
+from skerry.shared.problemspec import ProblemSource
+from skerry.shared.protocol.control import RunFront
+from skerry.shared.rows import from_bytes
+
+log = logging.getLogger("skerry")
+
+
+def refuse_if_changed(front: RunFront) -> None:
+    """A run by points spends an evaluation on this only if some of its code has been edited."""
+    problem, status = front.spec.problem, front.status
+    rows = from_bytes(front.points.rows, problem.width)
+    if front.spec.is_points:
+        began = datetime.fromisoformat(status.created).timestamp() + 1  # it is in whole seconds
+        edited = [file for file in _code_files(problem.source) if file.stat().st_mtime > began]
+        if not edited or len(rows) == 0:
+            return
+        log.warning("%s has been edited; checking one stored point with it", edited[0].name)
+        rows = rows[:1]
+    with closing(isolated_evaluator(problem, front.spec.settings.timeout)) as evaluator:
+        if has_changed(evaluator, rows):
+            raise InputError(
+                f"{problem.name} no longer gives the values in this run's front; "
+                f"begin a new run with --start-from {status.run}"
+            )
+
+
+def _code_files(source: ProblemSource) -> list[Path]:
+    named = [Path(word.replace("{dir}", source.folder)) for word in source.command]
+    modules = sorted(Path(source.folder).glob("*.py")) if source.folder else []
+    return [file for file in named + modules if file.is_absolute() and os.path.isfile(file)]

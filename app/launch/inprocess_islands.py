@@ -1,0 +1,98 @@
+"""A run of islands in this very process.
+
+The front sees the islands after set numbers of turns, and never by the clock, so that a seed
+repeats exactly.
+"""
+
+import math
+import time
+
+from skerry.launch.recording import WORKER, Recording
+from skerry.server.records import Candidates
+from skerry.server.rules.effects import Effect, Send
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.protocol.control import ACTIVE, RunFront
+from skerry.shared.protocol.messages import Hello, Welcome
+from skerry.worker.rules.core import Core
+
+#: The least and the most evaluations between two updates of the front, which take some milliseconds
+#: each. In between, the gap is a share of all evaluations so far.
+BUILT_IN_GAP = (100_000, 500_000)
+OTHER_GAP = (1000, 500_000)
+GAP_SHARE, LEAST_GENERATIONS = 0.1, 50
+
+BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
+SAVE_SECONDS = 1.0  # progress is shown and stored at least this often
+
+
+class IslandsHere:
+    def __init__(self, evaluator: Evaluator, recording: Recording) -> None:
+        self._recording, self._coordinator = recording, recording.coordinator
+        self._run = self._coordinator.islands.runs[recording.status.run]
+        self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator)
+        is_built_in = self._run.spec.problem.source.kind == "built-in"
+        self._gap = BUILT_IN_GAP if is_built_in else OTHER_GAP
+        self._seen: dict[int, int] = {}  # island: the generation that the front has seen
+        now = self._saved_at = time.monotonic()
+        self._coordinator.connect(WORKER, Hello("", WORKER, cores=1, ready=[0]), now)
+
+    def to_end(self) -> RunFront:
+        while self._recording.status.state in ACTIVE:
+            left = self._turns_to_next_update()
+            while left > 0:
+                self._poll()
+                left -= self._core.work(BURST_SECONDS, left) or left
+            self._report(to_front=True)
+        return self._recording.front()
+
+    def _turns_to_next_update(self) -> int:
+        spec, (least, most) = self._run.spec, self._gap
+        gap = min(max(least, int(GAP_SHARE * self._recording.status.evaluations)), most)
+        generation = spec.settings.population * spec.islands
+        if self._gap == BUILT_IN_GAP:  # an update costs as much as several generations of any size
+            gap = max(gap, LEAST_GENERATIONS * generation)
+        if spec.settings.stall:
+            gap = min(gap, spec.settings.stall * generation)
+        evaluations_per_turn = spec.settings.population * spec.generations_per_turn
+        return math.ceil(gap / evaluations_per_turn)
+
+    def _poll(self) -> None:
+        coordinator, now = self._coordinator, time.monotonic()
+        coordinator.heard(WORKER, now)
+        is_due = now - self._saved_at > SAVE_SECONDS and not self._run.ending.is_decided
+        if is_due and self._core.can_work():
+            self._report(to_front=False)
+        if self._recording.is_interrupted:
+            self._deliver(coordinator.end_run(self._run.id, "paused", now))
+        self._deliver(coordinator.tick(now))
+
+    def _report(self, *, to_front: bool) -> None:
+        coordinator, core, now = self._coordinator, self._core, time.monotonic()
+        while True:
+            self._deliver(coordinator.receive(WORKER, core.exchange(save_all=True), now))
+            if not core.has_unsent():
+                break
+        for decline in core.declines:
+            self._deliver(coordinator.receive(WORKER, decline, now))
+        self._deliver(coordinator.tick(now))
+        changes = coordinator.take_changes(now)
+        for change in changes.runs:
+            is_update = to_front or change.status.state not in ACTIVE
+            change.candidates = self._unseen_populations() if is_update else []
+            change.front_evaluations = change.front_evaluations if is_update else 0
+        self._deliver(self._recording.commit(changes))
+        self._recording.show()
+        self._saved_at = time.monotonic()
+
+    def _unseen_populations(self) -> list[Candidates]:
+        found = []
+        for index, island in enumerate(self._run.archipelago.islands):
+            if island.checkpoint and self._seen.get(index) != island.checkpoint.part.generation:
+                self._seen[index] = island.checkpoint.part.generation
+                found.append(Candidates(index, WORKER, WORKER, island.checkpoint.part.rows))
+        return found
+
+    def _deliver(self, effects: list[Effect]) -> None:
+        for effect in effects:
+            if isinstance(effect, Send) and not isinstance(effect.message, Welcome):
+                self._core.receive(effect.message)

@@ -1,0 +1,72 @@
+"""The coordinator, the front and the database of a run in this process."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from skerry.server.records import Changes, Solution, StoredRun, front_points_of
+from skerry.server.rules.coordinator import Coordinator
+from skerry.server.rules.effects import Effect
+from skerry.server.rules.recorder import Recorder
+from skerry.shared.errors import StorageError
+from skerry.shared.protocol.control import RunFront, RunStatus
+from skerry.shared.protocol.runspec import RunSpec
+
+if TYPE_CHECKING:
+    from skerry.server.storage.store import Store
+
+log = logging.getLogger("skerry")
+
+WORKER = "local"
+
+
+class Recording:
+    def __init__(
+        self, spec: RunSpec, start: bytes, store: "Store | None", show: Callable[[RunStatus], None]
+    ) -> None:
+        self._spec, self._store, self._show = spec, store, show
+        stored = store.create_run(spec, start) if store else StoredRun.new(1, spec, start)
+        boot, known = (store.boot, store.known_workers()) if store else (1, [])
+        self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
+        self._recorder, self._front = Recorder(), dict[int, Solution]()
+        self.is_interrupted = False
+        self._recorder.open(stored)
+        self.coordinator.add_run(stored, time.monotonic())
+
+    def interrupt(self) -> None:
+        """The first Ctrl-C asks for a pause, and the second does not wait for it."""
+        if self.is_interrupted:
+            raise KeyboardInterrupt
+        self.is_interrupted = True
+
+    def commit(self, changes: Changes) -> list[Effect]:
+        self._recorder.complete(changes)
+        self._write(changes)
+        effects = []
+        for change in changes.runs:
+            self.status = change.status
+            for solution_id in change.leaving:
+                del self._front[solution_id]
+            self._front.update((solution.id, solution) for solution in change.entering)
+            effects += self.coordinator.committed(change, time.monotonic())
+        return effects
+
+    def show(self) -> None:
+        self._show(self.status)
+
+    def front(self) -> RunFront:
+        return RunFront(self.status, self._spec, front_points_of(self._front.values()))
+
+    def _write(self, changes: Changes) -> None:
+        has_complained = False
+        while self._store:
+            try:
+                return self._store.write(changes)
+            except StorageError as error:
+                if self.is_interrupted:
+                    raise
+                if not has_complained:
+                    log.error("Nothing can be stored; waiting until it can. %s", error)
+                has_complained = True
+                time.sleep(1.0)

@@ -1,0 +1,35 @@
+"""What the rules ask their caller to do."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from skerry.shared.protocol.messages import ServerMessage
+
+
+class Send(NamedTuple):
+    worker: str
+    message: ServerMessage
+
+
+class Disconnect(NamedTuple):
+    worker: str
+    reason: str
+    for_good: bool = False
+
+
+Effect = Send | Disconnect
+
+
+@dataclass
+class Outbox:
+    """What piles up while an event is handled."""
+
+    effects: list[Effect] = field(default_factory=list)
+    changed_workers: set[str] = field(default_factory=set)
+
+    def send(self, worker: str, message: ServerMessage) -> None:
+        self.effects.append(Send(worker, message))
+
+    def take_effects(self) -> list[Effect]:
+        effects, self.effects = self.effects, []
+        return effects

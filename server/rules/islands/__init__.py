@@ -1,0 +1,1 @@
+"""Runs that are shared out as whole islands."""

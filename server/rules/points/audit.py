@@ -1,0 +1,176 @@
+"""Verification by workers, after BOINC's adaptive replication.
+
+An evaluation is repeated by another *party*, which is whoever holds one token. If the two differ, a
+third decides. A check looks like any other point, so a worker cannot tell when it is watched.
+"""
+
+import heapq
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from random import Random
+
+from skerry.server.rules.points.ledger import Ledger
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.control import Evaluation
+from skerry.shared.rows import disagree
+
+#: Checks may come to this share of a run's evaluations, and so many more. The share is that for a
+#: worker that has had no check, for one that has had a few, and for the others. The rest, up to the
+#: last share, is kept for the final front.
+FIRST_SHARE, EARLY_SHARE, USUAL_SHARE, FINAL_SHARE = 0.11, 0.09, 0.07, 0.135
+FREE_CHECKS, FEW_CHECKS = 16, 3
+#: The least chance of a check, for a point that enters the front and for any other.
+LEAST_FRONT_RATE, LEAST_SAMPLE_RATE = 0.1, 0.01
+MOST_OPINIONS = 5
+
+
+@dataclass
+class _Check:
+    opinions: list[Evaluation]  # the first is the one that is stored
+    excused: set[str] = field(default_factory=set)  # parties that took too long
+
+    def suits(self, party: str) -> bool:
+        return party not in self.excused and all(each.party != party for each in self.opinions)
+
+
+class Audit:
+    """An evaluation has at most one check open, and no party has two opinions in it."""
+
+    def __init__(self, problem: ProblemSpec, ledger: Ledger, random: Random) -> None:
+        self._problem, self._ledger, self._random = problem, ledger, random
+        self._checks: dict[int, _Check] = {}
+        # Those that no core has: with one opinion, by its party; and the others.
+        self._fresh: defaultdict[str, deque[int]] = defaultdict(deque)
+        self._again: dict[int, None] = {}
+        self._chosen = Counter(e.worker for e in ledger if e.standing in ("verified", "disputed"))
+        self._spent = self._chosen.total()
+        self._given_up: set[int] = set()
+
+    def consider(self, evaluation: Evaluation, has_entered: bool) -> None:
+        """Perhaps check a new evaluation: less often, the more of its worker's have been."""
+        trust = self._chosen[evaluation.worker]
+        if has_entered:
+            rate = max(LEAST_FRONT_RATE, 2 / (2 + trust))
+        else:
+            rate = max(LEAST_SAMPLE_RATE, 0.25 / (1 + trust) ** 2)
+        share = FIRST_SHARE if trust == 0 else EARLY_SHARE if trust < FEW_CHECKS else USUAL_SHARE
+        if self._random.random() < rate and self._room(share) > 0:
+            self._open(evaluation)
+
+    def sweep(self, front: Iterable[Evaluation]) -> None:
+        """Spend what is left on a front: on the newest points of the least trusted workers."""
+        if self._room(FINAL_SHARE) <= 0:
+            return
+        by_worker = defaultdict(list)
+        for evaluation in sorted(filter(self._may_open, front), key=lambda each: each.id):
+            by_worker[evaluation.worker].append(evaluation)
+        turns = [(self._chosen[worker], worker) for worker in by_worker]
+        heapq.heapify(turns)
+        while turns and self._room(FINAL_SHARE) > 0:
+            _, worker = heapq.heappop(turns)
+            self._open(by_worker[worker].pop())
+            if by_worker[worker]:
+                heapq.heappush(turns, (self._chosen[worker], worker))
+
+    def _may_open(self, evaluation: Evaluation) -> bool:
+        is_new = evaluation.id not in self._checks and evaluation.id not in self._given_up
+        return is_new and evaluation.verified is False
+
+    def _open(self, evaluation: Evaluation) -> None:
+        if self._may_open(evaluation):
+            self._checks[evaluation.id] = _Check([evaluation])
+            self._fresh[evaluation.party].append(evaluation.id)
+            self._chosen[evaluation.worker] += 1
+            self._spent += 1
+
+    @property
+    def has_waiting(self) -> bool:
+        return bool(self._again or self._fresh)
+
+    def has_work_for(self, parties: Collection[str]) -> bool:
+        if any(self._checks[number].suits(party) for number in self._again for party in parties):
+            return True
+        return any(party != author for author in self._fresh for party in parties)
+
+    def take_for(self, party: str) -> int | None:
+        """Return the number of an evaluation for a party to repeat. Disputes come first."""
+        for number in self._again:
+            if self._checks[number].suits(party):
+                del self._again[number]
+                return number
+        for author, numbers in self._fresh.items():
+            if author != party:
+                number = numbers.popleft()
+                if not numbers:
+                    del self._fresh[author]
+                return number
+        return None
+
+    def take_again(self, point: bytes, party: str) -> int | None:
+        """Return the check of a point that a returning party says it was working on."""
+        for number in self._again:
+            if self._ledger.point_of(self._ledger[number]) == point and self._checks[number].suits(
+                party
+            ):
+                del self._again[number]
+                return number
+        return None
+
+    def put_back(self, number: int, excused: str | None = None) -> None:
+        if number in self._checks:
+            self._again[number] = None
+            self._checks[number].excused.update([excused] if excused else [])
+
+    def answer(self, number: int, newest: Evaluation) -> set[str]:
+        """Take in another opinion, and return the workers that it shows to have lied."""
+        check = self._checks.get(number)
+        if check is None or not check.suits(newest.party):
+            self.put_back(number)
+            return set()
+        others = check.opinions
+        if not any(self._agree(newest, each) for each in others):
+            self._dispute(number, check, newest)
+            return set()
+        del self._checks[number]
+        if not self._agree(newest, others[0]):
+            self._ledger.correct(number, newest)
+        self._ledger.set_standing(number, "verified")
+        # A failure, on either side, may be bad luck and shows nothing.
+        outvoted = (each for each in others if not self._agree(newest, each))
+        return {each.worker for each in outvoted if each.failure is newest.failure is None}
+
+    def forget(self, worker: str) -> None:
+        """A worker is no longer believed. What was spent on it may be spent again."""
+        self._spent -= self._chosen.pop(worker, 0)
+        for number, check in list(self._checks.items()):
+            if self._ledger[number].standing == "rejected":
+                del self._checks[number]
+                self._again.pop(number, None)
+            elif any(each.worker == worker for each in check.opinions[1:]):
+                first, *others = check.opinions
+                check.opinions = [first, *(e for e in others if e.worker != worker)]
+                if len(check.opinions) == 1:
+                    self._ledger.set_standing(number, "unverified")
+        for author, numbers in list(self._fresh.items()):
+            self._fresh[author] = deque(number for number in numbers if number in self._checks)
+            if not self._fresh[author]:
+                del self._fresh[author]
+
+    def _dispute(self, number: int, check: _Check, opinion: Evaluation) -> None:
+        check.opinions.append(opinion)
+        self._ledger.set_standing(number, "disputed")
+        if len(check.opinions) < MOST_OPINIONS:
+            self._again[number] = None
+            self._spent += 1
+        else:  # the problem is noisy
+            del self._checks[number]
+            self._given_up.add(number)
+
+    def _agree(self, one: Evaluation, other: Evaluation) -> bool:
+        if one.failure is not None or other.failure is not None:
+            return one.failure is not None and other.failure is not None
+        return not disagree(self._ledger.row_of(one), self._ledger.row_of(other), self._problem)[0]
+
+    def _room(self, share: float) -> float:
+        return int(share * self._ledger.paid) + FREE_CHECKS - self._spent

@@ -1,0 +1,43 @@
+"""Writing many rows at once."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+
+def upsert(
+    connection: sa.Connection,
+    table: sa.Table,
+    columns: tuple[str, ...],
+    rows: Sequence[tuple[Any, ...]],
+) -> None:
+    """Insert or overwrite rows. They go straight to the driver, which is much faster."""
+    if rows:
+        mark = "?" if connection.dialect.name == "sqlite" else "%s"
+        connection.exec_driver_sql(_upsert_statement(table, columns, mark), list(rows))
+
+
+@cache
+def _upsert_statement(table: sa.Table, columns: tuple[str, ...], mark: str) -> str:
+    keys = table.primary_key.columns.keys()
+    names = ", ".join(f'"{name}"' for name in columns)
+    marks = ", ".join([mark] * len(columns))
+    fresh = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in keys)
+    action = f"UPDATE SET {fresh}" if fresh else "NOTHING"
+    return (
+        f"INSERT INTO {table.name} ({names}) VALUES ({marks}) "
+        f"ON CONFLICT ({', '.join(keys)}) DO {action}"
+    )
+
+
+def delete(connection: sa.Connection, key: sa.Column[Any], run: int, values: list[int]) -> None:
+    for start in range(0, len(values), 500):
+        chosen = key.in_(values[start : start + 500])
+        connection.execute(sa.delete(key.table).where(key.table.c.run_id == run, chosen))
+
+
+def to_json(value: object) -> str:
+    return msgspec.json.encode(value).decode()

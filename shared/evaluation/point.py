@@ -1,0 +1,38 @@
+"""Evaluating one point, with all that is to be stored of it."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.rows import violations
+
+
+class Measured(NamedTuple):
+    row: Floats  # all its values are NaN if it failed
+    seconds: float
+    failure: str | None = None
+    outputs: Outputs | None = None
+
+
+def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> list[Measured]:
+    """Evaluate points in one call. They share its time, and the cause of its first failure."""
+    problem = evaluator.spec
+    rows = np.full((len(points), problem.width), np.nan)
+    rows[:, : problem.n_var] = points
+    evaluator.first_failure = evaluator.outputs = None
+    evaluator.warm_up()
+    began = time.perf_counter()
+    evaluator.fill_values(rows, repeat=repeat)
+    seconds = (time.perf_counter() - began) / len(rows)
+    has_failed = violations(rows, problem) == np.inf
+    rows[has_failed, problem.n_var :] = np.nan
+    _, _, cause = (evaluator.first_failure or "").partition("\n")  # its first line has the point
+    cause, outputs = cause or evaluator.cause_of_nan, evaluator.outputs if len(rows) == 1 else None
+    return [
+        Measured(row, seconds, cause if failed else None, outputs)
+        for row, failed in zip(rows, has_failed, strict=True)
+    ]

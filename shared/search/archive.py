@@ -1,0 +1,110 @@
+"""Every evaluated point of a search, and the good ones among them."""
+
+from collections.abc import Collection
+
+import moocore
+import numpy as np
+
+from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.rows import violations
+from skerry.shared.search.selection import best_first, extent_of, most_novel
+
+#: The population starts this small, which converges quickly, and gains one for so many points.
+FIRST_POPULATION, POINTS_PER_MEMBER = 16, 32
+#: New points compete so many at a time, since choosing among them is quadratic.
+NEWCOMERS = 256
+#: The front that guides the model is thinned to half of this when it gets larger.
+LARGEST_FRONT = 1000
+#: Beyond this, differences of values could overflow.
+HUGE = 1e150
+
+
+class Archive:
+    """The population and the front catch up with new rows only when they are asked for."""
+
+    def __init__(self, problem: ProblemSpec, largest_population: int) -> None:
+        self._problem, self._largest = problem, largest_population
+        self._rows, self._violation = np.empty((0, problem.width)), np.empty(0)
+        self._counts: Flags = np.empty(0, bool)
+        self.size = self.n_sound = 0  # rows; and those of them that count, and did not fail
+        self.members: Ints = np.empty(0, np.int64)
+        self.ranks: Ints = self.members
+        self.leaders: Ints = self.members
+        self.in_population = self.in_front = 0  # the rows up to here have competed
+
+    def add(self, rows: Floats) -> None:
+        first, end = self.size, self.size + len(rows)
+        if end > len(self._rows):
+            room = max(end, len(self._rows) * 3 // 2)
+            self._rows = np.resize(self._rows, (room, self._problem.width))
+            self._violation = np.resize(self._violation, room)
+            self._counts = np.resize(self._counts, room)
+        self._put(slice(first, end), rows)
+        self.size = end
+        self.n_sound += int(np.count_nonzero(self._violation[first:end] < np.inf))
+
+    def replace(self, index: int, row: Floats) -> None:
+        self._put(slice(index, index + 1), row[None])
+        self._start_again()
+
+    def discard(self, indices: Collection[int]) -> None:
+        """They keep their places, but no longer count."""
+        self._counts[list(indices)] = False
+        self._start_again()
+
+    def rows(self, indices: Ints) -> Floats:
+        return np.asarray(self._rows[indices])
+
+    def newest(self, count: int) -> Ints:
+        first = max(0, self.size - count)
+        return first + np.flatnonzero(self._counts[first : self.size])
+
+    def population(self) -> tuple[Ints, Ints]:
+        """Return the indices of the parents, and their ranks."""
+        while self.in_population < self.size:
+            first, self.in_population = self.in_population, self._batch_end(self.in_population)
+            newcomers = first + np.flatnonzero(self._counts[first : self.in_population])
+            rivals = np.concatenate([self.members, newcomers])
+            size = min(self._largest, FIRST_POPULATION + self.in_population // POINTS_PER_MEMBER)
+            kept, self.ranks = best_first(self._objectives(rivals), self._violation[rivals], size)
+            self.members = rivals[kept]
+        return self.members, self.ranks
+
+    def front(self) -> Floats:
+        """Return the objectives of feasible points that no other dominates."""
+        while self.in_front < self.size:
+            batch = slice(self.in_front, self._batch_end(self.in_front))
+            newcomers = np.flatnonzero(self._counts[batch] & (self._violation[batch] == 0))
+            rivals = np.concatenate([self.leaders, batch.start + newcomers])
+            self.leaders, self.in_front = self._non_dominated(rivals), batch.stop
+        return self._objectives(self.leaders)
+
+    def _non_dominated(self, indices: Ints) -> Ints:
+        points = self._objectives(indices)
+        if len(points) == 0 or points.shape[1] == 1:
+            return np.asarray(indices[np.argsort(points[:, 0], kind="stable")[:1]])
+        is_kept = moocore.is_nondominated(points)
+        indices, points = indices[is_kept], points[is_kept]
+        if len(indices) > LARGEST_FRONT:
+            indices = indices[most_novel(points / extent_of(points), LARGEST_FRONT // 2)]
+        return np.asarray(indices)
+
+    def _put(self, places: slice, rows: Floats) -> None:
+        self._rows[places], self._counts[places] = rows, True
+        self._violation[places] = violations(rows, self._problem)
+        values = self._rows[places, self._problem.n_var :]
+        np.clip(values, -HUGE, HUGE, out=values)
+        values[self._violation[places] == np.inf] = np.nan
+
+    def _objectives(self, indices: Ints) -> Floats:
+        return np.asarray(self._rows[indices, self._problem.objective_columns])
+
+    def _batch_end(self, first: int) -> int:
+        return min(first + NEWCOMERS, self.size)
+
+    def _start_again(self) -> None:
+        self.members = self.ranks = self.leaders = np.empty(0, np.int64)
+        self.in_population = self.in_front = 0
+        is_sound = self._counts[: self.size] & (self._violation[: self.size] < np.inf)
+        self.n_sound = int(np.count_nonzero(is_sound))

@@ -1,0 +1,75 @@
+"""A problem's variables, each scaled to run from 0 to 1."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.rows import box_of
+
+#: A category with more choices than this is modelled as if they were in order.
+MOST_INDICATORS = 32
+
+
+class Space:
+    """An integer or a category gets an equal stretch for each value, and lies in its middle."""
+
+    def __init__(self, problem: ProblemSpec) -> None:
+        self._lower, self._upper, kind = box_of(problem)
+        self.n_var = problem.n_var
+        self.is_whole, self.is_category = kind != 0, kind == 2
+        self._origin = self._lower - 0.5 * self.is_whole
+        self.extent: Floats = self._upper - self._lower + self.is_whole
+        self.is_free = self._upper > self._lower
+        self._indicated = np.flatnonzero(self.is_category & (self.extent <= MOST_INDICATORS))
+        self._plain = self.is_free.copy()
+        self._plain[self._indicated] = False
+
+    @property
+    def size(self) -> float:
+        """How many different points there are."""
+        if (self.is_free & ~self.is_whole).any():
+            return math.inf
+        return math.prod(self.extent[self.is_free].tolist())
+
+    @property
+    def n_features(self) -> int:
+        return int(self._plain.sum() + (self.extent[self._indicated] - 1).sum())
+
+    def to_unit(self, points: Floats) -> Floats:
+        return np.asarray((points - self._origin) / np.where(self.extent > 0, self.extent, 1.0))
+
+    def from_unit(self, unit: Floats) -> Floats:
+        """Return points that are in bounds, and whole where they must be."""
+        points = np.where(unit >= 1, self._upper, self._origin + unit * self.extent)
+        points = np.where(self.is_whole, np.rint(points), points)
+        return np.asarray(np.clip(points, self._lower, self._upper) + 0.0)  # −0 becomes 0
+
+    def snapped(self, unit: Floats) -> Floats:
+        """Return the nearest places at which there is a point."""
+        return self.to_unit(self.from_unit(unit)) if self.is_whole.any() else np.clip(unit, 0, 1)
+
+    def features(self, unit: Floats) -> Floats:
+        """Return what a model sees. Any two choices of a category are equally far apart."""
+        columns = [unit[:, self._plain]]
+        for j in self._indicated:
+            choice = (unit[:, j] * self.extent[j]).astype(int)
+            columns.append(
+                (choice[:, None] == np.arange(self.extent[j])) @ _simplex(self.extent[j])
+            )
+        return np.hstack(columns)
+
+    def latin_hypercube(self, count: int, random: np.random.Generator) -> Floats:
+        """Return points that cut each variable's range into `count` parts, and have one in each."""
+        parts = random.permuted(np.tile(np.arange(count), (self.n_var, 1)), axis=1).T
+        return self.from_unit((parts + random.random(parts.shape)) / count)
+
+
+@cache
+def _simplex(corners: float) -> Floats:
+    """Return equidistant corners. One column for each would sum to 1, and so repeat a constant."""
+    count = int(corners)
+    axes = np.linalg.svd(np.eye(count) - 1 / count)[0]
+    return np.asarray(0.5 * axes[:, : count - 1])

@@ -1,0 +1,74 @@
+"""Ask and tell with CSV files."""
+
+import csv
+
+import skerry
+
+LAB = """
+[problem]
+objectives = ["cost", "yield"]
+maximize = ["yield"]
+
+[problem.variables]
+celsius = { lower = 20, upper = 90 }
+solvent = { values = ["water", "ethanol"] }
+"""
+
+
+def read(path):
+    with path.open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def save_as_excel_in_germany(path, rows):
+    lines = [rows[0].keys(), *(row.values() for row in rows)]
+    text = "".join(";".join(map(str, line)).replace(".", ",") + "\r\n" for line in lines)
+    path.write_bytes(text.encode("utf-8-sig"))
+
+
+def test_an_experiment_over_several_days(shell):
+    (shell.folder / "lab.toml").write_text(LAB)
+    sheet = shell.folder / "batch.csv"
+    shell.run("ask", "lab.toml", "--count", 4, "--seed", 1, "--output", sheet)
+    rows = read(sheet)
+    assert list(rows[0]) == ["celsius", "solvent", "cost", "yield"]
+    assert "no values yet" in shell.error("tell", sheet)
+    rows[0] |= {"cost": 1.5, "yield": 0.25}
+    rows[1] |= {"cost": "failed"}
+    save_as_excel_in_germany(sheet, rows)
+    assert "not been told" in shell.error("ask", "lab.toml", "--output", sheet)
+    assert "Told 2 new evaluations; 2 points without values" in shell.run("tell", sheet).stdout
+
+    rows[2] |= {"cost": 2, "yield": 0.5}
+    save_as_excel_in_germany(sheet, rows)
+    status = shell.json("tell", 1, sheet)
+    assert (status["evaluations"], status["failures"], status["front_size"]) == (3, 1, 2)
+    waiting = shell.run("ask", "--pending").stdout.splitlines()[1:]
+    assert waiting == [f"{rows[3]['celsius']},{rows[3]['solvent']},,"]
+
+    shell.run("ask", "lab.toml", "--count", 4, "--output", sheet)
+    assert len({row["celsius"] for row in rows + read(sheet)}) == 8
+    shell.run("front", "--all", "--output", "all.csv")
+    assert [row["yield"] for row in read(shell.folder / "all.csv")] == ["0.25", "", "0.5"]
+    assert "0 new evaluations (3 known already)" in shell.run("tell", "all.csv").stdout
+
+
+def test_bad_files_and_doubtful_runs_are_refused_and_change_nothing(shell):
+    (shell.folder / "lab.toml").write_text(LAB)
+    shell.run("ask", "lab.toml")
+    good = "celsius,solvent,cost,yield\n30,water,1,2\n"
+    for text, message in {
+        good + "95,water,1,2": "row 3, column 'celsius': 95 is outside the bounds 20 to 90",
+        good + "40,water,1,": "row 3, column 'yield': the value is missing",
+        good + "40,water,1,2,3": "row 3: 5 values in 4 columns",
+        good.replace("yield", "yeild"): "unknown column 'yeild'; did you mean 'yield'?",
+    }.items():
+        (shell.folder / "bad.csv").write_text(text)
+        assert message in shell.error("tell", "bad.csv")
+    (shell.folder / "lab.toml").write_text(LAB.replace("90", "95"))
+    assert "has changed since run 1 began; add --new" in shell.error("ask", "lab.toml")
+    shell.run("ask", "lab.toml", "--new")
+    (shell.folder / "good.csv").write_text(good)
+    assert "give the number of the run" in shell.error("tell", "good.csv")
+    for run in (1, 2):
+        assert skerry.open_run(run, db=shell.folder / "skerry.db").status().evaluations == 0

@@ -1,0 +1,228 @@
+"""A coordinator, with workers that evaluate only when the test tells them to."""
+
+from collections import defaultdict, deque
+from random import Random
+
+import numpy as np
+import pytest
+
+from skerry.server.records import StoredRun
+from skerry.server.rules.coordinator import Coordinator
+from skerry.server.rules.effects import Disconnect
+from skerry.server.rules.recorder import Recorder
+from skerry.shared.errors import ProtocolError
+from skerry.shared.protocol import messages as m
+from skerry.shared.rows import from_bytes
+from support.builders import small_run
+
+
+def honest(x):
+    return [x[0], 1 - x[0] + x[1] + x[2]]
+
+
+def lying(x):
+    return np.subtract(honest(x), 1)
+
+
+def broken(x):
+    return [np.nan, np.nan]
+
+
+class Grid:
+    def __init__(self, *, private=False, **settings):
+        self.coordinator = Coordinator("grid", 1, private=private, random=Random(1))
+        self.recorder, self.now, self.front = Recorder(), 100.0, {}
+        self.held, self.functions, self.computed = defaultdict(deque), {}, []
+        self.messages, self.banned = defaultdict(list), []
+        stored = StoredRun.new(1, small_run(work="points", **settings))
+        self.recorder.open(stored)
+        self.coordinator.add_run(stored, self.now)
+        self.run, self.status = self.coordinator.runs[1], stored.status
+
+    def join(self, name, function=honest, *, cores=1, token=None, features=(m.POINTS,), points=()):
+        hello = m.Hello("0" * 32, name, cores, list(range(cores)), "grid", [], features, points)
+        self.functions[name] = function
+        self.deliver(self.coordinator.connect(name, hello, self.now, token or name))
+        self.advance(0.0)
+
+    def leave(self, name):
+        self.coordinator.disconnect(name, self.now)
+        del self.functions[name]
+        return self.held.pop(name, [])
+
+    def deliver(self, effects):
+        for effect in effects:
+            if isinstance(effect, Disconnect):
+                self.banned.append(effect.worker)
+                self.leave(effect.worker)
+                continue
+            self.messages[effect.worker].append(effect.message)
+            if isinstance(effect.message, m.Assign):
+                self.held[effect.worker] += effect.message.points
+
+    def advance(self, seconds):
+        self.now += seconds
+        for name in self.functions:
+            self.coordinator.heard(name, self.now)
+        self.deliver(self.coordinator.tick(self.now))
+
+    def finish(self, name):
+        point = self.held[name].popleft()
+        self.computed.append((name, point.x))
+        values = np.array(self.functions[name](np.frombuffer(point.x)), float).tobytes()
+        results = m.Results([m.Outcome(point.number, values, 1.0, held=self.now)])
+        self.deliver(self.coordinator.receive(name, results, self.now))
+        return results
+
+    def commit(self):
+        changes = self.coordinator.take_changes(self.now)
+        self.recorder.complete(changes)
+        for change in changes.runs:
+            self.status = change.status
+            self.front = {k: v for k, v in self.front.items() if k not in change.leaving}
+            self.front |= {each.id: each for each in change.entering}
+            self.deliver(self.coordinator.committed(change, self.now))
+
+    def to_end(self):
+        for _ in range(5000):
+            self.advance(1.0)
+            for name in list(self.functions):
+                if self.held[name]:
+                    self.finish(name)
+            self.commit()
+            if self.status.state not in ("queued", "running"):
+                return self.status
+        raise AssertionError("the run does not end")
+
+    def false_points_in_front(self):
+        return sum(s.row[3:].tolist() != honest(s.row) for s in self.front.values())
+
+
+def test_every_core_has_a_point_and_gets_the_next_at_once():
+    grid = Grid(evaluations=1000)
+    grid.join("big", cores=300)
+    assert len({point.x for point in grid.held["big"]}) == 300
+    grid.advance(1.0)
+    grid.finish("big")
+    assert len(grid.held["big"]) == 300
+    grid.commit()
+    status = grid.status
+    assert (status.front_size, status.busy_cores, status.seconds_per_evaluation) == (1, 300, 1.0)
+
+
+def test_a_receipt_comes_only_once_the_point_is_stored_and_a_repeat_counts_once():
+    grid = Grid(evaluations=10)
+    grid.join("ada")
+    results = grid.finish("ada")
+    grid.coordinator.receive("ada", results, grid.now)
+    assert not any(isinstance(each, m.Receipt) for each in grid.messages["ada"])
+    grid.commit()
+    assert grid.messages["ada"][-1] == m.Receipt([results.outcomes[0].number])
+    assert grid.status.evaluations == 1
+
+
+def test_values_of_the_wrong_length_are_refused_and_change_nothing():
+    grid = Grid(evaluations=10)
+    grid.join("ada", cores=2)
+    first, second = grid.held["ada"]
+    outcomes = [m.Outcome(first.number, bytes(16)), m.Outcome(second.number, bytes(24))]
+    with pytest.raises(ProtocolError, match="wrong length"):
+        grid.coordinator.receive("ada", m.Results(outcomes), grid.now)
+    assert (len(grid.run.ledger), len(grid.run.outstanding)) == (0, 2)
+
+
+def test_an_overdue_point_goes_to_an_idle_core_and_the_first_answer_counts():
+    grid = Grid(evaluations=5, private=True)
+    grid.join("stuck")
+    [slow] = grid.held.pop("stuck")
+    grid.join("quick")
+    assert grid.to_end().evaluations == 5
+    assert grid.computed[-1] == ("quick", slow.x)
+    assert m.Receipt([slow.number]) in grid.messages["stuck"]
+
+
+def test_a_worker_that_was_cut_off_keeps_its_point():
+    grid = Grid(evaluations=30, private=True)
+    grid.join("laptop")
+    grid.join("other")
+    [point] = grid.leave("laptop")
+    for _ in range(5):
+        grid.advance(1.0)
+        grid.finish("other")
+    grid.join("laptop", points=[m.HeldPoint(0, 1, point.number, point.x)])
+    grid.held["laptop"].append(point)
+    assert grid.to_end().evaluations == len({x for _, x in grid.computed}) == len(grid.computed)
+    assert ("laptop", point.x) in grid.computed
+
+
+@pytest.mark.parametrize("second_token", [None, "ada"])
+def test_with_one_token_the_run_ends_and_its_points_are_marked_unverified(second_token):
+    grid = Grid(evaluations=40)
+    grid.join("ada")
+    if second_token:
+        grid.join("her other machine", token=second_token)
+    status = grid.to_end()
+    assert (status.state, status.reevaluations, len(grid.computed)) == ("finished", 0, 40)
+    assert status.unverified == status.front_size > 0
+
+
+def test_honest_workers_check_each_other_within_the_allowance():
+    grid = Grid(evaluations=1920)
+    for name in "abcdefgh":
+        grid.join(name)
+    status = grid.to_end()
+    assert 50 < status.reevaluations == len(grid.computed) - 1920 <= 0.15 * 1920
+    assert len(set(grid.computed)) == len(grid.computed), "a worker has checked itself"
+    assert (grid.banned, status.unverified < status.front_size) == ([], True)
+
+
+def test_a_liar_is_outvoted_and_its_points_leave_the_front_and_the_model():
+    grid = Grid(evaluations=200)
+    for name, function in (("liar", lying), ("ada", honest), ("judge", honest)):
+        grid.join(name, function)
+    status = grid.to_end()
+    assert (grid.banned, status.evaluations, grid.false_points_in_front()) == (["liar"], 200, 0)
+    assert status.front_size > 10
+    shown = from_bytes(grid.run.ledger.engine.task().rows, 5)
+    assert all(row[3:].tolist() == honest(row) for row in shown)
+
+
+def test_with_no_judge_nobody_is_blamed_and_nothing_is_called_verified():
+    grid = Grid(evaluations=60)
+    grid.join("liar", lying)
+    grid.join("ada")
+    status = grid.to_end()
+    assert (grid.banned, status.state, status.unverified) == ([], "finished", status.front_size)
+
+
+def test_a_worker_that_begins_to_lie_once_it_is_trusted_is_still_caught():
+    grid = Grid(evaluations=900)
+    grid.join("sleeper", lambda x: lying(x) if len(grid.computed) > 800 else honest(x))
+    grid.join("ada")
+    grid.join("judge")
+    assert (grid.to_end().evaluations, grid.banned) == (900, ["sleeper"])
+    assert grid.false_points_in_front() == 0
+
+
+def test_a_broken_worker_is_set_aside_and_its_failures_cost_nothing():
+    grid = Grid(evaluations=100, verify="off")
+    grid.join("no licence", broken)
+    grid.join("ada")
+    status = grid.to_end()
+    assert (status.evaluations, status.failures, status.first_failure) == (100, 0, None)
+    assert "failed here, and not on other workers" in status.declined["no licence"]
+
+
+def test_a_run_in_which_all_fails_has_failed():
+    grid = Grid(evaluations=10_000, private=True)
+    grid.join("ada", broken)
+    status = grid.to_end()
+    assert (status.state, status.reason) == ("failed", "200 evaluations in a row failed")
+
+
+def test_an_old_worker_gets_no_point_and_is_told_why():
+    grid = Grid(evaluations=10)
+    grid.join("old", features=[])
+    grid.commit()
+    assert (grid.status.state, list(grid.held["old"])) == ("queued", [])
+    assert "needs a newer Skerry" in grid.status.declined["old"]

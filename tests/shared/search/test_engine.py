@@ -1,0 +1,125 @@
+import moocore
+import numpy as np
+import pytest
+
+import skerry
+from skerry.shared.protocol.runspec import plan_run
+from skerry.shared.rows import from_bytes
+from skerry.shared.search.engine import Engine
+from skerry.shared.search.screening import screen
+from skerry.shared.search.selection import best_first, most_novel
+
+
+def engine_of(problem, seed=1, start=b""):
+    return Engine(plan_run(problem.spec, {"work": "points", "seed": seed}), start)
+
+
+def drive(engine, problem, count, *, screened=True):
+    """Return the rows of some more points."""
+    rows = []
+    for _ in range(count):
+        x = np.frombuffer(engine.propose_screened() if screened else engine.propose())
+        found = problem.evaluate(x)
+        rows.append(np.concatenate([x, np.ravel(found.F), np.ravel(found.G)]))
+        engine.add(rows[-1][None])
+    return np.array(rows)
+
+
+def bowls(x):
+    return ((x - 0.3) ** 2).sum(), ((x - 0.7) ** 2).sum()
+
+
+BOWLS = skerry.Problem(bowls, [0] * 8, [1] * 8, 2)
+
+
+def test_the_first_points_have_one_in_each_part_of_every_range():
+    engine = engine_of(BOWLS)
+    design = from_bytes(b"".join(engine.propose() for _ in range(14)), 8)
+    assert (np.sort((design * 14).astype(int), axis=0) == np.arange(14)[:, None]).all()
+
+
+def test_start_points_go_first_and_only_once():
+    start = np.array([[0.1] * 8, [0.1] * 8, [0.2] * 8])
+    engine = engine_of(BOWLS, start=start.tobytes())
+    first, second, third = (np.frombuffer(engine.propose()) for _ in range(3))
+    assert (first[0], second[0], len(set(third))) == (0.1, 0.2, 8)
+
+
+def test_a_small_space_is_proposed_whole_with_no_repeat_and_then_runs_out():
+    options = {"integers": [0], "categories": {1: list("abc")}}
+    problem = skerry.Problem(lambda x: (x[0], x[1] - x[0]), [-3, 0, 2], [16, 0, 2], 2, **options)
+    engine = engine_of(problem)
+    points = {tuple(row[:3]) for row in drive(engine, problem, 60)}
+    assert points == {(a, b, 2) for a in range(-3, 17) for b in range(3)}
+    assert (engine.propose(), engine.is_exhausted) == (None, True)
+
+
+def test_screening_gets_closer_than_the_same_children_without_it():
+    def gap(screened, seed):
+        rows = drive(engine_of(BOWLS, seed), BOWLS, 120, screened=screened)
+        return np.sqrt(moocore.filter_dominated(rows[:, 8:])).sum(axis=1).mean() - 0.4 * 8**0.5
+
+    assert all(gap(True, seed) < gap(False, seed) / 2 for seed in (1, 2))
+
+
+def test_the_models_share_follows_its_record():
+    noise = np.random.default_rng(0)
+    shares = []
+    for problem in (BOWLS, skerry.Problem(lambda x: noise.random(2), [0] * 8, [1] * 8, 2)):
+        engine = engine_of(problem)
+        drive(engine, problem, 200, screened=False)
+        shares.append(len(screen(engine.task(least=64)).points) / (8 * 8 * 64))
+    assert shares[0] > 0.6
+    assert shares[1] < 0.3
+
+
+@pytest.mark.filterwarnings("ignore:An evaluation failed")
+@pytest.mark.parametrize("bad", ["fails", "is infeasible"])
+def test_the_model_steers_clear_of_where_a_point(bad):
+    def fn(x):  # the best values lie beyond the line
+        is_beyond = x[0] + x[1] < 0.8
+        if bad == "fails":
+            return (np.nan,) * 3 if is_beyond else (x[0], x[1], -1)
+        return x[0], x[1], 0.8 - x[0] - x[1]
+
+    problem = skerry.Problem(fn, [0, 0], [1, 1], 2, n_constraints=1)
+    engine = engine_of(problem)
+    drive(engine, problem, 200, screened=False)
+    points = from_bytes(screen(engine.task(least=32)).points, 2)
+    assert len(points) > 10
+    assert np.median(points.sum(axis=1)) > 0.78
+
+
+@pytest.mark.parametrize(
+    "fn",
+    [
+        lambda x: (1.0, 1.0),
+        lambda x: (x[0], 1e308 * (x[1] > 0.5)),
+        lambda x: (1e-300 * x[0], -1e300),
+    ],
+)
+def test_values_that_suit_no_model_still_give_new_points(fn):
+    problem = skerry.Problem(fn, [0, 0], [1, 1], 2)
+    points = drive(engine_of(problem), problem, 40)[:, :2]
+    assert len(np.unique(points, axis=0)) == 40
+    assert ((points >= 0) & (points <= 1)).all()
+
+
+def test_discarded_evaluations_leave_the_parents_and_the_model():
+    engine = engine_of(BOWLS)
+    drive(engine, BOWLS, 30, screened=False)
+    engine.add(np.array([[0.9] * 8 + [-5, -5]]))
+    assert from_bytes(engine.task().front, 2).tolist() == [[-5, -5]]
+    engine.discard([30])
+    task = engine.task()
+    assert min(from_bytes(task.front, 2).min(), from_bytes(task.rows, 10).min()) >= 0
+
+
+def test_points_are_ordered_by_violation_then_rank_then_novelty():
+    objectives = np.array(
+        [[0, 0], [0, 0], [2, 2], [0, 1], [1, 0], [0.02, 0.97], [0.5, 0.4], [0, 0]]
+    )
+    violation = np.array([2, 1, 0, 0, 0, 0, 0, np.inf])
+    assert sorted(best_first(objectives, violation, 3)[0]) == [3, 4, 6]
+    assert best_first(objectives, violation, 8)[0][4:].tolist() == [2, 1, 0, 7]
+    assert most_novel(objectives[5:7], 1, known=objectives[3:5]).tolist() == [1]
