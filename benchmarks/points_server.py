@@ -43,22 +43,19 @@ def join(shell: Shell, server: Server, workers: int, cores: int) -> None:
         time.sleep(1)  # until every core has loaded
 
 
-def busy() -> None:
+def busy(verify: str) -> list[object]:
     with scratch_shell() as shell:
         server, log = shell.server(), shell.folder / "times.log"
         (shell.folder / "model.py").write_text(SLEEPER.format(log=str(log)))
         join(shell, server, 4, 16)
-        run = shell.json("submit", "model.py", "--evaluations", 3200, "--server", server.url)["run"]
+        run = shell.json("submit", "model.py", "--evaluations", 1920, "--verify", verify)["run"]
         submitted = time.time()
         server.until(lambda status: status.state == "finished", run, 600)
         began, ended = np.loadtxt(log)[np.loadtxt(log)[:, 0] > submitted - 1].T
     share = (ended - began).sum() / (64 * (ended.max() - began.min()))
     first, last = np.sort(began)[[128, -64]]
     middle = (np.clip(ended, first, last) - np.clip(began, first, last)).sum() / 64 / (last - first)
-    print(
-        f"Busy: {share:.1%} of {ended.max() - began.min():.0f} s, over {len(began):,} evaluations; "
-        f"{middle:.1%} without the start and the end.\n"
-    )
+    return [verify, len(began), round(ended.max() - began.min()), f"{share:.1%}", f"{middle:.1%}"]
 
 
 def rate(evaluations: int) -> list[float]:
@@ -105,6 +102,7 @@ def checks() -> None:
 
 
 def main() -> None:
-    busy()
+    header = ["Verify", "Evaluations", "Seconds", "Busy", "Without the start and the end"]
+    table(header, map(busy, ("off", "on")))
     rates()
     checks()

@@ -58,16 +58,16 @@ class Audit:
         if self._random.random() < rate and self._room(share) > 0:
             self._open(evaluation)
 
-    def sweep(self, front: Iterable[Evaluation]) -> None:
-        """Spend what is left on a front: on the newest points of the least trusted workers."""
-        if self._room(FINAL_SHARE) <= 0:
+    def sweep(self, front: Iterable[Evaluation], keep: int = 0) -> None:
+        """Spend all but `keep` checks on a front: on the least trusted workers' newest points."""
+        if self._room(FINAL_SHARE) <= keep:
             return
         by_worker = defaultdict(list)
         for evaluation in sorted(filter(self._may_open, front), key=lambda each: each.id):
             by_worker[evaluation.worker].append(evaluation)
         turns = [(self._chosen[worker], worker) for worker in by_worker]
         heapq.heapify(turns)
-        while turns and self._room(FINAL_SHARE) > 0:
+        while turns and self._room(FINAL_SHARE) > keep:
             _, worker = heapq.heappop(turns)
             self._open(by_worker[worker].pop())
             if by_worker[worker]:

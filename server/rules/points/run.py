@@ -323,3 +323,6 @@ class PointsRun(Run):
         if self._audit:
             for number in (each.id for each in change.evaluations):
                 self._audit.consider(self.ledger[number], number in entered)
+            if self.room <= 0 and not self.ending.is_decided:  # or cores would wait for the last
+                front = (self.ledger[number] for number in self._front)
+                self._audit.sweep(front, keep=len(self.outstanding) // 2)
