@@ -3,14 +3,17 @@
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from skerry.client.run import Run, all_that_is_kept, find_run
 from skerry.client.sources import Source
+from skerry.launch.callback import Callback
 from skerry.launch.job import Job
+from skerry.launch.resuming import take_up
 from skerry.progress import Progress
 from skerry.results.result import Result
 from skerry.shared import limits
@@ -19,9 +22,18 @@ from skerry.shared.evaluation.workspace import refuse_while_loading
 from skerry.shared.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.protocol.control import GetFront, RunFront, expect, why_empty
+from skerry.shared.protocol.control import (
+    GetFront,
+    RunFront,
+    RunStatus,
+    disputes,
+    expect,
+    why_empty,
+)
+from skerry.shared.rows import misses_reference
 
 File = str | os.PathLike[str]
+Show = Callable[[RunStatus], None]
 
 
 def minimize(
@@ -35,6 +47,8 @@ def minimize(
     known: Any = None,
     include: Iterable[File] = (),
     progress: bool | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    resume: bool | int = False,
     **settings: Any,
 ) -> Result:
     """Search for the Pareto front of a problem.
@@ -52,6 +66,8 @@ def minimize(
             (X, F) or (X, F, G), a CSV file, or the number of a run. This makes it a run by points.
         include: Data files that the problem reads, to be sent along with its code.
         progress: Whether to show a progress bar. By default, in a terminal or a notebook.
+        callback: Is given the `Result` so far, at intervals. A true answer pauses the run.
+        resume: Go on with this run of `db`; or if True with the problem's newest, if there is one.
         **settings: As in docs/settings.md, such as `islands`, `population`, `generations`, `seed`.
 
     Ctrl-C returns what has been found. It pauses the run, unless that is on a `server`.
@@ -60,34 +76,73 @@ def minimize(
     workers, location = whole_number("workers", workers, 0, limits.MAX_CORES), _location(db)
     if bool(workers) + (server is not None) + (dask is not None) > 1:
         raise InputError("give one of workers, server and dask")
-    if server is not None:
-        if db is not None:
-            raise InputError("give server or db, not both: a server has a database of its own")
-        inputs = {"start_from": start_from, "known": known, "include": include}
-        run = submit(problem, server=server, **inputs, **settings)
-        with suppress(KeyboardInterrupt):
-            return _checked(run.wait(progress=progress))
-        return run.result()
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback: {shorten(callback)} is not a function")
+    if resume is not False and (location is None or server is not None):
+        raise InputError("resume: give the db that has the run; on a server, use open_run")
+    watch = callback and Callback(callback, is_stored=db is not None or server is not None)
+    with Progress(progress) as display:
 
-    job = _job(problem, settings, include, start_from, known, None, location)
-    with Progress(progress) as display, ExitStack() as cleanup:
-        if not workers and dask is None:
-            from skerry.launch.inprocess import run_in_process
+        def show(status: RunStatus) -> None:
+            display.show(status)
+            if watch:
+                watch.status = status
 
-            front = run_in_process(job, location, display.show)
+        if server is not None:
+            if db is not None:
+                raise InputError("give server or db, not both: a server has a database of its own")
+            inputs = {"start_from": start_from, "known": known, "include": include}
+            run = submit(problem, server=server, **inputs, **settings)
+            front = _follow(run, str(server), show, watch)
         else:
-            from skerry.launch import own_workers
+            job = _job(problem, settings, include, start_from, known, None, location)
+            done = take_up(job, location, resume) if location and resume is not False else None
+            front = done or _run(job, location, workers, dask, show, watch)
+            if db is None:
+                front.status.run = 0  # so that nobody takes it for run 1 of some database
+    if watch:
+        watch.finish(front)
+    return _checked(front)
 
-            if location is None:
-                location = os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
-            if workers:
-                status = own_workers.on_this_machine(job, location, workers, display.show)
-            else:
-                status = own_workers.on_dask(job, location, dask, display.show)
-            front = expect(RunFront, Source(None, location).ask(GetFront(status.run)))
-    if db is None:
-        front.status.run = 0  # so that nobody takes it for run 1 of some database
-    return _checked(Result(front))
+
+def _run(
+    job: Job, db: str | None, workers: int, dask: Any, show: Show, watch: Callback | None
+) -> RunFront:
+    if not workers and dask is None:
+        from skerry.launch.inprocess import run_in_process
+
+        return run_in_process(job, db, show, watch)
+    from skerry.launch import own_workers
+
+    with ExitStack() as cleanup:
+        db = db or os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
+        source = Source(None, db)
+
+        def meanwhile() -> bool:
+            status = watch and watch.status
+            return bool(watch and status and watch.wants_stop(partial(_front, source, status.run)))
+
+        if workers:
+            return _front(
+                source, own_workers.on_this_machine(job, db, workers, show, meanwhile).run
+            )
+        return _front(source, own_workers.on_dask(job, db, dask, show, meanwhile).run)
+
+
+def _follow(run: Run, server: str, show: Show, watch: Callback | None) -> RunFront:
+    from skerry.client.connection import Client
+
+    front = partial(_front, Source(server, None), run.id)
+    with suppress(KeyboardInterrupt):
+        Client(server).wait(run.id, show, partial(watch.wants_stop, front) if watch else None)
+    if watch and watch.has_stopped:
+        with suppress(InputError):  # it has just finished
+            run.pause()
+    return front()
+
+
+def _front(source: Source, run: int) -> RunFront:
+    return expect(RunFront, source.ask(GetFront(run)))
 
 
 def submit(
@@ -137,14 +192,22 @@ def _location(db: object) -> str | None:
     return None if db is None else os.fspath(db)
 
 
-def _checked(result: Result) -> Result:
+def _checked(front: RunFront) -> Result:
+    result, problem = Result(front), front.spec.problem
     if result.state == "failed":
         raise SkerryError(f"the run failed: {result.reason}", result.first_failure)
     if result.failures:
         counts = f"{result.failures:,} of {result.evaluations:,} evaluations failed"
         warnings.warn(f"{counts}. {result.first_failure}", stacklevel=3)
     if result.state == "finished" and len(result.F) == 0:
-        warnings.warn(f"The front is empty: {why_empty(result._front.status)}.", stacklevel=3)
+        warnings.warn(f"The front is empty: {why_empty(front.status)}.", stacklevel=3)
     if not result.feasible:
         warnings.warn("No point is feasible; these violate the constraints least.", stacklevel=3)
+    elif (
+        len(result.F) and problem.source.kind != "built-in" and misses_reference(result.F, problem)
+    ):
+        text = "No point beats the reference point in every objective, so the hypervolume is 0."
+        warnings.warn(text, stacklevel=3)
+    if front.status.disputed:
+        warnings.warn(f"In this run, {disputes(front.status)}.", stacklevel=3)
     return result

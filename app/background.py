@@ -8,13 +8,19 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from skerry.shared.evaluation.host import handle_signal
+
 Value = TypeVar("Value")
 
 
-def run_to_end(work: Callable[[asyncio.Event], Coroutine[Any, Any, Value]]) -> Value:
+def run_to_end(
+    work: Callable[[asyncio.Event], Coroutine[Any, Any, Value]],
+    meanwhile: Callable[[], bool] | None = None,
+) -> Value:
     """Return the result of `work(stop)`. The first Ctrl-C sets `stop`; the second cancels.
 
-    It runs on a thread of its own, since a notebook's thread already has an event loop.
+    It runs on a thread of its own, since a notebook's thread already has an event loop. On the
+    caller's thread, `meanwhile` is called now and then until it returns True, which sets `stop`.
     """
     loop, stop = asyncio.new_event_loop(), asyncio.Event()
 
@@ -35,6 +41,10 @@ def run_to_end(work: Callable[[asyncio.Event], Coroutine[Any, Any, Value]]) -> V
         future = thread.submit(run)
         while not future.done():
             wait([future], timeout=0.25)  # an endless wait would not see Ctrl-C on Windows
+            if meanwhile and not future.done() and meanwhile():
+                meanwhile = None
+                with suppress(RuntimeError):
+                    loop.call_soon_threadsafe(stop.set)
     try:
         return future.result()
     except asyncio.CancelledError:
@@ -51,7 +61,7 @@ def on_interrupt(handler: Callable[[], None]) -> Iterator[None]:
         and threading.current_thread() is threading.main_thread()
     ]
     for number in numbers:
-        signal.signal(number, lambda *_: handler())
+        handle_signal(number, lambda *_: handler())
     try:
         yield
     finally:

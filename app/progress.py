@@ -137,7 +137,7 @@ def _headline(status: RunStatus) -> str:
 
 
 def _figures(status: RunStatus) -> str:
-    parts = [f"{status.evaluations:,} evaluations", f"front {status.front_size:,}"]
+    parts = [counted(status.evaluations, "evaluation"), f"front {status.front_size:,}"]
     if status.failures:
         parts.append(f"{status.failures:,} failed")
     if not status.feasible:

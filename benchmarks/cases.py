@@ -3,6 +3,7 @@
 It was tuned on `TUNING` alone. The figures in the docs are of `REPORTED`.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -152,7 +153,8 @@ def problem_of(name: str) -> skerry.Problem:
 
 def values_of(problem: skerry.Problem, X: np.ndarray) -> np.ndarray:
     """Return objectives and then constraints, with no warning for a point that fails."""
-    values = problem.evaluator.fn(np.array(X, dtype=float, ndmin=2))
+    with warnings.catch_warnings(action="ignore"):
+        values = problem.evaluator.fn(np.array(X, dtype=float, ndmin=2))
     return np.column_stack(values) if isinstance(values, tuple) else values
 
 

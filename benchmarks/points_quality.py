@@ -1,11 +1,12 @@
 """The search by points against pymoo and Optuna, with default settings and equal evaluations.
 
 Points come back in random order. Each cell is the median IGD+ over 5 seeds; lower is better.
-The peers' results are kept in build/benchmarks, since Optuna's take hours.
+The peers' results are kept in build/benchmarks, since Optuna's take an hour.
 """
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 from statistics import median
 
 import numpy as np
@@ -36,9 +37,9 @@ def measured(who: str, in_flight: int, budget: int, name: str, seed: int) -> flo
     return distance(name, kept(f"{who} {in_flight} {budget} {name} {seed}", lambda: run(*job)))
 
 
-def compare(in_flight: int, budget: int, peers: list[str], others: list[str]) -> None:
+def compare(in_flight: int, budget: int, peers: list[str]) -> None:
     """The ratio is to the best of the `peers` on each problem."""
-    everyone, found = ["Skerry", *peers, *others], {}
+    everyone, found = ["Skerry", *peers], {}
 
     def row(name: str) -> list[str]:
         true_front(name)
@@ -54,10 +55,21 @@ def compare(in_flight: int, budget: int, peers: list[str], others: list[str]) ->
         table(["Problem", *everyone, "Ratio"], map(row, REPORTED))
     ratios = [cells["Ratio"] for cells in found.values()]
     print(f"Ratio: geometric mean {geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
-    for who in peers + others:
+    for who in peers:
         mean = geometric_mean(ratio(cells["Skerry"], cells[who]) for cells in found.values())
         print(f"To {who} alone: {mean:.2f}")
     print()
+
+
+def beside_gp() -> None:
+    """Optuna's GP sampler takes minutes for one run, so it has every third problem and one seed."""
+    everyone, names = ["Skerry", "GP", "TPE", "NSGAII"], list(REPORTED)[::3]
+    with ProcessPoolExecutor() as pool:
+        found = [list(pool.map(partial(measured, who, 8, 200, seed=1), names)) for who in everyone]
+    rows = zip(names, *([f"{value:.3g}" for value in column] for column in found), strict=True)
+    table(["Problem, seed 1", *everyone], rows)
+    for who, column in zip(everyone[1:], found[1:], strict=True):
+        print(f"To {who}: {geometric_mean(map(ratio, found[0], column)):.2f}")
 
 
 def ratio(ours: float, theirs: float) -> float:
@@ -66,5 +78,7 @@ def ratio(ours: float, theirs: float) -> float:
 
 
 def main() -> None:
-    compare(64, 1920, ["pymoo"], [])
-    compare(8, 200, ["TPE", "NSGAII"], [])
+    compare(64, 1920, ["pymoo"])
+    compare(8, 200, ["TPE", "NSGAII"])
+    if find_spec("torch"):
+        beside_gp()

@@ -26,7 +26,8 @@ import skerry
 
 CORES, POPULATIONS = (4, 16, 64, 256, 1024), (16, 64, 256, 1024)
 SPREAD, STAY, ABSENCE = 0.5, 20.0, 1.0
-#: A search gives up after so many evaluations and so many rounds, whichever is later.
+#: A search gives up after so many evaluations and so many rounds, whichever is later. One of
+#: Skerry's that does is counted at that time.
 MOST_EVALUATIONS, MOST_ROUNDS = 8000, 60
 
 
@@ -67,7 +68,7 @@ def skerry_time(name: str, cores: int, seed: int) -> float:
                 return now
             news.clear()
         heapq.heappush(out, (now + until_done(random), next(order), search.ask()[0]))
-    return math.inf
+    return now
 
 
 def generations_needed(name: str, population: int, seed: int) -> float:

@@ -3,17 +3,19 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import repeat
 from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import to_bytes
+from skerry.shared.rows import from_bytes, to_bytes
 from skerry.shared.tally import Tally
 
 Part = TypeVar("Part", MigrantList, Checkpoint)
@@ -37,6 +39,7 @@ class Candidates(NamedTuple):
     name: str
     rows: bytes
     id: int | None = None  # of an evaluation, which the front then takes for its own
+    extras: dict[int, Extras] | None = None  # by the places of the rows
 
 
 class Authored(NamedTuple, Generic[Part]):
@@ -92,13 +95,23 @@ class Solution(NamedTuple):
     island: int
     worker: str
     row: Floats
+    outputs: Outputs | None = None
 
 
 def front_points_of(solutions: Collection[Solution]) -> FrontPoints:
     if not solutions:
         return FrontPoints()
-    ids, islands, workers, rows = map(list, zip(*solutions, strict=True))
-    return FrontPoints(ids, islands, workers, to_bytes(np.array(rows)))
+    ids, islands, workers, rows, outputs = map(list, zip(*solutions, strict=True))
+    outputs = outputs if any(each is not None for each in outputs) else []
+    return FrontPoints(ids, islands, workers, to_bytes(np.array(rows)), outputs=outputs)
+
+
+def solutions_of(stored: StoredRun) -> dict[int, Solution]:
+    """Return a stored front by its numbers."""
+    front = stored.front
+    rows, outputs = from_bytes(front.rows, stored.spec.problem.width), front.outputs or repeat(None)
+    parts = zip(front.ids, front.islands, front.workers, rows, outputs, strict=False)
+    return {each[0]: Solution(*each) for each in parts}
 
 
 @dataclass

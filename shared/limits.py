@@ -20,6 +20,16 @@ MAX_ISLAND_VALUES = 3_000_000  # population × (variables + objectives + constra
 MAX_RUN_VALUES = 200_000_000  # the same over all islands: the server keeps them in memory
 
 
+FOUND_BYTES = 1 << 20  # of a core's new points for the front, in one push
+WAITING_FOUND_BYTES = 1 << 28  # of all those, while they wait to be verified
+
+MAX_RESULT_BYTES = 1 << 26  # of a file that a simulator's result is read from
+MAX_PERMUTED = 1000  # items of a permutation in a run file
+MAX_KEPT_CASES = 200  # folders of a simulator's failed points
+MAX_KEY_PARTS = 16  # of a dotted key in TOML, whose parser needs their square in memory
+MAX_WORKBOOK_BYTES = 1 << 27  # unpacked
+MAX_WORKBOOK_CELLS = 10_000_000
+
 # A run by points
 MAX_STORED_EVALUATIONS = 10_000_000  # and no more numbers than MAX_RUN_VALUES
 MAX_TOLD_VALUES = 2_000_000  # evaluations × (variables + objectives + constraints), at one time

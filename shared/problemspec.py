@@ -1,12 +1,32 @@
 """A problem as data: what is stored and sent of it, and what its rows hold."""
 
 import math
+from collections import Counter
+from itertools import pairwise
 from typing import Any, Literal
 
 import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten
+
+
+class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Where a simulator leaves one result: behind a pattern, in a table, or beside its name."""
+
+    file: str = ""  # none: in what it prints
+    pattern: str = ""
+    column: str | int | None = None  # a heading, or a place from 1
+    row: int = -1  # from 1, or from the end
+
+
+class Case(msgspec.Struct, frozen=True):
+    """What goes into a simulator's folder besides input.json, and what is read from it."""
+
+    templates: dict[str, str] = {}  # each file that is written, and its template
+    copy: list[str] = []
+    results: dict[str, Reading] = {}
+    keep_failed: str = ""  # a folder
 
 
 class ProblemSource(msgspec.Struct, frozen=True):
@@ -22,6 +42,7 @@ class ProblemSource(msgspec.Struct, frozen=True):
     command: list[str] = []
     folder: str = ""
     is_sent: bool = False  # the folder is an unpacked copy, and the working directory
+    case: Case | None = None
 
     @property
     def is_code(self) -> bool:
@@ -48,6 +69,24 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     has_convergence: bool = False  # Υ can be measured
     margin: float = 1e-9  # how far the objectives of two sound machines may differ near zero
     source: ProblemSource = ProblemSource()
+    logarithmic: list[int] = []
+    steps: dict[int, float] = {}  # from the lower bound
+    values: dict[int, list[float]] = {}  # rising
+    booleans: list[int] = []  # they are among the integers too
+    permutations: dict[str, list[int]] = {}  # of 0, 1, …; they are integers or categories too
+    #: The least and the most that a constraint may be, where that is not "at most 0".
+    allowed: dict[int, tuple[float | None, float | None]] = {}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether operators can work on its rows as they are. See shared/coding.py."""
+        special = self.logarithmic, self.steps, self.values, self.permutations, self.allowed
+        return not any(special)
+
+    @property
+    def is_discrete(self) -> bool:
+        whole = {*self.integers, *self.categories, *self.steps, *self.values}
+        return all(j in whole or self.lower[j] == self.upper[j] for j in range(self.n_var))
 
     @property
     def n_var(self) -> int:
@@ -82,6 +121,14 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
             return f"{value:.15g} is outside the bounds {low:.15g} to {high:.15g}"
         if value != round(value) and (variable in self.integers or variable in self.categories):
             return f"{value:.15g} is not a whole number"
+        if variable in self.steps:
+            step = self.steps[variable]
+            off = abs(value - low - step * round((value - low) / step))
+            if off > 1e-6 * step:
+                return f"{value:.15g} is not {low:.15g} and some steps of {step:.15g}"
+        listed = self.values.get(variable)
+        if listed and not any(math.isclose(value, each, rel_tol=1e-12) for each in listed):
+            return f"{value:.15g} is not one of {shorten(listed)}"
         return None
 
 
@@ -121,10 +168,47 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
                 f"variable {problem.variables[j]!r}: needs 1 to {limits.MAX_CATEGORIES:,} "
                 "categories, all different"
             )
+    _check_special_variables(problem)
+    for k, (least, most_value) in problem.allowed.items():
+        ends = [each for each in (least, most_value) if each is not None]
+        is_sound = ends and ends == sorted(ends) and all(abs(each) <= 1e299 for each in ends)
+        if not (is_sound and 0 <= k < len(problem.constraints) - problem.n_equalities):
+            raise InputError(f"constraint {k + 1}: its limits must be in order, and within ±1e299")
     point = problem.reference_point
     if point is not None and (len(point) != problem.n_obj or not all(map(math.isfinite, point))):
         raise InputError(f"reference_point: needs {problem.n_obj} finite numbers")
     return problem
+
+
+def _check_special_variables(problem: ProblemSpec) -> None:
+    ordered = [j for group in problem.permutations.values() for j in group]
+    special = [*problem.logarithmic, *problem.steps, *problem.values, *problem.booleans, *ordered]
+    if not set(special) <= set(range(problem.n_var)):
+        raise InputError("a logarithmic, stepped, listed or permuted variable does not exist")
+    whole = {*problem.integers, *problem.categories}
+
+    def need(is_so: bool, j: int, what: str) -> None:
+        if not is_so:
+            raise InputError(f"variable {problem.variables[j]!r}: {what}")
+
+    for j, count in Counter([*special, *problem.categories.keys() - set(ordered)]).items():
+        need(count == 1, j, "it is given as two kinds of variable")
+    for j in problem.logarithmic:
+        need(problem.lower[j] >= 1e-290, j, "a logarithmic variable needs bounds above 0")
+    for j, step in problem.steps.items():
+        size = max(abs(problem.lower[j]), abs(problem.upper[j]))
+        need(1e-9 * size < step < math.inf, j, "its step must be above a billionth of its bounds")
+        need(j not in whole or step == round(step), j, "an integer needs a whole step")
+    for j, values in problem.values.items():
+        is_rising = all(a < b for a, b in pairwise(values))
+        fits = values[:1] + values[-1:] == [problem.lower[j], problem.upper[j]]
+        most = limits.MAX_CATEGORIES
+        need(is_rising and fits and len(values) <= most, j, f"needs 1 to {most:,} different values")
+    for group in [*problem.permutations.values(), *([j] for j in problem.booleans)]:
+        for j in group:
+            bounds = problem.lower[j], problem.upper[j]
+            is_sound = j in whole and bounds == (0, max(1, len(group) - 1))
+            need(is_sound, j, "a permutation needs two or more variables")
 
 
 def _check_names(problem: ProblemSpec) -> None:

@@ -4,16 +4,16 @@ On the wire and in the database, rows are little-endian float64 in row order, wi
 A maximised objective is negated in a row, so that everything inside minimises.
 """
 
-import sys
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Flags, Floats
+from skerry.shared.coding import MISSING, Coding, excess
+from skerry.shared.columns import points_of
 from skerry.shared.errors import InputError
 from skerry.shared.problemspec import ProblemSpec
 
-TOLERANCE = 1e-6
 _STORED = np.dtype("<f8")
 
 
@@ -51,21 +51,36 @@ def _allowed(points: Floats, box: Floats) -> Flags:
     return allowed
 
 
-def rows_for(problem: ProblemSpec, X: ArrayLike) -> Floats:
+def is_allowed(rows: Floats, problem: ProblemSpec, box: Floats) -> Flags:
+    """The same, and also on their steps, among their values and in a permutation."""
+    allowed = within_bounds(rows, box)
+    if not problem.is_plain:
+        allowed[allowed] = Coding(problem).has_points(rows[allowed, : problem.n_var])
+    return allowed
+
+
+def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     """Check points that a person gave, and return them as rows with room for their values."""
-    try:
-        points = np.atleast_2d(np.asarray(X, dtype=np.float64))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the points are not a matrix of numbers: {error}") from None
+    points = np.atleast_2d(points_of(problem, X))
     if points.ndim != 2 or points.shape[1] != problem.n_var:
         raise InputError(
-            f"{problem.name} has {problem.n_var} variables, but the points have shape {np.shape(X)}"
+            f"{problem.name} has {problem.n_var} variables, but the points have shape "
+            f"{points.shape}"
         )
-    for i, j in np.argwhere(~_allowed(points, box_of(problem)))[:1]:
-        fault = problem.fault_in(j, points[i, j])
-        raise InputError(f"point {i + 1}, variable {problem.variables[j]!r}: {fault}")
+    is_doubtful = ~_allowed(points, box_of(problem))
+    nearest = points
+    if not problem.is_plain and not is_doubtful.any():
+        nearest = Coding(problem).snapped(points)
+        is_doubtful = nearest != points
+    ordered = {j: group for group in problem.permutations.values() for j in group}
+    for i, j in np.argwhere(is_doubtful):
+        if fault := problem.fault_in(j, points[i, j]):
+            raise InputError(f"point {i + 1}, variable {problem.variables[j]!r}: {fault}")
+        if j in ordered:
+            first, last = (problem.variables[ordered[j][k]] for k in (0, -1))
+            raise InputError(f"point {i + 1}: {first!r} to {last!r} must have each value once")
     rows = np.full((len(points), problem.width), np.nan)
-    rows[:, : problem.n_var] = points
+    rows[:, : problem.n_var] = nearest
     return rows
 
 
@@ -82,22 +97,37 @@ def signs(problem: ProblemSpec) -> Floats:
 
 def objectives_of(rows: Floats, problem: ProblemSpec) -> Floats:
     """Return a copy of the rows' objectives, with the signs that people see."""
-    return np.asarray(rows[..., problem.objective_columns] * signs(problem))
+    objectives = rows[..., problem.objective_columns]
+    return np.where(objectives == MISSING, np.nan, objectives * signs(problem))
 
 
-def disagree(reported: Floats, found: Floats, problem: ProblemSpec) -> Flags:
-    """Return, for each row, whether two evaluations differ by more than two machines may.
+def misses_reference(objectives: Floats, problem: ProblemSpec) -> bool:
+    """Whether a problem has a reference point that none of some shown objectives beats."""
+    point = problem.reference_point
+    return bool(point) and not ((objectives - np.array(point)) * signs(problem) < 0).all(1).any()
 
-    The margin is wide because it only decides on blame: whoever checks keeps their own values.
-    A failed evaluation, on either side, may be bad luck and shows nothing.
-    """
-    ours, theirs = found[:, problem.n_var :], reported[:, problem.n_var :]
-    # An active constraint is a small difference of large numbers, and has their rounding errors.
-    near_zero = np.repeat([problem.margin, 1e-3], [problem.n_obj, len(problem.constraints)])
-    with np.errstate(all="ignore"):
-        differ = ~np.isclose(theirs, ours, rtol=TOLERANCE, atol=near_zero).all(axis=1)
-    both = np.isfinite(violations(reported, problem)) & np.isfinite(violations(found, problem))
-    return np.asarray(differ & both)
+
+def constraints_of(rows: Floats, problem: ProblemSpec) -> Floats:
+    """Return a copy of the rows' constraints, as people see them."""
+    constraints = rows[..., problem.objective_columns.stop :]
+    return np.where(constraints == -MISSING, np.nan, constraints)
+
+
+def from_shown(rows: Floats, problem: ProblemSpec) -> None:
+    """Change rows in place from what people see, and what is stored, to what is worked on."""
+    rows[:, problem.objective_columns] *= signs(problem)
+    mark_missing(rows, problem)
+
+
+def mark_missing(rows: Floats, problem: ProblemSpec) -> None:
+    """A point that breaks a constraint has not failed, whatever else it lacks."""
+    values = rows[:, problem.n_var :]
+    is_lacking = ~np.isfinite(values)
+    if problem.constraints and is_lacking.any():
+        marks = np.repeat([MISSING, -MISSING], [problem.n_obj, len(problem.constraints)])
+        marked = np.hstack([rows[:, : problem.n_var], np.where(is_lacking, marks, values)])
+        is_guide = (violations(rows, problem) == np.inf) & (violations(marked, problem) > 0)
+        rows[is_guide] = marked[is_guide]
 
 
 def violations(rows: Floats, problem: ProblemSpec) -> Floats:
@@ -106,14 +136,14 @@ def violations(rows: Floats, problem: ProblemSpec) -> Floats:
     if not problem.constraints:
         return np.where(sound, 0.0, np.inf)
     with np.errstate(over="ignore"):
-        total = np.maximum(rows[:, problem.objective_columns.stop :], 0.0).sum(axis=1)
+        total = np.maximum(excess(rows, problem), 0.0).sum(axis=1)
     return np.where(sound & ~np.isnan(total), total, np.inf)
 
 
 def as_stored(rows: Floats, problem: ProblemSpec) -> Flags:
     """Change rows in place so that equal ones have equal bytes. Return which have failed."""
     has_failed = violations(rows, problem) == np.inf
-    np.maximum(rows, -sys.float_info.max, out=rows)  # JSON has no −∞
+    np.nan_to_num(rows, copy=False)  # JSON has no ∞
     rows += 0.0  # −0 becomes 0
     rows[has_failed, problem.n_var :] = np.nan
     return np.asarray(has_failed)

@@ -12,19 +12,42 @@ from skerry.shared.evolution.migration import policy_named
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
 from skerry.shared.protocol.messages import Checkpoint, Lease
+from skerry.shared.protocol.runspec import GENES_PER_TURN
 from skerry.shared.protocol.settings import Settings
-from skerry.shared.rows import from_bytes, to_bytes, within_bounds
+from skerry.shared.rows import box_of, from_bytes, is_allowed, to_bytes
+from skerry.worker.objective import Objective
 
 
 class Method:
     """What all islands of a run have in common."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
+        self.problem = evaluator.spec
+        self.objective = None  # a built-in problem is too quick for each point to be looked at
+        if self.problem.source.kind != "built-in":
+            most = max(GENES_PER_TURN // self.problem.n_var, settings.population)
+            rows = min(most, settings.population * settings.migration_interval)
+            evaluator = self.objective = Objective(evaluator, settings.front_limit, rows)
+        self._coding = self.objective and self.objective.coding
         self.evaluator, self.settings = evaluator, settings
         self.algorithm = algorithm_named(settings.algorithm)(evaluator, settings.own())
         self.memory = settings.memory(evaluator.spec.n_var)
         self.policy = policy_named(settings.migration)
         self.interval, self.n_migrants = settings.migration_interval, settings.n_migrants
+
+    def plain(self, rows: Floats) -> Floats:
+        """Return rows from outside as a population holds them."""
+        return self._coding.plain_rows(rows) if self._coding else rows
+
+    def real(self, rows: Floats) -> Floats:
+        """Return a population's rows as everyone else knows them."""
+        return self._coding.real_rows(rows) if self._coding else rows
+
+    def start_points(self, blob: bytes) -> Floats:
+        """Return those that the problem has, as a population holds them."""
+        points = from_bytes(blob, self.problem.n_var)
+        points = points[is_allowed(points, self.problem, box_of(self.problem))]
+        return self._coding.plain_points(points) if self._coding else points
 
 
 class SavedState(NamedTuple):
@@ -65,8 +88,7 @@ class Island:
         rows = np.empty((settings.population, problem.width))
         fill_uniform(self._stream, rows, evaluator.box)
         if self._lease.start:
-            start = from_bytes(self._lease.start, problem.n_var)
-            start = start[within_bounds(start, evaluator.box)][: len(rows)]
+            start = self._method.start_points(self._lease.start)[: len(rows)]
             if len(start):
                 start = self._method.algorithm.first_points(start, len(rows))
             rows[: len(start), : problem.n_var] = start
@@ -79,7 +101,7 @@ class Island:
         """Go on from a checkpoint. `rows` are its rows, with our own values if we checked them."""
         problem = self._method.evaluator.spec
         self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
-        self.population, self.is_populated = Population.of(rows, problem), True
+        self.population, self.is_populated = Population.of(self._method.plain(rows), problem), True
         state = SavedState.from_bytes(saved.state, len(rows))
         self.population.memory = state.memory
         # The distances are those from before the last survival, which the rows alone do not give.
@@ -88,6 +110,7 @@ class Island:
 
     def take_in(self, migrants: Floats) -> None:
         """P = m_rep(P ∪ L), where L is a neighbour's list."""
+        migrants = self._method.plain(migrants)
         self.tally.accepted += self._method.policy.replace(self.population, migrants, self._stream)
         self.tally.offered += len(migrants)
         self.tally.migrations += 1
@@ -103,7 +126,8 @@ class Island:
 
     def select(self) -> Floats:
         """L = m_sel(P): this island's new list."""
-        return self._method.policy.select(self.population, self._method.n_migrants, self._stream)
+        method = self._method
+        return method.real(method.policy.select(self.population, method.n_migrants, self._stream))
 
     def measure(self) -> float | None:
         return self._method.evaluator.measure(self.population.rows)
@@ -112,4 +136,6 @@ class Island:
         population = self.population
         state = SavedState(population.rank, population.crowding, population.memory).to_bytes()
         stream = self._stream.astype("<u8").tobytes()
-        return Checkpoint(self.generation, to_bytes(population.rows), state, stream)
+        return Checkpoint(
+            self.generation, to_bytes(self._method.real(population.rows)), state, stream
+        )

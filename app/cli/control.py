@@ -135,13 +135,21 @@ def _go_on(
     json: bool,
 ) -> None:
     from skerry.cli.summary import conclude
+    from skerry.client.run import way_on_in_python
     from skerry.client.sources import Source
     from skerry.launch.changed import refuse_if_changed
     from skerry.launch.local import LocalLauncher
     from skerry.launch.private_server import run_privately
     from skerry.progress import Progress
     from skerry.shared.errors import InputError
-    from skerry.shared.protocol.control import GetFront, RunFront, expect
+    from skerry.shared.protocol.control import (
+        ASK_AND_TELL,
+        GetFront,
+        GetRun,
+        RunFront,
+        expect,
+        status_in,
+    )
     from skerry.shared.trust.bundles import check_key, own_key
 
     source = Source(server, db)
@@ -153,12 +161,10 @@ def _go_on(
         return
     spec = _stored_spec(source.db, request.run)
     if spec.problem.source.kind == "python":
-        if spec.is_points:
-            way_out = "go on with `skerry ask`, or with minimize(known=...)"
-            raise InputError(f"that run's problem has no file or command to evaluate; {way_out}")
-        raise InputError(
-            "that run's problem lived in Python; go on there, with minimize(start_from=...)"
-        )
+        status = status_in(source.ask(GetRun(request.run)))
+        if status.reason == ASK_AND_TELL:
+            raise InputError(f"run {status.run} has nothing to evaluate; go on with `skerry ask`")
+        raise InputError(f"run {status.run}: {way_on_in_python(status.run)}")
     # Code that was sent is in the database, and needs trust; otherwise it is where it was.
     is_sent = spec.problem.source.is_code and not spec.problem.source.folder
     trusted = [own_key(), *map(check_key, trust)] if is_sent else []

@@ -3,7 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import msgspec
 import numpy as np
@@ -48,6 +48,11 @@ def export(
     if chosen == "npz" and output:
         arrays = {"solution_id": result.solution_id, "island": result.island}
         arrays["worker"] = np.array(result.worker, dtype=str)
+        own = {*result.objective_names, *result.variable_names, *result.constraint_names}
+        for name, column in result.to_dict().items():
+            if name not in own:
+                reserved = ("X", "F", "G", "file", "allow_pickle")
+                arrays.setdefault(f"{name}_" if name in reserved else name, _as_array(column))
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
     else:
@@ -61,6 +66,13 @@ def export(
     if output:
         points = counted(len(result.F), "point")
         print(f"Wrote {points} of run {result.run} to {output}", file=sys.stderr)
+
+
+def _as_array(column: list[Any]) -> Any:
+    """What is missing becomes NaN among numbers, and empty among text."""
+    if any(isinstance(each, str) for each in column):
+        return np.array(["" if each is None else str(each) for each in column], dtype=str)
+    return np.array(column, dtype=float if None in column else None)
 
 
 def _write_records(result: Result, chosen: str, file: TextIO) -> None:

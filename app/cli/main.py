@@ -28,6 +28,7 @@ from skerry.cli import (
 )
 from skerry.cli.setting_flags import with_flags
 from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.evaluation.host import handle_signal
 from skerry.shared.text import printable
 
 COMMANDS: list[Callable[..., None]] = [
@@ -107,13 +108,15 @@ def _skerry(
 def main() -> None:
     # The default slows imports by a fifth; a much higher one lets a server's garbage pile up.
     gc.set_threshold(5000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin as numpy loads
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin as numpy loads
     sys.setswitchinterval(0.001)  # the server's writer thread must not keep its sockets waiting
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+        handle_signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a console that cannot show Υ is no reason to fail
-            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="replace")  # type: ignore[union-attr]
     announcements = logging.getLogger("skerry.announcements")
     announcements.addHandler(logging.StreamHandler())
     announcements.setLevel(logging.INFO)
@@ -134,6 +137,10 @@ def main() -> None:
     except OSError as error:  # of standard output: a closed pipe, or a full disk
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error), 1)
+    if sys.stdout is not sys.__stdout__ and sys.stderr is sys.__stderr__:
+        with suppress(OSError):
+            sys.stdout.flush()
+        sys.stdout = sys.stderr  # for what a person's code prints on the way out
     gc.freeze()  # nor is there any need to collect on the way out
     sys.exit(status)
 

@@ -84,7 +84,7 @@ def ask(
     columns |= {name: [None] * len(points) for name in problem.objectives + problem.constraints}
     with text_output(output) as file:
         write_csv(file, list(columns), zip(*columns.values(), strict=True))
-    found = counted(len(points), "point") + (" await values" if pending else " to evaluate")
+    found = counted(len(points), "point") + (" without values" if pending else " to evaluate")
     command = f"skerry tell {run} {shlex.quote(output or 'FILE.csv')}{where(server, db)}"
     print(f"Run {run}: {found}. Fill in the values, and then: {command}", file=sys.stderr)
 
@@ -120,13 +120,15 @@ def tell(
     evaluations = read_evaluations(path, problem_of(search), is_strict=True)
     if not evaluations:
         raise InputError(f"{path} has no values yet")
-    n_new = len(untold(search, evaluations))
+    new = untold(search, evaluations)
+    n_new, n_failed = len(new), sum(each.failure is not None for each in new)
     tell_evaluations(search, evaluations)
     status = Run(source, search.run).status()
     if json:
         print_json(status)
         return
     repeats = f" ({len(evaluations) - n_new:,} known already)" if n_new < len(evaluations) else ""
+    repeats += f", {n_failed:,} of them as failed" if n_failed else ""
     waiting = counted(len(search.pending), "point")
     print(f"Told {counted(n_new, 'new evaluation')}{repeats}; {waiting} without values.\n")
     print(describe(status, server=server, db=db))
@@ -176,6 +178,10 @@ def _run_of_problem(
             seed = hints["seed"]
             if stored != replace(problem, source=stored.source):
                 raise InputError(f"{name} has changed since run {run.run} began; add --new")
+            if stored.source.folder != problem.source.folder:
+                raise InputError(
+                    f"run {run.run} was begun from another folder; ask by its number, or add --new"
+                )
             if seed not in (None, run.settings["seed"]):
                 raise InputError(f"run {run.run} of {name} has another seed; add --new")
             return run.run

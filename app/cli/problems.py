@@ -39,31 +39,47 @@ def problems(json: options.Json = False) -> None:
 def evaluate(
     problem: options.ProblemArgument,
     points: Annotated[
-        str, typer.Argument(metavar="POINTS.csv", help="One point in each row, as `front` writes.")
+        str,
+        typer.Argument(
+            metavar="POINTS.csv",
+            help="One point in each row, as `front` writes; or a kept case's folder.",
+        ),
     ],
     param: options.Params = None,
 ) -> None:
     """Print the objectives of some points, as CSV."""
+    import os
     import sys
     from contextlib import closing
 
+    import numpy as np
+
     from skerry.inputs.points import read_points
     from skerry.inputs.runfile import load
-    from skerry.shared.errors import SkerryError
+    from skerry.inputs.simulator import read_case
+    from skerry.shared.errors import InputError, SkerryError
     from skerry.shared.fronts.export import write_csv
     from skerry.shared.problems.isolated import isolated_evaluator
+    from skerry.shared.problems.problem import has_function
     from skerry.shared.protocol.settings import make_settings
-    from skerry.shared.rows import rows_for, signs
+    from skerry.shared.rows import constraints_of, objectives_of, rows_for
 
     loaded = load(problem, param or [], {})
     spec, evaluator = loaded.problem.spec, loaded.problem.evaluator
-    rows = rows_for(spec, read_points(points, spec))
+    if not has_function(loaded.problem):
+        raise InputError(f"{spec.name} has no function or command to evaluate")
+    if os.path.isdir(points):
+        spec, point = read_case(points, spec)
+        rows = rows_for(spec, point)
+    else:
+        rows = rows_for(spec, read_points(points, spec))
     if spec.source.kind != "built-in":
-        evaluator = isolated_evaluator(spec, make_settings(loaded.settings).timeout)
+        settings = make_settings(loaded.settings)
+        evaluator = isolated_evaluator(spec, settings.timeout, one_core=False)
+        evaluator.repeats = settings.repeats
     with closing(evaluator):
         evaluator.fill_values(rows)
-    values = rows[:, spec.n_var :]
-    values[:, : spec.n_obj] *= signs(spec)
+    values = np.hstack([objectives_of(rows, spec), constraints_of(rows, spec)])
     write_csv(sys.stdout, spec.objectives + spec.constraints, values.tolist())
     if evaluator.tally.failures:
         message = f"{evaluator.tally.failures} of {len(rows)} points failed"

@@ -14,6 +14,7 @@ from skerry.shared.protocol.control import (
     ASK_AND_TELL,
     EXHAUSTED,
     RunStatus,
+    disputes,
     is_points,
     seconds_left,
     why_empty,
@@ -86,12 +87,17 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     facts["Front"] = _front(status)
     if status.reevaluations:
         facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
+    if status.disputed:
+        facts["DISPUTED"] = disputes(status)
     if status.first_failure:
         lines = [printable(line) for line in status.first_failure.splitlines()]
         count = f"{counted(status.failures, 'evaluation')}; " if status.failures else ""
         facts["Failed"] = f"\n{'':13}".join([f"{count}the first:", *lines])
-    if status.declined and status.state in ACTIVE:
-        reasons = (f"{name}: {why}".partition("\n")[0] for name, why in status.declined.items())
+    declined = {
+        n: why for n, why in status.declined.items() if status.state in ACTIVE or "set aside" in why
+    }
+    if declined:
+        reasons = (f"{name}: {why}".partition("\n")[0] for name, why in declined.items())
         facts["Declined"] = f"\n{'':13}".join(map(printable, reasons))
     is_manual = status.reason == ASK_AND_TELL
     if status.state in (*ACTIVE, "paused") and not is_manual:
@@ -150,7 +156,7 @@ def _front(status: RunStatus) -> str:
     text = counted(status.front_size, "point")
     if status.hypervolume is not None:
         text += f", hypervolume {status.hypervolume:.6g}"
-        text += "" if status.hypervolume else " (none is within the reference point yet)"
+        text += "" if status.hypervolume else " (WARNING: no point beats the reference point)"
     if status.convergence is not None and len(status.objectives) == 1:
         text += f", best {status.objectives[0]} {status.convergence:.10g}"
     elif status.convergence is not None:

@@ -49,7 +49,12 @@ class Client:
             raise KeyboardInterrupt
         return answer
 
-    def wait(self, run: int, show: Callable[[RunStatus], None]) -> RunStatus:
+    def wait(
+        self,
+        run: int,
+        show: Callable[[RunStatus], None],
+        meanwhile: Callable[[], bool] | None = None,
+    ) -> RunStatus:
         """Follow a run until it is no longer active, through any restarts of the server."""
 
         async def follow() -> RunStatus:
@@ -70,7 +75,7 @@ class Client:
                     was_there = False
                     await asyncio.sleep(1.0)
 
-        status = run_to_end(lambda stop: until_stopped(follow(), stop))
+        status = run_to_end(lambda stop: until_stopped(follow(), stop), meanwhile)
         if status is None:
             raise KeyboardInterrupt
         return status

@@ -83,9 +83,21 @@ class Run:
             return
         while (status := self.status()).state in ACTIVE:
             if status.interrupted:
-                raise SkerryError(f"no server is running run {self.id}; use `skerry resume`")
+                raise SkerryError(f"no server is running run {self.id}; {self._way_on()}")
             show(status)
             time.sleep(0.5)
+
+    def _way_on(self) -> str:
+        spec = expect(RunFront, self._source.ask(GetFront(self.id))).spec
+        return (
+            way_on_in_python(self.id)
+            if spec.problem.source.kind == "python"
+            else "use `skerry resume`"
+        )
+
+
+def way_on_in_python(run: int) -> str:
+    return f"its problem lives in Python, so go on with minimize(problem, db=..., resume={run})"
 
 
 def all_that_is_kept(source: Source, number: int) -> Result:

@@ -1,21 +1,28 @@
-"""Reading points from a CSV file, as people and spreadsheets save one."""
+"""Reading points from a CSV file or a workbook, as people and spreadsheets save one."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
-from skerry.inputs.text import read_text
+from skerry.inputs.text import read_tables
 from skerry.shared.arrays import Floats
+from skerry.shared.columns import loosely, place_of
+from skerry.shared.decoding import number_in
 from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.fronts.export import csv_cell
 from skerry.shared.problemspec import ProblemSpec
 
 _DELIMITERS = "\t;,| "
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+#: What a spreadsheet leaves in a cell in place of a value, in any language: #DIV/0!, #N/A, ####.
+ERROR_CELL = re.compile(r"#[^\Wa-z_]+[/!?][\w/!?]*|#N[VB]|#{3,}")
+_TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), 1.0)
+_TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0.0)
 
 _GROUPED = "{} may have a thousands separator; save plain numbers"
 #: A header is looked for among this many rows, behind titles and notes.
@@ -38,9 +45,10 @@ class Sheet:
     """
 
     def __init__(self, path: str, problem: ProblemSpec) -> None:
-        self.path, self._problem, text = path, problem, read_text(path)
+        self.path, self._problem = path, problem
         try:
-            self._layout = layout = _find_layout(path, text, problem)
+            text, layout = _find_table(path, problem)
+            self._layout = layout
             self.rows = [
                 row for row in _rows(text, layout.delimiter) if row[0] >= layout.first_line
             ]
@@ -73,11 +81,9 @@ class Sheet:
 
     def number(self, cell: str) -> float:
         """Read a value that has no bounds to tell a thousands separator from a decimal one."""
-        if not _NUMBER.fullmatch(cell):
-            raise InputError(f"{shorten(cell)} is not a number")
         if _may_be_grouped(cell, self._layout.delimiter):
             raise InputError(_GROUPED.format(cell))
-        return float(cell.replace(",", "."))
+        return _number(cell)
 
     @contextmanager
     def at(self, line: int, column: str) -> Iterator[None]:
@@ -92,32 +98,58 @@ def read_points(path: str, problem: ProblemSpec) -> Floats:
     return Sheet(path, problem).points()
 
 
+def _clean(cell: str) -> str:
+    return cell.strip().replace("−", "-")
+
+
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each row that is not blank or a comment, with its line number."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = [cell.strip().replace("−", "-") for cell in row]
+        cells = list(map(_clean, row))
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not (cells[0].startswith("#") and len(cells) == 1):
+        is_comment = len(cells) == 1 and cells[0].startswith("#")
+        if cells and (not is_comment or ERROR_CELL.fullmatch(cells[0]) or reader.line_num == 1):
             yield reader.line_num, cells
 
 
-def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
+def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Layout]:
+    """Of a workbook, the one sheet that has the variables."""
+    labels = (label for each in problem.categories.values() for label in each)
+    names = [*problem.variables, *problem.objectives, *problem.constraints, *dict.fromkeys(labels)]
+    found, errors = {}, []
+    for title, text in read_tables(path, names).items():
+        try:
+            found[title] = text, _find_layout(path, text, problem, "\t" if title else _DELIMITERS)
+        except InputError as error:
+            errors.append(error)
+    found = {title: each for title, each in found.items() if each[1].header} or found
+    if len(found) > 1:
+        raise InputError(f"{path} has points on the sheets {shorten(list(found))}; keep one")
+    if not found:
+        raise errors[0]
+    return next(iter(found.values()))
+
+
+def _find_layout(path: str, text: str, problem: ProblemSpec, delimiters: str) -> _Layout:
     is_loose = len(set(map(loosely, problem.variables))) == problem.n_var  # not for d and D
 
     def spelling(text: str) -> str:
-        return loosely(text) if is_loose else text
+        text = unicodedata.normalize("NFC", _clean(text))
+        return loosely(text) if is_loose else text.lstrip("# ")
 
     names = [spelling(name) for name in problem.variables]
     heads = {
         delimiter: [row for _, row in zip(range(HEADER_ROWS), _rows(text, delimiter), strict=False)]
-        for delimiter in _DELIMITERS
-        if delimiter == "," or delimiter in text[:100_000]
+        for delimiter in delimiters
+        if delimiter in ("," if len(delimiters) > 1 else delimiters) or delimiter in text[:100_000]
     }
     missing = names
     for delimiter, head in heads.items():
         for line, cells in head:
+            cells = cells[1:] if cells[0] == "#" and delimiter == " " else cells  # numpy's header
+            cells = [unescaped(cell, problem.variables) for cell in cells]
             found = {spelling(cell): k for k, cell in enumerate(cells)}
             absent = [name for name in names if name not in found]
             if not absent:
@@ -132,17 +164,40 @@ def _find_layout(path: str, text: str, problem: ProblemSpec) -> _Layout:
         hint = "; save the file as UTF-8" if "\ufffd" in text and not name.isascii() else ""
         raise InputError(f"{path} has no column {name!r}{hint}")
     for delimiter, head in heads.items():
-        numeric = [(line, cells) for line, cells in head if _NUMBER.fullmatch(cells[0])]
-        if numeric and len(numeric[0][1]) == len(names):
-            return _Layout(delimiter, list(range(len(names))), numeric[0][0], len(names))
+        data = [(line, cells) for line, cells in head if _is_data(cells, problem)]
+        if data and len(data[0][1]) == len(names):
+            return _Layout(delimiter, list(range(len(names))), data[0][0], len(names))
     raise InputError(
         f"{path} needs a header that names the variables ({problem.variables[0]!r}, …), "
         f"or rows of exactly {len(names)} numbers"
     )
 
 
-def loosely(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.lstrip("# ")).casefold()
+def _is_data(cells: list[str], problem: ProblemSpec) -> bool:
+    """Whether a row is a point, however faulty, and not a title."""
+    is_value = [
+        number_in(cell.replace(",", ".")) is not None
+        or bool(ERROR_CELL.fullmatch(cell))
+        or cell.lower() in ("nan", "inf", "-inf")
+        or cell in problem.categories.get(j, ())
+        for j, cell in enumerate(cells)
+    ]
+    return is_value[0] or (len(cells) == problem.n_var and 2 * sum(is_value) >= len(cells))
+
+
+def unescaped(cell: str, names: Iterable[str]) -> str:
+    """Our own export puts an apostrophe before what a spreadsheet would take for a formula."""
+    meant = [name for name in names if _clean(csv_cell(name)) == cell] if "'" in cell else []
+    if len(meant) > 1:
+        raise InputError(f"{shorten(cell)} could stand for any of {shorten(meant)}")
+    return meant[0] if meant else cell
+
+
+def _number(cell: str) -> float:
+    value = number_in(cell.replace(",", "."))
+    if value is None:
+        raise InputError(f"{shorten(cell)} is not a number")
+    return value
 
 
 def _may_be_grouped(cell: str, delimiter: str) -> bool:
@@ -162,20 +217,20 @@ def _value(cell: str, problem: ProblemSpec, j: int) -> float:
         raise InputError("the value is missing")
     if j in problem.categories:
         return float(_category(cell, problem.categories[j]))
-    if not _NUMBER.fullmatch(cell):
-        raise InputError(f"{shorten(cell)} is not a number")
-    value = float(cell.replace(",", "."))
+    if j in problem.booleans and cell.casefold() in _TRUTHS:
+        return _TRUTHS[cell.casefold()]
+    value = _number(cell)
     if fault := problem.fault_in(j, value):
         raise InputError(fault)
     return value
 
 
 def _category(cell: str, labels: list[str]) -> int:
-    """Our own export puts an apostrophe before a label that looks like a formula."""
-    for spelling in (str, lambda text: text.removeprefix("'").replace(",", ".").casefold()):
-        matches = [k for k, label in enumerate(labels) if spelling(label) == spelling(cell)]
-        if len(matches) == 1:
-            return matches[0]
+    spelling = unescaped(cell, labels)
+    if spelling in labels:
+        return labels.index(spelling)
+    if (place := place_of(cell, [_clean(label) for label in labels])) is not None:
+        return place
     if "\ufffd" in cell:
         raise InputError(f"{shorten(cell)} is not in UTF-8; save the file as CSV UTF-8")
     raise unknown_name("category", cell, labels)

@@ -7,18 +7,23 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from skerry.inputs.edges import read_edges
 from skerry.inputs.text import read_text
+from skerry.shared import limits
 from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.evolution.topologies import TOPOLOGIES
 from skerry.shared.problems import get_problem
-from skerry.shared.problems.building import split_entry
+from skerry.shared.problems.building import BUILT_IN, split_entry
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.settings import SETTINGS, check_settings, spelt
 
 _FILE_KEYS = ("problem", "params", "start-from", "known", "include")
+_KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.MAX_KEY_PARTS}}}")
 
 
 @dataclass
@@ -34,7 +39,8 @@ def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> L
     """Return a problem and checked settings. Flags and `--param` override a run file."""
     given = dict(map(_parse_param, params))
     settings = check_settings(_with_edge_file(flags, Path()))
-    # Whatever a person's file prints as it loads must not end up in our JSON or CSV.
+    if argument.lower() not in BUILT_IN:
+        _keep_stdout_to_ourselves()
     with redirect_stdout(sys.stderr):
         if not argument.lower().endswith(".toml"):
             return Loaded(get_problem(argument, **given), settings)
@@ -47,16 +53,31 @@ def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> L
     return loaded
 
 
+@cache
+def _keep_stdout_to_ourselves() -> None:
+    """What a person's code prints, in C or in a child too, must stay out of our JSON and CSV."""
+    stdout = sys.__stdout__
+    if stdout and sys.stdout is stdout:
+        stdout.flush()
+        own = os.dup(stdout.fileno())
+        os.dup2(2, stdout.fileno())
+        buffering = 1 if os.isatty(own) else -1
+        sys.stdout = open(own, "w", buffering, stdout.encoding, stdout.errors)  # noqa: SIM115
+
+
 def _parse(text: str) -> dict[str, Any]:
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(f"line {line}: a key is over the limit of {limits.MAX_KEY_PARTS} parts")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
+        quoted = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
         hints = {r"[“”‘’]": "use straight quotes", r"=\s*-?\d+,\d": "use a decimal point"}
         hints[r'"[^"]*\\'] = "write a path with / or in 'single quotes'"
-        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
-        raise InputError(f"{error}, in {shorten(line.strip())}{hint}") from None
+        hint = next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, quoted)), "")
+        raise InputError(f"{error}, in {shorten(quoted.strip())}{hint}") from None
     if "\ufffd" in repr(document):
         raise InputError("a name or a value is not in UTF-8; save the file as UTF-8")
     return document
@@ -107,7 +128,7 @@ def _parse_param(text: str) -> tuple[str, Any]:
     if not key or not equals:
         raise InputError(f"--param {shorten(text)} is not of the form key=value")
     try:
-        return key.replace("-", "_"), tomllib.loads(f"value = {value}")["value"]
+        return key.replace("-", "_"), _parse(f"value = {value}")["value"]
     except (ValueError, RecursionError):
         return key.replace("-", "_"), value
 
@@ -120,13 +141,4 @@ def _with_edge_file(settings: Mapping[str, object], folder: Path) -> Mapping[str
     path = folder / topology
     if not path.suffix and not os.path.isfile(path):
         return settings
-    edges = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        content = line.partition("#")[0].strip(" \t,;")
-        if pair := re.fullmatch(r'"?(\d+)"?\s*[-,;\s]\s*"?(\d+)"?', content):
-            edges.append(pair.groups())
-        elif content and (edges or re.search(r"\d", content)):  # a header has no digits
-            raise InputError(f"{path}, line {number}: {shorten(line)} is not a pair of islands")
-    if not edges:
-        raise InputError(f"{path} holds no edges")
-    return {**settings, "topology": edges}
+    return {**settings, "topology": read_edges(path)}

@@ -1,77 +1,185 @@
 """The [problem] table of a run file, which describes a simulator or an experiment."""
 
 import os
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
-from skerry.shared.errors import InputError, unknown_name
+from skerry.inputs.text import read_text
+from skerry.shared import limits
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.evaluation.command import INPUT, Simulator
+from skerry.shared.inputs import whole_number
 from skerry.shared.problems.building import build_problem, plain_params
 from skerry.shared.problems.describe import describe
 from skerry.shared.problems.problem import Problem, from_function, no_function
-from skerry.shared.problemspec import ProblemSource
+from skerry.shared.problemspec import Case, ProblemSource, ProblemSpec, Reading
+
+Part = TypeVar("Part", bound=msgspec.Struct)
 
 
-class _Variable(msgspec.Struct, forbid_unknown_fields=True):
+class _Variable(msgspec.Struct):
     lower: float | None = None
     upper: float | None = None
     integer: bool = False
-    values: list[str] | None = None
+    log: bool = False
+    step: float | None = None
+    values: list[str | float | bool] | None = None
+    boolean: bool = False
+    permutation: int | list[str] | None = None  # of so many numbers from 0, or of these
 
 
 class _Table(msgspec.Struct, rename="kebab"):
-    variables: dict[str, _Variable]
+    variables: dict[str, Any]
     objectives: list[str]
     command: list[str] = []  # with none, the problem is for ask and tell
     maximize: list[str] = []
-    constraints: list[str] = []
+    constraints: list[str] | dict[str, Any] = []
     equalities: list[str] = []
     tolerance: float = 1e-4
-    reference_point: list[float] | None = None
+    reference_point: list[float] | dict[str, float] | None = None
+    templates: dict[str, str] = {}
+    copy: list[str] = []
+    results: dict[str, Any] = {}
+    keep_failed: str = ""
 
 
 def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any]) -> Problem:
-    known = [field.encode_name for field in msgspec.structs.fields(_Table)]
-    for key in sorted(table.keys() - set(known)):
-        raise unknown_name("key in [problem]:", key, known)
     if "command" in table and not (isinstance(table["command"], list) and table["command"]):
         raise InputError(
             'command must be a list of words, as in ["./sim", "-q"]; there is no shell'
         )
-    try:
-        found = msgspec.convert(table, _Table)
-    except msgspec.ValidationError as error:
-        raise InputError(f"[problem]: {str(error).replace('$.', '')}") from None
-    variables = found.variables
-    for name, variable in variables.items():
-        if (variable.values is None) == (variable.lower is None or variable.upper is None):
-            raise InputError(f"variable {name!r} needs either lower and upper, or values")
+    found = _convert(table, _Table, "[problem]")
+    constraints: dict[str, Any] = {
+        "n_constraints": len(found.constraints),
+        "n_equalities": len(found.equalities),
+        "constraint_names": [*found.constraints, *found.equalities],
+    }
+    if isinstance(found.constraints, dict):
+        constraints = {"constraints": found.constraints | dict.fromkeys(found.equalities, "== 0")}
     spec = describe(
         path.name,
-        _source(found.command, path) if found.command else ProblemSource("python"),
-        lower=[variable.lower for variable in variables.values()],
-        upper=[variable.upper for variable in variables.values()],
+        _source(found, path)
+        if found.command
+        else ProblemSource("python", folder=str(path.resolve().parent)),
         n_obj=len(found.objectives),
-        n_constraints=len(found.constraints),
-        n_equalities=len(found.equalities),
         tolerance=found.tolerance,
-        integers=[name for name, variable in variables.items() if variable.integer],
-        categories={name: v.values for name, v in variables.items() if v.values is not None},
         maximize=found.maximize,
-        variable_names=list(variables),
         objective_names=found.objectives,
-        constraint_names=found.constraints + found.equalities,
         reference_point=found.reference_point,
+        **constraints,
+        **_variables(found.variables),
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
-    return build_problem(spec) if found.command else from_function(spec, no_function, False)
+    if not found.command:
+        return from_function(spec, no_function, False)
+    if found.templates:  # a mistyped name would leave the simulator with the same case each time
+        for name in Simulator(spec).unused_variables(np.array(spec.lower)):
+            raise InputError(f"neither a template nor the command has a {{{name}}}")
+    return build_problem(spec)
 
 
-def _source(command: list[str], path: Path) -> ProblemSource:
-    program, *arguments = command
+def _convert(table: object, kind: type[Part], place: str) -> Part:
+    known = [field.encode_name for field in msgspec.structs.fields(kind)]
+    if not isinstance(table, dict):
+        raise InputError(f"{place}: {shorten(table)} is not a table such as {{ {known[0]} = … }}")
+    for key in sorted(table.keys() - set(known)):
+        raise InputError(f"{place}: {unknown_name('key', key, known)}")
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{place}: {str(error).replace('$.', '')}") from None
+
+
+def _variables(tables: dict[str, Any]) -> dict[str, Any]:
+    """Return them as the arguments of `describe`."""
+    lists = ("variable_names", "lower", "upper", "integers", "log", "booleans")
+    found: dict[str, Any] = {key: [] for key in lists}
+    found |= {key: {} for key in ("steps", "values", "categories", "permutations")}
+    for name, table in tables.items():
+        variable, names = _convert(table, _Variable, f"variable {name!r}"), [name]
+        _check_kind(name, variable)
+        for key, is_so in (("integers", "integer"), ("log", "log"), ("booleans", "boolean")):
+            found[key] += [name] if getattr(variable, is_so) else []
+        if variable.step is not None:
+            found["steps"][name] = variable.step
+            if all(type(table[key]) is int for key in ("lower", "step")):
+                found["integers"].append(name)
+        if variable.values is not None:
+            kinds = set(map(type, variable.values))
+            if len(kinds) > 1 or bool in kinds:
+                raise InputError(
+                    f"variable {name!r}: give only numbers or only text; or boolean = true"
+                )
+            found["values" if kinds == {float} else "categories"][name] = variable.values
+        if (items := variable.permutation) is not None:
+            count = items if isinstance(items, int) else len(items)
+            most = min(limits.MAX_PERMUTED, limits.MAX_VARIABLES - len(found["lower"]))
+            count = whole_number(f"variable {name!r}, its length", count, 2, most)
+            names = found["permutations"][name] = [f"{name}_{k + 1}" for k in range(count)]
+            found["categories"] |= dict.fromkeys(names, items) if isinstance(items, list) else {}
+        found["variable_names"] += names
+        found["lower"] += [variable.lower] * len(names)
+        found["upper"] += [variable.upper] * len(names)
+    return found
+
+
+def _check_kind(name: str, variable: _Variable) -> None:
+    is_range = variable.lower is not None and variable.upper is not None
+    others = variable.values is not None, variable.boolean, variable.permutation is not None
+    if is_range + sum(others) != 1:
+        raise InputError(
+            f"variable {name!r} needs either lower and upper, or values, boolean or permutation"
+        )
+    if not is_range and (variable.log or variable.step is not None):
+        raise InputError(f"variable {name!r}: log and step go with lower and upper")
+
+
+def _source(table: _Table, path: Path) -> ProblemSource:
+    program, *arguments = table.command
     if "/" in program and not program.startswith("{") and not os.path.isabs(program):
         program = "{dir}/" + program.removeprefix("./")  # it runs in a scratch folder
+    results = {name: _reading(name, each) for name, each in table.results.items()}
+    for name in (*table.templates, *table.copy, *(each.file for each in results.values())):
+        if os.path.isabs(name) or ".." in Path(name).parts:
+            raise InputError(f"{shorten(name)} must be a file inside a point's own folder")
+    case = Case(table.templates, table.copy, results, table.keep_failed)
+    folder = str(path.resolve().parent)
     return ProblemSource(
-        "command", command=[program, *arguments], folder=str(path.resolve().parent)
+        "command", "", [program, *arguments], folder, case=None if case == Case() else case
     )
+
+
+def _reading(name: str, table: object) -> Reading:
+    place = f"result {name!r}"
+    reading = _convert(table, Reading, place)
+    if reading.pattern and reading.column is not None:
+        raise InputError(f"{place}: give a pattern or a column, not both")
+    if reading.row == 0 or (isinstance(reading.column, int) and reading.column < 1):
+        raise InputError(f"{place}: rows and columns are counted from 1")
+    try:
+        if reading.pattern and re.compile(reading.pattern).groups != 1:
+            raise InputError(
+                f"{place}: its pattern needs one group, in brackets, around the number"
+            )
+    except (re.error, OverflowError) as error:
+        raise InputError(f"{place}: its pattern is not a regular expression: {error}") from None
+    return reading
+
+
+def read_case(folder: str, spec: ProblemSpec) -> tuple[ProblemSpec, dict[str, Any]]:
+    """Return the problem with the parameters that a kept case had, and the case's point."""
+    path = Path(folder, INPUT)
+    try:
+        given = msgspec.json.decode(read_text(path), type=dict[str, Any])
+        for name, group in spec.permutations.items():
+            given |= zip((spec.variables[j] for j in group), given.pop(name), strict=True)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is not the input of a case of {spec.name}") from None
+    params = {name: value for name, value in given.items() if name not in spec.variables}
+    return msgspec.structs.replace(spec, params=params), given

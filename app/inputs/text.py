@@ -1,47 +1,79 @@
-"""Reading a text file however an editor or a spreadsheet encoded it."""
+"""Reading a person's file, however it was saved."""
 
-import codecs
+import csv
+import io
 import os
+import warnings
+import zipfile
+from collections.abc import Iterable
 
 from skerry.shared import limits
+from skerry.shared.decoding import decode
 from skerry.shared.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+File = str | os.PathLike[str]
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """Return a file's text with "\\n" line ends.
+def read_text(path: File) -> str:
+    """Return a file's text with "\\n" line ends."""
+    return _as_text(path, _read(path), ())
 
-    A legacy code page cannot be told from another, so its non-ASCII bytes become U+FFFD: harmless
-    in a title or a comment, and refused by whoever needs them.
+
+def read_tables(path: File, names: Iterable[str] = ()) -> dict[str, str]:
+    """Return a file's text, or each sheet of a workbook with tabs between its cells, by its title.
+
+    `names` that are expected in it settle a code page.
     """
+    data = _read(path)
+    if not data.startswith(_ZIP):
+        return {"": _as_text(path, data, names)}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _sheets(data) or {"": ""}
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    except Exception:  # openpyxl has errors of every kind for a file that it cannot read
+        raise InputError(f"{path} is damaged, or not an .xlsx workbook; save it as CSV") from None
+
+
+def _read(path: File) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(limits.MAX_TEXT_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > limits.MAX_TEXT_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.MAX_TEXT_FILE_BYTES >> 20} MiB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    return data
+
+
+def _as_text(path: File, data: bytes, names: Iterable[str]) -> str:
+    if data.startswith((_ZIP, _OLD_WORKBOOK)):
         raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
-    text = data.decode(_encoding(data), errors="replace")
+    text = decode(data, names)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a").lstrip("\ufeff")
+    return text
 
 
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    head = data[:400]
-    for zeros, name in ((head[1::2], "utf-16-le"), (head[0::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2:
-            return name
-    return "utf-8"
+def _sheets(data: bytes) -> dict[str, str]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(each.file_size for each in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
+            raise InputError(
+                f"is over the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB, unpacked"
+            )
+    book, texts = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), {}
+    cells = characters = 0
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # they may be false
+        writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+        for row in sheet.iter_rows(values_only=True):
+            cells, characters = cells + 1 + len(row), characters + writer.writerow(row)
+            if cells > limits.MAX_WORKBOOK_CELLS or characters > limits.MAX_TEXT_FILE_BYTES:
+                raise InputError(f"is over the limit of {limits.MAX_WORKBOOK_CELLS:,} cells")
+        if text.getvalue().strip() and sheet.sheet_state == "visible":
+            texts[sheet.title] = text.getvalue()
+    return texts

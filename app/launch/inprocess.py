@@ -1,16 +1,18 @@
 """A run in this very process: the same coordinator and core, with no socket between them."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, chdir, closing
 from typing import TYPE_CHECKING
 
 import msgspec
 
 from skerry.background import on_interrupt
+from skerry.launch.callback import Callback
 from skerry.launch.inprocess_islands import IslandsHere
 from skerry.launch.inprocess_points import PointsHere
 from skerry.launch.job import Job
 from skerry.launch.recording import Recording
+from skerry.server.records import StoredRun
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.protocol.control import RunFront, RunStatus
 from skerry.shared.protocol.runspec import RunSpec, check_run
@@ -21,27 +23,44 @@ if TYPE_CHECKING:
     from skerry.server.storage.store import Store
 
 
-def run_in_process(job: Job, db: str | None, show: Callable[[RunStatus], None]) -> RunFront:
+def run_in_process(
+    job: Job, db: str | None, show: Callable[[RunStatus], None], callback: Callback | None = None
+) -> RunFront:
     """Run to the end, or until Ctrl-C pauses the run."""
     with ExitStack() as cleanup:
+        cleanup.enter_context(chdir("."))  # an objective may go elsewhere
         evaluator = job.problem.evaluator
         if needs_isolation(job.spec):
-            own = cleanup.enter_context(job.for_own_workers())
-            evaluator = isolated_evaluator(own, job.spec.settings.timeout)
+            own = cleanup.enter_context(job.for_own_workers(copies=0))
+            evaluator = isolated_evaluator(own, job.spec.settings.timeout, one_core=False)
             cleanup.callback(evaluator.close)
         else:
             job.try_here()
-        cleanup.callback(setattr, evaluator, "on_progress", evaluator.on_progress)
+        for name in ("on_progress", "repeats"):
+            cleanup.callback(setattr, evaluator, name, getattr(evaluator, name))
         evaluator.first_failure = None
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
-        spec = _for_one_process(job.spec)
-        if not spec.is_points:
+        stored = _stored_run(job, store)
+        if not stored.spec.is_points:
             load_kernels()
-        recording = Recording(spec, job.start, store, show)
+        recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
-            if spec.is_points:
+            if stored.spec.is_points:
                 return PointsHere(job.evaluations, evaluator, recording).to_end()
             return IslandsHere(evaluator, recording).to_end()
+
+
+def _stored_run(job: Job, store: "Store | None") -> StoredRun:
+    if store and job.resumed:
+        from skerry.server.storage.reading import load_run
+
+        with store.reading() as connection:
+            stored = load_run(connection, job.resumed)
+        settings = msgspec.structs.replace(stored.spec.settings, verify="auto")
+        stored.spec = msgspec.structs.replace(stored.spec, settings=settings)
+        return stored
+    spec = _for_one_process(job.spec)
+    return store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
 
 
 def _for_one_process(spec: RunSpec) -> RunSpec:

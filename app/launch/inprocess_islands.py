@@ -12,7 +12,7 @@ from skerry.server.records import Candidates
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.control import ACTIVE, RunFront
-from skerry.shared.protocol.messages import Hello, Welcome
+from skerry.shared.protocol.messages import FEATURES, Hello, Welcome
 from skerry.worker.rules.core import Core
 
 #: The least and the most evaluations between two updates of the front, which take some milliseconds
@@ -33,15 +33,19 @@ class IslandsHere:
         is_built_in = self._run.spec.problem.source.kind == "built-in"
         self._gap = BUILT_IN_GAP if is_built_in else OTHER_GAP
         self._seen: dict[int, int] = {}  # island: the generation that the front has seen
+        self._found: list[Candidates] = []
         now = self._saved_at = time.monotonic()
-        self._coordinator.connect(WORKER, Hello("", WORKER, cores=1, ready=[0]), now)
+        self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
     def to_end(self) -> RunFront:
         while self._recording.status.state in ACTIVE:
             left = self._turns_to_next_update()
             while left > 0:
                 self._poll()
-                left -= self._core.work(BURST_SECONDS, left) or left
+                try:
+                    left -= self._core.work(BURST_SECONDS, left) or left
+                except KeyboardInterrupt:  # the objective's own, or a second Ctrl-C
+                    self._recording.is_interrupted = True
             self._report(to_front=True)
         return self._recording.front()
 
@@ -69,7 +73,12 @@ class IslandsHere:
     def _report(self, *, to_front: bool) -> None:
         coordinator, core, now = self._coordinator, self._core, time.monotonic()
         while True:
-            self._deliver(coordinator.receive(WORKER, core.exchange(save_all=True), now))
+            exchange = core.exchange(save_all=True, to_front=to_front)
+            for found in (each for push in exchange.pushes for each in push.found):
+                self._found.append(
+                    Candidates(found.island, WORKER, WORKER, found.rows, None, found.extras)
+                )
+            self._deliver(coordinator.receive(WORKER, exchange, now))
             if not core.has_unsent():
                 break
         for decline in core.declines:
@@ -78,14 +87,16 @@ class IslandsHere:
         changes = coordinator.take_changes(now)
         for change in changes.runs:
             is_update = to_front or change.status.state not in ACTIVE
-            change.candidates = self._unseen_populations() if is_update else []
+            change.candidates = self._unseen() if is_update else []
             change.front_evaluations = change.front_evaluations if is_update else 0
         self._deliver(self._recording.commit(changes))
         self._recording.show()
         self._saved_at = time.monotonic()
 
-    def _unseen_populations(self) -> list[Candidates]:
-        found = []
+    def _unseen(self) -> list[Candidates]:
+        found, self._found = self._found, []
+        if self._run.checks.has_extras:
+            return found
         for index, island in enumerate(self._run.archipelago.islands):
             if island.checkpoint and self._seen.get(index) != island.checkpoint.part.generation:
                 self._seen[index] = island.checkpoint.part.generation

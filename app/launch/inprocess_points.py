@@ -10,7 +10,7 @@ from skerry.server.rules.effects import Effect, Send
 from skerry.server.rules.points.told import tell
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.control import ACTIVE, Evaluation, RunFront, Tell
-from skerry.shared.protocol.messages import POINTS, Assign, Hello, Receipt, Withdraw
+from skerry.shared.protocol.messages import FEATURES, Assign, Hello, Receipt, Withdraw
 from skerry.worker.rules.core import Core
 
 SHOW_SECONDS = 0.2
@@ -24,7 +24,7 @@ class PointsHere:
         self._coordinator.points.waits_for_model = True
         now = self._shown_at = time.monotonic()
         tell(self._run, Tell(None, first), now)
-        self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=[POINTS]), now)
+        self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
     def to_end(self) -> RunFront:
         """A second Ctrl-C, or one that the objective raises, gives up the point under way."""

@@ -6,7 +6,7 @@ import os
 import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,16 @@ import msgspec
 import numpy as np
 
 from skerry.shared import limits
+from skerry.shared.columns import parts_of
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, Trial
 from skerry.shared.problems.problem import Problem, has_function
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol import work
 from skerry.shared.protocol.control import Answer, Evaluation, RunStatus, Submit, status_in
+from skerry.shared.protocol.messages import MODELS, features_for
 from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.settings import OF_POINTS, check_settings, spelt
 from skerry.shared.protocol.work import Work, choose_work, work_wanted
@@ -33,10 +36,8 @@ log = logging.getLogger("skerry")
 ISOLATED_SECONDS = 0.2
 #: A trial that takes this long has shown that points are slow. The run then begins without it.
 LONGEST_TRIAL_SECONDS = 10.0
-
-
-class _TakesLong(BaseException):
-    pass
+#: If a point takes less, a few more are spent on learning how far its values move by rounding.
+PROBED_SECONDS = 0.5
 
 
 class Job:
@@ -54,6 +55,8 @@ class Job:
         self._given, self._start = check_settings(settings), np.empty((0, problem.n_var))
         self.evaluations: list[Evaluation] = []  # that a run by points begins with
         self._seconds = 0.0  # of one evaluation
+        self._margins: list[float] = []
+        self.resumed: int | None = None  # the stored run that it goes on with
         self._seed = self._given.get("seed", secrets.randbelow(2**31))
         self._plan(choose_work(self._given, problem.spec))
         if self._given.get("work") == "points":
@@ -69,10 +72,14 @@ class Job:
 
             origin = read_points(os.fspath(origin), problem)
         try:
-            if getattr(origin, "variable_names", problem.variables) != problem.variables:
-                names = shorten(origin.variable_names)
-                raise InputError(f"its problem, {origin.problem}, has other variables: {names}")
-            self._start = rows_for(problem, getattr(origin, "X", origin))[:, : problem.n_var]
+            if hasattr(origin, "variable_names"):
+                if set(origin.variable_names) != set(problem.variables):
+                    names = shorten(origin.variable_names)
+                    raise InputError(f"its problem, {origin.problem}, has other variables: {names}")
+                origin = origin.to_dict()  # so that variables and categories go by their names
+            elif parts_of(origin) is None:
+                origin = getattr(origin, "X", origin)  # of a pymoo result, say
+            self._start = rows_for(problem, origin)[:, : problem.n_var]
             if len(self._start) == 0:
                 raise InputError("there are no points")
         except InputError as error:
@@ -102,12 +109,13 @@ class Job:
 
     def try_here(self) -> None:
         """Try the problem in this process."""
-        if self.spec.problem.source.kind != "built-in":
-            self.problem.evaluator.wrong_shape = None
-            self._try(self.problem.evaluator, must_repeat=False)
+        if self.spec.problem.source.kind != "built-in" and self.resumed is None:
+            with self._here() as evaluator:
+                self._time(trial := self._trial(evaluator), must_repeat=False)
+            self._settle(trial)
 
     @contextmanager
-    def for_own_workers(self) -> Iterator[ProblemSpec]:
+    def for_own_workers(self, *, copies: int = 2) -> Iterator[ProblemSpec]:
         """Yield what this machine's processes build the problem from, once one of them has."""
         if self.spec.problem.source.kind == "built-in":
             yield self.spec.problem
@@ -115,7 +123,10 @@ class Job:
         from skerry.shared.problems.session import for_own_processes
 
         with for_own_processes(self.problem) as own:
-            self._try_apart(own, must_repeat=self.spec.settings.verify == "on")
+            if self.resumed is None:
+                self._try_apart(own, self.spec.settings.verify == "on", copies)
+            elif own.source.kind == "python":  # workers know it by the stored description
+                own = self.spec.problem.with_source(entry=own.source.entry)
             yield own
 
     def request(self) -> Submit:
@@ -125,8 +136,11 @@ class Job:
         settings = {name: value for name, value in self._given.items() if name != "work"}
         settings |= {"seed": self._seed, "evaluation_timeout": spec.settings.evaluation_timeout}
         request = Submit(spec.problem, settings, self.start, work_reason=spec.work_reason)
+        request.margins = self._margins
+        if features_for(spec):  # a server that would ignore the rest refuses this
+            request.settings["work"] = spec.settings.work
         if spec.is_points:
-            request.settings["work"], request.evaluations = "points", self.evaluations
+            request.evaluations = self.evaluations
         return request
 
     def request_with_code(self, *, verified: bool = True) -> Submit:
@@ -140,7 +154,7 @@ class Job:
             problem, files = pack(self.problem, self._files)
             code, loader = sign(problem, files), BundleLoader(None)
             try:
-                self._try_apart(loader.admit(problem, code), must_repeat)
+                self._try_apart(loader.admit(problem, code), must_repeat, copies=2)
             except InputError as error:
                 is_lost = "FileNotFoundError" in str(error) or "can't open file" in str(error)
                 hint = " (name its data files with --include)" if is_lost else ""
@@ -148,7 +162,7 @@ class Job:
             finally:
                 loader.keep_only([])
         elif problem.source.kind != "built-in":
-            self._try_apart(problem, must_repeat)
+            self._try_apart(problem, must_repeat, copies=2)
         return msgspec.structs.replace(self.request(), problem=problem, code=code)
 
     def submit(self, ask: Callable[[Submit], Answer]) -> RunStatus:
@@ -157,8 +171,12 @@ class Job:
         try:
             return status_in(ask(request))
         except InputError as error:
-            if not error.message.startswith("unknown setting 'work'"):
+            if not error.message.startswith(
+                ("unknown setting 'work'", "unknown setting 'repeats'")
+            ):
                 raise
+        if MODELS in features_for(self.spec):
+            raise InputError(f"this server's Skerry is too old for {self.problem.name}; upgrade it")
         is_given = any(each.standing == "given" for each in self.evaluations)
         if work_wanted(self._given) == "points" or is_given:
             raise InputError("this server's Skerry is too old for a run by points; upgrade it")
@@ -181,6 +199,11 @@ class Job:
         except InputError:  # then a copy is the only hope
             return False
 
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """The settings that the person gave."""
+        return self._given
+
     def _plan(self, chosen: Work) -> None:
         settings = self._given | {"work": chosen.way, "seed": self._seed}
         self.spec: RunSpec = plan_run(self.problem.spec, settings, chosen.reason)
@@ -189,41 +212,67 @@ class Job:
         if idle := [spelt(name) for name in self._given if name not in OF_POINTS]:
             log.warning("A run by points has no use for these settings: %s", ", ".join(idle))
 
-    def _try_apart(self, problem: ProblemSpec, must_repeat: bool) -> None:
-        from skerry.shared.problems.isolated import isolated_evaluator
+    def _try_apart(self, copy: ProblemSpec, must_repeat: bool, copies: int) -> None:
+        """Try the `copy` that workers get. So many `copies` are compared with the original."""
+        from skerry.launch import guard
+        from skerry.launch.trying import EXPLAINED_SECONDS, Children, TakesLong
 
-        may_be_points, has_explained = work_wanted(self._given) != "islands", False
-
-        def watch() -> None:
-            nonlocal has_explained
-            seconds = time.monotonic() - began
-            if may_be_points and seconds > LONGEST_TRIAL_SECONDS:
-                raise _TakesLong
-            if seconds > 5 and not (may_be_points or has_explained):
-                log.warning("Trying %s on a point first; this takes one evaluation", problem.name)
-                has_explained = True
-
-        with closing(isolated_evaluator(problem, self.spec.settings.timeout)) as evaluator:
-            evaluator.start()
-            evaluator.on_progress, began = watch, time.monotonic()
-            self._try(evaluator, must_repeat)
+        settings, original = self.spec.settings, self.spec.problem
+        guarded = copies > 0 and settings.verify != "off"
+        # With a time limit, a person may rely on us not to call their function in this process.
+        is_here = original.source.kind == "python" and not settings.evaluation_timeout
+        is_apart = guarded and copy.source.is_sent and original.source.kind != "python"
+        problems = [copy] * (copies if guarded else 1) + [original] * is_apart
+        children, folder = Children(settings), guard.FolderWatch()
+        with children.started(problems) as evaluators:
+            if work_wanted(self._given) == "islands":
+                children.explain_at = time.monotonic() + EXPLAINED_SECONDS
+            else:
+                children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+            trial = self._trial(evaluators[0])
+            try:
+                self._time(trial, must_repeat)
+                if guarded and self._seconds < guard.QUICK_SECONDS:
+                    children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+                    with self._here() if is_here else nullcontext(evaluators[-1]) as caller:
+                        rows = guard.compare(trial, evaluators[:copies], caller, folder)
+                    if must_repeat and len(rows) and self._seconds < PROBED_SECONDS:
+                        self._margins = margins_of(evaluators[0], rows).min(axis=0).tolist()
+                    guarded = False
+            except TakesLong:
+                self._seconds = trial.made[-1].seconds if trial.made else math.inf
+        if guarded and copies > 1:  # but too slow for that
+            folder.warn()
+        self._settle(trial)
         self._isolate_if_slow()
 
-    def _try(self, evaluator: Evaluator, must_repeat: bool) -> None:
-        """Check the problem, time it, and settle how its work is shared out."""
-        is_open = work_wanted(self._given) == "auto" and not self.spec.is_points
+    @contextmanager
+    def _here(self) -> Iterator[Evaluator]:
+        evaluator = self.problem.evaluator
+        evaluator.wrong_shape, evaluator.repeats = None, self.spec.settings.repeats
+        try:
+            with chdir("."):  # an objective may go elsewhere
+                yield evaluator
+        finally:
+            evaluator.repeats = 1
+
+    def _trial(self, evaluator: Evaluator) -> Trial:
         most = FAILURES_TO_GIVE_UP
         if self.spec.is_points:  # what is tried is kept, and counts against the budget
             most = min(most, self.spec.budget)
         known = [each.row[: 8 * self.problem.n_var] for each in self.evaluations]
-        trial = Trial(evaluator, self.start, known, most)
-        try:
-            trial.check(must_repeat=must_repeat)
-            self._seconds = trial.seconds_per_point(work.SLOW_SECONDS if is_open else math.inf)
-        except _TakesLong:
-            self._seconds = trial.made[-1].seconds if trial.made else math.inf
+        return Trial(evaluator, self.start, known, most)
+
+    def _time(self, trial: Trial, must_repeat: bool) -> None:
+        is_open = work_wanted(self._given) == "auto" and not self.spec.is_points
+        trial.check(must_repeat=must_repeat)
+        self._seconds = trial.seconds_per_point(work.SLOW_SECONDS if is_open else math.inf)
+
+    def _settle(self, trial: Trial) -> None:
+        """Decide how work is shared out."""
         if work_wanted(self._given) == "auto":
-            self._plan(choose_work(self._given, self.problem.spec, self._seconds, bool(known)))
+            has_values = bool(self.evaluations)
+            self._plan(choose_work(self._given, self.problem.spec, self._seconds, has_values))
             if self.spec.is_points:
                 self._warn_of_idle_settings()
         self.evaluations += [Evaluation.of(each, "local") for each in trial.made]

@@ -25,16 +25,21 @@ def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str
             path = Path(word.partition("{dir}/")[2])
             if os.path.isfile(folder / path):
                 files.add(folder / path, folder)
+        if source.case:
+            extra = [
+                *extra,
+                *(folder / f for f in (*source.case.templates.values(), *source.case.copy)),
+            ]
     else:
-        from skerry.launch.snapshot import Snapshot
+        from skerry.launch.snapshot import ENTRY, Snapshot
 
         snapshot = Snapshot(problem)
-        files.contents["skerry_snapshot.py"] = snapshot.text.encode()
+        for name, contents in snapshot.files.items():
+            files.count(name, len(contents))
+            files.contents[name] = contents
         for root, name in snapshot.own_modules:
             files.add_module(name, root, root)
-        spec = msgspec.structs.replace(
-            spec, source=ProblemSource("file", "skerry_snapshot.py:problem")
-        )
+        spec = msgspec.structs.replace(spec, source=ProblemSource("file", f"{ENTRY}:problem"))
     for path in extra:
         if not os.path.exists(path):
             raise InputError(f"{path}: no such file to include")
@@ -57,12 +62,7 @@ class _Files:
         if name in self.contents:
             return
         try:
-            self._size += path.stat().st_size
-            if self._size > limits.MAX_CODE_BYTES or len(self.contents) >= limits.MAX_CODE_FILES:
-                raise InputError(
-                    f"with {name}, the problem is over the limit of {limits.MAX_CODE_FILES:,} "
-                    f"files or {limits.MAX_CODE_BYTES >> 20} MiB; put large data on the workers"
-                )
+            self.count(name, path.stat().st_size)
             self.contents[name] = path.read_bytes()
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
@@ -70,6 +70,14 @@ class _Files:
             for module in _imports(self.contents[name]):
                 self.add_module(module, root, root)
                 self.add_module(module, path.parent, root)
+
+    def count(self, name: str, size: int) -> None:
+        self._size += size
+        if self._size > limits.MAX_CODE_BYTES or len(self.contents) >= limits.MAX_CODE_FILES:
+            raise InputError(
+                f"with {name}, the problem is over the limit of {limits.MAX_CODE_FILES:,} "
+                f"files or {limits.MAX_CODE_BYTES >> 20} MiB; put large data on the workers"
+            )
 
     def add_module(self, name: str, folder: Path, root: Path) -> None:
         top = folder / name.partition(".")[0]

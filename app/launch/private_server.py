@@ -62,10 +62,12 @@ def run_privately(
     *,
     own: ProblemSpec | None = None,
     trusted: Sequence[str] = (),
+    meanwhile: Callable[[], bool] | None = None,
 ) -> RunStatus:
     """Carry out a request, and compute until its run ends or Ctrl-C pauses it.
 
     Workers build the problem from `own`, or from code that is signed with a `trusted` key.
+    `meanwhile` is called on this thread now and then, and pauses the run by returning True.
     """
     from skerry.client.sources import read
 
@@ -80,7 +82,7 @@ def run_privately(
         async for answer in controller.watch(begun[0]):
             show(status_in(answer))
 
-    serve_privately(follow, db, launcher, own=own, trusted=trusted)
+    serve_privately(follow, db, launcher, own=own, trusted=trusted, meanwhile=meanwhile)
     if not begun:
         raise KeyboardInterrupt
     return status_in(read(db, GetRun(begun[0])))
@@ -93,6 +95,7 @@ def serve_privately(
     *,
     own: ProblemSpec | None = None,
     trusted: Sequence[str] = (),
+    meanwhile: Callable[[], bool] | None = None,
 ) -> Value | None:
     """Return what `work` returns, or None after Ctrl-C. Runs that it leaves active are paused."""
     tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
@@ -126,7 +129,7 @@ def serve_privately(
                     await controller.wind_down()
                     await asyncio.to_thread(launcher.stop)
 
-        return run_to_end(serve)
+        return run_to_end(serve, meanwhile)
 
 
 def _admin_token() -> str:

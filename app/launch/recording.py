@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from skerry.server.records import Changes, Solution, StoredRun, front_points_of
+from skerry.launch.callback import Callback
+from skerry.server.records import Changes, StoredRun, front_points_of, solutions_of
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.errors import StorageError
-from skerry.shared.protocol.control import RunFront, RunStatus
-from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.control import ACTIVE, RunFront, RunStatus
 
 if TYPE_CHECKING:
     from skerry.server.storage.store import Store
@@ -23,13 +23,16 @@ WORKER = "local"
 
 class Recording:
     def __init__(
-        self, spec: RunSpec, start: bytes, store: "Store | None", show: Callable[[RunStatus], None]
+        self,
+        stored: StoredRun,
+        store: "Store | None",
+        show: Callable[[RunStatus], None],
+        callback: Callback | None,
     ) -> None:
-        self._spec, self._store, self._show = spec, store, show
-        stored = store.create_run(spec, start) if store else StoredRun.new(1, spec, start)
+        self._spec, self._store, self._show, self._callback = stored.spec, store, show, callback
         boot, known = (store.boot, store.known_workers()) if store else (1, [])
         self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
-        self._recorder, self._front = Recorder(), dict[int, Solution]()
+        self._recorder, self._front = Recorder(), solutions_of(stored)
         self.is_interrupted = False
         self._recorder.open(stored)
         self.coordinator.add_run(stored, time.monotonic())
@@ -50,6 +53,9 @@ class Recording:
                 del self._front[solution_id]
             self._front.update((solution.id, solution) for solution in change.entering)
             effects += self.coordinator.committed(change, time.monotonic())
+        if self._callback and self.status.state in ACTIVE:
+            self._callback.status = self.status
+            self.is_interrupted |= self._callback.wants_stop(self.front)
         return effects
 
     def show(self) -> None:

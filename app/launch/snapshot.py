@@ -5,113 +5,152 @@ globals that it uses; anything importable is imported. Unlike a pickle, the resu
 a volunteer, and works on other versions of Python.
 """
 
-import ast
-import builtins
+import collections
+import copyreg
 import dataclasses
-import dis
-import linecache
+import enum
+import io
 import math
 import sys
 import sysconfig
-from collections.abc import Iterator
-from copy import deepcopy
+import uuid
+from functools import cached_property
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from skerry.launch import snapshot_preamble
+from skerry.launch.snapshot_source import all_names, global_names, has_source, source_of
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.evaluation.functions import FunctionEvaluator
+from skerry.shared.evaluation.workspace import SHARED_ENDING
 from skerry.shared.moved import released_name
-from skerry.shared.problems.adapters import PygmoFunction, PymooFunction
-from skerry.shared.problems.problem import Problem
+from skerry.shared.problems.adapters import PygmoFunction, PymooFunction, is_pymoo_runner
+from skerry.shared.problems.problem import Problem, from_function
+from skerry.shared.problems.session import is_memoised
 
-_PREAMBLE = '''"""A problem from a Python session, written out by Skerry."""
-
-import linecache
-from importlib import import_module
-
-import numpy
-import skerry
-
-
-def define(name, source):
-    file, names = f"<{name} {hash(source):x}>", {"__name__": __name__}
-    linecache.cache[file] = (len(source), None, source.splitlines(True), file)
-    exec(compile(source, file, "exec"), names)
-    return names[name]
-
-'''
+ENTRY = "skerry_snapshot.py"
+#: More numbers or bytes than this go into a file: as source they would take 100 times the memory.
+MOST_IN_SOURCE = 2000
+LARGEST_BASE = 1 << 20  # bytes of an array that is sent for the sake of a view of it
 
 
 class Snapshot:
+    """Whatever is one object here is one object there, so functions go on sharing their state."""
+
     def __init__(self, problem: Problem) -> None:
         #: Imported modules that are the person's own files, as (folder, name).
         self.own_modules: set[tuple[Path, str]] = set()
+        self.files: dict[str, bytes] = {}
         self._lines: list[str] = []
         self._written: dict[int, tuple[str, Any]] = {}
+        self._globals: set[tuple[str, str]] = set()  # that are set, by their namespace
         try:
             expression = self._problem(problem)
-        except (TypeError, OSError, RecursionError, SyntaxError) as error:
+        except (TypeError, ValueError, OSError, RecursionError, SyntaxError, RuntimeError) as error:
             raise InputError(
                 f'{problem.name} cannot be sent ({error}); put it in a file and give "file.py:name"'
             ) from None
-        self.text = "\n".join([_PREAMBLE, *self._lines, f"problem = {expression}\n"])
+        preamble = Path(snapshot_preamble.__file__).read_text("utf-8")
+        self.files[ENTRY] = "\n".join(
+            [preamble, "", *self._lines, f"problem = {expression}\n"]
+        ).encode()
 
     def _problem(self, problem: Problem) -> str:
-        spec, evaluator = problem.spec, problem.evaluator
+        evaluator = problem.evaluator
         assert isinstance(evaluator, FunctionEvaluator)
         if isinstance(evaluator.fn, PymooFunction | PygmoFunction):
             return self._write(evaluator.fn.problem)
-        shared = ["lower", "upper", "n_obj", "n_equalities", "tolerance", "integers", "categories"]
-        arguments = {name: getattr(spec, name) for name in [*shared, "maximize"]}
-        arguments |= {
-            "fn": evaluator.fn,
-            "vectorized": evaluator.vectorized,
-            "n_constraints": len(spec.constraints) - spec.n_equalities,
-            "variable_names": spec.variables,
-            "objective_names": spec.objectives,
-            "constraint_names": spec.constraints,
-        }
-        return f"skerry.Problem(**{self._write(arguments)})"
+        arguments = self._write((problem.spec, evaluator.fn, evaluator.vectorized))
+        return f"{self._write(from_function)}(*{arguments})"
 
     def _write(self, value: Any) -> str:
         """Return an expression for a value, after any statements that it needs."""
         kind = type(value)
         if id(value) in self._written:
             return self._written[id(value)][0]
+        if kind is bytes and len(value) > MOST_IN_SOURCE:
+            return f"{self._in_file(np.frombuffer(value, np.uint8))}.tobytes()"
         if value is None or kind in (bool, int, str, bytes):
             return repr(value)
         if kind is float:
             return repr(value) if math.isfinite(value) else f"float('{value}')"
-        if kind in (list, tuple, set, frozenset):
-            items = f"[{', '.join(map(self._write, value))}]"
-            return items if kind is list else f"{kind.__name__}({items})"
-        if kind is dict:
-            pairs = (f"{self._write(key)}: {self._write(item)}" for key, item in value.items())
-            return f"{{{', '.join(pairs)}}}"
-        if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufU":
-            items = self._write(np.ravel(value).tolist())
-            return f"numpy.array({items}, {value.dtype.str!r}).reshape({value.shape})[()]"
+        if kind in (tuple, frozenset):
+            return f"{kind.__name__}({self._items(list(value))})"
+        if kind in (list, set, dict):
+            return self._container(value)
+        if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
+            return self._array(value)
         if isinstance(value, ModuleType):
             return self._import(value.__name__)
         if path := self._importable(value):
             return path
         if hasattr(value, "py_func") and hasattr(value, "targetoptions"):
             options = self._write(dict(value.targetoptions))
-            jit = f"import_module('numba').jit(**{options})({self._write(value.py_func)})"
-            return self._name(value, jit)
+            return self._wrapper(value, f"module('numba').jit(**{options})", value.py_func)
+        if is_memoised(value):
+            memoise = f"module('functools').lru_cache(**{value.cache_parameters()})"
+            return self._wrapper(value, memoise, value.__wrapped__)
         if kind is FunctionType:
             return self._function(value)
+        if is_pymoo_runner(value):
+            return "module('pymoo.core.problem').LoopedElementwiseEvaluation()"
         return self._class(value) if isinstance(value, type) else self._instance(value)
 
     def _name(self, value: Any, expression: str) -> str:
-        name = f"_{len(self._lines)}"
-        self._written[id(value)] = name, value
-        self._lines.append(f"{name} = {expression}")
+        if id(value) not in self._written:  # one of its parts may have led back to it
+            self._written[id(value)] = f"_{len(self._lines)}", value
+            self._lines.append(f"_{len(self._lines)} = {expression}")
+        return self._written[id(value)][0]
+
+    def _items(self, items: list[Any]) -> str:
+        if len(items) > MOST_IN_SOURCE and all(type(item) is float for item in items):
+            return f"{self._in_file(np.array(items))}.tolist()"
+        return f"[{', '.join(map(self._write, items))}]"
+
+    def _container(self, value: list[Any] | set[Any] | dict[Any, Any]) -> str:
+        name = self._name(value, f"{type(value).__name__}()")
+        if isinstance(value, dict):
+            pairs = [f"{self._write(key)}: {self._write(item)}" for key, item in value.items()]
+            self._lines.append(f"{name}.update({{{', '.join(pairs)}}})")
+        else:
+            method, items = (
+                "extend" if isinstance(value, list) else "update",
+                self._items(list(value)),
+            )
+            self._lines.append(f"{name}.{method}({items})")
         return name
+
+    def _array(self, value: Any) -> str:
+        """A view of another array stays one."""
+        base: Any = value.base if type(value) is np.ndarray else None
+        is_view = isinstance(base, np.ndarray) and base.flags.forc and base.dtype == value.dtype
+        if is_view and (base.nbytes <= LARGEST_BASE or id(base) in self._written):
+            offset = value.ctypes.data - base.ctypes.data
+            buffer = f"{self._write(base)}.ravel('K')"
+            layout = (
+                f"{value.shape}, {self._write(value.dtype)}, {buffer}, {offset}, {value.strides}"
+            )
+            return self._name(value, f"numpy.ndarray({layout})")
+        if value.size > MOST_IN_SOURCE or value.dtype.kind not in "biufU":
+            return self._name(
+                value, f"{self._in_file(value)}[()]" if value.ndim == 0 else self._in_file(value)
+            )
+        items, order = self._items(np.ravel(value).tolist()), "F" if np.isfortran(value) else "C"
+        made = f"numpy.array({items}, {value.dtype.str!r}).reshape({value.shape}).copy({order!r})"
+        return self._name(value, made if type(value) is np.ndarray else f"{made}[()]")
+
+    def _in_file(self, array: Any) -> str:
+        name, file = f"array-{len(self.files)}{SHARED_ENDING}", io.BytesIO()
+        np.save(file, array, allow_pickle=False)
+        self.files[name] = file.getvalue()
+        return f"array({name!r})"
+
+    def _wrapper(self, value: Any, decorator: str, function: Any) -> str:
+        return self._name(value, f"{decorator}({self._write(function)})")
 
     def _import(self, name: str) -> str:
         top = name.partition(".")[0]
@@ -123,7 +162,7 @@ class Snapshot:
                 Path(sysconfig.get_path("stdlib")).resolve()
             ):
                 self.own_modules.add((path.parents[path.stem == "__init__"], top))
-        return f"import_module({name!r})"
+        return f"module({name!r})"
 
     def _importable(self, value: Any) -> str | None:
         name = getattr(value, "__qualname__", getattr(value, "__name__", None))
@@ -138,49 +177,110 @@ class Snapshot:
         module, name = released_name(str(module), name)
         return f"{self._import(module)}.{name}"
 
+    def _namespace(self, names: dict[str, Any]) -> str:
+        """Return the stand-in for a module's globals."""
+        return self._name(names, f"namespace('skerry_script_{uuid.uuid4().hex[:8]}')")
+
     def _function(self, function: FunctionType) -> str:
-        node = deepcopy(_definition(function.__code__))
-        node.args.defaults, node.args.kw_defaults = [], [None] * len(node.args.kwonlyargs)
-        if isinstance(node, ast.Lambda):
-            title, source = "fn", f"fn = {ast.unparse(node)}"
-        else:  # decorators have done their work, and annotations may name anything
-            node.decorator_list, node.returns = [], None
-            for argument in ast.walk(node.args):
-                if isinstance(argument, ast.arg):
-                    argument.annotation = None
-            title, source = node.name, ast.unparse(node)
-        code, cells = function.__code__, function.__closure__ or ()
-        if "__class__" in code.co_freevars:  # outside its class, super() needs its arguments
-            source = source.replace("super()", f"super(__class__, {code.co_varnames[0]})")
-        name = self._name(function, f"define({title!r}, {source!r})")
-        used = {k: function.__globals__[k] for k in _names(code) if k in function.__globals__}
-        used |= {key: cell.cell_contents for key, cell in zip(code.co_freevars, cells, strict=True)}
-        used = {key: each for key, each in used.items() if each is not vars(builtins).get(key, ...)}
-        self._lines.append(f"{name}.__globals__.update({self._write(used)})")
-        for attribute in ("__defaults__", "__kwdefaults__"):
-            if defaults := getattr(function, attribute):
-                self._lines.append(f"{name}.{attribute} = {self._write(defaults)}")
+        code, names = function.__code__, function.__globals__
+        space, cells = self._namespace(names), dict[str, str]()
+        is_new = {id(cell): id(cell) not in self._written for cell in function.__closure__ or ()}
+        for key, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            cells[key] = self._name(cell, "types.CellType()")
+        closure = ", ".join(f"{key!r}: {cell}" for key, cell in cells.items())
+        definition = f"{code.co_qualname!r}, {source_of(function)!r}, {space}, {{{closure}}}"
+        name = self._name(function, f"define({definition})")
+        used = {key: names[key] for key in global_names(code) if key in names}
+        if names.get(code.co_name) is function:  # a process pool finds it by its name
+            used[code.co_name] = function
+        for key, value in used.items():
+            self._import_submodules(value, all_names(code))
+            if (space, key) not in self._globals and key not in ("__file__", "__name__"):
+                self._globals.add((space, key))
+                self._assign(f"{space}[{key!r}]", value)
+        for cell in function.__closure__ or ():
+            if is_new[id(cell)] and cell != CellType():
+                self._import_submodules(cell.cell_contents, all_names(code))
+                self._assign(f"{self._write(cell)}.cell_contents", cell.cell_contents)
+        attributes = {key: each for key, each in vars(function).items() if key != "__wrapped__"}
+        defaults = {key: getattr(function, key) for key in ("__defaults__", "__kwdefaults__")}
+        for key, value in (attributes | {k: v for k, v in defaults.items() if v}).items():
+            self._assign(f"{name}.{key}", value)
         return name
 
-    def _class(self, kind: type) -> str:
-        name = self._name(kind, f"type({kind.__name__!r}, {self._write(kind.__bases__)}, {{}})")
+    def _assign(self, target: str, value: Any) -> None:
+        expression = self._write(value)
+        self._lines.append(f"{target} = {expression}")
+
+    def _import_submodules(self, value: Any, names: set[str]) -> None:
+        """After `import xml.etree.ElementTree`, a function's global is only `xml`."""
+        if isinstance(value, ModuleType):
+            prefix = f"{value.__name__}."
+            inner = [name for name in list(sys.modules) if name.startswith(prefix)]
+            used = [name for name in inner if names >= set(name.removeprefix(prefix).split("."))]
+            if used:
+                self._lines.append(f"module({value.__name__!r}, *{sorted(used)})")
+
+    def _class(self, kind: Any) -> str:
+        bases, made = kind.__bases__, {}
+        if isinstance(kind, enum.EnumType):
+            named: Any = kind.__members__
+            members = {key: member.value for key, member in named.items()}
+            mixin = f", type={self._write(bases[0])}" if len(bases) > 1 else ""
+            arguments = f"{kind.__name__!r}, {self._write(members)}{mixin}"
+            name = self._name(kind, f"{self._write(bases[-1])}({arguments})")
+            made = vars(enum.Enum("Example", members))
+        elif bases == (tuple,) and hasattr(kind, "_fields"):
+            defaults = self._write(list(kind._field_defaults.values()))
+            arguments = f"{kind.__name__!r}, {kind._fields}, defaults={defaults}"
+            name = self._name(kind, f"module('collections').namedtuple({arguments})")
+            made = vars(collections.namedtuple("Example", kind._fields, rename=True))
+        else:
+            name = self._name(kind, f"types.new_class({kind.__name__!r}, {self._write(bases)})")
         for key, value in vars(kind).items():
             # Of the special members, those that the person wrote. A dataclass's are made again.
-            is_written = isinstance(value, FunctionType) and _has_source(value)
-            is_written = is_written and value.__module__ == kind.__module__
-            if is_written or not key.startswith(("__", "_abc_")):
-                if isinstance(value, staticmethod | classmethod | property):
-                    inner = value.fget if isinstance(value, property) else value.__func__
-                    expression = f"{type(value).__name__}({self._write(inner)})"
-                else:
-                    expression = self._write(value)
-                self._lines.append(f"{name}.{key} = {expression}")
-        if dataclasses.is_dataclass(kind):
+            inner = getattr(value, "__func__", value)
+            is_written = isinstance(inner, FunctionType) and has_source(inner)
+            is_written = is_written and inner.__globals__.get("__name__") == kind.__module__
+            is_slot = type(value).__name__ == "member_descriptor"
+            if is_written or not (is_slot or key in made or key.startswith(("__", "_abc_"))):
+                self._member(name, key, value)
+        if "__dataclass_fields__" in vars(kind):
+            self._dataclass(name, kind)
+        script, title = sys.modules.get(kind.__module__), kind.__name__
+        if getattr(script, title, None) is kind:  # a process pool finds it by its name
+            space = self._namespace(vars(script))
             self._lines.append(
-                f"{name}.__annotations__ = {dict.fromkeys(kind.__annotations__, '')}"
+                f"{name}.__module__, {space}[{title!r}] = {space}['__name__'], {name}"
             )
-            self._lines.append(f"import_module('dataclasses').dataclass({name})")
         return name
+
+    def _member(self, owner: str, key: str, value: Any) -> None:
+        if isinstance(value, staticmethod | classmethod):
+            expression = f"{type(value).__name__}({self._write(value.__func__)})"
+        elif isinstance(value, property):
+            expression = f"property(*{self._write((value.fget, value.fset, value.fdel))})"
+        elif isinstance(value, cached_property):
+            expression = f"module('functools').cached_property({self._write(value.func)})"
+        else:
+            expression = self._write(value)
+        self._lines.append(f"{owner}.{key} = {expression}")
+        if isinstance(value, cached_property):
+            self._lines.append(f"{owner}.{key}.__set_name__({owner}, {key!r})")
+
+    def _dataclass(self, name: str, kind: Any) -> None:
+        own = dict.fromkeys(vars(kind).get("__annotations__", ()), "")
+        fields = {field.name: field for field in dataclasses.fields(kind) if field.name in own}
+        self._lines.append(f"{name}.__annotations__ = {dict.fromkeys(fields, '')}")
+        for key, field in fields.items():
+            options = ("default", "default_factory", "init", "compare", "kw_only")
+            given = {k: v for k in options if (v := getattr(field, k)) is not dataclasses.MISSING}
+            expression = f"module('dataclasses').field(**{self._write(given)})"
+            self._lines.append(f"{name}.{key} = {expression}")
+        flags = {
+            k: getattr(kind.__dataclass_params__, k) for k in ("eq", "order", "frozen", "init")
+        }
+        self._lines.append(f"module('dataclasses').dataclass({name}, **{flags})")
 
     def _instance(self, value: Any) -> str:
         if isinstance(value, msgspec.Struct) and type(value).__module__.startswith("skerry."):
@@ -188,45 +288,24 @@ class Snapshot:
             fields = {f.encode_name: getattr(value, f.name) for f in msgspec.structs.fields(value)}
             data = list(fields.values()) if value.__struct_config__.array_like else fields
             given = f"{self._write(data)}, {self._write(type(value))}"
-            return self._name(value, f"import_module('msgspec').convert({given})")
-        recipe = value.__reduce_ex__(4)
+            return self._name(value, f"module('msgspec').convert({given})")
+        reducer = copyreg.dispatch_table.get(type(value))
+        recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
         if isinstance(recipe, str):
             raise TypeError(f"it uses {shorten(value)}")
         maker, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
-        name = self._name(value, f"{self._write(maker)}(*{self._write(arguments)})")
+        expression = f"{self._write(maker)}(*{self._write(arguments)})"
+        if id(value) in self._written:
+            return self._written[id(value)][0]
+        name = self._name(value, expression)
+        is_rebuilt = not self._importable(type(value))  # and then with no slots
+        if is_rebuilt and dataclasses.is_dataclass(value) and not hasattr(value, "__dict__"):
+            state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         if state is not None:
-            setter = "__setstate__" if hasattr(value, "__setstate__") else "__dict__.update"
-            self._lines.append(f"{name}.{setter}({self._write(state)})")
+            expression = self._write(state)
+            self._lines.append(f"set_state({name}, {expression})")
         for method, parts in (("extend", items), ("update", pairs)):
             if parts is not None:
-                self._lines.append(f"{name}.{method}({self._write(list(parts))})")
+                expression = self._write(list(parts))
+                self._lines.append(f"{name}.{method}({expression})")
         return name
-
-
-def _has_source(function: FunctionType) -> bool:
-    code = function.__code__
-    return code.co_name == function.__name__ and bool(linecache.getlines(code.co_filename))
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    """Yield the global names that a function, or one inside it, reads."""
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
-            yield instruction.argval
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _definition(code: CodeType) -> ast.FunctionDef | ast.Lambda:
-    """Find a function in the source of its file or its cell."""
-    found: list[ast.FunctionDef | ast.Lambda] = []
-    for node in ast.walk(ast.parse("".join(linecache.getlines(code.co_filename)))):
-        if isinstance(node, ast.FunctionDef | ast.Lambda):
-            first = min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
-            if (getattr(node, "name", "<lambda>"), first) == (code.co_name, code.co_firstlineno):
-                found.append(node)
-    if len(found) != 1:
-        why = "shares its line with another" if found else "has no source to be found"
-        raise OSError(f"the function {code.co_name} {why}")
-    return found[0]

@@ -2,34 +2,66 @@
 
 import operator
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
+from skerry.shared.columns import by_name, place_of
 from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.inputs import Number, whole_number
 
-_TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _ANY_NUMBER, _WEIGHT = Number(-1.79e308, 1.79e308), Number(0, 1e300)
 
 
-def meeting(given: Iterable[str], columns: Mapping[str, Floats]) -> list[int]:
-    fits = np.ones(len(next(iter(columns.values()))), dtype=bool)
+def meeting(
+    given: Iterable[str], columns: Mapping[str, list[Any]], categories: Mapping[str, list[str]]
+) -> list[int]:
+    """A point that has no value in a column meets no limit on it."""
+    chosen = list(range(len(next(iter(columns.values())))))
+    names = {unicodedata.normalize("NFC", name): name for name in columns}
     for limit in given:
-        text = str(limit).replace("≤", "<=").replace("≥", ">=")
-        match = re.fullmatch(r"(.+?)([<>]=?)([^<>=]+)", text) if len(text) <= 500 else None
-        if not match:
+        text = unicodedata.normalize("NFC", str(limit)).replace("≤", "<=").replace("≥", ">=")
+        match = re.fullmatch(r"(.+?)([<>]=?)([^<>=]+)", text[:500]) or re.fullmatch(
+            r"([^<>]+?)(==?|!=)([^<>=].*)", text[:500]
+        )
+        if not match or len(text) > 500:
             raise InputError(
                 f"{shorten(limit)} is not a limit such as 'f1<=0.5'; quote it in a shell"
             )
         name, sign, value = (part.strip() for part in match.groups())
-        if name not in columns:
-            raise unknown_name("objective or variable", name, list(columns)[:50])
-        fits &= _TESTS[sign](columns[name], _ANY_NUMBER.check(name, value))
-    return np.flatnonzero(fits).tolist()
+        if name not in names:
+            raise unknown_name("column", name, list(names)[:50])
+        column = columns[names[name]]
+        test = _test(name, sign, value, column, categories.get(names[name]))
+        chosen = [i for i in chosen if column[i] is not None and test(column[i])]
+    return chosen
+
+
+def _test(
+    name: str, sign: str, value: str, column: list[Any], labels: list[str] | None
+) -> Callable[[Any], bool]:
+    """Categories that are numbers are compared as those, and never by their positions."""
+    if sign in _ORDER:
+        texts = labels or [each for each in column if isinstance(each, str)]
+        try:
+            numbers = {text: float(text) for text in texts}
+        except ValueError:
+            raise InputError(f"{name} holds text, which has no order; use == or !=") from None
+        bound = _ANY_NUMBER.check(name, value)
+        return lambda each: bool(_ORDER[sign](numbers.get(each, each), bound))
+    choices = labels or list({str(each) for each in column})
+    place = place_of(value, choices)
+    if place is None and labels:
+        raise unknown_name(f"category of {name}:", value, labels[:50])
+    wanted = None if place is None else choices[place]
+    if place is None and any(isinstance(each, bool) for each in column):
+        wanted = {"0": "False", "1": "True"}.get(value)
+    return lambda each: (str(each) == wanted) != (sign == "!=")
 
 
 def well_spread(points: Floats, count: int) -> list[int]:
@@ -86,6 +118,8 @@ def check_weights(weights: Sequence[float] | Mapping[str, float], names: list[st
         for name in weights.keys() - names:
             raise unknown_name("objective", name, names)
         weights = [weights.get(name, 0.0) for name in names]
+    elif found := by_name("weights", weights, names):
+        weights = found[0]
     if np.array(weights, dtype=object).ndim != 1 or len(weights) != len(names):
         raise InputError(f"weights: give one for each of {', '.join(names)}")
     checked = np.array([_WEIGHT.check("weights", weight) for weight in weights])

@@ -16,7 +16,7 @@ from skerry.shared.fronts.export import (
     subset,
 )
 from skerry.shared.protocol.control import Evaluation, RunFront
-from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.rows import constraints_of, from_bytes, objectives_of
 from skerry.shared.text import counted
 
 
@@ -39,7 +39,7 @@ class Result:
         rows = from_bytes(points.rows, problem.width)
         self.X: Floats = rows[:, : problem.n_var].copy()
         self.F: Floats = objectives_of(rows, problem)
-        self.G: Floats = rows[:, problem.objective_columns.stop :].copy()
+        self.G: Floats = constraints_of(rows, problem)
         self.solution_id: Ints = np.array(points.ids, dtype=np.int64)
         self.island: Ints = np.array(points.islands, dtype=np.int64)
         self.worker: list[str] = points.workers
@@ -60,10 +60,10 @@ class Result:
         self.params: dict[str, Any] = status.params
 
     def where(self, *limits: str) -> "Result":
-        """Return the points that meet limits such as "mass <= 20", on objectives or variables."""
-        columns = dict(zip(self.variable_names, self.X.T, strict=True))
-        columns = dict(zip(self.objective_names, self.F.T, strict=True)) | columns
-        return self._only(choosing.meeting(limits, columns))
+        """Return the points that meet limits such as "mass <= 20" or "metal == tin"."""
+        problem = self._problem
+        labels = {problem.variables[j]: each for j, each in problem.categories.items()}
+        return self._only(choosing.meeting(limits, self.to_dict(), labels))
 
     def thin(self, count: int) -> "Result":
         """Return at most `count` well-spread points, the best in each objective among them."""
@@ -98,7 +98,9 @@ class Result:
             raise InputError(
                 "thin, knee and best choose from a front, and not from all evaluations"
             )
-        return self.F * signs(self._problem)
+        return from_bytes(self._front.points.rows, self._problem.width)[
+            :, self._problem.objective_columns
+        ]
 
     def _only(self, chosen: list[int]) -> "Result":
         status, spec, points = self._front.status, self._front.spec, self._front.points

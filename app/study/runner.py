@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, suppress
 from queue import Empty, SimpleQueue
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import msgspec
@@ -55,11 +56,13 @@ def _outcomes(
     waiting, answers = iter(tasks), SimpleQueue[tuple[Task, Outcome | SkerryError]]()
     with ExitStack() as cleanup:
         for _ in range(min(workers, len(tasks))):
+            scratch = TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True)
             process = subprocess.Popen(
-                children.child_command("skerry.study.trial"),
+                children.child_command("skerry.study.trial", cleanup.enter_context(scratch)),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=children.one_core_environment(),
+                **children.OWN_GROUP,
             )
             cleanup.callback(process.wait)
             cleanup.callback(process.kill)

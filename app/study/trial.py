@@ -1,6 +1,7 @@
 """One trial: an archipelago in this process, on the island code of every run, until its target."""
 
 import math
+import sys
 import time
 
 import moocore
@@ -9,12 +10,13 @@ import numpy as np
 
 from skerry.server.records import Outcome
 from skerry.shared.arrays import Floats
+from skerry.shared.coding import Coding
 from skerry.shared.errors import InputError
-from skerry.shared.evaluation import children
+from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.evolution.topologies.graph import Graph
-from skerry.shared.fronts.indicators import hypervolume, spread
+from skerry.shared.fronts.indicators import spread
 from skerry.shared.problems.benchmarks import Benchmark
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.messages import Lease, encode
@@ -61,14 +63,17 @@ def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
 
 def _objectives(islands: list[Island], problem: ProblemSpec) -> Floats:
     rows = np.vstack([island.population.rows for island in islands])
-    return rows[violations(rows, problem) == 0, problem.objective_columns]
+    plain = Coding(problem).plain  # as populations hold it
+    return rows[violations(rows, plain) == 0, problem.objective_columns]
 
 
 def _volume(islands: list[Island], spec: RunSpec) -> float:
     problem = spec.problem
-    return hypervolume(
-        _objectives(islands, problem), signs(problem) * (problem.reference_point or [])
+    points, reference = (
+        _objectives(islands, problem),
+        signs(problem) * (problem.reference_point or []),
     )
+    return float(moocore.hypervolume(points, ref=reference)) if len(points) else 0.0
 
 
 def _spread(points: Floats, problem: ProblemSpec) -> float | None:
@@ -89,6 +94,7 @@ def _breadth(points: Floats) -> float | None:
 
 def main() -> None:
     """Be a child process: answer each (goal, seed) with an outcome, or with why there is none."""
+    host.become_host(sys.argv[1])
     children.die_with_parent()
     source, sink = children.take_pipes()
     load_kernels()
@@ -101,6 +107,7 @@ def main() -> None:
                 evaluators[key] = evaluator_for(goal.spec)
                 evaluators[key].warm_up()
                 Trial(evaluators[key]).check(must_repeat=False)
+            evaluators[key].repeats = goal.spec.settings.repeats
             body = encode(run_trial(goal, seed, evaluators[key]))
         except InputError as error:
             body = encode(str(error))

@@ -64,6 +64,7 @@ def front(connection: sa.Connection, number: int) -> Document:
     table = tables.solutions.c
     objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
     query = sa.select(table.solution_id, *objectives).where(table.run_id == number)
+    query = query.where(*(each.is_not(None) for each in objectives))
     rows = connection.execute(query.order_by(table.f1)).all()
     stride = max(1, math.ceil(len(rows) / SHOWN_POINTS))
     ids, *columns = ([row[k] for row in rows[::stride]] for k in range(1 + len(objectives)))

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from random import Random
 from typing import Any
 
+import msgspec
+
 from skerry.server.records import Changes, RunChange, StoredRun
 from skerry.server.rules.effects import Disconnect, Effect, Outbox
 from skerry.server.rules.islands.checks import Checks, Verdict
@@ -21,17 +23,19 @@ from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
+from skerry.shared.evaluation.evaluator import INTERRUPTED
 from skerry.shared.protocol.control import ACTIVE, Presence, State, WorkerStatus
 from skerry.shared.protocol.messages import (
     LEASE_SECONDS,
-    POINTS,
     CoreDown,
     CoreUp,
     Decline,
     Exchange,
+    Grant,
     Hello,
     Results,
     Welcome,
+    features_for,
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.text import clipped
@@ -42,8 +46,16 @@ RESTART_SECONDS = 10.0
 #: Unless the server tries it, a run with no good evaluation fails when it is broken on so many.
 BROKEN_WORKERS = 2
 
-QUARANTINE = "this worker reported values that the server could not reproduce, and is quarantined"
-OUTVOTED = "this worker reported values that two others could not reproduce, and is quarantined"
+#: A run fails when every worker that is here has been set aside from it for this long.
+DESERTED_SECONDS = 10.0
+
+TOO_OLD = "this run needs a newer Skerry than this worker has; please upgrade it"
+DESERTED = (
+    "every worker has been set aside, since its values could not be reproduced; if the model "
+    "differs between machines or is noisy, use --repeats or --verify off"
+)
+QUARANTINE = "this worker reported values that the server could not reproduce"
+OUTVOTED = "this worker reported values that two others could not reproduce"
 
 
 class Coordinator:
@@ -81,15 +93,17 @@ class Coordinator:
             raise ProtocolError("a point's core is beyond the number of cores")
         self.disconnect(key, now)
         if key in self._departed and self._departed[key].state == "quarantined":
-            return [Disconnect(key, QUARANTINE, for_good=True)]
+            return [Disconnect(key, f"{QUARANTINE}, and is quarantined", for_good=True)]
         worker = self.workers[key] = WorkerState(key, hello.name, hello.cores, token, now)
         before = self._departed.pop(key, None)
         worker.ready, worker.evaluations = set(hello.ready), before.evaluations if before else 0
-        worker.counted, worker.takes_points = (now, worker.evaluations), POINTS in hello.features
+        worker.counted, worker.features = (now, worker.evaluations), frozenset(hello.features)
         self._outbox.changed_workers.add(key)
         self._outbox.send(key, Welcome(self._grid))
         if hello.grid != self._grid:  # another database: its run 1 is not our run 1
             hello = Hello(hello.worker, hello.name, hello.cores)
+        for run in self.runs.values():
+            self._excuse_if_too_old(run, worker)
         for scheduler in self._schedulers:
             scheduler.adopt(worker, hello, now)
         return self._outbox.take_effects()
@@ -150,13 +164,15 @@ class Coordinator:
         """Start or go on with a run. Its work is handed out at the next `tick`."""
         reserved_until = now + RESTART_SECONDS if expect_holders else now
         number, verify = stored.status.run, self.verifies(stored.spec)
+        run: Run
         if stored.spec.is_points:
-            points = PointsRun(stored, reserved_until, self._random if verify else None)
-            self.runs[number] = points
-            self.points.add(points)
+            run = PointsRun(stored, reserved_until, self._random if verify else None)
         else:
-            islands = IslandRun(stored, now, reserved_until, verify)
-            self.runs[number] = self.islands.runs[number] = islands
+            run = IslandRun(stored, now, reserved_until, verify)
+        self.runs[number] = run
+        for present in self.workers.values():
+            self._excuse_if_too_old(run, present)
+        self._scheduler_of(run).add(run)
         for worker in self._departed.values():
             if worker.state == "quarantined":  # perhaps while this run was paused
                 self.runs[number].discard_from(worker.worker, now)
@@ -204,6 +220,10 @@ class Coordinator:
             del self._departed[next(iter(self._departed))]
         return Changes(runs, workers)
 
+    def take_notices(self) -> list[str]:
+        notices, self._outbox.notices = self._outbox.notices, []
+        return notices
+
     def committed(self, change: RunChange, now: float) -> list[Effect]:
         """A change is stored, with what it did to the front."""
         run = self.runs.get(change.status.run)
@@ -246,10 +266,18 @@ class Coordinator:
 
     def _quarantine(self, run: Run, key: str, why: str, now: float) -> None:
         """A person's problem may differ between honest machines, so there the ban is local."""
-        if run.spec.problem.source.kind != "built-in":
+        known = self.workers.get(key) or self._departed.get(key)
+        is_own, name = run.spec.problem.source.kind != "built-in", known.name if known else key
+        token, fate = known.token if known else "", "set aside" if is_own else "quarantined"
+        if key not in run.declines.set_aside:
+            notice = f"Worker {name} (token {token}) reported false values in run {run.id}"
+            self._outbox.notices.append(f"{notice}, and is {fate}")
+        why = f"{why}, and is {fate}"
+        if is_own:
             if key in self.workers:
                 self._decline(run, self.workers[key], Decline(run.id, why), now)
-            run.declines.add(key, key, why)
+            run.declines.add(key, name, why)
+            run.declines.set_aside.add(key)
             run.discard_from(key, now)
             return
         if key in self.workers:
@@ -265,7 +293,10 @@ class Coordinator:
         self._scheduler_of(run).void(run.id, worker, now)
         reason = run.declines.add(worker.key, worker.name, clipped(decline.reason))
         run.unsaved.status = True
-        if self._is_private:
+        if self._is_private and reason == INTERRUPTED:
+            if not run.ending.is_decided:
+                run.ending.decide("paused", None)
+        elif self._is_private:
             if run.declines.include_all(self.workers):
                 run.fail(reason)
         elif decline.broken and not run.has_succeeded():
@@ -280,8 +311,23 @@ class Coordinator:
     def _scheduler_of(self, run: Run) -> Scheduler[Any]:
         return self.points if run.spec.is_points else self.islands
 
+    def _excuse_if_too_old(self, run: Run, worker: WorkerState) -> None:
+        """Such a worker has no message for this. But it logs why it declines a run, and quotes the
+        name of an algorithm that it does not know.
+        """
+        if worker.key not in run.declines and features_for(run.spec) - worker.features:
+            run.declines.add(worker.key, worker.name, TOO_OLD)
+            run.unsaved.status = True
+            settings = msgspec.structs.replace(run.spec.settings, algorithm=f"none: {TOO_OLD}")
+            spec = msgspec.structs.replace(run.spec, settings=settings)
+            self._outbox.send(worker.key, Grant(0, run.id, spec, []))
+
     def _sweep_workers(self, now: float) -> None:
         self._swept_at = now
+        for run in self.runs.values():
+            is_deserted = run.declines.seconds_deserted(self.workers, now) > DESERTED_SECONDS
+            if is_deserted and not run.ending.is_decided:
+                run.fail(DESERTED)
         for key, worker in list(self.workers.items()):
             since, before = worker.counted
             if now - worker.heard_at > LEASE_SECONDS:

@@ -1,6 +1,6 @@
 """The workers that will not work on a run."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from skerry.shared import limits
@@ -20,6 +20,8 @@ class Declines:
     def __init__(self) -> None:
         self._by_worker: dict[str, _Decline] = {}
         self._broken_on: set[str] = set()
+        self.set_aside: set[str] = set()  # for values that could not be reproduced
+        self._deserted_since: float | None = None
 
     def __contains__(self, worker: str) -> bool:
         return worker in self._by_worker
@@ -38,6 +40,14 @@ class Declines:
 
     def include_all(self, workers: Iterable[str]) -> bool:
         return all(worker in self for worker in workers)
+
+    def seconds_deserted(self, workers: Collection[str], now: float) -> float:
+        """Return for how long none of the workers has been willing, with some of them set aside."""
+        if not (any(each in workers for each in self.set_aside) and self.include_all(workers)):
+            self._deserted_since = None
+        elif self._deserted_since is None:
+            self._deserted_since = now
+        return 0.0 if self._deserted_since is None else now - self._deserted_since
 
     def shown(self) -> dict[str, str]:
         return dict(list(self._by_worker.values())[-SHOWN:])

@@ -25,6 +25,7 @@ class Outbox:
     """What piles up while an event is handled."""
 
     effects: list[Effect] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # for the server's log
     changed_workers: set[str] = field(default_factory=set)
 
     def send(self, worker: str, message: ServerMessage) -> None:

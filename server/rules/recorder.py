@@ -1,13 +1,16 @@
 """Keeps each active run's front, and decides which moments go into its history."""
 
 import math
+from itertools import repeat
 
 import moocore
+import msgspec
 import numpy as np
 
 from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
 from skerry.server.rules.stall import StallWatch
 from skerry.shared.fronts.front import Front
+from skerry.shared.outliers import usual_worst
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.rows import from_bytes, signs
 
@@ -45,6 +48,11 @@ class _Kept:
         change.leaving = self.front.ids.tolist()
         self.front = Front(change.spec.problem, change.spec.settings.front_limit)
         self.stall = StallWatch(self.front, change.status.evaluations)
+        if change.spec.problem.reference_point is None:  # they may have set that, too
+            self.status = msgspec.structs.replace(
+                self.status, reference_point=None, hypervolume=None
+            )
+            change.false_since = 0.0
 
 
 class Recorder:
@@ -100,7 +108,8 @@ def _measure_volume(front: Front, change: RunChange, is_early: bool) -> None:
     status, sign = change.status, signs(change.spec.problem)
     if status.reference_point is None and len(front.ids) > 1 and not is_early:
         with np.errstate(over="ignore"):
-            beyond = front.objectives.max(axis=0) + 0.1 * np.ptp(front.objectives, axis=0)
+            worst = usual_worst(front.objectives)
+            beyond = worst + 0.1 * (worst - front.objectives.min(axis=0))
         status.reference_point = (beyond * sign).tolist() if np.isfinite(beyond).all() else None
     if status.reference_point is not None:
         volume = float(moocore.hypervolume(front.objectives, ref=sign * status.reference_point))
@@ -110,14 +119,17 @@ def _measure_volume(front: Front, change: RunChange, is_early: bool) -> None:
 def _merge(front: Front, change: RunChange) -> None:
     width = change.spec.problem.width
     rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
-    sources: list[Candidates] = []  # of each row
+    sources: list[tuple[Candidates, int]] = []  # of each row, and its place there
     for each in change.candidates:
-        sources += [each] * (len(each.rows) // (8 * width))
-    ids = np.array([each.id for each in sources]) if change.spec.is_points else None
+        sources += zip(repeat(each), range(len(each.rows) // (8 * width)))
+    ids = np.array([each.id for each, _ in sources]) if change.spec.is_points else None
     entering, leaving = front.merge(rows, ids)
     change.leaving += leaving.tolist()
     numbers = front.ids[len(front.ids) - len(entering) :].tolist()
-    change.entering = [
-        Solution(number, sources[index].island, sources[index].name, rows[index].copy())
-        for number, index in zip(numbers, entering.tolist(), strict=True)
-    ]
+    for number, index in zip(numbers, entering.tolist(), strict=True):
+        (source, place), row = sources[index], rows[index].copy()
+        extras = source.extras and source.extras.get(place)
+        if extras and extras.repaired:
+            row[: change.spec.problem.n_var] = np.frombuffer(extras.repaired, "<f8")
+        outputs = (extras.outputs or {}) if extras else None  # empty shows that it had extras
+        change.entering.append(Solution(number, source.island, source.name, row, outputs))

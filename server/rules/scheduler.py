@@ -19,6 +19,9 @@ class Scheduler(ABC, Generic[Kind]):
         self._workers, self._outbox = workers, outbox
 
     @abstractmethod
+    def add(self, run: Kind) -> None: ...
+
+    @abstractmethod
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:
         """A worker has come. It keeps what it offers, as far as that is still wanted of it."""
 

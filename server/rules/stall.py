@@ -5,6 +5,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats
 from skerry.shared.fronts.front import Front, thin
+from skerry.shared.outliers import usual_worst
 
 #: A front has improved if its hypervolume has grown, or its violation shrunk, by this share.
 LEAST_GAIN = 1e-3
@@ -47,10 +48,18 @@ def _has_improved(before: Floats, after: Floats) -> bool:
     """Measure both fronts in the box that holds them, so that units do not matter."""
     if before.shape[1] == 1:
         return bool(before.min() - after.min() > LEAST_GAIN_OF_ONE * abs(before.min()))
-    both = np.vstack([before, after]) / 2
-    low, extent = both.min(axis=0), np.ptp(both, axis=0)
-    extent[extent == 0] = 1.0
-    old, new = (_volume((front / 2 - low) / extent) for front in (before, after))
+    both = np.vstack([before, after])
+    low, worst = both.min(axis=0), both.max(axis=0)
+    # One penalty would stretch the box until no progress could be seen in it.
+    usual = usual_worst(both, share=0.2, least=-np.inf)
+    corners = [worst] if (usual == worst).all() else [worst, usual]
+    return any(_has_grown(before / 2, after / 2, low / 2, high / 2) for high in corners)
+
+
+def _has_grown(before: Floats, after: Floats, low: Floats, high: Floats) -> bool:
+    extent = np.where(high > low, high - low, 1.0)
+    with np.errstate(over="ignore"):
+        old, new = (_volume(np.minimum((front - low) / extent, 2)) for front in (before, after))
     return new > old * (1 + LEAST_GAIN)
 
 

@@ -22,7 +22,7 @@ class WorkerState:
     token: str  # its name
     heard_at: float
     ready: set[int] = field(default_factory=set)
-    takes_points: bool = False
+    features: frozenset[str] = frozenset()
     islands: int = 0
     points: int = 0
     evaluations: int = 0

@@ -5,6 +5,8 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 
+import msgspec
+
 from skerry.server.rules.extension import extended
 from skerry.server.rules.points.told import check_told
 from skerry.server.runtime.grid import Grid
@@ -35,7 +37,7 @@ from skerry.shared.protocol.control import (
     expect,
     status_in,
 )
-from skerry.shared.protocol.runspec import RunSpec, plan_run
+from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
 from skerry.shared.rows import from_bytes, rows_for
 
 log = logging.getLogger("skerry.server")
@@ -133,6 +135,7 @@ class Controller:
 
     async def _submit(self, request: Submit) -> int:
         spec = plan_run(request.problem, request.settings, request.work_reason)
+        spec = check_run(msgspec.structs.replace(spec, margins=request.margins))
         if request.evaluations or request.is_manual:
             check_told(spec, Tell(None, request.evaluations))
         self._check_room()

@@ -207,6 +207,8 @@ class Grid:
             await asyncio.sleep(TICK_SECONDS)
             now = time.monotonic()
             self.carry_out(self.coordinator.tick(now))
+            for notice in self.coordinator.take_notices():
+                log.warning("%s", notice)
             has_ended = any(run.ending.is_complete for run in self.coordinator.runs.values())
             if has_ended or any(
                 r.needs_early_commit(now) for r in self.coordinator.islands.runs.values()

@@ -40,12 +40,14 @@ class Database:
         if self.url.database in (None, "", ":memory:"):
             raise InputError(f"the database {shorten(text)} does not name a file")
         self.path = Path(self.url.database or "").expanduser()
+        self._name = str(self.path)
+        self.path = self.path.absolute()  # an objective may change the working folder
         if os.path.isdir(self.path):
             raise InputError(f"{self} is a folder, not a database")
 
     def __str__(self) -> str:
         url = self.url.difference_update_query(["password"]).set(drivername="postgresql")
-        return str(self.path or unquote(str(url._replace(password=None))))
+        return self._name if self.path else unquote(str(url._replace(password=None)))
 
     def engine(self, *, writable: bool) -> sa.Engine:
         if self.path:

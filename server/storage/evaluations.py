@@ -3,15 +3,16 @@
 import hashlib
 
 import msgspec
-import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.records import RunChange
 from skerry.server.storage import tables
 from skerry.server.storage.statements import delete, to_json, upsert
+from skerry.server.storage.values import from_columns, to_columns, value_columns
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.rows import from_bytes, signs, split, to_bytes
+from skerry.shared.rows import as_stored, from_bytes, split, to_bytes
 
 #: The fields of an evaluation that are stored as they are.
 _PLAIN = ("seconds", "failure", "name", "standing", "finished", "worker", "party")
@@ -19,17 +20,14 @@ _PLAIN = ("seconds", "failure", "name", "standing", "finished", "worker", "party
 
 def write_evaluations(connection: sa.Connection, change: RunChange) -> None:
     run, problem = change.status.run, change.spec.problem
-    matrix = from_bytes(b"".join(each.row for each in change.evaluations), problem.width)
-    matrix[:, problem.objective_columns] *= signs(problem)
-    first, last, records = problem.n_var, problem.objective_columns.stop, []
-    for each, row in zip(change.evaluations, matrix.tolist(), strict=True):
-        values = (to_json(row[last:]), *row[first:last])
-        values = values if each.failure is None else (None,) * len(values)
+    rows = from_bytes(b"".join(each.shown_row for each in change.evaluations), problem.width)
+    records = []
+    for each, values in zip(change.evaluations, to_columns(rows, problem), strict=True):
         outputs = to_json(each.outputs) if each.outputs else None
+        proposed = each.row[: 8 * problem.n_var] if each.extras and each.extras.repaired else None
         plain = (getattr(each, name) for name in _PLAIN)
-        records.append((run, each.id, *plain, outputs, to_json(row[:first]), *values))
-    objectives = tables.OBJECTIVE_COLUMNS[: problem.n_obj]
-    columns = ("run_id", "evaluation_id", *_PLAIN, "outputs", "x", "g", *objectives)
+        records.append((run, each.id, *plain, outputs, proposed, *values))
+    columns = ("run_id", "evaluation_id", *_PLAIN, "outputs", "proposed", *value_columns(problem))
     upsert(connection, tables.evaluations, columns, records)
     gone = [_digest(point) for point, is_pending in change.pending.items() if not is_pending]
     delete(connection, tables.pending.c.digest, run, gone)
@@ -49,27 +47,23 @@ def read_evaluations(
 ) -> list[Evaluation]:
     """Return those from number `first` on, the rejected too."""
     table = tables.evaluations.c
-    objectives = (table[name] for name in tables.OBJECTIVE_COLUMNS[: problem.n_obj])
-    query = sa.select(*table[_PLAIN], *table["evaluation_id", "outputs", "x", "g"], *objectives)
-    query = query.where(table.run_id == run, table.evaluation_id >= first)
+    columns = (*value_columns(problem), *_PLAIN, "evaluation_id", "outputs", "proposed")
+    query = sa.select(*table[columns]).where(table.run_id == run, table.evaluation_id >= first)
     found = connection.execute(query.order_by(table.evaluation_id)).all()
-    rows, evaluations, decode = (
-        np.full((len(found), problem.width), np.nan),
-        [],
-        msgspec.json.decode,
-    )
-    for row, record in zip(rows, found, strict=True):
-        plain = dict(zip(_PLAIN, record, strict=False))
-        number, outputs, x, g, *values = record[len(_PLAIN) :]
-        numbers = decode(x) if g is None else decode(x) + values + decode(g)
-        row[: len(numbers)] = numbers
-        evaluations.append(Evaluation(b"", outputs=outputs and decode(outputs), id=number, **plain))
-    sound = ~np.isnan(rows[:, problem.n_var])
-    rows[sound, problem.objective_columns] *= signs(problem)
-    for evaluation, blob in zip(
-        evaluations, split(to_bytes(rows + 0.0), problem.width), strict=True
-    ):
-        evaluation.row = blob
+    rows = from_columns(found, problem)
+    as_stored(rows, problem)
+    evaluations = []
+    for row, record in zip(split(to_bytes(rows), problem.width), found, strict=True):
+        *plain, number, outputs, proposed = record[2 + problem.n_obj :]
+        each = Evaluation(row, id=number, **dict(zip(_PLAIN, plain, strict=True)))
+        if outputs or proposed:
+            each.extras = Extras(outputs and msgspec.json.decode(outputs))
+            if proposed:
+                each.extras.repaired, each.row = (
+                    row[: len(proposed)],
+                    proposed + row[len(proposed) :],
+                )
+        evaluations.append(each)
     return evaluations
 
 

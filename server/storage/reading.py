@@ -3,12 +3,12 @@
 from typing import Any
 
 import msgspec
-import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.records import Authored, IslandRecord, StoredRun, described
 from skerry.server.storage import tables
 from skerry.server.storage.evaluations import read_evaluations, read_pending
+from skerry.server.storage.values import from_columns, value_columns
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.evolution.topologies import topology_of
@@ -42,7 +42,7 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import signs, to_bytes
+from skerry.shared.rows import to_bytes
 from skerry.shared.tally import Tally
 
 #: The fields of a status that have a column of their own in the table of runs.
@@ -247,17 +247,15 @@ def front_points(
 ) -> FrontPoints:
     """Return a run's front, or `only` the solution of that number."""
     table = tables.solutions.c
-    objectives = [table[name] for name in tables.OBJECTIVE_COLUMNS[: spec.problem.n_obj]]
-    query = sa.select(table.solution_id, table.island, table.worker, table.x, table.g, *objectives)
+    query = sa.select(*table[value_columns(spec.problem)])
+    query = query.add_columns(*table["solution_id", "island", "worker", "outputs"])
     query = query if only is None else query.where(table.solution_id == only)
     found = connection.execute(query.where(table.run_id == run).order_by(table.solution_id)).all()
-    rows, decode = np.empty((len(found), spec.problem.width)), msgspec.json.decode
-    for i, (_, _, _, x, g, *values) in enumerate(found):
-        rows[i] = decode(x) + values + decode(g)
-    rows[:, spec.problem.objective_columns] *= signs(spec.problem)
-    ids, islands, workers = ([row[k] for row in found] for k in range(3))
+    ids, islands, workers, texts = ([row[k] for row in found] for k in range(-4, 0))
+    outputs = [text and msgspec.json.decode(text) for text in texts] if any(texts) else []
     verified = _verified(connection, run, ids) if spec.is_points else []
-    return FrontPoints(ids, islands, workers, to_bytes(rows), verified)
+    rows = to_bytes(from_columns(found, spec.problem))
+    return FrontPoints(ids, islands, workers, rows, verified, outputs)
 
 
 def _verified(connection: sa.Connection, run: int, ids: list[int]) -> list[bool | None]:

@@ -66,7 +66,7 @@ runs = _table(
     },
     **dict.fromkeys(("reason", "first_failure", "reference_point", "series", "stage"), Text),
     **dict.fromkeys(("lag", "convergence", "hypervolume", "series_seconds"), Double),
-    **dict.fromkeys(("busy_cores", "unverified"), Integer),
+    **dict.fromkeys(("busy_cores", "unverified", "disputed"), Integer),
     seconds_per_evaluation=Double,
 )
 
@@ -111,9 +111,11 @@ solutions = _table(
     {**_RUN, "solution_id": BigInteger},
     {"island": Integer, "worker": Text, "x": Text, "g": Text, "feasible": Boolean},
     **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
+    outputs=Text,
 )
 
-#: Of runs by points, in the same form. One that failed has no values. `outputs` is JSON.
+#: Of runs by points, in the same form. One that failed has no values. `outputs` is JSON. Where `x`
+#: has been repaired, the search knows the point as it was `proposed`.
 evaluations = _table(
     "evaluation_record",
     {**_RUN, "evaluation_id": BigInteger},
@@ -121,6 +123,7 @@ evaluations = _table(
     **dict.fromkeys(("g", "outputs", "failure"), Text),
     seconds=Double,
     **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
+    proposed=LargeBinary,
 )
 
 #: The points that have been handed out or asked for, and have no values yet.

@@ -49,6 +49,8 @@ _VIEWS = {
         SELECT cell, problem, islands, population, setup, seed, reached, generations, evaluations,
             seconds, spread, breadth, settings
         FROM trial_record""",
+    "front_outputs": """
+        SELECT run_id, solution_id, outputs FROM solution_record WHERE outputs IS NOT NULL""",
 }
 #: These have as many objectives as the widest run needs.
 _VIEWS_OF_POINTS = {

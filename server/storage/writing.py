@@ -10,9 +10,10 @@ from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
 from skerry.server.storage import reading, tables
 from skerry.server.storage.evaluations import write_evaluations
 from skerry.server.storage.statements import delete, to_json, upsert
+from skerry.server.storage.values import to_columns, value_columns
 from skerry.shared.limits import REMEMBERED_WORKERS
 from skerry.shared.protocol.control import RunStatus, WorkerStatus
-from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.rows import from_bytes, objectives_of
 from skerry.shared.tally import Tally
 
 _values = msgspec.structs.astuple
@@ -119,18 +120,13 @@ def _write_front(connection: sa.Connection, change: RunChange) -> None:
     delete(connection, tables.solutions.c.solution_id, run, change.leaving)
     if not change.entering:
         return
-    first, last = problem.n_var, problem.n_var + problem.n_obj
-    matrix = np.nan_to_num([solution.row for solution in change.entering])  # JSON has no −∞
-    matrix[:, first:last] *= signs(problem)
-    feasible = change.status.feasible
-    rows = [
-        (run, *solution[:3], to_json(row[:first]), to_json(row[last:]), feasible, *row[first:last])
-        for solution, row in zip(change.entering, matrix.tolist(), strict=True)
-    ]
-    columns = ("run_id", "solution_id", "island", "worker", "x", "g", "feasible")
-    upsert(
-        connection, tables.solutions, (*columns, *tables.OBJECTIVE_COLUMNS[: problem.n_obj]), rows
-    )
+    values = to_columns(np.array([each.row for each in change.entering]), problem)
+    feasible, rows = change.status.feasible, []
+    for each, its_values in zip(change.entering, values, strict=True):
+        outputs = None if each.outputs is None else to_json(each.outputs)
+        rows.append((run, each.id, each.island, each.worker, feasible, outputs, *its_values))
+    columns = ("run_id", "solution_id", "island", "worker", "feasible", "outputs")
+    upsert(connection, tables.solutions, (*columns, *value_columns(problem)), rows)
 
 
 def _status_row(status: RunStatus) -> dict[str, Any]:

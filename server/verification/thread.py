@@ -47,7 +47,10 @@ class VerifierThread:
             if problem.source.kind == "built-in"
             else isolated_evaluator(problem, spec.settings.timeout)
         )
-        self.evaluator.on_progress = self._stop_if_closed
+        self.evaluator.on_progress, self.evaluator.repeats = (
+            self._stop_if_closed,
+            spec.settings.repeats,
+        )
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-verifier")
         self._is_closed = False
 
@@ -90,10 +93,6 @@ async def verify(
             verdict = await _with_retries(thread, partial(verifier.check, checks, run.spec))
             rest = min(LONGEST_REST_SECONDS, REST_FACTOR * (time.monotonic() - began))
             due = time.monotonic() + max(CHECK_SECONDS, rest)
-            for key in verdict.liars & coordinator.workers.keys():
-                worker = coordinator.workers[key]
-                text = "Worker %s (token %s) reported false values in run %d, and is quarantined"
-                log.warning(text, worker.name, worker.token, run.id)
             if not run.ending.is_complete:
                 carry_out(coordinator.checked(run.id, verdict, time.monotonic()))
         expects_more = run.holdings.held or run.checks.waiting

@@ -7,23 +7,30 @@ import numpy as np
 
 from skerry.server.records import Candidates, StoredRun
 from skerry.server.rules.islands.checks import Checks, Verdict
+from skerry.shared.agreement import TOLERANCE, disagree, margin_by_size
 from skerry.shared.arrays import Flags, Floats
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.trial_run import UNREPEATABLE, Trial, repeats
+from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evaluation.probing import UNREPEATABLE, again, is_noisy, margins_of
+from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.fronts.front import Front
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import TOLERANCE, disagree, from_bytes, to_bytes, within_bounds
+from skerry.shared.rows import from_bytes, is_allowed, to_bytes
 from skerry.shared.text import clipped
 
 #: A false point may have hidden true ones, so candidates are looked through again, up to so often.
 ROUNDS = 5
+#: Of the rows that differ, so many are probed at one time. The others are not held against anyone.
+PROBED = 4
 
 
 class Verifier:
     def __init__(self, stored: StoredRun, evaluator: Evaluator) -> None:
         self._problem, self.evaluator = stored.spec.problem, evaluator
-        self._start = stored.start
+        self._start, evaluator.repeats = stored.start, stored.spec.settings.repeats
+        self._margin: Floats = np.array(stored.spec.margins or 0.0)  # it grows as we learn
+        self._extras: dict[int, Extras] = {}  # of the rows that were checked last
         self._front = Front(self._problem, stored.spec.settings.front_limit)
         self._front.restore(stored.front.ids, from_bytes(stored.front.rows, self._problem.width))
 
@@ -38,7 +45,7 @@ class Verifier:
             for claim in checks.claims.values():
                 if verdict.winner is None and claim.worker not in verdict.liars:
                     self._check_claim(claim, spec, verdict)
-            self._check_candidates(list(checks.candidates.values()), verdict)
+            self._check_candidates(checks.for_front(), verdict)
         except InputError as error:
             verdict.failure, verdict.liars = clipped(str(error)), set()
         verdict.reevaluations = self.evaluator.tally.reevaluations - before
@@ -59,7 +66,7 @@ class Verifier:
         rows = self._rows(b"".join(each.rows for each in candidates))
         sizes = [len(each.rows) // (8 * self._problem.width) for each in candidates]
         source = np.repeat(np.arange(len(candidates)), sizes)
-        is_ours = np.zeros(len(rows), dtype=bool)
+        is_ours, extras = np.zeros(len(rows), dtype=bool), dict[int, Extras]()
         for _ in range(ROUNDS):
             honest = np.array([each.worker not in verdict.liars for each in candidates], dtype=bool)
             believed = np.flatnonzero(honest[source])
@@ -69,6 +76,7 @@ class Verifier:
                 break
             batch = rows[unchecked]
             false = unchecked[self._false(batch)]
+            extras |= {unchecked[place]: each for place, each in self._extras.items()}
             verdict.liars.update(candidates[k].worker for k in source[false])
             is_unchanged = np.array_equal(batch, rows[unchecked])
             rows[unchecked], is_ours[unchecked] = batch, True
@@ -77,24 +85,39 @@ class Verifier:
         sound = entrants[is_ours[entrants]]
         self._front.merge(rows[sound])
         owners, starts = np.unique(source[sound], return_index=True)
-        for k, part in zip(owners, np.split(rows[sound], starts[1:]), strict=False):
-            verdict.sound.append(candidates[k]._replace(rows=to_bytes(part)))
+        for k, part in zip(owners, np.split(sound, starts[1:]), strict=False):
+            own = {place: extras[index] for place, index in enumerate(part) if index in extras}
+            verdict.sound.append(candidates[k]._replace(rows=to_bytes(rows[part]), extras=own))
 
     def _false(self, rows: Floats) -> Flags:
         """Put our own values into rows, and return which of theirs were false.
 
         Raise `InputError` in place of blaming anyone if our own values do not repeat.
         """
-        if not (inside := within_bounds(rows, self.evaluator.box)).all():
+        if not (inside := is_allowed(rows, self._problem, self.evaluator.box)).all():
             return ~inside
         reported = rows.copy()
         self.evaluator.fill_values(rows, repeat=True)
-        false = disagree(reported, rows, self._problem)
-        if false.any() and self._problem.source.kind != "built-in":
-            self.evaluator.close()  # a fresh process: it may have drawn something as it loaded
-            if not repeats(self.evaluator, rows[false][:8]):
-                raise InputError(UNREPEATABLE)
+        self._extras = self.evaluator.extras
+        is_own = self._problem.source.kind != "built-in"
+        margin = self._margin + (margin_by_size(rows, self._problem) if is_own else 0.0)
+        false = disagree(reported, rows, self._problem, margin)
+        if false.any() and is_own:
+            doubted, false[:] = np.flatnonzero(false)[:PROBED], False
+            false[doubted] = self._is_beyond_doubt(reported[doubted], rows[doubted])
         return false
+
+    def _is_beyond_doubt(self, reported: Floats, ours: Floats) -> Flags:
+        """Find out how far the problem's values move by themselves at these very points."""
+        evaluator, is_mean = self.evaluator, self.evaluator.repeats > 1
+        before = again(evaluator, ours)
+        evaluator.close()  # a fresh process: it may have drawn something as it loaded
+        if not is_mean and is_noisy(evaluator, before):
+            raise InputError(UNREPEATABLE)
+        margins = margins_of(evaluator, ours, repeats=3 if is_mean else 1)
+        if len(margins) > 2:  # one point may lie at a step
+            self._margin = np.maximum(self._margin, np.quantile(margins, 0.5, 0, method="lower"))
+        return disagree(reported, ours, self._problem, margins)
 
     def _rows(self, blob: bytes) -> Floats:
         return from_bytes(blob, self._problem.width)

@@ -10,9 +10,12 @@ import struct
 import sys
 import threading
 from collections.abc import Iterator
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 FRAME_HEADER = struct.Struct("<I")
+#: For `Popen`, so that all that a child starts can be ended with it. A session of its own would
+#: also be scheduled by itself, whatever its priority.
+OWN_GROUP: dict[str, Any] = {} if sys.platform == "win32" else {"process_group": 0}
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -35,8 +38,15 @@ def child_command(module: str, *arguments: str) -> list[str]:
 
 
 def one_core_environment() -> dict[str, str]:
-    """Return our environment, with numerical libraries held to one thread."""
-    return {**os.environ, **dict.fromkeys(_THREAD_VARIABLES, "1")}
+    """Return our environment, with numerical libraries held to one thread unless it says otherwise.
+
+    Most of them go by OMP_NUM_THREADS if their own variable is not set.
+    """
+    threads = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return {
+        **dict.fromkeys(_THREAD_VARIABLES, threads if threads.isdecimal() else "1"),
+        **os.environ,
+    }
 
 
 def exit_when_stdin_closes() -> None:

@@ -1,81 +1,184 @@
-"""An external program as the objective. docs/problems.md describes its input and output."""
+"""An external program as the objective. docs/simulators.md describes its input and output."""
 
 import json
 import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
-from skerry.shared.errors import shorten
+from skerry.shared.decoding import decode
+from skerry.shared.errors import InputError, MissingError, shorten
 from skerry.shared.evaluation.children import how_it_ended
 from skerry.shared.evaluation.functions import PointFailure
-from skerry.shared.evaluation.outputs import WithOutputs, plain_outputs
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.evaluation.host import Host
+from skerry.shared.evaluation.outputs import Extras, WithExtras, plain_outputs
+from skerry.shared.evaluation.readings import read_json, read_value
+from skerry.shared.evaluation.templates import fill
+from skerry.shared.problemspec import Case, ProblemSpec
+
+INPUT, OUTPUT = "input.json", "output.json"
+STDOUT, STDERR = "skerry-stdout.txt", "skerry-stderr.txt"
 
 
 class Simulator:
     """Runs the command for one point. It is called in an isolated process, which times it."""
 
     def __init__(self, spec: ProblemSpec) -> None:
-        self._spec = spec
-        self._command = [
-            word.replace("{python}", sys.executable).replace("{dir}", spec.source.folder)
-            for word in spec.source.command
-        ]
+        self._spec, self._case = spec, spec.source.case or Case()
+        self._home, self._names = Path(spec.source.folder), spec.objectives + spec.constraints
+        for name in (*self._case.templates.values(), *self._case.copy):
+            if not os.path.exists(self._home / name):
+                raise MissingError(f"{self._home / name}: no such file")
+        try:
+            self._templates = {
+                name: _head(self._home / source, limits.MAX_CODE_BYTES, source)
+                for name, source in self._case.templates.items()
+            }
+        except PointFailure:
+            raise InputError("a template must be a file of at most 16 MiB") from None
 
-    def __call__(self, x: Floats) -> WithOutputs:
-        with (
-            tempfile.TemporaryDirectory(prefix="point-", ignore_cleanup_errors=True) as scratch,
-            tempfile.TemporaryFile() as printed,
-        ):
-            Path(scratch, "input.json").write_text(json.dumps(self._input(x)), "utf-8")
+    def __call__(self, x: Floats) -> WithExtras:
+        given = inputs_of(self._spec, x)
+        with self._folders() as (folder, logs):
+            self._prepare(folder, given)
+            self._run(self._command(given), folder, logs)
+            return self._results(folder, logs)
+
+    def unused_variables(self, x: Floats) -> list[str]:
+        """Return those that no template and no word of the command has a place for."""
+        given, used = inputs_of(self._spec, x), set[str]()
+        for text in (*self._templates.values(), *map(os.fsencode, self._spec.source.command)):
+            fill(text, given, used)
+        return [name for name in given if name not in used and name not in self._spec.params]
+
+    @contextmanager
+    def _folders(self) -> Iterator[tuple[Path, Path]]:
+        """Yield where it runs, and where what it prints is put.
+
+        A case runs where it would be kept, so that it is kept after a time-out too.
+        """
+        keeps = self._case.keep_failed and not self._spec.source.is_sent
+        kept = self._home / self._case.keep_failed
+        if keeps:
+            kept.mkdir(parents=True, exist_ok=True)
+            keeps = len(list(kept.glob("case-*"))) < limits.MAX_KEPT_CASES
+        if not keeps:
+            with tempfile.TemporaryDirectory(
+                prefix="point-", dir=Host.scratch, ignore_cleanup_errors=True
+            ) as scratch:
+                Path(scratch, "case").mkdir()
+                yield Path(scratch, "case"), Path(scratch)
+            return
+        folder = Path(tempfile.mkdtemp(prefix="case-", dir=kept))
+        try:
+            yield folder, folder
+        except PointFailure as error:
+            again = shlex.join(
+                ["skerry", "evaluate", str(self._home / self._spec.name), str(folder)]
+            )
+            raise PointFailure(f"Its files are kept. To run it again: {again}\n{error}") from None
+        shutil.rmtree(folder, ignore_errors=True)
+
+    def _prepare(self, folder: Path, given: dict[str, Any]) -> None:
+        (folder / INPUT).write_text(json.dumps(given), "utf-8")
+        for name in (*self._case.copy, *self._templates):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        for name in self._case.copy:
+            copy = shutil.copytree if (self._home / name).is_dir() else shutil.copy
+            copy(self._home / name, folder / name)
+        for name, template in self._templates.items():
+            (folder / name).write_bytes(fill(template, given))
+
+    def _command(self, given: dict[str, Any]) -> list[str]:
+        """With no `Case`, braces around a variable's name are not ours."""
+        words = self._spec.source.command
+        if self._case.templates or self._case.results:
+            words = [os.fsdecode(fill(os.fsencode(word), given)) for word in words]
+        folder = self._spec.source.folder
+        return [word.replace("{python}", sys.executable).replace("{dir}", folder) for word in words]
+
+    def _run(self, command: list[str], folder: Path, logs: Path) -> None:
+        with (logs / STDOUT).open("wb") as stdout, (logs / STDERR).open("wb") as stderr:
             try:
                 status = subprocess.call(
-                    self._command,
-                    cwd=scratch,
-                    stdin=subprocess.DEVNULL,
-                    stdout=printed,
-                    stderr=printed,
+                    command, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
                 )
             except OSError as error:
-                raise PointFailure(f"cannot run {self._command[0]}: {error.strerror}") from None
-            if status != 0:
-                tail, hint = _tail(printed), ""
-                if "No such file" in tail and "{dir}" not in "".join(self._spec.source.command):
-                    hint = "\n(It runs in an empty folder; write your files as {dir}/name.)"
-                raise PointFailure(f"the command ended with {how_it_ended(status)}{tail}{hint}")
-            return self._output(Path(scratch, "output.json"))
+                raise PointFailure(f"cannot run {command[0]}: {error.strerror}") from None
+        if status != 0:
+            printed = "\n".join(decode(_tail(logs / f, 1000)).strip() for f in (STDOUT, STDERR))
+            tail = f", after printing:\n{printed.strip()}" if printed.strip() else ""
+            if "No such file" in tail and "{dir}" not in "".join(self._spec.source.command):
+                tail += "\n(It runs in an empty folder; write your files as {dir}/name.)"
+            raise PointFailure(f"the command ended with {how_it_ended(status)}{tail}")
 
-    def _input(self, x: Floats) -> dict[str, object]:
-        spec = self._spec
-        values: list[object] = list(x.tolist())
-        for j in spec.integers:
-            values[j] = int(x[j])
-        for j, labels in spec.categories.items():
-            values[j] = labels[int(x[j])]
-        return {**spec.params, **dict(zip(spec.variables, values, strict=True))}
+    def _results(self, folder: Path, logs: Path) -> WithExtras:
+        found: dict[str, Any] = {}
+        readings = self._case.results
+        if not readings.keys() >= set(self._names):
+            found = read_json(decode(_head(folder / OUTPUT, limits.MIB, OUTPUT), self._names))
+        for name, reading in readings.items():
+            try:
+                if reading.file:
+                    data = _head(folder / reading.file, limits.MAX_RESULT_BYTES, reading.file)
+                else:
+                    data = _tail(logs / STDOUT, limits.MAX_RESULT_BYTES)
+                known = [name, str(reading.column), *re.findall(r"\w+", reading.pattern)]
+                found[_normal(name)] = read_value(name, reading, decode(data, known))
+            except PointFailure:
+                if name in self._names:
+                    raise
+        values = []
+        for name in self._names:
+            if _normal(name) not in found:
+                raise PointFailure(f"{OUTPUT} has no number for {name!r}: {shorten(found)}")
+            value = found.pop(_normal(name))
+            if value is not None and type(value) not in (int, float):
+                raise PointFailure(f"the result {name!r} is {shorten(value)}, and not a number")
+            values.append(value)
+        return WithExtras(values, {0: Extras(plain_outputs(found))} if found else {})
 
-    def _output(self, path: Path) -> WithOutputs:
-        try:
-            with path.open("rb") as file:
-                found = json.loads(file.read(limits.MIB))
-        except OSError:
-            raise PointFailure("the command wrote no output.json") from None
-        except (ValueError, RecursionError) as error:
-            raise PointFailure(f"output.json is not JSON of at most 1 MiB: {error}") from None
-        names = self._spec.objectives + self._spec.constraints
-        for name in names:
-            if not isinstance(found, dict) or type(found.get(name)) not in (int, float):
-                raise PointFailure(f"output.json has no number for {name!r}: {shorten(found)}")
-        values = [float(found.pop(name)) for name in names]
-        return WithOutputs(values, plain_outputs(found))
+
+def inputs_of(spec: ProblemSpec, x: Floats) -> dict[str, Any]:
+    """Return the parameters and the variables by name. A permutation is one list."""
+    values: list[Any] = x.tolist()
+    for j in spec.integers:
+        values[j] = bool(x[j]) if j in spec.booleans else int(x[j])
+    for j, labels in spec.categories.items():
+        values[j] = labels[int(x[j])]
+    named = dict(zip(spec.variables, values, strict=True))
+    for name, group in spec.permutations.items():
+        named[name] = [named.pop(spec.variables[j]) for j in group]
+    return spec.params | named
 
 
-def _tail(printed: IO[bytes]) -> str:
-    printed.seek(max(0, printed.seek(0, os.SEEK_END) - 2000))
-    text = printed.read().decode(errors="replace").strip()
-    return f", after printing:\n{text}" if text else ""
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def _head(path: Path, most: int, name: str) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except OSError:
+        raise PointFailure(f"the command wrote no {name}") from None
+    if len(data) > most:
+        raise PointFailure(f"{name} is over the limit of {most >> 20} MiB")
+    return data
+
+
+def _tail(path: Path, most: int) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - most))
+        return file.read()
+    return b""

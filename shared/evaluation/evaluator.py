@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.coding import MISSING
+from skerry.shared.evaluation.outputs import Extras, plain_outputs
 from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import box_of, signs, violations
+from skerry.shared.rows import box_of, mark_missing, signs, violations
 from skerry.shared.tally import Tally
 from skerry.shared.text import clipped
 
 #: While evaluating, `on_progress` is called about this often.
 PROGRESS_SECONDS = 0.1
+INTERRUPTED = "the objective raised KeyboardInterrupt"
 
 _Objective = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3, ctypes.c_void_p)
 
@@ -32,6 +34,7 @@ class Evaluator:
     """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points."""
 
     vectorized = False
+    passes_interrupts = False  # from a child process; otherwise such a point has failed
     cause_of_nan = "the objective returned NaN or infinity"
 
     def __init__(self, spec: ProblemSpec) -> None:
@@ -39,7 +42,8 @@ class Evaluator:
         self.tally = Tally()  # the caller puts in that of the island whose turn it is
         self.first_failure: str | None = None
         self.wrong_shape: str | None = None  # a failure that no other point would be spared
-        self.outputs: Outputs | None = None  # of the last point
+        self.extras: dict[int, Extras] = {}  # of the last rows, by their places
+        self.repeats = 1  # a point's values are the mean of so many calls
         self.timeout = math.inf  # for one point, where that can be enforced
         #: Lets a slow batch report and listen. It may raise, which abandons the batch.
         self.on_progress: Callable[[], None] = lambda: None
@@ -50,10 +54,14 @@ class Evaluator:
 
     def fill_values(self, rows: Floats, *, repeat: bool = False) -> None:
         """Write each row's values behind its variables. `repeat` counts them as re-evaluations."""
-        self._is_repeat, self._counted = repeat, 0
-        self._fill(rows)
+        self._is_repeat, self._counted, self.extras = repeat, 0, {}
+        if self.repeats > 1:
+            self._fill_with_means(rows)
+        else:
+            self._fill(rows)
         self._count_up_to(len(rows))
         if not np.isfinite(rows[:, self.spec.n_var :]).all():
+            mark_missing(rows, self.spec)
             failed = np.flatnonzero(violations(rows, self.spec) == np.inf)
             self.tally.failures += 0 if repeat else len(failed)
             for i in failed[:1]:
@@ -65,6 +73,13 @@ class Evaluator:
 
     def warm_up(self) -> None:
         """Do any compiling now, so that it does not count towards a point's time limit."""
+
+    def keep_compiled(self, count: int) -> None:
+        """Make room for so many rows of what `compiled` evaluates, if that can be done."""
+
+    def take_compiled(self) -> Floats:
+        """Return those that it has evaluated since the last call."""
+        return np.empty((0, self.spec.width))
 
     def count_compiled(self, evaluations: int) -> None:
         """Count evaluations that a kernel has made through `compiled`."""
@@ -87,6 +102,23 @@ class Evaluator:
     def _fill(self, rows: Floats) -> None:
         raise NotImplementedError
 
+    def _fill_with_means(self, rows: Floats) -> None:
+        """Each value gets its standard error as an output. Other outputs are the last call's."""
+        spec, samples = self.spec, np.repeat(rows[None], self.repeats, axis=0)
+        for sample in samples:
+            self._fill(sample)
+        values = samples[:, :, spec.n_var :]
+        values[np.abs(values) == MISSING] = np.nan
+        with np.errstate(all="ignore"):
+            rows[:, spec.n_var :] = values.mean(axis=0)
+            errors = values.std(axis=0, ddof=1) / math.sqrt(self.repeats)
+        names = [f"{name}_error" for name in spec.objectives + spec.constraints]
+        for i, row in enumerate(errors.tolist()):
+            extras = self.extras.setdefault(i, Extras())
+            extras.outputs = plain_outputs(
+                dict(zip(names, row, strict=True)) | (extras.outputs or {})
+            )
+
     def _to_row_form(self, values: Floats) -> None:
         """Negate maximised objectives, and turn each equality h = 0 into |h| − tolerance ≤ 0."""
         spec = self.spec
@@ -104,6 +136,7 @@ class Evaluator:
             self._progress_due = time.monotonic() + PROGRESS_SECONDS
 
     def _count_up_to(self, done: int) -> None:
+        done = max(done, self._counted)
         if self._is_repeat:
             self.tally.reevaluations += done - self._counted
         else:

@@ -2,19 +2,22 @@
 
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.errors import shorten
+from skerry.shared.errors import InputError
+from skerry.shared.evaluation import returned
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.outputs import WithOutputs
+from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.problemspec import ProblemSpec
 
 #: NaNs behind each point, so that reading past its end fails and does not go unseen.
 PADDING = 8
+_SEQUENCES, _FLOATS = (tuple, list), {float, np.float64}
 
 #: How the files of our own frames begin, which a person's traceback does not show.
 _OURS = (*(str(Path(__file__).parents[1] / room) for room in ("evaluation", "problems")), "<frozen")
@@ -32,36 +35,40 @@ class FunctionEvaluator(Evaluator):
     def __init__(self, spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> None:
         super().__init__(spec)
         self.fn, self.vectorized = fn, vectorized
-        self.on_entry: Callable[[], None] = lambda: None  # makes the function's modules visible
+        self.workspace: Workspace | None = None  # of the file that the function came from
         self._n_values = spec.width - spec.n_var
-        self._has_numbers = False
 
     def _fill(self, rows: Floats) -> None:
+        try:
+            with self.workspace.entered() if self.workspace else nullcontext():
+                if not self.vectorized or not self._fill_at_once(rows):
+                    self._fill_one_by_one(rows)
+        finally:  # those that were finished before an interrupt may be kept
+            self._to_row_form(rows[:, self.spec.n_var :])
+
+    def _fill_one_by_one(self, rows: Floats) -> None:
+        # A copy, since fn may write to its input; padded, since jitted code checks no index.
         n_var = self.spec.n_var
-        if not self.vectorized or not self._fill_at_once(rows):
-            # A copy, since fn may write to its input; padded, since jitted code checks no index.
-            points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
-            points[:, :n_var] = rows[:, :n_var]
-            for i, point in enumerate(points[:, :n_var]):
-                self._progress(i)
-                try:
-                    values[i] = (
-                        self._matrix(point[None])[0] if self.vectorized else self._one(point)
-                    )
-                except (Exception, SystemExit) as error:
-                    values[i] = np.nan
-                    self._note_error(rows[i], error)
-        self._to_row_form(rows[:, n_var:])
+        points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
+        points[:, :n_var] = rows[:, :n_var]
+        for i, point in enumerate(points[:, :n_var]):
+            self._progress(i)
+            try:
+                values[i] = self._matrix(point[None], i) if self.vectorized else self._one(point, i)
+            except (Exception, SystemExit) as error:
+                values[i] = np.nan
+                self._note_error(rows[i], error)
 
     def _progress(self, done: int) -> None:
         super()._progress(done)
-        self.on_entry()  # another run's problem may have been loaded meanwhile
+        if self.workspace:  # another run's problem may have been loaded meanwhile
+            self.workspace.show_modules()
 
     def _fill_at_once(self, rows: Floats) -> bool:
         """Return False if the call failed: one bad point must not take the others with it."""
         self._progress(0)
         try:
-            rows[:, self.spec.n_var :] = self._matrix(rows[:, : self.spec.n_var].copy())
+            rows[:, self.spec.n_var :] = self._matrix(rows[:, : self.spec.n_var].copy(), 0)
         except _WrongShape as error:
             rows[:, self.spec.n_var :] = np.nan
             self._note_error(rows[0], error)
@@ -69,51 +76,30 @@ class FunctionEvaluator(Evaluator):
             return False
         return True
 
-    def _one(self, point: Floats) -> Any:
-        result = self.fn(point)
-        if type(result) is WithOutputs:
-            result, self.outputs = result
-        if not self._has_numbers:
-            self._refuse_truth_values(result)
-        is_plain = type(result) in (tuple, list) and len(result) == self._n_values
-        if is_plain and isinstance(result[0], float) and isinstance(result[-1], float):
+    def _one(self, point: Floats, place: int) -> Any:
+        result = self.workspace.call(self.fn, point) if self.workspace else self.fn(point)
+        kind, size = type(result), self._n_values
+        if kind in _SEQUENCES and len(result) == size and _FLOATS.issuperset(map(type, result)):
+            return result
+        if kind is np.ndarray and result.shape == (size,) and result.dtype.kind == "f":
             return result
         if result is None:
             raise PointFailure("the function returned None")
-        values = _numbers(result, lambda parts: np.concatenate([np.ravel(p) for p in parts]))
-        if values.size == 1 and not np.isfinite(values).all():
-            return np.nan  # one NaN may stand for all
-        if values.size != self._n_values:
-            raise _WrongShape(f"the function returned {values.size} value(s); {self._expected()}")
-        return values.ravel()
+        return self._read(place, returned.of_one_point, result)
 
-    def _matrix(self, points: Floats) -> Floats:
-        """A tuple is taken to hold columns, as in `return f1, f2`."""
-        result = self.fn(points)
-        if not self._has_numbers:
-            self._refuse_truth_values(result)
-        values = _numbers(result, np.column_stack if type(result) is tuple else np.array)
-        values = values[:, None] if values.ndim == 1 and self._n_values == 1 else values
-        if values.shape != (len(points), self._n_values):
-            raise _WrongShape(
-                f"the function returned shape {values.shape} for {len(points)} point(s); "
-                f"{self._expected()}, in one row for each point"
-            )
-        return values
+    def _matrix(self, points: Floats, place: int) -> Floats:
+        result = self.workspace.call(self.fn, points) if self.workspace else self.fn(points)
+        return self._read(place, returned.of_points, result, len(points))
 
-    def _refuse_truth_values(self, result: Any) -> None:
-        """`a <= b` as a constraint is 0 where it is broken, and so would mean its opposite."""
-        parts = result if isinstance(result, tuple | list) else [result]
-        if any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts):
-            raise _WrongShape("the function returned True or False; write a <= b as a - b")
-        self._has_numbers = True
-
-    def _expected(self) -> str:
-        spec = self.spec
-        return (
-            f"expected {self._n_values}: {spec.n_obj} objective(s), "
-            f"then {len(spec.constraints)} constraint(s)"
-        )
+    def _read(self, place: int, reader: Callable[..., Any], result: Any, *count: int) -> Floats:
+        try:
+            values, extras = reader(result, self.spec, *count)
+        except InputError as error:
+            raise _WrongShape(str(error)) from None
+        if not all(each.fit(self.spec) for each in extras.values()):
+            raise _WrongShape("a repaired point does not fit the problem's variables")
+        self.extras.update((place + k, each) for k, each in extras.items())
+        return np.asarray(values)
 
     def _note_error(self, row: Floats, error: BaseException) -> None:
         if isinstance(error, _WrongShape):
@@ -121,16 +107,6 @@ class FunctionEvaluator(Evaluator):
         if self.first_failure is None:
             cause = str(error) if isinstance(error, PointFailure) else users_traceback(error)
             self.note_failure(row, cause)
-
-
-def _numbers(result: Any, join: Callable[[Any], Any]) -> Floats:
-    try:
-        values = np.asarray(join(result) if isinstance(result, tuple | list) else result)
-        if values.dtype.kind not in "USc":
-            return values.astype(np.float64, copy=False)
-    except (TypeError, ValueError):
-        pass
-    raise _WrongShape(f"the function returned {shorten(result)}, which is not real numbers")
 
 
 def users_traceback(error: BaseException) -> str:

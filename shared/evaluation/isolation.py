@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -17,9 +16,9 @@ import numpy as np
 
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError, MissingError
-from skerry.shared.evaluation import children
-from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS, Evaluator
-from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.evaluation import children, host
+from skerry.shared.evaluation.evaluator import INTERRUPTED, PROGRESS_SECONDS, Evaluator
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import from_bytes, to_bytes
 
@@ -38,9 +37,10 @@ class _Answer(msgspec.Struct):
     rows: bytes = b""
     failure: str | None = None
     wrong_shape: str | None = None
-    outputs: Outputs | None = None
+    extras: dict[int, Extras] = {}
     is_missing: bool = False
     is_vectorized: bool = False
+    is_interrupted: bool = False
 
 
 class _Lost(Exception):
@@ -50,27 +50,38 @@ class _Lost(Exception):
 class IsolatedEvaluator(Evaluator):
     """No code of the problem runs in this process. This is no sandbox: the child has our rights."""
 
-    def __init__(self, spec: ProblemSpec, timeout: float, child_module: str) -> None:
+    def __init__(
+        self, spec: ProblemSpec, timeout: float, child_module: str, one_core: bool
+    ) -> None:
         """The `main` of `child_module` calls `serve`."""
         super().__init__(spec)
+        self._environment = children.one_core_environment() if one_core else None
         self.timeout, self._child_module = timeout, child_module
         self._child: _Child | None = None
-        self._batch, self._done = 1, 0
+        self._batch, self._done, self._is_loaded = 1, 0, False
+
+    def launch(self) -> "_Child":
+        """Have the problem loaded, without waiting. The child ends with the calling thread."""
+        if self._child is None:
+            self._child = _Child(self._child_module, self._environment)
+            self._batch, self._is_loaded = 1, False
+            self._child.send(_Request(self.spec))
+        return self._child
 
     def start(self) -> "_Child":
-        """Have the problem loaded, or raise `InputError`."""
-        if self._child is None:
-            self._child, self._batch = _Child(self._child_module), 1
+        """Wait until the problem is loaded, or raise `InputError`."""
+        child = self.launch()
+        if not self._is_loaded:
             try:
-                answer = self._ask(self._child, _Request(self.spec), LOAD_SECONDS)
+                answer = self._answer(child, LOAD_SECONDS)
             except _Lost as lost:
                 raise InputError(f"{self.spec.name} cannot be loaded: {lost}") from None
             if answer.failure:
                 self.close()
                 message, _, details = answer.failure.partition("\n")
                 raise (MissingError if answer.is_missing else InputError)(message, details)
-            self.vectorized = answer.is_vectorized
-        return self._child
+            self.vectorized, self._is_loaded = answer.is_vectorized, True
+        return child
 
     def warm_up(self) -> None:
         self.start()
@@ -88,7 +99,10 @@ class IsolatedEvaluator(Evaluator):
             size = 1 if self._done < suspect else usual
             batch = rows[self._done : self._done + size]
             try:
-                answer = self._ask(child, _Request(rows=to_bytes(batch)), self.timeout)
+                child.send(_Request(rows=to_bytes(batch)))
+                answer = self._answer(child, self.timeout)
+                if answer.is_interrupted:
+                    raise KeyboardInterrupt if self.passes_interrupts else _Lost(INTERRUPTED)
             except _Lost as lost:
                 if len(batch) > 1:  # find the culprit one point at a time
                     suspect = self._done + len(batch)
@@ -98,15 +112,15 @@ class IsolatedEvaluator(Evaluator):
             else:
                 batch[:] = from_bytes(answer.rows, self.spec.width)
                 self.first_failure = self.first_failure or answer.failure
-                self.wrong_shape, self.outputs = answer.wrong_shape, answer.outputs
+                self.wrong_shape = answer.wrong_shape
+                self.extras.update((self._done + k, each) for k, each in answer.extras.items())
                 rate = len(batch) / max(time.monotonic() - began, 1e-6)
                 batch_seconds = min(BATCH_SECONDS, self.timeout / 20)
                 self._batch = max(1, int(rate * batch_seconds))
             self._done += len(batch)
 
-    def _ask(self, child: "_Child", request: _Request, seconds: float) -> _Answer:
+    def _answer(self, child: "_Child", seconds: float) -> _Answer:
         try:
-            child.send(request)
             waited = 0.0  # counted in steps, so that a machine's sleep is not held against a point
             while waited < seconds:
                 self._progress(max(self._done, self._counted))
@@ -128,15 +142,15 @@ class IsolatedEvaluator(Evaluator):
 
 
 class _Child:
-    def __init__(self, module: str) -> None:
+    def __init__(self, module: str, environment: dict[str, str] | None) -> None:
         self._scratch = tempfile.mkdtemp(prefix="skerry-")
         self._has_ended = False
         self.process = subprocess.Popen(
             children.child_command(module, self._scratch),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=children.one_core_environment(),
-            start_new_session=True,  # so that whatever it starts can be ended with it
+            env=environment,
+            **children.OWN_GROUP,
         )
         self.answers: SimpleQueue[bytes | None] = SimpleQueue()
         threading.Thread(target=self._read, daemon=True).start()
@@ -151,7 +165,9 @@ class _Child:
         assert self.process.stdin is not None
         if not self._has_ended:
             self._has_ended = True
-            _kill_group(self.process.pid)
+            if self.process.returncode is None:
+                host.kill_descendants(self.process.pid)
+                self.process.kill()
             with suppress(OSError):
                 self.process.stdin.close()
         status = self.process.wait()
@@ -168,25 +184,20 @@ class _Child:
         self.answers.put(None)
 
 
-def _kill_group(leader: int) -> None:
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)
-    else:
-        with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
-
-
 def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     """Be the child."""
     source, sink = children.take_pipes()
-    scratch = tempfile.tempdir = sys.argv[1]
+    host.become_host(scratch := sys.argv[1])
+    host.guard_descendants()
+    children.die_with_parent()
     requests: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
         for body in children.read_frames(source):
             requests.put(body)
+        host.kill_descendants(os.getpid())  # the parent is gone
         shutil.rmtree(scratch, ignore_errors=True)
-        _kill_group(os.getpid())  # the parent is gone
+        os._exit(0)
 
     def answer(found: _Answer) -> None:
         sink.write(children.framed(msgspec.msgpack.encode(found)))
@@ -195,8 +206,6 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     threading.Thread(target=listen, daemon=True).start()
     spec = msgspec.msgpack.decode(requests.get(), type=_Request).spec
     assert spec is not None
-    if spec.source.kind != "command":  # there, `listen` must live to end the command as well
-        children.die_with_parent()
     try:
         evaluator = build(spec)
         evaluator.warm_up()
@@ -207,7 +216,11 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
         rows = from_bytes(request.rows, spec.width)
-        evaluator.first_failure = evaluator.outputs = None
-        evaluator.fill_values(rows)
+        evaluator.first_failure = None
+        try:
+            evaluator.fill_values(rows)
+        except KeyboardInterrupt:
+            answer(_Answer(is_interrupted=True))
+            continue
         failure, wrong_shape = evaluator.first_failure, evaluator.wrong_shape
-        answer(_Answer(to_bytes(rows), failure, wrong_shape, evaluator.outputs))
+        answer(_Answer(to_bytes(rows), failure, wrong_shape, evaluator.extras))

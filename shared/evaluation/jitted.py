@@ -13,6 +13,7 @@ from numba import literal_unroll, types
 from numba.extending import overload
 
 from skerry.shared.arrays import Floats
+from skerry.shared.coding import MISSING
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evaluation.functions import PADDING, FunctionEvaluator
@@ -31,8 +32,19 @@ class JittedEvaluator(FunctionEvaluator):
 
     def __init__(self, spec: ProblemSpec, fn: Callable[..., Any]) -> None:
         super().__init__(spec, fn, vectorized=False)
-        # The compiled code leaves its number of failures here, and behind it a point that failed.
-        self._failed = np.zeros(1 + spec.n_var)
+        self.keep_compiled(0)
+
+    def keep_compiled(self, count: int) -> None:
+        # The compiled code leaves notes here: its number of failures, a point that has failed, the
+        # room for rows and their number, and the rows.
+        n_var = self.spec.n_var
+        self._notes = np.zeros(n_var + 3 + count * self.spec.width)
+        self._failed, self._counts, self._kept = np.split(self._notes, [1 + n_var, 3 + n_var])
+        self._counts[0] = count
+
+    def take_compiled(self) -> Floats:
+        count, self._counts[1] = int(self._counts[1]), 0
+        return self._kept.reshape(-1, self.spec.width)[:count].copy()
 
     @cached_property
     def _wrapper(self) -> Any:
@@ -51,7 +63,8 @@ class JittedEvaluator(FunctionEvaluator):
         return time.thread_time() - began
 
     def compiled(self) -> CompiledObjective | None:
-        return CompiledObjective(self._wrapper.address, self._failed) if self._wrapper else None
+        is_direct = self.repeats == 1 and self.spec.is_plain and self._wrapper
+        return CompiledObjective(self._wrapper.address, self._notes) if is_direct else None
 
     def warm_up(self) -> None:
         try:
@@ -82,13 +95,16 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
             return False
 
     def objective(data: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
-        rows, failed = numba.carray(data, (count, width)), numba.carray(parameters, 1 + n_var)
+        rows, failed = numba.carray(data, (count, width)), numba.carray(parameters, 3 + n_var)
+        room = int(failed[1 + n_var])
+        notes = numba.carray(parameters, 3 + n_var + room * width)
         point = np.full(n_var + PADDING, np.nan)[:n_var]
         for i in range(count):
             for j in range(n_var):
                 point[j] = rows[i, j]
             values = rows[i, n_var:]
-            sound = evaluate(point, values)
+            sound = has_returned = evaluate(point, values)
+            is_broken = False
             for k in range(n_values):
                 if k < n_obj:
                     values[k] *= signs[k]
@@ -96,11 +112,21 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
                 else:
                     values[k] = abs(values[k]) - tolerance if k >= first_equality else values[k]
                     sound &= values[k] < np.inf
-            if not sound:
+                    is_broken |= 0 < values[k] < np.inf
+            if not sound and has_returned and is_broken:  # as `mark_missing`
+                for k in range(n_values):
+                    if not np.isfinite(values[k]):
+                        values[k] = MISSING if k < n_obj else -MISSING
+            elif not sound:
                 values[0] = np.nan
                 failed[0] += 1
                 for j in range(n_var):
                     failed[1 + j] = rows[i, j]
+            kept = int(notes[2 + n_var])
+            if kept < room:
+                notes[2 + n_var] += 1
+                for j in range(width):
+                    notes[3 + n_var + kept * width + j] = rows[i, j]
 
     return numba.cfunc(objective_signature())(objective)
 

@@ -4,11 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from itertools import islice
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from skerry.shared import limits
+from skerry.shared.problemspec import ProblemSpec
 
 _Text = Annotated[str, msgspec.Meta(max_length=limits.MAX_OUTPUT_LENGTH)]
 Outputs = Annotated[
@@ -16,24 +18,47 @@ Outputs = Annotated[
 ]
 
 
-class WithOutputs(NamedTuple):
-    """What a function returns if it has outputs too."""
+class Extras(msgspec.Struct, array_like=True, gc=False):
+    outputs: Outputs | None = None
+    #: The variables that the values belong to, if the problem has changed them. People are shown
+    #: these. The search keeps its own, since a repair may leave the bounds.
+    repaired: bytes | None = None
 
-    values: list[float]
-    outputs: Outputs
+    def fit(self, problem: ProblemSpec) -> bool:
+        if self.repaired is None or len(self.repaired) != 8 * problem.n_var:
+            return self.repaired is None
+        point = np.frombuffer(self.repaired, "<f8")
+        whole = [*problem.integers, *problem.categories]
+        return bool(np.isfinite(point).all()) and not any(
+            problem.fault_in(j, point[j]) for j in whole
+        )
 
 
-def plain_outputs(found: Mapping[str, object]) -> Outputs:
-    """Return values from JSON within the limits. A list or a table becomes its JSON text."""
-    return {_text(name): _plain(value) for name, value in islice(found.items(), limits.MAX_OUTPUTS)}
+class WithExtras(NamedTuple):
+    """What a function of ours returns if it has more than values."""
+
+    values: Any
+    extras: dict[int, Extras]  # by the place of the point
 
 
-def _plain(value: object) -> bool | int | float | str | None:
+def plain_outputs(found: Mapping[Any, object]) -> Outputs:
+    """Return values that JSON can hold, within the limits. A list or a table becomes text."""
+    pairs = islice(found.items(), limits.MAX_OUTPUTS)
+    return {_text(str(name)): _plain(value) for name, value in pairs}
+
+
+def _plain(value: Any) -> bool | int | float | str | None:
+    if isinstance(value, np.ndarray | np.generic):
+        head = np.ma.ravel(value)[: limits.MAX_OUTPUT_LENGTH].tolist()
+        value = head[0] if len(head) == 1 else head
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or (isinstance(value, int) and abs(value) < 2**63):
         return value
-    return _text(value if isinstance(value, str) else json.dumps(value))
+    try:
+        return _text(json.dumps(value) if isinstance(value, list | tuple | dict) else str(value))
+    except (TypeError, ValueError):
+        return _text(repr(value))
 
 
 def _text(text: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.rows import violations
 
 
@@ -15,7 +15,7 @@ class Measured(NamedTuple):
     row: Floats  # all its values are NaN if it failed
     seconds: float
     failure: str | None = None
-    outputs: Outputs | None = None
+    extras: Extras | None = None
 
 
 def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> list[Measured]:
@@ -23,7 +23,7 @@ def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> li
     problem = evaluator.spec
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = points
-    evaluator.first_failure = evaluator.outputs = None
+    evaluator.first_failure = None
     evaluator.warm_up()
     began = time.perf_counter()
     evaluator.fill_values(rows, repeat=repeat)
@@ -31,8 +31,8 @@ def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> li
     has_failed = violations(rows, problem) == np.inf
     rows[has_failed, problem.n_var :] = np.nan
     _, _, cause = (evaluator.first_failure or "").partition("\n")  # its first line has the point
-    cause, outputs = cause or evaluator.cause_of_nan, evaluator.outputs if len(rows) == 1 else None
+    cause = cause or evaluator.cause_of_nan
     return [
-        Measured(row, seconds, cause if failed else None, outputs)
-        for row, failed in zip(rows, has_failed, strict=True)
+        Measured(row, seconds, cause if failed else None, evaluator.extras.get(i))
+        for i, (row, failed) in enumerate(zip(rows, has_failed, strict=True))
     ]

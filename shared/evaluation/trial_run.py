@@ -7,10 +7,12 @@ from itertools import chain, islice
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.coding import Coding
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.point import Measured, measure
-from skerry.shared.rows import disagree, from_bytes, to_bytes
+from skerry.shared.evaluation.probing import UNREPEATABLE, is_noisy
+from skerry.shared.rows import box_of, from_bytes, to_bytes
 from skerry.shared.text import counted
 
 #: A problem is taken to be broken when this many evaluations have failed, and none has not.
@@ -22,10 +24,6 @@ TRIAL_SECONDS = 5.0
 #: A first call may import or compile for this long, so a quicker one is followed by a second.
 WARM_UP_SECONDS = 3.0
 LARGER_BATCH, LARGER_BATCH_SECONDS = 10, 2.0
-UNREPEATABLE = (
-    "the problem does not repeat its own values, so workers' results cannot be checked; "
-    "seed its randomness, or use --verify off"
-)
 
 
 class Trial:
@@ -52,7 +50,11 @@ class Trial:
             if evaluator.wrong_shape:
                 raise InputError(f"{name}: {evaluator.wrong_shape}")
             if any(each.failure is None for each in batch):
-                if must_repeat and not repeats(evaluator, np.array([each.row for each in batch])):
+                if (
+                    must_repeat
+                    and evaluator.repeats == 1
+                    and is_noisy(evaluator, np.array([each.row for each in batch]))
+                ):
                     raise InputError(f"{name}: {UNREPEATABLE}")
                 return
             if time.monotonic() - began > TRIAL_SECONDS:
@@ -74,34 +76,28 @@ class Trial:
                 return (len(larger) * larger[0].seconds - self._size * seconds) / more
         return seconds
 
+    def take_points(self, count: int) -> list[Floats]:
+        """Return points that have not been tried. Add what comes of them to `made`."""
+        return list(islice(self._points, count))
+
     def _evaluate(self, count: int) -> list[Measured]:
-        points = list(islice(self._points, count))
+        points = self.take_points(count)
         batch = measure(self._evaluator, np.array(points), repeat=True) if points else []
         self.made += batch
         return batch
 
 
 def _new_points(evaluator: Evaluator, start: bytes, seen: set[bytes]) -> Iterator[Floats]:
-    lower, upper, kind = evaluator.box
-    random = np.random.default_rng(0)
-    drawn = (random.uniform(lower, upper) for _ in range(10 * FAILURES_TO_GIVE_UP + len(seen)))
+    coding, random = Coding(evaluator.spec), np.random.default_rng(0)
+    lower, upper, kind = box_of(coding.plain)
+
+    def draw() -> Floats:
+        point = random.uniform(lower, upper)
+        return np.asarray(coding.real_points(np.where(kind == 0, point, np.rint(point))[None])[0])
+
+    drawn = (draw() for _ in range(10 * FAILURES_TO_GIVE_UP + len(seen)))
     for point in chain(from_bytes(start, len(kind))[: FAILURES_TO_GIVE_UP // 2], drawn):
-        point = np.where(kind == 0, point, np.rint(point)) + 0.0
+        point = point + 0.0
         if to_bytes(point) not in seen:
             seen.add(to_bytes(point))
             yield point
-
-
-def repeats(evaluator: Evaluator, rows: Floats) -> bool:
-    """Return whether rows get the values that they have once more."""
-    again = rows.copy()
-    evaluator.fill_values(again, repeat=True)
-    return not disagree(rows, again, evaluator.spec).any()
-
-
-def has_changed(evaluator: Evaluator, stored: Floats) -> bool:
-    """Return whether a few stored rows now get other values, and not by noise."""
-    sample = stored[:: max(1, len(stored) // 3)][:3].copy()
-    fresh = sample.copy()
-    evaluator.fill_values(fresh, repeat=True)
-    return bool(disagree(sample, fresh, evaluator.spec).any()) and repeats(evaluator, fresh)

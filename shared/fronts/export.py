@@ -1,7 +1,6 @@
 """A front as named columns, and rows as CSV."""
 
 import csv
-import math
 import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -11,9 +10,10 @@ import numpy as np
 
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation, FrontPoints
-from skerry.shared.rows import from_bytes, objectives_of, violations
+from skerry.shared.rows import constraints_of, from_bytes, objectives_of, violations
 
 
 def front_columns(
@@ -21,35 +21,46 @@ def front_columns(
 ) -> dict[str, list[Any]]:
     """Return the columns by name, with the objectives' own signs, whole numbers and categories."""
     rows, first = from_bytes(points.rows, problem.width), problem.n_var
-    last = first + problem.n_obj
     columns = _named(problem.objectives, objectives_of(rows, problem))
     columns |= variable_columns(problem, rows[:, :first])
-    columns |= _named(problem.constraints, rows[:, last:])
+    columns |= _named(problem.constraints, constraints_of(rows, problem))
     if problem.constraints:
         columns["feasible"] = [feasible] * len(rows)
     columns |= {"solution_id": points.ids, "island": points.islands, "worker": points.workers}
-    return _joined(columns, {"verified": points.verified} if points.verified else {})
+    columns = _joined(columns, {"verified": points.verified} if points.verified else {})
+    return _joined(columns, _output_columns(points.outputs))
 
 
 def variable_columns(problem: ProblemSpec, points: Floats) -> dict[str, list[Any]]:
     columns = _named(problem.variables, points)
     for j in problem.integers:
         columns[problem.variables[j]] = points[:, j].astype(np.int64).tolist()
+    for j in problem.booleans:
+        columns[problem.variables[j]] = points[:, j].astype(bool).tolist()
     for j, labels in problem.categories.items():
         columns[problem.variables[j]] = [labels[int(value)] for value in points[:, j]]
     return columns
 
 
 def _named(names: list[str], matrix: Floats) -> dict[str, list[Any]]:
-    return dict(zip(names, matrix.T.tolist(), strict=True))
+    """A value that is missing is None."""
+    columns: Any = (
+        np.where(np.isnan(matrix), np.array(None), matrix) if np.isnan(matrix).any() else matrix
+    )
+    return dict(zip(names, columns.T.tolist(), strict=True))
+
+
+def _output_columns(outputs: Sequence[Outputs | None]) -> dict[str, list[Any]]:
+    names = islice(
+        dict.fromkeys(name for each in outputs for name in each or ()), limits.MAX_OUTPUTS
+    )
+    return {name: [(each or {}).get(name) for each in outputs] for name in names}
 
 
 def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> dict[str, list[Any]]:
     """Return the same of evaluations, then how each went, and last a column for each output."""
     points = points_of(evaluations)
     columns = front_columns(problem, FrontPoints(rows=points.rows), True)
-    for name in problem.objectives + problem.constraints:
-        columns[name] = [None if math.isnan(value) else value for value in columns[name]]
     if problem.constraints:
         rows = from_bytes(points.rows, problem.width)
         columns["feasible"] = (violations(rows, problem) == 0).tolist()
@@ -57,15 +68,13 @@ def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> d
     more: dict[str, list[Any]] = {"evaluation_id": points.ids, "worker": points.workers}
     for name in ("seconds", "finished", "failure", "verified"):
         more[name] = [getattr(each, name) for each in evaluations]
-    names = dict.fromkeys(name for each in evaluations for name in each.outputs or ())
-    shown = islice(names, limits.MAX_OUTPUTS)
-    outputs = {name: [(each.outputs or {}).get(name) for each in evaluations] for name in shown}
-    return _joined(_joined(columns, more), outputs)
+    return _joined(_joined(columns, more), _output_columns([each.outputs for each in evaluations]))
 
 
 def points_of(evaluations: list[Evaluation]) -> FrontPoints:
     ids, workers = [each.id for each in evaluations], [each.name for each in evaluations]
-    return FrontPoints(ids, [0] * len(ids), workers, b"".join(each.row for each in evaluations))
+    rows = b"".join(each.shown_row for each in evaluations)
+    return FrontPoints(ids, [0] * len(ids), workers, rows)
 
 
 def _joined(columns: dict[str, list[Any]], more: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -91,17 +100,18 @@ def subset(problem: ProblemSpec, points: FrontPoints, chosen: list[int]) -> Fron
         [points.workers[i] for i in chosen],
         b"".join([points.rows[i * size : (i + 1) * size] for i in chosen]),
         [points.verified[i] for i in chosen] if points.verified else [],
+        [points.outputs[i] for i in chosen] if points.outputs else [],
     )
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write numbers so that they read back exactly."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_csv_cell, columns))
-    writer.writerows(map(_csv_cell, row) for row in rows)
+    writer.writerow(map(csv_cell, columns))
+    writer.writerows(map(csv_cell, row) for row in rows)
 
 
-def _csv_cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, bytes):
         return value.hex()
     # A spreadsheet would run such text as a formula; the apostrophe marks it as text.

@@ -1,10 +1,14 @@
 """Measures of a front's quality. All objectives are minimised."""
 
+import warnings
+from typing import Any
+
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
+from skerry.shared.columns import by_name, parts_of, real_numbers
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.problems.problem import Problem
 from skerry.shared.rows import rows_for
@@ -25,7 +29,7 @@ def convergence(problem: Problem, X: ArrayLike) -> float:
 
 def spread(F: ArrayLike, true_front: ArrayLike) -> float:
     """Deb's Δ for two objectives. 0 is evenly spaced and reaches both ends of the true front."""
-    points, truth = _matrix("F", F, 2), _matrix("true_front", true_front, 2)
+    points, truth = _matrix("F", F, 2), _matrix("true_front", _in_order_of(F, true_front), 2)
     points, truth = (array[np.lexsort((-array[:, 1], array[:, 0]))] for array in (points, truth))
     gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     ends = np.linalg.norm(points[[0, -1]] - truth[[0, -1]], axis=1).sum()
@@ -36,23 +40,33 @@ def spread(F: ArrayLike, true_front: ArrayLike) -> float:
 
 def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
     """The volume that the points dominate, up to the reference point."""
-    reference = _matrix("reference_point", reference_point)[0]
+    reference = _matrix("reference_point", _in_order_of(F, reference_point))[0]
     if len(reference) > MAX_HYPERVOLUME_OBJECTIVES:
         raise InputError(f"hypervolume takes at most {MAX_HYPERVOLUME_OBJECTIVES} objectives")
     if np.size(F) == 0:
         return 0.0
-    return float(moocore.hypervolume(_matrix("F", F, len(reference)), ref=reference))
+    points = _matrix("F", F, len(reference))
+    if not (points < reference).all(axis=1).any():
+        warnings.warn("No point is below the reference point in every objective.", stacklevel=2)
+    return float(moocore.hypervolume(points, ref=reference))
 
 
 def igd_plus(F: ArrayLike, true_front: ArrayLike) -> float:
     """IGD+: the mean distance from the true front to the region that the points dominate."""
-    truth = _matrix("true_front", true_front)
+    truth = _matrix("true_front", _in_order_of(F, true_front))
     return float(moocore.igd_plus(_matrix("F", F, truth.shape[1]), ref=truth))
+
+
+def _in_order_of(F: Any, other: Any) -> Any:
+    """If both have names, return the other's columns in the order of F's."""
+    names = [str(name) for name, _ in parts_of(F) or ()]
+    found = by_name("the reference", other, names) if names else None
+    return real_numbers("the reference", found[0]).T if found else other
 
 
 def _matrix(name: str, values: ArrayLike, columns: int | None = None) -> Floats:
     try:
-        matrix = np.atleast_2d(np.asarray(values, dtype=np.float64))
+        matrix = np.atleast_2d(np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not a matrix of numbers: {error}") from None
     if matrix.ndim != 2 or matrix.size == 0 or columns not in (None, matrix.shape[1]):

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
@@ -105,8 +105,21 @@ def enable_cache(compiled: Any) -> None:
             compiled.enable_caching()
         finally:
             numba.config.CACHE_DIR = theirs
-    if numba.version_info.short == QUICK_LOADING_NUMBA:
-        compiled._cache.load_overload = partial(_load_quickly, compiled._cache)
+    stored = compiled._cache
+    is_quick = numba.version_info.short == QUICK_LOADING_NUMBA
+    load = partial(_load_quickly, stored) if is_quick else stored.load_overload
+    stored.load_overload = partial(_load_unless_damaged, stored, load)
+
+
+def _load_unless_damaged(stored: Any, load: Callable[..., Any], *arguments: Any) -> Any:
+    """A full disk or a power cut may have cut a file short. With None, numba compiles again."""
+    try:
+        return load(*arguments)
+    except Exception:
+        _announce("A compiled kernel is damaged; compiling it again")
+        with suppress(OSError):
+            stored.flush()
+        return None
 
 
 def _load_quickly(stored: Any, signature: Any, context: Any) -> Any:

@@ -1,5 +1,6 @@
 """Problems of pymoo and pygmo as ours. Neither is imported unless the person has done so."""
 
+import re
 import sys
 from collections import Counter
 from typing import Any
@@ -7,11 +8,19 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.columns import real_numbers
 from skerry.shared.errors import InputError, shorten
+from skerry.shared.evaluation.outputs import Extras, WithExtras
+from skerry.shared.evaluation.returned import extras_of
 from skerry.shared.problems.problem import Problem
+from skerry.shared.rows import to_bytes
 
 #: pygmo's own tolerances default to 0, which no search could meet in an equality.
 EQUALITY_TOLERANCE = 1e-4
+#: Nothing in a pymoo problem says that it wants permutations, so these are known by their names.
+_PYMOOS_PERMUTATIONS = {"TravelingSalesman", "FlowshopScheduling"}
+#: What a pymoo problem returns that is no extra output: values, derivatives, wrappers' notes.
+_PYMOOS_OWN = re.compile(r"X|d*[FGH]|__.*__")
 
 
 def is_problem(thing: object) -> bool:
@@ -23,6 +32,7 @@ def as_problem(thing: Any) -> Problem:
     if isinstance(thing, Problem):
         return thing
     if _is_pymoo(thing):
+        _refuse_unsupported(thing)
         return _from_pymoo_variables(thing) if getattr(thing, "vars", None) else _from_pymoo(thing)
     if _is_pygmo(thing):
         return _from_pygmo(thing)
@@ -41,19 +51,40 @@ def _is_pygmo(thing: object) -> bool:
     return not isinstance(thing, type) and (is_native or has_methods)
 
 
+def is_pymoo_runner(thing: object) -> bool:
+    """Such a thing holds a pool or a client, which a copy of its problem must do without."""
+    kind = type(thing)
+    return kind.__module__.startswith("pymoo.") and kind.__name__.endswith("Parallelization")
+
+
 class PymooFunction:
     """Calls a pymoo problem as its own algorithms would."""
 
     def __init__(self, problem: Any, dtype: Any = float, choices: Any = None) -> None:
         self.problem, self.dtype, self.choices = problem, dtype, choices
 
-    def __call__(self, X: Floats) -> Floats:
-        points: Any = np.atleast_2d(X).astype(self.dtype)
+    def __call__(self, X: Floats) -> WithExtras:
+        given = np.atleast_2d(X)
+        points: Any = given.astype(self.dtype)
         if self.choices is not None:  # mixed variables come as one dict for each point
             points = np.array([self._as_dict(point) for point in points])
-        out = self.problem.evaluate(points, return_as_dictionary=True)
-        columns = [np.reshape(out[key], (len(points), -1)) for key in "FGH" if key in out]
-        return np.hstack(columns)
+        out, count = (
+            self.problem.evaluate(points, return_values_of=list("FGH"), return_as_dictionary=True),
+            len(points),
+        )
+        sizes = {
+            "F": self.problem.n_obj,
+            "G": self.problem.n_ieq_constr,
+            "H": self.problem.n_eq_constr,
+        }
+        values = tuple(np.reshape(out[key], (count, -1)) for key in sizes if sizes[key])
+        others = {key: each for key, each in out.items() if not _PYMOOS_OWN.fullmatch(key)}
+        extras = extras_of(others, count)
+        for i, point in enumerate(out.get("X", ())):
+            repaired = np.array(self._as_vector(point), dtype=np.float64)
+            if not np.array_equal(repaired, given[i]):
+                extras.setdefault(i, Extras()).repaired = to_bytes(repaired)
+        return WithExtras(values, extras)
 
     def _as_dict(self, point: Floats) -> dict[str, Any]:
         return {
@@ -61,13 +92,37 @@ class PymooFunction:
             for (name, choice), value in zip(self.choices.items(), point, strict=True)
         }
 
+    def _as_vector(self, point: Any) -> Any:
+        if self.choices is None:
+            return point
+        return [
+            point[name] if callable(choice) else choice.index(point[name])
+            for name, choice in self.choices.items()
+        ]
+
+
+def _refuse_unsupported(problem: Any) -> None:
+    kinds = {kind.__name__ for kind in type(problem).__mro__}
+    reasons = {
+        "it is a DynamicProblem, which changes with time": "DynamicProblem" in kinds,
+        "it is a StaticProblem, which has no function; use skerry.Search": "StaticProblem" in kinds,
+        "it has requires_kwargs, and there is no pymoo algorithm to pass": problem.requires_kwargs,
+    }
+    if not getattr(problem, "vars", None):
+        is_object = problem.n_var < 1 or np.dtype(problem.vtype or float).kind not in "fiub"
+        reasons["its variables are objects; declare numbers and choices with vars="] = is_object
+    for reason in (reason for reason, is_so in reasons.items() if is_so):
+        raise InputError(f"the pymoo problem {type(problem).__name__} cannot be run: {reason}")
+
 
 def _pymoo_shape(problem: Any) -> dict[str, Any]:
+    """An elementwise problem gets many points at a time only if it has a runner to share them."""
+    is_looped = type(problem.elementwise_runner).__name__ == "LoopedElementwiseEvaluation"
     return {
         "n_obj": problem.n_obj,
         "n_constraints": problem.n_ieq_constr,
         "n_equalities": problem.n_eq_constr,
-        "vectorized": not problem.elementwise,
+        "vectorized": not (problem.elementwise and is_looped),
         "name": type(problem).__name__,
     }
 
@@ -75,6 +130,10 @@ def _pymoo_shape(problem: Any) -> dict[str, Any]:
 def _from_pymoo(problem: Any) -> Problem:
     kind = np.dtype(problem.vtype or float).kind
     lower, upper = problem.xl, problem.xu
+    if _PYMOOS_PERMUTATIONS & {each.__name__ for each in type(problem).__mro__}:
+        unset, shape = [0] * problem.n_var, _pymoo_shape(problem)
+        order = [range(problem.n_var)]
+        return Problem(PymooFunction(problem, int), unset, unset, permutations=order, **shape)
     if kind == "b":
         lower, upper = [0] * problem.n_var, [1] * problem.n_var
     if lower is None or upper is None:
@@ -82,6 +141,10 @@ def _from_pymoo(problem: Any) -> Problem:
     is_whole = kind in "iub"
     fn = PymooFunction(problem, (bool if kind == "b" else int) if is_whole else float)
     integers = range(problem.n_var) if is_whole else ()
+    if np.ndim(lower) == np.ndim(upper) == 1 and len(lower) != problem.n_var:
+        raise InputError(
+            f"{type(problem).__name__} has {problem.n_var} variables, but not as many bounds"
+        )
     return Problem(fn, lower, upper, integers=integers, **_pymoo_shape(problem))
 
 
@@ -96,8 +159,12 @@ def _from_pymoo_variables(problem: Any) -> Problem:
         elif kinds & {"Binary", "Integer"}:
             choices[name] = bool if "Binary" in kinds else int
             integers.append(j)
-        else:
+        elif "Real" in kinds:
             choices[name] = float
+        else:
+            raise InputError(
+                f"variable {name!r}: {type(variable).__name__} is of no kind that we know"
+            )
         bounds.append(variable.bounds if choices[name] in (int, float) else (0, 1))
     lower, upper = zip(*bounds, strict=True)
     return Problem(
@@ -129,11 +196,17 @@ class PygmoFunction:
         self.tolerances = tolerances
 
     def __call__(self, x: Floats) -> Any:
-        values = np.array(self.problem.fitness(x), dtype=np.float64)
-        if len(values) == self.n_obj + len(self.tolerances):
-            equalities = values[self.n_obj : self.n_obj + self.n_equalities]
+        """A matrix of points goes to `batch_fitness`, which takes and gives them end to end."""
+        found = self.problem.fitness(x) if x.ndim == 1 else self.problem.batch_fitness(x.ravel())
+        try:
+            values = real_numbers("its fitness", found).copy()
+        except InputError:  # our caller says so, as of any function
+            return found
+        if values.size == x.size // x.shape[-1] * (self.n_obj + len(self.tolerances)):
+            values = values.reshape(*x.shape[:-1], -1)
+            equalities = values[..., self.n_obj : self.n_obj + self.n_equalities]
             equalities[:] = np.abs(equalities)
-            values[self.n_obj :] -= self.tolerances
+            values[..., self.n_obj :] -= self.tolerances
         return values
 
 
@@ -161,6 +234,7 @@ def _from_pygmo(problem: Any) -> Problem:
         upper,
         n_obj,
         n_constraints=equalities + inequalities,
+        vectorized=bool(number("has_batch_fitness", hasattr(problem, "batch_fitness"))),
         integers=range(len(lower) - number("get_nix", 0), len(lower)),
         constraint_names=[f"h{k + 1}" for k in range(equalities)]
         + [f"g{k + 1}" for k in range(inequalities)],

@@ -1,9 +1,11 @@
 """Building a problem: from its name, from a person's file, or again in another process."""
 
 import json
+import operator
 import os
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +18,14 @@ from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
-from skerry.shared.problems.problem import Problem, from_function
+from skerry.shared.problems.problem import Problem, from_function, own_name
 from skerry.shared.problemspec import ProblemSource, ProblemSpec
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 ENTRY_POINT_GROUP = "skerry.problems"
+BUILT_IN = (*BENCHMARKS, tours.NAME)
 
 
 def installed_problems() -> "dict[str, EntryPoint]":
@@ -61,7 +64,7 @@ def from_file(
     """Import a file, and take the problem of that name from it, or else its only problem."""
     if not os.path.isfile(path):
         raise MissingError(f"{path}: no such file")
-    workspace = Workspace(path.resolve().parent, work_in=is_sent)
+    workspace = Workspace(path.resolve().parent, is_sent=is_sent)
 
     def load() -> Any:
         things = {k: v for k, v in vars(workspace.load(path.name)).items() if k[:2] != "__"}
@@ -73,9 +76,10 @@ def from_file(
         raise unknown_name("name", name, problems or things)
 
     source = ProblemSource("file", f"{path.name}:{name}", folder=str(workspace.folder))
-    problem = _made_by(load, f"{path.name}:{name}".rstrip(":"), params, source)
+    with workspace.entered():
+        problem = _made_by(load, f"{path.name}:{name}".rstrip(":"), params, source, workspace.call)
     if isinstance(problem.evaluator, FunctionEvaluator):
-        problem.evaluator.on_entry = workspace.enter
+        problem.evaluator.workspace = workspace
     return problem
 
 
@@ -100,29 +104,30 @@ def build_problem(spec: ProblemSpec) -> Problem:
         case _:
             problem = from_name(spec.name, spec.params)
     # Kernels check no bounds, so the shapes must be the very ones that the run was planned for.
-    for field in (
-        "lower",
-        "upper",
-        "objectives",
-        "constraints",
-        "integers",
-        "categories",
-        "maximize",
-    ):
-        if getattr(problem.spec, field) != getattr(spec, field) or problem.n_var != spec.n_var:
-            raise InputError(f"{spec.name} is not as it was when the run began: its {field} differ")
+    refuse_if_different(problem.spec, spec)
     return problem
 
 
+def refuse_if_different(now: ProblemSpec, then: ProblemSpec) -> None:
+    shapes = ("lower", "upper", "objectives", "constraints", "integers", "categories", "maximize")
+    for field in (*shapes, "logarithmic", "steps", "values", "permutations", "allowed"):
+        if getattr(now, field) != getattr(then, field):
+            raise InputError(f"{then.name} is not as it was when the run began: its {field} differ")
+
+
 def _made_by(
-    load: Callable[[], Any], name: str, params: Mapping[str, object], source: ProblemSource
+    load: Callable[[], Any],
+    name: str,
+    params: Mapping[str, object],
+    source: ProblemSource,
+    call: Callable[[Callable[[], Any]], Any] = operator.call,
 ) -> Problem:
     """Return the problem that `load` gives. A class or a function is called with the params."""
     try:
-        thing, plain = load(), plain_params(params)
+        thing, plain = call(load), plain_params(params)
         if not is_problem(thing) and callable(thing):
             _check_call(thing, params)
-            thing = thing(**plain)
+            thing = call(partial(thing, **plain))
         elif params:
             raise InputError("it takes no parameters; name a function that returns a problem")
         problem = as_problem(thing)
@@ -134,6 +139,8 @@ def _made_by(
         raise InputError(f"{name} cannot be loaded: {one_line(error)}") from None
     if not isinstance(problem.evaluator, FunctionEvaluator):
         return problem  # a built-in one, which every worker has
+    if source.kind == "file":  # an installed one is found by its name
+        name = own_name(thing) or name
     spec = msgspec.structs.replace(problem.spec, name=name, params=plain, source=source)
     return from_function(spec, problem.evaluator.fn, problem.evaluator.vectorized)
 

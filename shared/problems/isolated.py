@@ -5,9 +5,11 @@ from skerry.shared.problems.building import build_problem
 from skerry.shared.problemspec import ProblemSpec
 
 
-def isolated_evaluator(spec: ProblemSpec, timeout: float) -> IsolatedEvaluator:
+def isolated_evaluator(
+    spec: ProblemSpec, timeout: float, *, one_core: bool = True
+) -> IsolatedEvaluator:
     """Return an evaluator that gives each point `timeout` seconds. Close it after use."""
-    return IsolatedEvaluator(spec, timeout, __name__)
+    return IsolatedEvaluator(spec, timeout, __name__, one_core)
 
 
 def main() -> None:

@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
+from skerry.shared.columns import points_of
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.problems.describe import Which, describe
 from skerry.shared.problemspec import ProblemSource, ProblemSpec
-from skerry.shared.rows import objectives_of, rows_for
+from skerry.shared.rows import constraints_of, objectives_of, rows_for
 
 
 @dataclass(frozen=True)
 class Values:
-    """Objectives `F` and constraints `G` (feasible at <= 0), one row per point."""
+    """Objectives `F` and constraints `G` (feasible at <= 0, or within their limits), by rows."""
 
     F: Floats
     G: Floats
@@ -32,6 +33,7 @@ class Problem:
     Args:
         fn: Takes a point as a vector of floats, and returns its objectives, then its inequality
             constraints (feasible at <= 0), then its equality constraints (feasible near 0).
+            Or it returns them by name, as a dict, say; any other entries are kept as outputs.
             It may be a numba-jitted function, which then runs inside the kernels. With None
             the problem is for `Search`, which is told the values.
         lower, upper: The bounds of each variable, both included.
@@ -41,6 +43,13 @@ class Problem:
         integers: The variables that take whole numbers, by position from 0 or by name.
         categories: For each variable that is a choice, the list of choices. `fn` gets the
             position in that list. Such a variable's entries in `lower` and `upper` are ignored.
+        log: The variables that are searched on a logarithmic scale.
+        steps: For each variable that goes in steps from its lower bound, the size of a step.
+        values: For each variable that is one of some numbers, those. `fn` gets the number.
+        booleans: The variables that are 0 or 1, and are shown as False or True.
+        permutations: Lists of variables. The n in a list have 0 to n − 1, each once.
+        constraints: Names and limits, as in {"stress": "<= 250", "gap": (1, 5)}, in place of
+            `n_constraints`. `fn` then returns the stress itself, and results show that.
         maximize: The objectives to maximise, by position or name. The others are minimised.
         variable_names, objective_names, constraint_names: By default x1…, f1…, g1… and h1….
         reference_point: For the hypervolume. By default it is set from a run's first front.
@@ -66,7 +75,14 @@ class Problem:
         constraint_names: Iterable[str] | None = None,
         reference_point: ArrayLike | None = None,
         name: str | None = None,
+        log: Which = (),
+        steps: Mapping[Any, float] | None = None,
+        values: Mapping[Any, Iterable[float]] | None = None,
+        booleans: Which = (),
+        permutations: Iterable[Which] = (),
+        constraints: Mapping[str, object] | None = None,
     ) -> None:
+        self._own_name = name
         if fn is None:
             fn, name = no_function, name or "problem"
         if not callable(fn):
@@ -87,6 +103,12 @@ class Problem:
             objective_names=objective_names,
             constraint_names=constraint_names,
             reference_point=reference_point,
+            log=log,
+            steps=steps,
+            values=values,
+            booleans=booleans,
+            permutations=permutations,
+            constraints=constraints,
         )
         self._attach(_evaluator_for(spec, fn, vectorized))
 
@@ -118,18 +140,23 @@ class Problem:
         """
         if not has_function(self):
             raise InputError(f"{self.name} has no function to evaluate")
-        rows, evaluator = rows_for(self.spec, X), self.evaluator
+        points = points_of(self.spec, X)
+        rows, evaluator = rows_for(self.spec, points), self.evaluator
         evaluator.first_failure = None
         evaluator.fill_values(rows)
         if evaluator.first_failure:
             warnings.warn(f"An evaluation failed. {evaluator.first_failure}", stacklevel=2)
-        values = rows[0] if np.ndim(X) == 1 else rows
-        constraints = values[..., self.spec.objective_columns.stop :]
-        return Values(objectives_of(values, self.spec), constraints.copy())
+        values = rows[0] if points.ndim == 1 else rows
+        return Values(objectives_of(values, self.spec), constraints_of(values, self.spec))
 
 
 def no_function(x: Floats) -> None:
     """Stands in for the function of a problem whose values come from elsewhere."""
+
+
+def own_name(thing: object) -> str | None:
+    """Return the name that a person has given to a `Problem`, if any."""
+    return thing.name if isinstance(thing, Problem) and getattr(thing, "_own_name", None) else None
 
 
 def has_function(problem: Problem) -> bool:

@@ -4,10 +4,13 @@ A function from a notebook cell has no file, so it is pickled. The pickle goes t
 temporary file, and never through a socket or the database: unpickling runs code.
 """
 
+import functools
 import io
+import operator
 import os
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,23 +19,64 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 import cloudpickle
+import msgspec
+import numpy as np
 
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.functions import one_line
 from skerry.shared.moved import released_name
+from skerry.shared.problems.adapters import is_pymoo_runner
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problemspec import ProblemSpec
+
+#: An array of this size goes into a file of its own, which all our processes map.
+LARGE_BYTES = 1 << 20
+
+
+class _ScriptNames:
+    """Puts what has been pickled of a script into `__main__`, where a process pool looks for it."""
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Gives our classes their released names, which an older Skerry on a Dask cluster knows too."""
 
+    def __init__(self, file: io.BytesIO, arrays: Path | None) -> None:
+        super().__init__(file)
+        self._arrays = arrays
+        self._of_script: list[Any] = []  # functions and classes of `__main__`
+
     def reducer_override(self, thing: Any) -> Any:
+        kind = type(thing)
         if isinstance(thing, type | FunctionType):
             name = thing.__module__, thing.__qualname__
             if (released := released_name(*name)) != name:
                 return resolve_name, (":".join(released),)
+            if name[0] == "__main__" and getattr(sys.modules["__main__"], name[1], None) is thing:
+                self._of_script.append(thing)
+        elif isinstance(thing, msgspec.Struct) and kind.__module__.startswith("skerry."):
+            # An older Skerry ignores the fields that it does not know only if they are converted.
+            return _Call(msgspec.convert, (msgspec.to_builtins(thing), kind)).__reduce__()
+        elif kind is _ScriptNames:
+            names = {each.__name__: each for each in self._of_script}
+            return operator.ior, (_Call(vars, (_Call(resolve_name, ("__main__",)),)), names)
+        elif is_memoised(thing) and thing.__module__ == "__main__":
+            memoise = functools.partial(functools.lru_cache, **thing.cache_parameters())
+            return operator.call, (_Call(memoise, ()), thing.__wrapped__)
+        elif kind is np.ndarray and self._arrays and is_large(thing):
+            path = self._arrays / f"{uuid.uuid4().hex}.npy"
+            np.save(path, thing)
+            return np.asarray, (_Call(np.load, (str(path), "c")),)
+        elif is_pymoo_runner(thing):
+            return resolve_name("pymoo.core.problem:LoopedElementwiseEvaluation"), ()
         return super().reducer_override(thing)
+
+
+def is_memoised(thing: Any) -> bool:
+    return isinstance(thing, functools._lru_cache_wrapper)
+
+
+def is_large(array: Any) -> bool:
+    return bool(array.nbytes >= LARGE_BYTES and not array.dtype.hasobject)
 
 
 class _Call(NamedTuple):
@@ -45,7 +89,7 @@ class _Call(NamedTuple):
 
 def _dumps(thing: object) -> bytes:
     with io.BytesIO() as file:
-        _Pickler(file).dump(thing)
+        _Pickler(file, None).dump(thing)
         return file.getvalue()
 
 
@@ -54,10 +98,13 @@ def reduced(maker: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
     return cloudpickle.loads, (_dumps(_Call(maker, arguments)),)
 
 
-def pickled(problem: Problem) -> bytes:
+def pickled(problem: Problem, arrays: Path | None = None) -> bytes:
+    """Return the search path, and then the problem."""
     try:
-        search_path = [os.path.abspath(folder) for folder in sys.path]
-        return _dumps(search_path) + _dumps(problem)
+        with io.BytesIO() as file:
+            pickler = _Pickler(file, arrays)
+            pickler.dump(_Call(operator.getitem, ((problem, _ScriptNames()), 0)))
+            return _dumps([os.path.abspath(folder) for folder in sys.path]) + file.getvalue()
     except Exception as error:
         raise InputError(
             f"{problem.name} cannot be copied to another process ({error}); "
@@ -73,7 +120,7 @@ def for_own_processes(problem: Problem) -> Iterator[ProblemSpec]:
         return
     with tempfile.TemporaryDirectory(prefix="skerry-") as folder:
         path = Path(folder, "problem.pickle")
-        path.write_bytes(pickled(problem))
+        path.write_bytes(pickled(problem, Path(folder)))
         yield problem.spec.with_source(entry=str(path))
 
 

@@ -6,7 +6,7 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
-from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evaluation.point import Measured
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
@@ -63,6 +63,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
     busy_cores: int | None = None
     seconds_per_evaluation: float | None = None
     unverified: int | None = None
+    disputed: int | None = None
     interrupted: bool = False  # only a reader of the database can tell
 
 
@@ -101,6 +102,7 @@ class FrontPoints(msgspec.Struct):
     workers: list[str] = []
     rows: bytes = b""
     verified: list[bool | None] = []  # in a run by points that has any verification
+    outputs: list[Outputs | None] = []  # if any point has some
 
 
 #: own: it is believed, as the work of the run's owner. given: the same, and it came before the run.
@@ -113,7 +115,7 @@ class Evaluation(Record, gc=False):
     row: bytes
     seconds: Seconds | None = None
     failure: Reason | None = None
-    outputs: Outputs | None = None
+    extras: Extras | None = None
     name: Name = "local"  # of the worker
     standing: Standing = "own"
     # The server fills these in.
@@ -125,6 +127,16 @@ class Evaluation(Record, gc=False):
     @classmethod
     def of(cls, measured: Measured, name: str) -> "Evaluation":
         return cls(to_bytes(measured.row), *measured[1:], name)
+
+    @property
+    def outputs(self) -> Outputs:
+        return (self.extras and self.extras.outputs) or {}
+
+    @property
+    def shown_row(self) -> bytes:
+        """Its row, with the variables as the problem has repaired them."""
+        repaired = (self.extras and self.extras.repaired) or b""
+        return repaired + self.row[len(repaired) :]
 
     @property
     def verified(self) -> bool | None:
@@ -147,6 +159,7 @@ class Submit(Message):
     #: Those that a run by points begins with.
     evaluations: list[Evaluation] = msgspec.field(default_factory=list)
     is_manual: bool = False  # it is for ask and tell, and is stored as paused
+    margins: list[Finite] = msgspec.field(default_factory=list)  # see `RunSpec`
 
 
 class Tell(Message):
@@ -344,6 +357,13 @@ def why_empty(status: RunStatus) -> str:
     if is_points(status):
         return "no evaluation had time to finish; give it more"
     return "no island had time for its first population; try a smaller one, or more time"
+
+
+def disputes(status: RunStatus) -> str:
+    return (
+        f"workers disagree on {status.disputed:,} of the points, so others may be false too; "
+        "add a worker with a third token, or if the model is noisy use --repeats"
+    )
 
 
 def shown_state(status: RunStatus) -> str:

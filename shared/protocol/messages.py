@@ -11,7 +11,7 @@ import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
-from skerry.shared.evaluation.outputs import Outputs
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.tally import Count, Tally
 
@@ -20,6 +20,10 @@ WORKER_PATH = "/worker"
 CONTROL_PATH = "/control"
 #: The feature of a worker that can evaluate single points.
 POINTS = "points"
+#: The feature of one that knows the setting `repeats`, a simulator's `Case`, and problems that are
+#: not plain. Any other would ignore them, and give wrong values.
+MODELS = "models"
+FEATURES = [POINTS, MODELS]
 
 #: A worker sends a pong frame this often, and loses its leases after this much silence.
 HEARTBEAT_SECONDS = 3.0
@@ -103,6 +107,14 @@ class Accusation(Record):
     index: Count
 
 
+class Found(Record):
+    """Points that no other on their core dominates, whether or not their island keeps them."""
+
+    island: IslandIndex
+    rows: bytes
+    extras: dict[Count, Extras] = {}  # by the places of the rows
+
+
 class Push(Record):
     """One core's news of one run, and the lists it wants, as (island, generation that it has)."""
 
@@ -112,6 +124,8 @@ class Push(Record):
     wanted: Annotated[list[tuple[IslandIndex, int]], _PER_ISLAND]
     accusation: Accusation | None = None
     failure: Reason | None = None  # why the first failed evaluation here failed
+    found: Annotated[list[Found], _PER_ISLAND] = []
+    has_extras: bool = False  # so lists and checkpoints lack a part of what the front needs
 
 
 class Pull(Record):
@@ -144,7 +158,7 @@ class Outcome(Record):
     values: bytes | None = None  # the rest of its row; None: it is handed back, not evaluated
     seconds: Seconds = 0.0  # of evaluating
     failure: Reason | None = None
-    outputs: Outputs | None = None
+    extras: Extras | None = None
     held: Seconds = 0.0  # from its arrival at the worker until this was sent
 
 
@@ -276,10 +290,23 @@ def report_bytes(report: Report) -> int:
     return 100 + len(report.migrants or b"") + checkpoint_bytes(report.checkpoint)
 
 
+def push_bytes(push: Push) -> int:
+    found = len(encode(push.found)) if push.found else 0
+    return found + sum(map(report_bytes, push.reports))
+
+
+def features_for(spec: RunSpec) -> set[str]:
+    """Return the features that a worker needs for a run."""
+    problem = spec.problem
+    is_new = not problem.is_plain or problem.source.case or problem.booleans
+    needs = {POINTS: spec.is_points, MODELS: is_new or spec.settings.repeats > 1}
+    return {feature for feature, is_needed in needs.items() if is_needed}
+
+
 def outcome_bytes(outcome: Outcome) -> int:
     """Return at least as much room as an outcome takes in a message."""
-    outputs = len(encode(outcome.outputs)) if outcome.outputs else 0
-    return 50 + len(outcome.values or b"") + 4 * len(outcome.failure or "") + outputs
+    extras = len(encode(outcome.extras)) if outcome.extras else 0
+    return 50 + len(outcome.values or b"") + 4 * len(outcome.failure or "") + extras
 
 
 def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:

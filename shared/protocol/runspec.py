@@ -41,6 +41,8 @@ class RunSpec(msgspec.Struct, frozen=True):
     settings: Settings
     islands: int  # so far, if the archipelago grows; a run by points has one population
     work_reason: str | None = None  # why `auto` chose as it did
+    #: How far each objective and constraint was seen to move by rounding, times a safe factor.
+    margins: list[float] = []
 
     @property
     def is_points(self) -> bool:
@@ -142,6 +144,10 @@ def check_run(run: RunSpec) -> RunSpec:
             )
     if settings.stall_gain is not None and problem.n_obj > 1:
         raise InputError("stall-gain: needs a single objective")
+    if len(run.margins) not in (0, problem.width - problem.n_var):
+        raise InputError("the margins do not fit the problem")
+    if settings.repeats > 1 and problem.source.kind == "built-in":
+        raise InputError(f"repeats: {problem.name} has no noise")
     if run.is_points:
         return _check_points_run(run)
     settings.own().for_problem(problem)  # which refuses what does not suit it

@@ -25,7 +25,7 @@ STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 #: All that a run by points goes by.
 OF_POINTS = (
     *("work", "population", "seed", *STOPPING_RULES, "stall_gain"),
-    *("verify", "evaluation_timeout", "front_limit"),
+    *("verify", "evaluation_timeout", "front_limit", "repeats"),
 )
 
 
@@ -156,6 +156,9 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
             default="auto with no more than a budget, else islands",
         ),
     ] = "islands"
+    repeats: Annotated[
+        int, _count("Calls for each point of a noisy objective, whose mean is used", 1, 10_000)
+    ] = 1
 
     @property
     def n_migrants(self) -> int:
@@ -214,6 +217,11 @@ _KNOWN_FROM_ELSEWHERE = {
     "gen": "did you mean 'generations'?",
     "n_eval": "did you mean 'evaluations'?",
     "verbose": "in Python, there is progress=True",
+    "repair": 'repair inside a pymoo problem, and give the new points as out["X"]',
+    **dict.fromkeys(
+        ("sampling", "crossover", "mutation"),
+        "operators follow from the kinds of variable, such as Problem(permutations=...)",
+    ),
     "params": "give a problem's parameters to get_problem",
 }
 

@@ -6,6 +6,7 @@ import moocore
 import numpy as np
 
 from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.coding import MISSING
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import violations
 from skerry.shared.search.selection import best_first, extent_of, most_novel
@@ -94,7 +95,7 @@ class Archive:
         self._rows[places], self._counts[places] = rows, True
         self._violation[places] = violations(rows, self._problem)
         values = self._rows[places, self._problem.n_var :]
-        np.clip(values, -HUGE, HUGE, out=values)
+        np.clip(values, -HUGE, HUGE, out=values, where=np.abs(values) != MISSING)
         values[self._violation[places] == np.inf] = np.nan
 
     def _objectives(self, indices: Ints) -> Floats:

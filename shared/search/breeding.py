@@ -3,6 +3,7 @@
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
+from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.search.space import Space
 
 CROSSOVER_ETA = MUTATION_ETA = 20.0
@@ -26,6 +27,8 @@ def breed(
     mutates[is_copy, random.integers(space.n_var, size=is_copy.sum())] = True
     rows, genes = np.nonzero(mutates)
     children[rows, genes] = _mutated(space, children[rows, genes], genes, random)
+    for group in space.permutations:
+        children[:, group] = breed_permutations(first[:, group], second[:, group], random)
     return space.snapped(children)
 
 

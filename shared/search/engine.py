@@ -48,6 +48,7 @@ class Engine:
         self.pending: dict[bytes, None] = {}  # proposed, and not yet evaluated; the oldest first
         self._wished = deque(map(key_of, from_bytes(start, problem.n_var)))
         self._design: deque[bytes] = deque()
+        self._abandoned: deque[bytes] = deque()
         self._n_designs = 0
         self._children: deque[bytes] = deque()
         self._stock: deque[bytes | None] = deque()  # None: a child that is not screened
@@ -76,17 +77,22 @@ class Engine:
             return found
         unit = self._space.to_unit(from_bytes(b"".join(others), n_var))
         for point in (point for point in points if point not in exact):
-            offsets = np.abs(unit - self._space.to_unit(from_bytes(point, n_var)))
-            offsets[:, self._space.is_whole] = offsets[:, self._space.is_whole] > 0
-            distances = offsets.max(axis=1)
+            distances = self._distances(unit, point)
             if distances.min() <= ROUNDING and not self.has_seen(point):
                 found.append(others[distances.argmin()])
                 unit[distances.argmin()] = np.inf
         return found
 
+    def _distances(self, unit: Floats, point: bytes) -> Floats:
+        offsets = np.abs(unit - self._space.to_unit(from_bytes(point, self._space.n_var)))
+        offsets[:, self._space.is_whole] = offsets[:, self._space.is_whole] > 0
+        return np.asarray(offsets.max(axis=1))
+
     def abandon(self, point: bytes) -> None:
         """No value will come for a pending point. It is not proposed again."""
-        self.pending.pop(point, None)
+        if point in self.pending:
+            del self.pending[point]
+            self._abandoned.append(point)
 
     def has_seen(self, point: bytes) -> bool:
         return hash(point) in self._seen
@@ -158,7 +164,12 @@ class Engine:
             self._n_designs += 1
             random = np.random.default_rng([self._seed, 1, self._n_designs])
             points = list(map(key_of, self._space.latin_hypercube(self._design_size, random)))
-            self._design.extend([point for point in points if not self.has_seen(point)])
+            told = self._archive.rows(self._archive.newest(LARGEST_DESIGN))
+            unit = self._space.to_unit(told[:, : self._space.n_var])
+            for point in (point for point in points if not self.has_seen(point)):
+                # It may have been asked for before, and have come back rounded.
+                if self._distances(unit, point).min(initial=np.inf) > ROUNDING:
+                    self._design.append(point)
             if not self._design and self._n_designs * self._design_size > len(self._seen):
                 return points[0]  # a repeat: the space is small
         return self._design.popleft()
@@ -239,12 +250,13 @@ class Engine:
         )
         for name in _QUEUES:
             setattr(self, name, deque(snapshot[name]))
+        self._seen.update(map(hash, self._abandoned))
         for name in _ARCHIVE:
             value = snapshot[name]
             setattr(self._archive, name, np.array(value, int) if isinstance(value, list) else value)
 
 
-_QUEUES = ("_wished", "_design", "_children", "_stock")
+_QUEUES = ("_abandoned", "_wished", "_design", "_children", "_stock")
 _ARCHIVE = ("members", "ranks", "leaders", "in_population", "in_front")
 
 

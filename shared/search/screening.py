@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skerry.shared.arrays import Floats
+from skerry.shared.coding import MISSING, excess
 from skerry.shared.rows import from_bytes, to_bytes, violations
 from skerry.shared.search.breeding import breed
 from skerry.shared.search.selection import best_first, extent_of, most_novel, ranks
@@ -44,11 +45,16 @@ class _Screening:
         self._space, self._random = Space(problem), np.random.default_rng(task.seed)
         rows = from_bytes(task.rows, problem.width)
         unit, violation = self._space.to_unit(rows[:, : problem.n_var]), violations(rows, problem)
-        self._features, self._values = self._space.features(unit), rows[:, problem.n_var :]
-        self._objectives, self._has_failed = rows[:, problem.objective_columns], violation == np.inf
+        self._values = np.hstack([rows[:, problem.objective_columns], excess(rows, problem)])
+        self._values[np.abs(self._values) == MISSING] = np.nan
+        self._features, self._has_failed = self._space.features(unit), violation == np.inf
+        self._objectives = self._values[:, : problem.n_obj]
+        self._is_whole = np.isfinite(self._objectives.sum(axis=1))  # it has all its objectives
         members = [index for index in task.population if not self._has_failed[index]]
-        self._good = self._objectives[members]
-        self._population = unit[members], self._good, violation[members]
+        self._population = unit[members], self._objectives[members], violation[members]
+        self._size = max(len(members), LEAST_POPULATION)
+        good = [index for index in members if self._is_whole[index]]
+        self._good = self._objectives[good] if good else np.zeros((1, problem.n_obj))
         self._distances = cdist(self._features, self._features[members]).min(axis=1)
         self._known = from_bytes(task.front, problem.n_obj)
         self._pending = self._space.to_unit(from_bytes(task.pending, problem.n_var))
@@ -74,8 +80,8 @@ class _Screening:
     def _error(self) -> float:
         """Return the median, over the newest points, of a model's largest error in an objective."""
         first = len(self._features) - min(TEST_POINTS, len(self._features) // 4)
-        tested = first + np.flatnonzero(~self._has_failed[first:])
-        if len(tested) == 0 or np.count_nonzero(~self._has_failed[:first]) < 3:
+        tested = first + np.flatnonzero(self._is_whole[first:])
+        if len(tested) == 0 or np.count_nonzero(self._is_whole[:first]) < 3:
             return 0.0
         expected, _ = self._model(first).predict(self._features[tested])
         errors = np.abs(expected - self._objectives[tested]) / extent_of(self._good)
@@ -106,10 +112,10 @@ class _Screening:
 
     def _evolve(self, model: Surrogate, generations: int) -> list[Floats]:
         """Evolve the population on the model. Return all children, with their predictions."""
-        size, born = max(len(self._good), LEAST_POPULATION), []
+        born = []
         for _ in range(generations):
             parents, objectives, violation = self._population
-            kept, rank = best_first(objectives, violation, size)
+            kept, rank = best_first(objectives, violation, self._size)
             children = breed(self._space, parents[kept], rank, CHILDREN, self._random)
             expected, expected_violation = model.predict(self._space.features(children))
             born.append((children, expected, expected_violation))

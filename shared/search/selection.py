@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
+from skerry.shared.outliers import usual_worst
 
 
 def best_first(objectives: Floats, violation: Floats, count: int) -> tuple[Ints, Ints]:
@@ -32,7 +33,7 @@ def ranks(objectives: Floats, violation: Floats) -> Ints:
 
 def extent_of(objectives: Floats) -> Floats:
     """Return what to divide by, so that units do not matter."""
-    extent = np.ptp(objectives, axis=0)
+    extent = usual_worst(objectives) - objectives.min(axis=0)
     return np.where(extent > 0, extent, 1.0)
 
 

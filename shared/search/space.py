@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from skerry.shared.arrays import Floats
+from skerry.shared.coding import Coding
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import box_of
 
@@ -17,7 +18,9 @@ class Space:
     """An integer or a category gets an equal stretch for each value, and lies in its middle."""
 
     def __init__(self, problem: ProblemSpec) -> None:
-        self._lower, self._upper, kind = box_of(problem)
+        self._coding = None if problem.is_plain else Coding(problem)
+        self._lower, self._upper, kind = box_of(self._coding.plain if self._coding else problem)
+        self.permutations = list(problem.permutations.values())
         self.n_var = problem.n_var
         self.is_whole, self.is_category = kind != 0, kind == 2
         self._origin = self._lower - 0.5 * self.is_whole
@@ -32,20 +35,28 @@ class Space:
         """How many different points there are."""
         if (self.is_free & ~self.is_whole).any():
             return math.inf
-        return math.prod(self.extent[self.is_free].tolist())
+        choices = self.extent.copy()
+        for group in self.permutations:
+            choices[group] = np.arange(1, len(group) + 1)
+        return math.prod(choices[self.is_free].tolist())
 
     @property
     def n_features(self) -> int:
         return int(self._plain.sum() + (self.extent[self._indicated] - 1).sum())
 
     def to_unit(self, points: Floats) -> Floats:
+        points = self._coding.plain_points(points) if self._coding else points
         return np.asarray((points - self._origin) / np.where(self.extent > 0, self.extent, 1.0))
 
     def from_unit(self, unit: Floats) -> Floats:
         """Return points that are in bounds, and whole where they must be."""
         points = np.where(unit >= 1, self._upper, self._origin + unit * self.extent)
         points = np.where(self.is_whole, np.rint(points), points)
-        return np.asarray(np.clip(points, self._lower, self._upper) + 0.0)  # −0 becomes 0
+        points = np.clip(points, self._lower, self._upper)
+        for group in self.permutations:  # they go by their order, and rounding would make ties
+            points[:, group] = unit[:, group]
+        points = self._coding.real_points(points) if self._coding else points
+        return np.asarray(points + 0.0)  # −0 becomes 0
 
     def snapped(self, unit: Floats) -> Floats:
         """Return the nearest places at which there is a point."""
@@ -53,6 +64,10 @@ class Space:
 
     def features(self, unit: Floats) -> Floats:
         """Return what a model sees. Any two choices of a category are equally far apart."""
+        unit = unit.copy() if self.permutations else unit
+        for group in self.permutations:  # the place of each item; the last follows from the others
+            unit[:, group] = unit[:, group].argsort(axis=1) / len(group)
+            unit[:, group[-1]] = 0.0
         columns = [unit[:, self._plain]]
         for j in self._indicated:
             choice = (unit[:, j] * self.extent[j]).astype(int)

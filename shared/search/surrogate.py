@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from skerry.shared.arrays import Flags, Floats
+from skerry.shared.outliers import usual_worst
 from skerry.shared.search.selection import extent_of
 
 #: Just enough that two points which nearly coincide do not make the system singular.
@@ -24,7 +25,15 @@ class Surrogate:
         self._varies = np.ptp(features, axis=0) > 0
         features, sound = features[:, self._varies], values[~has_failed]
         targets = np.hstack([_damped(sound[:, :n_obj], good), _damped_around_0(sound[:, n_obj:])])
-        self._values = _fitted(features[~has_failed], targets)
+        # Where a cheap constraint is broken, the other values may be missing.
+        is_known, self._width = ~np.isnan(targets), targets.shape[1]
+        patterns, groups = np.unique(is_known, axis=1, return_inverse=True)
+        self._models = [
+            (columns, _fitted(features[~has_failed][rows], targets[rows][:, columns]))
+            for k, rows in enumerate(patterns.T)
+            if rows.any()
+            for columns in [groups.ravel() == k]
+        ]
         self._failure = None
         if has_failed.any():  # above 0 where more fail than not
             self._failure = _linear(features, np.where(has_failed[:, None], 0.5, -0.5))
@@ -32,7 +41,9 @@ class Surrogate:
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
         """Return objectives and violations. An expected failure counts as a violation."""
         features = features[:, self._varies]
-        values = np.nan_to_num(self._values(features))
+        values = np.zeros((len(features), self._width))
+        for columns, model in self._models:
+            values[:, columns] = np.nan_to_num(model(features))
         violation = np.maximum(values[:, self._n_obj :], 0).sum(axis=1)
         if self._failure:
             violation += np.maximum(self._failure(features)[:, 0], 0)
@@ -41,14 +52,14 @@ class Surrogate:
 
 def _damped(objectives: Floats, good: Floats) -> Floats:
     """Let values grow only logarithmically beyond the good ones, or a penalty would swamp them."""
-    worst, scale = good.max(axis=0), extent_of(good) / 2
+    worst, scale = usual_worst(good), extent_of(good) / 2
     excess = np.maximum(objectives - worst, 0)
     return np.asarray(np.minimum(objectives, worst) + scale * np.log1p(excess / scale))
 
 
 def _damped_around_0(constraints: Floats) -> Floats:
     """The same for constraints, on both sides, since their signs must stay."""
-    usual = 3 * np.quantile(np.abs(constraints), 0.8, axis=0)
+    usual = 3 * np.quantile(np.nan_to_num(np.abs(constraints)), 0.8, axis=0)
     usual[usual == 0] = 1.0
     return np.asarray(usual * np.arcsinh(constraints / usual))
 

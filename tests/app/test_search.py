@@ -67,12 +67,14 @@ GOOD, F, G = [0.5, 3, 1], [[1, 2], [3, 4]], [0, 0]
         (([GOOD, [7.2, 3, 1]], F, G), "7.2 is outside the bounds 0 to 1"),
         (([GOOD, [0.5, 3.5, 1]], F, G), "3.5 is not a whole number"),
         (([GOOD, [np.nan, 3, 1]], F, G), "nan is outside"),
-        (([[0.5, 3]] * 2, F, G), r"X has shape \(2, 2\)"),
+        (([[0.5, 3]] * 2, F, G), r"the points have shape \(2, 2\)"),
         (([GOOD] * 3, np.ones((2, 3)), [0] * 3), r"F has shape \(2, 3\), but needs 3 rows"),
         (([GOOD] * 2, F), "G is missing"),
-        (([GOOD] * 2, F, [True, False]), "G is not a matrix of real numbers"),
-        (([GOOD] * 2, [[1, 2], [3]], G), "F is not a matrix"),
-        (([GOOD] * 2, {"cost": [1, 2], "gian": [1, 2]}, G), "did you mean 'gain'"),
+        (([GOOD] * 2, F, [True, False]), "G has True or False"),
+        (([GOOD] * 2, [[1, 2], [3]], G), "F has parts of different lengths"),
+        (([GOOD, [0.5]], F, G), "X has parts of different lengths"),
+        (([GOOD] * 2, [[1, 2], [3, 10**400]], G), "not a real number"),
+        (([GOOD] * 2, {"cost": [1, 2], "gian": [1, 2]}, G), "F has no 'gain'"),
         (({"w": [0], "n": [1], "metal": ["zinc"]}, [1, 2], [0]), "zinc"),
     ],
 )
@@ -108,6 +110,14 @@ def test_a_point_that_was_rounded_on_its_way_is_no_longer_pending(search):
     X = search.ask(4)
     search.tell(X[:3].round(3), np.ones((3, 2)), np.zeros(3))
     assert search.pending.tolist() == X[3:].tolist()
+
+
+def test_a_search_that_was_told_rounded_points_does_not_ask_for_them_again(search):
+    X = search.ask(4)
+    search.tell(X.round(3), np.ones((4, 2)), np.zeros(4))
+    again = pickle.loads(pickle.dumps(search)).ask(4)
+    assert not as_set(again) & as_set(X)
+    assert search.run or again.tolist() == search.ask(4).tolist()
 
 
 def test_minimize_refuses_a_problem_with_no_function():

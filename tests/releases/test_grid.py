@@ -114,3 +114,17 @@ def test_a_server_that_is_too_old_for_points_gets_islands_or_says_so(old, new):
     model = "import skerry, time\np = skerry.Problem(lambda x: time.sleep(0.02) or x, [0], [1], 1)"
     (new.folder / "slow.py").write_text(model)
     assert new.json("submit", "slow.py", "--evaluations", 5000, *at)["islands"] == 16
+
+
+def test_what_an_old_worker_or_server_would_get_wrong_is_kept_from_it(old, new):
+    (new.folder / "steps.toml").write_text(
+        '[problem]\ncommand = ["{python}", "-c", "print(\'f =\', {t})"]\nobjectives = ["f"]\n'
+        "results.f = {}\nvariables.t = { lower = 0, upper = 1, step = 0.5 }"
+    )
+    error = new.error("submit", "steps.toml", *SMALL, "--server", old.server("--db", "old.db").url)
+    assert "too old for steps.toml" in error
+    server = new.server()
+    old.worker(server.url, "old", "--trust", new.run("key").stdout.strip())
+    new.run("submit", "steps.toml", *SMALL, "--server", server.url)
+    status = server.until(lambda now: now.declined)
+    assert ("needs a newer Skerry" in status.declined["old"], status.evaluations) == (True, 0)

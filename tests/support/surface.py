@@ -63,6 +63,21 @@ reference-point = [0]
 x = { lower = 0, upper = 9, integer = true }
 y = { values = ["a", "b"] }
 """
+OWN_FILES = """
+[problem]
+command = ["{python}", "-S", "-c", "print('f = 1'); open('g.txt', 'w').write('2')"]
+objectives = ["f"]
+constraints = { g = "<= 3" }
+templates = { deck = "in.txt" }
+copy = ["in.txt"]
+keep-failed = "failed"
+results = { f = { pattern = 'f = (.*)' }, g = { file = "g.txt", column = 1, row = 1 } }
+[problem.variables]
+a = { lower = 1, upper = 9, log = true }
+b = { lower = 1, upper = 9, step = 2 }
+c = { boolean = true }
+d = { permutation = 3 }
+"""
 
 
 def listed():
@@ -220,6 +235,11 @@ def points():
     Path("known.toml").write_text('problem = "model.py"\nknown = "told.csv"\nevaluations = 1')
     output(f"run known.toml --workers 0 {at}")
     yield "run file .known"
+    if "log" in inspect.signature(skerry.Problem).parameters:
+        Path("in.txt").write_text("{a} {b} {c} {d}")
+        Path("own.toml").write_text(OWN_FILES)
+        output(f"run own.toml --workers 0 --evaluations 1 {at}")
+        yield from (f"run file {path}" for path in key_paths(msgspec.toml.decode(OWN_FILES)))
 
 
 def views():

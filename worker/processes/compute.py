@@ -10,7 +10,7 @@ import time
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
-from skerry.shared.evaluation import children
+from skerry.shared.evaluation import children, host
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
 from skerry.worker.rules.pipes import Ping, Stop, ToCore
 
@@ -43,7 +43,11 @@ class _Process:
         while True:
             self._poll(self._core.idle_seconds())
             began = time.perf_counter()
-            self._core.work(BURST_SECONDS)
+            try:
+                self._core.work(BURST_SECONDS)
+            except KeyboardInterrupt:  # the objective's own
+                for exchange in self._core.give_up_interrupted():
+                    self._send(exchange)
             now = time.perf_counter()
             owed += (now - began) * (1 / share - 1)
             if owed > REST_SECONDS:
@@ -70,6 +74,7 @@ class _Process:
                 for exchange in core.hand_back_all():
                     self._send(exchange)
                 core.close()
+                host.kill_descendants(os.getpid())
                 os._exit(0)
             elif isinstance(message, Ping):
                 self._send(message)
@@ -85,9 +90,10 @@ class _Process:
 
 
 def main() -> None:
-    index, share, priority, ways = sys.argv[1:]
+    index, scratch, share, priority, ways = sys.argv[1:]
+    host.become_host(scratch)
     # A service manager signals all of a service's processes; the parent decides what follows.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    host.handle_signal(signal.SIGTERM, lambda *_: None)
     children.die_with_parent()
     if priority == "low":
         _lower_priority()

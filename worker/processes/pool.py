@@ -4,15 +4,18 @@ import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from tempfile import TemporaryDirectory
 
 from skerry.shared.errors import SkerryError
 from skerry.shared.evaluation.children import (
     FRAME_HEADER,
+    OWN_GROUP,
     child_command,
     framed,
     how_it_ended,
     one_core_environment,
 )
+from skerry.shared.evaluation.host import kill_descendants
 from skerry.shared.protocol.messages import CoreDown, CoreUp, Decoder, encode
 from skerry.worker.rules.pipes import FromCore, Ping, Stop, ToCore
 from skerry.worker.rules.relay import CoreNews
@@ -77,12 +80,12 @@ class Pool:
                 silence = (self._unanswered[core] - 1) * PING_SECONDS
                 if silence > self._hang_timeout(core):
                     log.warning("A compute process hangs; killing it")
-                    with suppress(ProcessLookupError):
-                        self._processes[core].kill()
+                    _kill(self._processes[core])
 
     async def _keep(self, core: int) -> None:
         while not self._stopping:
-            status = await self._run_process(core)
+            with TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True) as scratch:
+                status = await self._run_process(core, scratch)
             was_ready = core in self._ready
             self._ready.discard(core)
             self._deliver(core, CoreDown(core))
@@ -93,13 +96,14 @@ class Pool:
             log.warning("A compute process ended with %s; starting another", how_it_ended(status))
             await asyncio.sleep(RESTART_SECONDS)
 
-    async def _run_process(self, core: int) -> int:
+    async def _run_process(self, core: int, scratch: str) -> int:
         starting = asyncio.create_subprocess_exec(
-            *child_command("skerry.worker.processes.compute", str(core), *self._arguments),
+            *child_command("skerry.worker.processes.compute", str(core), scratch, *self._arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=one_core_environment(),
             limit=1 << 20,
+            **OWN_GROUP,
         )
         started = asyncio.ensure_future(starting)
         try:
@@ -129,6 +133,11 @@ class Pool:
 
 async def _end(process: asyncio.subprocess.Process) -> None:
     if process.returncode is None:
-        with suppress(ProcessLookupError):
-            process.kill()
+        _kill(process)
         await process.communicate()
+
+
+def _kill(process: asyncio.subprocess.Process) -> None:
+    kill_descendants(process.pid)
+    with suppress(ProcessLookupError):
+        process.kill()

@@ -1,13 +1,15 @@
 """The migrant lists that one compute process can read, and its checks on other workers' rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.agreement import disagree
+from skerry.shared.arrays import Flags, Floats
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.messages import Accusation, MigrantList
-from skerry.shared.rows import disagree, from_bytes, violations, within_bounds
+from skerry.shared.rows import from_bytes, is_allowed, violations
 
 
 @dataclass(slots=True)
@@ -25,8 +27,8 @@ class ListCache:
     take the place of theirs. So an honest worker never passes on a false value.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, evaluator: Evaluator, margins: Sequence[float] = ()) -> None:
+        self._evaluator, self._margin = evaluator, margins or 0.0
         self.lists: dict[int, CachedList] = {}
         self.accusation: Accusation | None = None
 
@@ -49,16 +51,21 @@ class ListCache:
             cached.rows = rows[is_sound & np.isfinite(violations(rows, self._evaluator.spec))]
         return cached.rows
 
+    def allows(self, rows: Floats) -> Flags:
+        return is_allowed(rows, self._evaluator.spec, self._evaluator.box)
+
     def check(self, blob: bytes, seal: bytes) -> tuple[Floats, bool]:
         """Return rows from elsewhere, and whether all are sound. Sealed rows are re-evaluated."""
         evaluator = self._evaluator
         rows = from_bytes(blob, evaluator.spec.width)
-        wrong = ~within_bounds(rows, evaluator.box)
+        wrong = ~self.allows(rows)
         if seal and not wrong.any():
             reported = rows.copy()
             evaluator.fill_values(rows, repeat=True)
             if not np.array_equal(reported, rows):
-                wrong = disagree(reported, rows, evaluator.spec)
+                wrong = disagree(reported, rows, evaluator.spec, self._margin)
         if seal and wrong.any():
             self.accusation = Accusation(blob, seal, int(wrong.argmax()))
-        return rows, not wrong.any()
+        # A person's model may differ between honest machines, and these are our own values now.
+        is_ours = bool(seal) and evaluator.spec.source.kind != "built-in"
+        return rows, bool(self.allows(rows).all()) if is_ours else not wrong.any()

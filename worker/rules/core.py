@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError, MissingError
-from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.evaluator import INTERRUPTED, Evaluator
 from skerry.shared.protocol.messages import (
     Assign,
     Decline,
@@ -19,7 +19,7 @@ from skerry.shared.protocol.messages import (
     Reply,
     Results,
     Withdraw,
-    report_bytes,
+    push_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.text import clipped
@@ -162,14 +162,15 @@ class Core:
         period = max(period, self._pause, min(1.0, COST_FACTOR * self._cost))
         return self._has_news and now - self._sent_at >= period
 
-    def exchange(self, *, save_all: bool = False) -> Exchange:
+    def exchange(self, *, save_all: bool = False, to_front: bool = True) -> Exchange:
         """Return the news. The caller sends it, and passes the `Reply` to `receive`."""
         start, room = self._clock(), limits.BATCH_BYTES
         pushes = []
         for run, shard in sorted(self.shards.items(), key=lambda item: item[1].pushed_at):
             if room > 0:
-                pushes.append(shard.push(self._index, run, start, room, save_all=save_all))
-                room -= sum(map(report_bytes, pushes[-1].reports))
+                options = {"save_all": save_all, "to_front": to_front}
+                pushes.append(shard.push(self._index, run, start, room, **options))
+                room -= push_bytes(pushes[-1])
         self._forget_empty_shards()
         self._in_flight, self._sent_at = True, self._clock()
         self._has_news = self._is_cut_short = room <= 0
@@ -191,6 +192,15 @@ class Core:
             exchanges.append(self.exchange())
         return exchanges
 
+    def give_up_interrupted(self) -> list[Exchange]:
+        """The objective has raised `KeyboardInterrupt`. Hand in the work so far, and decline."""
+        runs = [run for run, each in self._runs().items() if each is self._working]
+        self._working = None
+        exchanges = self.hand_back_all()
+        for run in runs:
+            self._decline(run, MissingError(INTERRUPTED))
+        return exchanges
+
     def close(self) -> None:
         for _, evaluator in self._evaluators.values():
             evaluator.close()
@@ -205,8 +215,8 @@ class Core:
 
     def _queue(self, assign: Assign) -> None:
         if assign.spec and assign.run not in self._queues:
-            queue = PointQueue(self._build(assign.spec), self._finished)
-            queue.evaluator.on_progress, queue.busy = self._between_points, self._least_busy()
+            queue = PointQueue(self._new_evaluator(assign.spec), self._finished)
+            queue.busy = self._least_busy()
             self._queues[assign.run] = queue
         if assign.run in self._queues:
             self._queues[assign.run].add(assign)
@@ -233,17 +243,22 @@ class Core:
 
     def _evaluator(self, run: int, spec: RunSpec) -> Evaluator:
         """Return a run's evaluator. A few outlast their islands: building one may take long."""
-        wanted = (spec.problem, spec.settings.evaluation_timeout)
+        wanted = (spec.problem, spec.settings.evaluation_timeout, spec.settings.repeats)
         built_for, evaluator = self._evaluators.pop(run, (None, None))
         if evaluator is None or built_for != wanted:
             if evaluator:
                 evaluator.close()
-            evaluator = self._build(spec)
-            evaluator.on_progress = self._between_points
+            evaluator = self._new_evaluator(spec)
         idle = [each for each in self._evaluators if each not in self.shards]
         for old in idle[:-IDLE_EVALUATORS]:
             self._evaluators.pop(old)[1].close()
         self._evaluators[run] = wanted, evaluator
+        return evaluator
+
+    def _new_evaluator(self, spec: RunSpec) -> Evaluator:
+        evaluator = self._build(spec)
+        evaluator.on_progress, evaluator.repeats = self._between_points, spec.settings.repeats
+        evaluator.passes_interrupts = True
         return evaluator
 
     def _between_points(self) -> None:

@@ -47,7 +47,7 @@ class PointQueue:
             self._waiting.popleft()
             values = to_bytes(found.row[n_var:])
             self._finished.append(
-                Outcome(point.number, values, found.seconds, found.failure, found.outputs)
+                Outcome(point.number, values, found.seconds, found.failure, found.extras)
             )
 
     def holds_its_turn(self) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from skerry.shared import limits
 from skerry.shared.protocol.messages import (
-    POINTS,
+    FEATURES,
     Assign,
     CoreDown,
     CoreUp,
@@ -27,7 +27,7 @@ from skerry.shared.protocol.messages import (
     Welcome,
     Withdraw,
     WorkerMessage,
-    report_bytes,
+    push_bytes,
 )
 from skerry.worker.rules.pipes import TimedReply, ToCore
 from skerry.worker.rules.point_relay import PointRelay
@@ -58,7 +58,7 @@ class Relay:
         self._waiting.extendleft(reversed(self._in_flight or []))
         self._in_flight = None
         ready, holding = sorted(self._ready), list(self.holding)
-        return Hello(*self._identity, ready, self._grid, holding, [POINTS], self.points.offer())
+        return Hello(*self._identity, ready, self._grid, holding, FEATURES, self.points.offer())
 
     def from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Results):
@@ -84,7 +84,7 @@ class Relay:
                 if batch:
                     break
                 return self._pass_on_notice()
-            size += sum(report_bytes(report) for push in message.pushes for report in push.reports)
+            size += sum(map(push_bytes, message.pushes))
             if batch and size > limits.BATCH_BYTES:
                 break
             batch.append((core, message))

@@ -12,7 +12,7 @@ from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
 from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import to_bytes, within_bounds
+from skerry.shared.rows import to_bytes
 from skerry.worker.island import Island, Method
 from skerry.worker.rules.cache import ListCache
 
@@ -25,6 +25,7 @@ SMALL_COMPLETE_GRAPH = 64
 DRAWS_AHEAD = 8
 
 FIRST_CHECKPOINT_SECONDS = 0.5
+FOUND_SECONDS = 0.5  # between pushes of new points for the front
 
 
 @dataclass(slots=True, eq=False)
@@ -43,7 +44,7 @@ class HeldIsland:
 
 class Shard:
     def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
-        self._evaluator, self._cache = evaluator, ListCache(evaluator)
+        self._evaluator, self._cache = evaluator, ListCache(evaluator, spec.margins)
         self._spec, self._settings = spec, spec.settings
         self._method = Method(evaluator, spec.settings)
         self.held: dict[int, HeldIsland] = {}
@@ -55,7 +56,7 @@ class Shard:
         self._remote: list[int] = []  # neighbours elsewhere, if they are few enough to list
         self._last_pulled: list[int] = []
         self.has_remote = False
-        self.began = self.pushed_at = self._warm_until = now
+        self.began = self.pushed_at = self._warm_until = self._found_due = now
         self.busy = 0.0  # seconds of computing, for sharing the core fairly
         self._turn_seconds = math.inf
         self._turns = self._turns_sent = 0
@@ -121,6 +122,8 @@ class Shard:
         self._turns += 1
         index, island, method = held.lease.island, held.island, self._method
         self._evaluator.tally = island.tally
+        if method.objective:
+            method.objective.island = index
         if not island.is_populated:
             self._populate(held)
 
@@ -168,10 +171,17 @@ class Shard:
         self.busy += seconds
         self._turn_seconds = max(seconds / turns, 1e-6)
 
-    def push(self, core: int, run: int, now: float, room: int, *, save_all: bool) -> Push:
+    def push(
+        self, core: int, run: int, now: float, room: int, *, save_all: bool, to_front: bool = True
+    ) -> Push:
         """Report what has changed, until `room` bytes are used, and ask for neighbours' lists."""
         reports: list[Report] = []
-        while self._returning and room > 0:
+        objective, found = self._method.objective, []
+        is_due = self._returning or (to_front and (save_all or now >= self._found_due))
+        if objective and is_due:
+            found, self._found_due = objective.take_found(), now + FOUND_SECONDS
+        # The server takes points for the front only from a core that holds an island.
+        while self._returning and room > 0 and not (objective and objective.has_unsent):
             reports.append(self._report(self._returning.popleft(), now, save=True, final=True))
             room -= report_bytes(reports[-1])
         # Early checkpoints come sooner, so that the front fills quickly.
@@ -186,7 +196,8 @@ class Shard:
                     room -= report_bytes(reports[-1])
         self._turns_sent, self.pushed_at = self._turns, now
         wanted = [(island, self._cache.generation_of(island)) for island in self._wanted()]
-        push = Push(core, run, reports, wanted)
+        push = Push(core, run, reports, wanted, found=found)
+        push.has_extras = bool(objective and objective.has_extras)
         if room > 0:
             push.accusation, self._cache.accusation = self._cache.accusation, None
         if not self._has_told_failure and self._evaluator.first_failure:
@@ -213,7 +224,7 @@ class Shard:
         saved = held.lease.checkpoint
         if saved is not None:
             rows, _ = self._cache.check(saved.rows, held.lease.seal)
-            if within_bounds(rows, self._evaluator.box).all():  # false values are mended by now
+            if self._cache.allows(rows).all():  # false values are mended by now
                 held.island.restore(saved, rows)
                 return
         held.island.populate()

@@ -2,9 +2,11 @@
 
 import hmac
 import secrets
+from collections import deque
 from dataclasses import dataclass, field, replace
 
 from skerry.server.records import Candidates
+from skerry.shared import limits
 from skerry.shared.protocol.messages import Accusation
 
 
@@ -30,13 +32,19 @@ class Checks:
     """Work for the verifier. Each part is bounded by the number of islands or of workers."""
 
     candidates: dict[tuple[int, str], Candidates] = field(default_factory=dict)  # the newest
+    found: deque[Candidates] = field(default_factory=deque)  # these are bounded by their bytes
+    found_bytes: int = 0
     accused: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # accuser: author, row
     claims: dict[int, Candidates] = field(default_factory=dict)  # populations at the target
     try_problem: bool = False  # a worker says that the problem is broken
     evaluations: int = 0  # of the run, when these were handed over
 
     def __bool__(self) -> bool:
-        return bool(self.candidates or self.accused or self.claims or self.try_problem)
+        return any((self.candidates, self.found, self.accused, self.claims, self.try_problem))
+
+    def for_front(self) -> list[Candidates]:
+        """Of equal points the first enters, so those that may have extras go first."""
+        return [*self.found, *self.candidates.values()]
 
 
 @dataclass
@@ -57,6 +65,7 @@ class CheckQueue:
     def __init__(self, verify: bool, evaluations: int, reevaluations: int) -> None:
         self._sealer = Sealer() if verify else None
         self.waiting = Checks()
+        self.has_extras = False  # the run's points have more to them than their rows
         self._with_verifier: Checks | None = None
         self._sound: list[Candidates] = []
         self.front_evaluations = evaluations  # the front knows of the run's work up to here
@@ -80,7 +89,16 @@ class CheckQueue:
 
     def offer(self, part: str, candidates: Candidates) -> None:
         """They replace any that are waiting of the same `part` of their island."""
-        self.waiting.candidates[candidates.island, part] = candidates
+        if self.verifies or not self.has_extras:  # the verifier gets the extras for itself
+            self.waiting.candidates[candidates.island, part] = candidates
+
+    def offer_found(self, candidates: Candidates) -> None:
+        waiting = self.waiting
+        waiting.found.append(candidates)
+        waiting.found_bytes += len(candidates.rows) + 1000 * (1 + len(candidates.extras or ()))
+        if waiting.found_bytes > limits.WAITING_FOUND_BYTES:  # the older half gives way
+            waiting.found = deque(list(waiting.found)[len(waiting.found) // 2 :])
+            waiting.found_bytes //= 2
 
     def claim(self, population: Candidates) -> None:
         """An island is said to have met the target."""
@@ -112,14 +130,14 @@ class CheckQueue:
     def take_sound(self, evaluations: int) -> list[Candidates]:
         """Return the rows that may go to the front, each once."""
         if not self.verifies:
-            unchecked = self.take(evaluations).candidates
-            self.finish(Verdict(sound=list(unchecked.values())))
+            self.finish(Verdict(sound=self.take(evaluations).for_front()))
         sound, self._sound = self._sound, []
         return sound
 
     def discard_from(self, worker: str) -> None:
         waiting = self.waiting
         waiting.candidates = {k: c for k, c in waiting.candidates.items() if c.worker != worker}
+        waiting.found = deque(each for each in waiting.found if each.worker != worker)
         waiting.claims = {k: c for k, c in waiting.claims.items() if c.worker != worker}
 
     def discard_claims(self) -> None:

@@ -29,6 +29,11 @@ def check_push(push: Push, spec: RunSpec) -> None:
             raise ProtocolError("a migrant list has the wrong length")
         if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
             raise ProtocolError("a checkpoint has the wrong length")
+    for found in push.found:
+        if len(found.rows) % (8 * spec.problem.width):
+            raise ProtocolError("points for the front have the wrong length")
+        if not all(each.fit(spec.problem) for each in found.extras.values()):
+            raise ProtocolError("a repaired point does not fit its problem")
 
 
 def take_reports(
@@ -36,6 +41,12 @@ def take_reports(
 ) -> list[Holding]:
     """Take in what comes under valid leases, and return the leases that are not."""
     slot, void = Slot(worker.key, push.core), []
+    if run and slot in run.holdings.held:
+        run.checks.has_extras |= push.has_extras
+        for found in push.found:
+            island = min(found.island, run.spec.islands - 1)
+            candidates = Candidates(island, worker.key, worker.name, found.rows, None, found.extras)
+            run.checks.offer_found(candidates)
     for report in push.reports:
         if run and _is_under_lease(run, report, slot):
             run.accept(report, worker, slot)

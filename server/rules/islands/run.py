@@ -23,6 +23,7 @@ class IslandRun(Run):
         tallies = [record.tally for record in stored.islands]
         by_server = stored.status.reevaluations - sum(tally.reevaluations for tally in tallies)
         self.checks = CheckQueue(verify, sum(t.evaluations for t in tallies), max(0, by_server))
+        self.checks.has_extras = bool(stored.front.outputs)
         self.archipelago = archipelago = Archipelago(stored, self.checks, self.unsaved)
         # A run in which every evaluation failed has nothing to go on from, and begins again.
         if stored.status.state != "failed" or archipelago.has_succeeded():

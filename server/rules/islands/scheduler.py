@@ -34,6 +34,9 @@ class IslandScheduler(Scheduler[IslandRun]):
         self._leases = Leases(boot, workers, outbox)
         self._placed_at = 0.0
 
+    def add(self, run: IslandRun) -> None:
+        self.runs[run.id] = run
+
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:
         offers = dict.fromkeys(hello.holding)
         void = [o for o in offers if not self._leases.adopt(self.runs.get(o.run), worker, o, now)]
@@ -72,6 +75,8 @@ class IslandScheduler(Scheduler[IslandRun]):
         for run in self.runs.values():
             islands = sum(len(run.holdings.held.get(slot, ())) for slot in slots)
             room += islands * 3 * run.archipelago.island_bytes
+            if run.spec.problem.source.kind != "built-in":
+                room += sum(slot in run.holdings.held for slot in slots) * 3 * limits.FOUND_BYTES
         return room
 
     def exchange(

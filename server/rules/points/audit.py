@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from random import Random
 
+from skerry.server.rules.points.comparison import Comparison
 from skerry.server.rules.points.ledger import Ledger
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.rows import disagree
+from skerry.shared.protocol.runspec import RunSpec
 
 #: Checks may come to this share of a run's evaluations, and so many more. The share is that for a
 #: worker that has had no check, for one that has had a few, and for the others. The rest, up to the
@@ -37,8 +37,8 @@ class _Check:
 class Audit:
     """An evaluation has at most one check open, and no party has two opinions in it."""
 
-    def __init__(self, problem: ProblemSpec, ledger: Ledger, random: Random) -> None:
-        self._problem, self._ledger, self._random = problem, ledger, random
+    def __init__(self, spec: RunSpec, ledger: Ledger, random: Random) -> None:
+        self._ledger, self._random, self._comparison = ledger, random, Comparison(spec, ledger)
         self._checks: dict[int, _Check] = {}
         # Those that no core has: with one opinion, by its party; and the others.
         self._fresh: defaultdict[str, deque[int]] = defaultdict(deque)
@@ -128,17 +128,15 @@ class Audit:
         if check is None or not check.suits(newest.party):
             self.put_back(number)
             return set()
-        others = check.opinions
-        if not any(self._agree(newest, each) for each in others):
+        others, agree = check.opinions, self._comparison.agree
+        if not any(agree(each, newest) for each in others):
             self._dispute(number, check, newest)
             return set()
         del self._checks[number]
-        if not self._agree(newest, others[0]):
+        if not agree(others[0], newest):
             self._ledger.correct(number, newest)
         self._ledger.set_standing(number, "verified")
-        # A failure, on either side, may be bad luck and shows nothing.
-        outvoted = (each for each in others if not self._agree(newest, each))
-        return {each.worker for each in outvoted if each.failure is newest.failure is None}
+        return {each.worker for each in others if self._comparison.shows_lie(each, newest)}
 
     def forget(self, worker: str) -> None:
         """A worker is no longer believed. What was spent on it may be spent again."""
@@ -159,6 +157,7 @@ class Audit:
 
     def _dispute(self, number: int, check: _Check, opinion: Evaluation) -> None:
         check.opinions.append(opinion)
+        self._comparison.note_dispute(check.opinions)
         self._ledger.set_standing(number, "disputed")
         if len(check.opinions) < MOST_OPINIONS:
             self._again[number] = None
@@ -166,11 +165,6 @@ class Audit:
         else:  # the problem is noisy
             del self._checks[number]
             self._given_up.add(number)
-
-    def _agree(self, one: Evaluation, other: Evaluation) -> bool:
-        if one.failure is not None or other.failure is not None:
-            return one.failure is not None and other.failure is not None
-        return not disagree(self._ledger.row_of(one), self._ledger.row_of(other), self._problem)[0]
 
     def _room(self, share: float) -> float:
         return int(share * self._ledger.paid) + FREE_CHECKS - self._spent

@@ -23,6 +23,7 @@ class Ledger:
         self.engine = Engine(spec, stored.start)
         self._evaluations: list[Evaluation] = []
         self.paid = self.failures = self.successes = 0  # given ones are not paid for
+        self.disputed = 0
         self.rejections = 0  # how often evaluations have turned out to be false
         self._changed: set[int] = set()
         self._stored_pending = set(stored.pending)
@@ -84,7 +85,14 @@ class Ledger:
         offered = changed if self.false_since is None else self._evaluations
         self._changed, self.false_since = set(), None
         return changed, [
-            Candidates(0, each.worker, each.name, each.row, each.id)
+            Candidates(
+                0,
+                each.worker,
+                each.name,
+                each.row,
+                each.id,
+                {0: each.extras} if each.extras else None,
+            )
             for each in offered
             if each.standing != "rejected" and each.failure is None
         ]
@@ -110,6 +118,8 @@ class Ledger:
     def _count(self, evaluation: Evaluation, step: int) -> None:
         if evaluation.standing == "rejected":
             return
+        if evaluation.standing == "disputed":
+            self.disputed += step
         if evaluation.failure is None:
             self.successes += step
         if evaluation.standing != "given":

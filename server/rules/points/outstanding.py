@@ -50,6 +50,9 @@ class Outstanding:
     def has_waiting(self) -> bool:
         return bool(self._waiting)
 
+    def is_lent(self, point: bytes) -> bool:
+        return point in self._copies
+
     def lend(self, lease: PointLease) -> None:
         self.leases[lease] = None
         self.on_slot[lease.slot] += 1

@@ -43,7 +43,7 @@ class PointsRun(Run):
         timed = (each for each in stored.evaluations if each.failure is None)
         self.timing = Timing(each.seconds for each in timed if each.seconds is not None)
         self._failures = Failures()
-        self._audit = random and Audit(stored.spec.problem, self.ledger, random)
+        self._audit = random and Audit(stored.spec, self.ledger, random)
         self._reevaluations = stored.status.reevaluations
         self._front = set(stored.front.ids)  # as it was last stored
         self._is_front_stored = True
@@ -184,6 +184,7 @@ class PointsRun(Run):
         is_familiar = any(self.ledger.engine.has_seen(self.ledger.point_of(e)) for e in evaluations)
         known = {e.row for e in self.ledger if e.standing != "rejected"} if is_familiar else set()
         self.ledger.add(list({e.row: e for e in evaluations if e.row not in known}.values()))
+        answered = [point for point in answered if not self.outstanding.is_lent(point)]
         for point in [*answered, *map(self.ledger.point_of, evaluations)]:
             self.outstanding.close(point)
             self.ledger.engine.abandon(point)
@@ -206,9 +207,8 @@ class PointsRun(Run):
         row = from_bytes(evaluation.row, problem.width).copy()
         if as_stored(row, problem)[0]:
             evaluation.failure = clipped(evaluation.failure or Evaluator.cause_of_nan)
-            self.first_failure = self.first_failure or failure_at(
-                problem, row[0], evaluation.failure
-            )
+            if evaluation.standing != "given" and not self.first_failure:
+                self.first_failure = failure_at(problem, row[0], evaluation.failure)
         else:
             evaluation.failure = None
             if evaluation.seconds is not None:
@@ -289,6 +289,7 @@ class PointsRun(Run):
             reevaluations=self._reevaluations,
             failures=self.ledger.failures,
             workers=len({slot.worker for slot in slots}),
+            disputed=self.ledger.disputed,
             busy_cores=len(slots),
             seconds_per_evaluation=self.timing.mean,
         )

@@ -2,8 +2,6 @@
 
 from collections import defaultdict, deque
 
-import msgspec
-
 from skerry.server.records import RunChange
 from skerry.server.rules.effects import Outbox
 from skerry.server.rules.points.outstanding import PointLease
@@ -16,7 +14,6 @@ from skerry.shared.errors import ProtocolError
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.protocol.messages import (
     Assign,
-    Grant,
     HeldPoint,
     Hello,
     Outcome,
@@ -25,9 +22,8 @@ from skerry.shared.protocol.messages import (
     Results,
     Withdraw,
 )
-from skerry.shared.rows import box_of, from_bytes, within_bounds
+from skerry.shared.rows import box_of, from_bytes, is_allowed
 
-TOO_OLD = "this run needs a newer Skerry than this worker has; please upgrade it"
 ROUND_TRIPS = 8  # the least of so many is taken for a worker's
 
 
@@ -132,9 +128,11 @@ class PointScheduler(Scheduler[PointsRun]):
         for outcome in results.outcomes:
             lease = self._leases.get((worker.key, outcome.number))
             if lease and outcome.values is not None:
-                width = self.runs[lease.run].spec.problem.width
-                if len(lease.point) + len(outcome.values) != 8 * width:
+                problem = self.runs[lease.run].spec.problem
+                if len(lease.point) + len(outcome.values) != 8 * problem.width:
                     raise ProtocolError("a point's values have the wrong length")
+                if outcome.extras and not outcome.extras.fit(problem):
+                    raise ProtocolError("a repaired point does not fit its problem")
         blamed = []
         for outcome in results.outcomes:
             # With no lease it is a repeat, or too late. Either way a receipt is on its way.
@@ -153,18 +151,9 @@ class PointScheduler(Scheduler[PointsRun]):
             self.runs[change.status.run].committed(change)
 
     def _introduce(self, run: PointsRun, worker: WorkerState) -> None:
-        if worker.key in run.declines:
-            return
-        run.unsaved.status = True
-        if worker.takes_points:
+        if worker.key not in run.declines:
             run.party_of[worker.key] = self._party(worker)
-            return
-        # Such a worker has no message for this. But it logs why it declines a run, and quotes the
-        # name of an algorithm that it does not know.
-        run.declines.add(worker.key, worker.name, TOO_OLD)
-        settings = msgspec.structs.replace(run.spec.settings, algorithm=f"points: {TOO_OLD}")
-        spec = msgspec.structs.replace(run.spec, settings=settings)
-        self._outbox.send(worker.key, Grant(0, run.id, spec, []))
+            run.unsaved.status = True
 
     def _party(self, worker: WorkerState) -> str:
         """The owner's own workers share a token, and can only go wrong one by one."""
@@ -174,7 +163,7 @@ class PointScheduler(Scheduler[PointsRun]):
         problem, job = run.spec.problem, None
         run.open_on.add(worker.key)
         if worker.key in run.party_of and len(offer.x) == 8 * problem.n_var:
-            is_sound = within_bounds(from_bytes(offer.x, problem.n_var), box_of(problem))[0]
+            is_sound = is_allowed(from_bytes(offer.x, problem.n_var), problem, box_of(problem))[0]
             job = run.job_for(offer.x, self._party(worker), is_sound and offer.number < self._first)
         if job is None or run.ending.is_complete:
             run.acknowledge(worker.key, offer.number)
@@ -230,7 +219,7 @@ class PointScheduler(Scheduler[PointsRun]):
         for copy in run.outstanding.close(lease.point) if lease.check is None else ():
             self._cancel(copy, now)
         row = lease.point + outcome.values
-        evaluation = Evaluation(row, seconds, outcome.failure, outcome.outputs, worker.name)
+        evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
         return run.accept(lease, evaluation, worker, self._party(worker), now)
 
     def _lend(self, run: PointsRun, lease: PointLease) -> None:

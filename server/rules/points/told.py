@@ -30,6 +30,8 @@ def check_told(spec: RunSpec, told: Tell, stored: int = 0) -> None:
     points = b"".join(each.row[:size] for each in evaluations) + told.asked
     rows_for(problem, from_bytes(points, problem.n_var))
     for evaluation in evaluations:
+        if evaluation.extras and not evaluation.extras.fit(problem):
+            raise InputError("a repaired point does not fit the problem")
         evaluation.name = printable(evaluation.name)[: limits.MAX_NAME_LENGTH]
 
 
@@ -48,6 +50,8 @@ def tell(run: PointsRun, told: Tell, now: float) -> None:
 def changes_when_told(stored: StoredRun, told: Tell) -> Changes:
     """Return what is to be stored of a run that is not active. It keeps its state."""
     check_told(stored.spec, Tell(None))
+    if stored.status.state == "cancelled":
+        raise InputError(f"run {stored.status.run} is cancelled; begin another with --known")
     run = PointsRun(stored, 0.0, None)
     tell(run, told, 0.0)
     return _changes(stored, run)

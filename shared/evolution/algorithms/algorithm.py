@@ -97,4 +97,4 @@ class SingleObjectiveAlgorithm(Algorithm):
     def limitation(cls, problem: ProblemSpec) -> str | None:
         if problem.n_obj > 1:
             return f"takes one objective, and {problem.name} has {problem.n_obj}; use nsga2"
-        return None
+        return "takes no permutations; use nsga2" if problem.permutations else None

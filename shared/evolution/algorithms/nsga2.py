@@ -8,6 +8,7 @@ import numpy as np
 from skerry.shared.arrays import Floats, Ints, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, OwnSettings
+from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.evolution.operators.survival import survive
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
@@ -80,7 +81,20 @@ class NSGA2(Algorithm):
 
     def _run_generation(self, population: Population, stream: Words) -> None:
         rows, children = population.rows, np.empty_like(population.rows)
+        groups = self._evaluator.spec.permutations.values()
+        if groups:  # a child begins as a copy of a whole row, so a mark tells whose it is
+            rows = rows.copy()
+            rows[:, population.n_var] = np.arange(len(rows))
         breed(stream, rows, population.rank, population.crowding, *self._breeding, children)
+        if groups:
+            parents, random = (
+                children[:, population.n_var].astype(int),
+                np.random.default_rng(stream),
+            )
+            mates = np.roll(parents, 1)
+            for group in groups:
+                genes = rows[:, group]
+                children[:, group] = breed_permutations(genes[parents], genes[mates], random)
         self._evaluator.fill_values(children)
         population.keep_best_with(children, prune=self._prune)
 

@@ -37,7 +37,10 @@ def test_an_experiment_over_several_days(shell):
     rows[1] |= {"cost": "failed"}
     save_as_excel_in_germany(sheet, rows)
     assert "not been told" in shell.error("ask", "lab.toml", "--output", sheet)
-    assert "Told 2 new evaluations; 2 points without values" in shell.run("tell", sheet).stdout
+    assert (
+        "Told 2 new evaluations, 1 of them as failed; 2 points without values"
+        in shell.run("tell", sheet).stdout
+    )
 
     rows[2] |= {"cost": 2, "yield": 0.5}
     save_as_excel_in_germany(sheet, rows)

@@ -57,6 +57,7 @@ def test_an_interrupted_run_goes_on_and_repeats_only_what_was_under_way(
     assert "Sharing out points, since an evaluation takes" in command.output()
     kept = as_set(stored(db).X)
     assert len(computed().keys() - kept) <= 2 * max(1, workers)
+    assert computed().total() <= len(computed()) + 2  # the guard's
     log.write_text("")
 
     status = shell.json("resume", "--workers", 2)
@@ -106,6 +107,7 @@ def test_workers_with_other_tokens_outvote_a_liar(shell, computed):
     result = stored(shell.folder / "skerry.db")
     assert np.array_equal(result.F[:, 1], 1 - result.X[:, 0] + result.X[:, 1])
     assert (len(result.F), list(status["declined"])) == (100, ["liar"])
+    assert "Worker liar (token liar) reported false values" in server.process.output()
     assert True in result.to_dict()["verified"]
 
 

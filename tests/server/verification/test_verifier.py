@@ -65,6 +65,49 @@ def test_a_noisy_problem_is_reported_and_nobody_is_blamed():
     assert verdict.liars == set()
 
 
+def cancelling(X, dtype=np.float64):
+    """Its second objective is a small difference of large numbers."""
+    X = X.astype(dtype)
+    return np.column_stack([X[:, 0], (X[:, 1] + 1000) - X[:, 0] - 1000])
+
+
+def test_a_tolerance_is_learnt_from_the_problem_and_a_lie_is_still_seen():
+    single = Problem(lambda X: cancelling(X, np.float32), [0, 0], [1, 1], 2, vectorized=True)
+    double = Problem(cancelling, [0, 0], [1, 1], 2, vectorized=True)
+    rows = random_rows(double, 200)
+    rows[:, 1] = rows[:, 0] * (1 + 1e-5)  # so that all are near zero there
+    double.evaluator.fill_values(rows)
+    rows = np.vstack([rows, random_rows(double, 8, seed=1)])
+    assert verdict_on(Checks(candidates(other_precision=rows)), single).liars == set()
+    lies = random_rows(double, 8) - [0, 0, 0, 0.05]
+    assert verdict_on(Checks(candidates(liar=lies)), single).liars == {"liar"}
+
+
+def test_with_repeats_noise_is_no_offence_and_a_lie_is():
+    random = np.random.default_rng(0)
+    noisy = Problem(lambda x: x + random.normal(0, 0.01, 2), [0, 0], [1, 1], 2)
+    reported = candidates(honest=random_rows(noisy, 30), liar=random_rows(noisy, 8) - [0, 0, 5, 0])
+    noisy.evaluator.repeats = 4
+    verdict = verdict_on(Checks(reported), noisy, repeats=4)
+    assert (verdict.failure, verdict.liars) == (None, {"liar"})
+
+
+def test_a_run_whose_workers_are_all_set_aside_ends_and_says_why():
+    story = Story(private=False)
+    spec = plan_run(Problem(list, [0, 0], [1, 1], 2).spec, {"islands": 1, "population": 8})
+    story.specs[1] = spec
+    story.coordinator.add_run(StoredRun.new(1, spec), story.now)
+    story.join("ada")
+    story.advance()
+    story.report(story.lease(), 5)
+    judge(story, liars={"ada"})
+    story.advance(15)
+    assert (story.status().state, story.status().reason[:31]) == (
+        "failed",
+        "every worker has been set aside",
+    )
+
+
 @pytest.fixture
 def grid():
     return Story(private=False)

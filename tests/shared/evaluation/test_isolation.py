@@ -84,7 +84,7 @@ def test_the_time_limit_ends_the_command_and_all_that_it_started():
         evaluator.on_progress = lambda: seen.update(psutil.Process().children(recursive=True))
         evaluator.fill_values(rows_for(spec, [[0.5]]))
 
-    assert len(seen - before) == 3
+    assert len(seen - before) == 4  # with the shell that guards them
     until(lambda: all(map(is_gone, seen - before)), 10)
 
 

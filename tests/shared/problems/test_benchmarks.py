@@ -47,7 +47,7 @@ def test_one_point_gives_one_vector():
         ([[0, 0, 0]], "has 2 variables"),
         ([[0, 2]], "point 1, variable 'x2': 2 is outside the bounds 0 to 1"),
         ([[0, np.nan]], "nan is outside"),
-        ("text", "not a matrix"),
+        ("text", "not a real number"),
     ],
 )
 def test_bad_points_are_refused(points, message):

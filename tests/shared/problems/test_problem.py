@@ -111,7 +111,7 @@ def test_a_run_in_which_everything_fails_ends_with_the_cause(generations):
     [
         (lambda x: x[0], False, "returned 1 value(s); expected 2"),
         (lambda x: (1, 2, 3), False, "returned 3 value(s); expected 2"),
-        (lambda x: {"f1": 1, "f2": 2}, False, "not real numbers"),
+        (lambda x: {"f1": 1, "g": 2}, False, "has no 'f2'"),
         (lambda X: X.T, True, "returned shape (2, 3) for 3 point(s)"),
         (lambda X: (X.sum(), X.max()), True, "returned shape (1, 2) for 3 point(s)"),
     ],

@@ -6,12 +6,14 @@ from random import Random
 import numpy as np
 import pytest
 
+from skerry import Problem
 from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Disconnect
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.errors import ProtocolError
 from skerry.shared.protocol import messages as m
+from skerry.shared.protocol.runspec import plan_run
 from skerry.shared.rows import from_bytes
 from support.builders import small_run
 
@@ -29,17 +31,21 @@ def broken(x):
 
 
 class Grid:
-    def __init__(self, *, private=False, **settings):
+    def __init__(self, problem=None, *, private=False, **settings):
         self.coordinator = Coordinator("grid", 1, private=private, random=Random(1))
         self.recorder, self.now, self.front = Recorder(), 100.0, {}
         self.held, self.functions, self.computed = defaultdict(deque), {}, []
         self.messages, self.banned = defaultdict(list), []
-        stored = StoredRun.new(1, small_run(work="points", **settings))
+        problem, settings = (
+            problem or small_run().problem,
+            {"work": "points", "seed": 1, **settings},
+        )
+        stored = StoredRun.new(1, plan_run(problem, settings))
         self.recorder.open(stored)
         self.coordinator.add_run(stored, self.now)
         self.run, self.status = self.coordinator.runs[1], stored.status
 
-    def join(self, name, function=honest, *, cores=1, token=None, features=(m.POINTS,), points=()):
+    def join(self, name, function=honest, *, cores=1, token=None, features=m.FEATURES, points=()):
         hello = m.Hello("0" * 32, name, cores, list(range(cores)), "grid", [], features, points)
         self.functions[name] = function
         self.deliver(self.coordinator.connect(name, hello, self.now, token or name))
@@ -226,3 +232,39 @@ def test_an_old_worker_gets_no_point_and_is_told_why():
     grid.commit()
     assert (grid.status.state, list(grid.held["old"])) == ("queued", [])
     assert "needs a newer Skerry" in grid.status.declined["old"]
+
+
+OWN = Problem(honest, [0] * 3, [1] * 3, 2).spec
+
+
+def test_single_precision_on_one_machine_is_no_offence():
+    grid = Grid(OWN, evaluations=300)
+    grid.join("single", lambda x: honest(x.astype(np.float32)))
+    grid.join("ada")
+    grid.join("grace")
+    status = grid.to_end()
+    assert (status.declined, status.disputed, status.evaluations) == ({}, 0, 300)
+
+
+def test_noise_is_disputed_but_nobody_is_set_aside():
+    grid, random = Grid(OWN, evaluations=600), np.random.default_rng(0)
+    for name in "abcde":
+        grid.join(name, lambda x: honest(x) + random.normal(0, 0.01, 2))
+    status = grid.to_end()
+    assert (status.declined, status.disputed > 5) == ({}, True)
+
+
+def test_a_liar_takes_the_reference_point_that_it_set_with_it():
+    grid = Grid(OWN, evaluations=150)
+    grid.join("liar", lying)
+    for _ in range(30):
+        grid.advance(1.0)
+        grid.finish("liar")
+        grid.commit()
+    assert max(grid.status.reference_point) < 1
+    grid.join("ada")
+    grid.join("judge")
+    assert grid.to_end().hypervolume > 0.1
+    assert grid.coordinator.take_notices() == [
+        "Worker liar (token liar) reported false values in run 1, and is set aside"
+    ]

@@ -65,7 +65,7 @@ def test_cmaes_leaves_a_held_variable_alone():
 @ALGORITHMS
 def test_constraints_integers_failures_and_maximising_work(algorithm):
     def fn(x):
-        return (np.nan if x[0] < -4 else x[0] + x[1]), x[0] ** 2 - 2
+        return np.nan if x[0] < -4 else (x[0] + x[1], x[0] ** 2 - 2)
 
     problem = skerry.Problem(fn, [-5, 0], [5, 7], 1, n_constraints=1, integers=[1], maximize=[0])
     with pytest.warns(UserWarning, match="evaluations failed"):

@@ -1,0 +1,71 @@
+"""Whether two workers' evaluations of a point agree, and whether a difference shows a lie."""
+
+from collections import deque
+from itertools import combinations
+
+import numpy as np
+
+from skerry.server.rules.points.ledger import Ledger
+from skerry.shared.agreement import disagree, gaps, margin_by_size
+from skerry.shared.arrays import Floats
+from skerry.shared.evaluation.probing import NOISY, SAFETY
+from skerry.shared.protocol.control import Evaluation
+from skerry.shared.protocol.runspec import RunSpec
+
+#: The usual size of each value is taken from so many evaluations, from all over the run.
+SAMPLE = 16
+#: Two means agree within so many of their standard errors, which are only estimates.
+STANDARD_ERRORS = 8.0
+
+
+class Comparison:
+    """No single worker can widen what counts as agreement."""
+
+    def __init__(self, spec: RunSpec, ledger: Ledger) -> None:
+        self._problem, self._ledger, self._is_mean = spec.problem, ledger, spec.settings.repeats > 1
+        self._learnt = np.array(spec.margins or 0.0)
+        self._noise: deque[Floats] = deque(maxlen=20)  # the least gap in each dispute of three
+
+    def agree(self, one: Evaluation, other: Evaluation) -> bool:
+        if one.failure is not None or other.failure is not None:
+            return one.failure is not None and other.failure is not None
+        points = (np.frombuffer(each.shown_row)[: self._problem.n_var] for each in (one, other))
+        return np.allclose(next(points), next(points), 1e-4) and self._is_within(
+            one, other, self._margin(one, other)
+        )
+
+    def shows_lie(self, outvoted: Evaluation, agreed: Evaluation) -> bool:
+        """A failure, on either side, may be bad luck, and a small difference another processor."""
+        if outvoted.failure is not None or agreed.failure is not None:
+            return False
+        noise = np.median(self._noise, axis=0) if self._noise else 0.0
+        margin = NOISY * self._margin(outvoted, agreed) + SAFETY * noise
+        return not self._is_within(outvoted, agreed, margin)
+
+    def note_dispute(self, opinions: list[Evaluation]) -> None:
+        """Where three differ, the problem is likely to be noisy."""
+        rows = [self._ledger.row_of(each) for each in opinions if each.failure is None]
+        if len(rows) >= 3:
+            pairs = [gaps(a, b, self._problem)[0] for a, b in combinations(rows, 2)]
+            self._noise.append(np.minimum(np.min(pairs, axis=0), 1e300))
+
+    def _is_within(self, one: Evaluation, other: Evaluation, margin: Floats) -> bool:
+        row_of = self._ledger.row_of
+        return not disagree(row_of(one), row_of(other), self._problem, margin)[0]
+
+    def _margin(self, one: Evaluation, other: Evaluation) -> Floats:
+        problem, ledger = self._problem, self._ledger
+        if problem.source.kind == "built-in":
+            return np.zeros(1)
+        numbers = np.linspace(1, len(ledger), SAMPLE).astype(int)
+        sample = [ledger[n] for n in numbers if ledger[n].party != one.party] or [other]
+        rows = np.vstack([ledger.row_of(each) for each in sample])
+        margin = self._learnt + margin_by_size(rows, problem)
+        if self._is_mean:
+            margin = margin + STANDARD_ERRORS * np.minimum(self._errors(one), self._errors(other))
+        return np.asarray(margin)
+
+    def _errors(self, evaluation: Evaluation) -> Floats:
+        names = self._problem.objectives + self._problem.constraints
+        errors = (evaluation.outputs.get(f"{name}_error") for name in names)
+        return np.array([abs(each) if isinstance(each, float) else 0.0 for each in errors])

@@ -1,0 +1,143 @@
+"""Whatever comes with names is matched by them: dicts, data frames, series and records."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.problemspec import ProblemSpec
+
+
+def loosely(name: str) -> str:
+    """Return what is left of a name whatever its case, its spacing and the form of its accents."""
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name).lstrip("# ")).casefold()
+
+
+def parts_of(data: Any) -> list[tuple[Any, Any]] | None:
+    """Return the labels and the parts of something that has labels."""
+    if isinstance(data, list) and data and all(isinstance(each, Mapping) for each in data):
+        return [(key, [each.get(key) for each in data]) for key in data[0]]
+    if isinstance(data, tuple) and hasattr(data, "_fields"):
+        return list(zip(data._fields, data, strict=True))
+    if names := getattr(getattr(data, "dtype", None), "names", None):
+        return [(name, data[name]) for name in names]
+    if hasattr(data, "keys") and hasattr(data, "items"):
+        return list(data.items())
+    if hasattr(data, "columns") and hasattr(data, "get_column"):  # polars
+        return [(name, data.get_column(name).to_numpy()) for name in data.columns]
+    return None
+
+
+def by_name(what: str, data: Any, names: Sequence[str]) -> tuple[list[Any], dict[str, Any]] | None:
+    """Return the part for each name, and the other parts; or None if it is to go by position.
+
+    That is if it has no labels, or just as many as there are names and none that contradicts the
+    order. Raise `InputError` if it is neither.
+    """
+    parts = parts_of(data)
+    if parts is None:
+        return None
+    labels = [str(label) for label, _ in parts]
+    places = {label: k for k, label in enumerate(labels)}
+    if len(places) < len(labels):
+        raise InputError(f"{what} has a name twice among {shorten(labels)}")
+    if not places.keys() >= set(names):
+        similar = {loosely(label): k for k, label in enumerate(labels) if label not in names}
+        if len(set(map(loosely, names))) == len(names):  # not for d and D
+            places = {n: similar[loosely(n)] for n in names if loosely(n) in similar} | places
+    absent = [name for name in names if name not in places]
+    if not absent:
+        used = [places[name] for name in names]
+        others = set(range(len(parts))).difference(used)
+        return [parts[k][1] for k in used], {labels[k]: parts[k][1] for k in sorted(others)}
+    is_in_order = all(places.get(name, k) == k for k, name in enumerate(names))
+    if is_in_order and len(parts) == len(names) and not isinstance(data, Mapping | list):
+        return None
+    raise InputError(f"{what} has no {absent[0]!r}; its names are {shorten(labels)}")
+
+
+def real_numbers(what: str, data: Any, *, truths: bool = False) -> Floats:
+    """Return an array. What is masked, None or pandas's NA becomes NaN; all else must be real.
+
+    Unless `truths` are allowed they are refused: as a constraint, True would mean its opposite.
+    """
+    if isinstance(data, tuple | list) and not all(isinstance(each, float) for each in data):
+        parts = [real_numbers(what, each, truths=truths) for each in data]
+        if len({part.shape for part in parts}) > 1:
+            raise InputError(f"{what} has parts of different lengths")
+        return np.array(parts)
+    if data is None or type(data).__name__ == "NAType":
+        return np.array(np.nan)
+    if hasattr(data, "detach"):  # a tensor that may have a gradient
+        data = data.detach().cpu()
+    if hasattr(data, "columns") and (columns := parts_of(data)):  # each has a type of its own
+        return real_numbers(what, [column for _, column in columns], truths=truths).T
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.ma.getdata(data, subok=False)
+        if array.dtype.names:
+            parts = [real_numbers(what, data[name], truths=truths) for name in array.dtype.names]
+            return np.stack(parts, axis=-1)
+        if array.dtype.kind in "fiu" or (truths and array.dtype.kind == "b"):
+            numbers = array.astype(np.float64, copy=False)
+            return np.where(data.mask, np.nan, numbers) if np.ma.isMaskedArray(data) else numbers
+        if array.dtype.kind == "O":  # such as fractions, decimals and very large integers
+            return np.array(float(data)) if array.ndim == 0 else _each(what, data, truths)
+    if isinstance(data, bool) or getattr(getattr(data, "dtype", None), "kind", "") == "b":
+        raise InputError(f"{what} has True or False; write a <= b as a - b")
+    raise InputError(f"{what} has {shorten(data)}, which is not a real number")
+
+
+def _each(what: str, objects: Any, truths: bool) -> Floats:
+    return real_numbers(what, np.ma.asarray(objects).tolist(), truths=truths)
+
+
+def points_of(problem: ProblemSpec, data: Any) -> Floats:
+    """Return one point, or one in each row, from a matrix or a table. Other columns are ignored."""
+    found = by_name("the table of points", data, problem.variables)
+    if found is None:
+        return real_numbers("X", data, truths=True)
+    columns = found[0]
+    for j, labels in problem.categories.items():
+        choices = np.asarray(columns[j], dtype=object)
+        places = _places(problem.variables[j], choices.ravel().tolist(), labels)
+        columns[j] = np.reshape(places, choices.shape)
+    return real_numbers("X", columns, truths=True).T
+
+
+def place_of(choice: str, labels: Sequence[str]) -> int | None:
+    """Find a category as it is, or else by its number, or whatever its case and its accents."""
+    if choice in labels:
+        return labels.index(choice)
+    for spelling in (_as_number, lambda text: unicodedata.normalize("NFC", text).casefold()):
+        matches = [k for k, label in enumerate(labels) if spelling(label) == spelling(choice)]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def _places(name: str, choices: list[Any], labels: list[str]) -> list[Any]:
+    """In a table a category is its name. Numbers that are no names are positions, as in `X`."""
+    places = {choice: place_of(str(choice), labels) for choice in choices}
+    are_positions = all(
+        not isinstance(choice, str | bool) and choice in range(len(labels)) for choice in places
+    )
+    if None not in places.values():
+        if are_positions and any(choice != place for choice, place in places.items()):
+            raise InputError(f"{name!r} could hold categories or their positions; give it as text")
+        return [places[choice] for choice in choices]
+    if not are_positions:
+        unknown = next(choice for choice, place in places.items() if place is None)
+        raise unknown_name(f"category of {name}:", unknown, labels[:50])
+    return choices
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return float("nan")  # which equals nothing
