@@ -20,8 +20,10 @@ def loosely(name: str) -> str:
 
 def parts_of(data: Any) -> list[tuple[Any, Any]] | None:
     """Return the labels and the parts of something that has labels."""
-    if isinstance(data, list) and data and all(isinstance(each, Mapping) for each in data):
-        return [(key, [each.get(key) for each in data]) for key in data[0]]
+    if isinstance(data, list) and data and all(map(_is_record, data)):
+        records = [dict(parts_of(each) or ()) for each in data]
+        labels = dict.fromkeys(label for record in records for label in record)
+        return [(label, [record.get(label) for record in records]) for label in labels]
     if isinstance(data, tuple) and hasattr(data, "_fields"):
         return list(zip(data._fields, data, strict=True))
     if names := getattr(getattr(data, "dtype", None), "names", None):
@@ -31,6 +33,12 @@ def parts_of(data: Any) -> list[tuple[Any, Any]] | None:
     if hasattr(data, "columns") and hasattr(data, "get_column"):  # polars
         return [(name, data.get_column(name).to_numpy()) for name in data.columns]
     return None
+
+
+def _is_record(data: Any) -> bool:
+    """Whether it is one row with names, such as a dict, a named tuple or a row of a data frame."""
+    parts = parts_of(data) if getattr(data, "ndim", 1) < 2 and not isinstance(data, list) else None
+    return bool(parts) and all(isinstance(label, str) for label, _ in parts or ())
 
 
 def by_name(what: str, data: Any, names: Sequence[str]) -> tuple[list[Any], dict[str, Any]] | None:
@@ -56,7 +64,8 @@ def by_name(what: str, data: Any, names: Sequence[str]) -> tuple[list[Any], dict
         others = set(range(len(parts))).difference(used)
         return [parts[k][1] for k in used], {labels[k]: parts[k][1] for k in sorted(others)}
     is_in_order = all(places.get(name, k) == k for k, name in enumerate(names))
-    if is_in_order and len(parts) == len(names) and not isinstance(data, Mapping | list):
+    has_order = not isinstance(data[0] if isinstance(data, list) else data, Mapping)
+    if is_in_order and has_order and len(parts) == len(names):
         return None
     raise InputError(f"{what} has no {absent[0]!r}; its names are {shorten(labels)}")
 

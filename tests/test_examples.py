@@ -30,7 +30,7 @@ def test_pymoo_truss(shell):
 
 def test_simulator_and_its_front_read_back(shell):
     file = EXAMPLES / "simulator/run.toml"
-    shell.run("run", file, "--generations", 1, "--population", 8)
+    shell.run("run", file, "--evaluations", 30)
     shell.run("front", "--output", "front.csv")
     again = shell.run("evaluate", file, "front.csv").stdout.splitlines()
     assert again[0] == "mass_kg,watts,too_close"

@@ -48,10 +48,11 @@ def export(
     if chosen == "npz" and output:
         arrays = {"solution_id": result.solution_id, "island": result.island}
         arrays["worker"] = np.array(result.worker, dtype=str)
-        own = {*result.objective_names, *result.variable_names, *result.constraint_names}
+        own = [*result.variable_names, *result.objective_names, *result.constraint_names]
+        arrays["names"] = np.array(own, dtype=str)
         for name, column in result.to_dict().items():
             if name not in own:
-                reserved = ("X", "F", "G", "file", "allow_pickle")
+                reserved = ("X", "F", "G", "names", "file", "allow_pickle")
                 arrays.setdefault(f"{name}_" if name in reserved else name, _as_array(column))
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
@@ -123,12 +124,15 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
         rows = ([name, values[0]] for name, values in result.to_dict().items())
         print_table(["name", "value"], rows, digits=10, file=file)
         return
-    if n_obj == 2 and count > 2:
+    has_all = np.isfinite(result.F).all()  # beside a broken constraint they may be missing
+    if n_obj == 2 and count > 2 and has_all:
         print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
     columns_that_fit = shutil.get_terminal_size().columns // COLUMN_WIDTH
     names = result.variable_names[: max(0, columns_that_fit - 1 - n_obj)]
     is_short_choice = count < total and count <= CHOSEN_POINTS
-    shown = sorted(well_spread(result.F, CHOSEN_POINTS if is_short_choice else TABLE_POINTS))
+    shown = sorted(
+        well_spread(np.nan_to_num(result.F), CHOSEN_POINTS if is_short_choice else TABLE_POINTS)
+    )
     columns = result.to_dict()
     header = ["solution_id", *result.objective_names, *names]
     print_table(header, ([columns[name][i] for name in header] for i in shown), digits=5, file=file)

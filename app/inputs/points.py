@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skerry.inputs.exports import exported_columns
 from skerry.inputs.text import read_tables
 from skerry.shared.arrays import Floats
 from skerry.shared.columns import loosely, place_of
@@ -114,12 +115,22 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, cells
 
 
+def _tables(path: str, problem: ProblemSpec, names: list[str]) -> dict[str, str]:
+    """Our own exports as JSON and as npz become a table too."""
+    columns = exported_columns(path, problem)
+    if columns is None:
+        return read_tables(path, names)
+    writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
+    writer.writerows([columns, *zip(*columns.values(), strict=False)])
+    return {"export": text.getvalue()}
+
+
 def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Layout]:
     """Of a workbook, the one sheet that has the variables."""
     labels = (label for each in problem.categories.values() for label in each)
     names = [*problem.variables, *problem.objectives, *problem.constraints, *dict.fromkeys(labels)]
     found, errors = {}, []
-    for title, text in read_tables(path, names).items():
+    for title, text in _tables(path, problem, names).items():
         try:
             found[title] = text, _find_layout(path, text, problem, "\t" if title else _DELIMITERS)
         except InputError as error:
@@ -178,6 +189,7 @@ def _is_data(cells: list[str], problem: ProblemSpec) -> bool:
     is_value = [
         number_in(cell.replace(",", ".")) is not None
         or bool(ERROR_CELL.fullmatch(cell))
+        or bool(re.fullmatch(r"\d+\*\S+|\*+", cell))  # Fortran's repeats and overflows
         or cell.lower() in ("nan", "inf", "-inf")
         or cell in problem.categories.get(j, ())
         for j, cell in enumerate(cells)

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable
@@ -13,6 +14,8 @@ from skerry.shared.errors import InputError
 
 File = str | os.PathLike[str]
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+#: A cell whose formula gives a number, and which lacks that. Libraries write such cells.
+_UNCOMPUTED = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def read_text(path: File) -> str:
@@ -64,6 +67,11 @@ def _sheets(data: bytes) -> dict[str, str]:
         if sum(each.file_size for each in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
             raise InputError(
                 f"is over the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB, unpacked"
+            )
+        parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if any(_UNCOMPUTED.search(archive.read(name)) for name in parts):
+            raise InputError(
+                "has formulas with no values yet; open it in a spreadsheet and save it"
             )
     book, texts = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), {}
     cells = characters = 0

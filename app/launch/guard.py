@@ -13,6 +13,7 @@ from skerry.shared.agreement import disagree, gaps, margin_by_size
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
+from skerry.shared.evaluation.host import ANY_FILE
 from skerry.shared.evaluation.point import Measured, measure
 from skerry.shared.evaluation.probing import again, margins_of
 from skerry.shared.evaluation.trial_run import Trial
@@ -22,23 +23,30 @@ log = logging.getLogger("skerry")
 
 #: With points that take longer, the guard would cost more time than people will wait.
 QUICK_SECONDS = 2.0
-#: A race for a file can be missed, so quick points are tried side by side for about so long.
-RACE_SECONDS, MOST_RACES = 0.3, 30
+#: A race for a file can be missed, so if one is written, points are tried for about so long.
+RACE_SECONDS, MOST_RACES = 0.3, 50
 MOST_WATCHED_FILES = 5000
 _OWN_FOLDER = "give each call a folder of its own, with tempfile.TemporaryDirectory()"
 
 
 class FolderWatch:
-    """Which files of the working folder, which local workers share, have been written since."""
+    """Which files have been written since: in the working folder, or by each of some children."""
 
     def __init__(self) -> None:
         self._before = _listing()
+        self.children: Sequence[Evaluator] = ()
 
     def written(self) -> list[str]:
         changed = (name for name, stamp in _listing().items() if self._before.get(name) != stamp)
-        return sorted(
-            name for name in changed if not name.endswith((".log", "-wal", "-shm", ".db"))
-        )
+        names = {name for name in changed if not name.endswith((".log", "-wal", "-shm", ".db"))}
+        return sorted(names | {os.path.basename(name) for name in self._by_all() - {ANY_FILE}})
+
+    def may_be_shared(self) -> bool:
+        return bool(self.written() or self._by_all())
+
+    def _by_all(self) -> set[str]:
+        seen = [getattr(child, "written", None) or set() for child in self.children]
+        return set.intersection(*seen) if seen else set()
 
     def warn(self) -> None:
         if written := self.written():
@@ -65,7 +73,7 @@ def compare(
         return theirs
     ours = again(caller, theirs)
     margin = margin_by_size(ours, caller.spec)
-    races = int(RACE_SECONDS / max(sound[0].seconds, 1e-4)) if folder.written() else 0
+    races = int(RACE_SECONDS / max(sound[0].seconds, 1e-4)) if folder.may_be_shared() else 0
     for _ in range(min(races, MOST_RACES) if len(sound) == len(workers) > 1 else 0):
         if not disagree(theirs, ours, caller.spec, margin).any():
             theirs = np.array([each.row for each in _side_by_side(workers, points)])

@@ -38,6 +38,7 @@ ISOLATED_SECONDS = 0.2
 LONGEST_TRIAL_SECONDS = 10.0
 #: If a point takes less, a few more are spent on learning how far its values move by rounding.
 PROBED_SECONDS = 0.5
+IN_A_FILE = 'put it in a file and give "file.py:name"'
 
 
 class Job:
@@ -76,7 +77,7 @@ class Job:
                 if set(origin.variable_names) != set(problem.variables):
                     names = shorten(origin.variable_names)
                     raise InputError(f"its problem, {origin.problem}, has other variables: {names}")
-                origin = origin.to_dict()  # so that variables and categories go by their names
+                origin = _nearly_within(origin.to_dict(), problem)  # so that all goes by name
             elif parts_of(origin) is None:
                 origin = getattr(origin, "X", origin)  # of a pymoo result, say
             self._start = rows_for(problem, origin)[:, : problem.n_var]
@@ -158,6 +159,12 @@ class Job:
             except InputError as error:
                 is_lost = "FileNotFoundError" in str(error) or "can't open file" in str(error)
                 hint = " (name its data files with --include)" if is_lost else ""
+                if (
+                    not hint
+                    and self.problem.spec.source.kind == "python"
+                    and IN_A_FILE not in str(error)
+                ):
+                    hint = f" (if it works here, {IN_A_FILE})"
                 raise InputError(error.message + hint, error.details) from None
             finally:
                 loader.keep_only([])
@@ -229,7 +236,7 @@ class Job:
                 children.explain_at = time.monotonic() + EXPLAINED_SECONDS
             else:
                 children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
-            trial = self._trial(evaluators[0])
+            trial, folder.children = self._trial(evaluators[0]), evaluators[:copies]
             try:
                 self._time(trial, must_repeat)
                 if guarded and self._seconds < guard.QUICK_SECONDS:
@@ -282,3 +289,16 @@ class Job:
             settings = self.spec.settings
             settings = msgspec.structs.replace(settings, evaluation_timeout=settings.timeout)
             self.spec = msgspec.structs.replace(self.spec, settings=settings)
+
+
+def _nearly_within(columns: dict[str, list[Any]], problem: ProblemSpec) -> dict[str, list[Any]]:
+    """A repaired point may lie just outside the bounds. Start points are evaluated afresh."""
+    for j in set(range(problem.n_var)) - {*problem.integers, *problem.categories}:
+        name, low, high = problem.variables[j], problem.lower[j], problem.upper[j]
+        if all(isinstance(value, float) for value in columns[name]):
+            values = np.array(columns[name])
+            inside = np.clip(values, low, high)
+            columns[name] = np.where(
+                abs(inside - values) < (high - low) / 100, inside, values
+            ).tolist()
+    return columns

@@ -47,12 +47,12 @@ def take_up(job: Job, db: str, which: object) -> RunFront | None:
         raise InputError(f"resume: run {run} is of another problem, {then.name}")
     refuse_if_different(now, then)
     more = _extension(job, front.status)
-    if not more and front.status.state == "finished":
-        return front
     job.spec, job.resumed, job.evaluations = front.spec, run, []
     if now.source.kind != "built-in":
         with job.for_own_workers() as own:
             refuse_if_changed(front, own)
+    if not more and front.status.state == "finished":
+        return front
     if front.status.state == "failed" or not more:
         source.ask(Resume(run))
     if more:

@@ -9,15 +9,15 @@ import collections
 import copyreg
 import dataclasses
 import enum
+import inspect
 import io
 import math
 import sys
-import sysconfig
 import uuid
 from functools import cached_property
 from pathlib import Path
 from types import CellType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, Generic
 
 import msgspec
 import numpy as np
@@ -29,12 +29,14 @@ from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.evaluation.workspace import SHARED_ENDING
 from skerry.shared.moved import released_name
 from skerry.shared.problems.adapters import PygmoFunction, PymooFunction, is_pymoo_runner
+from skerry.shared.problems.constants import APPLY, changed_constants, own_file
 from skerry.shared.problems.problem import Problem, from_function
 from skerry.shared.problems.session import is_memoised
 
 ENTRY = "skerry_snapshot.py"
 #: More numbers or bytes than this go into a file: as source they would take 100 times the memory.
 MOST_IN_SOURCE = 2000
+_CLASS_MAKERS = ("collections", "dataclasses", "enum", "typing")
 LARGEST_BASE = 1 << 20  # bytes of an array that is sent for the sake of a view of it
 
 
@@ -49,7 +51,9 @@ class Snapshot:
         self._written: dict[int, tuple[str, Any]] = {}
         self._globals: set[tuple[str, str]] = set()  # that are set, by their namespace
         try:
-            expression = self._problem(problem)
+            expression = self._name(problem, self._problem(problem))
+            if self.own_modules and (changes := changed_constants()):
+                self._lines.append(f"exec({APPLY!r}, {{'changes': {changes!r}}})")
         except (TypeError, ValueError, OSError, RecursionError, SyntaxError, RuntimeError) as error:
             raise InputError(
                 f'{problem.name} cannot be sent ({error}); put it in a file and give "file.py:name"'
@@ -154,14 +158,8 @@ class Snapshot:
 
     def _import(self, name: str) -> str:
         top = name.partition(".")[0]
-        file = getattr(sys.modules.get(top), "__file__", None)
-        if file and top != "skerry":
-            path = Path(file).resolve()
-            is_installed = {"site-packages", "dist-packages"} & set(path.parts)
-            if not is_installed and not path.is_relative_to(
-                Path(sysconfig.get_path("stdlib")).resolve()
-            ):
-                self.own_modules.add((path.parents[path.stem == "__init__"], top))
+        if path := own_file(top):
+            self.own_modules.add((path.parents[path.stem == "__init__"], top))
         return f"module({name!r})"
 
     def _importable(self, value: Any) -> str | None:
@@ -179,7 +177,12 @@ class Snapshot:
 
     def _namespace(self, names: dict[str, Any]) -> str:
         """Return the stand-in for a module's globals."""
-        return self._name(names, f"namespace('skerry_script_{uuid.uuid4().hex[:8]}')")
+        if id(names) not in self._written:
+            title = f"skerry_script_{uuid.uuid4().hex[:8]}"
+            # So that a pool's process that is spawned, and not forked, can import it.
+            self.files[f"{title}.py"] = f"import {ENTRY.removesuffix('.py')}\n".encode()
+            self._name(names, f"namespace({title!r})")
+        return self._written[id(names)][0]
 
     def _function(self, function: FunctionType) -> str:
         code, names = function.__code__, function.__globals__
@@ -222,7 +225,7 @@ class Snapshot:
                 self._lines.append(f"module({value.__name__!r}, *{sorted(used)})")
 
     def _class(self, kind: Any) -> str:
-        bases, made = kind.__bases__, {}
+        bases, made = tuple(each for each in kind.__bases__ if each is not Generic), {}
         if isinstance(kind, enum.EnumType):
             named: Any = kind.__members__
             members = {key: member.value for key, member in named.items()}
@@ -230,6 +233,9 @@ class Snapshot:
             arguments = f"{kind.__name__!r}, {self._write(members)}{mixin}"
             name = self._name(kind, f"{self._write(bases[-1])}({arguments})")
             made = vars(enum.Enum("Example", members))
+            for key, member in named.items():
+                for field in (field for field in vars(member) if not field.startswith("_")):
+                    self._assign(f"vars({name}[{key!r}])[{field!r}]", vars(member)[field])
         elif bases == (tuple,) and hasattr(kind, "_fields"):
             defaults = self._write(list(kind._field_defaults.values()))
             arguments = f"{kind.__name__!r}, {kind._fields}, defaults={defaults}"
@@ -239,9 +245,9 @@ class Snapshot:
             name = self._name(kind, f"types.new_class({kind.__name__!r}, {self._write(bases)})")
         for key, value in vars(kind).items():
             # Of the special members, those that the person wrote. A dataclass's are made again.
-            inner = getattr(value, "__func__", value)
+            inner = inspect.unwrap(getattr(value, "__func__", value))
             is_written = isinstance(inner, FunctionType) and has_source(inner)
-            is_written = is_written and inner.__globals__.get("__name__") == kind.__module__
+            is_written = is_written and inner.__globals__.get("__name__") not in _CLASS_MAKERS
             is_slot = type(value).__name__ == "member_descriptor"
             if is_written or not (is_slot or key in made or key.startswith(("__", "_abc_"))):
                 self._member(name, key, value)
@@ -287,6 +293,8 @@ class Snapshot:
             # An older Skerry ignores the fields that it does not know only if they are converted.
             fields = {f.encode_name: getattr(value, f.name) for f in msgspec.structs.fields(value)}
             data = list(fields.values()) if value.__struct_config__.array_like else fields
+            tag = value.__struct_config__.tag
+            data = [tag, *data] if tag and isinstance(data, list) else data
             given = f"{self._write(data)}, {self._write(type(value))}"
             return self._name(value, f"module('msgspec').convert({given})")
         reducer = copyreg.dispatch_table.get(type(value))

@@ -1,5 +1,6 @@
 """A problem from a Python session, written out by Skerry."""
 
+import builtins
 import linecache
 import sys
 import types
@@ -13,7 +14,8 @@ import numpy
 def namespace(name: str) -> dict[str, Any]:
     """Return the globals that the functions of one script share."""
     module = sys.modules[name] = types.ModuleType(name)
-    module.__file__ = __file__
+    # C code that imports, as numpy's does, looks for the builtins in its caller's globals.
+    vars(module).update(__file__=__file__, __builtins__=builtins)
     return vars(module)
 
 

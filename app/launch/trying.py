@@ -46,5 +46,6 @@ class Children:
             closing(isolated_evaluator(problem, self._settings.timeout))
         )
         evaluator.on_progress, evaluator.repeats = watch, self._settings.repeats
+        evaluator.written = None if problem.source.kind == "command" else set()
         evaluator.launch()
         return evaluator

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from skerry.client.run import Run, find_run
@@ -50,6 +51,8 @@ class PlottedRuns:
             if not (islands := [each for each in self.details if not is_points(each.status)]):
                 raise InputError("a run by points has no topology")
             return draw_topologies(islands)
+        if any(np.isnan(result.F).any() for result in self.results):
+            raise InputError("no point is feasible yet, and the best lack some objectives")
         if not any(len(result.F) for result in self.results):
             raise InputError("there are no points to draw yet")
         return self._draw_tours() if self._are_tours else draw_fronts(self.results)

@@ -15,6 +15,7 @@ from skerry.shared.errors import InputError
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.problem import Problem
+from skerry.shared.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.settings import Settings
 
@@ -28,13 +29,17 @@ SETUPS: dict[str, dict[str, str]] = {
 #: A trial that has not met its target gives up here, unless it is given another rule.
 MOST_GENERATIONS, MOST_FOR_BENCHMARKS = 5000, 100_000
 
-#: The settings that every cell's key has had, whatever their values.
-FIRST_SETTINGS = frozenset(
-    """preset islands population topology migration migration_interval migration_rate exchange
-    algorithm crossover_probability crossover_eta mutation_probability mutation_eta probes survival
-    duplicates step_size hold seed generations evaluations seconds target stall stall_gain verify
-    evaluation_timeout front_limit checkpoint_interval""".split()  # noqa: SIM905
-)
+#: The fields that every cell's key has had, whatever their values.
+FIRST_FIELDS: dict[type, str] = {
+    RunSpec: "problem settings islands",
+    ProblemSource: "kind entry command folder is_sent",
+    ProblemSpec: """name params lower upper variables objectives constraints n_equalities tolerance
+        integers categories maximize reference_point has_convergence margin source""",
+    Settings: """preset islands population topology migration migration_interval migration_rate
+        exchange algorithm crossover_probability crossover_eta mutation_probability mutation_eta
+        probes survival duplicates step_size hold seed generations evaluations seconds target stall
+        stall_gain verify evaluation_timeout front_limit checkpoint_interval""",
+}
 
 PUBLISHED_PROBLEMS = (
     *("zdt1", "zdt2", "zdt3", "zdt4", "zdt6"),
@@ -83,7 +88,8 @@ def make_cells(
     for (islands, population), setup in product(sizes, setups):
         size = {"islands": islands, "population": population, "seed": 0}
         goal = Goal(plan_run(spec, {**settings, **rules, **size, **SETUPS[setup]}), hypervolume)
-        yield Cell(goal, setup, hashlib.sha256(code + _as_first_released(goal)).hexdigest()[:32])
+        document = msgspec.json.encode(_as_first_released(goal))
+        yield Cell(goal, setup, hashlib.sha256(code + document).hexdigest()[:32])
 
 
 def published_cells(settings: Mapping[str, Any]) -> Iterator[Cell]:
@@ -153,15 +159,18 @@ def _rules(
     return rules
 
 
-def _as_first_released(goal: Goal) -> bytes:
-    """Leave out later settings that are at their defaults, so that stored trials still count."""
-    document, usual = msgspec.to_builtins(goal), Settings()
-    del document["spec"]["work_reason"]
-    settings = document["spec"]["settings"]
-    for name in settings.keys() - FIRST_SETTINGS:
-        if settings[name] == getattr(usual, name):
-            del settings[name]
-    return msgspec.json.encode(document)
+def _as_first_released(value: object) -> object:
+    """Leave out later fields that are at their defaults, so that stored trials still count."""
+    if not isinstance(value, msgspec.Struct):
+        return value
+    first = FIRST_FIELDS.get(type(value), "").split() or value.__struct_fields__
+    kept = {}
+    for field in msgspec.structs.fields(value):
+        has_factory = field.default_factory is not msgspec.NODEFAULT
+        default = field.default_factory() if has_factory else field.default
+        if field.name in first or getattr(value, field.name) != default:
+            kept[field.name] = _as_first_released(getattr(value, field.name))
+    return kept
 
 
 def _digest_of_code(problem: Problem, files: Sequence[Path]) -> bytes:

@@ -13,6 +13,7 @@ from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.fronts.export import front_columns, in_order, write_csv
+from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -90,7 +91,9 @@ def solution(connection: sa.Connection, number: int, solution_id: int, place: st
         points = reading.front_points(connection, number, spec, solution_id)
     columns = front_columns(problem, points, status.feasible)
     bounds = [
-        [] if j in problem.categories else [problem.lower[j], problem.upper[j]]
+        []
+        if j in problem.categories or j in problem.booleans
+        else [problem.lower[j], problem.upper[j]]
         for j in range(problem.n_var)
     ]
     return {
@@ -98,7 +101,11 @@ def solution(connection: sa.Connection, number: int, solution_id: int, place: st
         "island": None if spec.is_points else points.islands[0],
         "worker": points.workers[0],
         "objectives": [[name, columns[name][0]] for name in problem.objectives],
-        "constraints": [[name, columns[name][0]] for name in problem.constraints],
+        "constraints": [
+            [f"{name} {_limits(problem, k)}", columns[name][0]]
+            for k, name in enumerate(problem.constraints)
+        ],
+        "outputs": list(((points.outputs and points.outputs[0]) or {}).items()),
         "variables": [
             [name, columns[name][0], *bounds[j]] for j, name in enumerate(problem.variables)
         ],
@@ -130,6 +137,13 @@ def workers(connection: sa.Connection, is_served: bool, joining: Address | None)
     ]
     invite = joining and {"invite": joining.invite("TOKEN"), "is_local": joining.is_loopback}
     return {"workers": rows, "joining": invite}
+
+
+def _limits(problem: ProblemSpec, constraint: int) -> str:
+    least, most = problem.allowed.get(constraint, (None, 0.0))
+    if least is None or most is None:
+        return f"(≤ {most:g})" if least is None else f"(≥ {least:g})"
+    return f"({least:g} to {most:g})"
 
 
 def _nearest(shown: Document, place: str) -> int:

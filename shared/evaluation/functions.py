@@ -58,6 +58,9 @@ class FunctionEvaluator(Evaluator):
             except (Exception, SystemExit) as error:
                 values[i] = np.nan
                 self._note_error(rows[i], error)
+            except KeyboardInterrupt:
+                self._count_up_to(i)
+                raise
 
     def _progress(self, done: int) -> None:
         super()._progress(done)

@@ -17,6 +17,8 @@ _SIGNALS: dict[signal.Signals, Any] = {
 #: It waits until its input closes, as that does however we end. Then it ends our process group.
 _GUARDIAN = 'trap "" INT TERM HUP; read line; rm -rf "$0"; kill -s KILL 0'
 
+ANY_FILE = "*"
+
 
 class Host:
     #: A folder that is deleted when this process has ended, if it is a child of ours.
@@ -53,6 +55,24 @@ def kill_descendants(pid: int) -> None:
         for process in psutil.Process(pid).children(recursive=True):
             with suppress(psutil.Error):
                 process.kill()
+
+
+def watch_writing() -> set[str]:
+    """Return a set that from now on gets the files that are written, and `ANY_FILE` for a child."""
+    written: set[str] = set()
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        path = arguments[1] if event == "os.rename" else None
+        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            path = None if arguments[2] & os.O_APPEND else arguments[0]
+        if event in ("subprocess.Popen", "os.system"):
+            written.add(ANY_FILE)
+        elif isinstance(path, str | os.PathLike) and len(written) < 1000:
+            name = os.path.abspath(path).encode(errors="replace").decode()
+            written.update([] if "__pycache__" in name or name == os.devnull else [name])
+
+    sys.addaudithook(note)
+    return written
 
 
 def handle_signal(number: signal.Signals, handler: Callable[..., Any]) -> None:

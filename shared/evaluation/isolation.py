@@ -31,6 +31,7 @@ BATCH_SECONDS = 0.05
 class _Request(msgspec.Struct):
     spec: ProblemSpec | None = None  # build this
     rows: bytes = b""
+    is_watched: bool = False  # tell which files the objective writes
 
 
 class _Answer(msgspec.Struct):
@@ -41,6 +42,7 @@ class _Answer(msgspec.Struct):
     is_missing: bool = False
     is_vectorized: bool = False
     is_interrupted: bool = False
+    written: list[str] = []
 
 
 class _Lost(Exception):
@@ -58,6 +60,7 @@ class IsolatedEvaluator(Evaluator):
         self._environment = children.one_core_environment() if one_core else None
         self.timeout, self._child_module = timeout, child_module
         self._child: _Child | None = None
+        self.written: set[str] | None = None  # make it a set to have files noted there
         self._batch, self._done, self._is_loaded = 1, 0, False
 
     def launch(self) -> "_Child":
@@ -65,7 +68,7 @@ class IsolatedEvaluator(Evaluator):
         if self._child is None:
             self._child = _Child(self._child_module, self._environment)
             self._batch, self._is_loaded = 1, False
-            self._child.send(_Request(self.spec))
+            self._child.send(_Request(self.spec, is_watched=self.written is not None))
         return self._child
 
     def start(self) -> "_Child":
@@ -113,6 +116,8 @@ class IsolatedEvaluator(Evaluator):
                 batch[:] = from_bytes(answer.rows, self.spec.width)
                 self.first_failure = self.first_failure or answer.failure
                 self.wrong_shape = answer.wrong_shape
+                if self.written is not None:
+                    self.written.update(answer.written)
                 self.extras.update((self._done + k, each) for k, each in answer.extras.items())
                 rate = len(batch) / max(time.monotonic() - began, 1e-6)
                 batch_seconds = min(BATCH_SECONDS, self.timeout / 20)
@@ -204,7 +209,8 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
         sink.flush()
 
     threading.Thread(target=listen, daemon=True).start()
-    spec = msgspec.msgpack.decode(requests.get(), type=_Request).spec
+    first = msgspec.msgpack.decode(requests.get(), type=_Request)
+    spec = first.spec
     assert spec is not None
     try:
         evaluator = build(spec)
@@ -213,6 +219,7 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
         answer(_Answer(failure=str(error), is_missing=isinstance(error, MissingError)))
         return
     answer(_Answer(is_vectorized=evaluator.vectorized))
+    written = host.watch_writing() if first.is_watched else set()
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
         rows = from_bytes(request.rows, spec.width)
@@ -223,4 +230,6 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
             answer(_Answer(is_interrupted=True))
             continue
         failure, wrong_shape = evaluator.first_failure, evaluator.wrong_shape
-        answer(_Answer(to_bytes(rows), failure, wrong_shape, evaluator.extras))
+        answer(
+            _Answer(to_bytes(rows), failure, wrong_shape, evaluator.extras, written=list(written))
+        )

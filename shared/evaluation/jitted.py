@@ -155,6 +155,8 @@ def _store_for(result: Any, values: Any) -> Any:
                 values[k] = result[k]
         return len(result) == len(values)
 
+    if isinstance(result, types.BaseNamedTuple):  # Python calls it then, and matches the names
+        return None
     if isinstance(result, types.Number):
         return number
     return mixed_tuple if isinstance(result, types.Tuple) else sequence

@@ -68,10 +68,7 @@ class PymooFunction:
         points: Any = given.astype(self.dtype)
         if self.choices is not None:  # mixed variables come as one dict for each point
             points = np.array([self._as_dict(point) for point in points])
-        out, count = (
-            self.problem.evaluate(points, return_values_of=list("FGH"), return_as_dictionary=True),
-            len(points),
-        )
+        out, count = self._evaluate(points), len(points)
         sizes = {
             "F": self.problem.n_obj,
             "G": self.problem.n_ieq_constr,
@@ -85,6 +82,24 @@ class PymooFunction:
             if not np.array_equal(repaired, given[i]):
                 extras.setdefault(i, Extras()).repaired = to_bytes(repaired)
         return WithExtras(values, extras)
+
+    def _evaluate(self, points: Any) -> Any:
+        """pymoo takes the masks off what `do` gives it, so masked values are marked first."""
+        problem = self.problem
+
+        def do(*arguments: Any, **keywords: Any) -> dict[str, Any]:
+            del vars(problem)["do"]
+            out = problem.do(*arguments, **keywords)
+            masked = (key for key, each in out.items() if np.ma.isMaskedArray(each))
+            return dict(out) | {key: out[key].astype(float).filled(np.nan) for key in masked}
+
+        if not problem.elementwise:
+            vars(problem).setdefault("do", do)
+        try:
+            return problem.evaluate(points, return_values_of=list("FGH"), return_as_dictionary=True)
+        finally:
+            if vars(problem).get("do") is do:
+                del vars(problem)["do"]
 
     def _as_dict(self, point: Floats) -> dict[str, Any]:
         return {

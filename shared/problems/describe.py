@@ -216,7 +216,9 @@ def _names(name: str, given: Iterable[str] | None, **counts: int) -> list[str]:
 
 
 def _positions(name: str, which: Which, names: list[str]) -> list[int]:
-    positions = set()
+    positions, flags = set(), parts_of(which) or []
+    if flags and all(isinstance(flag, bool | np.bool_) for _, flag in flags):
+        which = [label for label, flag in flags if flag]
     for each in _listed(name, which):
         if isinstance(each, Integral) and not isinstance(each, bool):
             positions.add(whole_number(f"{name} (positions count from 0)", each, 0, len(names) - 1))

@@ -13,6 +13,7 @@ import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
 from pkgutil import resolve_name
 from types import FunctionType
@@ -26,6 +27,7 @@ from skerry.shared.errors import InputError
 from skerry.shared.evaluation.functions import one_line
 from skerry.shared.moved import released_name
 from skerry.shared.problems.adapters import is_pymoo_runner
+from skerry.shared.problems.constants import APPLY, changed_constants
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problemspec import ProblemSpec
 
@@ -102,8 +104,11 @@ def pickled(problem: Problem, arrays: Path | None = None) -> bytes:
     """Return the search path, and then the problem."""
     try:
         with io.BytesIO() as file:
-            pickler = _Pickler(file, arrays)
-            pickler.dump(_Call(operator.getitem, ((problem, _ScriptNames()), 0)))
+            pickler, constants = (
+                _Pickler(file, arrays),
+                _Call(exec, (APPLY, {"changes": changed_constants()})),
+            )
+            pickler.dump(_Call(operator.getitem, ((problem, _ScriptNames(), constants), 0)))
             return _dumps([os.path.abspath(folder) for folder in sys.path]) + file.getvalue()
     except Exception as error:
         raise InputError(
@@ -131,4 +136,22 @@ def load_private_copy(path: str) -> Problem:
             problem: Problem = cloudpickle.load(file)
     except Exception as error:
         raise InputError(f"the problem cannot be rebuilt here: {one_line(error)}") from None
+    _let_pools_load(path)
     return problem
+
+
+def _let_pools_load(path: str) -> None:
+    """A pool's process that is spawned, and not forked, has no script. It loads our copy too."""
+
+    def reducer_override(_: object, thing: Any) -> Any:
+        if isinstance(thing, type | FunctionType) and thing.__module__ == "__main__":
+            return _of_script, (path, thing.__qualname__)
+        return NotImplemented
+
+    ForkingPickler.reducer_override = reducer_override  # type: ignore[method-assign]
+
+
+def _of_script(path: str, name: str) -> Any:
+    if not hasattr(sys.modules["__main__"], name.partition(".")[0]):
+        load_private_copy(path)
+    return resolve_name(f"__main__:{name}")

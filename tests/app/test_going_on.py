@@ -68,6 +68,8 @@ def test_an_island_that_is_resumed_ends_as_one_that_never_stopped(tmp_path):
     skerry.minimize(problem(), db=db, generations=10, **ISLANDS)
     with pytest.raises(skerry.InputError, match="no longer gives the values"):
         skerry.minimize(problem(shift=1), db=db, resume=1, generations=25)
+    with pytest.raises(skerry.InputError, match="no longer gives the values"):
+        skerry.minimize(problem(shift=1), db=db, resume=1)
     with pytest.raises(skerry.InputError, match="has population 8, and not 16"):
         skerry.minimize(problem(), db=db, resume=1, population=16)
     resumed = skerry.minimize(problem(), db=db, resume=1, generations=25)

@@ -5,6 +5,7 @@ import datetime
 from decimal import Decimal
 from fractions import Fraction
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +29,7 @@ Swapped = collections.namedtuple("Swapped", "cost output")
         Swapped(2.0, 1.0),
         np.array([(2, 1)], [("cost", float), ("output", float)])[0],
         (Fraction(1), Decimal(2)),
+        (pd.Series({"cost": 2, "output": 1}),),
     ],
 )
 def test_a_result_is_matched_by_its_names(result):
@@ -43,6 +45,10 @@ def test_a_result_is_matched_by_its_names(result):
         lambda X: {"cost": X[:, 1], "output": X[:, 0]},
         lambda X: pd.DataFrame({"cost": X[:, 1], "output": X[:, 0]}).sort_values("cost"),
         lambda X: [{"cost": h, "output": w} for w, h in X],
+        lambda X: [pd.Series({"cost": h, "output": w}) for w, h in X],
+        lambda X: [Swapped(h, w) for w, h in X],
+        lambda X: (pd.DataFrame({"cost": X[:, 1], "output": X[:, 0]}),),
+        lambda X: (pd.Series([0.3, 0.2, 0.1]).iloc[np.rint(3 - 10 * X[:, 0]).astype(int)], X[:, 1]),
         lambda X: (pd.Series(X[:, 0]).sort_values(ascending=False), X[:, 1]),
     ],
 )
@@ -83,6 +89,18 @@ def test_what_is_no_real_number_fails_its_point_in_any_place_and_on_any_call(
     with pytest.warns(UserWarning, match="An evaluation failed"):
         F = Problem(fn, [0], [1], 3, vectorized=vectorized).evaluate([[0], [1]]).F
     assert np.isnan(F[1, place])
+
+
+def test_a_series_is_the_column_of_an_only_objective():
+    problem = Problem(lambda X: pd.DataFrame(X).sum(axis=1), [0, 0], [1, 1], 1, vectorized=True)
+    assert problem.evaluate([[0, 1], [1, 1]]).F.tolist() == [[1], [2]]
+
+
+def test_a_jitted_named_tuple_and_a_dict_of_flags_go_by_name():
+    fn, flags = numba.njit(lambda x: Swapped(x[0] + x[1], x[0])), {"output": True, "cost": False}
+    problem = Problem(fn, [0, 0], [1, 1], 2, maximize=flags, **NAMES)
+    result = skerry.minimize(problem, islands=1, generations=5)
+    assert (problem.spec.maximize, result.F[:, 0].tolist()) == ([0], result.X[:, 0].tolist())
 
 
 def test_a_masked_matrix_fails_only_its_masked_rows():

@@ -8,7 +8,7 @@ import { parallel, plane, space } from "./projections.js";
 const REACH = 30; // pixels
 const SHOWN_VARIABLES = 500;
 
-function describe({ id, island, worker, objectives, variables, constraints }) {
+function describe({ id, island, worker, objectives, variables, constraints, outputs }) {
   const row = ([name, value, low, high]) =>
     el(
       "tr",
@@ -24,7 +24,8 @@ function describe({ id, island, worker, objectives, variables, constraints }) {
   const parts = [
     part("Objectives", objectives),
     part("Variables", variables),
-    part("Constraints (met at ≤ 0)", constraints),
+    part("Constraints", constraints),
+    part("Outputs", outputs),
   ];
   return [
     el("h2", `Solution ${id}`),

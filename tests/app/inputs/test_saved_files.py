@@ -11,7 +11,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from skerry import InputError, Problem
+from skerry import InputError, Problem, minimize
+from skerry.cli.export import export
 from skerry.inputs.edges import read_edges
 from skerry.inputs.known import read_evaluations
 from skerry.inputs.points import read_points
@@ -72,6 +73,8 @@ def test_a_workbook_gives_its_one_sheet_of_points(path):
     assert read_points(saved(path, data), spec).tolist() == [[1.234, 0, 1]]
     with pytest.raises(InputError, match="on the sheets"):
         read_points(saved(path, workbook(old=rows, new=rows)), spec)
+    with pytest.raises(InputError, match="formulas with no values"):
+        read_points(saved(path, workbook(points=[*rows, ["=1", "=1", "=1"]])), spec)
     with pytest.raises(InputError, match="damaged"):
         read_points(saved(path, data[:500]), spec)
     assert read_edges(saved(path, workbook(edges=[["from", "to"], [0, 1]]))) == [(0, 1)]
@@ -109,7 +112,9 @@ def test_a_faulty_first_row_is_named_and_not_dropped(path, cell):
     [
         (Reading(), "iteration 1\nmass = 9\nbiomass = 1\nmass = 1.5D0 kg\n"),
         (Reading(), "  1.5e0 mass\n  7 cost\n"),
-        (Reading(), "mass   1.5\n"),
+        (Reading(), "mass = 9\nmass   1.5\n"),
+        (Reading(), "step=3 mass=1.5\nwing mass = 3.1\nrotor.mass: 7\n"),
+        (Reading("r.dat", column=2), "0 9\n1 1.5\n# 2 iterations\nElapsed 3.2\n"),
         (Reading(pattern=r"Total: (\S+) kg"), "Total: 3 kg\nTotal: 1.5 kg"),
         (Reading("r.csv", column="Mass"), "Results\nt;mass\n0;9\n1;1,5\n"),
         (Reading("r.csv", column="mass", row=1), "# t mass\n0  1.5\n1  9\n"),
@@ -118,6 +123,33 @@ def test_a_faulty_first_row_is_named_and_not_dropped(path, cell):
 )
 def test_a_simulators_result_is_found(reading, text):
     assert read_value("mass", reading, text) == 1.5
+
+
+@pytest.mark.parametrize(
+    ("reading", "text"),
+    [
+        (Reading(), "mass = 1 234.5"),
+        (Reading(column=1), "11.0 1.0\n****** ******\n"),
+        (Reading(column=1), "1.0 2.0\n3.0\n"),
+        (Reading(column=1), "1,5 2,5\n"),
+        (Reading(column="mass"), "mass;sag\n1.250;1,5\n"),
+    ],
+)
+def test_a_doubtful_result_is_not_read_as_a_number(reading, text):
+    with suppress(PointFailure):
+        assert isinstance(read_value("mass", reading, text), str)
+
+
+@pytest.mark.parametrize("ending", ["csv", "json", "npz"])
+def test_each_format_of_a_front_reads_back(tmp_path, ending):
+    options = {"variable_names": ["+w", "kind"], "categories": {1: ["2.5", "-1"]}, "maximize": [1]}
+    problem = Problem(
+        lambda x: {"f1": x.sum(), "f2": x.sum(), "k": 3}, [0, 0], [1, 1], 2, **options
+    )
+    result, path = minimize(problem, evaluations=20), str(tmp_path / f"front.{ending}")
+    export(result, 20, ending, path)
+    assert read_points(path, problem.spec).tolist() == result.X.tolist()
+    assert minimize(problem, known=path, evaluations=1).where("f1>=0").F.shape == (21, 2)
 
 
 def test_a_template_changes_only_at_its_placeholders():

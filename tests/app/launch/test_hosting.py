@@ -62,33 +62,40 @@ def test_an_objective_that_changes_folder_takes_neither_the_database_nor_the_cal
 
 
 SCRIPT = """
-import functools, json, psutil, numpy as np, skerry
+import functools, json, multiprocessing, sys, psutil, numpy as np, skerry, config
 from concurrent.futures import ProcessPoolExecutor
-DATA = np.ones(10_000_000)
+DATA, config.GAIN = np.ones(1_500_000), 2
 
 @functools.lru_cache
 def table(k):
-    return DATA.sum() / 1e7 * k
+    return DATA.sum() / DATA.size * k
 
 def part(a):
-    return 2 * a
+    return config.GAIN * a
 
 def f(x):
-    with ProcessPoolExecutor(1) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         a = pool.submit(part, x[0]).result() * table(1)
-    own = psutil.Process().memory_info()
-    return {"f1": a, "f2": -a, "mb": (own.rss - own.shared) / 1e6}
+    maps = [each for each in psutil.Process().memory_maps() if each.path.endswith(".npy")]
+    return {"f1": a, "f2": -a, "shared_mb": sum(each.rss - each.anonymous for each in maps) // 1e6}
 
-result = skerry.minimize(skerry.Problem(f, [0], [1], 2), workers=2, evaluations=8)
-print(json.dumps(result.to_dict()))
+if __name__ == "__main__":
+    where = {"server": sys.argv[1]} if sys.argv[1:] else {"workers": 2}
+    result = skerry.minimize(skerry.Problem(f, [0], [1], 2), evaluations=3, verify="off", **where)
+    print(json.dumps(result.to_dict()))
 """
 
 
-def test_a_scripts_helpers_work_on_workers_and_its_arrays_are_shared(shell):
+@pytest.mark.parametrize("is_sent", [False, True])
+def test_a_scripts_helpers_and_constants_reach_workers_and_its_arrays_are_shared(shell, is_sent):
     (shell.folder / "script.py").write_text(SCRIPT)
-    table = json.loads(shell.python("script.py").stdout)
+    (shell.folder / "config.py").write_text("GAIN = 1")
+    urls = [shell.server().url] if is_sent else []
+    for url in urls:
+        shell.worker(url, "ada", "--trust", shell.run("key").stdout.strip())
+    table = json.loads(shell.python("script.py", *urls).stdout)
     assert table["f1"] == [2 * x for x in table["x1"]]
-    assert (len(table["mb"]), max(table["mb"]) < 80) == (8, True)
+    assert table["shared_mb"] == [12] * 3
 
 
 @pytest.mark.parametrize(("work", "how"), [("islands", signal.SIGKILL), ("points", signal.SIGTERM)])
@@ -131,6 +138,11 @@ def test_workers_that_would_read_each_others_files_are_refused(tmp_path, monkeyp
     with pytest.raises(skerry.InputError, match=r"side by side. They seem to share in\.txt"):
         skerry.minimize("model.py", workers=2, **SMALL)
     assert skerry.minimize("model.py", workers=1, **SMALL).failures == 0
+    (tmp_path / "work").mkdir()
+    model = (tmp_path / "model.py").read_text().replace("in.txt", "work/in.log")
+    (tmp_path / "model.py").write_text(model.replace("0.02", "0.001"))
+    with pytest.raises(skerry.InputError, match=r"They seem to share in\.log"):
+        skerry.minimize("model.py", workers=2, **SMALL)
 
 
 def test_each_core_of_a_volunteer_has_a_folder_of_its_own(shell):

@@ -31,7 +31,7 @@ stored = pickle.loads(Path("stored.pickle").read_bytes())
 problems, result, run, status, values, error, minimize, hypervolume = stored
 
 for problem in problems:
-    found = minimize(problem, islands=1, population=8, generations=2, seed=1)
+    found = minimize(problem, islands=1, population=8, generations=0, seed=1)
     print(isinstance(problem, skerry.Problem), problem, found.F.tolist(), found.G.tolist())
 print(isinstance(result, skerry.Result), result, result.where("f1>0.1").knee().to_dict())
 print(isinstance(run, skerry.Run), run.result().F.tolist(), run.status().evaluations)

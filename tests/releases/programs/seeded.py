@@ -1,8 +1,12 @@
 """Print a digest of each of many seeded runs in one process."""
 
 import hashlib
+import os
+import sqlite3
+from contextlib import closing
 
 import numba
+import numpy as np
 
 import skerry
 
@@ -22,6 +26,10 @@ ONE_OBJECTIVE = {
 }
 SEVERAL = {name: name for name in ("zdt4", "dtlz2", "mga-1dsm", "model.py")}
 PROBLEMS = {"nsga2": ONE_OBJECTIVE | SEVERAL, "jde": ONE_OBJECTIVE, "cmaes": ONE_OBJECTIVE}
+OWN, DB = (
+    (ONE_OBJECTIVE["python"], ONE_OBJECTIVE["jitted"], SEVERAL["model.py"]),
+    f"{os.getpid()}.db",
+)
 SETUPS = [
     {},
     {"preset": "paper"},
@@ -39,11 +47,18 @@ OWN_SETTINGS = {
 
 def show(label, problem, **settings):
     settings = {"islands": 5, "population": 12, "generations": 110, "seed": 7} | settings
-    result = skerry.minimize(problem, **settings)
+    is_own = any(problem is own for own in OWN)
+    result = skerry.minimize(problem, db=DB if is_own else None, **settings)
     numbers = b"".join(each.tobytes() for each in (result.X, result.F, result.G, result.island))
+    if is_own:  # its front has more points now, so the search itself is compared
+        query = "SELECT rows FROM checkpoint_record WHERE run_id = ? ORDER BY island"
+        with closing(sqlite3.connect(DB)) as db:
+            numbers = b"".join(rows for (rows,) in db.execute(query, [result.run]))
+        width = sum(each.shape[1] for each in (result.X, result.F, result.G))
+        result.X = np.frombuffer(numbers).reshape(-1, width)[:5, : result.X.shape[1]]
     counts = result.generations, result.evaluations, result.migrations, result.reason
     print(label, counts, hashlib.sha256(numbers).hexdigest())
-    return result
+    return result.X if is_own else result
 
 
 for algorithm, problems in PROBLEMS.items():

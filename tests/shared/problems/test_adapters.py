@@ -116,7 +116,18 @@ def test_a_repaired_point_and_extra_outputs_reach_the_result_and_the_database(wa
         assert np.allclose(Blend().evaluate(found.X), found.F)
         assert found.to_dict()["purity"] == found.X[:, 0].tolist()
         assert json.loads(found.to_dict()["shares"][0]) == found.X[0].tolist()
+    assert minimize(Blend(), start_from=result, evaluations=2).evaluations == 2
     assert 0 < len(result.where("purity>0.5").X) == sum(result.X[:, 0] > 0.5)
+
+
+class Masked(Problem):
+    def _evaluate(self, X, out, *args, **kwargs):
+        out["F"] = np.ma.sqrt(X - 0.5)
+
+
+def test_a_masked_value_of_a_pymoo_problem_is_a_failed_point():
+    with pytest.warns(UserWarning, match="evaluations failed"):
+        assert minimize(Masked(n_var=1, n_obj=1, xl=0, xu=1), **SMALL).X.min() >= 0.5
 
 
 class Pooled(ElementwiseProblem):
