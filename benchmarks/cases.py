@@ -14,7 +14,7 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 import skerry
-from skerry.shared.fronts.front import thin
+from skerry.shared.fronts.thinning import thin
 
 KEPT = Path(__file__).parents[1] / "build/benchmarks"
 LEVELS = 6

@@ -3,14 +3,19 @@
 import math
 import os
 import platform
+import sqlite3
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+import skerry
 from skerry.shared.trust.tokens import new_token
 from support.processes import Shell
 
@@ -42,6 +47,16 @@ def machine() -> str:
     present = filter(find_spec, ("numba", "pygmo", "pymoo"))
     packages = ", ".join(f"{name} {version(name)}" for name in present)
     return f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+
+
+def last_population(problem: Any, **settings: Any) -> tuple[skerry.Result, np.ndarray]:
+    """Return the result of one island on a pymoo problem, and its feasible members' objectives."""
+    with tempfile.TemporaryDirectory() as folder:
+        result = skerry.minimize(problem, db=f"{folder}/db", progress=False, **settings)
+        with closing(sqlite3.connect(f"{folder}/db")) as db:
+            [(blob,)] = db.execute("SELECT rows FROM checkpoint_record")
+    values = np.frombuffer(blob).reshape(settings["population"], -1)[:, problem.n_var :]
+    return result, values[(values[:, problem.n_obj :] <= 0).all(axis=1), : problem.n_obj]
 
 
 @contextmanager

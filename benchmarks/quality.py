@@ -5,14 +5,11 @@ Objectives are scaled so that the non-dominated points of all runs of both sides
 the reference point is 1.1.
 """
 
-import sqlite3
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
 
 import moocore
 import numpy as np
-from common import table
+from common import last_population, table
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
@@ -29,18 +26,14 @@ PROBLEMS: dict[str, dict[str, int]] = {
 
 
 def fronts(name: str, seed: int) -> list[np.ndarray]:
-    """Return pymoo's front, our last population's, and our whole front."""
+    """Return pymoo's front, NSGA-II's last population's and whole front, and `auto`'s."""
     problem = get_problem(name, **PROBLEMS[name])
     theirs = minimize(problem, NSGA2(pop_size=100), ("n_eval", 25_000), seed=seed)
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"islands": 1, "population": 100, "evaluations": 25_000, "seed": seed}
-        ours = skerry.minimize(problem, db=f"{folder}/db", progress=False, **options)
-        with closing(sqlite3.connect(f"{folder}/db")) as db:
-            [(blob,)] = db.execute("SELECT rows FROM checkpoint_record")
+    budget = {"evaluations": 25_000, "seed": seed}
+    ours, last = last_population(problem, islands=1, population=100, **budget)
     assert ours.evaluations == theirs.algorithm.evaluator.n_eval == 25_000
-    values = np.frombuffer(blob).reshape(100, -1)[:, problem.n_var :]
-    feasible = (values[:, problem.n_obj :] <= 0).all(axis=1)
-    return [theirs.F, values[feasible, : problem.n_obj], ours.F]
+    mixed = skerry.minimize(problem, progress=False, **budget)
+    return [theirs.F, last, ours.F, mixed.F]
 
 
 def main() -> None:
@@ -51,7 +44,7 @@ def main() -> None:
         best = moocore.filter_dominated(np.vstack([front for run in runs for front in run]))
         low, extent = best.min(axis=0), np.ptp(best, axis=0)
         volumes = [[moocore.hypervolume((f - low) / extent, ref=1.1) for f in run] for run in runs]
-        theirs, equal, whole = np.median(volumes, axis=0)
+        theirs, equal, whole, mixed = np.median(volumes, axis=0)
         ratios.append(equal / theirs)
         size = np.median([len(run[2]) for run in runs])
         return [
@@ -60,9 +53,11 @@ def main() -> None:
             f"{equal / theirs:.4f}",
             f"{whole / theirs:.4f}",
             f"{size:.0f}",
+            f"{mixed / whole:.4f}",
         ]
 
     with ProcessPoolExecutor() as pool:
         header = ["Problem", "pymoo", "Ours, equal size", "Ours, whole front", "Its points"]
+        header.append("Only a budget, over our whole front")
         table(header, map(row, PROBLEMS))
     print(f"Least {min(ratios):.4f}; higher on {sum(r > 1 for r in ratios)} of {len(ratios)}")

@@ -18,3 +18,10 @@ class Tally(msgspec.Struct, array_like=True):
     lag: Count = 0  # the sum of those lists' ages, in epochs
     reevaluations: Count = 0  # of what other workers reported; not among `evaluations`
     failures: Count = 0  # evaluations that gave no value
+
+
+class Yield(msgspec.Struct):
+    """What one kind of search has spent, and what came of it."""
+
+    evaluations: int = 0
+    improvements: int = 0  # points that advanced their island's front

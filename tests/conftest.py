@@ -80,7 +80,7 @@ def own_tokens(tmp_path_factory):
 def compiled_kernels():
     from skerry.worker.processes.warmup import load_kernels
 
-    load_kernels()
+    load_kernels("auto")
     started.clear()  # a helper may have compiled half of them
 
 

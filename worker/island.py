@@ -11,10 +11,12 @@ from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.migration import policy_named
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
+from skerry.shared.fronts.front import Front
 from skerry.shared.protocol.messages import Checkpoint, Lease
 from skerry.shared.protocol.runspec import GENES_PER_TURN
 from skerry.shared.protocol.settings import Settings
 from skerry.shared.rows import box_of, from_bytes, is_allowed, to_bytes
+from skerry.worker.keeper import Keeper
 from skerry.worker.objective import Objective
 
 
@@ -23,15 +25,22 @@ class Method:
 
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         self.problem = evaluator.spec
-        self.objective = None  # a built-in problem is too quick for each point to be looked at
-        if self.problem.source.kind != "built-in":
+        algorithm = algorithm_named(settings.algorithm)
+        is_built_in = self.problem.source.kind == "built-in"  # too quick to look at each point
+        self.keeper, self._coding = None, None
+        if not is_built_in or algorithm.has_few_islands:
+            self.keeper = Keeper(Front.for_run(self.problem, settings), self.problem.width)
+        if self.keeper and not is_built_in:
             most = max(GENES_PER_TURN // self.problem.n_var, settings.population)
             rows = min(most, settings.population * settings.migration_interval)
-            evaluator = self.objective = Objective(evaluator, settings.front_limit, rows)
-        self._coding = self.objective and self.objective.coding
+            evaluator = Objective(evaluator, self.keeper, rows)
+            self._coding = evaluator.coding
+        self.keeps_populations = is_built_in and algorithm.has_few_islands
         self.evaluator, self.settings = evaluator, settings
-        self.algorithm = algorithm_named(settings.algorithm)(evaluator, settings.own())
-        self.memory = settings.memory(evaluator.spec.n_var)
+        self.algorithm = algorithm(evaluator, settings.own())
+        if preference := settings.preference(self.problem):
+            self.algorithm.focus_on(preference)
+        self.memory = settings.memory(evaluator.spec)
         self.policy = policy_named(settings.migration)
         self.interval, self.n_migrants = settings.migration_interval, settings.n_migrants
 
@@ -123,6 +132,8 @@ class Island:
             self.generation += algorithm.evolve(
                 self.population, end - self.generation, self._stream
             )
+        if self._method.keeps_populations and self._method.keeper:
+            self._method.keeper.keep(self.population.rows.copy(), {})
 
     def select(self) -> Floats:
         """L = m_sel(P): this island's new list."""

@@ -1,45 +1,31 @@
-"""A person's problem as islands see it: in plain terms, with good points kept for the front."""
-
-from collections import defaultdict
+"""A person's problem as islands see it: in plain terms, with every point offered to the front."""
 
 import numpy as np
 
-from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.coding import Coding
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
-from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.fronts.front import Front
-from skerry.shared.protocol.messages import Found, encode
 from skerry.shared.rows import split, to_bytes, violations
+from skerry.worker.keeper import Keeper
 
-#: New points are sifted when so many numbers have piled up, if they have not been asked for.
-SIFTED_NUMBERS = 2_000_000
 #: The values of a discrete problem are remembered, up to about so many bytes.
 MEMO_BYTES = 1 << 26
 
 
 class Objective(Evaluator):
-    """An island drops good points to make room. Here they are kept, until a better one is found."""
-
-    def __init__(self, evaluator: Evaluator, front_limit: int, rows_per_turn: int) -> None:
+    def __init__(self, evaluator: Evaluator, keeper: Keeper, rows_per_turn: int) -> None:
         evaluator.keep_compiled(rows_per_turn)
         problem = self._problem = evaluator.spec
         self.coding = None if problem.is_plain else Coding(problem)
         super().__init__(self.coding.plain if self.coding else problem)
-        self._real = evaluator
-        self.island = 0  # whose turn it is
-        self.has_extras = False
-        self._new: list[tuple[int, Floats, dict[int, Extras]]] = []
-        self._n_new = 0
-        self._front = Front(problem, front_limit)
-        self._unsent: dict[int, tuple[int, bytes, Extras | None]] = {}  # by their ids in the front
+        self._real, self._keep = evaluator, keeper.keep
         self._memo: dict[bytes, Floats] | None = {} if problem.is_discrete else None
 
     def fill_values(self, rows: Floats, *, repeat: bool = False) -> None:
-        n_var, real = self._problem.n_var, np.full((len(rows), self._problem.width), np.nan)
+        n_var, real = self._problem.n_var, np.empty((len(rows), self._problem.width))
         points = rows[:, :n_var]
         real[:, :n_var] = self.coding.real_points(points) if self.coding else points
+        real[:, n_var:] = np.nan
         if self._memo is None:
             self._evaluate(real)
         else:
@@ -54,42 +40,12 @@ class Objective(Evaluator):
         self._real.count_compiled(evaluations)
         self._keep(self._real.take_compiled(), {})
 
-    @property
-    def has_unsent(self) -> bool:
-        return bool(self._new or self._unsent)
-
-    def take_found(self) -> list[Found]:
-        """Return points for the front, as many as fit in a push."""
-        self._sift()
-        room, by_island = limits.FOUND_BYTES, defaultdict(list)
-        for number in list(self._unsent):
-            island, row, extras = self._unsent.pop(number)
-            by_island[island].append((row, extras))
-            room -= len(row) + (len(encode(extras)) if extras else 0)
-            if room <= 0:
-                break
-        return [
-            Found(
-                island,
-                b"".join(row for row, _ in points),
-                {place: extras for place, (_, extras) in enumerate(points) if extras},
-            )
-            for island, points in by_island.items()
-        ]
-
     def _evaluate(self, rows: Floats) -> None:
         self._real.tally = self.tally
         try:
             self._real.fill_values(rows)
         finally:  # an interrupt leaves the others with no values
             self._keep(rows, self._real.extras)
-
-    def _keep(self, rows: Floats, extras: dict[int, Extras]) -> None:
-        self._new.append((self.island, rows, extras))
-        self._n_new += len(rows)
-        self.has_extras |= bool(extras)
-        if self._n_new * self._problem.width > SIFTED_NUMBERS:
-            self._sift()
 
     def _evaluate_each_once(self, rows: Floats, memo: dict[bytes, Floats]) -> None:
         """A point that is remembered counts as an evaluation, so a budget means the same."""
@@ -109,18 +65,3 @@ class Objective(Evaluator):
         self.tally.failures += int(
             np.sum(violations(rows, self._problem) == np.inf) - has_failed.sum()
         )
-
-    def _sift(self) -> None:
-        batches, self._new, self._n_new = self._new, [], 0
-        if not batches:
-            return
-        rows = np.vstack([rows for _, rows, _ in batches])
-        starts = np.cumsum([0] + [len(rows) for _, rows, _ in batches])
-        first_id = self._front.next_id
-        entering, leaving = self._front.merge(rows)
-        for number in leaving.tolist():
-            self._unsent.pop(number, None)
-        sources = starts.searchsorted(entering, side="right") - 1
-        for number, (index, k) in enumerate(zip(entering, sources, strict=True), first_id):
-            island, _, extras = batches[k]
-            self._unsent[number] = island, to_bytes(rows[index]), extras.get(index - starts[k])

@@ -9,6 +9,7 @@ import typer
 
 from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
+from skerry.shared import limits
 from skerry.shared.protocol.control import (
     ACTIVE,
     ASK_AND_TELL,
@@ -20,6 +21,7 @@ from skerry.shared.protocol.control import (
     why_empty,
 )
 from skerry.shared.protocol.settings import STOPPING_RULES
+from skerry.shared.tally import Yield
 from skerry.shared.text import counted, duration_text, printable
 
 _RULES: dict[str, Callable[[Any], str]] = {
@@ -125,13 +127,24 @@ def _of_islands(status: RunStatus) -> dict[str, str]:
     settings = status.settings
     topology = settings["topology"] if isinstance(settings["topology"], str) else "own edges"
     rate = f" ({status.evaluations / status.seconds:,.0f} a second)" if status.seconds else ""
-    return {
+    facts = {
         "Islands": f"{status.islands:,} × {settings['population']:,} individuals, "
         f"{topology}, seed {settings['seed']}",
         "Work": f"{counted(status.generations, 'generation')}, {status.evaluations:,} evaluations "
         f"in {status.seconds:,.2f} s{rate}",
         "Migration": _migration(status),
     }
+    return facts | {"Kinds": _kinds(status.kinds)} if status.kinds else facts
+
+
+def _kinds(kinds: dict[str, Yield]) -> str:
+    spent = sum(each.evaluations for each in kinds.values()) or 1
+    lines = [
+        f"{name:<13}{each.evaluations / spent:4.0%} of the evaluations, "
+        f"{counted(each.improvements, 'improvement')}"
+        for name, each in kinds.items()
+    ]
+    return f"\n{'':13}".join(map(printable, lines))
 
 
 def _of_points(status: RunStatus) -> dict[str, str]:
@@ -155,7 +168,12 @@ def _migration(status: RunStatus) -> str:
 def _front(status: RunStatus) -> str:
     text = counted(status.front_size, "point")
     if status.hypervolume is not None:
-        text += f", hypervolume {status.hypervolume:.6g}"
+        is_exact = len(status.objectives) <= limits.EXACT_OBJECTIVES
+        text += (
+            f", hypervolume {status.hypervolume:.6g}"
+            if is_exact
+            else f", hypervolume about {status.hypervolume:.3g}"
+        )
         text += "" if status.hypervolume else " (WARNING: no point beats the reference point)"
     if status.convergence is not None and len(status.objectives) == 1:
         text += f", best {status.objectives[0]} {status.convergence:.10g}"

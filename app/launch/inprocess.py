@@ -27,6 +27,7 @@ def run_in_process(
     job: Job, db: str | None, show: Callable[[RunStatus], None], callback: Callback | None = None
 ) -> RunFront:
     """Run to the end, or until Ctrl-C pauses the run."""
+    job.size_for(1)
     with ExitStack() as cleanup:
         cleanup.enter_context(chdir("."))  # an objective may go elsewhere
         evaluator = job.problem.evaluator
@@ -42,7 +43,7 @@ def run_in_process(
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
         stored = _stored_run(job, store)
         if not stored.spec.is_points:
-            load_kernels()
+            load_kernels(stored.spec.settings.algorithm)
         recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
             if stored.spec.is_points:

@@ -19,14 +19,16 @@ from skerry.shared.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, Trial
+from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.preference import in_order
 from skerry.shared.problems.problem import Problem, has_function
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol import work
 from skerry.shared.protocol.control import Answer, Evaluation, RunStatus, Submit, status_in
 from skerry.shared.protocol.messages import MODELS, features_for
-from skerry.shared.protocol.runspec import RunSpec, plan_run
+from skerry.shared.protocol.runspec import RunSpec, plan_run, sizes_for
 from skerry.shared.protocol.settings import OF_POINTS, check_settings, spelt
-from skerry.shared.protocol.work import Work, choose_work, work_wanted
+from skerry.shared.protocol.work import Work, choose_work, is_only_a_budget, work_wanted
 from skerry.shared.rows import evenly, rows_for, to_bytes
 
 log = logging.getLogger("skerry")
@@ -38,6 +40,10 @@ ISOLATED_SECONDS = 0.2
 LONGEST_TRIAL_SECONDS = 10.0
 #: If a point takes less, a few more are spent on learning how far its values move by rounding.
 PROBED_SECONDS = 0.5
+_FROM_AN_OLDER_SERVER = tuple(
+    f"unknown {what}"
+    for what in ("setting 'work'", "setting 'repeats'", "setting 'prefer'", "algorithm")
+)
 IN_A_FILE = 'put it in a file and give "file.py:name"'
 
 
@@ -58,10 +64,20 @@ class Job:
         self._seconds = 0.0  # of one evaluation
         self._margins: list[float] = []
         self.resumed: int | None = None  # the stored run that it goes on with
+        self._cores: int | None = None
+        self._has_old_server = False
         self._seed = self._given.get("seed", secrets.randbelow(2**31))
+        if "prefer" in self._given:
+            self._given["prefer"] = in_order(self._given["prefer"], problem.spec)
         self._plan(choose_work(self._given, problem.spec))
         if self._given.get("work") == "points":
             self._warn_of_idle_settings()
+
+    def size_for(self, cores: int) -> None:
+        """Say how many cores there are, if no others can join."""
+        self._cores = cores
+        if self.resumed is None:
+            self._plan(self._work)
 
     def start_from(self, origin: Any, stored_run: Callable[[int], Any]) -> None:
         """Begin with the points of a run number, a CSV file, a `Result` or a matrix."""
@@ -135,7 +151,8 @@ class Job:
         # Only what was asked for: an older server would refuse a setting that it does not know.
         spec = self.spec
         settings = {name: value for name, value in self._given.items() if name != "work"}
-        settings |= {"seed": self._seed, "evaluation_timeout": spec.settings.evaluation_timeout}
+        settings |= self._chosen | {"seed": self._seed}
+        settings |= {"evaluation_timeout": spec.settings.evaluation_timeout}
         request = Submit(spec.problem, settings, self.start, work_reason=spec.work_reason)
         request.margins = self._margins
         if features_for(spec):  # a server that would ignore the rest refuses this
@@ -173,21 +190,24 @@ class Job:
         return msgspec.structs.replace(self.request(), problem=problem, code=code)
 
     def submit(self, ask: Callable[[Submit], Answer]) -> RunStatus:
-        """Send the run to a server. One too old for points gets islands, if they will do."""
+        """Send the run to a server. An older one gets islands of NSGA-II, if they will do."""
         request = self.request_with_code()
         try:
             return status_in(ask(request))
         except InputError as error:
-            if not error.message.startswith(
-                ("unknown setting 'work'", "unknown setting 'repeats'")
-            ):
+            if not error.message.startswith(_FROM_AN_OLDER_SERVER):
                 raise
+        too_old = "this server's Skerry is too old for {}; upgrade it"
         if MODELS in features_for(self.spec):
-            raise InputError(f"this server's Skerry is too old for {self.problem.name}; upgrade it")
+            raise InputError(too_old.format(self.problem.name))
         is_given = any(each.standing == "given" for each in self.evaluations)
         if work_wanted(self._given) == "points" or is_given:
-            raise InputError("this server's Skerry is too old for a run by points; upgrade it")
-        log.warning("Points would suit this run better, but the server's Skerry has only islands")
+            raise InputError(too_old.format("a run by points"))
+        if "prefer" in self._given or not (self.spec.is_points or is_only_a_budget(self._given)):
+            raise InputError(too_old.format("these settings"))
+        better = "Points" if self.spec.is_points else "A mixed search"
+        log.warning("%s would suit this run better, but the server's Skerry is too old", better)
+        self._has_old_server = True
         self._plan(Work("islands"))
         self._isolate_if_slow()
         fallback = msgspec.structs.replace(
@@ -213,7 +233,11 @@ class Job:
 
     def _plan(self, chosen: Work) -> None:
         settings = self._given | {"work": chosen.way, "seed": self._seed}
-        self.spec: RunSpec = plan_run(self.problem.spec, settings, chosen.reason)
+        is_open = chosen.way == "islands" and is_only_a_budget(self._given)
+        own = {"algorithm": work.FOR_A_BUDGET} if is_open and not self._has_old_server else {}
+        own |= sizes_for(self.problem.spec, settings | own, Means(self._cores, self._seconds))
+        self._work, self._chosen = chosen, own
+        self.spec: RunSpec = plan_run(self.problem.spec, settings | own, chosen.reason)
 
     def _warn_of_idle_settings(self) -> None:
         if idle := [spelt(name) for name in self._given if name not in OF_POINTS]:
@@ -282,6 +306,8 @@ class Job:
             self._plan(choose_work(self._given, self.problem.spec, self._seconds, has_values))
             if self.spec.is_points:
                 self._warn_of_idle_settings()
+        elif self._chosen:  # by the time of an evaluation
+            self._plan(self._work)
         self.evaluations += [Evaluation.of(each, "local") for each in trial.made]
 
     def _isolate_if_slow(self) -> None:

@@ -8,6 +8,7 @@ from skerry.launch.job import Job
 from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import run_privately
 from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.evaluation.children import usable_cores
 from skerry.shared.protocol.control import Resume, RunStatus, Submit
 
 Show = Callable[[RunStatus], None]
@@ -18,6 +19,7 @@ def on_this_machine(
     job: Job, db: str, workers: int | None, show: Show, meanwhile: Meanwhile = None
 ) -> RunStatus:
     """With no number of `workers`, there is one for each core that the run can use."""
+    job.size_for(workers or usable_cores())
     with job.for_own_workers(copies=min(2, workers or 2)) as own:
         launcher = LocalLauncher.for_run(job.spec, workers)
         return run_privately(_request(job), db, launcher, show, own=own, meanwhile=meanwhile)

@@ -21,8 +21,7 @@ def draw_convergence(runs: list[Details]) -> Figure:
     ]
     if not fields:
         raise InputError(
-            "there is no history to draw: it needs up to three objectives and a feasible point, "
-            "or a ZDT or DTLZ problem"
+            "there is no history to draw: it needs a feasible point, or a ZDT or DTLZ problem"
         )
     figure, keys = new_figure(4 + 3.5 * len(fields), 4.6), {}
     for axes, field in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields, strict=True):

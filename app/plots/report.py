@@ -81,6 +81,10 @@ def _figures(run: RunStatus) -> dict[str, object]:
     left_out = _OF_ISLANDS if is_points(run) else ()
     values = {label: getattr(run, name) for name, label in _FIGURES.items() if name not in left_out}
     values["State"] = shown_state(run)
+    for name, each in run.kinds.items():
+        values[f"Kind: {name}"] = (
+            f"{each.evaluations:,} evaluations, {each.improvements:,} improvements"
+        )
     return {label: f"{x:,}" if type(x) is int else x for label, x in values.items()}
 
 

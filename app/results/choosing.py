@@ -65,7 +65,11 @@ def _test(
 
 
 def well_spread(points: Floats, count: int) -> list[int]:
-    """Begin with the best in each objective, and go on adding the point farthest from the rest."""
+    """Begin with the best in each objective, and go on adding the point farthest from the rest.
+
+    With many objectives that would be one that lags far behind. So there it is the point that the
+    rest do least to make up for: each is far worse in some objective (the additive ε indicator).
+    """
     count = whole_number("the number of points", count, 1, limits.MAX_FRONT)
     if count >= len(points):
         return list(range(len(points)))
@@ -73,12 +77,16 @@ def well_spread(points: Floats, count: int) -> list[int]:
     if count == 1:
         return knee(points)
     scaled = _scaled(points)
-    ends = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))
+    is_many = points.shape[1] >= limits.MANY_OBJECTIVES
+    # Of the many that tie for the best in one objective, an end is the best in the others.
+    tilted = scaled + 1e-9 * scaled.sum(axis=1, keepdims=True) if is_many else scaled
+    ends = list(dict.fromkeys(tilted.argmin(axis=0).tolist()))
     chosen, distance = list[int](), np.full(len(points), np.inf)
     while len(chosen) < count:
         chosen.append(ends.pop(0) if ends else int(distance.argmax()))
-        distance = np.minimum(distance, ((scaled - scaled[chosen[-1]]) ** 2).sum(axis=1))
-        distance[chosen[-1]] = -1.0
+        behind = scaled[chosen[-1]] - scaled
+        distance = np.minimum(distance, behind.max(axis=1) if is_many else (behind**2).sum(axis=1))
+        distance[chosen[-1]] = -np.inf
     return chosen
 
 

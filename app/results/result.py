@@ -1,8 +1,10 @@
 """A run's front and figures, as Python users get them."""
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from skerry.results import choosing
@@ -29,6 +31,7 @@ class Result:
     # A result that an older Skerry pickled has none of its own.
     _evaluations: list[Evaluation] | None = None
     work_reason: str | None = None
+    kinds: Mapping[str, dict[str, int]] = MappingProxyType({})
 
     def __init__(self, front: RunFront, evaluations: list[Evaluation] | None = None) -> None:
         """With `evaluations`, it holds those in their order, and not the front."""
@@ -58,6 +61,8 @@ class Result:
         self.convergence, self.hypervolume = status.convergence, status.hypervolume
         self.settings: dict[str, Any] = status.settings
         self.params: dict[str, Any] = status.params
+        #: With `algorithm="auto"`: each kind of search's `evaluations` and `improvements`.
+        self.kinds = msgspec.to_builtins(status.kinds)
 
     def where(self, *limits: str) -> "Result":
         """Return the points that meet limits such as "mass <= 20" or "metal == tin"."""

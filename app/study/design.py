@@ -165,7 +165,11 @@ def _as_first_released(value: object) -> object:
         return value
     first = FIRST_FIELDS.get(type(value), "").split() or value.__struct_fields__
     kept = {}
-    for field in msgspec.structs.fields(value):
+
+    def place(field: msgspec.structs.FieldInfo) -> int:
+        return first.index(field.name) if field.name in first else len(first)
+
+    for field in sorted(msgspec.structs.fields(value), key=place):
         has_factory = field.default_factory is not msgspec.NODEFAULT
         default = field.default_factory() if has_factory else field.default
         if field.name in first or getattr(value, field.name) != default:

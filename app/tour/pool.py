@@ -5,7 +5,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.astro.mission import LEG_TIMES, Mission, to_alphas, to_legs
-from skerry.shared.fronts.front import thin
+from skerry.shared.fronts.thinning import thin
 from skerry.shared.problems.tours import Tour
 from skerry.shared.rows import rows_for
 

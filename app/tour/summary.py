@@ -9,7 +9,7 @@ from skerry.results.result import Result
 from skerry.shared.arrays import Ints
 from skerry.shared.astro.mission import Mission
 from skerry.shared.errors import InputError, shorten
-from skerry.shared.fronts.front import thin
+from skerry.shared.fronts.thinning import thin
 from skerry.shared.inputs import Number
 from skerry.shared.problems.tours import NAME, Tour
 from skerry.shared.protocol.control import RunStatus

@@ -9,7 +9,10 @@ import numpy as np
 
 from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
 from skerry.server.rules.stall import StallWatch
+from skerry.shared import limits
+from skerry.shared.arrays import Floats, Ints
 from skerry.shared.fronts.front import Front
+from skerry.shared.fronts.volume import VolumeEstimate
 from skerry.shared.outliers import usual_worst
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.rows import from_bytes, signs
@@ -17,8 +20,8 @@ from skerry.shared.rows import from_bytes, signs
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
 HISTORY_SHARE = 0.01
 
-#: With more objectives, the hypervolume of a large front takes too long to follow live.
-HYPERVOLUME_OBJECTIVES = 3
+#: Of the estimate of a hypervolume.
+RAYS = 1024
 #: The first few points of a run by points say nothing of where its front will lie.
 LEAST_FOR_REFERENCE = 20
 
@@ -26,12 +29,25 @@ LEAST_FOR_REFERENCE = 20
 class _Kept:
     def __init__(self, stored: StoredRun) -> None:
         problem, self.status = stored.spec.problem, stored.status  # as of the last milestone
-        self.front = Front(problem, stored.spec.settings.front_limit)
+        self.front = Front.for_run(problem, stored.spec.settings)
         self.front.restore(stored.front.ids, from_bytes(stored.front.rows, problem.width))
         self.stall = StallWatch(self.front, stored.status.evaluations)
         #: In a run by points, the evaluations that lack verification. None: none needs it.
         self.unverified: set[int] | None = None
         self.note_standing(stored.evaluations)
+        self._estimate: VolumeEstimate | None = None
+        self._estimated: Ints = np.empty(0, np.int64)  # the ids of the front that it has seen
+
+    def volume(self, reference: Floats) -> float:
+        front = self.front
+        if len(reference) <= limits.EXACT_OBJECTIVES:
+            return float(moocore.hypervolume(front.objectives, ref=reference))
+        if self._estimate is None:
+            self._estimate = VolumeEstimate(reference, front.objectives, RAYS)
+        else:
+            self._estimate.add(front.objectives[~np.isin(front.ids, self._estimated)])
+        self._estimated = front.ids
+        return self._estimate.volume
 
     def note_standing(self, evaluations: list[Evaluation]) -> None:
         for evaluation in evaluations:
@@ -45,8 +61,8 @@ class _Kept:
 
     def start_again(self, change: RunChange) -> None:
         """Empty the front, since false points may have kept true ones out."""
-        change.leaving = self.front.ids.tolist()
-        self.front = Front(change.spec.problem, change.spec.settings.front_limit)
+        change.leaving, self._estimate = self.front.ids.tolist(), None
+        self.front = Front.for_run(change.spec.problem, change.spec.settings)
         self.stall = StallWatch(self.front, change.status.evaluations)
         if change.spec.problem.reference_point is None:  # they may have set that, too
             self.status = msgspec.structs.replace(
@@ -82,9 +98,8 @@ class Recorder:
             if (is_due and has_moved) or (is_forced and status.evaluations):
                 change.is_milestone, kept.status = True, status
                 is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE
-                is_measurable = 2 <= spec.problem.n_obj <= HYPERVOLUME_OBJECTIVES
-                if is_measurable and front.violation == 0:
-                    _measure_volume(front, change, is_early and status.state != "finished")
+                if spec.problem.n_obj > 1 and front.violation == 0:
+                    _measure_volume(kept, change, is_early and status.state != "finished")
             if spec.settings.stall:
                 window = spec.settings.stall * spec.settings.population * change.awake
                 change.has_stalled = kept.stall.has_stalled(
@@ -103,16 +118,16 @@ def _describe_points(kept: _Kept, change: RunChange) -> None:
     status.convergence = float(front.objectives[0, 0]) * problem.measure_sign if has_best else None
 
 
-def _measure_volume(front: Front, change: RunChange, is_early: bool) -> None:
+def _measure_volume(kept: _Kept, change: RunChange, is_early: bool) -> None:
     """The reference point is set once, a tenth beyond the first front of more than one point."""
-    status, sign = change.status, signs(change.spec.problem)
+    status, sign, front = change.status, signs(change.spec.problem), kept.front
     if status.reference_point is None and len(front.ids) > 1 and not is_early:
         with np.errstate(over="ignore"):
             worst = usual_worst(front.objectives)
             beyond = worst + 0.1 * (worst - front.objectives.min(axis=0))
         status.reference_point = (beyond * sign).tolist() if np.isfinite(beyond).all() else None
     if status.reference_point is not None:
-        volume = float(moocore.hypervolume(front.objectives, ref=sign * status.reference_point))
+        volume = kept.volume(sign * status.reference_point)
         status.hypervolume = volume if math.isfinite(volume) else None
 
 

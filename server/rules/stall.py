@@ -3,8 +3,10 @@
 import moocore
 import numpy as np
 
+from skerry.shared import limits
 from skerry.shared.arrays import Floats
-from skerry.shared.fronts.front import Front, thin
+from skerry.shared.fronts.front import Front
+from skerry.shared.fronts.thinning import thin
 from skerry.shared.outliers import usual_worst
 
 #: A front has improved if its hypervolume has grown, or its violation shrunk, by this share.
@@ -13,8 +15,7 @@ LEAST_GAIN = 1e-3
 #: With one objective there is no extent to measure by, so the value itself must move this much.
 LEAST_GAIN_OF_ONE = 1e-6
 
-_EXACT_OBJECTIVES = 3
-_SAMPLES = 8192
+_SAMPLES, _BLOCK = 8192, 32
 
 
 class StallWatch:
@@ -65,10 +66,15 @@ def _has_grown(before: Floats, after: Floats, low: Floats, high: Floats) -> bool
 
 def _volume(points: Floats) -> float:
     n_obj = points.shape[1]
-    if n_obj <= _EXACT_OBJECTIVES:
+    if n_obj <= limits.EXACT_OBJECTIVES:
         return float(moocore.hypervolume(points, ref=[1.1] * n_obj))
     # The share of fixed samples that is dominated: both fronts meet the same ones.
-    samples = np.random.default_rng(0).uniform(0, 1.1, (_SAMPLES, n_obj))
-    for point in points[thin(points, 2000)]:
-        samples = samples[(samples < point).any(axis=1)]
-    return 1 - len(samples) / _SAMPLES
+    samples = np.random.default_rng(0).uniform(0, 1.1, (_SAMPLES, n_obj)).T
+    points = points[thin(points, 2000)]
+    for first in range(0, len(points), _BLOCK):
+        block = points[first : first + _BLOCK].T[:, :, None]
+        is_dominated = samples[0] >= block[0]
+        for values, limit in zip(samples[1:], block[1:], strict=True):
+            is_dominated &= values >= limit
+        samples = samples.compress(~is_dominated.any(axis=0), axis=1)
+    return 1 - int(samples.shape[1]) / _SAMPLES

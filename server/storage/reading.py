@@ -43,11 +43,11 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import to_bytes
-from skerry.shared.tally import Tally
+from skerry.shared.tally import Tally, Yield
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
-JSON_COLUMNS = ["declined", "reference_point"]
+JSON_COLUMNS = ["declined", "reference_point", "kinds"]
 
 
 def answer(connection: sa.Connection, query: Query) -> Answer:
@@ -181,11 +181,7 @@ def _select_runs(query: GetRuns) -> sa.Select[Any]:
 
 
 def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Details:
-    history, islands, saved, edges = (
-        table.c for table in (tables.history, tables.islands, tables.checkpoints, tables.edges)
-    )
-    moments = sa.select(*(history[name] for name in Moment.__struct_fields__))
-    moments = moments.where(history.run_id == status.run).order_by(history.evaluations)
+    islands, saved, edges = tables.islands.c, tables.checkpoints.c, tables.edges.c
     holder = tables.workers.c.name
     counts = islands["generation", "offered", "accepted", "failures", "dormant"]
     records = (
@@ -198,7 +194,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     )
     known = {row[0]: IslandStatus(*row) for row in connection.execute(records)}
     links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
-    past = [Moment(*row) for row in connection.execute(moments)]
+    past = _history(connection, status.run)
     if spec.is_points:
         return Details(status, past, [], [])
     return Details(
@@ -209,6 +205,17 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
         if topology_of(spec.settings.topology).is_complete
         else [(a, b) for a, b in connection.execute(links)],
     )
+
+
+def _history(connection: sa.Connection, run: int) -> list[Moment]:
+    history, kinds = tables.history.c, tables.kinds.c
+    query = sa.select(*history["seconds", "evaluations", "hypervolume", "convergence"])
+    query = query.where(history.run_id == run).order_by(history.evaluations)
+    moments = {row.evaluations: Moment(*row) for row in connection.execute(query)}
+    for row in connection.execute(sa.select(tables.kinds).where(kinds.run_id == run)):
+        if row.moment in moments:
+            moments[row.moment].kinds[row.kind] = Yield(row.evaluations, row.improvements)
+    return list(moments.values())
 
 
 def _evaluations(
@@ -238,6 +245,7 @@ def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
     spec = msgspec.json.decode(row["spec"], type=RunSpec)
     fields = {name: row[name] for name in STATUS_COLUMNS}
     fields |= {name: msgspec.json.decode(row[name] or "null") for name in JSON_COLUMNS}
+    fields["kinds"] = msgspec.convert(fields["kinds"] or {}, dict[str, Yield])
     status = RunStatus(run=row["run_id"], **fields)
     return described(status, spec), spec
 

@@ -51,7 +51,7 @@ grid = _table(
     public_address=Text,
 )
 
-#: `spec`, `declined` and `reference_point` are JSON.
+#: `spec`, `declined`, `reference_point` and `kinds` are JSON.
 runs = _table(
     "run_record",
     _RUN,
@@ -68,6 +68,7 @@ runs = _table(
     **dict.fromkeys(("lag", "convergence", "hypervolume", "series_seconds"), Double),
     **dict.fromkeys(("busy_cores", "unverified", "disputed"), Integer),
     seconds_per_evaluation=Double,
+    kinds=Text,
 )
 
 #: What came with a run: start points, and signed code.
@@ -102,6 +103,13 @@ history = _table(
     {"seconds": Double, "generations": BigInteger, "front_size": Integer},
     convergence=Double,
     hypervolume=Double,
+)
+
+#: A moment of the history is named by the run's evaluations by then.
+kinds = _table(
+    "kind_record",
+    {**_RUN, "moment": BigInteger, "kind": Text},
+    dict.fromkeys(("evaluations", "improvements"), BigInteger),
 )
 
 #: The front, with the objectives' own signs. `x` and `g` are JSON arrays of the variables and the

@@ -21,6 +21,10 @@ _VIEWS = {
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
         FROM history_record""",
+    "kinds": """
+        SELECT k.run_id, seconds, moment AS run_evaluations, kind, k.evaluations, improvements
+        FROM kind_record k
+            JOIN history_record h ON h.run_id = k.run_id AND h.evaluations = k.moment""",
     "islands": """
         SELECT run_id, island, coalesce(w.name, c.name) AS worker, i.generation, i.evaluations,
             failures, migrations, offered AS migrants_offered, accepted AS migrants_accepted,

@@ -65,6 +65,9 @@ def _write_run(connection: sa.Connection, change: RunChange) -> None:
     if change.is_milestone:
         point = {name: value for name, value in status.items() if name in tables.history.c}
         upsert(connection, tables.history, ("run_id", *point), [(run, *point.values())])
+        moment, kinds = change.status.evaluations, change.status.kinds
+        yields = [(run, moment, name, *_values(each)) for name, each in kinds.items()]
+        upsert(connection, tables.kinds, tuple(tables.kinds.c.keys()), yields)
 
 
 def _write_edges(connection: sa.Connection, run: int, edges: list[tuple[int, int]]) -> None:

@@ -31,7 +31,7 @@ class Verifier:
         self._start, evaluator.repeats = stored.start, stored.spec.settings.repeats
         self._margin: Floats = np.array(stored.spec.margins or 0.0)  # it grows as we learn
         self._extras: dict[int, Extras] = {}  # of the rows that were checked last
-        self._front = Front(self._problem, stored.spec.settings.front_limit)
+        self._front = Front.for_run(self._problem, stored.spec.settings)
         self._front.restore(stored.front.ids, from_bytes(stored.front.rows, self._problem.width))
 
     def check(self, checks: Checks, spec: RunSpec) -> Verdict:

@@ -1,12 +1,17 @@
 """The individuals of one island."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.evolution.operators.champions import violations_of
+from skerry.shared.evolution.operators.directions import reference_directions
+from skerry.shared.evolution.operators.niching import TEXTBOOK, survive_by_niches
 from skerry.shared.evolution.operators.ranking import rank_rows
 from skerry.shared.evolution.operators.survival import best_rows, survive
+from skerry.shared.preference import Preference
 from skerry.shared.problemspec import ProblemSpec
 
 
@@ -23,6 +28,7 @@ class Population:
     n_var: int
     n_obj: int
     memory: Floats  # the algorithm's own; all zeros at first
+    view: Any = None  # whatever the algorithm has built on that memory
 
     @classmethod
     def of(cls, rows: Floats, problem: ProblemSpec, memory: int = 0) -> "Population":
@@ -39,6 +45,26 @@ class Population:
         """Keep the best p of the population and the newcomers; return how many of those stay."""
         shape = self.n_var, self.n_obj
         return survive(self.rows, self.rank, self.crowding, newcomers, *shape, prune)
+
+    def keep_by_niches_with(self, newcomers: Floats, stream: Words, rule: int = TEXTBOOK) -> int:
+        """The same, but by reference directions where that is by crowding distance."""
+        own = self.rows, self.rank, self.crowding
+        directions = reference_directions(self.n_obj, len(self.rows))
+        return survive_by_niches(stream, *own, newcomers, self.n_var, directions, rule)
+
+    def keep_preferred_with(self, newcomers: Floats, preference: Preference) -> None:
+        """The same, but those outside the preferred regions come after all that are inside."""
+        joint, size, end = (
+            np.vstack([self.rows, newcomers]),
+            len(self.rows),
+            self.n_var + self.n_obj,
+        )
+        violation = violations_of(joint, self.n_var, self.n_obj)
+        regions = preference.regions(joint[:, self.n_var : end], violation)
+        straying = regions.straying(joint[:, self.n_var : end]) if regions else np.zeros(len(joint))
+        joint = np.column_stack([joint, straying])  # as one more constraint
+        survive(joint[:size], self.rank, self.crowding, joint[size:], self.n_var, self.n_obj, True)
+        self.rows[:] = joint[:size, :-1]
 
     def best(self, count: int) -> Floats:
         """Return copies of the first rows by rank, then crowding distance within the population."""

@@ -3,6 +3,7 @@
 The four words of state go into a checkpoint, so a resumed island draws what it would have drawn.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from skerry.shared.arrays import Floats, Ints, Words
 from skerry.shared.kernels.intrinsics import from_bits, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.vectormath import cos_turns, log2
 
 
 def island_stream(seed: int, island: int) -> Words:
@@ -54,6 +56,16 @@ def below(word: int, limit: int) -> int:
 @scalar
 def next_below(stream: Words, limit: int) -> int:
     return below(next_word(stream), limit)
+
+
+@scalar
+def fill_normal(stream: Words, normal: Floats, spare: Floats) -> None:
+    """Fill `normal` by Box and Muller's method. `spare`, which is as long, is left at 0."""
+    for i in range(len(normal)):
+        normal[i], spare[i] = unit_of(next_word(stream)), unit_of(next_word(stream))
+    for i in range(len(normal)):
+        length = math.sqrt(abs(2.0 * math.log(2.0) * log2(normal[i])))
+        normal[i], spare[i] = length * cos_turns(spare[i]), 0.0
 
 
 @loop

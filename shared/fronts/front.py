@@ -3,12 +3,18 @@
 import moocore
 import numpy as np
 
+from skerry.shared import limits
 from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.fronts.thinning import thin, thin_by_directions
 from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.settings import Settings
 from skerry.shared.rows import box_of, violations, within_bounds
 
 #: Up to so many candidates are compared with each member, and members not with each other.
 FEW = 8
+#: With many objectives all pairs are compared, so an offer is first cut to so many times the limit.
+LARGEST_OFFER = 2
 
 
 class Front:
@@ -17,13 +23,19 @@ class Front:
     Until a feasible point turns up, it holds the points that violate the constraints least.
     """
 
-    def __init__(self, problem: ProblemSpec, limit: int) -> None:
+    def __init__(self, problem: ProblemSpec, limit: int, *, by_directions: bool = False) -> None:
         self._problem, self._limit = problem, limit
+        self._by_directions = by_directions and problem.n_obj >= limits.MANY_OBJECTIVES
         self._box = box_of(problem)
         self.ids: Ints = np.empty(0, np.int64)
         self.objectives: Floats = np.empty((0, problem.n_obj))
         self.violation = np.inf
         self.next_id = 1
+
+    @classmethod
+    def for_run(cls, problem: ProblemSpec, settings: Settings) -> "Front":
+        by_directions = algorithm_named(settings.algorithm).goes_by_directions
+        return cls(problem, settings.front_limit, by_directions=by_directions)
 
     def restore(self, ids: list[int], rows: Floats) -> None:
         """Go on from a stored front."""
@@ -58,38 +70,19 @@ class Front:
         [candidates] = ((violation == least) & (least < np.inf)).nonzero()
         members = len(self.ids) if least == self.violation else 0
         offered = rows[candidates, self._problem.objective_columns]
+        if self._by_directions and len(offered) > LARGEST_OFFER * self._limit:
+            fewer = thin_by_directions(offered, LARGEST_OFFER * self._limit)
+            candidates, offered = candidates[fewer], offered[fewer]
         points = np.concatenate([self.objectives[:members], offered])
         is_one_by_one = 0 < len(offered) <= FEW and members > 0
         [kept] = (
             _one_by_one(points, members) if is_one_by_one else _non_dominated(points)
         ).nonzero()
         if len(kept) > self._limit:
-            kept = kept[thin(points[kept], self._limit)]
+            choose = thin_by_directions if self._by_directions else thin
+            kept = kept[choose(points[kept], self._limit)]
         n_staying = kept.searchsorted(members)
         return kept[:n_staying], candidates[kept[n_staying:] - members], points[kept], least
-
-
-def thin(points: Floats, limit: int) -> Ints:
-    """Return the rising indices of at most `limit` well-spread points.
-
-    The most crowded go first, a few at a time: all at once would empty the dense regions.
-    """
-    kept = np.arange(len(points))
-    if len(points) <= limit:
-        return kept
-    orders = [np.argsort(column, kind="stable") for column in points.T]
-    while len(kept) > limit:
-        distance = np.zeros(len(points))
-        for column, order in zip(points.T, orders, strict=True):
-            values = column[order] / 2  # halved, so that differences cannot overflow
-            if values[-1] > values[0]:
-                distance[order[1:-1]] += (values[2:] - values[:-2]) / (values[-1] - values[0])
-                distance[order[[0, -1]]] = np.inf
-        excess = min(len(kept) - limit, max(1, len(kept) // 16))
-        stays = np.zeros(len(points), dtype=bool)
-        stays[kept[np.argpartition(distance[kept], excess - 1)[excess:]]] = True
-        kept, orders = np.flatnonzero(stays), [order[stays[order]] for order in orders]
-    return kept
 
 
 def _one_by_one(points: Floats, settled: int) -> Flags:

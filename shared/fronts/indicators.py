@@ -10,10 +10,14 @@ from numpy.typing import ArrayLike
 from skerry.shared.arrays import Floats
 from skerry.shared.columns import by_name, parts_of, real_numbers
 from skerry.shared.errors import InputError, shorten
+from skerry.shared.fronts.volume import VolumeEstimate
 from skerry.shared.problems.problem import Problem
 from skerry.shared.rows import rows_for
 
 MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
+#: The most points whose hypervolume is exact, by the number of objectives.
+EXACT_POINTS, LEAST_EXACT_POINTS = {5: 20_000, 6: 2500, 7: 600, 8: 250, 9: 140, 10: 90}, 30
+RAYS = 1 << 16  # of an estimate
 
 
 def convergence(problem: Problem, X: ArrayLike) -> float:
@@ -39,7 +43,10 @@ def spread(F: ArrayLike, true_front: ArrayLike) -> float:
 
 
 def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
-    """The volume that the points dominate, up to the reference point."""
+    """The volume that the points dominate, up to the reference point.
+
+    With so many points and objectives that this would take minutes, it warns and estimates.
+    """
     reference = _matrix("reference_point", _in_order_of(F, reference_point))[0]
     if len(reference) > MAX_HYPERVOLUME_OBJECTIVES:
         raise InputError(f"hypervolume takes at most {MAX_HYPERVOLUME_OBJECTIVES} objectives")
@@ -48,7 +55,15 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
     points = _matrix("F", F, len(reference))
     if not (points < reference).all(axis=1).any():
         warnings.warn("No point is below the reference point in every objective.", stacklevel=2)
-    return float(moocore.hypervolume(points, ref=reference))
+    n_obj = len(reference)
+    if n_obj > 4 and len(points) > EXACT_POINTS.get(n_obj, LEAST_EXACT_POINTS):
+        points = points[(points < reference).all(axis=1)]
+        points = points[moocore.is_nondominated(points)] if len(points) > 1 else points
+    if n_obj > 4 and len(points) > EXACT_POINTS.get(n_obj, LEAST_EXACT_POINTS):
+        text = f"The hypervolume of {len(points):,} points in {n_obj} objectives is an estimate."
+        warnings.warn(text, stacklevel=2)
+        return VolumeEstimate(reference, points, RAYS).volume
+    return float(moocore.hypervolume(points, ref=reference)) if len(points) else 0.0
 
 
 def igd_plus(F: ArrayLike, true_front: ArrayLike) -> float:

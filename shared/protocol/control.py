@@ -12,7 +12,7 @@ from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.rows import to_bytes
-from skerry.shared.tally import Count
+from skerry.shared.tally import Count, Yield
 
 Role = Literal["admin", "worker", "viewer"]
 State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]
@@ -59,6 +59,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
     series_seconds: float | None = None
     is_step: bool = False
     work_reason: str | None = None
+    kinds: dict[str, Yield] = {}
     # Of a run by points:
     busy_cores: int | None = None
     seconds_per_evaluation: float | None = None
@@ -278,6 +279,7 @@ class Moment(msgspec.Struct):
     evaluations: int
     hypervolume: float | None
     convergence: float | None
+    kinds: dict[str, Yield] = {}
 
 
 class IslandStatus(msgspec.Struct):

@@ -12,6 +12,7 @@ import msgspec
 from skerry.shared import limits
 from skerry.shared.errors import ProtocolError
 from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.tally import Count, Tally
 
@@ -23,7 +24,10 @@ POINTS = "points"
 #: The feature of one that knows the setting `repeats`, a simulator's `Case`, and problems that are
 #: not plain. Any other would ignore them, and give wrong values.
 MODELS = "models"
-FEATURES = [POINTS, MODELS]
+#: The feature of one that knows `prefer`, and more than these algorithms and migration policies.
+MIXED = "mixed"
+_KNOWN_TO_ALL = {"nsga2", "jde", "cmaes", "crowding", "random", "best"}
+FEATURES = [POINTS, MODELS, MIXED]
 
 #: A worker sends a pong frame this often, and loses its leases after this much silence.
 HEARTBEAT_SECONDS = 3.0
@@ -300,7 +304,22 @@ def features_for(spec: RunSpec) -> set[str]:
     problem = spec.problem
     is_new = not problem.is_plain or problem.source.case or problem.booleans
     needs = {POINTS: spec.is_points, MODELS: is_new or spec.settings.repeats > 1}
+    settings = stand_in(spec).settings
+    is_known = {settings.algorithm, settings.migration} <= _KNOWN_TO_ALL
+    is_focused = spec.settings.prefer is not None
+    needs[MIXED] = not spec.is_points and (not is_known or is_focused)
     return {feature for feature, is_needed in needs.items() if is_needed}
+
+
+def stand_in(spec: RunSpec) -> RunSpec:
+    """Return the run as a worker without the feature `MIXED` can take part in it, if it can."""
+    settings = spec.settings
+    algorithm = algorithm_named(settings.algorithm).stand_in
+    if algorithm is None:
+        return spec
+    migration = settings.migration if settings.migration in _KNOWN_TO_ALL else "crowding"
+    settings = msgspec.structs.replace(settings, algorithm=algorithm, migration=migration)
+    return msgspec.structs.replace(spec, settings=settings)
 
 
 def outcome_bytes(outcome: Outcome) -> int:
@@ -313,11 +332,13 @@ def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:
     return len(checkpoint.rows) + len(checkpoint.state) if checkpoint else 0
 
 
+def state_bytes(spec: RunSpec) -> int:
+    return 8 * (2 * spec.settings.population + spec.settings.memory(spec.problem))
+
+
 def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
-    size = spec.settings.population
     lengths = len(checkpoint.rows), len(checkpoint.state), len(checkpoint.stream)
-    state = 2 * size + spec.settings.memory(spec.problem.n_var)
-    return lengths == (8 * size * spec.problem.width, 8 * state, 32)
+    return lengths == (8 * spec.settings.population * spec.problem.width, state_bytes(spec), 32)
 
 
 def list_fits(rows: bytes, spec: RunSpec) -> bool:

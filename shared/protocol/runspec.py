@@ -2,13 +2,16 @@
 
 import secrets
 from collections.abc import Mapping
+from typing import Any, cast
 
 import msgspec
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.preference import in_order
 from skerry.shared.problemspec import ProblemSpec, check_problem
 from skerry.shared.protocol.settings import (
     STOPPING_RULES,
@@ -65,7 +68,7 @@ class RunSpec(msgspec.Struct, frozen=True):
     @property
     def most_islands(self) -> int:
         values = self.problem.width * self.settings.population
-        values += self.settings.memory(self.problem.n_var)
+        values += self.settings.memory(self.problem)
         return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
 
     @property
@@ -105,14 +108,27 @@ class RunSpec(msgspec.Struct, frozen=True):
         return measure < goal if self.problem.has_convergence else measure <= goal
 
 
+def sizes_for(problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+    """Return what the algorithm adds to checked settings."""
+    if "algorithm" not in given or given.get("work") == "points":
+        return {}
+    sizes = algorithm_named(given["algorithm"]).sizes(problem, given, means)
+    if any(rule in given for rule in STOPPING_RULES):
+        sizes = {name: value for name, value in sizes.items() if name not in STOPPING_RULES}
+    return {name: value for name, value in sizes.items() if name not in given}
+
+
 def plan_run(
     problem: ProblemSpec, given: Mapping[str, object], work_reason: str | None = None
 ) -> RunSpec:
     """Check settings against a problem, and fill in the seed, defaults and a stopping rule."""
-    settings = make_settings(given)
+    given = check_settings(given)
     check_problem(problem)
+    if "prefer" in given:
+        given["prefer"] = in_order(cast(list[Any], given["prefer"]), problem)
+    settings = make_settings(given | sizes_for(problem, given, Means()))
     if settings.work == "auto":  # and nobody has timed the problem
-        way, work_reason = choose_work(check_settings(given), problem)
+        way, work_reason = choose_work(given, problem)
         settings = msgspec.structs.replace(settings, work=way)
     usual = Settings(**preset_values(settings.preset))
     for name, algorithm in ignored_by(settings.algorithm).items():
@@ -144,6 +160,8 @@ def check_run(run: RunSpec) -> RunSpec:
             )
     if settings.stall_gain is not None and problem.n_obj > 1:
         raise InputError("stall-gain: needs a single objective")
+    if settings.prefer is not None:
+        in_order(settings.prefer, problem)
     if len(run.margins) not in (0, problem.width - problem.n_var):
         raise InputError("the margins do not fit the problem")
     if settings.repeats > 1 and problem.source.kind == "built-in":

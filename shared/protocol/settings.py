@@ -19,13 +19,15 @@ from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
 from skerry.shared.evolution.topologies.custom import NameOrEdges
 from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.inputs import Choice, Number, Setting
+from skerry.shared.preference import Preference, PreferredPoints
+from skerry.shared.problemspec import ProblemSpec
 
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
 #: All that a run by points goes by.
 OF_POINTS = (
     *("work", "population", "seed", *STOPPING_RULES, "stall_gain"),
-    *("verify", "evaluation_timeout", "front_limit", "repeats"),
+    *("verify", "evaluation_timeout", "front_limit", "repeats", "prefer"),
 )
 
 
@@ -159,6 +161,10 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     repeats: Annotated[
         int, _count("Calls for each point of a noisy objective, whose mean is used", 1, 10_000)
     ] = 1
+    prefer: Annotated[
+        list[list[float]] | None,
+        Setting("Objectives to concentrate the search near", PreferredPoints()),
+    ] = None
 
     @property
     def n_migrants(self) -> int:
@@ -167,9 +173,12 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
             return max(1, int(self.migration_rate * self.population + 0.5))
         return int(self.migration_rate)
 
-    def memory(self, n_var: int) -> int:
+    def memory(self, problem: ProblemSpec) -> int:
         """Return how many numbers the algorithm keeps on an island, besides the population."""
-        return algorithm_named(self.algorithm).memory(self.population, n_var)
+        return algorithm_named(self.algorithm).memory(self.population, problem)
+
+    def preference(self, problem: ProblemSpec) -> Preference | None:
+        return Preference(self.prefer, problem) if self.prefer else None
 
     def own(self) -> OwnSettings:
         """Return those that belong to the run's algorithm."""
@@ -244,7 +253,7 @@ def ignored_by(algorithm: str) -> Mapping[str, str]:
     """Return the settings that an algorithm does not go by, each with an algorithm that does."""
     fields = {name: algorithm_named(name).own_settings.__struct_fields__ for name in ALGORITHMS}
     used = fields.get(algorithm, ())  # a newer server may know an algorithm that we do not
-    return {name: other for other in fields for name in fields[other] if name not in used}
+    return {name: other for other in reversed(fields) for name in fields[other] if name not in used}
 
 
 def in_effect(settings: Mapping[str, Any]) -> dict[str, Any]:

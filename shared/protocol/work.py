@@ -15,6 +15,8 @@ SLOW_SECONDS = 0.005
 AMPLE_EVALUATIONS = 500_000
 #: Settings that say no more than how much to spend, and how carefully.
 _BUDGET = {*OF_POINTS, "checkpoint_interval"} - {"population", "generations"}
+#: What islands run if nothing else is said of them.
+FOR_A_BUDGET = "auto"
 
 
 class Work(NamedTuple):
@@ -24,8 +26,12 @@ class Work(NamedTuple):
 
 def work_wanted(given: Mapping[str, Any]) -> str:
     """Return what checked settings ask for. Any that describe islands mean islands, as they did."""
-    described = given.keys() - _BUDGET - ({"preset"} if given.get("preset") == "default" else set())
-    return str(given.get("work", "islands" if described else "auto"))
+    return str(given.get("work", "auto" if is_only_a_budget(given) else "islands"))
+
+
+def is_only_a_budget(given: Mapping[str, Any]) -> bool:
+    usual = {"preset"} if given.get("preset") == "default" else set()
+    return not given.keys() - _BUDGET - usual
 
 
 def choose_work(

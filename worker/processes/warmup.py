@@ -3,8 +3,9 @@
 import gc
 import os
 import subprocess
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -25,10 +26,16 @@ _PROBLEM = get_problem("zdt1", n_var=2)
 
 
 @cache
-def load_kernels() -> None:
-    """Call each kernel once. A second process compiles half of them, if there is a core for it."""
-    with compiling("evolution") as cold:
-        with _helper_process() if cold and usable_cores() > 1 else nullcontext():
+def load_kernels(algorithm_name: str = "nsga2") -> None:
+    """Call each kernel that all runs need, and an algorithm's own.
+
+    Other processes compile some of them, if there is a core for that.
+    """
+    with compiling("evolution") as cold, ExitStack() as helpers:
+        has_help = cold and usable_cores() > 1
+        if has_help and algorithm_name != Settings().algorithm:
+            helpers.enter_context(_helper_process(algorithm_name))
+        with _helper_process() if has_help else nullcontext():
             stream, rows = island_stream(0, 0), np.zeros((4, 4))
             population = Population.of(rows, _PROBLEM.spec)
             population.keep_best_with(population.best(1))
@@ -40,6 +47,7 @@ def load_kernels() -> None:
             algorithm.evolve(population, 0, stream)
         _load_breeding()
         _PROBLEM.evaluator.compiled()
+    algorithm_named(algorithm_name).load_kernels()
 
 
 class _Unused(Evaluator):
@@ -53,6 +61,9 @@ def main() -> None:
     """Be the helper process. It compiles in the order in which the other will look in the cache."""
     exit_when_stdin_closes()
     gc.disable()
+    if len(sys.argv) > 1:
+        algorithm_named(sys.argv[1]).load_kernels()
+        os._exit(0)
     prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
     _load_breeding()
     _PROBLEM.evaluator.compiled()
@@ -65,9 +76,9 @@ def _load_breeding() -> None:
 
 
 @contextmanager
-def _helper_process() -> Iterator[None]:
+def _helper_process(*arguments: str) -> Iterator[None]:
     # If the helper fails, this process compiles its share too, and reports whatever is wrong.
-    command = child_command(__name__)
+    command = [*child_command(__name__), *arguments]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as helper:
         yield
         helper.wait()

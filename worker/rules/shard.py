@@ -25,7 +25,8 @@ SMALL_COMPLETE_GRAPH = 64
 DRAWS_AHEAD = 8
 
 FIRST_CHECKPOINT_SECONDS = 0.5
-FOUND_SECONDS = 0.5  # between pushes of new points for the front
+#: Between pushes of new points for the front: this share of the run's age, and at least so long.
+FOUND_SHARE, FOUND_SECONDS = 0.25, 0.5
 
 
 @dataclass(slots=True, eq=False)
@@ -122,8 +123,8 @@ class Shard:
         self._turns += 1
         index, island, method = held.lease.island, held.island, self._method
         self._evaluator.tally = island.tally
-        if method.objective:
-            method.objective.island = index
+        if method.keeper:
+            method.keeper.island = index
         if not island.is_populated:
             self._populate(held)
 
@@ -176,12 +177,12 @@ class Shard:
     ) -> Push:
         """Report what has changed, until `room` bytes are used, and ask for neighbours' lists."""
         reports: list[Report] = []
-        objective, found = self._method.objective, []
+        keeper, found = self._method.keeper, []
         is_due = self._returning or (to_front and (save_all or now >= self._found_due))
-        if objective and is_due:
-            found, self._found_due = objective.take_found(), now + FOUND_SECONDS
+        if keeper and is_due:
+            found, self._found_due = keeper.take_found(), now + self._found_gap(now)
         # The server takes points for the front only from a core that holds an island.
-        while self._returning and room > 0 and not (objective and objective.has_unsent):
+        while self._returning and room > 0 and not (keeper and keeper.has_unsent):
             reports.append(self._report(self._returning.popleft(), now, save=True, final=True))
             room -= report_bytes(reports[-1])
         # Early checkpoints come sooner, so that the front fills quickly.
@@ -197,12 +198,17 @@ class Shard:
         self._turns_sent, self.pushed_at = self._turns, now
         wanted = [(island, self._cache.generation_of(island)) for island in self._wanted()]
         push = Push(core, run, reports, wanted, found=found)
-        push.has_extras = bool(objective and objective.has_extras)
+        push.has_extras = bool(keeper and keeper.has_extras)
         if room > 0:
             push.accusation, self._cache.accusation = self._cache.accusation, None
         if not self._has_told_failure and self._evaluator.first_failure:
             push.failure, self._has_told_failure = self._evaluator.first_failure, True
         return push
+
+    def _found_gap(self, now: float) -> float:
+        """It grows up to that between checkpoints. Most points are soon beaten, and need not go."""
+        gap = min(FOUND_SHARE * (now - self.began), self._settings.checkpoint_interval)
+        return max(FOUND_SECONDS, gap)
 
     def answered(self) -> None:
         """The reply to the last push has come."""

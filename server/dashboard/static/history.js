@@ -41,13 +41,11 @@ export function historyPanel() {
       .filter((moment) => moment[field] !== null)
       .map((moment) => [moment.seconds, moment[field]]);
     isLog = field === "convergence" && points.every(([, value]) => value > 0);
-    why =
-      objectives.length > 3
-        ? "Hypervolume is followed for two or three objectives"
-        : `Nothing has been measured${state === "running" ? " yet" : ""}`;
-    fill(title, field === "hypervolume" ? "Hypervolume" : "Convergence");
+    why = `Nothing has been measured${state === "running" ? " yet" : ""}`;
+    const volume = objectives.length > 3 ? "Estimated hypervolume" : "Hypervolume";
+    fill(title, field === "hypervolume" ? volume : "Convergence");
     const bound =
-      field === "hypervolume" && reference
+      field === "hypervolume" && reference?.length <= 5
         ? ` up to (${reference.map((each) => number(each, 4)).join(", ")})`
         : "";
     fill(note, points.length > 0 && number(points.at(-1)[1]) + bound);

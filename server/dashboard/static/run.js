@@ -17,6 +17,7 @@ import {
 } from "./dom.js";
 import { frontPanel } from "./front.js";
 import { historyPanel } from "./history.js";
+import { kindsPanel } from "./kinds.js";
 import { topologyPanel } from "./topology.js";
 
 const RULES = ["generations", "evaluations", "seconds", "target", "stall"];
@@ -140,6 +141,7 @@ export function runPage(run) {
     );
   const [front, history, topology] = [frontPanel(run, save), historyPanel(), topologyPanel()];
   const panels = el(".halves", history.node, topology.node);
+  const kinds = kindsPanel();
   let frontSeenAt = null;
 
   async function update({ status, history: moments, islands, edges, mark }) {
@@ -158,6 +160,7 @@ export function runPage(run) {
     figures.hidden = front.node.hidden = panels.hidden = hasNothing;
     refill(settings, status.settings, () => [...facts(status.params), ...facts(status.settings)]);
     history.update(status, moments);
+    kinds.update(status, moments);
     topology.node.hidden = isPoints(status);
     panels.className = isPoints(status) ? "" : "halves";
     if (!isPoints(status)) topology.update(status, islands, edges);
@@ -176,6 +179,7 @@ export function runPage(run) {
     figures,
     front.node,
     panels,
+    kinds.node,
     el("details.card", el("summary", "Settings"), settings),
   ];
   return { title: `Run ${run}`, path: `runs/${run}`, nodes, update };

@@ -4,17 +4,19 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 import msgspec
+import numpy as np
 
 from skerry.server.records import Authored, Candidates, IslandRecord, StoredRun
 from skerry.server.rules.islands.checks import CheckQueue
 from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import WorkerState
 from skerry.shared import limits
+from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.evolution.topologies.graph import Graph
-from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report
+from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report, state_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.tally import Tally
+from skerry.shared.tally import Tally, Yield
 
 _counts = attrgetter(*Tally.__struct_fields__)
 
@@ -67,6 +69,13 @@ class Archipelago:
         columns = zip(*(_counts(island.record.tally) for island in self.islands), strict=True)
         return Tally(*(min(sum(column), limits.MAX_COUNT) for column in columns))
 
+    def yields(self) -> dict[str, Yield]:
+        """Return what each kind of search has contributed, as of the islands' checkpoints."""
+        settings = self.spec.settings
+        states = (island.checkpoint.part.state for island in self.islands if island.checkpoint)
+        memories = (np.frombuffer(state, "<f8")[2 * settings.population :] for state in states)
+        return algorithm_named(settings.algorithm).yields(memories)
+
     def best_measure(self) -> float | None:
         """Return the best island's Υ, or the best value of an only objective, with its own sign."""
         measured = [i.record.convergence for i in self.islands if i.record.convergence is not None]
@@ -76,7 +85,7 @@ class Archipelago:
     def island_bytes(self) -> int:
         """About the size of one checkpoint."""
         settings, problem = self.spec.settings, self.spec.problem
-        numbers = settings.population * (problem.width + 2) + settings.memory(problem.n_var)
+        numbers = settings.population * (problem.width + 2) + settings.memory(problem)
         return 8 * numbers + 200
 
     # Leases
@@ -95,8 +104,8 @@ class Archipelago:
             self.islands[index].record.worker = None
         self._unsaved.records.add(index)
 
-    def lease(self, index: int) -> Lease:
-        """Return what the holder of an island needs to begin."""
+    def lease(self, index: int, spec: RunSpec) -> Lease:
+        """Return what the holder of an island needs to begin. `spec` is the run as it knows it."""
         island, neighbours = self.islands[index], self.graph.neighbours(index)
         record, saved = island.record, island.checkpoint
         lease = Lease(index, record.lease, neighbours, record.tally, None, island.reached)
@@ -104,7 +113,8 @@ class Archipelago:
         if saved is None:
             lease.start = self._start_points(index)
         else:
-            lease.checkpoint = saved.part
+            state = saved.part.state[: state_bytes(spec)]
+            lease.checkpoint = msgspec.structs.replace(saved.part, state=state)
             if saved.worker != record.worker:
                 lease.seal = self._checks.seal(saved.worker, saved.part.rows)
         return lease
@@ -137,6 +147,7 @@ class Archipelago:
             self._unsaved.lists.add(index)
         if report.checkpoint is not None:
             saved = msgspec.structs.replace(report.checkpoint, generation=generation)
+            saved.state = self._with_memory(saved.state, island)
             self._keep_checkpoint(index, Authored(saved, worker.key, worker.name))
             record.convergence = report.convergence
             self._unsaved.checkpoints.add(index)
@@ -160,6 +171,14 @@ class Archipelago:
                 self._unsaved.records.add(index)
                 set_back.append(index)
         return set_back
+
+    def _with_memory(self, state: bytes, island: IslandState) -> bytes:
+        """A worker that runs a stand-in reports no memory. The island keeps what it had."""
+        length = state_bytes(self.spec)
+        if len(state) == length:
+            return state
+        earlier = island.checkpoint.part.state if island.checkpoint else bytes(length)
+        return state + earlier[len(state) :]
 
     def _keep_list(self, index: int, generation: int, rows: bytes, worker: str, name: str) -> None:
         migrants = MigrantList(index, generation, rows, self._checks.seal(worker, rows))

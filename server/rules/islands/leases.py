@@ -27,20 +27,21 @@ class Leases:
         self._workers, self._outbox = workers, outbox
 
     def grant(self, run: IslandRun, slot: Slot, islands: list[int], now: float) -> None:
-        cores = self._workers[slot.worker].ready
+        worker = self._workers[slot.worker]
+        cores, spec = worker.ready, worker.view_of(run.spec)
         has_code = any(Slot(slot.worker, core) in run.holdings.held for core in cores)
         code = None if has_code else run.code
         leases: list[Lease] = []
         size = 0
         for index in sorted(islands):
             if size > limits.BATCH_BYTES:
-                self._outbox.send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code))
+                self._outbox.send(slot.worker, Grant(slot.core, run.id, spec, leases, code))
                 leases, size, code = [], 0, None
             self._newest += 1
             self._lend(run, index, slot, self._newest, now)
-            leases.append(run.archipelago.lease(index))
+            leases.append(run.archipelago.lease(index, spec))
             size += 100 + checkpoint_bytes(leases[-1].checkpoint) + len(leases[-1].start)
-        self._outbox.send(slot.worker, Grant(slot.core, run.id, run.spec, leases, code))
+        self._outbox.send(slot.worker, Grant(slot.core, run.id, spec, leases, code))
 
     def adopt(self, run: IslandRun | None, worker: WorkerState, offer: Holding, now: float) -> bool:
         """Let a returning worker keep an island, if nobody else has been given it since."""

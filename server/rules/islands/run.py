@@ -142,6 +142,7 @@ class IslandRun(Run):
             migrants_accepted=total.accepted,
             lag=total.lag / total.remote if total.remote else None,
             convergence=archipelago.best_measure(),
+            kinds=archipelago.yields(),
             workers=len({slot.worker for slot in self.holdings.held}),
         )
 

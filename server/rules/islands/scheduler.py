@@ -86,7 +86,7 @@ class IslandScheduler(Scheduler[IslandRun]):
         pushes = [(push, self.runs.get(push.run)) for push in exchange.pushes]
         for push, run in pushes:
             if run:
-                exchanges.check_push(push, run.spec)
+                exchanges.check_push(push, worker.view_of(run.spec))
         reply = Reply(pause=len(self._workers) / EXCHANGES_PER_SECOND)
         void, room = [], limits.BATCH_BYTES
         for push, run in pushes:

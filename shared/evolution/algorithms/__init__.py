@@ -8,8 +8,10 @@ from skerry.shared.evolution.algorithms.algorithm import Algorithm
 
 ALGORITHMS = {
     "nsga2": f"{__name__}.nsga2:NSGA2",
+    "nsga3": f"{__name__}.nsga3:NSGA3",
     "jde": f"{__name__}.jde:JDE",
     "cmaes": f"{__name__}.cmaes:CMAES",
+    "auto": f"{__name__}.auto:Auto",
 }
 
 

@@ -1,15 +1,17 @@
 """What every algorithm declares, and what it does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import msgspec
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.population import Population
+from skerry.shared.preference import Preference
 from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.tally import Yield
 
 #: Values of settings, for each preset that changes any.
 ByPreset = Mapping[str, Mapping[str, Any]]
@@ -28,12 +30,41 @@ class OwnSettings(msgspec.Struct, frozen=True, kw_only=True):
         return self
 
 
+class Means(NamedTuple):
+    """What a run has to work with, besides its budget."""
+
+    cores: int | None = None  # None: whichever turn up at a server
+    seconds: float = 0.0  # that an evaluation takes
+
+
 class Algorithm(ABC):
     """Set up for one problem. What it must remember is in the population, so islands share it."""
 
     own_settings: ClassVar[type[OwnSettings]] = OwnSettings
     #: The settings of the archipelago that are different when this is the algorithm.
     archipelago: ClassVar[ByPreset] = {}
+    #: The algorithm that a worker too old for this one may run on its islands. It has no memory.
+    stand_in: ClassVar[str | None] = None
+    #: Then migrant lists would make a poor front of a built-in problem, so it gets populations too.
+    has_few_islands: ClassVar[bool] = False
+    #: Whether a full front of many objectives makes room by directions, and not by crowding.
+    goes_by_directions: ClassVar[bool] = False
+    preference: Preference | None = None
+
+    @classmethod
+    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+        """Return settings that suit the `given` ones. Those override them."""
+        return {}
+
+    @classmethod
+    def yields(cls, memories: Iterable[Floats]) -> dict[str, Yield]:
+        """Return what each of its kinds of search has contributed, by some islands' memories."""
+        return {}
+
+    @classmethod
+    def load_kernels(cls) -> None:
+        """Compile or load them now, so that a run's seconds are not spent on that."""
+        return None
 
     @classmethod
     def limitation(cls, problem: ProblemSpec) -> str | None:
@@ -41,15 +72,20 @@ class Algorithm(ABC):
         return None
 
     @classmethod
-    def memory(cls, population: int, n_var: int) -> int:
+    def memory(cls, population: int, problem: ProblemSpec) -> int:
         """Return the length of `Population.memory`: its state, which goes into checkpoints."""
         return 0
 
     def __init__(self, evaluator: Evaluator, settings: Any) -> None:
         """`settings` is an instance of `own_settings`."""
+        self.load_kernels()
         has_kernel = type(self)._run_kernel is not Algorithm._run_kernel
         self._evaluator = evaluator
         self._compiled = evaluator.compiled() if has_kernel else None
+
+    def focus_on(self, preference: Preference) -> None:
+        """Concentrate on some regions of the front, which a kernel cannot do by itself."""
+        self.preference, self._compiled = preference, None
 
     def first_points(self, start: Floats, population: int) -> Floats:
         """Return what an island with these start points begins with. Random ones fill the rest."""

@@ -2,12 +2,8 @@
 
 An island samples from a normal distribution that it adapts. Its population only keeps the best
 points so far. The distribution starts at the best of them, and again whenever it has collapsed.
-
-It searches an endless space that is folded into the bounds, with rounded creases. So every sample
-is in bounds, and an optimum on a bound is as smooth as any other.
 """
 
-import math
 from typing import Annotated, Self
 
 import numpy as np
@@ -16,26 +12,17 @@ from skerry.shared.arrays import Floats, Words
 from skerry.shared.errors import unknown_name
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import OwnSettings, SingleObjectiveAlgorithm
+from skerry.shared.evolution.operators.cma import COVARIANCE, SIGMA, centre, draw, factorise, update
 from skerry.shared.evolution.operators.ranking import rank_rows, violation_of
 from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.evolution.population import Population
-from skerry.shared.evolution.streams import next_word, unit_of
 from skerry.shared.inputs import Number, Setting, Text
 from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel, loop, scalar
-from skerry.shared.kernels.vectormath import cos_turns, log2
 from skerry.shared.problemspec import ProblemSpec
 
-#: The rows of a population's `memory`, each as long as a point. From COVARIANCE on is the matrix.
-SIGMA, MEAN, SIGMA_PATH, MEAN_PATH, COVARIANCE = range(5)
-
-#: The distribution has collapsed when its widest axis is narrower than this share of a range.
-NARROWEST = 1e-12
-WIDEST = 1.0
-#: The share of a fold that is rounded, at each end.
-CREASE = 0.1
 MAX_VARIABLES = 500  # each generation factors a matrix of them
 
 
@@ -65,8 +52,8 @@ class CMAES(SingleObjectiveAlgorithm):
         return super().limitation(problem)
 
     @classmethod
-    def memory(cls, population: int, n_var: int) -> int:
-        return (COVARIANCE + n_var) * n_var
+    def memory(cls, population: int, problem: ProblemSpec) -> int:
+        return (COVARIANCE + problem.n_var) * problem.n_var
 
     def __init__(self, evaluator: Evaluator, settings: CMAESSettings) -> None:
         super().__init__(evaluator, settings)
@@ -126,38 +113,16 @@ def sample(
     children: Floats,
 ) -> Floats:
     """Fill the variables of `children`. Return z ~ N(0, I) and Lz, where C = LLᵀ, by gene."""
-    size, n_var = len(rows), box.shape[1]
-    factor, draws = np.empty((n_var, n_var)), np.empty((2, n_var, size))
-    widest = memory[SIGMA, 0] * _cholesky(memory[COVARIANCE:], factor)
-    if not NARROWEST < widest <= 2.0 * WIDEST:  # which is so for a new memory, too
+    factor = np.empty((box.shape[1], box.shape[1]))
+    if not factorise(memory, factor):  # which is so for a new memory, too
         _restart(rows, memory, box, first_step)
-        _cholesky(memory[COVARIANCE:], factor)
-    for j in range(n_var):
-        normal, shaped = draws[0, j], draws[1, j]
-        for i in range(size):
-            normal[i], shaped[i] = unit_of(next_word(stream)), unit_of(next_word(stream))
-        for i in range(size):  # Box–Muller
-            length = math.sqrt(abs(2.0 * math.log(2.0) * log2(normal[i])))
-            normal[i], shaped[i] = length * cos_turns(shaped[i]), 0.0
-        for k in range(j + 1):
-            weight, earlier = 0.0 if j == held else factor[j, k], draws[0, k]
-            for i in range(size):
-                shaped[i] += weight * earlier[i]
-        lower, upper, mean, sigma = box[0, j], box[1, j], memory[MEAN, j], memory[SIGMA, 0]
-        for i in range(size):
-            share = _folded(mean + sigma * shaped[i])
-            value = lower + share * (upper - lower)
-            value = float(np.rint(value)) if box[2, j] != 0.0 else value
-            children[i, j] = min(value if value > lower else lower, upper)
-    return draws
+        factorise(memory, factor)
+    return draw(stream, memory, factor, box, held, children)
 
 
 @kernel
 def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: int) -> None:
-    """Move the distribution towards the better half of the children, and keep the best of them.
-
-    The rates are the defaults of Hansen's tutorial (2016).
-    """
+    """Move the distribution towards the better half of the children, and keep the best of them."""
     size, n_var = len(rows), memory.shape[1]
     rank, keys = np.empty(size, np.int64), np.empty(size)
     n_obj = int(np.int64(1))  # a literal would compile `rank_rows` twice
@@ -170,89 +135,7 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: i
     if rank[order[0]] == rank[order[parents]]:  # it is flat here, so there is nothing to learn
         memory[SIGMA, 0] = 0.0
         return
-
-    weights, total, squares = np.empty(parents), 0.0, 0.0
-    for i in range(parents):
-        weights[i] = math.log(parents + 0.5) - math.log(i + 1.0)
-        total, squares = total + weights[i], squares + weights[i] * weights[i]
-    mass = total * total / squares  # μ_eff
-    sigma_rate = (mass + 2.0) / (n_var + mass + 5.0)
-    path_rate = (4.0 + mass / n_var) / (n_var + 4.0 + 2.0 * mass / n_var)
-    rank_one = 2.0 / ((n_var + 1.3) * (n_var + 1.3) + mass)
-    rank_mu = 2.0 * (mass - 2.0 + 1.0 / mass) / ((n_var + 2.0) * (n_var + 2.0) + mass)
-    rank_mu = min(1.0 - rank_one, rank_mu)
-
-    chosen, length = np.empty((parents, n_var)), 0.0
-    sigma_path, mean_path = memory[SIGMA_PATH], memory[MEAN_PATH]
-    for j in range(n_var):
-        normal = shaped = 0.0
-        for i in range(parents):
-            chosen[i, j] = draws[1, j, order[i]]
-            normal += weights[i] / total * draws[0, j, order[i]]
-            shaped += weights[i] / total * chosen[i, j]
-        memory[MEAN, j] += memory[SIGMA, 0] * shaped
-        sigma_path[j] = _faded(sigma_path[j], sigma_rate, math.sqrt(mass) * normal)
-        mean_path[j] = _faded(mean_path[j], path_rate, math.sqrt(mass) * shaped)
-        length += sigma_path[j] * sigma_path[j]
-
-    widest = 0.0
-    for j in range(n_var):  # the lower triangle is all that is kept
-        row = memory[COVARIANCE + j]
-        for k in range(j + 1):
-            row[k] += rank_one * (mean_path[j] * mean_path[k] - row[k]) - rank_mu * row[k]
-        for i in range(parents):
-            weight, other = rank_mu * weights[i] / total * chosen[i, j], chosen[i]
-            for k in range(j + 1):
-                row[k] += weight * other[k]
-        widest = max(widest, 0.0 if j == held else row[j])
-    if held >= 0:  # it takes no steps, so its variance would fade away
-        memory[COVARIANCE + held, held] = 0.5 * widest
-
-    usual = math.sqrt(n_var) * (1.0 - 1.0 / (4.0 * n_var) + 1.0 / (21.0 * n_var * n_var))
-    damping = 1.0 + sigma_rate + 2.0 * max(0.0, math.sqrt((mass - 1.0) / (n_var + 1.0)) - 1.0)
-    growth = math.exp(min(1.0, sigma_rate / damping * (math.sqrt(length) / usual - 1.0)))
-    memory[SIGMA, 0] = min(memory[SIGMA, 0] * growth, WIDEST / math.sqrt(widest))
-
-
-@scalar
-def _folded(y: float) -> float:
-    """Map any number to a share of a range: 0, 2, … to 0, and 1, 3, … to 1, linearly between."""
-    from_middle = abs(y - 2.0 * float(np.rint(0.5 * y))) - 0.5
-    edge = 0.5 - abs(from_middle)
-    inside = (edge * edge / (2.0 * CREASE) if edge < CREASE else edge - 0.5 * CREASE) / (1 - CREASE)
-    return inside if from_middle < 0.0 else 1.0 - inside
-
-
-@scalar
-def _unfolded(share: float) -> float:
-    inside = min(share, 1.0 - share) * (1.0 - CREASE)
-    edge = math.sqrt(2.0 * CREASE * inside) if inside < 0.5 * CREASE else inside + 0.5 * CREASE
-    return edge if share < 0.5 else 1.0 - edge
-
-
-@scalar
-def _faded(path: float, rate: float, move: float) -> float:
-    """Add a move to an evolution path, in such a way that random moves keep its variance."""
-    return (1.0 - rate) * path + math.sqrt(rate * (2.0 - rate)) * move
-
-
-@loop
-def _cholesky(covariance: Floats, factor: Floats) -> float:
-    """Fill in the lower triangle of L, and return the largest standard deviation of a gene.
-
-    That is NaN if the matrix is not positive definite.
-    """
-    widest = 0.0
-    for j in range(len(factor)):
-        for k in range(j + 1):
-            rest = covariance[j, k]
-            for earlier in range(k):
-                rest -= factor[j, earlier] * factor[k, earlier]
-            factor[j, k] = math.sqrt(rest) if k == j else rest / factor[k, k]
-        if not factor[j, j] > 0.0:
-            return math.nan
-        widest = max(widest, covariance[j, j])
-    return math.sqrt(widest)
+    update(memory, draws, order, held, 0.0)
 
 
 @loop
@@ -260,13 +143,7 @@ def _restart(rows: Floats, memory: Floats, box: Floats, first_step: float) -> No
     n_var, best = box.shape[1], int(np.int64(0))
     for i in range(len(rows)):
         best = i if _is_better(rows, i, rows, best, n_var) else best
-    for j in range(n_var):
-        for k in range(len(memory)):
-            memory[k, j] = k == COVARIANCE + j
-        extent = box[1, j] - box[0, j]
-        share = (rows[best, j] - box[0, j]) / extent if extent > 0.0 else 0.0
-        memory[MEAN, j] = _unfolded(share)
-    memory[SIGMA, 0] = first_step * (1.0 - CREASE)
+    centre(memory, rows[best], box, first_step)
 
 
 @loop

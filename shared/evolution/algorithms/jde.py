@@ -13,6 +13,7 @@ from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel, scalar
+from skerry.shared.problemspec import ProblemSpec
 
 #: The chance that a trial draws a new F, and that it draws a new CR.
 RENEWAL = 0.1
@@ -23,7 +24,7 @@ class JDE(SingleObjectiveAlgorithm):
     """DE/rand/1/exp for one objective."""
 
     @classmethod
-    def memory(cls, population: int, n_var: int) -> int:
+    def memory(cls, population: int, problem: ProblemSpec) -> int:
         """Each row's F and CR."""
         return 2 * population
 

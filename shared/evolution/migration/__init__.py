@@ -8,6 +8,7 @@ POLICIES = {
     "crowding": f"{__name__}.crowding:CrowdingMigration",
     "random": f"{__name__}.random:RandomMigration",
     "best": f"{__name__}.best:BestMigration",
+    "niching": f"{__name__}.niching:NichingMigration",
 }
 
 

@@ -1,5 +1,7 @@
 """What the operators on genes share."""
 
+import numpy as np
+
 from skerry.shared.arrays import Floats
 from skerry.shared.kernels.jit import loop, scalar
 from skerry.shared.kernels.vectormath import exp2, log2, whole_power
@@ -22,6 +24,12 @@ def larger(a: float, b: float) -> float:
 def clip(value: float, lower: float, upper: float) -> float:
     """Bring a value within bounds. NaN becomes the lower bound."""
     return smaller(larger(value, lower), upper)
+
+
+@scalar
+def allowed(value: float, box: Floats, j: int) -> float:
+    """Return the nearest value that variable j can have."""
+    return clip(float(np.rint(value)) if box[2, j] != 0.0 else value, box[0, j], box[1, j])
 
 
 @loop

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from skerry.shared.fronts.front import Front, thin
+from skerry.shared.fronts.front import Front
+from skerry.shared.fronts.thinning import thin
 from support import reference
 from support.builders import as_set, problem_spec
 

@@ -118,7 +118,7 @@ def test_an_island_goes_on_from_a_checkpoint_as_if_unbroken(algorithm):
 def test_a_liars_memory_puts_no_point_out_of_bounds(algorithm, junk):
     problem = vectorised(rosenbrock, 4)
     settings = plan_run(problem.spec, {"algorithm": algorithm, "population": 6}).settings
-    population = Population.of(random_rows(problem, 6), problem.spec, settings.memory(4))
+    population = Population.of(random_rows(problem, 6), problem.spec, settings.memory(problem.spec))
     population.memory[:] = junk
     for _ in range(5):
         Method(problem.evaluator, settings).algorithm.evolve(population, 1, island_stream(1, 0))

@@ -1,0 +1,104 @@
+"""Several kinds of search on each island, which share their points. Effort goes to what works."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Any
+
+from skerry.shared import limits
+from skerry.shared.arrays import Floats, Words
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
+from skerry.shared.evolution.mixed.kind import Turn
+from skerry.shared.evolution.mixed.memory import Memory
+from skerry.shared.evolution.mixed.mixture import Mixture, memory_for, yields_of
+from skerry.shared.evolution.mixed.shape import Shape
+from skerry.shared.evolution.mixed.sizing import sizes
+from skerry.shared.evolution.mixed.warmup import call_each_kernel
+from skerry.shared.evolution.operators.champions import scale_of, violations_of
+from skerry.shared.evolution.operators.direct import evaluate
+from skerry.shared.evolution.operators.niching import CONVERGING
+from skerry.shared.evolution.population import Population
+from skerry.shared.kernels.cache import compiling
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.tally import Yield
+
+#: With many objectives, each new point must be compared with every point of the front.
+FRONT_OF_MANY = 2000
+#: With no stopping rule. Every kind has had many turns in so many generations.
+STALL, GENERATIONS = 300, 5000
+
+
+class Auto(GeneticAlgorithm):
+    stand_in = "nsga2"
+    has_few_islands = goes_by_directions = True
+
+    @classmethod
+    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+        found = sizes(given, *means) | {"stall": STALL, "generations": GENERATIONS}
+        found["population"] = min(found["population"], limits.MAX_ISLAND_VALUES // problem.width)
+        if problem.n_obj == 1:  # more would only draw all islands into one valley
+            found |= {"migration_interval": 25, "migration_rate": 1.0}
+        elif problem.n_obj >= limits.MANY_OBJECTIVES and "prefer" not in given:
+            found |= {"migration": "niching", "front_limit": FRONT_OF_MANY}
+        return found
+
+    @classmethod
+    def memory(cls, population: int, problem: ProblemSpec) -> int:
+        return memory_for(Shape.of(problem, population))
+
+    @classmethod
+    def yields(cls, memories: Iterable[Floats]) -> dict[str, Yield]:
+        return yields_of(memories)
+
+    @classmethod
+    @cache
+    def load_kernels(cls) -> None:
+        with compiling("mixed search"):
+            call_each_kernel()
+
+    def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
+        super().__init__(evaluator, settings)
+        self._direct = evaluator.compiled()  # which nothing interrupts
+
+    def _run_generation(self, population: Population, stream: Words) -> None:
+        if population.view is None:
+            shape = Shape.of(self._evaluator.spec, len(population.rows))
+            shape = shape._replace(is_focused=self.preference is not None)
+            population.view = Mixture(shape, Memory(population.memory))
+        mixture: Mixture = population.view
+        turn = Turn(
+            population,
+            stream,
+            self._evaluator.box,
+            self._scale(population),
+            mixture.effort.age,
+            mixture.progress,
+            self._breed,
+            self._evaluate_directly if self._direct else self._evaluator.fill_values,
+        )
+        before = population.memory if self._direct else population.memory.copy()
+        try:
+            mixture.take_turn(turn, lambda rows: self._keep(population, rows, stream))
+        except BaseException:  # a kind learns between the batches of one generation
+            population.memory[:], population.view = before, None
+            raise
+
+    def _evaluate_directly(self, rows: Floats) -> None:
+        assert self._direct
+        evaluate(rows, self._evaluator.box, *self._direct)
+        self._evaluator.count_compiled(len(rows))
+
+    def _scale(self, population: Population) -> Floats:
+        rows, n_var, n_obj = population.rows, population.n_var, population.n_obj
+        if self.preference:
+            violation = violations_of(rows, n_var, n_obj)
+            if regions := self.preference.regions(rows[:, n_var : n_var + n_obj], violation):
+                return regions.box
+        return scale_of(rows, population.rank, n_var, n_obj)
+
+    def _survive(self, population: Population, children: Floats, stream: Words) -> None:
+        if population.n_obj >= limits.MANY_OBJECTIVES:
+            population.keep_by_niches_with(children, stream, CONVERGING)
+        else:
+            population.keep_best_with(children, prune=True)

@@ -1,0 +1,51 @@
+"""Sharing an island's generations among kinds of search, by what each has lately gained."""
+
+import numpy as np
+
+from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering
+
+#: This share goes by the kinds' weights alone, so that one that has been idle can show its worth.
+FIXED_SHARE = 0.25
+#: A kind's weight also counts as a little reward, so that mere polishing does not draw all effort.
+PRIOR = 0.05
+#: Rewards are remembered for about this share of the island's age, and the usual gain for that one.
+MEMORY_OF_REWARDS, MEMORY_OF_GAINS = 0.15, 0.1
+LARGEST_REWARD = 4.0
+
+
+class Effort(Remembering):
+    """Each kind earns credit at the rate of its share, and the one with most has the next turn."""
+
+    age, _usual_gain = Kept(), Kept()
+
+    def __init__(self, weights: list[float], memory: Memory) -> None:
+        super().__init__(memory)
+        self._weights = [weight / sum(weights) for weight in weights]
+        self._record = memory.take(3, len(weights))  # credit, and fading sums of turns and rewards
+        self._record[~(np.abs(self._record) < 1e15)] = 0.0
+        self._record[0] = np.clip(self._record[0], -len(weights), len(weights))
+        self._record[1:], self.age = np.abs(self._record[1:]), min(abs(self.age), 1e15)
+
+    def choose(self, ready: list[bool]) -> int:
+        """Return the kind whose turn it is. The first is always ready."""
+        credit, turns, rewards = self._record.tolist()
+        records = zip(rewards, turns, self._weights, strict=True)
+        rates = [reward / (count + 0.1) + PRIOR * weight for reward, count, weight in records]
+        best, earned, per_rate = 0, 0.0, (1 - FIXED_SHARE) / sum(rates)
+        for k, weight in enumerate(self._weights):
+            if ready[k]:
+                share = FIXED_SHARE * weight + per_rate * rates[k]
+                credit[k], earned = credit[k] + share, earned + share
+                best = k if credit[k] > credit[best] else best
+        credit[best] -= earned
+        self._record[0] = credit
+        return best
+
+    def reward(self, kind: int, gain: float) -> None:
+        """Gains shrink by orders of magnitude as a run goes on, so each is set beside the usual."""
+        age, gain, usual = self.age + 1, min(gain, LARGEST), abs(self._usual_gain)
+        usual += (gain - usual) / (4 + MEMORY_OF_GAINS * age)
+        self.age, self._usual_gain = age, usual
+        self._record[1:] *= 1 - 1 / (10 + MEMORY_OF_REWARDS * age)
+        self._record[1, kind] += 1
+        self._record[2, kind] += min(gain / usual, LARGEST_REWARD) if usual > 0 else 0.0

@@ -1,0 +1,48 @@
+"""Laying the state of several searches out in one vector, which goes into checkpoints."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+
+LARGEST = 1e300
+
+
+class Memory:
+    """Hands out one part of a vector after another. With no vector, it only counts."""
+
+    def __init__(self, numbers: Floats | None = None) -> None:
+        self._numbers, self.used = numbers, 0
+
+    def take(self, *shape: int) -> Floats:
+        start, self.used = self.used, self.used + math.prod(shape)
+        if self._numbers is None:
+            return np.zeros(shape)
+        return self._numbers[start : self.used].reshape(shape)
+
+
+class Remembering:
+    """Its attributes that are declared as `Kept` live in a memory, and are 0 at first."""
+
+    n_kept: ClassVar[int] = 0
+
+    def __init__(self, memory: Memory) -> None:
+        self.kept = memory.take(self.n_kept)
+        self.kept[~(np.abs(self.kept) <= LARGEST)] = 0.0  # a checkpoint may hold anything
+
+
+class Kept:
+    def __set_name__(self, owner: type[Remembering], name: str) -> None:
+        self._index, owner.n_kept = owner.n_kept, owner.n_kept + 1
+
+    def __get__(self, holder: Remembering, owner: Any) -> float:
+        return holder.kept.item(self._index)
+
+    def __set__(self, holder: Remembering, value: float) -> None:
+        holder.kept[self._index] = value
+
+
+def whole(number: float, low: int, high: int) -> int:
+    return min(max(int(number), low), high)

@@ -1,0 +1,90 @@
+"""A second population that may break the constraints, and so can cross where nothing is feasible.
+
+It first ignores them. When it no longer advances, the violation that it allows shrinks to nothing,
+so it comes to the feasible front from the far side. Then it begins again. This is push and pull
+(Fan et al. 2019), beside a population that keeps to the constraints (CCMO, Tian et al. 2021).
+"""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+from skerry.shared.evolution.mixed.kind import Kind, Turn
+from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory
+from skerry.shared.evolution.mixed.shape import Shape
+from skerry.shared.evolution.operators.champions import violations_of
+from skerry.shared.evolution.operators.niching import UNRANKED
+from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.streams import fill_uniform
+
+#: The push ends when so many generations have moved it by less than this share of its extent.
+WINDOW, LEAST_ADVANCE = 5, 0.2
+#: The pull takes so many generations, each of which leaves this share of the allowed violation.
+PULLS, PULL = 30, 0.7
+
+
+class Relaxed(Kind):
+    name = "relaxed"
+    _generation, _allowance, _pulls = Kept(), Kept(), Kept()
+
+    @classmethod
+    def weight(cls, shape: Shape) -> float:
+        return 5.0 if shape.is_free and shape.has_constraints else 0.0
+
+    def __init__(self, shape: Shape, memory: Memory) -> None:
+        super().__init__(shape, memory)
+        #: A member is its variables, its violation, its objectives, and its violation beyond the
+        #: allowance. To the operators, the first two parts are genes and the last a constraint.
+        self._members = memory.take(shape.population, shape.n_var + shape.n_obj + 2)
+        self._order = memory.take(2, shape.population)  # ranks and crowding distances
+        self._mark = memory.take(shape.n_obj)  # the members' mean, a window ago
+        self._has_checked_genes = False
+
+    def run(self, turn: Turn) -> Floats:
+        n_var, children = self.shape.n_var, np.empty_like(turn.population.rows)
+        own = self._population(turn.box)
+        if self._generation <= 0:
+            fill_uniform(turn.stream, children, turn.box)
+            turn.evaluate(children)
+            self._generation, self._allowance, self._pulls = 0, LARGEST, 0
+            own.rows[:] = self._as_members(children)
+            own.rerank()
+        else:
+            children[:, :n_var] = turn.breed(own, turn.stream)[:, :n_var]
+            turn.evaluate(children)
+            if self.shape.n_obj > 1:
+                own.keep_by_niches_with(self._as_members(children), turn.stream, UNRANKED)
+            else:
+                own.keep_best_with(self._as_members(children))
+        self._order[0], self._generation = own.rank, self._generation + 1
+        self._adjust_allowance(turn)
+        return children
+
+    def _population(self, box: Floats) -> Population:
+        n_var, members = self.shape.n_var, self._members
+        if not self._has_checked_genes:  # a checkpoint may hold anything
+            genes = np.where(box[2] != 0, np.rint(members[:, :n_var]), members[:, :n_var])
+            members[:, :n_var] = np.fmin(np.fmax(genes, box[0]), box[1])
+            self._has_checked_genes = True
+        rank = np.fmin(np.fmax(self._order[0], 0), len(members)).astype(np.int64)
+        return Population(members, rank, self._order[1], n_var + 1, self.shape.n_obj, self._mark)
+
+    def _as_members(self, rows: Floats) -> Floats:
+        violation = violations_of(rows, self.shape.n_var, self.shape.n_obj)
+        genes, objectives = rows[:, : self.shape.n_var], rows[:, self.shape.objectives]
+        return np.column_stack([genes, violation, objectives, violation - abs(self._allowance)])
+
+    @np.errstate(all="ignore")
+    def _adjust_allowance(self, turn: Turn) -> None:
+        members, n_var = self._members, self.shape.n_var
+        violation, objectives = members[:, n_var], members[:, n_var + 1 : -1]
+        if self._pulls > PULLS:
+            self._generation = 0
+        elif self._pulls > 0:
+            self._allowance, self._pulls = PULL * self._allowance, self._pulls + 1
+        elif self._generation % WINDOW == 1:
+            mean, extent = objectives.mean(axis=0), np.ptp(objectives, axis=0)
+            advance = np.sum((self._mark - mean) / np.maximum(extent, turn.scale[1]))
+            self._mark[:] = mean
+            if self._generation > 1 and not advance > LEAST_ADVANCE:
+                self._allowance, self._pulls = violation[violation < LARGEST].max(initial=0), 1
+        members[:, -1] = violation - self._allowance

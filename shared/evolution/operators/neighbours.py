@@ -1,0 +1,54 @@
+"""Differential steps between points that are neighbours on the front (as in MOEA/D-DE)."""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed
+from skerry.shared.evolution.streams import next_below, next_word, unit_of
+from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.vectormath import exp2
+
+#: A neighbour is the nearest of so many rows.
+RIVALS = 16
+MUTATED_GENES = 0.5  # of a child, in the mean
+
+
+@kernel
+def step_between_neighbours(
+    stream: Words, rows: Floats, rank: Ints, scale: Floats, box: Floats, children: Floats
+) -> None:
+    """Fill the variables of `children`. `scale` is the front's ideal point and its extent."""
+    n_var = box.shape[1]
+    for i in range(len(children)):
+        own, other = next_below(stream, len(rows)), next_below(stream, len(rows))
+        own = other if rank[other] < rank[own] else own
+        first = _neighbour(stream, rows, own, scale, n_var)
+        second = _neighbour(stream, rows, own, scale, n_var)
+        second = own if second == first or unit_of(next_word(stream)) < 0.5 else second
+        share = _either_way(stream, 0.0, 2.0)
+        for j in range(n_var):
+            move = 0.0 if box[2, j] == CATEGORICAL else share * (rows[first, j] - rows[second, j])
+            if unit_of(next_word(stream)) * n_var < MUTATED_GENES and box[2, j] == 0.0:
+                move += _either_way(stream, 2.0, 8.0) * (box[1, j] - box[0, j])
+            children[i, j] = allowed(rows[own, j] + move, box, j)
+
+
+@scalar
+def _either_way(stream: Words, fewest: float, most: float) -> float:
+    """Return 1 or −1, halved a random number of times."""
+    word = next_word(stream)
+    return exp2(-fewest - (most - fewest) * unit_of(word)) * (1.0 if word & 1 else -1.0)
+
+
+@loop
+def _neighbour(stream: Words, rows: Floats, own: int, scale: Floats, n_var: int) -> int:
+    """Return the nearest of a few other rows."""
+    nearest, least = (own + 1) % len(rows), np.inf
+    for _ in range(RIVALS):
+        other, squares = (own + 1 + next_below(stream, len(rows) - 1)) % len(rows), 0.0
+        for k in range(scale.shape[1]):
+            apart = (rows[other, n_var + k] - rows[own, n_var + k]) / scale[1, k]
+            squares += apart * apart
+        if squares < least:
+            nearest, least = other, squares
+    return nearest

@@ -1,0 +1,52 @@
+"""Estimating a hypervolume, whose exact cost grows exponentially with the objectives."""
+
+import numpy as np
+
+from skerry.shared.arrays import Floats
+
+#: So many numbers are worked on at a time, which fit in the processor's cache.
+BLOCK = 1 << 16
+
+
+class VolumeEstimate:
+    """Fixed rays go out from the reference point, and each notes how far the points dominate it.
+
+    A ray stands for a thin pyramid, whose volume goes with its length to the power of the number of
+    objectives. So a point is looked at once, and the estimate never falls.
+    """
+
+    def __init__(self, reference: Floats, first: Floats, rays: int) -> None:
+        """The rays end on the far faces of the box around the `first` points."""
+        n_obj, extent = len(reference), reference - first.min(axis=0)
+        self._reference, self._extent = reference, np.where(extent > 0, extent, 1.0)
+        ends = _even_points(rays, n_obj)
+        self._slopes = (ends.max(axis=1) / np.maximum(ends.T, 1e-9)).astype(np.float32)
+        self._reach = np.zeros(rays, np.float32)
+        self.add(first)
+
+    def add(self, points: Floats) -> None:
+        with np.errstate(over="ignore"):
+            ahead = (self._reference - points) / self._extent
+            ahead = np.minimum(ahead[(ahead > 0).all(axis=1)], 1e20).astype(np.float32)
+        step = max(1, BLOCK // len(self._reach))
+        for first in range(0, len(ahead), step):
+            block = ahead[first : first + step].T[:, :, None]
+            reach = block[0] * self._slopes[0]
+            for values, slopes in zip(block[1:], self._slopes[1:], strict=True):
+                np.minimum(reach, values * slopes, out=reach)
+            np.maximum(self._reach, reach.max(axis=0), out=self._reach)
+
+    @property
+    def volume(self) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            shares = self._reach.astype(np.float64) ** len(self._extent)
+            return float(shares.mean() * self._extent.prod())
+
+
+def _even_points(count: int, dimensions: int) -> Floats:
+    """Return Roberts's sequence in the unit cube. scipy's Sobol takes a second to import."""
+    root = 2.0
+    for _ in range(50):
+        root = (1 + root) ** (1 / (dimensions + 1))
+    steps = root ** -np.arange(1.0, dimensions + 1)
+    return np.asarray((0.5 + np.arange(1, count + 1)[:, None] * steps) % 1)
