@@ -56,6 +56,7 @@ class Search:
         evaluations: About how many you mean to make. It is a hint, and no limit.
         seed: The same seed and the same calls give the same points.
         db: A SQLite path or PostgreSQL URL, in which every call is stored at once.
+        prefer: Objectives to concentrate the search near, as in `minimize`.
 
     It can be pickled. With a `db`, `Search.open` finds it again.
     """
@@ -67,9 +68,10 @@ class Search:
         seed: int | None = None,
         *,
         db: File | None = None,
+        prefer: Any = None,
     ) -> None:
         built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
-        settings = {"work": "points", "evaluations": evaluations, "seed": seed}
+        settings = {"work": "points", "evaluations": evaluations, "seed": seed, "prefer": prefer}
         if db is None:
             self._begin(plan_run(built.spec, settings))
         else:

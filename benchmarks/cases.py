@@ -3,6 +3,7 @@
 It was tuned on `TUNING` alone. The figures in the docs are of `REPORTED`.
 """
 
+import os
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -163,7 +164,8 @@ def kept(name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
     path = KEPT / f"{name}.npy"
     if not path.exists():
         KEPT.mkdir(parents=True, exist_ok=True)
-        np.save(path, make())
+        np.save(partial := path.with_suffix(f".{os.getpid()}.npy"), make())
+        partial.replace(path)
     return np.load(path)
 
 

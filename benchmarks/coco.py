@@ -41,15 +41,9 @@ def share_met(function: int, instance: int, **settings: object) -> float:
 
 
 def row(evaluations: int, **settings: object) -> list[str]:
+    measure = partial(share_met, evaluations=evaluations, **settings)
     with ProcessPoolExecutor() as pool:
-        runs = [
-            list(
-                pool.map(
-                    partial(share_met, instance=k, evaluations=evaluations, **settings), FUNCTIONS
-                )
-            )
-            for k in INSTANCES
-        ]
+        runs = [list(pool.map(partial(measure, instance=k), FUNCTIONS)) for k in INSTANCES]
     shares = np.median(runs, axis=0)
     means = (f"{part.mean():.3f}" for part in (shares, shares[::2], shares[1::2]))
     return [f"{evaluations:,}", str(settings or "none"), *means]

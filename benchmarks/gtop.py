@@ -1,7 +1,7 @@
-"""Only a budget, on two of ESA's GTOP problems, beside fcmaes's coordinated retry. It takes an hour.
+"""Only a budget, on two of ESA's GTOP problems, beside fcmaes's coordinated retry.
 
-Each run has one core, and the same number of evaluations. A cell is km/s for each of 3 seeds;
-fcmaes takes no seed. `algorithm = auto` was tuned on Cassini 1 and Rosetta.
+It takes an hour. Each run has one core and the same evaluations. A cell is km/s for each of 3
+seeds; fcmaes takes no seed. `algorithm = auto` was tuned on Cassini 1 and Rosetta.
 """
 
 import math

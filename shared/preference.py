@@ -47,7 +47,7 @@ def _listed(value: Any) -> list[Any]:
         return value.split(";")
     if hasattr(value, "to_dict") and getattr(value, "ndim", 1) == 2:  # a data frame
         return list(value.to_dict("records"))
-    if parts_of(value) is not None or not np.iterable(value):
+    if not isinstance(value, list) and (parts_of(value) is not None or not np.iterable(value)):
         return [value]
     items = list(value)
     return items if items and all(map(_is_point, items)) else [items]

@@ -190,7 +190,11 @@ def _run_of_problem(
     known = []
     if loaded.known is not None:
         known = known_evaluations(loaded.known, problem, lambda r: all_that_is_kept(source, r))
-    return create_run(source, plan_run(problem, hints | {"work": "points"}), known)
+    return create_run(
+        source,
+        plan_run(problem, hints | {"work": "points", "prefer": loaded.settings.get("prefer")}),
+        known,
+    )
 
 
 def _refuse_to_lose(path: str, search: "Search") -> None:

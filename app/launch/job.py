@@ -40,9 +40,9 @@ ISOLATED_SECONDS = 0.2
 LONGEST_TRIAL_SECONDS = 10.0
 #: If a point takes less, a few more are spent on learning how far its values move by rounding.
 PROBED_SECONDS = 0.5
-_FROM_AN_OLDER_SERVER = tuple(
-    f"unknown {what}"
-    for what in ("setting 'work'", "setting 'repeats'", "setting 'prefer'", "algorithm")
+_FROM_AN_OLDER_SERVER = (
+    *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer")),
+    *("unknown algorithm", "unknown migration"),
 )
 IN_A_FILE = 'put it in a file and give "file.py:name"'
 

@@ -1,5 +1,7 @@
 """Choosing well-spread points from a large front, in about the time that it takes to sort them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
@@ -7,6 +9,7 @@ from skerry.shared.outliers import usual_worst
 
 #: Each grid of directions is so much finer than the one before, up to this many steps to an edge.
 REFINEMENT, FINEST = 1.3, 10_000
+TILT, JUDGES = 0.1, 200
 
 
 def thin(points: Floats, limit: int) -> Ints:
@@ -35,8 +38,8 @@ def thin(points: Floats, limit: int) -> Ints:
 def thin_by_directions(points: Floats, limit: int) -> Ints:
     """The same for many objectives, where the least crowded points are those that lag behind.
 
-    Directions from the ideal point fall into the cells of ever finer grids. Each cell's point of
-    the least sum is kept, the coarse grids' first. So are the best in each objective.
+    Those go first that gain a little in one objective for a great loss in the others. Of the rest,
+    each direction from the ideal point keeps its best. So does each objective.
     """
     if len(points) <= limit:
         return np.arange(len(points))
@@ -44,15 +47,36 @@ def thin_by_directions(points: Floats, limit: int) -> Ints:
     extent = usual_worst(points) / 2 - ideal
     with np.errstate(over="ignore"):
         shares = np.minimum((points / 2 - ideal) / np.where(extent > 0, extent, 1.0), 1e100)
-    sums = shares.sum(axis=1)
-    order = np.argsort(sums, kind="stable")
-    directions = shares[order] / np.maximum(sums[order, None], 1e-300)
-    mixing = np.random.default_rng(0).random(points.shape[1])  # which gives a cell one number
-    is_chosen, steps = np.zeros(len(points), dtype=bool), 1.0
+    order = np.argsort(shares.sum(axis=1), kind="stable")
+    shares, is_chosen = shares[order], np.zeros(len(points), dtype=bool)
     is_chosen[points[order].argmin(axis=0)[:limit]] = True
+    leaders = _leaders(shares, _worthy(shares))
     while (room := limit - np.count_nonzero(is_chosen)) > 0:
-        is_leader = np.full(len(points), steps > FINEST)
-        is_leader[np.unique(np.rint(steps * directions) @ mixing, return_index=True)[1]] = True
-        is_chosen[np.flatnonzero(is_leader & ~is_chosen)[:room]] = True
-        steps *= REFINEMENT
+        candidates = next(leaders, np.arange(len(points)))
+        is_chosen[candidates[~is_chosen[candidates]][:room]] = True
     return np.sort(order[is_chosen])
+
+
+def _worthy(shares: Floats) -> Ints:
+    """Leave out what a few of the points dominate, once each objective has a share of the others.
+
+    They come in order of their sums, and those few are from the better half.
+    """
+    tilted = (shares + TILT * shares.sum(axis=1, keepdims=True)).T
+    judges = np.linspace(0, len(shares) // 2, min(JUDGES, len(shares))).astype(int)
+    is_beaten = np.arange(len(shares)) > judges[:, None]
+    for column in tilted:
+        is_beaten &= column >= column[judges, None]
+    return np.flatnonzero(~is_beaten.any(axis=0))
+
+
+def _leaders(shares: Floats, which: Ints) -> Iterator[Ints]:
+    """Yield the first point in each cell of ever finer grids of directions, and then all."""
+    directions = shares[which] / np.maximum(shares[which].sum(axis=1, keepdims=True), 1e-300)
+    mixing = np.random.default_rng(0).random(shares.shape[1])  # which gives a cell one number
+    steps, leaders = 1.0, which[:0]
+    while steps < FINEST and len(leaders) < len(which):
+        firsts = np.unique(np.rint(steps * directions) @ mixing, return_index=True)[1]
+        steps, leaders = REFINEMENT * steps, which[np.sort(firsts)]
+        yield leaders
+    yield which

@@ -17,7 +17,8 @@ class VolumeEstimate:
 
     def __init__(self, reference: Floats, first: Floats, rays: int) -> None:
         """The rays end on the far faces of the box around the `first` points."""
-        n_obj, extent = len(reference), reference - first.min(axis=0)
+        with np.errstate(over="ignore"):
+            n_obj, extent = len(reference), reference - first.min(axis=0)
         self._reference, self._extent = reference, np.where(extent > 0, extent, 1.0)
         ends = _even_points(rays, n_obj)
         self._slopes = (ends.max(axis=1) / np.maximum(ends.T, 1e-9)).astype(np.float32)
@@ -25,7 +26,7 @@ class VolumeEstimate:
         self.add(first)
 
     def add(self, points: Floats) -> None:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             ahead = (self._reference - points) / self._extent
             ahead = np.minimum(ahead[(ahead > 0).all(axis=1)], 1e20).astype(np.float32)
         step = max(1, BLOCK // len(self._reach))

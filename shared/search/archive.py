@@ -7,9 +7,10 @@ import numpy as np
 
 from skerry.shared.arrays import Flags, Floats, Ints
 from skerry.shared.coding import MISSING
+from skerry.shared.preference import Preference
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import violations
-from skerry.shared.search.selection import best_first, extent_of, most_novel
+from skerry.shared.search.selection import extent_of, most_novel, parents_among
 
 #: The population starts this small, which converges quickly, and gains one for so many points.
 FIRST_POPULATION, POINTS_PER_MEMBER = 16, 32
@@ -24,8 +25,10 @@ HUGE = 1e150
 class Archive:
     """The population and the front catch up with new rows only when they are asked for."""
 
-    def __init__(self, problem: ProblemSpec, largest_population: int) -> None:
-        self._problem, self._largest = problem, largest_population
+    def __init__(
+        self, problem: ProblemSpec, largest_population: int, preference: Preference | None = None
+    ) -> None:
+        self._problem, self._largest, self._preference = problem, largest_population, preference
         self._rows, self._violation = np.empty((0, problem.width)), np.empty(0)
         self._counts: Flags = np.empty(0, bool)
         self.size = self.n_sound = 0  # rows; and those of them that count, and did not fail
@@ -68,7 +71,8 @@ class Archive:
             newcomers = first + np.flatnonzero(self._counts[first : self.in_population])
             rivals = np.concatenate([self.members, newcomers])
             size = min(self._largest, FIRST_POPULATION + self.in_population // POINTS_PER_MEMBER)
-            kept, self.ranks = best_first(self._objectives(rivals), self._violation[rivals], size)
+            values = self._objectives(rivals), self._violation[rivals]
+            kept, self.ranks = parents_among(*values, size, self._preference)
             self.members = rivals[kept]
         return self.members, self.ranks
 

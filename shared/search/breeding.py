@@ -11,6 +11,8 @@ CROSSOVER_ETA = MUTATION_ETA = 20.0
 DIFFERENTIAL_SHARE, SMALLEST_STEP = 0.3, -3.0
 #: The shares of mutations that put a gene on a bound, and that draw it afresh.
 BOUND_SHARE, FRESH_SHARE = 0.03, 0.2
+#: Half of the differential steps go to or from the nearest of so many parents.
+RIVALS = 6
 
 
 def breed(
@@ -47,10 +49,17 @@ def _crossed(space: Space, first: Floats, second: Floats, random: np.random.Gene
 
 
 def _stepped(space: Space, bases: Floats, parents: Floats, random: np.random.Generator) -> Floats:
-    """Move all genes by a share of the difference of two parents (Storn and Price 1997)."""
-    a, b = random.integers(len(parents), size=(2, len(bases)))
-    share = 2.0 ** random.uniform(SMALLEST_STEP, 0, (len(bases), 1))
-    return np.asarray(bases + share * (parents[a] - parents[b]) * ~space.is_category)
+    """Move all genes by a share of the difference of two parents (Storn and Price 1997).
+
+    One between neighbours follows a front whose variables are linked.
+    """
+    count, rivals = len(bases), parents[random.integers(len(parents), size=(len(bases), RIVALS))]
+    apart = ((rivals - bases[:, None]) ** 2).sum(axis=2)
+    nearest = rivals[np.arange(count), np.where(apart > 0, apart, np.inf).argmin(axis=1)]
+    size, sign, kind = random.random((3, count, 1))
+    local = (nearest - bases) * 4.0**-size * np.where(sign < 0.5, -1, 1)
+    wide = (rivals[:, 0] - rivals[:, 1]) * 2.0 ** (SMALLEST_STEP * size)
+    return np.asarray(bases + np.where(kind < 0.5, local, wide) * ~space.is_category)
 
 
 def _mutated(space: Space, values: Floats, genes: Ints, random: np.random.Generator) -> Floats:

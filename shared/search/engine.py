@@ -40,7 +40,10 @@ class Engine:
         """The `start` points, variables only, are proposed first."""
         problem, seed = spec.problem, spec.settings.seed or 0
         self._problem, self._space = problem, Space(problem)
-        self._archive = Archive(problem, spec.settings.population)
+        self._archive = Archive(
+            problem, spec.settings.population, spec.settings.preference(problem)
+        )
+        self._prefer = spec.settings.prefer
         self._seed, self._random = seed, np.random.default_rng([seed, 0])
         design = min(3 * problem.n_var // 2 + 2, LARGEST_DESIGN, spec.budget // 5)
         self._design_size = max(LEAST_DESIGN, design)
@@ -215,6 +218,7 @@ class Engine:
             pending=b"".join(islice(reversed(self.pending), SHOWN_PENDING)),
             count=max(self.batch, min(least, LARGEST_BATCH)),
             seed=int(self._random.integers(2**62)),
+            prefer=self._prefer,
         )
 
     def accept(self, screened: Screened) -> None:

@@ -10,9 +10,10 @@ from scipy.spatial.distance import cdist
 
 from skerry.shared.arrays import Floats
 from skerry.shared.coding import MISSING, excess
+from skerry.shared.preference import Preference
 from skerry.shared.rows import from_bytes, to_bytes, violations
 from skerry.shared.search.breeding import breed
-from skerry.shared.search.selection import best_first, extent_of, most_novel, ranks
+from skerry.shared.search.selection import extent_of, most_novel, parents_among, ranks
 from skerry.shared.search.space import Space
 from skerry.shared.search.surrogate import Surrogate
 from skerry.shared.search.task import Screened, Task
@@ -56,6 +57,7 @@ class _Screening:
         good = [index for index in members if self._is_whole[index]]
         self._good = self._objectives[good] if good else np.zeros((1, problem.n_obj))
         self._distances = cdist(self._features, self._features[members]).min(axis=1)
+        self._preference = Preference(task.prefer, problem) if task.prefer else None
         self._known = from_bytes(task.front, problem.n_obj)
         self._pending = self._space.to_unit(from_bytes(task.pending, problem.n_var))
 
@@ -100,6 +102,9 @@ class _Screening:
     def _best_children(self, model: Surrogate, generations: int, count: int) -> Floats:
         """Return those that would add most to the front, or else come nearest to being feasible."""
         children, objectives, violation = self._evolve(model, generations)
+        if self._preference:  # the regions are where the model's last population shows them
+            regions = self._preference.regions(*self._population[1:])
+            violation = violation + regions.straying(objectives) if regions else violation
         shortlist = np.argsort(ranks(objectives, violation), kind="stable")
         shortlist = shortlist[: max(4 * count, CHILDREN if generations > 1 else CHILDREN // 3)]
         feasible, extent = shortlist[violation[shortlist] == 0], extent_of(self._good)
@@ -115,7 +120,7 @@ class _Screening:
         born = []
         for _ in range(generations):
             parents, objectives, violation = self._population
-            kept, rank = best_first(objectives, violation, self._size)
+            kept, rank = parents_among(objectives, violation, self._size, self._preference)
             children = breed(self._space, parents[kept], rank, CHILDREN, self._random)
             expected, expected_violation = model.predict(self._space.features(children))
             born.append((children, expected, expected_violation))

@@ -5,6 +5,16 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.outliers import usual_worst
+from skerry.shared.preference import Preference
+
+
+def parents_among(
+    objectives: Floats, violation: Floats, count: int, preference: Preference | None
+) -> tuple[Ints, Ints]:
+    """As `best_first`, but points outside the preferred regions come after those inside."""
+    if preference:
+        violation = preference.with_straying(objectives, violation)
+    return best_first(objectives, violation, count)
 
 
 def best_first(objectives: Floats, violation: Floats, count: int) -> tuple[Ints, Ints]:

@@ -15,6 +15,7 @@ class Task(msgspec.Struct):
     pending: bytes  # variables only
     count: int  # of the next proposals, some of which will not be screened
     seed: int
+    prefer: list[list[float]] | None = None
 
 
 class Screened(msgspec.Struct):

@@ -128,3 +128,31 @@ def test_what_an_old_worker_or_server_would_get_wrong_is_kept_from_it(old, new):
     new.run("submit", "steps.toml", *SMALL, "--server", server.url)
     status = server.until(lambda now: now.declined)
     assert ("needs a newer Skerry" in status.declined["old"], status.evaluations) == (True, 0)
+
+
+def test_an_old_worker_runs_nsga2_on_the_islands_of_a_mixed_run(old, new):
+    server = new.server()
+    at, first = ["--server", server.url], new.worker(server.url, "first")
+    new.run("submit", "dtlz2", "--param", "n_obj=4", "--seconds", 1000, *at)
+    server.until(lambda now: len(now.kinds) > 2)
+    first.terminate()
+    mixed = server.until(lambda now: now.workers == 0)
+
+    second = old.worker(server.url, "old")
+    server.until(lambda now: now.generations > mixed.generations + 100)
+    second.terminate()
+    plain = server.until(lambda now: now.workers == 0)
+    assert (plain.declined, plain.kinds) == ({}, mixed.kinds)
+
+    new.worker(server.url, "third")
+    server.until(lambda now: now.kinds["genetic"].evaluations > mixed.kinds["genetic"].evaluations)
+    assert old.json("status", *at)["settings"]["algorithm"] == "auto"
+    assert front(old, at, 1)
+
+
+def test_an_old_server_gets_nsga2_for_a_budget_and_refuses_what_it_cannot_do(old, new):
+    at = ["--server", old.server().url]
+    status = new.json("submit", "zdt1", "--evaluations", 50_000, *at)
+    assert (status["settings"]["algorithm"], status["islands"]) == ("nsga2", 16)
+    for flags in (["--algorithm", "nsga3"], ["--prefer", "0,1"], ["--migration", "niching"]):
+        assert "too old for these settings" in new.error("submit", "zdt1", *flags, *at)

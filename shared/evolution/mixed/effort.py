@@ -3,9 +3,11 @@
 import numpy as np
 
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering
+from skerry.shared.evolution.mixed.shape import Shape
 
 #: This share goes by the kinds' weights alone, so that one that has been idle can show its worth.
-FIXED_SHARE = 0.25
+#: It is larger with constraints: progress on the near side of a barrier says nothing of the far.
+FIXED_SHARE, FIXED_SHARE_WITH_CONSTRAINTS = 0.25, 0.6
 #: A kind's weight also counts as a little reward, so that mere polishing does not draw all effort.
 PRIOR = 0.05
 #: Rewards are remembered for about this share of the island's age, and the usual gain for that one.
@@ -18,8 +20,9 @@ class Effort(Remembering):
 
     age, _usual_gain = Kept(), Kept()
 
-    def __init__(self, weights: list[float], memory: Memory) -> None:
+    def __init__(self, weights: list[float], shape: Shape, memory: Memory) -> None:
         super().__init__(memory)
+        self._fixed = FIXED_SHARE_WITH_CONSTRAINTS if shape.has_constraints else FIXED_SHARE
         self._weights = [weight / sum(weights) for weight in weights]
         self._record = memory.take(3, len(weights))  # credit, and fading sums of turns and rewards
         self._record[~(np.abs(self._record) < 1e15)] = 0.0
@@ -31,10 +34,10 @@ class Effort(Remembering):
         credit, turns, rewards = self._record.tolist()
         records = zip(rewards, turns, self._weights, strict=True)
         rates = [reward / (count + 0.1) + PRIOR * weight for reward, count, weight in records]
-        best, earned, per_rate = 0, 0.0, (1 - FIXED_SHARE) / sum(rates)
+        best, earned, per_rate = 0, 0.0, (1 - self._fixed) / sum(rates)
         for k, weight in enumerate(self._weights):
             if ready[k]:
-                share = FIXED_SHARE * weight + per_rate * rates[k]
+                share = self._fixed * weight + per_rate * rates[k]
                 credit[k], earned = credit[k] + share, earned + share
                 best = k if credit[k] > credit[best] else best
         credit[best] -= earned

@@ -31,7 +31,7 @@ class Mixture:
     def __init__(self, shape: Shape, memory: Memory) -> None:
         self._yields = memory.take(len(KINDS), 2)  # first, where `yields_of` finds them
         self.kinds = [kind(shape, memory) for kind in KINDS if kind.weight(shape) > 0]
-        self.effort = Effort([kind.weight(shape) for kind in self.kinds], memory)
+        self.effort = Effort([kind.weight(shape) for kind in self.kinds], shape, memory)
         self.progress = progress_for(shape, memory)
 
     def take_turn(self, turn: Turn, keep: Callable[[Floats], None]) -> None:

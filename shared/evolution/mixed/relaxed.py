@@ -2,7 +2,8 @@
 
 It first ignores them. When it no longer advances, the violation that it allows shrinks to nothing,
 so it comes to the feasible front from the far side. Then it begins again. This is push and pull
-(Fan et al. 2019), beside a population that keeps to the constraints (CCMO, Tian et al. 2021).
+(Fan et al. 2019), beside a population that keeps to the constraints (CCMO, Tian et al. 2021). Each
+direction keeps its own best point, feasible or not, so small feasible regions get attention too.
 """
 
 import numpy as np
@@ -13,13 +14,14 @@ from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.champions import violations_of
 from skerry.shared.evolution.operators.niching import UNRANKED
+from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform
 
 #: The push ends when so many generations have moved it by less than this share of its extent.
 WINDOW, LEAST_ADVANCE = 5, 0.2
 #: The pull takes so many generations, each of which leaves this share of the allowed violation.
-PULLS, PULL = 30, 0.7
+PULLS, PULL = 100, 0.8
 
 
 class Relaxed(Kind):
@@ -51,13 +53,19 @@ class Relaxed(Kind):
         else:
             children[:, :n_var] = turn.breed(own, turn.stream)[:, :n_var]
             turn.evaluate(children)
-            if self.shape.n_obj > 1:
-                own.keep_by_niches_with(self._as_members(children), turn.stream, UNRANKED)
-            else:
-                own.keep_best_with(self._as_members(children))
+            self._keep(own, self._as_members(children), turn)
         self._order[0], self._generation = own.rank, self._generation + 1
         self._adjust_allowance(turn)
         return children
+
+    def _keep(self, own: Population, newcomers: Floats, turn: Turn) -> None:
+        if self._pulls > 0:  # any sooner, and the island's points would take it over
+            offered = self._as_members(turn.population.rows)
+            newcomers = np.vstack([newcomers, without_repeats(own.rows, offered, own.n_var)])
+        if self.shape.n_obj > 1:
+            own.keep_by_niches_with(newcomers, turn.stream, UNRANKED)
+        else:
+            own.keep_best_with(newcomers)
 
     def _population(self, box: Floats) -> Population:
         n_var, members = self.shape.n_var, self._members

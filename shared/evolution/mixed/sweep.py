@@ -21,7 +21,7 @@ from skerry.shared.evolution.operators.sweeping import (
     vary_one_each,
 )
 
-TRIALS_PER_VARIABLE = 500
+TRIALS_PER_VARIABLE = 1000
 #: The population gets the point's values after so many turns that have improved it.
 TURNS_TO_SHARE = 5
 #: A variable places a point along the front if more than this share of its trials were trades.
@@ -34,7 +34,8 @@ class Sweep(Kind):
 
     @classmethod
     def weight(cls, shape: Shape) -> float:
-        return (2.0 if shape.n_obj > 2 else 0.4) if shape.is_free else 0.0
+        usual = 2.0 if shape.n_obj > 2 else 0.4
+        return usual * (2 if shape.has_constraints else 1) if shape.is_free else 0.0
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
         super().__init__(shape, memory)

@@ -19,7 +19,7 @@ OFF_AXIS_WEIGHT, NEGLIGIBLE = 1e6, 5e-3
 #: The rules. By the textbook, a niche takes the point nearest to its line. That gives no pressure
 #: to converge where nearly all are non-dominated, so the next takes the least far along the line,
 #: plus `PENALTY` times the distance from it (as in θ-DEA, Yuan et al. 2016). The last also ignores
-#: dominance, so that one advanced niche cannot empty the others.
+#: dominance, and compares violations only within a niche, so that no niche can empty another.
 TEXTBOOK, CONVERGING, UNRANKED = range(3)
 PENALTY = 5.0
 
@@ -49,9 +49,8 @@ def survive_by_niches(
     no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
     rank_rows(values, no_variables, n_obj, no_variables, joint_rank, unused)
     for i in range(total if rule == UNRANKED else 0):
-        is_feasible = violation_of(values, i, 0, n_obj) == 0.0
-        joint_rank[i] = 0 if is_feasible else joint_rank[i] + 1
-    stays = _choose(stream, values, joint_rank, size, directions, PENALTY * (rule != TEXTBOOK))
+        joint_rank[i] = violation_of(values, i, 0, n_obj) == np.inf
+    stays = _choose(stream, values, joint_rank, size, directions, rule)
     place = n_new = 0
     for i in range(size):
         rank[i], crowding[i] = joint_rank[i], 0.0
@@ -66,7 +65,7 @@ def survive_by_niches(
 
 @step
 def _choose(
-    stream: Words, values: Floats, rank: Ints, size: int, directions: Floats, penalty: float
+    stream: Words, values: Floats, rank: Ints, size: int, directions: Floats, rule: int
 ) -> Ints:
     """Return 1 for each row that stays."""
     total, n_obj = len(rank), directions.shape[1]
@@ -78,16 +77,20 @@ def _choose(
         stays[i] = rank[i] < last
         if rank[i] <= last:
             rivals[count], count = i, count + 1
-    is_feasible = True
-    for i in rivals[:count]:
-        is_feasible &= violation_of(values, i, 0, n_obj) == 0.0
+    rivals, violation, worst = rivals[:count], np.zeros(total), 0.0
+    for i in rivals:
+        violation[i] = violation_of(values, int(i), 0, n_obj)
+        worst = violation[i] if violation[i] > worst else worst
     niche, distance = np.zeros(total, np.int64), np.zeros(total)
-    if is_feasible:
-        points = normalised(values, rank, rivals[:count], n_obj)
-        associate(points, rivals[:count], directions, penalty, niche, distance)
-        if penalty > 0.0:
-            _sort_by(distance, rivals[:count])
-    _fill_niches(rivals[:count], niche, distance, len(directions), wanted, stays)
+    if worst == 0.0 or (rule == UNRANKED and worst < np.inf):
+        points, penalty = normalised(values, rank, rivals, n_obj), PENALTY * (rule != TEXTBOOK)
+        associate(points, rivals, directions, penalty, niche, distance)
+        for i in rivals:
+            if violation[i] > 0.0:  # which is worse than any distance
+                distance[i] = 1e20 + 1e200 * (violation[i] / worst)
+        if rule != TEXTBOOK:
+            _sort_by(distance, rivals)
+    _fill_niches(rivals, niche, distance, len(directions), wanted, stays)
     return stays
 
 
