@@ -6,7 +6,10 @@ BIN = $(VENV)/bin
 # bytecode.
 PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 
-.PHONY: demo quick test releases lint bench clean
+# These have targets of their own.
+SLOW = tests/releases tests/test_wheel.py
+
+.PHONY: demo quick test wheel releases lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -17,10 +20,13 @@ demo: $(VENV)/installed
 	@echo "To have the skerry command in this shell: . $(BIN)/activate"
 
 test: $(VENV)/installed-test
-	$(PYTEST) -rs -n 3 --ignore tests/releases $(ARGS)
+	$(PYTEST) -rs -n 3 $(SLOW:%=--ignore %) $(ARGS)
 
 quick: $(VENV)/installed-test
-	$(PYTEST) -n 2 -m "not processes" --ignore tests/releases $(ARGS)
+	$(PYTEST) -n 2 -m "not processes" $(SLOW:%=--ignore %) $(ARGS)
+
+wheel: $(VENV)/installed-test
+	$(PYTEST) -rs -n 2 tests/test_wheel.py $(ARGS)
 
 releases: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 tests/releases $(ARGS)

@@ -28,6 +28,7 @@ def test_nothing_asks_for_an_algorithm_a_policy_or_a_topology_by_name():
         if isinstance(test, ast.Compare | ast.MatchValue)
         for constant in ast.walk(test)
         if isinstance(constant, ast.Constant) and constant.value in names
+        if constant.value != "auto" or "algorithm" in ast.unparse(test)  # or it is another's
     ]
     assert found == []
 

@@ -190,11 +190,8 @@ def _run_of_problem(
     known = []
     if loaded.known is not None:
         known = known_evaluations(loaded.known, problem, lambda r: all_that_is_kept(source, r))
-    return create_run(
-        source,
-        plan_run(problem, hints | {"work": "points", "prefer": loaded.settings.get("prefer")}),
-        known,
-    )
+    settings = hints | {"work": "points", "prefer": loaded.settings.get("prefer")}
+    return create_run(source, plan_run(problem, settings), known)
 
 
 def _refuse_to_lose(path: str, search: "Search") -> None:

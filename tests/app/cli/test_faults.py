@@ -67,7 +67,7 @@ def test_a_worker_computes_on_while_cut_off_and_hands_the_work_back(shell):
 def test_a_frozen_worker_loses_its_lease_and_gets_new_work_on_waking(shell):
     server = shell.server()
     sleeper = shell.worker(server.url, "sleeper", *GENTLY)
-    server.submit(seconds=1000)
+    server.submit(seconds=1000, islands=16)
     server.busy("sleeper")
     family = [sleeper, *sleeper.children()]
     for process in family:

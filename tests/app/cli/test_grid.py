@@ -7,7 +7,7 @@ from support.processes import is_gone, until
 
 def test_workers_join_leave_and_die_while_a_run_goes_on(shell):
     server = shell.server()
-    run = shell.json("submit", "zdt1", "--seconds", 1000, "--server", server.url)
+    run = shell.json("submit", "zdt1", "--seconds", 1000, "--islands", 16, "--server", server.url)
     assert (run["run"], run["state"]) == (1, "queued")
 
     first = shell.worker(server.url, "first")

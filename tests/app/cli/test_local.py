@@ -55,7 +55,8 @@ def test_ctrl_c_saves_and_leaves_no_process_and_resume_goes_on(shell, workers):
     assert all(map(is_gone, children))
     assert "skerry resume 1" in process.output()
     paused = shell.json("status")
-    [(saved,)] = sql(shell, "SELECT sum(generation + 1) * 64 FROM checkpoint_record")
+    [(populations,)] = sql(shell, "SELECT sum(generation + 1) FROM checkpoint_record")
+    saved = populations * paused["settings"]["population"]
     assert (paused["state"], paused["evaluations"]) == ("paused", saved)
 
     resumed = shell.json("resume")

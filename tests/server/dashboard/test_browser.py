@@ -64,7 +64,8 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     page.get_by_role("link", name="Run 1 · dtlz2").click()
     expect(page.get_by_text("Waiting for a worker")).to_be_visible()
     shell.worker(server.url, HOSTILE, "--cpu-share", 0.2)
-    expect(page.get_by_text(f"{HOSTILE} (16)")).to_be_visible()
+    expect(page.get_by_text(f"{HOSTILE} (4)")).to_be_visible()
+    expect(page.locator(".kinds").get_by_text("differential")).to_be_visible()
     evaluations = page.locator(".tiles b").first
     expect(evaluations).not_to_have_text(evaluations.inner_text())
     assert all(is_drawn(page, f"canvas >> nth={k}") for k in range(3))

@@ -261,7 +261,7 @@ def test_a_liar_takes_the_reference_point_that_it_set_with_it():
         grid.advance(1.0)
         grid.finish("liar")
         grid.commit()
-    assert max(grid.status.reference_point) < 1
+    assert min(grid.status.reference_point) < 0  # where no true value is
     grid.join("ada")
     grid.join("judge")
     assert grid.to_end().hypervolume > 0.1

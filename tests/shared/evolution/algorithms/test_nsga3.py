@@ -50,4 +50,4 @@ def test_it_converges_with_eight_objectives_where_crowding_distance_does_not():
     third = skerry.minimize(problem, algorithm="nsga3", **sizes)
     second = skerry.minimize(problem, survival="textbook", **sizes)
     assert third.convergence < min(0.05, second.convergence / 5)
-    assert third.F.max(axis=0) == pytest.approx(1, abs=0.15)
+    assert third.F.max(axis=0).min() > 0.95  # it reaches every corner
