@@ -35,14 +35,18 @@ class Method:
             rows = min(most, settings.population * settings.migration_interval)
             evaluator = Objective(evaluator, self.keeper, rows)
             self._coding = evaluator.coding
-        self.keeps_populations = is_built_in and algorithm.has_few_islands
+        self._keeps_populations = is_built_in and algorithm.has_few_islands
         self.evaluator, self.settings = evaluator, settings
         self.algorithm = algorithm(evaluator, settings.own())
         if preference := settings.preference(self.problem):
             self.algorithm.focus_on(preference)
-        self.memory = settings.memory(evaluator.spec)
         self.policy = policy_named(settings.migration)
         self.interval, self.n_migrants = settings.migration_interval, settings.n_migrants
+
+    def keep_population(self, rows: Floats) -> None:
+        """Offer it to the front, if lists alone would make a poor one."""
+        if self._keeps_populations and self.keeper:
+            self.keeper.keep(rows.copy(), {})
 
     def plain(self, rows: Floats) -> Floats:
         """Return rows from outside as a population holds them."""
@@ -103,14 +107,15 @@ class Island:
             rows[: len(start), : problem.n_var] = start
         evaluator.tally = self.tally
         evaluator.fill_values(rows)
-        self.population = Population.of(rows, problem, self._method.memory)
+        self.population = self._method.algorithm.population_of(rows)
+        self._method.keep_population(rows)
         self.is_populated = True
 
     def restore(self, saved: Checkpoint, rows: Floats) -> None:
         """Go on from a checkpoint. `rows` are its rows, with our own values if we checked them."""
-        problem = self._method.evaluator.spec
         self._stream = np.frombuffer(saved.stream, "<u8").astype(np.uint64)
-        self.population, self.is_populated = Population.of(self._method.plain(rows), problem), True
+        self.population = self._method.algorithm.population_of(self._method.plain(rows))
+        self.is_populated = True
         state = SavedState.from_bytes(saved.state, len(rows))
         self.population.memory = state.memory
         # The distances are those from before the last survival, which the rows alone do not give.
@@ -132,8 +137,7 @@ class Island:
             self.generation += algorithm.evolve(
                 self.population, end - self.generation, self._stream
             )
-        if self._method.keeps_populations and self._method.keeper:
-            self._method.keeper.keep(self.population.rows.copy(), {})
+        self._method.keep_population(self.population.rows)
 
     def select(self) -> Floats:
         """L = m_sel(P): this island's new list."""

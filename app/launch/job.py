@@ -77,7 +77,7 @@ class Job:
         """Say how many cores there are, if no others can join."""
         self._cores = cores
         if self.resumed is None:
-            self._plan(self._work)
+            self._plan(self._sharing)
 
     def start_from(self, origin: Any, stored_run: Callable[[int], Any]) -> None:
         """Begin with the points of a run number, a CSV file, a `Result` or a matrix."""
@@ -101,6 +101,7 @@ class Job:
                 raise InputError("there are no points")
         except InputError as error:
             raise InputError(f"start-from: {error}") from None
+        self._plan(self._sharing)
 
     def begin_with(self, known: Any, stored_run: Callable[[int], Any]) -> None:
         """Take points with their values: a run number, a CSV file, a `Result` or a tuple."""
@@ -151,7 +152,7 @@ class Job:
         # Only what was asked for: an older server would refuse a setting that it does not know.
         spec = self.spec
         settings = {name: value for name, value in self._given.items() if name != "work"}
-        settings |= self._chosen | {"seed": self._seed}
+        settings |= self._automatic | {"seed": self._seed}
         settings |= {"evaluation_timeout": spec.settings.evaluation_timeout}
         request = Submit(spec.problem, settings, self.start, work_reason=spec.work_reason)
         request.margins = self._margins
@@ -231,13 +232,15 @@ class Job:
         """The settings that the person gave."""
         return self._given
 
-    def _plan(self, chosen: Work) -> None:
-        settings = self._given | {"work": chosen.way, "seed": self._seed}
-        is_open = chosen.way == "islands" and is_only_a_budget(self._given)
-        own = {"algorithm": work.FOR_A_BUDGET} if is_open and not self._has_old_server else {}
-        own |= sizes_for(self.problem.spec, settings | own, Means(self._cores, self._seconds))
-        self._work, self._chosen = chosen, own
-        self.spec: RunSpec = plan_run(self.problem.spec, settings | own, chosen.reason)
+    def _plan(self, sharing: Work) -> None:
+        settings = self._given | {"work": sharing.way, "seed": self._seed}
+        automatic: dict[str, Any] = {}  # the settings that are chosen for the person
+        if sharing.way == "islands" and is_only_a_budget(self._given) and not self._has_old_server:
+            automatic["algorithm"] = work.ALGORITHM_FOR_A_BUDGET
+        means = Means(self._cores, self._seconds, len(self._start))
+        automatic |= sizes_for(self.problem.spec, settings | automatic, means)
+        self._sharing, self._automatic = sharing, automatic
+        self.spec: RunSpec = plan_run(self.problem.spec, settings | automatic, sharing.reason)
 
     def _warn_of_idle_settings(self) -> None:
         if idle := [spelt(name) for name in self._given if name not in OF_POINTS]:
@@ -306,8 +309,8 @@ class Job:
             self._plan(choose_work(self._given, self.problem.spec, self._seconds, has_values))
             if self.spec.is_points:
                 self._warn_of_idle_settings()
-        elif self._chosen:  # by the time of an evaluation
-            self._plan(self._work)
+        elif self._automatic:  # they go by the time of an evaluation
+            self._plan(self._sharing)
         self.evaluations += [Evaluation.of(each, "local") for each in trial.made]
 
     def _isolate_if_slow(self) -> None:

@@ -78,7 +78,7 @@ def _extension(job: Job, status: RunStatus) -> dict[str, Any]:
         elif name in STOPPING_RULES:
             base = getattr(status, name) if stored is None or status.state == "finished" else stored
             more |= {name: value - base} if value > base else {}
-        elif not isinstance(value, list) or value != list(map(tuple, stored)):
+        elif not isinstance(value, list) or value != list(map(tuple, stored or ())):
             raise InputError(
                 f"resume: run {status.run} has {spelt(name)} {stored}, and not {value}"
             )

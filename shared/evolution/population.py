@@ -29,6 +29,9 @@ class Population:
     n_obj: int
     memory: Floats  # the algorithm's own; all zeros at first
     view: Any = None  # whatever the algorithm has built on that memory
+    #: Who survives. These hold for migrants as they do for children.
+    preference: Preference | None = None
+    niche_rule: int = TEXTBOOK
 
     @classmethod
     def of(cls, rows: Floats, problem: ProblemSpec, memory: int = 0) -> "Population":
@@ -43,28 +46,30 @@ class Population:
 
     def keep_best_with(self, newcomers: Floats, *, prune: bool = False) -> int:
         """Keep the best p of the population and the newcomers; return how many of those stay."""
+        if self.preference:
+            return self._keep_preferred_with(newcomers, self.preference)
         shape = self.n_var, self.n_obj
         return survive(self.rows, self.rank, self.crowding, newcomers, *shape, prune)
 
-    def keep_by_niches_with(self, newcomers: Floats, stream: Words, rule: int = TEXTBOOK) -> int:
+    def keep_by_niches_with(self, newcomers: Floats, stream: Words) -> int:
         """The same, but by reference directions where that is by crowding distance."""
+        if self.preference:
+            return self._keep_preferred_with(newcomers, self.preference)
         own = self.rows, self.rank, self.crowding
         directions = reference_directions(self.n_obj, len(self.rows))
-        return survive_by_niches(stream, *own, newcomers, self.n_var, directions, rule)
+        return survive_by_niches(stream, *own, newcomers, self.n_var, directions, self.niche_rule)
 
-    def keep_preferred_with(self, newcomers: Floats, preference: Preference) -> None:
-        """The same, but those outside the preferred regions come after all that are inside."""
-        joint, size, end = (
-            np.vstack([self.rows, newcomers]),
-            len(self.rows),
-            self.n_var + self.n_obj,
-        )
-        violation = violations_of(joint, self.n_var, self.n_obj)
-        regions = preference.regions(joint[:, self.n_var : end], violation)
-        straying = regions.straying(joint[:, self.n_var : end]) if regions else np.zeros(len(joint))
+    def _keep_preferred_with(self, newcomers: Floats, preference: Preference) -> int:
+        """Those outside the preferred regions come after all that are inside."""
+        joint = np.vstack([self.rows, newcomers])
+        objectives = joint[:, self.n_var : self.n_var + self.n_obj]
+        regions = preference.regions(objectives, violations_of(joint, self.n_var, self.n_obj))
+        straying = regions.straying(objectives) if regions else np.zeros(len(joint))
         joint = np.column_stack([joint, straying])  # as one more constraint
-        survive(joint[:size], self.rank, self.crowding, joint[size:], self.n_var, self.n_obj, True)
-        self.rows[:] = joint[:size, :-1]
+        own, others = np.split(joint, [len(self.rows)])
+        staying = survive(own, self.rank, self.crowding, others, self.n_var, self.n_obj, True)
+        self.rows[:] = own[:, :-1]
+        return staying
 
     def best(self, count: int) -> Floats:
         """Return copies of the first rows by rank, then crowding distance within the population."""

@@ -15,8 +15,9 @@ from skerry.shared.problems.problem import Problem
 from skerry.shared.rows import rows_for
 
 MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
-#: The most points whose hypervolume is exact, by the number of objectives.
-EXACT_POINTS, LEAST_EXACT_POINTS = {5: 20_000, 6: 2500, 7: 600, 8: 250, 9: 140, 10: 90}, 30
+#: By the number of objectives, the points on a sphere whose exact hypervolume takes a minute.
+EXACT_POINTS = {5: 50_000, 6: 3300, 7: 600, 8: 250, 9: 140, 10: 100, 11: 70, 12: 50, 13: 40}
+LEAST_EXACT_POINTS = 30
 RAYS = 1 << 16  # of an estimate
 
 
@@ -42,10 +43,10 @@ def spread(F: ArrayLike, true_front: ArrayLike) -> float:
     return float((ends + unevenness) / total) if total else 0.0
 
 
-def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
+def hypervolume(F: ArrayLike, reference_point: ArrayLike, *, exact: bool = False) -> float:
     """The volume that the points dominate, up to the reference point.
 
-    With so many points and objectives that this would take minutes, it warns and estimates.
+    Where that would take minutes it warns and estimates, unless it must be `exact`.
     """
     reference = _matrix("reference_point", _in_order_of(F, reference_point))[0]
     if len(reference) > MAX_HYPERVOLUME_OBJECTIVES:
@@ -56,12 +57,13 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike) -> float:
     if not (points < reference).all(axis=1).any():
         warnings.warn("No point is below the reference point in every objective.", stacklevel=2)
     n_obj = len(reference)
-    if n_obj > 4 and len(points) > EXACT_POINTS.get(n_obj, LEAST_EXACT_POINTS):
+    most = len(points) if exact or n_obj <= 4 else EXACT_POINTS.get(n_obj, LEAST_EXACT_POINTS)
+    if len(points) > most:
         points = points[(points < reference).all(axis=1)]
         points = points[moocore.is_nondominated(points)] if len(points) > 1 else points
-    if n_obj > 4 and len(points) > EXACT_POINTS.get(n_obj, LEAST_EXACT_POINTS):
+    if len(points) > most:
         text = f"The hypervolume of {len(points):,} points in {n_obj} objectives is an estimate."
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(f"{text} With exact=True it may take hours.", stacklevel=2)
         return VolumeEstimate(reference, points, RAYS).volume
     return float(moocore.hypervolume(points, ref=reference)) if len(points) else 0.0
 

@@ -47,6 +47,22 @@ def _unsigned(context: Any, index: Any) -> Any:
     return types.uint64(types.int64), emit
 
 
+def _multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return ab + c, fused where the processor can.
+
+    In a sum of two products the compiler fuses either, and its choice changes the last digit.
+    """
+    from llvmlite import ir
+    from numba import types
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        kind = ir.FunctionType(double, [double] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), args)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
 def _lowest_bit(context: Any, word: Any) -> Any:
     """Return the position of the lowest set bit of a word that is not zero."""
     from llvmlite import ir
@@ -163,3 +179,4 @@ unsigned = cast(Callable[[Any], int], intrinsic(_unsigned))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
 count_below = cast(Callable[[Any, float], int], intrinsic(_count_below))
 call_objective = cast(Callable[[int, Any, int, Any], None], intrinsic(_call_objective))
+multiply_add = cast(Callable[[float, float, float], float], intrinsic(_multiply_add))

@@ -130,6 +130,7 @@ class Push(Record):
     failure: Reason | None = None  # why the first failed evaluation here failed
     found: Annotated[list[Found], _PER_ISLAND] = []
     has_extras: bool = False  # so lists and checkpoints lack a part of what the front needs
+    has_unsent: bool = False  # some evaluations that it reports are yet to be offered to the front
 
 
 class Pull(Record):

@@ -16,7 +16,7 @@ AMPLE_EVALUATIONS = 500_000
 #: Settings that say no more than how much to spend, and how carefully.
 _BUDGET = {*OF_POINTS, "checkpoint_interval"} - {"population", "generations"}
 #: What islands run if nothing else is said of them.
-FOR_A_BUDGET = "auto"
+ALGORITHM_FOR_A_BUDGET = "auto"
 
 
 class Work(NamedTuple):

@@ -3,6 +3,9 @@ import pandas
 import pytest
 
 import skerry
+from skerry.shared.evolution.migration import policy_named
+from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.streams import island_stream
 from skerry.shared.protocol.runspec import plan_run
 
 
@@ -43,6 +46,27 @@ def test_each_of_two_points_gets_a_share_in_the_users_signs():
     prefer = [{"mass": -0.3, "cost": 950}, {"cost": 300, "mass": -0.95}]
     F = skerry.minimize(arc(maximize=["mass"]), evaluations=10_000, seed=1, prefer=prefer).F
     assert min(share_near(F, [950, -0.3]), share_near(F, [300, -0.95])) > 0.25
+
+
+@pytest.mark.parametrize("policy", ["crowding", "niching"])
+def test_migrants_from_elsewhere_on_the_front_displace_no_preferred_point(policy):
+    def on_arc(angles):
+        problem, X = arc(), np.full((len(angles), 6), 0.3)
+        X[:, 0] = angles
+        return np.hstack([X, problem.evaluate(X).F])
+
+    spec = plan_run(arc().spec, {"prefer": [700, 0.7]})
+    population = Population.of(on_arc([0, 1, *np.linspace(0.48, 0.52, 10)]), spec.problem)
+    population.preference = spec.settings.preference(spec.problem)
+    migrants = on_arc([0.15, 0.25, 0.8])
+    assert policy_named(policy).replace(population, migrants, island_stream(1, 0)) == 0
+
+
+def test_a_run_cannot_be_resumed_with_a_new_preference(tmp_path):
+    call = {"db": tmp_path / "runs.db", "evaluations": 2000, "workers": 0}
+    skerry.minimize(arc(), **call)
+    with pytest.raises(skerry.InputError, match="run 1 has prefer None"):
+        skerry.minimize(arc(), resume=1, prefer=[500, 0.7], **call)
 
 
 def test_it_works_with_many_objectives():

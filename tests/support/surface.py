@@ -105,7 +105,8 @@ def key_paths(value, path=""):
         return {each for item in value for each in key_paths(item, f"{path}[]")}
     if not isinstance(value, dict):
         return set()
-    below = (key_paths(item, f"{path}.{key}") for key, item in value.items() if key != "params")
+    named = {key: item for key, item in value.items() if key not in ("params", "kinds")}
+    below = (key_paths(item, f"{path}.{key}") for key, item in named.items())
     return {f"{path}.{key}" for key in value.keys() - UNDOCUMENTED}.union(*below)
 
 

@@ -27,13 +27,13 @@ class _Process:
     ) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
-        from skerry.shared.protocol.work import FOR_A_BUDGET
+        from skerry.shared.protocol.work import ALGORITHM_FOR_A_BUDGET
         from skerry.worker.processes.evaluators import evaluator_for
         from skerry.worker.processes.warmup import load_kernels
         from skerry.worker.rules.core import Core
 
         if warm_up:
-            load_kernels(FOR_A_BUDGET)
+            load_kernels(ALGORITHM_FOR_A_BUDGET)
         gc.freeze()
         gc.enable()
         self._core = Core(index, time.perf_counter, self._poll, evaluator_for)

@@ -57,10 +57,11 @@ class Shard:
         self._remote: list[int] = []  # neighbours elsewhere, if they are few enough to list
         self._last_pulled: list[int] = []
         self.has_remote = False
-        self.began = self.pushed_at = self._warm_until = self._found_due = now
+        self.began = self.pushed_at = self._warm_until = now
+        self._found_at = -math.inf
         self.busy = 0.0  # seconds of computing, for sharing the core fairly
         self._turn_seconds = math.inf
-        self._turns = self._turns_sent = 0
+        self._turns = self._turns_sent = self._turns_found = 0
         self._turns_answered = -(10**9)  # so that an island that waits does so for the first reply
         self._has_told_failure = self._has_succeeded = False
 
@@ -178,9 +179,9 @@ class Shard:
         """Report what has changed, until `room` bytes are used, and ask for neighbours' lists."""
         reports: list[Report] = []
         keeper, found = self._method.keeper, []
-        is_due = self._returning or (to_front and (save_all or now >= self._found_due))
-        if keeper and is_due:
-            found, self._found_due = keeper.take_found(), now + self._found_gap(now)
+        if keeper and (self._returning or (to_front and (save_all or self._is_found_due(now)))):
+            found = keeper.take_found()
+            self._found_at, self._turns_found = now, self._turns
         # The server takes points for the front only from a core that holds an island.
         while self._returning and room > 0 and not (keeper and keeper.has_unsent):
             reports.append(self._report(self._returning.popleft(), now, save=True, final=True))
@@ -198,17 +199,20 @@ class Shard:
         self._turns_sent, self.pushed_at = self._turns, now
         wanted = [(island, self._cache.generation_of(island)) for island in self._wanted()]
         push = Push(core, run, reports, wanted, found=found)
-        push.has_extras = bool(keeper and keeper.has_extras)
+        if keeper:
+            push.has_extras, push.has_unsent = keeper.has_extras, keeper.has_unsent
         if room > 0:
             push.accusation, self._cache.accusation = self._cache.accusation, None
         if not self._has_told_failure and self._evaluator.first_failure:
             push.failure, self._has_told_failure = self._evaluator.first_failure, True
         return push
 
-    def _found_gap(self, now: float) -> float:
-        """It grows up to that between checkpoints. Most points are soon beaten, and need not go."""
+    def _is_found_due(self, now: float) -> bool:
+        """Most points are soon beaten and need not go, but a stall can only be seen by them."""
         gap = min(FOUND_SHARE * (now - self.began), self._settings.checkpoint_interval)
-        return max(FOUND_SECONDS, gap)
+        generations = (self._turns - self._turns_found) * self._generations_per_turn
+        window = (self._settings.stall or math.inf) * max(1, len(self.held))
+        return now - self._found_at >= max(FOUND_SECONDS, gap) or generations >= window
 
     def answered(self) -> None:
         """The reply to the last push has come."""

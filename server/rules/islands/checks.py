@@ -2,7 +2,8 @@
 
 import hmac
 import secrets
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from skerry.server.records import Candidates
@@ -69,6 +70,7 @@ class CheckQueue:
         self._with_verifier: Checks | None = None
         self._sound: list[Candidates] = []
         self.front_evaluations = evaluations  # the front knows of the run's work up to here
+        self._unsent: Counter[int] = Counter()  # by island: evaluations whose points are to come
         self.reevaluations = reevaluations  # the server's own
 
     @property
@@ -100,6 +102,14 @@ class CheckQueue:
             waiting.found = deque(list(waiting.found)[len(waiting.found) // 2 :])
             waiting.found_bytes //= 2
 
+    def expect_found(self, island: int, evaluations: int) -> None:
+        """The front cannot have gained by these yet, so they must not count towards a stall."""
+        self._unsent[island] += evaluations
+
+    def note_all_sent(self, islands: Iterable[int]) -> None:
+        for island in islands if self._unsent else ():
+            self._unsent.pop(island, None)
+
     def claim(self, population: Candidates) -> None:
         """An island is said to have met the target."""
         self.waiting.claims[population.island] = population
@@ -115,7 +125,7 @@ class CheckQueue:
     def take(self, evaluations: int) -> Checks:
         """Hand all that is waiting to the verifier. `evaluations` are the run's so far."""
         self._with_verifier, self.waiting = self.waiting, Checks()
-        self._with_verifier.evaluations = evaluations
+        self._with_verifier.evaluations = evaluations - self._unsent.total()
         return self._with_verifier
 
     def finish(self, verdict: Verdict) -> int | None:

@@ -43,13 +43,17 @@ def take_reports(
     slot, void = Slot(worker.key, push.core), []
     if run and slot in run.holdings.held:
         run.checks.has_extras |= push.has_extras
+        if not push.has_unsent:
+            run.checks.note_all_sent(run.holdings.held[slot])
         for found in push.found:
             island = min(found.island, run.spec.islands - 1)
             candidates = Candidates(island, worker.key, worker.name, found.rows, None, found.extras)
             run.checks.offer_found(candidates)
     for report in push.reports:
         if run and _is_under_lease(run, report, slot):
-            run.accept(report, worker, slot)
+            evaluations = run.accept(report, worker, slot)
+            if push.has_unsent:
+                run.checks.expect_found(report.island, evaluations)
             if push.failure and not run.first_failure:
                 run.first_failure = clipped(push.failure)
             if report.final:

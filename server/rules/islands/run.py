@@ -82,12 +82,13 @@ class IslandRun(Run):
 
     # Reports
 
-    def accept(self, report: Report, worker: WorkerState, slot: Slot) -> None:
-        """Take in a report under a valid lease, and credit its evaluations."""
+    def accept(self, report: Report, worker: WorkerState, slot: Slot) -> int:
+        """Take in a report under a valid lease. Credit its evaluations, and return how many."""
         gain = self.archipelago.accept(report, worker)
         worker.evaluations += gain
         self.speeds.count(slot, gain)
         self._contributions.add(worker.key, gain)
+        return gain
 
     def discard_from(self, worker: str, now: float) -> None:
         """An island that it had finished has to be done again."""

@@ -8,6 +8,7 @@ import msgspec
 
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
+from skerry.shared.evolution.operators.niching import TEXTBOOK
 from skerry.shared.evolution.population import Population
 from skerry.shared.preference import Preference
 from skerry.shared.problemspec import ProblemSpec
@@ -35,6 +36,7 @@ class Means(NamedTuple):
 
     cores: int | None = None  # None: whichever turn up at a server
     seconds: float = 0.0  # that an evaluation takes
+    start_points: int = 0
 
 
 class Algorithm(ABC):
@@ -49,6 +51,7 @@ class Algorithm(ABC):
     has_few_islands: ClassVar[bool] = False
     #: Whether a full front of many objectives makes room by directions, and not by crowding.
     goes_by_directions: ClassVar[bool] = False
+    niche_rule: ClassVar[int] = TEXTBOOK
     preference: Preference | None = None
 
     @classmethod
@@ -90,6 +93,13 @@ class Algorithm(ABC):
     def first_points(self, start: Floats, population: int) -> Floats:
         """Return what an island with these start points begins with. Random ones fill the rest."""
         return start
+
+    def population_of(self, rows: Floats) -> Population:
+        """Return a new population of rows that have their values."""
+        problem = self._evaluator.spec
+        population = Population.of(rows, problem, self.memory(len(rows), problem))
+        population.preference, population.niche_rule = self.preference, self.niche_rule
+        return population
 
     def evolve(self, population: Population, most: int, stream: Words) -> int:
         """Evolve a population in place by 1 to `most` generations, and return by how many.

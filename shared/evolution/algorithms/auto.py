@@ -32,11 +32,16 @@ STALL, GENERATIONS = 300, 5000
 class Auto(GeneticAlgorithm):
     stand_in = "nsga2"
     has_few_islands = goes_by_directions = True
+    niche_rule = CONVERGING
 
     @classmethod
     def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
         found = sizes(given, *means) | {"stall": STALL, "generations": GENERATIONS}
         found["population"] = min(found["population"], limits.MAX_ISLAND_VALUES // problem.width)
+        if found["islands"] != "auto":
+            size = given.get("population", found["population"])
+            values = size * problem.width + cls.memory(size, problem)
+            found["islands"] = max(1, min(found["islands"], limits.MAX_RUN_VALUES // values))
         if problem.n_obj == 1:  # more would only draw all islands into one valley
             found |= {"migration_interval": 25, "migration_rate": 1.0}
         elif problem.n_obj >= limits.MANY_OBJECTIVES and "prefer" not in given:
@@ -65,8 +70,10 @@ class Auto(GeneticAlgorithm):
         if population.view is None:
             shape = Shape.of(self._evaluator.spec, len(population.rows))
             shape = shape._replace(is_focused=self.preference is not None)
-            population.view = Mixture(shape, Memory(population.memory))
-        mixture: Mixture = population.view
+            # A checkpoint may be taken, or an interrupt come, between a generation's batches.
+            draft = population.memory if self._direct else population.memory.copy()
+            population.view = Mixture(shape, Memory(draft)), draft
+        mixture, draft = population.view
         turn = Turn(
             population,
             stream,
@@ -77,12 +84,13 @@ class Auto(GeneticAlgorithm):
             self._breed,
             self._evaluate_directly if self._direct else self._evaluator.fill_values,
         )
-        before = population.memory if self._direct else population.memory.copy()
         try:
-            mixture.take_turn(turn, lambda rows: self._keep(population, rows, stream))
-        except BaseException:  # a kind learns between the batches of one generation
-            population.memory[:], population.view = before, None
+            mixture.take_turn(turn, lambda rows: self._survive(population, rows, stream))
+        except BaseException:
+            population.view = None
             raise
+        if draft is not population.memory:
+            population.memory[:] = draft
 
     def _evaluate_directly(self, rows: Floats) -> None:
         assert self._direct
@@ -99,6 +107,6 @@ class Auto(GeneticAlgorithm):
 
     def _survive(self, population: Population, children: Floats, stream: Words) -> None:
         if population.n_obj >= limits.MANY_OBJECTIVES:
-            population.keep_by_niches_with(children, stream, CONVERGING)
+            population.keep_by_niches_with(children, stream)
         else:
             population.keep_best_with(children, prune=True)

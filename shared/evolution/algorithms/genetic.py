@@ -69,13 +69,7 @@ class GeneticAlgorithm(Algorithm):
     def _run_generation(self, population: Population, stream: Words) -> None:
         children = self._breed(population, stream)
         self._evaluator.fill_values(children)
-        self._keep(population, children, stream)
-
-    def _keep(self, population: Population, children: Floats, stream: Words) -> None:
-        if self.preference:
-            population.keep_preferred_with(children, self.preference)
-        else:
-            self._survive(population, children, stream)
+        self._survive(population, children, stream)
 
     def _breed(self, population: Population, stream: Words) -> Floats:
         rows, children = population.rows, np.empty_like(population.rows)

@@ -41,23 +41,28 @@ class Descent(Kind):
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
         super().__init__(shape, memory)
-        self._goal, self._box = memory.take(2, shape.n_obj), memory.take(3, shape.n_var)
+        self._goal = memory.take(2, shape.n_obj)  # the ideal point, and the weights
+        self._box = memory.take(3, shape.n_var)
         self._normal = memory.take(cma.COVARIANCE + shape.n_var, shape.n_var)
         self._best_point = memory.take(shape.n_var)
         usual = int(4 + 3 * math.log(shape.n_var))
         self._least_batch = max(usual, shape.population // MOST_BATCHES)
-        self._has_checked_box, self._rival = False, LARGEST
+        self._has_checked_box = False
+        self._rival = LARGEST
 
     def run(self, turn: Turn) -> Floats:
-        children, done, leaders = np.empty_like(turn.population.rows), 0, []
+        children = np.empty_like(turn.population.rows)
+        done, leaders = 0, []
         if not self._has_checked_box:
             self._set_box(turn.box, self._box[0], self._box[1])
         self._note_rival(turn)
         while done < len(children):
             if not self._is_under_way:
                 self._begin(turn)
-                self._descents, self._is_under_way = self._descents + 1, 1
-                self._best, self._since_best, self._spread = LARGEST, 0, 0
+                self._descents += 1
+                self._is_under_way = True
+                self._best = LARGEST
+                self._since_best = self._spread = 0
                 self._note_rival(turn)
             size = batch_size(len(children) - done, whole(self._batch, 6, LARGEST_POPULATION))
             if found := self._step(turn, children[done : done + size]):
@@ -109,13 +114,14 @@ class Descent(Kind):
         bounds = np.where(box[2] != 0, np.rint(bounds), bounds)
         if point is not None:
             bounds = np.where(box[2] == CATEGORICAL, point[: box.shape[1]], bounds)
-        self._box[:], self._has_checked_box = (bounds.min(axis=0), bounds.max(axis=0), box[2]), True
+        self._box[:] = bounds.min(axis=0), bounds.max(axis=0), box[2]
+        self._has_checked_box = True
 
     def _step(self, turn: Turn, batch: Floats) -> tuple[int, float] | None:
         """Evaluate a batch, and return its best row and that one's score; or end the descent."""
         draws = sample_normally(turn.stream, self._normal, self._box, batch)
         if draws.size == 0:
-            self._is_under_way = 0
+            self._is_under_way = False
             return None
         turn.evaluate(batch)
         scores = scores_of(batch, self.shape.n_var, self._goal)

@@ -27,18 +27,21 @@ class Effort(Remembering):
         self._record = memory.take(3, len(weights))  # credit, and fading sums of turns and rewards
         self._record[~(np.abs(self._record) < 1e15)] = 0.0
         self._record[0] = np.clip(self._record[0], -len(weights), len(weights))
-        self._record[1:], self.age = np.abs(self._record[1:]), min(abs(self.age), 1e15)
+        self._record[1:] = np.abs(self._record[1:])
+        self.age = min(abs(self.age), 1e15)
 
     def choose(self, ready: list[bool]) -> int:
         """Return the kind whose turn it is. The first is always ready."""
         credit, turns, rewards = self._record.tolist()
         records = zip(rewards, turns, self._weights, strict=True)
         rates = [reward / (count + 0.1) + PRIOR * weight for reward, count, weight in records]
-        best, earned, per_rate = 0, 0.0, (1 - self._fixed) / sum(rates)
+        per_rate = (1 - self._fixed) / sum(rates)
+        best, earned = 0, 0.0
         for k, weight in enumerate(self._weights):
             if ready[k]:
                 share = self._fixed * weight + per_rate * rates[k]
-                credit[k], earned = credit[k] + share, earned + share
+                credit[k] += share
+                earned += share
                 best = k if credit[k] > credit[best] else best
         credit[best] -= earned
         self._record[0] = credit
@@ -46,9 +49,10 @@ class Effort(Remembering):
 
     def reward(self, kind: int, gain: float) -> None:
         """Gains shrink by orders of magnitude as a run goes on, so each is set beside the usual."""
-        age, gain, usual = self.age + 1, min(gain, LARGEST), abs(self._usual_gain)
+        age = self.age = self.age + 1
+        gain, usual = min(gain, LARGEST), abs(self._usual_gain)
         usual += (gain - usual) / (4 + MEMORY_OF_GAINS * age)
-        self.age, self._usual_gain = age, usual
+        self._usual_gain = usual
         self._record[1:] *= 1 - 1 / (10 + MEMORY_OF_REWARDS * age)
         self._record[1, kind] += 1
         self._record[2, kind] += min(gain / usual, LARGEST_REWARD) if usual > 0 else 0.0

@@ -63,7 +63,7 @@ class Relaxed(Kind):
             offered = self._as_members(turn.population.rows)
             newcomers = np.vstack([newcomers, without_repeats(own.rows, offered, own.n_var)])
         if self.shape.n_obj > 1:
-            own.keep_by_niches_with(newcomers, turn.stream, UNRANKED)
+            own.keep_by_niches_with(newcomers, turn.stream)
         else:
             own.keep_best_with(newcomers)
 
@@ -74,7 +74,8 @@ class Relaxed(Kind):
             members[:, :n_var] = np.fmin(np.fmax(genes, box[0]), box[1])
             self._has_checked_genes = True
         rank = np.fmin(np.fmax(self._order[0], 0), len(members)).astype(np.int64)
-        return Population(members, rank, self._order[1], n_var + 1, self.shape.n_obj, self._mark)
+        sizes = n_var + 1, self.shape.n_obj
+        return Population(members, rank, self._order[1], *sizes, self._mark, niche_rule=UNRANKED)
 
     def _as_members(self, rows: Floats) -> Floats:
         violation = violations_of(rows, self.shape.n_var, self.shape.n_obj)

@@ -64,8 +64,10 @@ class Restarts(Descent):
             second = first + 1 + (gap - 1) % (len(good) - 1 - first)
             self._box_in(turn.box, good[first], good[second], random)
         self._budget = FIRST_BUDGET * n_var * (1 + abs(self._descents) / SEARCHES_TO_DOUBLE)
-        self._spent, self._turning_point = 0, self._budget * random.uniform(0.1, 0.5)
-        self._batch, self._members[:, n_var] = MEMBERS, LARGEST
+        self._spent = 0
+        self._turning_point = self._budget * random.uniform(0.1, 0.5)
+        self._batch = MEMBERS
+        self._members[:, n_var] = LARGEST  # their scores
 
     def _box_in(
         self, box: Floats, better: Floats, other: Floats, random: np.random.Generator
@@ -84,13 +86,16 @@ class Restarts(Descent):
         if not (minima[is_near, -1] <= score).any():
             minima = np.vstack([minima[~is_near], [*point, score]])
             minima = minima[minima[:, -1].argsort()][:MINIMA]
-            self._minima[: len(minima)], self._n_minima = minima, len(minima)
+            self._minima[: len(minima)] = minima
+            self._n_minima = len(minima)
 
     def _step(self, turn: Turn, batch: Floats) -> tuple[int, float] | None:
-        spent, self._spent = self._spent, self._spent + len(batch)
+        spent = self._spent
+        self._spent += len(batch)
         if spent >= self._turning_point:
             found = super()._step(turn, batch)
-            self._is_under_way *= self._spent < self._budget or self._best <= self._rival
+            if self._spent >= self._budget and self._best > self._rival:
+                self._is_under_way = False
             return found
         first = int(spent % MEMBERS)
         if spent < MEMBERS:

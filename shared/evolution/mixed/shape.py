@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+from skerry.shared.coding import Coding
 from skerry.shared.problemspec import ProblemSpec
 
 #: With more, a matrix of them takes too long to learn, and to factor.
@@ -20,6 +21,8 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, problem: ProblemSpec, population: int) -> Self:
+        """It is that of the plain rows, which islands hold, whichever form the problem has."""
+        problem = problem if problem.is_plain else Coding(problem).plain
         is_free = not problem.permutations
         are_numbers = 2 * (len(problem.categories) + len(problem.booleans)) < problem.n_var
         is_small = problem.n_var <= MOST_VARIABLES and population <= LARGEST_POPULATION

@@ -1,5 +1,6 @@
 """How many islands a budget and some cores call for, and how large."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,13 @@ UNKNOWN_CORES, VAST_BUDGET = 16, 10_000_000
 #: The population, from each share of the budget on. A larger one keeps a finer front.
 POPULATIONS = {0: 48, 15_000: 96, 60_000: 192, 1_000_000: 384}
 OPEN_ENDED_POPULATION = 96
+#: Populations grow to hold so many start points in all, if that leaves so many generations.
+START_POINTS, LEAST_GENERATIONS = 1024, 10
 
 
-def sizes(given: Mapping[str, Any], cores: int | None, seconds: float) -> dict[str, Any]:
+def sizes(
+    given: Mapping[str, Any], cores: int | None, seconds: float, start_points: int = 0
+) -> dict[str, Any]:
     """`seconds` is what an evaluation takes. With no `cores`, any number may turn up."""
     budget, edges = given.get("evaluations"), given.get("topology")
     islands = given.get("islands")
@@ -21,11 +26,15 @@ def sizes(given: Mapping[str, Any], cores: int | None, seconds: float) -> dict[s
         islands = max(b for _, b in edges) + 1
     elif islands is None:
         islands = _islands(given, cores, seconds)
-    if budget is None or islands == "auto":
+    if isinstance(islands, str):  # their number grows
         return {"islands": islands, "population": OPEN_ENDED_POPULATION}
+    starting = math.ceil(min(start_points, START_POINTS) / islands)
+    if budget is None:
+        return {"islands": islands, "population": max(OPEN_ENDED_POPULATION, starting)}
     share = budget // islands
     population = max(size for least, size in POPULATIONS.items() if share >= least)
-    return {"islands": islands, "population": max(4, min(population, share // 4))}
+    population = max(min(population, share // 4), min(starting, share // LEAST_GENERATIONS), 4)
+    return {"islands": islands, "population": population}
 
 
 def _islands(given: Mapping[str, Any], cores: int | None, seconds: float) -> int | str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints, Words
 from skerry.shared.evolution.streams import fill_normal
+from skerry.shared.kernels.intrinsics import multiply_add
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
 
 #: The rows of its `memory`, each as long as a point. From COVARIANCE on is the matrix.
@@ -150,7 +151,7 @@ def _unfolded(share: float) -> float:
 @scalar
 def _faded(path: float, rate: float, move: float) -> float:
     """Add a move to an evolution path, in such a way that random moves keep its variance."""
-    return (1.0 - rate) * path + math.sqrt(rate * (2.0 - rate)) * move
+    return multiply_add(1.0 - rate, path, math.sqrt(rate * (2.0 - rate)) * move)
 
 
 @loop

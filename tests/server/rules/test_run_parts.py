@@ -38,6 +38,15 @@ def test_a_complete_end_stays_as_it_is():
     assert (ending.state, ending.reason, ending.seconds_since_recall(4.0)) == ("paused", None, 3.0)
 
 
+def test_work_counts_towards_a_stall_only_when_its_points_have_been_sent():
+    queue = CheckQueue(False, 0, 0)
+    queue.expect_found(0, 30)
+    queue.expect_found(1, 50)
+    queue.note_all_sent([1])
+    queue.take_sound(100)
+    assert queue.front_evaluations == 70
+
+
 @pytest.mark.parametrize("verify", [True, False])
 def test_rows_pass_once_and_only_after_their_check(verify):
     queue, rows = CheckQueue(verify, 0, 0), Candidates(0, "ada", "Ada", b"rows")

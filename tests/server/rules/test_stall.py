@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -31,3 +33,12 @@ def test_with_no_rule_a_run_stops_soon_after_it_has_converged(name, workers):
     truth = skerry.get_problem(name).pareto_front()
     assert result.reason == "stall"
     assert skerry.indicators.igd_plus(result.F, truth) < 0.002
+
+
+@pytest.mark.processes
+def test_a_lone_island_does_not_stall_between_its_pushes_of_points():
+    """It makes several windows of evaluations between two of them, and its steps never end."""
+    calls = itertools.count()
+    problem = skerry.Problem(lambda x: -next(calls), [0], [1], 1)
+    settings = {"algorithm": "auto", "islands": 1, "population": 8, "verify": "off"}
+    assert skerry.minimize(problem, workers=1, stall=2, seconds=3, **settings).reason == "seconds"

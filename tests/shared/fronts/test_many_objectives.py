@@ -4,8 +4,8 @@ import moocore
 import numpy as np
 import pytest
 
-from skerry.indicators import hypervolume
 from skerry.results.choosing import well_spread
+from skerry.shared.fronts.indicators import EXACT_POINTS, hypervolume
 from skerry.shared.fronts.thinning import thin, thin_by_directions
 from skerry.shared.fronts.volume import VolumeEstimate
 
@@ -31,6 +31,12 @@ def test_a_hypervolume_that_would_take_hours_is_estimated_with_a_warning():
     with pytest.warns(UserWarning, match="is an estimate"):
         volume = hypervolume(points, [1.1] * 15)
     assert volume == pytest.approx(moocore.hv_approx(points, ref=[1.1] * 15), rel=0.05)
+
+
+def test_it_is_exact_on_demand(monkeypatch):
+    monkeypatch.setitem(EXACT_POINTS, 5, 10)
+    points = sphere(40, 5)
+    assert hypervolume(points, [1] * 5, exact=True) == moocore.hypervolume(points, ref=[1] * 5)
 
 
 def with_laggards(n_obj):

@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.mixed.effort import Effort
 from skerry.shared.evolution.mixed.memory import Memory
 from skerry.shared.evolution.mixed.mixture import yields_of
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.mixed.sizing import sizes
 from skerry.shared.protocol.messages import Lease, checkpoint_fits
-from skerry.shared.protocol.runspec import plan_run
+from skerry.shared.protocol.runspec import plan_run, sizes_for
 from skerry.shared.rows import from_bytes, is_allowed
 from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
+from support.builders import problem_spec
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
 
@@ -65,6 +67,21 @@ def test_only_a_budget_gets_it_and_anything_more_gets_nsga2():
 )
 def test_the_archipelago_suits_the_budget_and_the_cores(given, cores, seconds, expected):
     assert tuple(sizes(given, cores, seconds).values()) == expected
+
+
+def test_the_islands_of_a_large_problem_stay_within_the_limits():
+    spec = plan_run(problem_spec(5000, 2), {"algorithm": "auto", "evaluations": 10**6})
+    many = sizes_for(spec.problem, {"algorithm": "auto", "evaluations": 10**9}, Means(1024))
+    spec = plan_run(spec.problem, {"algorithm": "auto", "evaluations": 10**9, **many})
+    assert spec.islands == spec.most_islands < 1024
+
+
+def test_the_populations_hold_the_start_points():
+    front = skerry.minimize("zdt1", evaluations=30_000, seed=1).thin(600)
+    assert len(front.F) > 400
+    again = skerry.minimize("zdt1", evaluations=6000, seed=1, start_from=front)
+    assert again.settings["population"] == len(front.F)
+    assert skerry.indicators.igd_plus(again.F, front.F) == 0
 
 
 def test_a_seed_repeats_and_the_kinds_account_for_every_evaluation():
@@ -158,6 +175,34 @@ def test_an_island_goes_on_from_a_checkpoint_as_if_unbroken(n_obj):
     second.evolve(60)
     assert checkpoint_fits(saved, spec)
     assert first.checkpoint() == second.checkpoint() != saved
+
+
+def test_a_checkpoint_in_the_middle_of_a_generation_is_that_of_its_start():
+    seen = {}
+
+    def fn(X):
+        if island.is_populated:
+            seen.setdefault(island.generation, []).append(island.checkpoint().state)
+        return np.column_stack([valley(X), valley(X, -1)])
+
+    island, _ = island_of(vectorised(fn, 8, 2), population=40)
+    island.populate()
+    island.evolve(40)
+    assert max(map(len, seen.values())) > 1
+    assert all(len(set(states)) == 1 for states in seen.values())
+
+
+def test_checkpoints_fit_a_problem_whose_rows_are_coded():
+    def fn(x):
+        return x[0], 1 - x[0] + x[1], x[0] + x[2]
+
+    problem = skerry.Problem(fn, [0] * 3, [1] * 3, 2, constraints={"gap": (0.5, 1.5)})
+    island, spec = island_of(problem)
+    island.populate()
+    island.evolve(20)
+    assert checkpoint_fits(island.checkpoint(), spec)
+    X = skerry.minimize(problem, evaluations=3000, seed=1).X
+    assert (X[:, 0] + X[:, 2]).min() >= 0.5
 
 
 def test_an_interrupted_generation_is_as_if_it_had_not_begun():
