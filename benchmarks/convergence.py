@@ -29,7 +29,7 @@ def main() -> None:
         server = shell.server()
         for name in ("one", "two"):
             shell.worker(server.url, name)
-        server.submit(seconds=600)
+        server.submit(algorithm="nsga2", seconds=600)
         for name in ("one", "two"):
             server.busy(name)
         skerry.open_run(server=server.url).cancel()

@@ -23,7 +23,7 @@ def rates(far_name: str) -> tuple[float, float]:
             for name, proxy in sorted(zip(names, (near, far), strict=True)):
                 shell.worker(proxy.url, name)
             until(lambda: [worker.state for worker in server.workers().values()] == ["idle"] * 2)
-            server.submit(seconds=1000)
+            server.submit(algorithm="nsga2", seconds=1000)
             time.sleep(3)
             began, before = time.monotonic(), server.workers()
             time.sleep(SECONDS)

@@ -46,7 +46,8 @@ def main() -> None:
         "plain": skerry.Problem(zdt1, **box),
     }
     problems["jitted"].evaluator.compiled()  # so that compiling is not timed
-    results = {name: skerry.minimize(p, seconds=3, progress=False) for name, p in problems.items()}
+    settings = {"algorithm": "nsga2", "seconds": 3, "progress": False}
+    results = {name: skerry.minimize(problem, **settings) for name, problem in problems.items()}
     rates = {name: result.evaluations / result.seconds for name, result in results.items()}
     rows = (
         [name, f"{rate:,.0f}", f"{rate / rates['built in']:.2f}"] for name, rate in rates.items()

@@ -51,7 +51,10 @@ def fill(db: str) -> None:
 
 def speed(server: Server, viewers: int) -> float:
     """Return a run's evaluations per second, while viewers ask as often as the page does."""
-    run, stop = server.submit("dtlz2", seconds=SECONDS, seed=1), threading.Event()
+    run, stop = (
+        server.submit("dtlz2", algorithm="nsga2", seconds=SECONDS, seed=1),
+        threading.Event(),
+    )
 
     def view(k: int) -> None:
         paths = [f"/api/runs/{run.id}", f"/api/runs/{run.id}/front"] if k % 5 else ["/api/workers"]

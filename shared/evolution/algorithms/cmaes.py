@@ -72,7 +72,7 @@ class CMAES(SingleObjectiveAlgorithm):
         children = np.empty_like(rows)
         draws = sample(stream, rows, memory, *self._shape, children)
         self._evaluator.fill_values(children)
-        adapt(rows, memory, children, draws, self._shape[2])
+        adapt(rows, memory, children, draws, self._shape[2], False)
         population.rerank()
 
     def _run_kernel(
@@ -99,7 +99,7 @@ def _evolve(
     for _ in range(generations):
         draws = sample(stream, rows, memory, box, first_step, held, children)
         call_objective(objective, children, box.shape[1], parameters)
-        adapt(rows, memory, children, draws, held)
+        adapt(rows, memory, children, draws, held, True)
 
 
 @kernel
@@ -121,7 +121,9 @@ def sample(
 
 
 @kernel
-def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: int) -> None:
+def adapt(
+    rows: Floats, memory: Floats, children: Floats, draws: Floats, held: int, fuse_move: bool
+) -> None:
     """Move the distribution towards the better half of the children, and keep the best of them."""
     size, n_var = len(rows), memory.shape[1]
     rank, keys = np.empty(size, np.int64), np.empty(size)
@@ -135,7 +137,7 @@ def adapt(rows: Floats, memory: Floats, children: Floats, draws: Floats, held: i
     if rank[order[0]] == rank[order[parents]]:  # it is flat here, so there is nothing to learn
         memory[SIGMA, 0] = 0.0
         return
-    update(memory, draws, order, held, 0.0)
+    update(memory, draws, order, held, 0.0, fuse_move)
 
 
 @loop

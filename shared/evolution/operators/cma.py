@@ -66,8 +66,14 @@ def draw(
 
 
 @step
-def update(memory: Floats, draws: Floats, order: Ints, held: int, active: float) -> None:
-    """Move towards the better half of the draws, at the rates of Hansen's tutorial (2016)."""
+def update(
+    memory: Floats, draws: Floats, order: Ints, held: int, active: float, fuse_move: bool
+) -> None:
+    """Move towards the better half of the draws, at the rates of Hansen's tutorial (2016).
+
+    `fuse_move` changes only the rounding. Released seeds give their results with it for a compiled
+    objective, and without it for one in Python.
+    """
     n_var, parents = memory.shape[1], len(order) // 2
     weights, total, squares = np.empty(parents), 0.0, 0.0
     for i in range(parents):
@@ -89,8 +95,8 @@ def update(memory: Floats, draws: Floats, order: Ints, held: int, active: float)
             normal += weights[i] / total * draws[0, j, order[i]]
             shaped += weights[i] / total * chosen[i, j]
         memory[MEAN, j] += memory[SIGMA, 0] * shaped
-        sigma_path[j] = _faded(sigma_path[j], sigma_rate, math.sqrt(mass) * normal)
-        mean_path[j] = _faded(mean_path[j], path_rate, math.sqrt(mass) * shaped)
+        sigma_path[j] = _faded(sigma_path[j], sigma_rate, math.sqrt(mass) * normal, fuse_move)
+        mean_path[j] = _faded(mean_path[j], path_rate, math.sqrt(mass) * shaped, fuse_move)
         length += sigma_path[j] * sigma_path[j]
 
     if active > 0.0:
@@ -149,9 +155,12 @@ def _unfolded(share: float) -> float:
 
 
 @scalar
-def _faded(path: float, rate: float, move: float) -> float:
+def _faded(path: float, rate: float, move: float, fuse_move: bool) -> float:
     """Add a move to an evolution path, in such a way that random moves keep its variance."""
-    return multiply_add(1.0 - rate, path, math.sqrt(rate * (2.0 - rate)) * move)
+    kept, added = 1.0 - rate, math.sqrt(rate * (2.0 - rate))
+    if fuse_move:
+        return multiply_add(added, move, kept * path)
+    return multiply_add(kept, path, added * move)
 
 
 @loop

@@ -45,7 +45,7 @@ def adapt_normal(memory: Floats, draws: Floats, scores: Floats) -> tuple[int, fl
     """Return the best child, its score, and how far the median is behind it."""
     order = np.empty(len(scores), np.int64)
     argsort(scores, order)
-    update(memory, draws, order, int(np.int64(-1)), 1.0)
+    update(memory, draws, order, int(np.int64(-1)), 1.0, False)
     return order[0], scores[order[0]], scores[order[len(order) // 2]] - scores[order[0]]
 
 
