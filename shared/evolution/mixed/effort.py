@@ -1,5 +1,7 @@
 """Sharing an island's generations among kinds of search, by what each has lately gained."""
 
+from typing import Any
+
 import numpy as np
 
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering
@@ -24,16 +26,19 @@ class Effort(Remembering):
         super().__init__(memory)
         self._fixed = FIXED_SHARE_WITH_CONSTRAINTS if shape.has_constraints else FIXED_SHARE
         self._weights = [weight / sum(weights) for weight in weights]
-        self._record = memory.take(3, len(weights))  # credit, and fading sums of turns and rewards
-        self._record[~(np.abs(self._record) < 1e15)] = 0.0
-        self._record[0] = np.clip(self._record[0], -len(weights), len(weights))
-        self._record[1:] = np.abs(self._record[1:])
+        record = memory.take(3, len(weights))  # credit, and fading sums of turns and rewards
+        record[~(np.abs(record) < 1e15)] = 0.0
+        record[0] = np.clip(record[0], -len(weights), len(weights))
+        record[1:] = np.abs(record[1:])
+        self._credit: Any = record[0].data
+        self._turns: Any = record[1].data
+        self._rewards: Any = record[2].data
         self.age = min(abs(self.age), 1e15)
 
     def choose(self, ready: list[bool]) -> int:
         """Return the kind whose turn it is. The first is always ready."""
-        credit, turns, rewards = self._record.tolist()
-        records = zip(rewards, turns, self._weights, strict=True)
+        credit = self._credit
+        records = zip(self._rewards, self._turns, self._weights, strict=True)
         rates = [reward / (count + 0.1) + PRIOR * weight for reward, count, weight in records]
         per_rate = (1 - self._fixed) / sum(rates)
         best, earned = 0, 0.0
@@ -44,7 +49,6 @@ class Effort(Remembering):
                 earned += share
                 best = k if credit[k] > credit[best] else best
         credit[best] -= earned
-        self._record[0] = credit
         return best
 
     def reward(self, kind: int, gain: float) -> None:
@@ -53,6 +57,9 @@ class Effort(Remembering):
         gain, usual = min(gain, LARGEST), abs(self._usual_gain)
         usual += (gain - usual) / (4 + MEMORY_OF_GAINS * age)
         self._usual_gain = usual
-        self._record[1:] *= 1 - 1 / (10 + MEMORY_OF_REWARDS * age)
-        self._record[1, kind] += 1
-        self._record[2, kind] += min(gain / usual, LARGEST_REWARD) if usual > 0 else 0.0
+        turns, rewards, fading = self._turns, self._rewards, 1 - 1 / (10 + MEMORY_OF_REWARDS * age)
+        for k in range(len(turns)):
+            turns[k] *= fading
+            rewards[k] *= fading
+        turns[kind] += 1
+        rewards[kind] += min(gain / usual, LARGEST_REWARD) if usual > 0 else 0.0

@@ -29,8 +29,9 @@ class Remembering:
     n_kept: ClassVar[int] = 0
 
     def __init__(self, memory: Memory) -> None:
-        self.kept = memory.take(self.n_kept)
-        self.kept[~(np.abs(self.kept) <= LARGEST)] = 0.0  # a checkpoint may hold anything
+        kept = memory.take(self.n_kept)
+        kept[~(np.abs(kept) <= LARGEST)] = 0.0  # a checkpoint may hold anything
+        self.kept: Any = kept.data  # a memoryview, whose items are quicker to reach
 
 
 class Kept:
@@ -38,11 +39,12 @@ class Kept:
         self._index, owner.n_kept = owner.n_kept, owner.n_kept + 1
 
     def __get__(self, holder: Remembering, owner: Any) -> float:
-        return holder.kept.item(self._index)
+        value: float = holder.kept[self._index]
+        return value
 
     def __set__(self, holder: Remembering, value: float) -> None:
         holder.kept[self._index] = value
 
 
 def whole(number: float, low: int, high: int) -> int:
-    return min(max(int(number), low), high)
+    return low if number < low else high if number > high else int(number)

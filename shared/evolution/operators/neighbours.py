@@ -45,7 +45,8 @@ def _neighbour(stream: Words, rows: Floats, own: int, scale: Floats, n_var: int)
     """Return the nearest of a few other rows."""
     nearest, least = (own + 1) % len(rows), np.inf
     for _ in range(RIVALS):
-        other, squares = (own + 1 + next_below(stream, len(rows) - 1)) % len(rows), 0.0
+        other, squares = own + 1 + next_below(stream, len(rows) - 1), 0.0
+        other -= len(rows) if other >= len(rows) else 0  # quicker than a remainder
         for k in range(scale.shape[1]):
             apart = (rows[other, n_var + k] - rows[own, n_var + k]) / scale[1, k]
             squares += apart * apart
