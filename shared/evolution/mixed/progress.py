@@ -12,7 +12,7 @@ from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.champions import challenge, violations_of
 from skerry.shared.evolution.operators.staircase import offer
 
-DIRECTIONS, STAIRS_PER_MEMBER = 64, 4
+DIRECTIONS, STAIRS_PER_MEMBER = 64, 8
 
 
 class Progress(Remembering, ABC):

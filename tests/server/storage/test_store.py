@@ -159,6 +159,18 @@ def test_a_stored_run_by_points_of_each_revision_is_read_and_continued(shell, re
     assert as_set(asked) <= as_set(after.X)
 
 
+@pytest.mark.parametrize("revision", [each for each in migrations.REVISIONS if each >= "0006"])
+def test_a_stored_mixed_search_goes_on_with_its_memory(shell, revision):
+    path = shell.folder / "skerry.db"
+    shutil.copy(Path(__file__).parents[2] / "data" / f"schema-{revision}.db", path)
+    before = skerry.open_run(2, db=path).result()
+
+    after = shell.json("extend", 2, "--generations", 10, "--workers", 1)
+
+    assert after["evaluations"] == before.evaluations // 31 * 41
+    assert sum(kind["evaluations"] for kind in after["kinds"].values()) == after["evaluations"]
+
+
 def test_whole_numbers_and_signs_survive_the_database(db):
     top = 2**53
     problem = skerry.Problem(
