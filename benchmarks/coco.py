@@ -2,7 +2,7 @@
 
 A cell is the share of the 26 targets from 1 down to 10⁻⁵ that COCO's own hypervolume gap meets: the
 mean over functions of the median of three runs, on instances 1 to 3, for each budget by itself.
-`algorithm = auto` was tuned on the odd functions of instance 1.
+`algorithm = auto` was tuned on the odd functions of instances 1 and 2.
 """
 
 import tempfile
