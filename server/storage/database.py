@@ -5,9 +5,9 @@ import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -17,6 +17,13 @@ from skerry.server.storage.views import create_views
 from skerry.shared.errors import InputError, SkerryError, StorageError, shorten
 
 BUSY_SECONDS = 5.0
+#: Keep-alives at both ends: a dead peer must not hang us, nor hold the lock for hours.
+_SESSION = {
+    "lock_timeout": f"{BUSY_SECONDS:g}s",
+    "tcp_keepalives_idle": "10",
+    "tcp_keepalives_interval": "5",
+    "tcp_keepalives_count": "3",
+}
 
 
 class Database:
@@ -148,17 +155,13 @@ def upgrade_schema(connection: sa.Connection) -> None:
 
 def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:
     """A writer has a single connection, which also holds its lock."""
-    # Keep-alives at both ends: a dead peer must not hang us, nor hold the lock for hours.
-    session = {"lock_timeout": f"{BUSY_SECONDS:g}s", "tcp_keepalives_idle": "10"}
-    session |= {"tcp_keepalives_interval": "5", "tcp_keepalives_count": "3"}
-    session["default_transaction_read_only"] = "off" if writable else "on"
     link = {"connect_timeout": 10, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
-    options = " ".join(f"-c {name}={value}" for name, value in session.items())
     try:
-        return sa.create_engine(
+        engine = sa.create_engine(
             url,
-            connect_args={**link, "options": f"{options} {url.query.get('options', '')}"},
+            connect_args=link,
             isolation_level="READ COMMITTED" if writable else "REPEATABLE READ",
+            execution_options={"postgresql_readonly": not writable},
             pool_pre_ping=True,
             **({"pool_size": 1, "max_overflow": 0} if writable else {}),
         )
@@ -166,10 +169,27 @@ def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:
         raise InputError(
             'PostgreSQL needs the extra "postgres": pip install ".[postgres]"'
         ) from None
+    sa.event.listen(engine, "connect", _set_up_session)
+    return engine
+
+
+def _set_up_session(connection: Any, _: object) -> None:
+    """Leave alone what the person has set. As `options` these would hide PGOPTIONS, and PgBouncer
+    would refuse them."""
+    query = "SELECT set_config(name, %s, false) FROM pg_settings WHERE name = %s"
+    for name, value in _SESSION.items():
+        connection.execute(f"{query} AND source <> 'client'", (value, name))
+    connection.commit()
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite takes no host, so that of a Windows share goes into the path."""
+    root = "/" if path.drive.endswith(":") else ""
+    return "file://" + root + quote(os.fsencode(path.as_posix()), safe="/:")
 
 
 def _sqlite_engine(path: Path, writable: bool) -> sa.Engine:
-    uri = path.resolve().as_uri()
+    uri = sqlite_uri(path.resolve())
     if not writable:
         # Reading a WAL database makes files beside it. Where it cannot, nobody is writing.
         frozen = not os.access(path.parent, os.W_OK) and not os.path.exists(f"{path}-wal")

@@ -78,6 +78,8 @@ _SPEC_PARTS = {
     "settings": "settings",
     "topology": "settings.topology",
 }
+#: PostgreSQL's text cannot hold a NUL, so it refuses all JSON that has one. It is shown as U+FFFD.
+_WITHOUT_NUL = r"regexp_replace(spec, E'(?<!\\\\)((?:\\\\\\\\)*)\\\\u0000', E'\\1\\\\ufffd', 'g')"
 VIEW_NAMES = (*_VIEWS_OF_POINTS, *_VIEWS)
 
 
@@ -87,7 +89,7 @@ def create_views(connection: Connection) -> None:
         parts = {name: f"json_extract(spec, '$.{path}')" for name, path in _SPEC_PARTS.items()}
     else:
         parts = {
-            name: f"CAST(CAST(spec AS json) #> '{{{path.replace('.', ',')}}}' AS text)"
+            name: f"CAST(CAST({_WITHOUT_NUL} AS json) #> '{{{path.replace('.', ',')}}}' AS text)"
             for name, path in _SPEC_PARTS.items()
         }
     complete = [name for name in TOPOLOGIES if topology_of(name).is_complete]

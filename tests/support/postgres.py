@@ -23,9 +23,14 @@ class Postgres:
         return self.uri(name)
 
 
+def unprivileged_user():
+    """It refuses to run as root."""
+    return "nobody" if os.geteuid() == 0 else None
+
+
 @contextmanager
 def running(pg_ctl):
-    user = "nobody" if os.geteuid() == 0 else None  # it refuses to run as root
+    user = unprivileged_user()
     with tempfile.TemporaryDirectory(prefix="skerry-pg-") as folder:  # short, for the socket's sake
         if user:
             shutil.chown(folder, user)

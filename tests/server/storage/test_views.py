@@ -64,3 +64,13 @@ def test_a_persons_own_view_outlasts_a_run_with_more_objectives(db, result):
         connection.commit()
     skerry.minimize("dtlz2", islands=1, generations=1, db=db)
     assert len(query(db, "SELECT * FROM mine")) == len(result.F)
+
+
+def test_a_nul_in_a_parameter_breaks_no_view(db, tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import skerry\ndef make(**_): return skerry.Problem(lambda x: x[0], [0], [1], 1)"
+    )
+    params = {"nul": "a\0\0\\\0", "text": "\\u0000"}
+    skerry.minimize(skerry.get_problem(f"{tmp_path}/model.py:make", **params), generations=1, db=db)
+    [row] = query(db, "SELECT params FROM runs")
+    assert json.loads(row["params"]) in (params, params | {"nul": "a\ufffd\ufffd\\\ufffd"})
