@@ -1,12 +1,14 @@
 """Opening a websocket to the server, with each way of failing put into one clear line."""
 
+import errno
 import os
+import socket
 import ssl
 from dataclasses import replace
 from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import InvalidStatus, WebSocketException
+from websockets.exceptions import InvalidStatus, ProxyError, WebSocketException
 from websockets.typing import Subprotocol
 
 from skerry.shared import limits
@@ -15,15 +17,19 @@ from skerry.shared.protocol.address import Address, fingerprint_of
 from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
 from skerry.shared.text import printable
 from skerry.shared.trust.tokens import OWN_CERTIFICATE, config_file
+from skerry.worker.network.proxies import proxy_for
 
 OPEN_SECONDS = 20.0
 
 #: A pong may queue behind a large grant, so a slow link needs this long.
 PONG_SECONDS = 60.0
+_REFUSED_ON_WINDOWS = 1225
 
 
 async def dial(address: Address, path: str, token: str) -> ClientConnection:
     """Connect, or raise `UnreachableError` if trying again may help, else `SkerryError`."""
+    proxy = proxy_for(address)
+    through = f" through the proxy {proxy.name}" if proxy else ""
     try:
         return await connect(
             address.url + path,
@@ -35,8 +41,7 @@ async def dial(address: Address, path: str, token: str) -> ClientConnection:
             open_timeout=OPEN_SECONDS,
             ping_timeout=PONG_SECONDS,
             close_timeout=2,
-            # Proxy variables would otherwise be obeyed even for this machine.
-            proxy=None if address.is_loopback else True,
+            proxy=proxy.url if proxy else None,
             **_pinning(address),
         )
     except InvalidStatus as error:
@@ -57,13 +62,28 @@ async def dial(address: Address, path: str, token: str) -> ClientConnection:
         kind = SkerryError if error.reason == "WRONG_VERSION_NUMBER" else UnreachableError
         raise kind(f"no TLS with {address} ({error.reason}); does it speak ws://?") from None
     except TimeoutError:
-        raise UnreachableError(f"{address} did not answer in {OPEN_SECONDS:g} s") from None
+        raise UnreachableError(f"{address} did not answer{through} in {OPEN_SECONDS:g} s") from None
     except OSError as error:
-        why = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
-        raise UnreachableError(f"cannot reach a server at {address}: {why or 'reset'}") from None
-    except (WebSocketException, EOFError, ImportError) as error:
+        whom = f"the proxy {proxy.name}" if proxy else f"a server at {address}"
+        raise UnreachableError(f"cannot reach {whom}: {_in_words(error)}") from None
+    except ProxyError as error:
+        why = printable(str(error.__cause__ or error)[:300])
+        raise UnreachableError(f"cannot reach {address}{through}: {why}") from None
+    except (WebSocketException, EOFError) as error:
         hint = "" if address.is_secure else "; if it uses TLS, give wss:// or an invite"
         raise UnreachableError(f"{address} did not answer as Skerry does ({error}){hint}") from None
+
+
+def _in_words(error: OSError) -> str:
+    """`os.strerror` knows neither a resolver's codes nor Windows' own, and gives wrong words."""
+    if isinstance(error, socket.gaierror):
+        return f"no such host was found ({error.strerror})"
+    code = getattr(error, "winerror", None) or error.errno or 0
+    if isinstance(error, ConnectionRefusedError) or code == _REFUSED_ON_WINDOWS:
+        return "Connection refused"
+    if not hasattr(error, "winerror") and code in errno.errorcode:
+        return os.strerror(code)  # asyncio's own text is only "Connect call failed"
+    return error.strerror or str(error) or "reset"
 
 
 def _own_fingerprint() -> str | None:
