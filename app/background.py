@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from skerry.eventloop import new_event_loop
 from skerry.shared.evaluation.host import handle_signal
 
 Value = TypeVar("Value")
@@ -22,7 +23,7 @@ def run_to_end(
     It runs on a thread of its own, since a notebook's thread already has an event loop. On the
     caller's thread, `meanwhile` is called now and then until it returns True, which sets `stop`.
     """
-    loop, stop = asyncio.new_event_loop(), asyncio.Event()
+    loop, stop = new_event_loop(), asyncio.Event()
 
     def run() -> Value:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:

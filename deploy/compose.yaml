@@ -6,7 +6,7 @@ x-skerry: &skerry
   restart: unless-stopped
   init: true
   read_only: true
-  tmpfs: [/tmp]
+  tmpfs: ["/tmp:exec,mode=1777"]  # a program that is sent runs from there
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 

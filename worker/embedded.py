@@ -42,7 +42,7 @@ def start_worker(options: WorkerOptions, *, only_points: bool = False) -> "subpr
 
 
 def main() -> None:
-    frames = children.read_frames(sys.stdin.buffer)
+    frames = children.read_frames(children.take_input())
     options = msgspec.msgpack.decode(next(frames), type=WorkerOptions)
     address = parse_address(options.invite)
     logging.getLogger("skerry").setLevel(logging.ERROR)

@@ -46,7 +46,7 @@ def export(
 ) -> None:
     """The points were chosen from `total`, which are a front, or else all evaluations."""
     if chosen == "npz" and output:
-        arrays = {"solution_id": result.solution_id, "island": result.island}
+        arrays: dict[str, Any] = {"solution_id": result.solution_id, "island": result.island}
         arrays["worker"] = np.array(result.worker, dtype=str)
         own = [*result.variable_names, *result.objective_names, *result.constraint_names]
         arrays["names"] = np.array(own, dtype=str)
@@ -55,7 +55,7 @@ def export(
                 reserved = ("X", "F", "G", "names", "file", "allow_pickle")
                 arrays.setdefault(f"{name}_" if name in reserved else name, _as_array(column))
         with replacing(output) as file:
-            np.savez(file, X=result.X, F=result.F, G=result.G, allow_pickle=False, **arrays)
+            np.savez(file, X=result.X, F=result.F, G=result.G, **arrays)
     else:
         with text_output(output) as text:
             if chosen != "table":

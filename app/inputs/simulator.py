@@ -2,7 +2,7 @@
 
 import os
 import re
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar
 
 import msgspec
@@ -139,18 +139,37 @@ def _check_kind(name: str, variable: _Variable) -> None:
 
 
 def _source(table: _Table, path: Path) -> ProblemSource:
-    program, *arguments = table.command
-    if "/" in program and not program.startswith("{") and not os.path.isabs(program):
-        program = "{dir}/" + program.removeprefix("./")  # it runs in a scratch folder
+    """Names get forward slashes, which every system takes."""
+    folder = path.resolve().parent
+    program, *arguments = (_with_slashes(word, folder) for word in table.command)
+    if re.search(r"[/\\]", program) and not program.startswith("{") and _is_relative(program):
+        program = "{dir}/" + _slashed(program).removeprefix("./")  # it runs in a scratch folder
+    templates = {_slashed(name): _slashed(source) for name, source in table.templates.items()}
+    copy = [_slashed(name) for name in table.copy]
     results = {name: _reading(name, each) for name, each in table.results.items()}
-    for name in (*table.templates, *table.copy, *(each.file for each in results.values())):
-        if os.path.isabs(name) or ".." in Path(name).parts:
+    for name in (*templates, *copy, *(each.file for each in results.values())):
+        if not _is_relative(name) or ".." in Path(name).parts:
             raise InputError(f"{shorten(name)} must be a file inside a point's own folder")
-    case = Case(table.templates, table.copy, results, table.keep_failed)
-    folder = str(path.resolve().parent)
+    case = Case(templates, copy, results, _slashed(table.keep_failed))
     return ProblemSource(
-        "command", "", [program, *arguments], folder, case=None if case == Case() else case
+        "command", "", [program, *arguments], str(folder), case=None if case == Case() else case
     )
+
+
+def _with_slashes(word: str, folder: Path) -> str:
+    """A backslash after {dir} may also be a part of some code, so the file has to be there."""
+    before, mark, name = word.partition("{dir}")
+    is_a_file = mark and name[:1] in ("/", "\\") and os.path.exists(f"{folder}{_slashed(name)}")
+    return before + mark + _slashed(name) if is_a_file else word
+
+
+def _slashed(name: str) -> str:
+    return name.replace("\\", "/")
+
+
+def _is_relative(name: str) -> bool:
+    """On any system."""
+    return not PureWindowsPath(name).anchor
 
 
 def _reading(name: str, table: object) -> Reading:
@@ -167,7 +186,7 @@ def _reading(name: str, table: object) -> Reading:
             )
     except (re.error, OverflowError) as error:
         raise InputError(f"{place}: its pattern is not a regular expression: {error}") from None
-    return reading
+    return msgspec.structs.replace(reading, file=_slashed(reading.file))
 
 
 def read_case(folder: str, spec: ProblemSpec) -> tuple[ProblemSpec, dict[str, Any]]:

@@ -52,8 +52,10 @@ def one_core_environment() -> dict[str, str]:
 def exit_when_stdin_closes() -> None:
     """End this process when its standard input, a pipe from the parent, closes."""
 
+    source = take_input()
+
     def watch() -> None:
-        while os.read(0, 4096):
+        while source.read(1):
             pass
         os._exit(0)
 
@@ -78,10 +80,20 @@ def die_with_parent() -> None:
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
 
 
+def take_input() -> BinaryIO:
+    """Return the pipe from the parent, moved aside from standard input.
+
+    On Windows, some libraries cannot load while a thread waits for that (numpy issue 24290).
+    """
+    source = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return source
+
+
 def take_pipes() -> tuple[BinaryIO, BinaryIO]:
     """Return the pipes from and to the parent, moved aside so that an objective may print."""
-    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    source, sink = take_input(), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     return source, sink

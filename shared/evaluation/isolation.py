@@ -1,5 +1,6 @@
 """Evaluating in a child process, so that a crash or a hang costs one point and nothing more."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -22,7 +23,11 @@ from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import from_bytes, to_bytes
 
+log = logging.getLogger("skerry")
+
 LOAD_SECONDS = 600.0
+#: A killed process may be stuck in a driver, or be one that we have no right to kill.
+DYING_SECONDS = 10.0
 
 #: Points go over in batches that take about this long; to a vectorised function, all at once.
 BATCH_SECONDS = 0.05
@@ -138,7 +143,9 @@ class IsolatedEvaluator(Evaluator):
                         continue
                     body = None
                 if body is None:
-                    raise _Lost(f"the process ended with {children.how_it_ended(child.end())}")
+                    status = child.end()
+                    how = "its pipe closed" if status is None else children.how_it_ended(status)
+                    raise _Lost(f"the process ended with {how}")
                 return msgspec.msgpack.decode(body, type=_Answer)
             raise _Lost(f"no result within the time limit of {seconds:g} s")
         except BaseException:
@@ -166,18 +173,23 @@ class _Child:
             self.process.stdin.write(children.framed(msgspec.msgpack.encode(request)))
             self.process.stdin.flush()
 
-    def end(self) -> int:
+    def end(self) -> int | None:
+        """Return its exit status, or None if it lives on."""
         assert self.process.stdin is not None
         if not self._has_ended:
             self._has_ended = True
             if self.process.returncode is None:
                 host.kill_descendants(self.process.pid)
-                self.process.kill()
+                with suppress(OSError):
+                    self.process.kill()
             with suppress(OSError):
                 self.process.stdin.close()
-        status = self.process.wait()
-        shutil.rmtree(self._scratch, ignore_errors=True)
-        return status
+            try:
+                self.process.wait(DYING_SECONDS)
+            except subprocess.TimeoutExpired:
+                log.warning("Process %d could not be ended; end it yourself", self.process.pid)
+            shutil.rmtree(self._scratch, ignore_errors=True)
+        return self.process.returncode
 
     def _read(self) -> None:
         assert self.process.stdout is not None

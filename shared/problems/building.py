@@ -1,6 +1,7 @@
 """Building a problem: from its name, from a person's file, or again in another process."""
 
 import json
+import math
 import operator
 import os
 import re
@@ -18,7 +19,7 @@ from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
-from skerry.shared.problems.problem import Problem, from_function, own_name
+from skerry.shared.problems.problem import Problem, from_function, own_name, take_numbers
 from skerry.shared.problemspec import ProblemSource, ProblemSpec
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 ENTRY_POINT_GROUP = "skerry.problems"
 BUILT_IN = (*BENCHMARKS, tours.NAME)
+#: A person's code may compute these, and another system's exp or sin may round the other way.
+_COMPUTED, _ROUNDING = ("lower", "upper", "steps", "values", "allowed"), 1e-14
 
 
 def installed_problems() -> "dict[str, EntryPoint]":
@@ -105,14 +108,26 @@ def build_problem(spec: ProblemSpec) -> Problem:
             problem = from_name(spec.name, spec.params)
     # Kernels check no bounds, so the shapes must be the very ones that the run was planned for.
     refuse_if_different(problem.spec, spec)
+    take_numbers(problem, {field: getattr(spec, field) for field in _COMPUTED})
     return problem
 
 
 def refuse_if_different(now: ProblemSpec, then: ProblemSpec) -> None:
-    shapes = ("lower", "upper", "objectives", "constraints", "integers", "categories", "maximize")
-    for field in (*shapes, "logarithmic", "steps", "values", "permutations", "allowed"):
-        if getattr(now, field) != getattr(then, field):
+    shapes = ("objectives", "constraints", "integers", "categories", "maximize")
+    for field in (*_COMPUTED, *shapes, "logarithmic", "permutations"):
+        is_same = _is_nearly if field in _COMPUTED else operator.eq
+        if not is_same(getattr(now, field), getattr(then, field)):
             raise InputError(f"{then.name} is not as it was when the run began: its {field} differ")
+
+
+def _is_nearly(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=_ROUNDING)
+    if isinstance(ours, dict) and ours.keys() == theirs.keys():
+        return all(_is_nearly(value, theirs[key]) for key, value in ours.items())
+    if isinstance(ours, list | tuple) and len(ours) == len(theirs):
+        return all(map(_is_nearly, ours, theirs))
+    return bool(ours == theirs)
 
 
 def _made_by(

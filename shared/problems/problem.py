@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +17,7 @@ from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.problems.describe import Which, describe
 from skerry.shared.problemspec import ProblemSource, ProblemSpec
-from skerry.shared.rows import constraints_of, objectives_of, rows_for
+from skerry.shared.rows import box_of, constraints_of, objectives_of, rows_for
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,14 @@ def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -
     problem = Problem.__new__(Problem)
     problem._attach(_evaluator_for(spec, fn, vectorized))
     return problem
+
+
+def take_numbers(problem: Problem, numbers: dict[str, Any]) -> None:
+    """Give a problem the bounds and values of a run, which differ from its own only by rounding."""
+    evaluator = problem.evaluator
+    evaluator.spec = msgspec.structs.replace(evaluator.spec, **numbers)
+    evaluator.box = box_of(evaluator.spec)
+    problem._attach(evaluator)
 
 
 def _evaluator_for(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -> Evaluator:

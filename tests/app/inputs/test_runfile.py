@@ -4,6 +4,7 @@ import pytest
 
 from skerry import InputError
 from skerry.inputs.runfile import load
+from skerry.launch.packing import pack
 
 TEXT = '# Größe\nproblem = "dtlz2"\nislands = 3\nmigration-interval = 7\n[params]\nn_var = 12\n'
 
@@ -36,3 +37,21 @@ def test_a_bad_run_file_is_named(tmp_path, text, message):
     (tmp_path / "run.toml").write_text(text)
     with pytest.raises(InputError, match=re.escape(message)):
         load(str(tmp_path / "run.toml"), [], {})
+
+
+def test_a_simulators_files_may_be_named_as_on_windows(tmp_path):
+    (tmp_path / "bin").mkdir()
+    for name in ("solver.exe", "bin/fin.py", "bin/case.txt"):
+        (tmp_path / name).write_text("{x}")
+    (tmp_path / "run.toml").write_text(
+        r"""[problem]
+        command = ['.\solver.exe', '--script={dir}\bin\fin.py', 'print("{dir}\n")']
+        templates = { 'in\case.txt' = 'bin\case.txt' }
+        objectives = ["f"]
+        variables = { x = { lower = 0, upper = 1 } }"""
+    )
+    spec, files = pack(load(str(tmp_path / "run.toml"), [], {}).problem, [])
+    words = ["{dir}/solver.exe", "--script={dir}/bin/fin.py", r'print("{dir}\n")']
+    assert spec.source.command == words
+    assert spec.source.case.templates == {"in/case.txt": "bin/case.txt"}
+    assert sorted(files) == ["bin/case.txt", "bin/fin.py", "solver.exe"]

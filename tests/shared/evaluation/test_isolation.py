@@ -1,4 +1,7 @@
+import ctypes
 import os
+import re
+import subprocess
 import sys
 import time
 from contextlib import closing
@@ -8,6 +11,7 @@ import psutil
 import pytest
 
 from skerry import Problem
+from skerry.shared.evaluation import isolation
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.problems.session import for_own_processes
 from skerry.shared.rows import rows_for
@@ -92,3 +96,18 @@ def test_a_slow_vectorised_function_still_gets_all_points_at_once():
     problem = Problem(lambda X: (time.sleep(0.1), X * 0 + len(X))[1], [0], [1], 1, vectorized=True)
     with for_own_processes(problem) as spec:
         assert set(evaluated(spec, [0.5] * 9)[0].ravel()) == {9}
+
+
+def test_a_child_that_cannot_be_killed_is_named_and_left(monkeypatch, caplog):
+    def refuse(_):
+        raise PermissionError
+
+    problem = Problem(lambda x: ctypes.PyDLL(None).sleep(99), [0], [1], 1)  # it keeps the GIL
+    monkeypatch.setattr(isolation, "DYING_SECONDS", 0.2)
+    monkeypatch.setattr(subprocess.Popen, "kill", refuse)
+    with for_own_processes(problem) as spec:
+        _, evaluator = evaluated(spec, [0.5], timeout=0.5)
+
+    [pid] = re.findall(r"Process (\d+) could not be ended", caplog.text)
+    psutil.Process(int(pid)).kill()
+    assert "time limit" in evaluator.first_failure

@@ -1,5 +1,7 @@
+import math
 import re
 
+import msgspec
 import pytest
 
 from skerry import InputError, get_problem
@@ -72,3 +74,17 @@ def test_a_package_registers_a_problem_by_entry_point(shell):
     assert "beam" in shell.run("problems").stdout
     run = shell.json("run", "beam", "--param", "top=3", "--generations", 2, "--workers", 1)
     assert (run["state"], run["params"]) == ("finished", {"top": 3})
+
+
+def test_a_bound_that_another_system_rounds_otherwise_gives_way_to_the_runs(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import math, skerry\nproblem = skerry.Problem(sum, [0], [math.exp(1.7)], 1)"
+    )
+    spec = get_problem(f"{tmp_path}/model.py").spec
+    theirs = math.nextafter(spec.upper[0], math.inf)
+
+    problem = build_problem(msgspec.structs.replace(spec, upper=[theirs]))
+
+    assert problem.evaluator.box[1, 0] == problem.evaluate([[theirs]]).F[0, 0] == theirs
+    with pytest.raises(InputError, match="its upper differ"):
+        build_problem(msgspec.structs.replace(spec, upper=[theirs + 1e-9]))
