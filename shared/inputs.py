@@ -1,6 +1,7 @@
 """Checking a value that a person gave, whether as text on a command line or typed in TOML."""
 
 import math
+import re
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Protocol
@@ -92,6 +93,18 @@ def duration(name: str, text: str) -> float:
     except ValueError:
         raise InputError(f"{name}: {shorten(text)} is not a time such as 45m, 8h or 2d") from None
     return Number(1, limits.MAX_SECONDS).check(f"{name} in seconds", seconds)
+
+
+def size(name: str, text: str, least: int) -> int:
+    """Return the bytes of a size such as 500MB or 4GiB."""
+    found = re.fullmatch(r"(\d{1,15}(?:\.\d{1,15})?) ?([kmgt])(i?)b?", text.strip().lower())
+    if not found:
+        raise InputError(f"{name}: {shorten(text)} is not a size such as 500MB or 4GB")
+    count = int(float(found[1]) * (1024 if found[3] else 1000) ** (1 + "kmgt".index(found[2])))
+    if not least <= count <= limits.MAX_BYTES:
+        allowed = f"{least / 1e6:g}MB to {limits.MAX_BYTES / 1e12:g}TB"
+        raise InputError(f"{name}: {text} is outside the allowed range {allowed}")
+    return count
 
 
 def _as_number(value: object) -> float | None:

@@ -63,6 +63,9 @@ MAX_NAME_LENGTH = 64
 MAX_REASON_LENGTH = 4000  # a traceback, or why a worker declines a run
 MAX_CODE_BYTES = 16 * MIB  # the files of a problem, together
 MAX_CODE_FILES = 1000
+MAX_PACKAGES = 100  # that a problem names
+MAX_PACKAGE_LENGTH = 200
+MAX_METADATA_LENGTH = 10_000  # characters of a script's block
 MAX_START_VALUES = 2_000_000  # start points × variables
 
 # A server
@@ -79,6 +82,13 @@ MAX_DOWNLOADS = 4  # of those, whole fronts
 MAX_DOWNLOAD_VALUES = 3_000_000  # in one of those
 VIEWER_SECONDS = 120.0  # for one answer to get there
 REMEMBERED_WORKERS = 10_000  # of those that have left; the database keeps those that gave most
+
+# A worker
+MAX_SANDBOX_PROCESSES = 256  # for one run on one core
+MAX_BYTES = 10**15  # of memory or disk
+MAX_GRANTS = 50  # paths to read, and paths to write
+MAX_SPANS = 50  # of its hours
+REMEMBERED_RUNS = 1000  # in its record of what it has done
 
 # Files
 MAX_TEXT_FILE_BYTES = 256 * MIB

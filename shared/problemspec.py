@@ -43,6 +43,7 @@ class ProblemSource(msgspec.Struct, frozen=True):
     folder: str = ""
     is_sent: bool = False  # the folder is an unpacked copy, and the working directory
     case: Case | None = None
+    packages: list[str] = []  # set where it is unpacked, from its signed bundle
 
     @property
     def is_code(self) -> bool:

@@ -31,3 +31,7 @@ def duration_text(seconds: float) -> str:
             break
     amount = seconds / size
     return f"{amount:,.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"
+
+
+def size_text(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

@@ -126,3 +126,12 @@ def program():
         stop(f"this test needs {names[0]}, which is not installed")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def sandbox_works():
+    from skerry.worker.hosting import Sandbox
+    from skerry.worker.sandbox.launching import obstacle
+
+    if why := obstacle(Sandbox(True, 10**9)):
+        (pytest.fail if os.environ.get("SKERRY_NO_SKIPS") else pytest.skip)(f"no sandbox: {why}")

@@ -6,20 +6,36 @@ import math
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import msgspec
 
 from skerry.shared.errors import InputError
+from skerry.shared.evaluation.host import usage_under
 from skerry.shared.protocol.address import Address
-from skerry.shared.protocol.messages import Assign, CoreDown, Decline, Grant, ServerMessage
-from skerry.shared.text import clipped, printable
+from skerry.shared.protocol.messages import (
+    Assign,
+    CoreDown,
+    Decline,
+    Exchange,
+    Grant,
+    Results,
+    ServerMessage,
+)
+from skerry.shared.text import clipped, printable, size_text
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.hosting import Hosting
 from skerry.worker.processes.pool import Pool
 from skerry.worker.rules.admission import Admission
+from skerry.worker.rules.effort import Effort
+from skerry.worker.rules.memory import relief
 from skerry.worker.rules.relay import CoreNews, Relay
 
 log = logging.getLogger("skerry.worker")
 
 LEAVE_SECONDS = 10.0  # for handing islands back
+WATCH_SECONDS = 0.5
+REST_SECONDS = 600.0  # of a core for which there is no memory
 
 
 @dataclass(frozen=True)
@@ -31,18 +47,28 @@ class Offer:
     share: float = 1.0  # of each core's time
     low_priority: bool = False
     only_points: bool = False  # are expected, so the islands' kernels need not be ready
+    memory: int | None = None  # bytes, for all of its processes
+    hosting: Hosting = field(default_factory=Hosting)
 
 
 class Worker:
-    def __init__(self, address: Address, token: str, offer: Offer, loader: BundleLoader) -> None:
-        self._address, self._token = address, token
+    def __init__(
+        self, address: Address, token: str, offer: Offer, loader: BundleLoader, identity: str = ""
+    ) -> None:
+        self._address, self._token, self._offer = address, token, offer
+        self.effort = Effort()
         self._admission = Admission(loader)
         priority = "low" if offer.low_priority else "normal"
         arguments = [str(offer.share), priority, "points" if offer.only_points else "any"]
+        arguments.append(msgspec.json.encode(offer.hosting).decode())
         self._pool = Pool(offer.cores, arguments, self._from_core, self._hang_timeout)
-        self._relay = Relay(uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
+        self._relay = Relay(identity or uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
         self._news = asyncio.Event()
         self._announced: set[int] = set()
+
+    @property
+    def grid(self) -> str:
+        return self._relay.grid
 
     async def run(self, leave: asyncio.Event, server_timeout: float = math.inf) -> None:
         """Work until `leave` is set, then hand every island back.
@@ -57,6 +83,7 @@ class Worker:
             link = Link(self._address, self._token, self._relay, self._news, self._from_server)
             tasks += [
                 asyncio.create_task(link.run(server_timeout)),
+                asyncio.create_task(self._watch()),
                 asyncio.create_task(_wait(leave)),
             ]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -74,6 +101,31 @@ class Worker:
             await asyncio.gather(*tasks, return_exceptions=True)
             self._admission.close()
 
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(WATCH_SECONDS)
+            at_work = [self._runs_at_work(core) for core in range(self._offer.cores)]
+            self.effort.worked(at_work, WATCH_SECONDS)
+            if self._offer.memory:
+                await self._keep_within(self._offer.memory)
+
+    async def _keep_within(self, limit: int) -> None:
+        import psutil
+
+        pids = self._pool.pids()
+        usages = await asyncio.to_thread(usage_under, pids.values())
+        cores = {core: usage.memory for core, usage in zip(pids, usages, strict=True)}
+        if not (found := relief(limit, psutil.Process().memory_info().rss, cores)):
+            return
+        why = f"the worker's memory limit of {size_text(limit)}"
+        if found.is_too_large:
+            for run in self._runs_at_work(found.core):
+                self._from_core(found.core, Decline(run, f"it needs more than {why}"))
+            await self._pool.rest(found.core, WATCH_SECONDS)
+        else:
+            log.warning("A core rests for %g minutes, to keep within %s", REST_SECONDS / 60, why)
+            await self._pool.rest(found.core, REST_SECONDS)
+
     def _from_server(self, message: ServerMessage) -> None:
         if isinstance(message, Grant | Assign) and message.spec:
             held, problem = self._runs() | self._relay.points.runs(), message.spec.problem
@@ -85,13 +137,20 @@ class Worker:
             except InputError as error:
                 self._from_core(message.core, Decline(message.run, clipped(str(error))))
                 return
+            self.effort.begin(message.run, problem.name)
+            if isinstance(message, Grant):
+                self.effort.granted(message)
             if message.run not in self._announced:
                 self._announced.add(message.run)
                 log.info("Working on run %d (%s)", message.run, problem.name)
         self._relay.from_server(message, time.monotonic())
 
     def _from_core(self, core: int, message: CoreNews) -> None:
-        if isinstance(message, CoreDown):
+        if isinstance(message, Exchange):
+            self.effort.pushed(message)
+        elif isinstance(message, Results):
+            self.effort.finished(message, self._relay.points.run_of)
+        elif isinstance(message, CoreDown):
             self._admission.suspect(self._runs(core))
         elif isinstance(message, Decline):
             reason = "\n    ".join(map(printable, message.reason.splitlines()))
@@ -101,6 +160,9 @@ class Worker:
 
     def _hang_timeout(self, core: int) -> float:
         return self._admission.hang_timeout(self._runs(core))
+
+    def _runs_at_work(self, core: int) -> set[int]:
+        return self._runs(core) | self._relay.points.runs_at_work(core)
 
     def _runs(self, core: int | None = None) -> set[int]:
         return {lease.run for lease in self._relay.holding if core in (None, lease.core)}

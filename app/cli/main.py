@@ -25,6 +25,7 @@ from skerry.cli import (
     start,
     study,
     tour,
+    volunteer,
 )
 from skerry.cli.setting_flags import with_flags
 from skerry.shared.errors import InputError, SkerryError
@@ -34,7 +35,7 @@ from skerry.shared.text import printable
 COMMANDS: list[Callable[..., None]] = [
     start.run,
     serve.server,
-    serve.worker,
+    volunteer.worker,
     start.submit,
     manual.ask,
     manual.tell,
@@ -57,6 +58,7 @@ COMMANDS: list[Callable[..., None]] = [
     problems.problems,
     problems.evaluate,
     access.key,
+    volunteer.contributions,
 ]
 
 #: For options that other commands have.
@@ -83,6 +85,7 @@ def _make_app(arguments: list[str]) -> typer.Typer:
         callback = with_flags(command) if name in arguments else lambda: None
         app.command(name, help=command.__doc__)(callback)
     app.add_typer(access.token, name="token")
+    app.add_typer(volunteer.service, name="service")
     return app
 
 

@@ -49,6 +49,9 @@ Baseline = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+LogFormat = Annotated[
+    str, typer.Option(metavar="NAME", help="text, or json for one object a line.")
+]
 Workers = Annotated[
     int | None,
     typer.Option("--workers", metavar="N", help="Local worker processes (default: one per core)."),

@@ -1,4 +1,4 @@
-"""The long-running commands: server, dashboard and worker."""
+"""The long-running commands: server and dashboard."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated, get_args
@@ -9,7 +9,7 @@ from skerry.cli import options
 from skerry.cli.logs import log_to_stderr
 from skerry.shared import limits
 from skerry.shared.errors import InputError
-from skerry.shared.inputs import Number, duration, whole_number
+from skerry.shared.inputs import whole_number
 
 if TYPE_CHECKING:
     from skerry.server.network.tls import Certificate
@@ -28,7 +28,6 @@ Insecure = Annotated[
 Public = Annotated[
     bool, typer.Option("--public-dashboard", help="Show the dashboard with no token.")
 ]
-LogFormat = Annotated[str, options.text("NAME", "text, or json for one object a line.")]
 
 
 def server(
@@ -47,7 +46,7 @@ def server(
         int, typer.Option(metavar="N", help="Turn away more workers than this.")
     ] = limits.MAX_WORKERS,
     public_dashboard: Public = False,
-    log_format: LogFormat = "text",
+    log_format: options.LogFormat = "text",
 ) -> None:
     """Keep runs in a database, and hand out their islands to workers."""
     import asyncio
@@ -154,59 +153,6 @@ def dashboard(
 
     with listener.socket:
         run_to_end(show)
-
-
-def worker(
-    url: Annotated[str, typer.Argument(metavar="URL", help="An invite, or ws://host:8765.")],
-    cores: Annotated[
-        int | None, typer.Option(metavar="N", help="Compute processes (default: all cores).")
-    ] = None,
-    name: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Shown to others (default: the host name).")
-    ] = None,
-    trust: options.Trust = None,
-    low_priority: Annotated[
-        bool, typer.Option("--low-priority", help="Give way to every other program.")
-    ] = False,
-    cpu_share: Annotated[
-        str, typer.Option(metavar="SHARE", help="Of each core's time, such as 0.5 or 50%.")
-    ] = "100%",
-    time_limit: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Leave after 90s, 45m, 8h or 2d.")
-    ] = None,
-    log_format: LogFormat = "text",
-) -> None:
-    """Lend this machine's cores to a server, until Ctrl-C."""
-    import asyncio
-    import socket
-
-    from skerry.background import run_to_end
-    from skerry.shared.evaluation.children import usable_cores
-    from skerry.shared.protocol.address import parse_address
-    from skerry.shared.text import printable
-    from skerry.shared.trust.bundles import BundleLoader, check_key
-    from skerry.shared.trust.tokens import client_token
-    from skerry.worker.service import Offer, Worker
-
-    address, loader = parse_address(url), BundleLoader([check_key(key) for key in trust or []])
-    count = whole_number("cores", usable_cores() if cores is None else cores, 1, limits.MAX_CORES)
-    shown = socket.gethostname()[: limits.MAX_NAME_LENGTH] if name is None else printable(name)
-    if not 1 <= len(shown) <= limits.MAX_NAME_LENGTH:
-        raise InputError(f"name: the allowed length is 1 to {limits.MAX_NAME_LENGTH} characters")
-    if cpu_share.endswith("%"):
-        share = Number(1, 100).check("cpu-share in %", cpu_share[:-1]) / 100
-    else:
-        share = Number(0.01, 1).check("cpu-share", cpu_share)
-    offer, token = Offer(shown, count, share, low_priority), client_token("worker", address)
-    seconds = None if time_limit is None else duration("time-limit", time_limit)
-
-    async def work(stop: asyncio.Event) -> None:
-        if seconds:
-            asyncio.get_running_loop().call_later(seconds, stop.set)
-        await Worker(address, token, offer, loader).run(stop)
-
-    log_to_stderr(log_format)
-    run_to_end(work)
 
 
 def _certificate(tls: bool, cert: str | None, key: str | None) -> "Certificate | None":

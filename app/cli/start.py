@@ -133,7 +133,8 @@ def _job(
     from skerry.launch.job import Job
 
     loaded = load(problem, params or [], flags)
-    job = Job(loaded.problem, loaded.settings, [*loaded.include, *map(Path, include or [])])
+    files = [*loaded.include, *map(Path, include or [])]
+    job = Job(loaded.problem, loaded.settings, files, loaded.packages)
     origin = loaded.start_from if start_from is None else start_from
     if origin is not None:
         job.start_from(origin, lambda run: Run(source, run).result())

@@ -21,7 +21,7 @@ from skerry.shared.problems.building import BUILT_IN, split_entry
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.settings import SETTINGS, check_settings, spelt
 
-_FILE_KEYS = ("problem", "params", "start-from", "known", "include")
+_FILE_KEYS = ("problem", "params", "start-from", "known", "include", "packages")
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.MAX_KEY_PARTS}}}")
 
@@ -33,6 +33,7 @@ class Loaded:
     start_from: str | int | None = None
     include: list[Path] = field(default_factory=list)
     known: str | int | None = None
+    packages: list[str] = field(default_factory=list)
 
 
 def load(argument: str, params: Iterable[str], flags: Mapping[str, object]) -> Loaded:
@@ -103,6 +104,11 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
         raise InputError("params must be a table: [params], then lines such as n_var = 10")
     if not (isinstance(include, list) and all(isinstance(file, str) for file in include)):
         raise InputError('include must be a list of files, such as ["data.csv"]')
+    packages = []
+    if "packages" in own:
+        from skerry.shared.requirements import checked
+
+        packages = checked(own["packages"])
     params = {key.replace("-", "_"): value for key, value in params.items()} | given
     if isinstance(named, dict):
         from skerry.inputs.simulator import simulator_problem
@@ -113,7 +119,8 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
     else:
         raise InputError('name the problem in a line such as: problem = "zdt1"')
     start, known = (_run_or_file(name, own.get(name), path) for name in ("start-from", "known"))
-    return Loaded(problem, settings, start, [path.parent / file for file in include], known)
+    files = [path.parent / file for file in include]
+    return Loaded(problem, settings, start, files, known, packages)
 
 
 def _run_or_file(name: str, value: object, path: Path) -> str | int | None:

@@ -51,14 +51,18 @@ class Job:
     """Its `spec` is final once the problem has been tried, which decides how work is shared."""
 
     def __init__(
-        self, problem: Problem, settings: Mapping[str, object], files: Sequence[Path] = ()
+        self,
+        problem: Problem,
+        settings: Mapping[str, object],
+        files: Sequence[Path] = (),
+        packages: Sequence[str] = (),
     ) -> None:
         """`files` are those that the problem reads, besides the modules that it imports."""
         if not has_function(problem):
             raise InputError(
                 f"{problem.name} has no function or command to evaluate; use ask and tell"
             )
-        self.problem, self._files = problem, files
+        self.problem, self._files, self._packages = problem, files, packages
         self._given, self._start = check_settings(settings), np.empty((0, problem.n_var))
         self.evaluations: list[Evaluation] = []  # that a run by points begins with
         self._seconds = 0.0  # of one evaluation
@@ -167,11 +171,13 @@ class Job:
         problem, code = self.spec.problem, None
         must_repeat = verified and self.spec.settings.verify != "off"
         if problem.source.is_code:
-            from skerry.launch.packing import pack
+            from skerry.launch.packing import pack, packages_named
+            from skerry.shared.requirements import checked
             from skerry.shared.trust.bundles import BundleLoader, sign
 
             problem, files = pack(self.problem, self._files)
-            code, loader = sign(problem, files), BundleLoader(None)
+            packages = checked([*self._packages, *packages_named(self.problem, files)])
+            code, loader = sign(problem, files, packages), BundleLoader(None)
             try:
                 self._try_apart(loader.admit(problem, code), must_repeat, copies=2)
             except InputError as error:

@@ -2,13 +2,15 @@
 
 import ast
 import os
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from skerry.shared import limits
+from skerry.shared import limits, requirements
+from skerry.shared.decoding import decode
 from skerry.shared.errors import InputError
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problemspec import ProblemSource, ProblemSpec
@@ -46,6 +48,22 @@ def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str
         for each in [path] if path.is_file() else _files_under(path):
             files.add(each.parent.resolve() / each.name, folder)
     return spec.with_source(folder=""), files.contents
+
+
+def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
+    """Return those in the metadata of its scripts (PEP 723), the one that is running included."""
+    scripts = {name: data for name, data in files.items() if name.endswith(".py")}
+    running = getattr(sys.modules["__main__"], "__file__", None)
+    if problem.spec.source.kind == "python" and running:
+        with suppress(OSError):
+            scripts[Path(running).name] = Path(running).read_bytes()
+    packages = []
+    for name, data in scripts.items():
+        try:
+            packages += requirements.in_script(decode(data))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return packages
 
 
 class _Files:

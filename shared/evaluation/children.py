@@ -9,7 +9,7 @@ import signal
 import struct
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any, BinaryIO
 
 FRAME_HEADER = struct.Struct("<I")
@@ -49,15 +49,14 @@ def one_core_environment() -> dict[str, str]:
     }
 
 
-def exit_when_stdin_closes() -> None:
-    """End this process when its standard input, a pipe from the parent, closes."""
-
+def when_input_closes(call: Callable[[], object]) -> None:
+    """Call a function, on a thread, when standard input closes. It is a pipe from the parent."""
     source = take_input()
 
     def watch() -> None:
-        while source.read(1):
+        while os.read(source.fileno(), 4096):  # a buffer's lock would be held as Python exits
             pass
-        os._exit(0)
+        call()
 
     threading.Thread(target=watch, daemon=True).start()
 

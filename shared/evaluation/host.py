@@ -5,10 +5,11 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 _SIGNALS: dict[signal.Signals, Any] = {
     signal.SIGINT: signal.default_int_handler,
@@ -16,6 +17,8 @@ _SIGNALS: dict[signal.Signals, Any] = {
 }
 #: It waits until its input closes, as that does however we end. Then it ends our process group.
 _GUARDIAN = 'trap "" INT TERM HUP; read line; rm -rf "$0"; kill -s KILL 0'
+
+_MOST_PASSES = 100
 
 ANY_FILE = "*"
 
@@ -51,10 +54,40 @@ def kill_descendants(pid: int) -> None:
     """Kill all that a process of ours has started, in its process group or not."""
     import psutil
 
-    with suppress(psutil.Error):
-        for process in psutil.Process(pid).children(recursive=True):
-            with suppress(psutil.Error):
-                process.kill()
+    killed: set[psutil.Process] = set()
+    with suppress(psutil.Error, OSError):
+        for _ in range(_MOST_PASSES):  # one of them may have started another meanwhile
+            if not (found := set(psutil.Process(pid).children(recursive=True)) - killed):
+                return
+            for process in found:
+                with suppress(psutil.Error):
+                    process.kill()
+            killed |= found
+
+
+class Usage(NamedTuple):
+    memory: int  # resident bytes; a page that processes share counts for each
+    processes: int
+
+
+def usage_under(roots: Iterable[int], *, with_roots: bool = True) -> list[Usage]:
+    """Return what each of these processes takes, together with all that it has started."""
+    import psutil
+
+    started = defaultdict(list)
+    for process in psutil.process_iter(["ppid"]):
+        started[process.info["ppid"]].append(process.pid)
+
+    def usage(root: int) -> Usage:
+        family, memory = [root], 0
+        for pid in family:
+            family += started.pop(pid, [])
+            if with_roots or pid != root:
+                with suppress(psutil.Error):
+                    memory += psutil.Process(pid).memory_info().rss
+        return Usage(memory, len(family) - (not with_roots))
+
+    return [usage(root) for root in roots]
 
 
 def watch_writing() -> set[str]:

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -31,6 +32,8 @@ DYING_SECONDS = 10.0
 
 #: Points go over in batches that take about this long; to a vectorised function, all at once.
 BATCH_SECONDS = 0.05
+
+_GARBLED = "the process sent a garbled answer"
 
 
 class _Request(msgspec.Struct):
@@ -54,8 +57,13 @@ class _Lost(Exception):
     """The child has crashed, or was killed for taking too long."""
 
 
+class Invocation(NamedTuple):
+    command: list[str]
+    environment: dict[str, str] | None
+
+
 class IsolatedEvaluator(Evaluator):
-    """No code of the problem runs in this process. This is no sandbox: the child has our rights."""
+    """No code of the problem runs in this process, and the child's answers are not believed."""
 
     def __init__(
         self, spec: ProblemSpec, timeout: float, child_module: str, one_core: bool
@@ -71,12 +79,12 @@ class IsolatedEvaluator(Evaluator):
     def launch(self) -> "_Child":
         """Have the problem loaded, without waiting. The child ends with the calling thread."""
         if self._child is None:
-            self._child = _Child(self._child_module, self._environment)
+            self._child = _Child(self._invocation)
             self._batch, self._is_loaded = 1, False
             self._child.send(_Request(self.spec, is_watched=self.written is not None))
         return self._child
 
-    def start(self) -> "_Child":
+    def start(self) -> None:
         """Wait until the problem is loaded, or raise `InputError`."""
         child = self.launch()
         if not self._is_loaded:
@@ -89,7 +97,6 @@ class IsolatedEvaluator(Evaluator):
                 message, _, details = answer.failure.partition("\n")
                 raise (MissingError if answer.is_missing else InputError)(message, details)
             self.vectorized, self._is_loaded = answer.is_vectorized, True
-        return child
 
     def warm_up(self) -> None:
         self.start()
@@ -99,10 +106,17 @@ class IsolatedEvaluator(Evaluator):
         if child:
             child.end()
 
+    def _invocation(self, scratch: str) -> Invocation:
+        return Invocation(children.child_command(self._child_module, scratch), self._environment)
+
+    def _how_it_ended(self, status: int) -> str:
+        return children.how_it_ended(status)
+
     def _fill(self, rows: Floats) -> None:
         self._done = suspect = 0
         while self._done < len(rows):
-            child, began = self.start(), time.monotonic()
+            self.start()
+            child, began = self.launch(), time.monotonic()
             usual = len(rows) if self.vectorized else self._batch
             size = 1 if self._done < suspect else usual
             batch = rows[self._done : self._done + size]
@@ -111,6 +125,11 @@ class IsolatedEvaluator(Evaluator):
                 answer = self._answer(child, self.timeout)
                 if answer.is_interrupted:
                     raise KeyboardInterrupt if self.passes_interrupts else _Lost(INTERRUPTED)
+                if len(answer.rows) != batch.nbytes or not all(
+                    0 <= place < len(batch) for place in answer.extras
+                ):
+                    self.close()
+                    raise _Lost(_GARBLED)
             except _Lost as lost:
                 if len(batch) > 1:  # find the culprit one point at a time
                     suspect = self._done + len(batch)
@@ -118,7 +137,8 @@ class IsolatedEvaluator(Evaluator):
                 batch[0, self.spec.n_var :] = np.nan
                 self.note_failure(batch[0], str(lost))
             else:
-                batch[:] = from_bytes(answer.rows, self.spec.width)
+                n_var = self.spec.n_var  # the points stay ours: kernels check no bounds
+                batch[:, n_var:] = from_bytes(answer.rows, self.spec.width)[:, n_var:]
                 self.first_failure = self.first_failure or answer.failure
                 self.wrong_shape = answer.wrong_shape
                 if self.written is not None:
@@ -144,9 +164,12 @@ class IsolatedEvaluator(Evaluator):
                     body = None
                 if body is None:
                     status = child.end()
-                    how = "its pipe closed" if status is None else children.how_it_ended(status)
+                    how = "its pipe closed" if status is None else self._how_it_ended(status)
                     raise _Lost(f"the process ended with {how}")
-                return msgspec.msgpack.decode(body, type=_Answer)
+                try:
+                    return msgspec.msgpack.decode(body, type=_Answer)
+                except (ValueError, RecursionError):
+                    raise _Lost(_GARBLED) from None
             raise _Lost(f"no result within the time limit of {seconds:g} s")
         except BaseException:
             self.close()
@@ -154,11 +177,12 @@ class IsolatedEvaluator(Evaluator):
 
 
 class _Child:
-    def __init__(self, module: str, environment: dict[str, str] | None) -> None:
+    def __init__(self, invocation_in: Callable[[str], Invocation]) -> None:
         self._scratch = tempfile.mkdtemp(prefix="skerry-")
         self._has_ended = False
+        command, environment = invocation_in(self._scratch)
         self.process = subprocess.Popen(
-            children.child_command(module, self._scratch),
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,

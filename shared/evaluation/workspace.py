@@ -116,9 +116,10 @@ def _working_folder() -> str | None:
 
 
 def _copy(source: str, target: str) -> None:
-    with suppress(OSError):
-        if source.endswith(SHARED_ENDING):
-            return os.link(source, target)
+    if source.endswith(SHARED_ENDING):
+        for link in (os.link, os.symlink):  # the sandbox allows only the second
+            with suppress(OSError):
+                return link(source, target)
     shutil.copy(source, target)
 
 

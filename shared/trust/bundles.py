@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import replace
 
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.problemspec import ProblemSpec
@@ -27,6 +28,7 @@ _PURPOSE = b"skerry problem bundle 1\n"  # so that the signature is good for not
 class _Contents(msgspec.Struct):
     problem: ProblemSpec
     files: dict[str, bytes]
+    packages: list[str] = []  # not in `problem`, from which an older server would drop them
 
 
 class _Bundle(msgspec.Struct):
@@ -46,8 +48,8 @@ def check_key(text: str) -> str:
     return text.strip()
 
 
-def sign(problem: ProblemSpec, files: dict[str, bytes]) -> bytes:
-    key, contents = _signing_key(), msgspec.msgpack.encode(_Contents(problem, files))
+def sign(problem: ProblemSpec, files: dict[str, bytes], packages: Collection[str] = ()) -> bytes:
+    key, contents = _signing_key(), msgspec.msgpack.encode(_Contents(problem, files, [*packages]))
     bundle = _Bundle(key.public_key().public_bytes_raw(), key.sign(_PURPOSE + contents), contents)
     return msgspec.msgpack.encode(bundle)
 
@@ -58,7 +60,7 @@ class BundleLoader:
     def __init__(self, trusted: Collection[str] | None, own: ProblemSpec | None = None) -> None:
         """`trusted` None takes any sound signature. `own` is the problem of our parent process."""
         self._trusted, self._own = trusted, own
-        self._unpacked: dict[bytes, tuple[ProblemSpec, tempfile.TemporaryDirectory[str]]] = {}
+        self._unpacked: dict[bytes, tuple[_Contents, tempfile.TemporaryDirectory[str]]] = {}
 
     def admit(self, problem: ProblemSpec, code: bytes | None) -> ProblemSpec:
         """Return the description to build the problem from here, or raise `InputError`."""
@@ -72,11 +74,13 @@ class BundleLoader:
         digest = hashlib.sha256(code).digest()
         if digest not in self._unpacked:
             contents = self._open(code)
-            self._unpacked[digest] = contents.problem, _unpack(contents.files)
+            self._unpacked[digest] = replace(contents, files={}), _unpack(contents.files)
         signed, folder = self._unpacked[digest]
-        if signed != problem:
+        if signed.problem != problem:
             raise InputError("the problem is not the one that was signed")
-        return signed.with_source(folder=folder.name, is_sent=True)
+        return signed.problem.with_source(
+            folder=folder.name, is_sent=True, packages=signed.packages
+        )
 
     def keep_only(self, problems: Collection[ProblemSpec]) -> None:
         """Delete the files of all other problems."""

@@ -24,8 +24,12 @@ def variable(role: Role) -> str:
     return f"SKERRY_{role.upper()}_TOKEN"
 
 
+def config_folder() -> Path:
+    return platformdirs.user_config_path("skerry")
+
+
 def config_file(name: str) -> Path:
-    return platformdirs.user_config_path("skerry") / name
+    return config_folder() / name
 
 
 def token_file(role: Role) -> Path:

@@ -7,11 +7,15 @@ import signal
 import sys
 import threading
 import time
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
+import msgspec
+
 from skerry.shared.evaluation import children, host
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
+from skerry.worker.hosting import Hosting
 from skerry.worker.rules.pipes import Ping, Stop, ToCore
 
 #: Messages are looked at this often while computing.
@@ -23,7 +27,12 @@ REST_SECONDS = 0.03
 
 class _Process:
     def __init__(
-        self, index: int, inbox: "SimpleQueue[ToCore]", sink: BinaryIO, warm_up: bool
+        self,
+        index: int,
+        inbox: "SimpleQueue[ToCore]",
+        sink: BinaryIO,
+        warm_up: bool,
+        hosting: Hosting,
     ) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
@@ -36,7 +45,9 @@ class _Process:
             load_kernels(ALGORITHM_FOR_A_BUDGET)
         gc.freeze()
         gc.enable()
-        self._core = Core(index, time.perf_counter, self._poll, evaluator_for)
+        self._core = Core(
+            index, time.perf_counter, self._poll, partial(evaluator_for, hosting=hosting)
+        )
         self._send(CoreUp(index))
 
     def run(self, share: float) -> None:
@@ -91,7 +102,7 @@ class _Process:
 
 
 def main() -> None:
-    index, scratch, share, priority, ways = sys.argv[1:]
+    index, scratch, share, priority, ways, terms = sys.argv[1:]
     host.become_host(scratch)
     # A service manager signals all of a service's processes; the parent decides what follows.
     host.handle_signal(signal.SIGTERM, lambda *_: None)
@@ -101,7 +112,8 @@ def main() -> None:
     source, sink = children.take_pipes()
     inbox: SimpleQueue[ToCore] = SimpleQueue()
     threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
-    _Process(int(index), inbox, sink, warm_up=ways != "points").run(float(share))
+    hosting = msgspec.json.decode(terms, type=Hosting)
+    _Process(int(index), inbox, sink, ways != "points", hosting).run(float(share))
 
 
 def _lower_priority() -> None:

@@ -24,6 +24,7 @@ log = logging.getLogger("skerry.worker")
 
 RESTART_SECONDS = 1.0
 PING_SECONDS = 2.0
+HAND_BACK_SECONDS = 0.5
 
 
 class Pool:
@@ -40,7 +41,8 @@ class Pool:
         self._unanswered: dict[int, int] = {}
         self._processes: dict[int, asyncio.subprocess.Process] = {}
         self._ready: set[int] = set()
-        self._stopping = False
+        self._stopping = asyncio.Event()
+        self._rests: dict[int, float] = {}  # seconds, for each process that we have stopped
 
     async def run(self) -> None:
         """Keep one process on each core until `stop`. Cancelling this kills them."""
@@ -61,13 +63,28 @@ class Pool:
 
     def stop(self) -> None:
         """Have each process hand back its islands and exit."""
-        self._stopping = True
+        self._stopping.set()
         for core, process in self._processes.items():
             if core in self._ready:
                 self.send(core, Stop())
             else:
                 with suppress(ProcessLookupError):
                     process.kill()
+
+    def pids(self) -> dict[int, int]:
+        """Return those of the processes that are at work, by their cores."""
+        cores = (self._ready & self._processes.keys()) - self._rests.keys()
+        return {core: self._processes[core].pid for core in cores}
+
+    async def rest(self, core: int, seconds: float) -> None:
+        """End one process, in good order if it is quick. Another starts after `seconds`."""
+        if process := self._processes.get(core):
+            self._rests[core] = seconds
+            self.send(core, Stop())
+            try:
+                await asyncio.wait_for(process.wait(), HAND_BACK_SECONDS)
+            except TimeoutError:
+                _kill(process)
 
     async def _watch(self) -> None:
         """Kill a process that hangs. Pings are counted, so a machine's sleep is no hang."""
@@ -83,14 +100,18 @@ class Pool:
                     _kill(self._processes[core])
 
     async def _keep(self, core: int) -> None:
-        while not self._stopping:
+        while not self._stopping.is_set():
             with TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True) as scratch:
                 status = await self._run_process(core, scratch)
             was_ready = core in self._ready
             self._ready.discard(core)
             self._deliver(core, CoreDown(core))
-            if self._stopping:
+            if self._stopping.is_set():
                 return
+            if core in self._rests:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._stopping.wait(), self._rests.pop(core))
+                continue
             if not was_ready and status > 0:
                 raise SkerryError(f"a compute process could not start (exit status {status})")
             log.warning("A compute process ended with %s; starting another", how_it_ended(status))
@@ -118,7 +139,7 @@ class Pool:
                 (size,) = FRAME_HEADER.unpack(await process.stdout.readexactly(FRAME_HEADER.size))
                 message = decode(await process.stdout.readexactly(size))
                 if isinstance(message, CoreUp):
-                    if self._stopping:
+                    if self._stopping.is_set():
                         self.send(core, Stop())
                     self._ready.add(core)
                 self._unanswered[core] = 0

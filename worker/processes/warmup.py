@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from skerry.shared.evaluation.children import child_command, exit_when_stdin_closes, usable_cores
+from skerry.shared.evaluation.children import child_command, usable_cores, when_input_closes
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.operators.pruning import prune_last_front
@@ -59,7 +59,7 @@ class _Unused(Evaluator):
 
 def main() -> None:
     """Be the helper process. It compiles in the order in which the other will look in the cache."""
-    exit_when_stdin_closes()
+    when_input_closes(lambda: os._exit(0))
     gc.disable()
     if len(sys.argv) > 1:
         algorithm_named(sys.argv[1]).load_kernels()

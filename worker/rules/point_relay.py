@@ -35,6 +35,16 @@ class PointRelay:
     def runs(self) -> set[int]:
         return {run for _, run in self._open}
 
+    def runs_at_work(self, core: int) -> set[int]:
+        """Return those of which a core has a point that is not finished."""
+        held = self._held.values()
+        return {
+            each.run for each in held if each.core == core and each.number not in self._finished
+        }
+
+    def run_of(self, number: int) -> int | None:
+        return self._held[number].run if number in self._held else None
+
     def offer(self) -> list[HeldPoint]:
         """Begin a connection: return the points that are still here, as many as fit in a Hello."""
         room, offered = ROOM_BYTES, list[HeldPoint]()

@@ -40,7 +40,7 @@ class Relay:
         self, worker: str, name: str, cores: int, to_core: Callable[[int, ToCore], None]
     ) -> None:
         self._identity, self._to_core = (worker, name, cores), to_core
-        self._grid = ""
+        self.grid = ""  # names the server's database
         self._ready: set[int] = set()  # as far as the server has been told
         self.holding: set[Holding] = set()
         self.points = PointRelay(to_core)
@@ -58,7 +58,7 @@ class Relay:
         self._waiting.extendleft(reversed(self._in_flight or []))
         self._in_flight = None
         ready, holding = sorted(self._ready), list(self.holding)
-        return Hello(*self._identity, ready, self._grid, holding, FEATURES, self.points.offer())
+        return Hello(*self._identity, ready, self.grid, holding, FEATURES, self.points.offer())
 
     def from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Results):
@@ -97,9 +97,9 @@ class Relay:
     def from_server(self, message: ServerMessage, now: float) -> None:
         match message:
             case Welcome(grid=grid):
-                if grid != self._grid:  # another database: its run 1 is not our run 1
+                if grid != self.grid:  # another database: its run 1 is not our run 1
                     self._forget_leases()
-                self._grid = grid
+                self.grid = grid
             case Grant(core=core, run=run):
                 if self._is_alive(core):
                     self.holding.update(

@@ -1,0 +1,60 @@
+"""On Linux: a unit of the user's own systemd."""
+
+from pathlib import Path
+
+import platformdirs
+
+from skerry.autostart.commands import call, service_command, succeeds
+
+NAME = "skerry-worker.service"
+
+_UNIT = """\
+[Unit]
+Description=Skerry worker
+
+[Service]
+ExecStart={command}
+Restart=on-failure
+RestartSec=60
+# Such as a revoked token, which another start would not mend.
+RestartPreventExitStatus=1 2
+KillMode=mixed
+OOMPolicy=continue
+
+[Install]
+WantedBy=default.target
+"""
+
+
+def install(file: Path) -> str:
+    python, *arguments = map(_quoted, service_command(file))
+    command = " ".join([python, *(each.replace("$", "$$") for each in arguments)])
+    _unit().parent.mkdir(parents=True, exist_ok=True)
+    _unit().write_text(_UNIT.format(command=command), "utf-8")
+    call("systemctl", "--user", "daemon-reload")
+    call("systemctl", "--user", "enable", "--now", NAME)
+    return (
+        f"Its log: journalctl --user -u {NAME}\n"
+        "To have it work while you are logged out too: loginctl enable-linger"
+    )
+
+
+def remove() -> bool:
+    if not _unit().exists():
+        return False
+    try:
+        call("systemctl", "--user", "disable", "--now", NAME)
+    finally:
+        _unit().unlink()
+    succeeds("systemctl", "--user", "daemon-reload")
+    return True
+
+
+def _unit() -> Path:
+    return platformdirs.user_config_path("systemd") / "user" / NAME
+
+
+def _quoted(word: str) -> str:
+    for plain, escaped in (("\\", "\\\\"), ('"', '\\"'), ("\n", "\\n"), ("%", "%%")):
+        word = word.replace(plain, escaped)
+    return f'"{word}"'

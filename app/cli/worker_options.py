@@ -1,0 +1,193 @@
+"""The options of a worker, which `skerry worker` and `skerry service install` share."""
+
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skerry.cli import options
+from skerry.shared import limits
+from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.inputs import Choice, Number, duration, size, whole_number
+from skerry.shared.text import printable
+
+if TYPE_CHECKING:
+    from skerry.worker.hosting import Installing, Sandbox
+    from skerry.worker.manners.pauses import Pauses
+    from skerry.worker.service import Offer
+
+DISK_LIMIT = "5GB"
+
+
+def _switch(flag: str, help: str) -> Any:
+    return typer.Option(flag, help=help)
+
+
+@dataclass
+class WorkerOptions:
+    """As they were given. A service stores them by these names, so none may be renamed."""
+
+    url: Annotated[str, typer.Argument(metavar="URL", help="An invite, or ws://host:8765.")]
+    cores: Annotated[int | None, options.text("N", "Compute processes (default: all cores).")] = (
+        None
+    )
+    name: Annotated[
+        str | None, options.text("TEXT", "Shown to others (default: the host name).")
+    ] = None
+    low_priority: Annotated[bool, _switch("--low-priority", "Give way to every other program.")] = (
+        False
+    )
+    cpu_share: Annotated[str, options.text("SHARE", "Of each core's time, such as 0.5 or 50%.")] = (
+        "100%"
+    )
+    memory_limit: Annotated[
+        str | None, options.text("SIZE", "For all of its processes, such as 4GB.")
+    ] = None
+    time_limit: Annotated[str | None, options.text("TIME", "Leave after 90s, 45m, 8h or 2d.")] = (
+        None
+    )
+    hours: Annotated[
+        str | None, options.text("SPANS", "Work only then, such as '18:00-08:00,sat-sun'.")
+    ] = None
+    pause_on_battery: Annotated[
+        bool, _switch("--pause-on-battery", "Work only when plugged in.")
+    ] = False
+    pause_in_use: Annotated[
+        bool, _switch("--pause-in-use", "Work only after 3 minutes with no key or mouse.")
+    ] = False
+    trust: Annotated[
+        list[str] | None, options.text("KEY", "Run code that is signed with this key; repeatable.")
+    ] = None
+    sandbox: Annotated[
+        str,
+        options.text(
+            "NAME",
+            "For such code. on: confine it, or do not work. auto: confine it where that is "
+            "possible and does not break its run. off.",
+        ),
+    ] = "auto"
+    allow_read: Annotated[
+        list[str] | None, options.text("PATH", "Let confined code read and run this; repeatable.")
+    ] = None
+    allow_write: Annotated[
+        list[str] | None, options.text("PATH", "Let it write there too; repeatable.")
+    ] = None
+    allow_network: Annotated[bool, _switch("--allow-network", "Let it use the network.")] = False
+    install_packages: Annotated[
+        bool, _switch("--install-packages", "Fetch the packages that such code names.")
+    ] = False
+    packages_from: Annotated[
+        str | None, options.text("PLACE", "An index's URL or a folder of wheels (default: PyPI).")
+    ] = None
+    disk_limit: Annotated[
+        str | None, options.text("SIZE", f"For all such packages (default: {DISK_LIMIT}).")
+    ] = None
+    log_format: options.LogFormat = "text"
+
+    def offer(self) -> "tuple[Offer, str]":
+        """Return it with a line on which sandbox holds, or raise `SkerryError`."""
+        from skerry.worker.hosting import Hosting
+        from skerry.worker.rules.memory import CORE_BYTES, MAIN_BYTES, cores_within
+        from skerry.worker.service import Offer
+
+        memory, cores = None, self._cores()
+        if self.memory_limit is not None:
+            memory = size("memory-limit", self.memory_limit, MAIN_BYTES + CORE_BYTES)
+            cores = min(cores, cores_within(memory))
+        name, share, installing = self._name(), self._share(), self._installing()
+        sandbox, words = self._sandbox(memory)
+        hosting = Hosting(sandbox, installing)
+        return Offer(name, cores, share, self.low_priority, memory=memory, hosting=hosting), words
+
+    def pauses(self) -> "Pauses":
+        from skerry.worker.manners.hours import parse_hours
+        from skerry.worker.manners.pauses import Pauses
+
+        hours = [] if self.hours is None else parse_hours(self.hours)
+        return Pauses(self.pause_on_battery, self.pause_in_use, hours)
+
+    def trusted(self) -> list[str]:
+        from skerry.shared.trust.bundles import check_key
+
+        return [check_key(key) for key in self.trust or []]
+
+    def seconds(self) -> float | None:
+        return None if self.time_limit is None else duration("time-limit", self.time_limit)
+
+    def _cores(self) -> int:
+        from skerry.shared.evaluation.children import usable_cores
+
+        given = usable_cores() if self.cores is None else self.cores
+        return whole_number("cores", given, 1, limits.MAX_CORES)
+
+    def _name(self) -> str:
+        import socket
+
+        longest = limits.MAX_NAME_LENGTH
+        shown = socket.gethostname()[:longest] if self.name is None else printable(self.name)
+        if not 1 <= len(shown) <= longest:
+            raise InputError(f"name: the allowed length is 1 to {longest} characters")
+        return shown
+
+    def _share(self) -> float:
+        if self.cpu_share.endswith("%"):
+            return Number(1, 100).check("cpu-share in %", self.cpu_share[:-1]) / 100
+        return Number(0.01, 1).check("cpu-share", self.cpu_share)
+
+    def _installing(self) -> "Installing | None":
+        from skerry.worker.hosting import Installing
+
+        origin = self.packages_from
+        if not self.install_packages:
+            if origin is not None or self.disk_limit is not None:
+                raise InputError("--packages-from and --disk-limit go with --install-packages")
+            return None
+        if origin is not None and "://" not in origin:
+            [origin] = _existing("packages-from", [origin])
+        elif origin is not None and "@" in origin:  # others can see a command line
+            raise InputError("packages-from: give an index with a password in UV_DEFAULT_INDEX")
+        return Installing(size("disk-limit", self.disk_limit or DISK_LIMIT, 10**6), origin)
+
+    def _sandbox(self, memory: int | None) -> "tuple[Sandbox | None, str]":
+        import psutil
+
+        from skerry.worker.hosting import Sandbox
+        from skerry.worker.sandbox.launching import in_words, obstacle
+
+        mode = Choice(("auto", "on", "off")).check("sandbox", self.sandbox)
+        read = _existing("allow-read", self.allow_read)
+        write = _existing("allow-write", self.allow_write)
+        cap = memory or psutil.virtual_memory().total // 2
+        sandbox = Sandbox(mode == "on", cap, read, write, self.allow_network)
+        if mode == "auto" and not self.trust:
+            return None, "No sandbox is needed: with no --trust, no sent code runs here"
+        why = "--sandbox off" if mode == "off" else obstacle(sandbox)
+        if why is None:
+            return sandbox, in_words(sandbox)
+        if mode == "on":
+            raise SkerryError(f"--sandbox on, but code cannot be confined here: {why}")
+        return None, f"No sandbox ({why}): code that you trust can do whatever you can"
+
+
+def _existing(name: str, paths: list[str] | None) -> list[str]:
+    if len(paths or []) > limits.MAX_GRANTS:
+        raise InputError(f"{name}: there are more than the limit of {limits.MAX_GRANTS}")
+    for path in paths or []:
+        if not os.path.exists(os.path.expanduser(path)) or not path.isprintable():
+            raise InputError(f"{name}: {shorten(path)}: no such file or folder")
+    return [os.path.abspath(os.path.expanduser(path)) for path in paths or []]
+
+
+def with_worker_options(command: Callable[[WorkerOptions], None]) -> Callable[..., None]:
+    """Return a command as typer is to see it: with a flag for each option."""
+
+    def flagged(**given: Any) -> None:
+        command(WorkerOptions(**given))
+
+    flagged.__name__, flagged.__doc__ = command.__name__, command.__doc__
+    flagged.__signature__ = inspect.signature(WorkerOptions)  # type: ignore[attr-defined]
+    flagged.__annotations__ = WorkerOptions.__annotations__
+    return flagged

@@ -1,0 +1,115 @@
+"""Sent code on real workers, under each setting of the sandbox."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import skerry
+from skerry.shared.trust.bundles import own_key
+from support.processes import until
+
+MODEL = """
+import skerry
+
+def offset():
+    return float(open({file!r}).read())
+
+def plain(x):
+    return x[0], offset() - x[0]
+
+def penalising(x):
+    try:
+        return plain(x)
+    except OSError:
+        return 1e9, 1e9
+
+def prying(x):
+    try:
+        return plain(x)
+    except OSError:
+        return x[0], 1 - x[0]
+
+def at_loading(x):
+    return x[0], FOUND - x[0]
+
+if {name!r} == "at_loading":
+    FOUND = offset()
+problem = skerry.Problem({name}, [0], [1], 2)
+"""
+
+
+@pytest.fixture
+def grid(shell, sandbox_works):
+    """Return a function that runs an objective, which reads a 7 from a file that is not sent."""
+    (file := shell.folder / "offset.txt").write_text("7")
+    server = shell.server()
+    shell.expects_tracebacks = True
+
+    def submit(name, work="points"):
+        (path := shell.folder / f"{name}.py").write_text(MODEL.format(file=str(file), name=name))
+        size = {"islands": 1, "population": 8} if work == "islands" else {}
+        return server.submit(str(path), work=work, evaluations=24, verify="off", **size)
+
+    def worker(*options):
+        return shell.worker(server.url, "ada", "--trust", own_key(), *options)
+
+    return server, submit, worker
+
+
+def sums(run):
+    run.wait()
+    return set(np.round(run.result().F.sum(axis=1), 9))
+
+
+def test_auto_confines_but_lets_out_what_works_only_outside(grid):
+    _, submit, start_worker = grid
+    worker = start_worker()
+
+    assert sums(submit("prying")) == {1}
+    assert "Sandbox auto: sent code reads only" in worker.output()
+    assert "denied reading" in worker.output()
+    assert "WITHOUT" not in worker.output()
+    for name, work in (("plain", "points"), ("penalising", "islands"), ("at_loading", "points")):
+        run = submit(name, work)
+        assert (sums(run), run.status().failures) == ({7}, 0)
+        assert f"{name}.py now runs WITHOUT the sandbox" in worker.output().replace(":problem", "")
+
+
+def test_on_lets_nothing_out_but_takes_grants(grid, shell):
+    server, submit, start_worker = grid
+    worker = start_worker("--sandbox", "on")
+    submit("at_loading")
+    assert "Permission denied" in until(lambda: server.status().declined)["ada"]
+    worker.kill_all()
+
+    start_worker("--sandbox", "on", "--allow-read", "offset.txt")
+    assert sums(submit("plain", "islands")) == {7}
+
+
+def test_a_simulator_is_confined_too(grid, shell):
+    server, _, start_worker = grid
+    (shell.folder / "solver.sh").write_text(
+        f"#!/bin/sh\nf=$(cat '{shell.folder}/offset.txt' || echo 1)\n"
+        'echo "{\\"f\\": $f}" >output.json'
+    )
+    (shell.folder / "solver.sh").chmod(0o755)
+    (shell.folder / "run.toml").write_text(
+        'evaluations = 30\nwork = "points"\n[problem]\ncommand = ["./solver.sh"]\n'
+        'objectives = ["f"]\nvariables = { x = { lower = 0, upper = 1 } }'
+    )
+    for mode, value in (("on", 1), ("off", 7)):
+        worker = start_worker("--sandbox", mode)
+        shell.run("submit", "run.toml", "--wait", "--server", server.url)
+        assert set(skerry.open_run(server=server.url).result().F.ravel()) == {value}
+        worker.kill_all()
+
+
+def test_where_there_is_no_sandbox_on_refuses_and_auto_says_so(shell):
+    as_a_mac = "import psutil, sys, skerry.cli.main as m, skerry.worker.sandbox.launching as l\n"
+    as_a_mac += "l.sys = type('sys', (), {'platform': 'darwin'}); m.main()"
+    shell.command = [sys.executable, "-c", as_a_mac]
+    worker = ["worker", shell.server().url, "--trust", own_key(), "--time-limit", "1s"]
+
+    assert "cannot be confined here: only Linux" in shell.error(*worker, "--sandbox=on", status=1)
+    assert "No sandbox (only Linux has one)" in shell.run(*worker).stderr
