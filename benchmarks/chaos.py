@@ -1,4 +1,4 @@
-"""One run through 20 worker kills, 5 freezes past the lease and 3 server kills; one with liars.
+"""One run through 20 worker kills, 5 freezes past the lease and 3 server kills.
 
 Workers are held to a small share of the processor, so that the run outlasts the trouble.
 """
@@ -8,7 +8,6 @@ import time
 from functools import partial
 from itertools import count
 
-import numpy as np
 from common import scratch_shell
 
 import skerry
@@ -80,24 +79,5 @@ def churn() -> None:
     )
 
 
-def liars() -> None:
-    problem = skerry.get_problem("dtlz2", n_var=30)
-    with scratch_shell() as shell:
-        server = shell.server()
-        for number in range(6):
-            shell.worker(server.url, f"honest-{number}", "--cpu-share", "10%")
-        for fault in ("values", "claim"):
-            shell.liar(server.url, f"faulty-{fault}", fault)
-        until(lambda: [worker.state for worker in server.workers().values()] == ["idle"] * 8)
-        result = server.submit(problem, islands=32, target=1e-4, seconds=20).wait(progress=False)
-        banned = sorted(n for n, w in server.workers().items() if w.state == "quarantined")
-    wrong = false_points(result, problem)
-    assert (wrong, np.isfinite(result.F).all()) == (0, True)
-    print(
-        f"Two faulty workers of 8: {wrong} false points of {len(result.F):,}; quarantined {banned}."
-    )
-
-
 def main() -> None:
     churn()
-    liars()

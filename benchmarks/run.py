@@ -23,6 +23,7 @@ BENCHMARKS = [
     "latency",
     "crowd",
     "chaos",
+    "liars",
     "simulation",
     "soak",
     "viewers",

@@ -21,6 +21,23 @@ from skerry.shared.tally import Tally
 Part = TypeVar("Part", MigrantList, Checkpoint)
 
 
+class Claim(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """From these counts until the next claim, an island's work is one worker's word."""
+
+    worker: str
+    generation: int
+    tally: Tally
+
+
+class SetAside(msgspec.Struct, frozen=True):
+    """A worker whose values could not be reproduced in one run."""
+
+    worker: str
+    name: str
+    token: str
+    reason: str
+
+
 class IslandRecord(msgspec.Struct):
     island: int
     lease: int = 0
@@ -29,6 +46,7 @@ class IslandRecord(msgspec.Struct):
     tally: Tally = msgspec.field(default_factory=Tally)
     convergence: float | None = None
     dormant: bool = False  # a growing archipelago has more islands than its workers need
+    claims: tuple[Claim, ...] = ()  # the latest ones, in a run that is verified
 
 
 class Candidates(NamedTuple):
@@ -64,9 +82,11 @@ class StoredRun:
     code: bytes | None = None
     front: FrontPoints = field(default_factory=FrontPoints)
     contributions: dict[str, int] = field(default_factory=dict)  # evaluations, by worker
+    set_aside: list[SetAside] = field(default_factory=list)
     # Of a run by points:
     evaluations: list[Evaluation] = field(default_factory=list)  # the rejected too
     pending: list[bytes] = field(default_factory=list)
+    references: list[Evaluation] = field(default_factory=list)  # the server's own; not stored
 
     @classmethod
     def new(
@@ -124,6 +144,7 @@ class RunChange:
     candidates: list[Candidates]
     front_evaluations: int  # the front knows of the run's work up to here
     contributions: dict[str, int]  # the new totals of the workers that have given more
+    set_aside: list[SetAside] | None = None  # all of them, if they have changed
     # Of islands:
     islands: list[IslandRecord] = field(default_factory=list)
     edges: Edges = field(default_factory=list)
@@ -139,6 +160,7 @@ class RunChange:
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)
     is_milestone: bool = False  # the status goes into the history
+    is_set_back: bool = False  # the history has moments that count a liar's evaluations
     has_stalled: bool = False
 
 

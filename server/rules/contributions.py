@@ -14,6 +14,11 @@ class Contributions:
             self._totals[worker] = min(self._totals.pop(worker, 0) + evaluations, limits.MAX_COUNT)
             self._changed.add(worker)
 
+    def take_away(self, worker: str) -> None:
+        if worker in self._totals:
+            self._totals[worker] = 0
+            self._changed.add(worker)
+
     def take_changed(self) -> dict[str, int]:
         changed = {worker: self._totals[worker] for worker in self._changed}
         self._changed = set()

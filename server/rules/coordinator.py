@@ -11,7 +11,8 @@ from typing import Any
 
 import msgspec
 
-from skerry.server.records import Changes, RunChange, StoredRun
+from skerry.server.records import Changes, RunChange, SetAside, StoredRun
+from skerry.server.rules.departed import Departed
 from skerry.server.rules.effects import Disconnect, Effect, Outbox
 from skerry.server.rules.islands.checks import Checks, Verdict
 from skerry.server.rules.islands.run import IslandRun
@@ -80,7 +81,7 @@ class Coordinator:
         self.islands = IslandScheduler(boot, self.workers, self._outbox)
         self.points = PointScheduler(boot, self.workers, self._outbox, private=private)
         self._schedulers: tuple[Scheduler[Any], ...] = (self.islands, self.points)
-        self._departed = {worker.worker: worker for worker in known}
+        self._departed = Departed(known)
         self._swept_at = 0.0
 
     # Workers
@@ -92,11 +93,12 @@ class Coordinator:
         if any(point.core >= hello.cores for point in hello.points):
             raise ProtocolError("a point's core is beyond the number of cores")
         self.disconnect(key, now)
-        if key in self._departed and self._departed[key].state == "quarantined":
+        if self._departed.refuses(key, hello.name, token):
             return [Disconnect(key, f"{QUARANTINE}, and is quarantined", for_good=True)]
+        is_new = self._departed.get(key) is None
         worker = self.workers[key] = WorkerState(key, hello.name, hello.cores, token, now)
-        before = self._departed.pop(key, None)
-        worker.ready, worker.evaluations = set(hello.ready), before.evaluations if before else 0
+        self._departed.welcome(worker)
+        worker.ready = set(hello.ready)
         worker.counted, worker.features = (now, worker.evaluations), frozenset(hello.features)
         self._outbox.changed_workers.add(key)
         self._outbox.send(key, Welcome(self._grid))
@@ -104,6 +106,8 @@ class Coordinator:
             hello = Hello(hello.worker, hello.name, hello.cores)
         for run in self.runs.values():
             self._excuse_if_too_old(run, worker)
+            if is_new:
+                run.declines.bar_if_namesake(key, hello.name, token)
         for scheduler in self._schedulers:
             scheduler.adopt(worker, hello, now)
         return self._outbox.take_effects()
@@ -117,7 +121,7 @@ class Coordinator:
                 for core in range(worker.cores) if worker.points else worker.ready:
                     scheduler.vacate(Slot(key, core), now, wait)
             self.points.leave(worker)
-            self._departed[key] = self.workers.pop(key).status(state)
+            self._departed.add(self.workers.pop(key).status(state))
             self._outbox.changed_workers.add(key)
 
     def message_room(self, key: str) -> int:
@@ -173,9 +177,8 @@ class Coordinator:
         for present in self.workers.values():
             self._excuse_if_too_old(run, present)
         self._scheduler_of(run).add(run)
-        for worker in self._departed.values():
-            if worker.state == "quarantined":  # perhaps while this run was paused
-                self.runs[number].discard_from(worker.worker, now)
+        for key in self._departed.quarantined:  # perhaps while this run was paused
+            run.discard_from(key, now)
 
     def end_run(
         self, run_id: int, state: State, now: float, reason: str | None = None
@@ -212,12 +215,13 @@ class Coordinator:
     def take_changes(self, now: float) -> Changes:
         """Return all that is to be stored, and forget the runs that have ended."""
         runs = [run.take_change(now) for run in self.runs.values() if run.unsaved or run.is_held]
+        for change in runs:
+            change.set_aside = self.runs[change.status.run].declines.take_set_aside()
         for run in [run for run in self.runs.values() if run.ending.is_complete]:
             del self._scheduler_of(run).runs[run.id], self.runs[run.id]
         changed, self._outbox.changed_workers = self._outbox.changed_workers, set()
         workers = [self._departed.get(key) or self.workers[key].status() for key in changed]
-        while len(self._departed) > limits.REMEMBERED_WORKERS:
-            del self._departed[next(iter(self._departed))]
+        self._departed.forget_surplus()
         return Changes(runs, workers)
 
     def take_notices(self) -> list[str]:
@@ -273,21 +277,22 @@ class Coordinator:
             notice = f"Worker {name} (token {token}) reported false values in run {run.id}"
             self._outbox.notices.append(f"{notice}, and is {fate}")
         why = f"{why}, and is {fate}"
+        if known:
+            known.trust = 0
+            self._outbox.changed_workers.add(key)
         if is_own:
             if key in self.workers:
                 self._decline(run, self.workers[key], Decline(run.id, why), now)
-            run.declines.add(key, name, why)
-            run.declines.set_aside.add(key)
-            run.discard_from(key, now)
+            run.declines.bar(SetAside(key, name, token, why))
+            self._scheduler_of(run).discard_from(run.id, key, now)
             return
         if key in self.workers:
             self.disconnect(key, now, "quarantined")
             self._outbox.effects.append(Disconnect(key, why, for_good=True))
-        elif key in self._departed:
-            self._departed[key].state = "quarantined"
-            self._outbox.changed_workers.add(key)
+        elif isinstance(known, WorkerStatus):
+            self._departed.add(msgspec.structs.replace(known, state="quarantined"))
         for each in self.runs.values():
-            each.discard_from(key, now)
+            self._scheduler_of(each).discard_from(each.id, key, now)
 
     def _decline(self, run: Run, worker: WorkerState, decline: Decline, now: float) -> None:
         self._scheduler_of(run).void(run.id, worker, now)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from skerry.server.records import SetAside
 from skerry.shared import limits
 
 #: The status shows the reasons of this many.
@@ -17,11 +18,14 @@ class _Decline(NamedTuple):
 class Declines:
     """Each worker keeps its first reason. Past a limit, the earliest are forgotten."""
 
-    def __init__(self) -> None:
+    def __init__(self, set_aside: Iterable[SetAside] = ()) -> None:
         self._by_worker: dict[str, _Decline] = {}
         self._broken_on: set[str] = set()
-        self.set_aside: set[str] = set()  # for values that could not be reproduced
+        self.set_aside: dict[str, SetAside] = {}
         self._deserted_since: float | None = None
+        self._has_changed = True
+        for each in set_aside:
+            self.bar(each)
 
     def __contains__(self, worker: str) -> bool:
         return worker in self._by_worker
@@ -32,6 +36,23 @@ class Declines:
         if len(self._by_worker) > limits.REMEMBERED_WORKERS:
             del self._by_worker[next(iter(self._by_worker))]
         return kept.reason
+
+    def bar(self, worker: SetAside) -> None:
+        self.add(worker.worker, worker.name, worker.reason)
+        self.set_aside[worker.worker], self._has_changed = worker, True
+        if len(self.set_aside) > limits.REMEMBERED_WORKERS:
+            del self.set_aside[next(iter(self.set_aside))]
+
+    def bar_if_namesake(self, worker: str, name: str, token: str) -> None:
+        """A worker that has started again has a new key."""
+        namesakes = (e for e in self.set_aside.values() if (e.name, e.token) == (name, token))
+        if earlier := next(namesakes, None):
+            self.bar(SetAside(worker, name, token, earlier.reason))
+
+    def take_set_aside(self) -> list[SetAside] | None:
+        """Return them all, if they have changed since the last call."""
+        has_changed, self._has_changed = self._has_changed, False
+        return list(self.set_aside.values()) if has_changed else None
 
     def note_broken(self, worker: str) -> int:
         """The problem itself has failed on a worker. Return on how many it has."""

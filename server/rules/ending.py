@@ -7,9 +7,9 @@ from skerry.shared.protocol.control import State
 
 @dataclass
 class Ending:
-    """An end is decided, then the leases are recalled, and then it is complete. It never goes back.
+    """An end is decided, then the leases are recalled, and then it is complete for good.
 
-    Until it is complete, a later decision may take the place of an earlier one.
+    Until then, a later decision may take the place of an earlier one, or it may be withdrawn.
     """
 
     state: State | None = None
@@ -25,6 +25,11 @@ class Ending:
     def decide(self, state: State, reason: str | None = None) -> None:
         if not self.is_complete:
             self.state, self.reason = state, reason
+
+    def withdraw_if_by_count(self) -> None:
+        """The counts that a rule went by have turned out to be false."""
+        if not self.is_complete and self.reason in ("evaluations", "generations", "stall"):
+            self.state = self.reason = self.recalled_at = None
 
     def win(self, generation: int) -> None:
         self.decide("finished", "target")

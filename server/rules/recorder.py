@@ -94,7 +94,8 @@ class Recorder:
             status.hypervolume, status.reference_point = last.hypervolume, last.reference_point
             is_due = status.seconds >= last.seconds * (1 + HISTORY_SHARE)
             has_moved = status.evaluations > last.evaluations
-            is_forced = has_ended or change.false_since is not None
+            change.is_set_back = status.evaluations < last.evaluations and not spec.is_points
+            is_forced = has_ended or change.false_since is not None or change.is_set_back
             if (is_due and has_moved) or (is_forced and status.evaluations):
                 change.is_milestone, kept.status = True, status
                 is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE

@@ -22,7 +22,8 @@ class Run(ABC):
     def __init__(self, stored: StoredRun) -> None:
         self.id, self.code, self._status = stored.status.run, stored.code, stored.status
         self.first_failure = stored.status.first_failure
-        self.declines, self.ending, self.unsaved = Declines(), Ending(), Unsaved(status=True)
+        self.declines = Declines(stored.set_aside)
+        self.ending, self.unsaved = Ending(), Unsaved(status=True)
         self._stopwatch = Stopwatch(stored.status.seconds)
         self._contributions = Contributions(stored.contributions)
 

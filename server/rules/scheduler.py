@@ -44,3 +44,7 @@ class Scheduler(ABC, Generic[Kind]):
     @abstractmethod
     def hand_out(self, now: float) -> None:
         """Put waiting work on slots."""
+
+    def discard_from(self, run: int, worker: str, now: float) -> None:
+        """Forget all that a worker has reported."""
+        self.runs[run].discard_from(worker, now)

@@ -28,6 +28,8 @@ class StallWatch:
         self, front: Front, evaluations: int, window: int, gain: float | None = None
     ) -> bool:
         """`gain` is the least change of an only objective that counts."""
+        if evaluations < self._evaluations:  # a liar's have been taken back
+            self._mark(front, evaluations)
         if evaluations - self._evaluations < window:
             return False
         before, violation = self._objectives, self._violation

@@ -30,6 +30,7 @@ class WorkerState:
     evaluations: int = 0
     counted: tuple[float, int] = (0.0, 0)  # a time, and the evaluations by then
     speed: float = 0.0
+    trust: int = 0  # checks that it has passed
 
     @property
     def is_working(self) -> bool:
@@ -51,4 +52,5 @@ class WorkerState:
             islands=self.islands,
             evaluations=min(self.evaluations, limits.MAX_COUNT),
             evaluations_per_second=self.speed if state == "working" else 0.0,
+            trust=self.trust,
         )

@@ -16,6 +16,7 @@ from skerry.server.rules.recorder import Recorder
 from skerry.server.screening.screener import Screener
 from skerry.server.storage import reading
 from skerry.server.storage.store import Store
+from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
@@ -175,6 +176,8 @@ class Grid:
                 return reading.load_run(connection, run)
 
         stored, verifier = await self.in_writer(read), None
+        if not expect_holders:  # its owner has resumed it, which pardons them
+            stored.set_aside = []
         try:
             algorithm_named(stored.spec.settings.algorithm)
             if self._needs_verifier(stored.spec):
@@ -195,6 +198,8 @@ class Grid:
     async def _activate(
         self, stored: StoredRun, verifier: VerifierThread | None, expect_holders: bool = False
     ) -> None:
+        if stored.spec.is_points and self.coordinator.verifies(stored.spec):
+            stored.references = await asyncio.to_thread(references_for, stored.spec.problem)
         await self.in_writer(lambda: self._recorder.open(stored))
         self.coordinator.add_run(stored, time.monotonic(), expect_holders=expect_holders)
         if verifier:

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from skerry.server.records import Authored, IslandRecord, StoredRun, described
+from skerry.server.records import Authored, Claim, IslandRecord, SetAside, StoredRun, described
 from skerry.server.storage import tables
 from skerry.server.storage.evaluations import read_evaluations, read_pending
 from skerry.server.storage.values import from_columns, value_columns
@@ -132,6 +132,9 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
 
     edges = [(row.island, row.neighbour) for row in rows(tables.edges)]
     inputs = rows(tables.inputs).first()
+    set_aside = connection.scalar(
+        sa.select(tables.runs.c.set_aside).where(tables.runs.c.run_id == run)
+    )
     return StoredRun(
         status,
         spec,
@@ -145,6 +148,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
                 Tally(*(getattr(row, name) for name in Tally.__struct_fields__)),
                 row.convergence,
                 row.dormant,
+                msgspec.json.decode(row.claims or "[]", type=tuple[Claim, ...]),
             )
             for row in rows(tables.islands)
         ],
@@ -164,6 +168,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         code=inputs.code if inputs else None,
         front=front_points(connection, run, spec),
         contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
+        set_aside=msgspec.json.decode(set_aside or "[]", type=list[SetAside]),
         evaluations=read_evaluations(connection, run, spec.problem),
         pending=read_pending(connection, run),
     )

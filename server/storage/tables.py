@@ -51,7 +51,7 @@ grid = _table(
     public_address=Text,
 )
 
-#: `spec`, `declined`, `reference_point` and `kinds` are JSON.
+#: `spec`, `declined`, `reference_point`, `kinds` and `set_aside` are JSON.
 runs = _table(
     "run_record",
     _RUN,
@@ -69,6 +69,7 @@ runs = _table(
     **dict.fromkeys(("busy_cores", "unverified", "disputed"), Integer),
     seconds_per_evaluation=Double,
     kinds=Text,
+    set_aside=Text,
 )
 
 #: What came with a run: start points, and signed code.
@@ -86,6 +87,7 @@ islands = _table(
     },
     worker=Text,
     convergence=Double,
+    claims=Text,  # JSON
 )
 
 _AUTHORED = {"generation": BigInteger, "worker": Text, "name": Text, "rows": LargeBinary}
@@ -146,6 +148,7 @@ workers = _table(
         "evaluations": BigInteger,
         "evaluations_per_second": Double,
     },
+    trust=BigInteger,
 )
 
 tokens = _table(

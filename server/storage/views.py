@@ -43,7 +43,7 @@ _VIEWS = {
         FROM list_record""",
     "workers": """
         SELECT worker AS worker_id, name AS worker, token, state, cores, islands, evaluations,
-            evaluations_per_second
+            evaluations_per_second, trust
         FROM worker_record""",
     "contributions": """
         SELECT run_id, worker_record.worker AS worker_id, name AS worker, token,

@@ -49,7 +49,8 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
     upsert(connection, workers, WorkerStatus.__struct_fields__, list(map(_values, changes.workers)))
     if any(worker.state == "left" for worker in changes.workers):
         left = sa.select(workers.c.worker).where(workers.c.state.in_(("left", "quarantined")))
-        surplus = left.order_by(workers.c.evaluations.desc()).offset(REMEMBERED_WORKERS)
+        order = (workers.c.state == "left", workers.c.evaluations.desc())
+        surplus = left.order_by(*order).offset(REMEMBERED_WORKERS)
         if forgotten := connection.scalars(surplus).all():
             for table in (tables.contributions, workers):
                 connection.execute(sa.delete(table).where(table.c.worker.in_(forgotten)))
@@ -57,11 +58,17 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
 
 def _write_run(connection: sa.Connection, change: RunChange) -> None:
     run, status = change.status.run, _status_row(change.status)
-    spec = {"spec": to_json(change.spec)} if change.spec_changed else {}
-    connection.execute(sa.update(tables.runs).where(tables.runs.c.run_id == run), status | spec)
+    rare = {"spec": to_json(change.spec)} if change.spec_changed else {}
+    if change.set_aside is not None:
+        rare["set_aside"] = to_json(change.set_aside)
+    connection.execute(sa.update(tables.runs).where(tables.runs.c.run_id == run), status | rare)
     _write_edges(connection, run, change.edges)
     given = [(run, *each) for each in change.contributions.items()]
     upsert(connection, tables.contributions, ("run_id", "worker", "evaluations"), given)
+    if change.is_set_back:
+        for column in (tables.history.c.evaluations, tables.kinds.c.moment):
+            is_later = (column.table.c.run_id == run) & (column > change.status.evaluations)
+            connection.execute(sa.delete(column.table).where(is_later))
     if change.is_milestone:
         point = {name: value for name, value in status.items() if name in tables.history.c}
         upsert(connection, tables.history, ("run_id", *point), [(run, *point.values())])
@@ -75,7 +82,7 @@ def _write_edges(connection: sa.Connection, run: int, edges: list[tuple[int, int
 
 
 def _write_records(connection: sa.Connection, run: int, islands: list[IslandRecord]) -> None:
-    columns = (*_ISLAND, "lease", "worker", "generation", "convergence", "dormant")
+    columns = (*_ISLAND, "lease", "worker", "generation", "convergence", "dormant", "claims")
     records = [
         (
             run,
@@ -85,6 +92,7 @@ def _write_records(connection: sa.Connection, run: int, islands: list[IslandReco
             r.generation,
             r.convergence,
             r.dormant,
+            to_json(r.claims) if r.claims else None,
             *_values(r.tally),
         )
         for r in islands

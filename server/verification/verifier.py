@@ -39,7 +39,7 @@ class Verifier:
         try:
             if checks.try_problem:
                 Trial(self.evaluator, self._start).check(must_repeat=False)
-            for author, row in checks.accused.values():
+            for author, row in (*checks.accused.values(), *checks.samples.items()):
                 if author not in verdict.liars and self._false(self._rows(row)).any():
                     verdict.liars.add(author)
             for claim in checks.claims.values():

@@ -86,6 +86,7 @@ class WorkerStatus(msgspec.Struct, kw_only=True):
     islands: int = 0
     evaluations: int = 0
     evaluations_per_second: float = 0.0
+    trust: int = 0  # checks that it has passed
 
 
 class TokenInfo(msgspec.Struct):

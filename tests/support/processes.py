@@ -145,7 +145,12 @@ class Shell:
         options = ["--name", name, "--cores", cores, "--cpu-share", self.cpu_share]
         return self.start("worker", url, *options, *arguments, **env)
 
-    def liar(self, url, name, fault):
+    def liar(self, url, name, fault, **env):
         return self.start(
-            Path(__file__).with_name("liar.py"), url, name, fault, command=[sys.executable, "-P"]
+            Path(__file__).with_name("liar.py"),
+            url,
+            name,
+            fault,
+            command=[sys.executable, "-P"],
+            **env,
         )

@@ -101,6 +101,7 @@ class Simulation:
         self.known = {}  # workers, as stored
         self.numbers = {}  # (run, island): the highest lease ever granted
         self.shown = {}  # run: its counters, as last stored
+        self.claimants, self.liars = {}, set()
         self.restart()
 
     def run(self):
@@ -165,6 +166,7 @@ class Simulation:
 
     def join(self, fill):
         key = f"worker-{self.events.total()}-{len(self.workers)}"
+        self.liars.update([key] if fill == FALSE else [])
         self.workers[key] = Worker(
             key, self.random.randint(1, 2), self.random.choice([3, 10, 30]), fill
         )
@@ -188,6 +190,7 @@ class Simulation:
         self.activate(self.stored[run])
 
     def activate(self, stored, **options):
+        self.note_claims(stored.status.run, stored.islands)
         self.recorder.open(copied(stored))
         self.coordinator.add_run(copied(stored), self.now, **options)
 
@@ -352,9 +355,20 @@ class Simulation:
             assert all(slot.core in self.coordinator.workers[slot.worker].ready for _, slot in held)
             load.update(slot.worker for _, slot in held)
         assert load == Counter({key: w.islands for key, w in self.coordinator.workers.items()})
+        for run in self.coordinator.islands.runs.values():
+            self.note_claims(run.id, [island.record for island in run.archipelago.islands])
         for key, (_, _, *counters) in self.islands().items():
             assert all(map(operator.le, self.live.get(key, ()), counters))
             self.live[key] = counters
+
+    def note_claims(self, run, records):
+        """Only what a liar has claimed may be taken out of the counters."""
+        for record in records:
+            key, now = (run, record.island), {claim.worker for claim in record.claims}
+            if (self.claimants.get(key, now) - now) & self.liars:
+                self.live.pop(key, None)
+                self.shown.pop(run, None)
+            self.claimants[key] = now
 
     def check_the_end(self):
         for stored in self.stored.values():

@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from skerry.server.records import Authored, Candidates, IslandRecord, StoredRun
+from skerry.server.rules.islands import claims
 from skerry.server.rules.islands.checks import CheckQueue
 from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import WorkerState
@@ -31,8 +32,8 @@ class IslandState:
 
 
 class Archipelago:
-    """No island's counter ever falls. Each list and checkpoint has its author, and is offered to
-    the front. The spec, the graph and `islands` agree on how many there are.
+    """An island's counters fall only by what a liar had claimed. Each list and checkpoint has its
+    author, and is offered to the front. The spec, the graph and `islands` agree on their number.
     """
 
     def __init__(self, stored: StoredRun, checks: CheckQueue, unsaved: Unsaved) -> None:
@@ -135,6 +136,11 @@ class Archipelago:
         record = island.record
         if record.tally.evaluations > report.tally.evaluations:  # overtaken by a later one
             return 0
+        if self._checks.verifies:
+            is_first = claims.begin_claim(record, worker.key)
+            rows = report.checkpoint.rows if report.checkpoint else report.migrants
+            if rows and (is_first or report.final):
+                self._checks.sample(worker.key, rows, 8 * self.spec.problem.width)
         counts: tuple[int, ...] = tuple(map(max, _counts(record.tally), _counts(report.tally)))
         # Capped well below what a message may hold, so that a liar cannot trip up the next holder.
         if max(counts) > limits.MAX_COUNT:
@@ -156,9 +162,12 @@ class Archipelago:
         self.evaluations += gain
         return gain
 
+    def claimed_by(self, worker: str) -> list[int]:
+        return [k for k, each in enumerate(self.islands) if claims.has_claim(each.record, worker)]
+
     def discard_from(self, worker: str) -> list[int]:
-        """Forget all that a worker wrote. Return the islands that go back to what it was given."""
-        set_back = []
+        """Forget all that a worker wrote and counted. Return the islands that are set back."""
+        set_back = self.claimed_by(worker)
         for index, island in enumerate(self.islands):
             if island.fallback and island.fallback.worker == worker:
                 island.fallback = None
@@ -170,7 +179,23 @@ class Archipelago:
                 self._unsaved.checkpoints.add(index)
                 self._unsaved.records.add(index)
                 set_back.append(index)
-        return set_back
+        for index in self.claimed_by(worker):
+            self._uncount(index, worker)
+        return sorted(set(set_back))
+
+    def _uncount(self, index: int, worker: str) -> None:
+        island = self.islands[index]
+        record, saved = island.record, island.checkpoint
+        self.evaluations -= record.tally.evaluations
+        generation = record.generation
+        claims.withdraw_claims(record, worker)
+        self.evaluations += record.tally.evaluations
+        if saved and saved.part.generation > record.generation:  # a later holder counted on
+            lowered = max(0, saved.part.generation - generation + record.generation)
+            part = msgspec.structs.replace(saved.part, generation=lowered)
+            island.checkpoint = saved._replace(part=part)
+            self._unsaved.checkpoints.add(index)
+        self._unsaved.records.add(index)
 
     def _with_memory(self, state: bytes, island: IslandState) -> bytes:
         """A worker that runs a stand-in reports no memory. The island keeps what it had."""

@@ -36,12 +36,15 @@ class Checks:
     found: deque[Candidates] = field(default_factory=deque)  # these are bounded by their bytes
     found_bytes: int = 0
     accused: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # accuser: author, row
+    samples: dict[str, bytes] = field(default_factory=dict)  # a row, by its author
     claims: dict[int, Candidates] = field(default_factory=dict)  # populations at the target
+    convicted: set[str] = field(default_factory=set)  # liars that need no check
     try_problem: bool = False  # a worker says that the problem is broken
     evaluations: int = 0  # of the run, when these were handed over
 
     def __bool__(self) -> bool:
-        return any((self.candidates, self.found, self.accused, self.claims, self.try_problem))
+        rows = (self.candidates, self.found, self.accused, self.samples, self.claims)
+        return any((*rows, self.convicted, self.try_problem))
 
     def for_front(self) -> list[Candidates]:
         """Of equal points the first enters, so those that may have extras go first."""
@@ -122,6 +125,15 @@ class CheckQueue:
         if author is not None and row:
             self.waiting.accused[accuser] = (author, row)
 
+    def sample(self, worker: str, rows: bytes, size: int) -> None:
+        """Have one row checked that its author cannot foresee: none of them may near the front."""
+        place = int.from_bytes(self.seal(worker, rows)[:8]) % (len(rows) // size)
+        self.waiting.samples[worker] = rows[place * size :][:size]
+
+    def convict(self, worker: str) -> None:
+        """It has claimed more work than any machine could have done."""
+        self.waiting.convicted.add(worker)
+
     def take(self, evaluations: int) -> Checks:
         """Hand all that is waiting to the verifier. `evaluations` are the run's so far."""
         self._with_verifier, self.waiting = self.waiting, Checks()
@@ -132,6 +144,7 @@ class CheckQueue:
         """Take in the verifier's answer. Return the island that has won, if its claim stands."""
         checked, self._with_verifier = self._with_verifier, None
         assert checked is not None
+        verdict.liars |= checked.convicted
         self._sound += verdict.sound
         self.front_evaluations = checked.evaluations
         self.reevaluations += verdict.reevaluations

@@ -51,7 +51,7 @@ def take_reports(
             run.checks.offer_found(candidates)
     for report in push.reports:
         if run and _is_under_lease(run, report, slot):
-            evaluations = run.accept(report, worker, slot)
+            evaluations = run.accept(report, worker, slot, now)
             if push.has_unsent:
                 run.checks.expect_found(report.island, evaluations)
             if push.failure and not run.first_failure:

@@ -39,6 +39,7 @@ class Leases:
                 leases, size, code = [], 0, None
             self._newest += 1
             self._lend(run, index, slot, self._newest, now)
+            run.note_granted(index, now)
             leases.append(run.archipelago.lease(index, spec))
             size += 100 + checkpoint_bytes(leases[-1].checkpoint) + len(leases[-1].start)
         self._outbox.send(slot.worker, Grant(slot.core, run.id, spec, leases, code))

@@ -1,6 +1,7 @@
 """An active run of islands: its parts, and the steps that change several of them together."""
 
 import math
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,6 +15,16 @@ from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.messages import Holding, Report
 from skerry.shared.protocol.runspec import RunSpec
+
+#: Evaluations a second that no core comes near, even with an objective that costs nothing.
+IMPOSSIBLE_SPEED = 1e8
+
+
+class _Granted(NamedTuple):
+    lease: int
+    time: float
+    generation: int
+    evaluations: int
 
 
 class IslandRun(Run):
@@ -37,6 +48,7 @@ class IslandRun(Run):
         }
         self.holdings = Holdings(free, {each.island for each in stored.islands if each.dormant})
         self.speeds, self.balanced_at = Speeds(), now
+        self._granted: dict[int, _Granted] = {}
 
     @property
     def spec(self) -> RunSpec:
@@ -71,6 +83,13 @@ class IslandRun(Run):
         self.archipelago.begin_lease(index, slot.worker, number)
         self._stopwatch.start(now)
 
+    def note_granted(self, index: int, now: float) -> None:
+        """A new lease has been lent. Of one that was taken up again, the age is not known."""
+        if self.checks.verifies:
+            island = self.archipelago.islands[index]
+            counts = island.reached, island.record.tally.evaluations
+            self._granted[index] = _Granted(island.record.lease, now, *counts)
+
     def take_back(self, index: int, now: float, *, reserve_for: float | None = None) -> None:
         """End an island's lease. With `reserve_for`, its holder may yet take it up again."""
         may_return = reserve_for is not None and index not in self.holdings.recalled
@@ -82,8 +101,15 @@ class IslandRun(Run):
 
     # Reports
 
-    def accept(self, report: Report, worker: WorkerState, slot: Slot) -> int:
+    def accept(self, report: Report, worker: WorkerState, slot: Slot, now: float) -> int:
         """Take in a report under a valid lease. Credit its evaluations, and return how many."""
+        if (granted := self._granted.get(report.island)) and granted.lease == report.number:
+            by_generations = (
+                report.generation - granted.generation
+            ) * self.spec.settings.population
+            claimed = max(by_generations, report.tally.evaluations - granted.evaluations)
+            if claimed > IMPOSSIBLE_SPEED * (now - granted.time + 0.01):
+                self.checks.convict(worker.key)
         gain = self.archipelago.accept(report, worker)
         worker.evaluations += gain
         self.speeds.count(slot, gain)
@@ -91,8 +117,12 @@ class IslandRun(Run):
         return gain
 
     def discard_from(self, worker: str, now: float) -> None:
-        """An island that it had finished has to be done again."""
-        for index in self.archipelago.discard_from(worker):
+        """What it had claimed has to be done again. None of those islands may be held."""
+        self._contributions.take_away(worker)
+        set_back = self.archipelago.discard_from(worker)
+        self.checks.note_all_sent(set_back)
+        for index in set_back:
+            self.ending.withdraw_if_by_count()
             if self.holdings.is_idle(index) and not self.archipelago.is_done(index):
                 self.archipelago.end_lease(index, may_return=False)
                 self.holdings.close(index)  # which ends any reservation
@@ -169,6 +199,6 @@ class IslandRun(Run):
             checkpoints={i: islands[i].checkpoint for i in unsaved.checkpoints},
             candidates=candidates,
             awake=len(islands) - len(self.holdings.dormant),
-            front_evaluations=self.checks.front_evaluations,
+            front_evaluations=min(self.checks.front_evaluations, self.evaluations),
             contributions=self._contributions.take_changed(),
         )

@@ -51,6 +51,13 @@ class IslandScheduler(Scheduler[IslandRun]):
         holdings, slots = self.runs[run].holdings, (Slot(worker.key, c) for c in worker.ready)
         self._leases.void(self.runs[run], [i for slot in slots for i in holdings.on(slot)], now)
 
+    def discard_from(self, run: int, worker: str, now: float) -> None:
+        """Whoever holds an island after a liar counts on from its claim, and must begin anew."""
+        held = self.runs[run].holdings.slot_of
+        claimed = self.runs[run].archipelago.claimed_by(worker)
+        self._leases.void(self.runs[run], [index for index in claimed if index in held], now)
+        super().discard_from(run, worker, now)
+
     def recall(self, run: int, now: float) -> None:
         self._leases.recall(self.runs[run], self.runs[run].holdings.all_held(), now)
 

@@ -5,15 +5,18 @@ third decides. A check looks like any other point, so a worker cannot tell when 
 """
 
 import heapq
+import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from random import Random
+from typing import NamedTuple
 
+from skerry.server.records import StoredRun
 from skerry.server.rules.points.comparison import Comparison
 from skerry.server.rules.points.ledger import Ledger
+from skerry.server.rules.points.references import References
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.protocol.runspec import RunSpec
 
 #: Checks may come to this share of a run's evaluations, and so many more. The share is that for a
 #: worker that has had no check, for one that has had a few, and for the others. The rest, up to the
@@ -23,6 +26,13 @@ FREE_CHECKS, FEW_CHECKS = 16, 3
 #: The least chance of a check, for a point that enters the front and for any other.
 LEAST_FRONT_RATE, LEAST_SAMPLE_RATE = 0.1, 0.01
 MOST_OPINIONS = 5
+#: Checks passed in other runs count up to so many: each problem has its own faults.
+MOST_EARLIER_TRUST = 8
+
+
+class Finding(NamedTuple):
+    confirmed: Collection[str] = ()  # workers
+    liars: Collection[str] = ()
 
 
 @dataclass
@@ -37,8 +47,14 @@ class _Check:
 class Audit:
     """An evaluation has at most one check open, and no party has two opinions in it."""
 
-    def __init__(self, spec: RunSpec, ledger: Ledger, random: Random) -> None:
-        self._ledger, self._random, self._comparison = ledger, random, Comparison(spec, ledger)
+    def __init__(self, stored: StoredRun, ledger: Ledger, random: Random) -> None:
+        self._ledger, self._random = ledger, random
+        self._comparison = Comparison(stored.spec, ledger)
+        known = [*stored.references, *(each for each in ledger if each.standing == "own")]
+        self.references = References(known, self._comparison, random)
+        self._earlier_trust: dict[str, int] = {}
+        #: Once a liar has been at work, every point of the final front is checked.
+        self.is_wary = bool(stored.set_aside)
         self._checks: dict[int, _Check] = {}
         # Those that no core has: with one opinion, by its party; and the others.
         self._fresh: defaultdict[str, deque[int]] = defaultdict(deque)
@@ -47,9 +63,12 @@ class Audit:
         self._spent = self._chosen.total()
         self._given_up: set[int] = set()
 
+    def meet(self, worker: str, trust: int) -> None:
+        self._earlier_trust.setdefault(worker, min(trust, MOST_EARLIER_TRUST))
+
     def consider(self, evaluation: Evaluation, has_entered: bool) -> None:
         """Perhaps check a new evaluation: less often, the more of its worker's have been."""
-        trust = self._chosen[evaluation.worker]
+        trust = max(self._chosen[evaluation.worker], self._earlier_trust.get(evaluation.worker, 0))
         if has_entered:
             rate = max(LEAST_FRONT_RATE, 2 / (2 + trust))
         else:
@@ -58,8 +77,9 @@ class Audit:
         if self._random.random() < rate and self._room(share) > 0:
             self._open(evaluation)
 
-    def sweep(self, front: Iterable[Evaluation], keep: int = 0) -> None:
+    def sweep(self, front: Iterable[Evaluation], keep: float = 0) -> None:
         """Spend all but `keep` checks on a front: on the least trusted workers' newest points."""
+        keep = -math.inf if self.is_wary and not keep else keep
         if self._room(FINAL_SHARE) <= keep:
             return
         by_worker = defaultdict(list)
@@ -93,6 +113,13 @@ class Audit:
             return True
         return any(party != author for author in self._fresh for party in parties)
 
+    def reference_for(self, worker: str, party: str) -> Evaluation | None:
+        """Return a known point for an untried worker, if there is room or it has to judge."""
+        is_due = self._room(FIRST_SHARE) > 0 or self.has_work_for([party])
+        known = self.references.take_for(worker) if is_due else None
+        self._spent += known is not None
+        return known
+
     def take_for(self, party: str) -> int | None:
         """Return the number of an evaluation for a party to repeat. Disputes come first."""
         for number in self._again:
@@ -122,21 +149,24 @@ class Audit:
             self._again[number] = None
             self._checks[number].excused.update([excused] if excused else [])
 
-    def answer(self, number: int, newest: Evaluation) -> set[str]:
-        """Take in another opinion, and return the workers that it shows to have lied."""
+    def answer(self, number: int, newest: Evaluation) -> Finding:
+        """Take in another opinion."""
         check = self._checks.get(number)
         if check is None or not check.suits(newest.party):
             self.put_back(number)
-            return set()
+            return Finding()
         others, agree = check.opinions, self._comparison.agree
         if not any(agree(each, newest) for each in others):
             self._dispute(number, check, newest)
-            return set()
+            return Finding()
         del self._checks[number]
         if not agree(others[0], newest):
             self._ledger.correct(number, newest)
         self._ledger.set_standing(number, "verified")
-        return {each.worker for each in others if self._comparison.shows_lie(each, newest)}
+        return Finding(
+            {newest.worker, *(each.worker for each in others if agree(each, newest))},
+            {each.worker for each in others if self._comparison.shows_lie(each, newest)},
+        )
 
     def forget(self, worker: str) -> None:
         """A worker is no longer believed. What was spent on it may be spent again."""

@@ -1,16 +1,18 @@
 """An active run by points: its parts, and the steps that change several of them together."""
 
 import math
+from collections.abc import Collection
 from random import Random
 from typing import NamedTuple
 
 import msgspec
 
 from skerry.server.records import RunChange, StoredRun
-from skerry.server.rules.points.audit import Audit
+from skerry.server.rules.points.audit import Audit, Finding
 from skerry.server.rules.points.failures import Failures
 from skerry.server.rules.points.ledger import Ledger
 from skerry.server.rules.points.outstanding import Outstanding, PointLease
+from skerry.server.rules.points.references import REFERENCE
 from skerry.server.rules.points.timing import Timing
 from skerry.server.rules.run import Run
 from skerry.server.rules.worker_state import Slot, WorkerState
@@ -43,7 +45,7 @@ class PointsRun(Run):
         timed = (each for each in stored.evaluations if each.failure is None)
         self.timing = Timing(each.seconds for each in timed if each.seconds is not None)
         self._failures = Failures()
-        self._audit = random and Audit(stored.spec, self.ledger, random)
+        self._audit = random and Audit(stored, self.ledger, random)
         self._reevaluations = stored.status.reevaluations
         self._front = set(stored.front.ids)  # as it was last stored
         self._is_front_stored = True
@@ -100,8 +102,8 @@ class PointsRun(Run):
         """Return work for a core. If it is a new point, that is pending until it is lent."""
         if self._is_held_back(worker):
             return None
-        if self._audit and self._goes_on_checking and (number := self._audit.take_for(party)):
-            return Job(self.ledger.point_of(self.ledger[number]), number)
+        if self._audit and self._goes_on_checking and (job := self._check_for(worker, party)):
+            return job
         if self.ending.is_decided:
             return None
         point = self.outstanding.waiting(now, self.timing.lost_after)
@@ -111,6 +113,15 @@ class PointsRun(Run):
         point = point or self.outstanding.waiting(now, 0.0)
         point = point or self.outstanding.overdue(now - self.timing.overdue_after, worker)
         return Job(point) if point else None
+
+    def _check_for(self, worker: str, party: str) -> Job | None:
+        """A worker judges others only when it has been tried itself."""
+        assert self._audit
+        if self._audit.references.is_untried(worker) and len(self.party_of) > 1:
+            known = self._audit.reference_for(worker, party)
+            return Job(self.ledger.point_of(known), REFERENCE) if known else None
+        number = self._audit.take_for(party)
+        return Job(self.ledger.point_of(self.ledger[number]), number) if number else None
 
     def job_for(self, point: bytes, party: str, is_from_before: bool) -> Job | None:
         """Return the job that a returning worker's point is, if it is still wanted.
@@ -142,7 +153,10 @@ class PointsRun(Run):
 
     def lose(self, lease: PointLease, *, crashed: bool = False, excused: str | None = None) -> None:
         """A lease that has been taken back has brought nothing."""
-        if lease.check is not None:
+        if lease.check == REFERENCE:
+            assert self._audit
+            self._audit.references.put_back(lease.slot.worker, is_excused=bool(excused or crashed))
+        elif lease.check is not None:
             assert self._audit
             self._audit.put_back(lease.check, excused)
         elif crashed and self.outstanding.is_lost_too_often(lease.point):
@@ -159,21 +173,29 @@ class PointsRun(Run):
 
     def accept(
         self, lease: PointLease, evaluation: Evaluation, worker: WorkerState, party: str, now: float
-    ) -> list[Blamed]:
-        """Take in the answer to a lease that has been taken back."""
+    ) -> tuple[Collection[str], list[Blamed]]:
+        """Take in the answer to a lease that has been taken back. Return the workers that it
+        confirms, and those that it shows to be at fault."""
         evaluation.worker, evaluation.party = worker.key, party
         evaluation.standing = "unverified" if self._audit else "own"
         self._complete(evaluation, now)
         if lease.check is not None:
-            assert self._audit
             self._reevaluations += 1
-            return [
-                Blamed(key, True) for key in sorted(self._audit.answer(lease.check, evaluation))
-            ]
+            finding = self._finding(lease.check, evaluation)
+            return finding.confirmed, [Blamed(key, True) for key in sorted(finding.liars)]
+        if self._audit:
+            self._audit.meet(worker.key, worker.trust)
         self.ledger.add([evaluation])
         worker.evaluations += 1
         self._contributions.add(worker.key, 1)
-        return self._judge_failures(evaluation)
+        return (), self._judge_failures(evaluation)
+
+    def _finding(self, check: int, answer: Evaluation) -> Finding:
+        assert self._audit
+        if check != REFERENCE:
+            return self._audit.answer(check, answer)
+        has_passed, liars = self._audit.references.answer(answer)
+        return Finding([answer.worker] if has_passed else [], liars)
 
     def tell(self, evaluations: list[Evaluation], answered: list[bytes], now: float) -> None:
         """Take in the owner's own evaluations. One that repeats another exactly counts once."""
@@ -184,6 +206,8 @@ class PointsRun(Run):
         is_familiar = any(self.ledger.engine.has_seen(self.ledger.point_of(e)) for e in evaluations)
         known = {e.row for e in self.ledger if e.standing != "rejected"} if is_familiar else set()
         self.ledger.add(list({e.row: e for e in evaluations if e.row not in known}.values()))
+        if self._audit:
+            self._audit.references.add(each for each in evaluations if each.standing == "own")
         answered = [point for point in answered if not self.outstanding.is_lent(point)]
         for point in [*answered, *map(self.ledger.point_of, evaluations)]:
             self.outstanding.close(point)
@@ -196,8 +220,11 @@ class PointsRun(Run):
         self.unsaved.status = True
 
     def discard_from(self, worker: str, now: float) -> None:
-        self.ledger.reject([each for each in self.ledger if each.worker == worker])
+        its_own = [each for each in self.ledger if each.worker == worker]
+        self.ledger.reject(its_own)
+        self._contributions.take_away(worker)
         if self._audit:
+            self._audit.is_wary |= bool(its_own) or worker in self.open_on
             self._audit.forget(worker)
         self.unsaved.status = True
 

@@ -220,7 +220,11 @@ class PointScheduler(Scheduler[PointsRun]):
             self._cancel(copy, now)
         row = lease.point + outcome.values
         evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
-        return run.accept(lease, evaluation, worker, self._party(worker), now)
+        confirmed, blamed = run.accept(lease, evaluation, worker, self._party(worker), now)
+        for key in self._workers.keys() & confirmed:
+            self._workers[key].trust += 1
+            self._outbox.changed_workers.add(key)
+        return blamed
 
     def _lend(self, run: PointsRun, lease: PointLease) -> None:
         run.lend(lease)

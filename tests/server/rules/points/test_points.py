@@ -13,6 +13,7 @@ from skerry.server.rules.effects import Disconnect
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.errors import ProtocolError
 from skerry.shared.protocol import messages as m
+from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.runspec import plan_run
 from skerry.shared.rows import from_bytes
 from support.builders import small_run
@@ -268,3 +269,52 @@ def test_a_liar_takes_the_reference_point_that_it_set_with_it():
     assert grid.coordinator.take_notices() == [
         "Worker liar (token liar) reported false values in run 1, and is set aside"
     ]
+
+
+def with_a_known_point(grid):
+    x = np.array([0.3, 0.2, 0.1])
+    grid.run.tell([Evaluation(np.r_[x, honest(x)].tobytes(), 1.0)], [], grid.now)
+    return grid
+
+
+@pytest.mark.parametrize("token", [None, "shared"])
+def test_liars_that_agree_with_each_other_cannot_outvote_a_known_point(token):
+    grid = with_a_known_point(Grid(evaluations=200))
+    for k in range(4):
+        grid.join(f"liar {k}", lying, token=token)
+        grid.join(f"honest {k}", token=token)
+
+    status = grid.to_end()
+
+    assert sorted(grid.banned) == [f"liar {k}" for k in range(4)]
+    assert (status.evaluations, grid.false_points_in_front()) == (200, 0)
+    assert token or status.unverified == 0  # after a lie, the whole front is checked
+
+
+def test_nobody_is_blamed_if_only_the_owners_machine_differs():
+    grid = with_a_known_point(Grid(evaluations=60))
+    for name in "abc":
+        grid.join(name, lying)
+    assert (grid.to_end().state, grid.banned) == ("finished", [])
+
+
+def test_trust_outlasts_the_server_and_the_worker_and_spares_checks():
+    def checks_at_first(known):
+        grid = Grid(evaluations=400)
+        grid.coordinator = Coordinator("grid", 2, known, random=Random(1))
+        grid.coordinator.add_run(StoredRun.new(1, grid.run.spec), grid.now)
+        for k in range(4):
+            grid.join(str(k))
+        for _ in range(20):
+            for name in grid.functions:
+                grid.finish(name)
+            grid.commit()
+        checks = grid.status.reevaluations
+        grid.to_end()
+        return checks, [each.status("left") for each in grid.coordinator.workers.values()]
+
+    as_strangers, known = checks_at_first([])
+    assert all(each.trust > 0 for each in known)
+    for each in known:
+        each.worker += ", before it started again"
+    assert checks_at_first(known)[0] < as_strangers

@@ -1,0 +1,63 @@
+"""Four honest workers with four that lie, beside the four alone. Each has a token of its own.
+
+The liars tell the same lies, so they confirm each other. On islands they also claim ten times their
+work, and two report values so poor that none nears the front. A cell is the worst of 5 seeds, and
+the hypervolume is a share of the honest runs' median.
+"""
+
+import moocore
+import numpy as np
+from common import scratch_shell, table
+
+import skerry
+from support.processes import until
+
+SEEDS = range(1, 6)
+RUNS = {
+    "zdt1, 8 islands": ("zdt1", {"islands": 8, "population": 32, "evaluations": 100_000}),
+    "dtlz2, growing": ("dtlz2", {"islands": "auto", "population": 32, "evaluations": 200_000}),
+    "zdt3, by points": ("zdt3", {"work": "points", "evaluations": 1920}),
+}
+
+
+def solve(shell, server, name: str, settings: dict, seed: int, faults: list[str]) -> list[float]:
+    """Return the hypervolume, the false points, and the liars and honest workers that are out."""
+    liars = [f"liar-{len(server.workers())}-{k}" for k in range(len(faults))]
+    for liar, fault in zip(liars, faults, strict=True):
+        shell.liar(server.url, liar, fault, SKERRY_WORKER_TOKEN=token_for(shell, server, liar))
+    until(lambda: sum(w.state == "idle" for w in server.workers().values()) == 4 + len(liars))
+    result = server.submit(name, seed=seed, **settings).wait(progress=False)
+    true = skerry.get_problem(name).evaluate(result.X).F
+    out = {each for each, worker in server.workers().items() if worker.state == "quarantined"}
+    return [
+        moocore.hypervolume(true, ref=1.1),
+        np.sum(~np.isclose(true, result.F).all(axis=1)),
+        len(out.intersection(liars)),
+        sum(each.startswith("honest") for each in out),
+    ]
+
+
+def token_for(shell, server, name: str) -> str:
+    return shell.json("token", "create", name, "--server", server.url)["token"]
+
+
+def main() -> None:
+    with scratch_shell() as shell:
+        server = shell.server()
+        for name in (f"honest-{k}" for k in range(4)):
+            shell.worker(server.url, name, SKERRY_WORKER_TOKEN=token_for(shell, server, name))
+
+        def row(title: str) -> list[object]:
+            name, settings = RUNS[title]
+            faults = ["values"] * 4 if "work" in settings else ["greedy", "poor"] * 2
+            honest, mixed = (
+                np.array([solve(shell, server, name, settings, seed, each) for seed in SEEDS])
+                for each in ([], faults)
+            )
+            share = mixed[:, 0].min() / np.median(honest[:, 0])
+            counts = mixed[:, 1].max(), mixed[:, 2].min(), mixed[:, 3].max()
+            return [title, f"{share:.4f}", *map(int, counts)]
+
+        table(
+            ["Run", "Hypervolume", "False points", "Liars out", "Honest ones out"], map(row, RUNS)
+        )

@@ -1,0 +1,18 @@
+"""Points of a built-in problem with the server's own values, to try workers on."""
+
+import numpy as np
+
+from skerry.shared.evaluation.point import measure
+from skerry.shared.problems.building import build_problem
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.protocol.control import Evaluation
+from skerry.shared.rows import to_bytes
+
+
+def references_for(problem: ProblemSpec, count: int = 16) -> list[Evaluation]:
+    """No other problem's code runs here. Its submitter's trial has given it some."""
+    if problem.source.kind != "built-in":
+        return []
+    points = np.random.default_rng().uniform(problem.lower, problem.upper, (count, problem.n_var))
+    found = measure(build_problem(problem).evaluator, points)
+    return [Evaluation(to_bytes(each.row), each.seconds, each.failure) for each in found]

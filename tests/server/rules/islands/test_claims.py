@@ -1,0 +1,63 @@
+"""What a liar has claimed is done again."""
+
+import pytest
+
+from skerry.server.rules.islands.checks import Verdict
+from skerry.shared.protocol.messages import Release
+from support.story import Story, sent
+
+
+def check(story, *liars):
+    story.coordinator.take_checks(1)
+    return story._note(story.coordinator.checked(1, Verdict(liars=set(liars)), story.now))
+
+
+def hand_over(story, name, generation):
+    """Have a worker take the one island to a generation. The last has left."""
+    for other in list(story.coordinator.workers):
+        story.coordinator.disconnect(other, story.now)
+    story.join(name)
+    story.advance(3)
+    return story.report(story.lease(), generation, save=True)
+
+
+def test_only_the_liars_share_is_taken_out_though_another_has_counted_on_from_it():
+    story = Story(private=False)
+    story.submit(population=8)
+    for name, generation in (("ada", 10), ("liar", 910), ("grace", 915)):
+        hand_over(story, name, generation)
+
+    effects = check(story, "liar")
+
+    assert sent(effects, Release)
+    assert (story.status().generations, story.status().evaluations) == (15, 8 * 16)
+    story.advance()
+    name, _, lease = story.lease()
+    assert (name, lease.checkpoint.generation, lease.tally.evaluations) == ("grace", 15, 8 * 16)
+    [change] = story.coordinator.take_changes(story.now).runs
+    assert change.contributions == {"ada": 88, "liar": 0, "grace": 40}
+
+
+@pytest.mark.parametrize("islands", [1, "auto"])
+def test_a_run_whose_budget_a_liar_has_spent_goes_on(islands):
+    story = Story(private=False)
+    story.submit(islands=islands, population=8, generations=None, evaluations=8000)
+    story.join("liar")
+    story.advance()
+    story.obey(story.report(story.lease(), 999, final=True), generation=0)
+    assert story.status().evaluations >= 8000
+    story.join("ada")
+
+    check(story, "liar")
+    story.advance(3)
+
+    assert (story.status().state, story.status().evaluations) == ("running", 0)
+    assert story.held_by("ada")
+
+
+def test_work_that_no_machine_could_have_done_is_a_lie():
+    story = Story(private=False)
+    story.submit(population=8, generations=10**9)
+    hand_over(story, "boaster", 10**9)
+    check(story)
+    assert (story.status().evaluations, list(story.coordinator.workers)) == (0, [])
