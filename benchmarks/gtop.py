@@ -1,6 +1,6 @@
 """Only a budget, on two of ESA's GTOP problems, beside fcmaes's coordinated retry.
 
-It takes an hour. Each run has one core and the same evaluations. A cell is km/s for each of 3
+It takes half an hour. Each run has one core and the same evaluations. A cell is km/s for each of 3
 seeds; fcmaes takes no seed. `algorithm = auto` was tuned on Cassini 1 and Rosetta.
 """
 
@@ -14,6 +14,7 @@ from cases import kept
 from common import table
 from fcmaes import advretry, astro
 from fcmaes.optimizer import de_cma
+from loguru import logger
 
 import skerry
 
@@ -43,6 +44,7 @@ def theirs(name: str, seed: int) -> float:
             return self.get_count_evals() < budget and super().get_runs_compare_incr(math.inf)
 
     def find() -> np.ndarray:
+        logger.disable("fcmaes")
         store = Budgeted(peer.fun, peer.bounds, 50, 100, 500, 5000)
         advretry._retry_loop(0, [np.random.default_rng()], store, de_cma(1500).minimize, math.inf)
         return np.array(store.get_y_best())
