@@ -7,9 +7,9 @@ BIN = $(VENV)/bin
 PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 
 # These have targets of their own.
-SLOW = tests/releases tests/test_wheel.py
+SLOW = tests/releases tests/systems tests/test_wheel.py
 
-.PHONY: demo quick test wheel releases lint bench clean
+.PHONY: demo quick test wheel releases systems lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -30,6 +30,9 @@ wheel: $(VENV)/installed-test
 
 releases: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 tests/releases $(ARGS)
+
+systems: $(VENV)/installed-test
+	$(PYTEST) -rs -n 2 --dist loadfile tests/systems $(ARGS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
