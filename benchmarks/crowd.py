@@ -1,12 +1,15 @@
-"""One server with 2,000 protocol-level workers, storing in SQLite and verifying.
+"""One server with 10,000 and with 2,000 protocol-level workers, storing in SQLite and verifying.
 
 Each has one island. An exchange pushes 13 migrants of 30 variables and asks for a neighbour's;
 every 5 s it carries a checkpoint too. Processor time is the whole server process's, threads and
 heartbeats included, beside a bare `websockets` relay that has as many clients at the same pace.
-Then the same with 50 workers that exchange as fast as they can.
+Then the server is killed and started again. Another process asks for the status all the while,
+but for the seconds in which the server starts.
+Last come 50 workers that exchange as fast as they can.
 """
 
 import asyncio
+import gc
 import logging
 import re
 import sys
@@ -15,15 +18,28 @@ from collections import Counter
 from pathlib import Path
 
 import psutil
-from common import scratch_shell
+from common import scratch_shell, table
 from doubles import Double, talk_to_relay, true_rows
 
 from skerry.server.network.listening import allow_connections
 from skerry.server.rules.islands.scheduler import EXCHANGES_PER_SECOND
 from support.processes import until
 
-WORKERS = 2000
-SECONDS = 15
+CROWDS = (10_000, 2000)
+SECONDS = 20
+#: Prints when each request began, and its seconds with connecting.
+ASKER = """
+import sys, time, skerry, skerry.api, skerry.client.connection
+while True:
+    time.sleep(0.25)
+    began = time.monotonic()
+    try:
+        skerry.open_run(1, server=sys.argv[1]).status()
+        print(began, time.monotonic() - began, flush=True)
+    except skerry.SkerryError as error:
+        if "refused" not in str(error) and time.monotonic() - began > 0.5:
+            print(began, time.monotonic() - began, flush=True)
+"""
 
 
 async def cost(process: psutil.Process, seen: Counter) -> tuple[float, float]:
@@ -40,65 +56,88 @@ async def end(tasks: list[asyncio.Task]) -> None:
     await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def bare_cost(shell, clients: int, period: float) -> tuple[float, float]:
-    relay, seen = (
-        shell.start(Path(__file__).with_name("doubles.py"), command=[sys.executable]),
-        Counter(),
-    )
-    url = f"ws://127.0.0.1:{until(lambda: re.search(r'port ([0-9]+)', relay.output()))[1]}"
-    tasks = [asyncio.create_task(talk_to_relay(url, seen, period)) for _ in range(clients)]
-    await asyncio.sleep(5)
-    measured = await cost(relay, seen)
+async def in_turn(coroutines) -> list[asyncio.Task]:
+    """Start them a hundred at a time: this one process stands for many machines."""
+    tasks = []
+    for coroutine in coroutines:
+        tasks.append(asyncio.create_task(coroutine))
+        await asyncio.sleep(0.1 if len(tasks) % 100 == 0 else 0)
+    return tasks
+
+
+async def bare_cost(shell, clients: int, period: float) -> float:
+    relay = shell.start(Path(__file__).with_name("doubles.py"), command=[sys.executable])
+    url, seen = f"ws://127.0.0.1:{until(lambda: re.search('port ([0-9]+)', relay.output()))[1]}", Counter()
+    tasks = await in_turn(talk_to_relay(url, seen, period) for _ in range(clients))
+    await asyncio.sleep(4 + period)
+    measured, _ = await cost(relay, seen)
     relay.kill()
     await end(tasks)
     return measured
 
 
-async def all_working(server, workers: int) -> None:
-    async with asyncio.timeout(120):
-        while (await asyncio.to_thread(server.status)).workers < workers:
+async def all_working(server, doubles: list[Double]) -> None:
+    async with asyncio.timeout(180):
+        while not all(double.link.is_up for double in doubles):
+            await asyncio.sleep(0.25)
+        while (await asyncio.to_thread(server.status)).workers < len(doubles):
             await asyncio.sleep(0.5)
 
 
-async def measure(shell, workers: int, period: float) -> None:
-    bare, bare_rate = await bare_cost(shell, workers, period)
+def peak_memory(process: psutil.Process) -> int:
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
+
+
+async def measure(shell, workers: int, period: float) -> list[str]:
+    bare = await bare_cost(shell, workers, period)
+    gc.collect()
     server, seen, rows = shell.server(), Counter(), true_rows(200_000)
     doubles = [Double(server.url, rows, seen, period) for _ in range(workers)]
-    tasks = [asyncio.create_task(double.run()) for double in doubles]
-    async with asyncio.timeout(120):
-        while not all(double.link.is_up for double in doubles):
-            await asyncio.sleep(0.5)
-    await asyncio.sleep(1)
+    tasks = await in_turn(double.run() for double in doubles)
+    await asyncio.sleep(3)
     await asyncio.to_thread(server.submit, islands=workers, seconds=10_000, preset="paper")
-    await all_working(server, workers)
-    await asyncio.sleep(6)
+    await all_working(server, doubles)
+    await asyncio.sleep(6 + period)
     ours, rate = await cost(server.process, seen)
-    memory = server.process.memory_info().rss
-    print(
-        f"{workers:,} workers: {ours:.0f} µs an exchange at {rate:,.0f}/s, in {memory / 1e6:.0f} MB"
-    )
-    print(f"Bare relay: {bare:.0f} µs at {bare_rate:,.0f}/s. Ratio {ours / bare:.2f}")
 
+    asker = shell.start("-c", ASKER, server.url, command=[sys.executable])
+    await asyncio.sleep(10)
+    memory = peak_memory(server.process)
     server.process.kill()
     began = time.monotonic()
     await asyncio.to_thread(server.process.wait)
     server = await asyncio.to_thread(shell.server, port=server.port)
-    async with asyncio.timeout(120):
-        while not all(double.link.is_up for double in doubles):
-            await asyncio.sleep(0.1)
-    back = time.monotonic() - began
-    await all_working(server, workers)
+    started = time.monotonic()
+    await all_working(server, doubles)
     working = time.monotonic() - began
-    print(
-        f"After kill -9: all connected in {back:.1f} s and working in {working:.1f} s, "
-        f"in {server.process.memory_info().rss / 1e6:.0f} MB"
-    )
+    await asyncio.sleep(10)
+    memory = max(memory, peak_memory(server.process))
+    asked = (map(float, line.split()) for line in asker.output().splitlines())
+    slowest = max(seconds for at, seconds in asked if not began < at < started)
+    server.process.kill()
     await end(tasks)
+    return [
+        f"{workers:,}",
+        f"{rate:,.0f}",
+        f"{ours:.0f}",
+        f"{bare:.0f}",
+        f"{ours / bare:.1f}",
+        f"{memory / 1e6:,.0f} MB",
+        f"{started - began:.1f} s, {working:.0f} s",
+        f"{slowest:.2f} s",
+    ]
+
+
+def row(workers: int, period: float) -> list[str]:
+    with scratch_shell() as shell:
+        return asyncio.run(measure(shell, workers, period))
 
 
 def main() -> None:
     logging.disable()
-    allow_connections(2 * WORKERS)
-    for workers, period in ((WORKERS, WORKERS / EXCHANGES_PER_SECOND), (50, 0.0)):
-        with scratch_shell() as shell:
-            asyncio.run(measure(shell, workers, period))
+    gc.disable()  # or the workers would all stop at once, for longer than the server ever does
+    allow_connections(max(CROWDS) + 100)
+    header = ["Workers", "Exchanges/s", "Server, µs each", "Bare relay, µs", "Ratio", "Peak memory"]
+    header += ["After `kill -9`: started, all at work", "Slowest status"]
+    paces = [*((workers, workers / EXCHANGES_PER_SECOND) for workers in CROWDS), (50, 0.0)]
+    table(header, (row(*pace) for pace in paces))

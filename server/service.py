@@ -14,6 +14,7 @@ from websockets.typing import Subprotocol
 from skerry.server.dashboard.feed import Feed
 from skerry.server.dashboard.site import Site
 from skerry.server.network.endpoint import Endpoint
+from skerry.server.network.garbage import collect_by_age
 from skerry.server.network.handshake import Connection, Handshakes
 from skerry.server.network.listening import BACKLOG, Listener
 from skerry.server.runtime.controller import Controller
@@ -94,7 +95,11 @@ async def serving(
             max_size=limits.MAX_MESSAGE_BYTES,
             ping_interval=None,  # workers send heartbeats
         ):
-            yield controller
+            collecting = asyncio.create_task(collect_by_age(handshakes.counts))
+            try:
+                yield controller
+            finally:
+                collecting.cancel()
 
 
 @asynccontextmanager

@@ -7,7 +7,7 @@ import msgspec
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 
 
-class Tally(msgspec.Struct, array_like=True):
+class Tally(msgspec.Struct, array_like=True, gc=False):
     """An island's counters since its run began. They are totals, so a repeat counts once."""
 
     evaluations: Count = 0

@@ -66,7 +66,7 @@ def server(
     whole_number("max-workers", most, 1, 1_000_000)
     public = None if public_url is None else parse_address(public_url)
     port, certificate = whole_number("port", port, 0, 65535), _certificate(tls, cert, key)
-    listener = listen(host, port, certificate, insecure=insecure, public=public)
+    listener = listen(host, port, certificate, insecure=insecure, public=public, at_once=False)
     accepted: dict[Role, str] = {
         role: tokens.server_token(role)
         for role in get_args(Role)

@@ -51,6 +51,11 @@ class Handshakes:
         self._most: dict[Role, int] = {"worker": max_workers, "admin": limits.MAX_COMMANDS}
         self._pending: dict[Connection, asyncio.TimerHandle] = {}  # oldest first
         self.admitted: dict[Role, set[Connection]] = {"worker": set(), "admin": set()}
+        self._closed = 0
+
+    def counts(self) -> tuple[int, int]:
+        """Return how many workers are connected, and how many connections have closed."""
+        return len(self.admitted["worker"]), self._closed
 
     def opened(self, socket: Connection) -> None:
         """Past the limit the oldest is dropped, so that idle connections shut nobody out."""
@@ -62,6 +67,7 @@ class Handshakes:
             oldest.transport.abort()
 
     def closed(self, socket: Connection) -> None:
+        self._closed += 1
         if socket in self._pending:
             self._pending.pop(socket).cancel()
         if socket.role:

@@ -35,8 +35,12 @@ def listen(
     *,
     insecure: bool = False,
     public: Address | None = None,
+    at_once: bool = True,
 ) -> Listener:
-    """Port 0 means any free one. `public` is how others reach us, if not by `host` and `port`."""
+    """Port 0 means any free one. `public` is how others reach us, if not by `host` and `port`.
+
+    Unless `at_once`, callers are refused until it is served, so that no crowd queues up meanwhile.
+    """
     try:
         family, *_, place = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except (socket.gaierror, UnicodeError):
@@ -49,6 +53,8 @@ def listen(
         )
     try:
         listening = socket.create_server(place, family=family, backlog=BACKLOG)
+        if not at_once:
+            listening = _only_bound(listening)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise SkerryError(f"port {port} is in use; choose another with --port") from None
@@ -66,6 +72,19 @@ def listen(
     return Listener(
         listening, certificate, local, Address(outside, local.fingerprint if pinned else None)
     )
+
+
+def _only_bound(listening: socket.socket) -> socket.socket:
+    """Only listening shows for sure that a port is free, and it cannot be undone."""
+    with listening:
+        place, bound = listening.getsockname(), socket.socket(listening.family)
+        options = [(socket.SOL_SOCKET, socket.SO_REUSEADDR)]
+        if listening.family == socket.AF_INET6:
+            options.append((socket.IPPROTO_IPV6, socket.IPV6_V6ONLY))
+        for option in options:
+            bound.setsockopt(*option, listening.getsockopt(*option))
+    bound.bind(place)
+    return bound
 
 
 def allow_connections(wanted: int) -> int:

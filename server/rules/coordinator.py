@@ -44,8 +44,12 @@ from skerry.shared.text import clipped
 #: How long work waits for its holder after it was cut off, and after the server's start.
 RECONNECT_SECONDS = 2.0
 RESTART_SECONDS = 10.0
+RETURN_SECONDS = 5e-3  # for each worker: a crowd takes longer to come back
 #: Unless the server tries it, a run with no good evaluation fails when it is broken on so many.
 BROKEN_WORKERS = 2
+
+#: Silent workers are looked for every second, or in a crowd after this long for each.
+SWEEP_SECONDS = 3e-4
 
 #: A run fails when every worker that is here has been set aside from it for this long.
 DESERTED_SECONDS = 10.0
@@ -116,7 +120,8 @@ class Coordinator:
         """A worker's connection has closed."""
         worker = self.workers.get(key)
         if worker is not None:
-            wait = RECONNECT_SECONDS if state == "left" else None
+            patience = max(RECONNECT_SECONDS, RETURN_SECONDS * len(self.workers))
+            wait = patience if state == "left" else None
             for scheduler in self._schedulers:  # a core that is down may have finished points
                 for core in range(worker.cores) if worker.points else worker.ready:
                     scheduler.vacate(Slot(key, core), now, wait)
@@ -166,7 +171,9 @@ class Coordinator:
 
     def add_run(self, stored: StoredRun, now: float, *, expect_holders: bool = False) -> None:
         """Start or go on with a run. Its work is handed out at the next `tick`."""
-        reserved_until = now + RESTART_SECONDS if expect_holders else now
+        holders = len({island.worker for island in stored.islands})
+        wait = max(RESTART_SECONDS, RETURN_SECONDS * holders)
+        reserved_until = now + wait if expect_holders else now
         number, verify = stored.status.run, self.verifies(stored.spec)
         run: Run
         if stored.spec.is_points:
@@ -202,7 +209,7 @@ class Coordinator:
 
     def tick(self, now: float) -> list[Effect]:
         """Let time pass: call this several times a second."""
-        if now - self._swept_at >= 1.0:
+        if now - self._swept_at >= max(1.0, SWEEP_SECONDS * len(self.workers)):
             self._sweep_workers(now)
         for scheduler in self._schedulers:
             scheduler.expire(now)

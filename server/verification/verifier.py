@@ -70,7 +70,7 @@ class Verifier:
         for _ in range(ROUNDS):
             honest = np.array([each.worker not in verdict.liars for each in candidates], dtype=bool)
             believed = np.flatnonzero(honest[source])
-            entrants = believed[self._front.entrants(rows[believed])]
+            entrants = believed[self._front.entrants(rows if honest.all() else rows[believed])]
             unchecked = entrants[~is_ours[entrants]]
             if len(unchecked) == 0:
                 break

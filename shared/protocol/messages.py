@@ -29,8 +29,9 @@ MIXED = "mixed"
 _KNOWN_TO_ALL = {"nsga2", "jde", "cmaes", "crowding", "random", "best"}
 FEATURES = [POINTS, MODELS, MIXED]
 
-#: A worker sends a pong frame this often, and loses its leases after this much silence.
-HEARTBEAT_SECONDS = 3.0
+#: A worker sends a pong frame after so much silence; more, up to the second, if it is to pause for
+#: longer. It loses its leases after the third.
+HEARTBEAT_SECONDS, LONGEST_HEARTBEAT_SECONDS = 3.0, 7.5
 LEASE_SECONDS = 15.0
 
 IslandIndex = Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_ISLANDS)]
@@ -53,7 +54,7 @@ class Message(msgspec.Struct, array_like=True, tag=True):
     """A whole message. Its first element is its class name."""
 
 
-class Checkpoint(Record):
+class Checkpoint(Record, gc=False):
     """All that an island needs to go on somewhere else."""
 
     generation: Count
@@ -62,7 +63,7 @@ class Checkpoint(Record):
     stream: bytes
 
 
-class MigrantList(Record):
+class MigrantList(Record, gc=False):
     island: IslandIndex
     generation: Count
     rows: bytes

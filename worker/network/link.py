@@ -16,8 +16,10 @@ from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import (
     GO_AWAY,
     HEARTBEAT_SECONDS,
+    LONGEST_HEARTBEAT_SECONDS,
     WORKER_PATH,
     Decoder,
+    Reply,
     ServerMessage,
     encode,
     weight,
@@ -31,6 +33,8 @@ log = logging.getLogger("skerry.worker")
 
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 8.0
+#: A crowded server asks for long pauses. Its workers' tries are spread over so many of them.
+PAUSES_TO_RETURN, LONGEST_PAUSE_SECONDS = 4, 15.0
 STEADY_SECONDS = 10.0  # a connection that lasted this long resets the back-off
 
 #: After these, the same worker would only be thrown out again.
@@ -52,6 +56,7 @@ class Link:
         self._address, self._token, self._relay = address, token, relay
         self._news, self._deliver = news, deliver
         self._bucket = TokenBucket(0.9 * limits.MESSAGES_PER_SECOND, 100)
+        self._sent_at = self._pause = 0.0
         self.is_up = False
 
     async def run(self, server_timeout: float) -> None:
@@ -72,7 +77,7 @@ class Link:
             if time.monotonic() - began > STEADY_SECONDS:
                 delay = FIRST_RETRY_SECONDS
             # Jitter keeps a restarted server from meeting all of its workers at once.
-            await asyncio.sleep(random.uniform(delay / 4, delay))
+            await asyncio.sleep(random.uniform(delay / 4, max(delay, PAUSES_TO_RETURN * self._pause)))
             delay = min(2 * delay, LONGEST_RETRY_SECONDS)
 
     async def _relay_messages(self, socket: ClientConnection) -> None:
@@ -82,9 +87,12 @@ class Link:
             self._deliver(_decode(await socket.recv()))
             log.info("Connected to %s", self._address)
             self.is_up = True
-            tasks = [asyncio.create_task(self._send(socket)), asyncio.create_task(_beat(socket))]
+            tasks = [asyncio.create_task(self._send(socket)), asyncio.create_task(self._beat(socket))]
             while True:
-                self._deliver(_decode(await socket.recv()))
+                message = _decode(await socket.recv())
+                if isinstance(message, Reply):
+                    self._pause = min(max(0.0, message.pause), LONGEST_PAUSE_SECONDS)
+                self._deliver(message)
                 self._news.set()
         except ConnectionClosed as error:
             why = f": {printable(error.rcvd.reason)}" if error.rcvd and error.rcvd.reason else ""
@@ -105,12 +113,16 @@ class Link:
                 await self._news.wait()
                 continue
             await socket.send(encode(message))
+            self._sent_at = time.monotonic()
             if wait := self._bucket.spend(time.monotonic(), weight(message)):
                 await asyncio.sleep(wait)
 
-
-async def _beat(socket: ClientConnection) -> None:
-    """Send pongs that nobody asked for: unlike pings and exchanges, they wait for no answer."""
-    while True:
-        await asyncio.sleep(HEARTBEAT_SECONDS)
-        await socket.pong()
+    async def _beat(self, socket: ClientConnection) -> None:
+        """Send pongs that nobody asked for: unlike pings and exchanges, they wait for no answer."""
+        while True:
+            period = min(HEARTBEAT_SECONDS + self._pause, LONGEST_HEARTBEAT_SECONDS)
+            if (wait := self._sent_at + period - time.monotonic()) > 0:
+                await asyncio.sleep(wait)
+            else:
+                self._sent_at = time.monotonic()
+                await socket.pong()

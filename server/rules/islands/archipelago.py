@@ -1,7 +1,7 @@
 """What the islands of a run have reported, and how they are joined."""
 
 from dataclasses import dataclass
-from operator import attrgetter
+from operator import add, attrgetter, sub
 
 import msgspec
 import numpy as np
@@ -44,7 +44,9 @@ class Archipelago:
         self.islands = [IslandState(IslandRecord(index)) for index in range(self.spec.islands)]
         for record in stored.islands:
             self.islands[record.island].record = record
-        self.evaluations = sum(record.tally.evaluations for record in stored.islands)
+        self._totals = _counts(Tally())
+        for record in stored.islands:
+            self._count(Tally(), record.tally)
 
     def restore_populations(self, stored: StoredRun) -> None:
         """They are offered to the front again, in case a crash came before it had seen them."""
@@ -52,8 +54,13 @@ class Archipelago:
             self._keep_list(index, migrants.generation, migrants.rows, worker, name)
         for index, saved in stored.checkpoints.items():
             self._keep_checkpoint(index, saved)
+            self._offer_checkpoint(index)
 
     # What can be told from it
+
+    @property
+    def evaluations(self) -> int:
+        return int(self._totals[0])
 
     def is_done(self, index: int) -> bool:
         last, saved = self.spec.last_generation(index), self.islands[index].checkpoint
@@ -67,8 +74,7 @@ class Archipelago:
         return min(i.record.generation for i in self.islands if not i.record.dormant)
 
     def totals(self) -> Tally:
-        columns = zip(*(_counts(island.record.tally) for island in self.islands), strict=True)
-        return Tally(*(min(sum(column), limits.MAX_COUNT) for column in columns))
+        return Tally(*(min(total, limits.MAX_COUNT) for total in self._totals))
 
     def yields(self) -> dict[str, Yield]:
         """Return what each kind of search has contributed, as of the islands' checkpoints."""
@@ -129,7 +135,7 @@ class Archipelago:
 
     # Reports
 
-    def accept(self, report: Report, worker: WorkerState) -> int:
+    def accept(self, report: Report, worker: WorkerState, *, is_crowded: bool = False) -> int:
         """Take in a report under a valid lease. Return the evaluations that it adds."""
         index = report.island
         island = self.islands[index]
@@ -150,17 +156,21 @@ class Archipelago:
         record.generation = max(record.generation, generation)
         if report.migrants is not None:
             self._keep_list(index, generation, report.migrants, worker.key, worker.name)
-            self._unsaved.lists.add(index)
+            self._unsaved.lists[index] = None
         if report.checkpoint is not None:
             saved = msgspec.structs.replace(report.checkpoint, generation=generation)
             saved.state = self._with_memory(saved.state, island)
             self._keep_checkpoint(index, Authored(saved, worker.key, worker.name))
+            if report.final or not is_crowded:
+                self._offer_checkpoint(index)
             record.convergence = report.convergence
-            self._unsaved.checkpoints.add(index)
+            self._unsaved.checkpoints[index] = None
         self._unsaved.records.add(index)
-        gain = record.tally.evaluations - before.evaluations
-        self.evaluations += gain
-        return gain
+        self._count(before, record.tally)
+        return record.tally.evaluations - before.evaluations
+
+    def _count(self, before: Tally, after: Tally) -> None:
+        self._totals = tuple(map(add, self._totals, map(sub, _counts(after), _counts(before))))
 
     def claimed_by(self, worker: str) -> list[int]:
         return [k for k, each in enumerate(self.islands) if claims.has_claim(each.record, worker)]
@@ -173,10 +183,10 @@ class Archipelago:
                 island.fallback = None
             if island.migrants and island.migrants.worker == worker:
                 island.migrants = None
-                self._unsaved.lists.add(index)
+                self._unsaved.lists[index] = None
             if island.checkpoint and island.checkpoint.worker == worker:
                 island.checkpoint, island.record.convergence = island.fallback, None
-                self._unsaved.checkpoints.add(index)
+                self._unsaved.checkpoints[index] = None
                 self._unsaved.records.add(index)
                 set_back.append(index)
         for index in self.claimed_by(worker):
@@ -186,15 +196,14 @@ class Archipelago:
     def _uncount(self, index: int, worker: str) -> None:
         island = self.islands[index]
         record, saved = island.record, island.checkpoint
-        self.evaluations -= record.tally.evaluations
-        generation = record.generation
+        generation, tally = record.generation, record.tally
         claims.withdraw_claims(record, worker)
-        self.evaluations += record.tally.evaluations
+        self._count(tally, record.tally)
         if saved and saved.part.generation > record.generation:  # a later holder counted on
             lowered = max(0, saved.part.generation - generation + record.generation)
             part = msgspec.structs.replace(saved.part, generation=lowered)
             island.checkpoint = saved._replace(part=part)
-            self._unsaved.checkpoints.add(index)
+            self._unsaved.checkpoints[index] = None
         self._unsaved.records.add(index)
 
     def _with_memory(self, state: bytes, island: IslandState) -> bytes:
@@ -211,11 +220,14 @@ class Archipelago:
         self._checks.offer("list", Candidates(index, worker, name, rows))
 
     def _keep_checkpoint(self, index: int, saved: Authored[Checkpoint]) -> None:
-        island, (checkpoint, worker, name) = self.islands[index], saved
+        island, (checkpoint, worker, _) = self.islands[index], saved
         if self._checks.verifies and island.checkpoint and island.checkpoint.worker != worker:
             island.fallback = island.checkpoint
         island.checkpoint, island.reached = saved, checkpoint.generation
-        self._checks.offer("all", Candidates(index, worker, name, checkpoint.rows))
+
+    def _offer_checkpoint(self, index: int) -> None:
+        if saved := self.islands[index].checkpoint:
+            self._checks.offer("all", Candidates(index, saved.worker, saved.name, saved.part.rows))
 
     # Changes of plan
 

@@ -5,6 +5,7 @@ import secrets
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from hashlib import blake2b
 
 from skerry.server.records import Candidates
 from skerry.shared import limits
@@ -19,7 +20,7 @@ class Sealer:
 
     def seal(self, worker: str, rows: bytes) -> bytes:
         author = worker.encode()
-        return hmac.digest(self._secret, author + b"\0" + rows, "sha256")[:16] + author
+        return blake2b(author + b"\0" + rows, key=self._secret, digest_size=16).digest() + author
 
     def author(self, accusation: Accusation) -> str | None:
         """Return who wrote the quoted rows, or None if the seal is not ours."""

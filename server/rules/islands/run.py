@@ -16,6 +16,10 @@ from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.messages import Holding, Report
 from skerry.shared.protocol.runspec import RunSpec
 
+#: With more slots than this, the lists and checkpoints of held islands are stored in turn, and
+#: only the lists go to the front. Their holders still have them if the server is killed.
+CROWD = 500
+
 #: Evaluations a second that no core comes near, even with an objective that costs nothing.
 IMPOSSIBLE_SPEED = 1e8
 
@@ -66,6 +70,10 @@ class IslandRun(Run):
     def awaits_checks(self) -> bool:
         return self.checks.is_busy
 
+    @property
+    def _is_crowded(self) -> bool:
+        return len(self.holdings.held) > CROWD
+
     def has_succeeded(self) -> bool:
         return self.archipelago.has_succeeded()
 
@@ -110,7 +118,7 @@ class IslandRun(Run):
             claimed = max(by_generations, report.tally.evaluations - granted.evaluations)
             if claimed > IMPOSSIBLE_SPEED * (now - granted.time + 0.01):
                 self.checks.convict(worker.key)
-        gain = self.archipelago.accept(report, worker)
+        gain = self.archipelago.accept(report, worker, is_crowded=self._is_crowded)
         worker.evaluations += gain
         self.speeds.count(slot, gain)
         self._contributions.add(worker.key, gain)
@@ -188,7 +196,8 @@ class IslandRun(Run):
     def take_change(self, now: float) -> RunChange:
         candidates = self.checks.take_sound(self.archipelago.evaluations)
         self._status = self.status(now)
-        islands, unsaved = self.archipelago.islands, self.unsaved.take()
+        islands = self.archipelago.islands
+        unsaved = self.unsaved.take(self.holdings.slot_of if self._is_crowded else ())
         return RunChange(
             status=msgspec.structs.replace(self._status),
             spec=self.spec,

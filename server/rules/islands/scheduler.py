@@ -16,9 +16,8 @@ from skerry.shared import limits
 from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply
 
 BALANCE_SECONDS = 1.0
-PLACING_SECONDS = (
-    1e-4  # for each worker: placing looks at them all, so a crowd is placed less often
-)
+#: These are seconds for each worker. Both look at all of them, so a crowd gets them less often.
+PLACING_SECONDS, CROWD_BALANCE_SECONDS = 2e-4, 3e-3
 
 #: Balancing waits while more of a run than this is kept for holders who may return. It cannot wait
 #: for all of them: in a crowd, someone has always just left.
@@ -108,7 +107,8 @@ class IslandScheduler(Scheduler[IslandRun]):
         self._outbox.send(worker.key, reply)
 
     def _place(self, run: IslandRun, now: float) -> None:
-        holdings, may_balance = run.holdings, now - run.balanced_at >= BALANCE_SECONDS
+        period = max(BALANCE_SECONDS, CROWD_BALANCE_SECONDS * len(self._workers))
+        holdings, may_balance = run.holdings, now - run.balanced_at >= period
         if not may_balance and not holdings.unreserved(now):
             return
         willing = (worker for key, worker in self._workers.items() if key not in run.declines)
