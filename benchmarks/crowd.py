@@ -29,12 +29,13 @@ CROWDS = (10_000, 2000)
 SECONDS = 20
 #: Prints when each request began, and its seconds with connecting.
 ASKER = """
-import sys, time, skerry, skerry.api, skerry.client.connection
+import sys, time, skerry
+run = skerry.open_run(1, server=sys.argv[1])
 while True:
     time.sleep(0.25)
     began = time.monotonic()
     try:
-        skerry.open_run(1, server=sys.argv[1]).status()
+        run.status()
         print(began, time.monotonic() - began, flush=True)
     except skerry.SkerryError as error:
         if "refused" not in str(error) and time.monotonic() - began > 0.5:
@@ -67,7 +68,10 @@ async def in_turn(coroutines) -> list[asyncio.Task]:
 
 async def bare_cost(shell, clients: int, period: float) -> float:
     relay = shell.start(Path(__file__).with_name("doubles.py"), command=[sys.executable])
-    url, seen = f"ws://127.0.0.1:{until(lambda: re.search('port ([0-9]+)', relay.output()))[1]}", Counter()
+    url, seen = (
+        f"ws://127.0.0.1:{until(lambda: re.search('port ([0-9]+)', relay.output()))[1]}",
+        Counter(),
+    )
     tasks = await in_turn(talk_to_relay(url, seen, period) for _ in range(clients))
     await asyncio.sleep(4 + period)
     measured, _ = await cost(relay, seen)
@@ -85,7 +89,9 @@ async def all_working(server, doubles: list[Double]) -> None:
 
 
 def peak_memory(process: psutil.Process) -> int:
-    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1])
+    return 1024 * int(
+        re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]
+    )
 
 
 async def measure(shell, workers: int, period: float) -> list[str]:

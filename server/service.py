@@ -13,8 +13,8 @@ from websockets.typing import Subprotocol
 
 from skerry.server.dashboard.feed import Feed
 from skerry.server.dashboard.site import Site
+from skerry.server.network.crowd import cope_with_crowds
 from skerry.server.network.endpoint import Endpoint
-from skerry.server.network.garbage import collect_by_age
 from skerry.server.network.handshake import Connection, Handshakes
 from skerry.server.network.listening import BACKLOG, Listener
 from skerry.server.runtime.controller import Controller
@@ -95,11 +95,11 @@ async def serving(
             max_size=limits.MAX_MESSAGE_BYTES,
             ping_interval=None,  # workers send heartbeats
         ):
-            collecting = asyncio.create_task(collect_by_age(handshakes.counts))
+            coping = asyncio.create_task(cope_with_crowds(handshakes.counts))
             try:
                 yield controller
             finally:
-                collecting.cancel()
+                coping.cancel()
 
 
 @asynccontextmanager

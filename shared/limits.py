@@ -70,6 +70,7 @@ MAX_START_VALUES = 2_000_000  # start points × variables
 
 # A server
 MAX_WORKERS = 10_000  # unless --max-workers says otherwise
+CROWD = 500  # with more workers than this, it does things in larger batches
 MAX_COMMANDS = 200  # connections of commands and scripts
 MAX_HANDSHAKES = 4096  # at one time; past it, the oldest is dropped
 HANDSHAKE_SECONDS = 10.0  # for each of TLS, HTTP and the worker's Hello

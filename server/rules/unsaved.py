@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from skerry.shared.evolution.topologies.topology import Edges
 
-FEW = 50
+FEW = 150
 
 
 @dataclass

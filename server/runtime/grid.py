@@ -18,6 +18,7 @@ from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
+from skerry.shared import limits
 from skerry.shared.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.problemspec import ProblemSpec
@@ -27,7 +28,7 @@ from skerry.shared.protocol.runspec import RunSpec
 log = logging.getLogger("skerry.server")
 
 TICK_SECONDS = 0.05
-COMMIT_SECONDS = 0.5
+COMMIT_SECONDS, CROWD_COMMIT_SECONDS = 0.5, 2.0
 RETRY_SECONDS = 1.0
 #: Commits of finished points are apart by at least this many times what one takes.
 REST_FACTOR = 3
@@ -58,10 +59,10 @@ class Grid:
         helpers = [asyncio.create_task(each) for each in (self._tick(), self._screener.run())]
         try:
             while not self._is_closing:
+                is_crowded = len(self.coordinator.workers) > limits.CROWD
+                usual = CROWD_COMMIT_SECONDS if is_crowded else COMMIT_SECONDS
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(
-                        RETRY_SECONDS if self.storage_error else COMMIT_SECONDS
-                    ):
+                    async with asyncio.timeout(RETRY_SECONDS if self.storage_error else usual):
                         await self._hurry.wait()
                 self._hurry.clear()
                 for task in [*helpers, *self._verifying.values()]:

@@ -77,7 +77,9 @@ class Link:
             if time.monotonic() - began > STEADY_SECONDS:
                 delay = FIRST_RETRY_SECONDS
             # Jitter keeps a restarted server from meeting all of its workers at once.
-            await asyncio.sleep(random.uniform(delay / 4, max(delay, PAUSES_TO_RETURN * self._pause)))
+            await asyncio.sleep(
+                random.uniform(delay / 4, max(delay, PAUSES_TO_RETURN * self._pause))
+            )
             delay = min(2 * delay, LONGEST_RETRY_SECONDS)
 
     async def _relay_messages(self, socket: ClientConnection) -> None:
@@ -87,7 +89,10 @@ class Link:
             self._deliver(_decode(await socket.recv()))
             log.info("Connected to %s", self._address)
             self.is_up = True
-            tasks = [asyncio.create_task(self._send(socket)), asyncio.create_task(self._beat(socket))]
+            tasks = [
+                asyncio.create_task(self._send(socket)),
+                asyncio.create_task(self._beat(socket)),
+            ]
             while True:
                 message = _decode(await socket.recv())
                 if isinstance(message, Reply):

@@ -12,13 +12,10 @@ from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.islands.speeds import Speeds
 from skerry.server.rules.run import Run
 from skerry.server.rules.worker_state import Slot, WorkerState
+from skerry.shared import limits
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.messages import Holding, Report
 from skerry.shared.protocol.runspec import RunSpec
-
-#: With more slots than this, the lists and checkpoints of held islands are stored in turn, and
-#: only the lists go to the front. Their holders still have them if the server is killed.
-CROWD = 500
 
 #: Evaluations a second that no core comes near, even with an objective that costs nothing.
 IMPOSSIBLE_SPEED = 1e8
@@ -72,7 +69,9 @@ class IslandRun(Run):
 
     @property
     def _is_crowded(self) -> bool:
-        return len(self.holdings.held) > CROWD
+        """Then held islands' lists and checkpoints are stored in turn, and only the lists go to
+        the front. Their holders still have them if the server is killed."""
+        return len(self.holdings.held) > limits.CROWD
 
     def has_succeeded(self) -> bool:
         return self.archipelago.has_succeeded()

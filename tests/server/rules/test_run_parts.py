@@ -8,8 +8,10 @@ from skerry.server.rules.ending import Ending
 from skerry.server.rules.islands.checks import CheckQueue, Verdict
 from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.stopwatch import Stopwatch
-from skerry.server.rules.unsaved import Unsaved
+from skerry.server.rules.unsaved import FEW, Unsaved
 from skerry.server.rules.worker_state import Slot
+from skerry.shared import limits
+from support.story import Story
 
 SLOT = Slot("ada", 0)
 
@@ -75,3 +77,20 @@ def test_a_worker_keeps_its_first_reason_and_the_last_few_are_shown():
     for number in range(SHOWN):
         declines.add(str(number), str(number), "no")
     assert ("key" in declines, "ada" in declines.shown()) == (True, False)
+
+
+def test_a_crowds_checkpoints_are_stored_in_turn_and_all_once_they_are_handed_back():
+    story, crowd = Story(), limits.CROWD + 20
+    story.submit(islands=crowd)
+    story.join("cluster", cores=crowd)
+    story.advance()
+
+    def stored_after(generation, **fields):
+        for island in range(crowd):
+            story.report(story.lease(island), generation, save=True, **fields)
+        return story.coordinator.take_changes(story.now).runs[0].checkpoints
+
+    turns = [stored_after(generation) for generation in range(1, 5)]
+    assert {len(turn) for turn in turns} == {FEW}
+    assert set().union(*turns) == set(range(crowd))
+    assert [each.part.generation for each in stored_after(9, final=True).values()] == [9] * crowd
