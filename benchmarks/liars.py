@@ -13,21 +13,24 @@ import skerry
 from support.processes import until
 
 SEEDS = range(1, 6)
+ZDT1, DTLZ2 = skerry.get_problem("zdt1"), skerry.get_problem("dtlz2")
+ZDT3 = skerry.get_problem("zdt3", n_var=5)
 RUNS = {
-    "zdt1, 8 islands": ("zdt1", {"islands": 8, "population": 32, "evaluations": 100_000}),
-    "dtlz2, growing": ("dtlz2", {"islands": "auto", "population": 32, "evaluations": 200_000}),
-    "zdt3, by points": ("zdt3", {"work": "points", "evaluations": 1920}),
+    "zdt1, 8 islands": (ZDT1, {"islands": 8, "population": 32, "evaluations": 100_000}),
+    "dtlz2, growing": (DTLZ2, {"islands": "auto", "population": 32, "evaluations": 200_000}),
+    # With 30 variables it is far from done, and honest runs differ by a factor of three.
+    "zdt3 of 5 variables, by points": (ZDT3, {"work": "points", "evaluations": 1920}),
 }
 
 
-def solve(shell, server, name: str, settings: dict, seed: int, faults: list[str]) -> list[float]:
+def solve(shell, server, problem, settings: dict, seed: int, faults: list[str]) -> list[float]:
     """Return the hypervolume, the false points, and the liars and honest workers that are out."""
     liars = [f"liar-{len(server.workers())}-{k}" for k in range(len(faults))]
     for liar, fault in zip(liars, faults, strict=True):
         shell.liar(server.url, liar, fault, SKERRY_WORKER_TOKEN=token_for(shell, server, liar))
     until(lambda: sum(w.state == "idle" for w in server.workers().values()) == 4 + len(liars))
-    result = server.submit(name, seed=seed, **settings).wait(progress=False)
-    true = skerry.get_problem(name).evaluate(result.X).F
+    result = server.submit(problem, seed=seed, **settings).wait(progress=False)
+    true = problem.evaluate(result.X).F
     out = {each for each, worker in server.workers().items() if worker.state == "quarantined"}
     return [
         moocore.hypervolume(true, ref=1.1),
@@ -48,10 +51,10 @@ def main() -> None:
             shell.worker(server.url, name, SKERRY_WORKER_TOKEN=token_for(shell, server, name))
 
         def row(title: str) -> list[object]:
-            name, settings = RUNS[title]
+            problem, settings = RUNS[title]
             faults = ["values"] * 4 if "work" in settings else ["greedy", "poor"] * 2
             honest, mixed = (
-                np.array([solve(shell, server, name, settings, seed, each) for seed in SEEDS])
+                np.array([solve(shell, server, problem, settings, seed, each) for seed in SEEDS])
                 for each in ([], faults)
             )
             share = mixed[:, 0].min() / np.median(honest[:, 0])

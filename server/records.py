@@ -25,7 +25,6 @@ class Claim(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """From these counts until the next claim, an island's work is one worker's word."""
 
     worker: str
-    generation: int
     tally: Tally
 
 

@@ -87,6 +87,7 @@ class Coordinator:
         self._schedulers: tuple[Scheduler[Any], ...] = (self.islands, self.points)
         self._departed = Departed(known)
         self._swept_at = 0.0
+        self._recent_workers = 0.0  # it follows a rise at once, and a fall slowly
 
     # Workers
 
@@ -120,7 +121,7 @@ class Coordinator:
         """A worker's connection has closed."""
         worker = self.workers.get(key)
         if worker is not None:
-            patience = max(RECONNECT_SECONDS, RETURN_SECONDS * len(self.workers))
+            patience = max(RECONNECT_SECONDS, RETURN_SECONDS * self._recent_workers)
             wait = patience if state == "left" else None
             for scheduler in self._schedulers:  # a core that is down may have finished points
                 for core in range(worker.cores) if worker.points else worker.ready:
@@ -184,7 +185,7 @@ class Coordinator:
         for present in self.workers.values():
             self._excuse_if_too_old(run, present)
         self._scheduler_of(run).add(run)
-        for key in self._departed.quarantined:  # perhaps while this run was paused
+        for key in [*self._departed.quarantined, *run.declines.set_aside]:  # as in a pause
             run.discard_from(key, now)
 
     def end_run(
@@ -197,6 +198,8 @@ class Coordinator:
         run = self.runs[run_id]
         if not run.ending.is_decided or (run.only_awaits_checks and state != "finished"):
             run.ending.decide(state, reason)
+        elif state != "finished":
+            run.ending.asked = state
         self._check_rules(run, now)
         return self._outbox.take_effects()
 
@@ -336,6 +339,7 @@ class Coordinator:
 
     def _sweep_workers(self, now: float) -> None:
         self._swept_at = now
+        self._recent_workers = max(len(self.workers), 0.9 * self._recent_workers)
         for run in self.runs.values():
             is_deserted = run.declines.seconds_deserted(self.workers, now) > DESERTED_SECONDS
             if is_deserted and not run.ending.is_decided:

@@ -17,6 +17,7 @@ class Ending:
     winning_generation: int | None = None  # of the island that met the target
     recalled_at: float | None = None
     is_complete: bool = False
+    asked: State | None = None  # a pause or a cancel that came when it was finishing anyway
 
     @property
     def is_decided(self) -> bool:
@@ -29,7 +30,7 @@ class Ending:
     def withdraw_if_by_count(self) -> None:
         """The counts that a rule went by have turned out to be false."""
         if not self.is_complete and self.reason in ("evaluations", "generations", "stall"):
-            self.state = self.reason = self.recalled_at = None
+            self.state, self.reason, self.recalled_at = self.asked, None, None
 
     def win(self, generation: int) -> None:
         self.decide("finished", "target")

@@ -9,7 +9,7 @@ from skerry.shared.protocol.control import Evaluation
 from skerry.shared.rows import to_bytes
 
 
-def references_for(problem: ProblemSpec, count: int = 16) -> list[Evaluation]:
+def references_for(problem: ProblemSpec, count: int = 8) -> list[Evaluation]:
     """No other problem's code runs here. Its submitter's trial has given it some."""
     if problem.source.kind != "built-in":
         return []

@@ -362,12 +362,15 @@ class Simulation:
             self.live[key] = counters
 
     def note_claims(self, run, records):
-        """Only what a liar has claimed may be taken out of the counters."""
+        """Only what a liar has claimed may be taken out, and the head start that it gave others."""
         for record in records:
             key, now = (run, record.island), {claim.worker for claim in record.claims}
             if (self.claimants.get(key, now) - now) & self.liars:
                 self.live.pop(key, None)
                 self.shown.pop(run, None)
+                for other in self.live if self.stored[run].spec.grows else ():
+                    if other[0] == run:
+                        self.live[other][0] = 0  # its generation
             self.claimants[key] = now
 
     def check_the_end(self):

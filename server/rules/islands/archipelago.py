@@ -172,39 +172,55 @@ class Archipelago:
     def _count(self, before: Tally, after: Tally) -> None:
         self._totals = tuple(map(add, self._totals, map(sub, _counts(after), _counts(before))))
 
-    def claimed_by(self, worker: str) -> list[int]:
-        return [k for k, each in enumerate(self.islands) if claims.has_claim(each.record, worker)]
-
     def discard_from(self, worker: str) -> list[int]:
         """Forget all that a worker wrote and counted. Return the islands that are set back."""
-        set_back = self.claimed_by(worker)
-        for index, island in enumerate(self.islands):
-            if island.fallback and island.fallback.worker == worker:
-                island.fallback = None
-            if island.migrants and island.migrants.worker == worker:
-                island.migrants = None
-                self._unsaved.lists[index] = None
-            if island.checkpoint and island.checkpoint.worker == worker:
-                island.checkpoint, island.record.convergence = island.fallback, None
-                self._unsaved.checkpoints[index] = None
-                self._unsaved.records.add(index)
-                set_back.append(index)
-        for index in self.claimed_by(worker):
-            self._uncount(index, worker)
-        return sorted(set(set_back))
+        set_back = {k for k in range(len(self.islands)) if self._discard_rows(k, worker)}
+        claimed = [k for k, i in enumerate(self.islands) if claims.has_claim(i.record, worker)]
+        for record in (self.islands[index].record for index in claimed):
+            before = record.tally
+            claims.withdraw_claims(record, worker)
+            self._count(before, record.tally)
+        if claimed and self.spec.grows:  # others have counted on from where the liar said it was
+            furthest = max(map(self._generations_paid_for, self.islands))
+            set_back.update(k for k in range(len(self.islands)) if self._lower_to(k, furthest))
+        else:
+            for index in claimed:
+                self._lower_to(index, self._generations_paid_for(self.islands[index]))
+        self._unsaved.records.update(set_back, claimed)
+        return sorted(set_back.union(claimed))
 
-    def _uncount(self, index: int, worker: str) -> None:
+    def _discard_rows(self, index: int, worker: str) -> bool:
+        """Return whether the island goes back to the checkpoint that the worker was given."""
         island = self.islands[index]
-        record, saved = island.record, island.checkpoint
-        generation, tally = record.generation, record.tally
-        claims.withdraw_claims(record, worker)
-        self._count(tally, record.tally)
-        if saved and saved.part.generation > record.generation:  # a later holder counted on
-            lowered = max(0, saved.part.generation - generation + record.generation)
-            part = msgspec.structs.replace(saved.part, generation=lowered)
-            island.checkpoint = saved._replace(part=part)
-            self._unsaved.checkpoints[index] = None
-        self._unsaved.records.add(index)
+        if island.fallback and island.fallback.worker == worker:
+            island.fallback = None
+        if island.migrants and island.migrants.worker == worker:
+            island.migrants = None
+            self._unsaved.lists[index] = None
+        if island.checkpoint is None or island.checkpoint.worker != worker:
+            return False
+        island.checkpoint, island.record.convergence = island.fallback, None
+        self._unsaved.checkpoints[index] = None
+        return True
+
+    def _generations_paid_for(self, island: IslandState) -> int:
+        return max(0, island.record.tally.evaluations // self.spec.settings.population - 1)
+
+    def _lower_to(self, index: int, generation: int) -> bool:
+        """Return whether the island had claimed to be further."""
+
+        def lowered(saved: Authored[Checkpoint]) -> Authored[Checkpoint]:
+            least = min(saved.part.generation, generation)
+            return saved._replace(part=msgspec.structs.replace(saved.part, generation=least))
+
+        island = self.islands[index]
+        if island.record.generation <= generation:
+            return False
+        island.record.generation = generation
+        island.checkpoint = island.checkpoint and lowered(island.checkpoint)
+        island.fallback = island.fallback and lowered(island.fallback)
+        self._unsaved.checkpoints[index] = None
+        return True
 
     def _with_memory(self, state: bytes, island: IslandState) -> bytes:
         """A worker that runs a stand-in reports no memory. The island keeps what it had."""

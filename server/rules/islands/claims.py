@@ -15,7 +15,7 @@ def begin_claim(record: IslandRecord, worker: str) -> bool:
     """Call this before a worker's report is counted. Return whether the last was another's."""
     if record.claims and record.claims[-1].worker == worker:
         return False
-    claim = Claim(worker, record.generation, record.tally)
+    claim = Claim(worker, record.tally)
     record.claims = (*record.claims[1 - REMEMBERED :], claim)
     return True
 
@@ -25,18 +25,13 @@ def has_claim(record: IslandRecord, worker: str) -> bool:
 
 
 def withdraw_claims(record: IslandRecord, worker: str) -> None:
-    """Lower the counters by all that a worker has added. What others added stays."""
-    marks = [*record.claims, Claim("", record.generation, record.tally)]
+    """Lower the tally by all that a worker has added. What others added stays."""
+    marks = [*record.claims, Claim("", record.tally)]
     for k in reversed(range(len(record.claims))):
         if marks[k].worker == worker:
-            start, end = marks[k], marks[k + 1]
-            generations, tally = end.generation - start.generation, _less(end.tally, start.tally)
-            marks[k:] = [
-                Claim(each.worker, each.generation - generations, _less(each.tally, tally))
-                for each in marks[k + 1 :]
-            ]
-    record.claims = tuple(marks[:-1])
-    record.generation, record.tally = marks[-1].generation, marks[-1].tally
+            added = _less(marks[k + 1].tally, marks[k].tally)
+            marks[k:] = [Claim(each.worker, _less(each.tally, added)) for each in marks[k + 1 :]]
+    record.claims, record.tally = tuple(marks[:-1]), marks[-1].tally
 
 
 def _less(tally: Tally, other: Tally) -> Tally:

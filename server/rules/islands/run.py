@@ -124,7 +124,10 @@ class IslandRun(Run):
         return gain
 
     def discard_from(self, worker: str, now: float) -> None:
-        """What it had claimed has to be done again. None of those islands may be held."""
+        self.set_back(worker, now)
+
+    def set_back(self, worker: str, now: float) -> list[int]:
+        """Have what a liar claimed done again. Return the islands whose leases must be voided."""
         self._contributions.take_away(worker)
         set_back = self.archipelago.discard_from(worker)
         self.checks.note_all_sent(set_back)
@@ -136,6 +139,7 @@ class IslandRun(Run):
                 self.holdings.reopen(index, now)
         self.checks.discard_from(worker)
         self.unsaved.status = True
+        return [index for index in set_back if index in self.holdings.slot_of]
 
     # Stopping
 

@@ -52,10 +52,7 @@ class IslandScheduler(Scheduler[IslandRun]):
 
     def discard_from(self, run: int, worker: str, now: float) -> None:
         """Whoever holds an island after a liar counts on from its claim, and must begin anew."""
-        held = self.runs[run].holdings.slot_of
-        claimed = self.runs[run].archipelago.claimed_by(worker)
-        self._leases.void(self.runs[run], [index for index in claimed if index in held], now)
-        super().discard_from(run, worker, now)
+        self._leases.void(self.runs[run], self.runs[run].set_back(worker, now), now)
 
     def recall(self, run: int, now: float) -> None:
         self._leases.recall(self.runs[run], self.runs[run].holdings.all_held(), now)

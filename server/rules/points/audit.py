@@ -23,6 +23,8 @@ from skerry.shared.protocol.control import Evaluation
 #: last share, is kept for the final front.
 FIRST_SHARE, EARLY_SHARE, USUAL_SHARE, FINAL_SHARE = 0.11, 0.09, 0.07, 0.135
 FREE_CHECKS, FEW_CHECKS = 16, 3
+#: Known points count against that only up to this share, or a short run would have no checks left.
+REFERENCE_SHARE = 0.035
 #: The least chance of a check, for a point that enters the front and for any other.
 LEAST_FRONT_RATE, LEAST_SAMPLE_RATE = 0.1, 0.01
 MOST_OPINIONS = 5
@@ -51,7 +53,7 @@ class Audit:
         self._ledger, self._random = ledger, random
         self._comparison = Comparison(stored.spec, ledger)
         known = [*stored.references, *(each for each in ledger if each.standing == "own")]
-        self.references = References(known, self._comparison, random)
+        self.references = References(known, self._comparison)
         self._earlier_trust: dict[str, int] = {}
         #: Once a liar has been at work, every point of the final front is checked.
         self.is_wary = bool(stored.set_aside)
@@ -113,12 +115,14 @@ class Audit:
             return True
         return any(party != author for author in self._fresh for party in parties)
 
-    def reference_for(self, worker: str, party: str) -> Evaluation | None:
-        """Return a known point for an untried worker, if there is room or it has to judge."""
-        is_due = self._room(FIRST_SHARE) > 0 or self.has_work_for([party])
-        known = self.references.take_for(worker) if is_due else None
-        self._spent += known is not None
-        return known
+    def reference_for(self, worker: str, party: str, *, has_company: bool) -> Evaluation | None:
+        """Return a known point for a worker on trial, if there is room or it has to judge."""
+        has_room = has_company and self.references.spent < FREE_CHECKS + self._share_of_references
+        return self.references.take_for(worker) if has_room or self.has_work_for([party]) else None
+
+    @property
+    def _share_of_references(self) -> int:
+        return int(REFERENCE_SHARE * self._ledger.paid)
 
     def take_for(self, party: str) -> int | None:
         """Return the number of an evaluation for a party to repeat. Disputes come first."""
@@ -197,4 +201,5 @@ class Audit:
             self._given_up.add(number)
 
     def _room(self, share: float) -> float:
-        return int(share * self._ledger.paid) + FREE_CHECKS - self._spent
+        spent = self._spent + min(self.references.spent, self._share_of_references)
+        return int(share * self._ledger.paid) + FREE_CHECKS - spent

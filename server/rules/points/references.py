@@ -1,7 +1,7 @@
 """Trying each worker on a point whose values are known, since liars can confirm each other."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
-from random import Random
 
 from skerry.server.rules.points.comparison import Comparison
 from skerry.shared.protocol.control import Evaluation
@@ -10,51 +10,55 @@ from skerry.shared.protocol.control import Evaluation
 REFERENCE = -1
 #: A slower point is too dear to be repeated by every worker.
 LONGEST_SECONDS = 60.0
-MOST = 16
+TRIES = 3
 
 
 class References:
-    """Nobody is blamed until somebody has passed: the owner's machine may be the odd one."""
+    """Nobody is blamed over a point until somebody has passed it: the owner's machine may be the
+    odd one. So all workers get the same points, in the same order."""
 
-    def __init__(self, known: Iterable[Evaluation], comparison: Comparison, random: Random) -> None:
-        self._known: list[Evaluation] = []
-        self._comparison, self._random = comparison, random
-        self._out: dict[str, Evaluation] = {}
-        self._tried: set[str] = set()
-        self._failed: set[str] = set()  # and not yet blamed
-        self._is_reproducible = False
+    def __init__(self, known: Iterable[Evaluation], comparison: Comparison) -> None:
+        self._comparison, self._known = comparison, list[Evaluation]()
+        self._tries: Counter[str] = Counter()
+        self._out: dict[str, int] = {}  # a worker, and its place in `_known`
+        self._passed: set[str] = set()
+        self._reproduced: set[int] = set()
+        self._differing: defaultdict[int, set[str]] = defaultdict(set)  # and not yet blamed
+        self.spent = 0
         self.add(known)
 
     def add(self, known: Iterable[Evaluation]) -> None:
         for each in known:
             is_quick = each.seconds is not None and each.seconds <= LONGEST_SECONDS
-            if is_quick and each.failure is None and len(self._known) < MOST:
+            if is_quick and each.failure is None and len(self._known) < TRIES:
                 self._known.append(each)
 
-    def is_untried(self, worker: str) -> bool:
-        return bool(self._known) and worker not in self._tried
+    def is_on_trial(self, worker: str) -> bool:
+        return bool(self._known) and worker not in self._passed and self._tries[worker] < TRIES
+
+    def may_judge(self, worker: str) -> bool:
+        """If nobody can pass, the trial says nothing."""
+        return worker in self._passed or not (self._passed or self.is_on_trial(worker))
 
     def take_for(self, worker: str) -> Evaluation | None:
-        """Return none if an untried worker has one already."""
+        """Return none if a worker that is on trial has one already."""
         if worker in self._out:
             return None
-        self._out[worker] = self._random.choice(self._known)
-        return self._out[worker]
+        self._out[worker] = self._tries[worker] % len(self._known)
+        self.spent += 1
+        return self._known[self._out[worker]]
 
-    def put_back(self, worker: str, *, is_excused: bool) -> None:
+    def put_back(self, worker: str, *, counts: bool) -> None:
         del self._out[worker]
-        if is_excused:
-            self._tried.add(worker)
+        self._tries[worker] += counts
 
     def answer(self, answer: Evaluation) -> tuple[bool, set[str]]:
         """Return whether it has passed, and the workers that are now shown to have lied."""
-        known = self._out.pop(answer.worker)
-        self._tried.add(answer.worker)
-        has_passed = self._comparison.agree(known, answer)
-        self._is_reproducible |= has_passed
-        if self._comparison.shows_lie(answer, known):
-            self._failed.add(answer.worker)
-        if not self._is_reproducible:
-            return has_passed, set()
-        liars, self._failed = self._failed, set()
-        return has_passed, liars
+        worker, place = answer.worker, self._out.pop(answer.worker)
+        self._tries[worker] += 1
+        if has_passed := self._comparison.agree(self._known[place], answer):
+            self._passed.add(worker)
+            self._reproduced.add(place)
+        elif self._comparison.shows_lie(answer, self._known[place]):
+            self._differing[place].add(worker)
+        return has_passed, self._differing.pop(place, set()) if place in self._reproduced else set()

@@ -115,11 +115,13 @@ class PointsRun(Run):
         return Job(point) if point else None
 
     def _check_for(self, worker: str, party: str) -> Job | None:
-        """A worker judges others only when it has been tried itself."""
+        """A worker judges others only when it has passed a known point itself."""
         assert self._audit
-        if self._audit.references.is_untried(worker) and len(self.party_of) > 1:
-            known = self._audit.reference_for(worker, party)
+        if self._audit.references.is_on_trial(worker):
+            known = self._audit.reference_for(worker, party, has_company=len(self.party_of) > 1)
             return Job(self.ledger.point_of(known), REFERENCE) if known else None
+        if not self._audit.references.may_judge(worker):
+            return None
         number = self._audit.take_for(party)
         return Job(self.ledger.point_of(self.ledger[number]), number) if number else None
 
@@ -155,7 +157,7 @@ class PointsRun(Run):
         """A lease that has been taken back has brought nothing."""
         if lease.check == REFERENCE:
             assert self._audit
-            self._audit.references.put_back(lease.slot.worker, is_excused=bool(excused or crashed))
+            self._audit.references.put_back(lease.slot.worker, counts=bool(excused or crashed))
         elif lease.check is not None:
             assert self._audit
             self._audit.put_back(lease.check, excused)
@@ -302,7 +304,9 @@ class PointsRun(Run):
         if any(lease.check is not None for lease in self.outstanding.leases):
             return True
         self._audit.sweep(self.ledger[number] for number in self._front)
-        return self._audit.has_work_for(set(self.party_of.values()))
+        references = self._audit.references
+        judges = (w for w in self.party_of if references.may_judge(w) or references.is_on_trial(w))
+        return self._audit.has_work_for({self.party_of[worker] for worker in judges})
 
     # What is shown and stored
 

@@ -291,6 +291,16 @@ def test_liars_that_agree_with_each_other_cannot_outvote_a_known_point(token):
     assert token or status.unverified == 0  # after a lie, the whole front is checked
 
 
+def test_liars_that_fail_the_known_point_judge_nobody():
+    grid = with_a_known_point(Grid(evaluations=200))
+    for k in range(4):
+        grid.join(f"liar {k}", lambda x: broken(x) if x[0] == 0.3 else lying(x))
+        grid.join(f"honest {k}")
+    grid.to_end()
+    assert sorted(grid.banned) == [f"liar {k}" for k in range(4)]
+    assert grid.false_points_in_front() == 0
+
+
 def test_nobody_is_blamed_if_only_the_owners_machine_differs():
     grid = with_a_known_point(Grid(evaluations=60))
     for name in "abc":
