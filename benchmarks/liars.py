@@ -1,8 +1,8 @@
 """Four honest workers with four that lie, beside the four alone. Each has a token of its own.
 
 The liars tell the same lies, so they confirm each other. On islands they also claim ten times their
-work, and two report values so poor that none nears the front. A cell is the worst of 5 seeds, and
-the hypervolume is a share of the honest runs' median.
+work, and two report values so poor that none nears the front. Hypervolumes of 5 seeds are shares
+of the honest runs' median, and the counts are the worst.
 """
 
 import moocore
@@ -57,10 +57,20 @@ def main() -> None:
                 np.array([solve(shell, server, problem, settings, seed, each) for seed in SEEDS])
                 for each in ([], faults)
             )
-            share = mixed[:, 0].min() / np.median(honest[:, 0])
+            volumes = np.median(mixed[:, 0]), mixed[:, 0].min(), honest[:, 0].min()
+            shares = (f"{each / np.median(honest[:, 0]):.3f}" for each in volumes)
             counts = mixed[:, 1].max(), mixed[:, 2].min(), mixed[:, 3].max()
-            return [title, f"{share:.4f}", *map(int, counts)]
+            return [title, *shares, *map(int, counts)]
 
         table(
-            ["Run", "Hypervolume", "False points", "Liars out", "Honest ones out"], map(row, RUNS)
+            [
+                "Run",
+                "Median",
+                "Least",
+                "Least with no liars",
+                "False points",
+                "Liars out",
+                "Honest ones out",
+            ],
+            map(row, RUNS),
         )

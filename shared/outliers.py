@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Flags, Floats
+from skerry.shared.arrays import Floats
 
 #: Values are outliers if they lie beyond a gap of so many times the extent of those below it.
 GAP = 100.0
@@ -21,11 +21,3 @@ def usual_worst(points: Floats, share: float = 0.5, least: float = LEAST_PENALTY
         if is_gap.any():
             worst[k] = np.sort(points[:, k])[is_gap.argmax()]
     return np.asarray(worst)
-
-
-def is_round_penalty(values: Floats) -> Flags:
-    """Return which values look as people write penalties, such as 1e9, -5000 or 99999."""
-    size = np.abs(values)
-    with np.errstate(all="ignore"):
-        leading = (size + 1) / 10 ** np.floor(np.log10(size + 1))
-        return np.asarray((size >= LEAST_PENALTY) & (np.abs(leading - np.round(leading)) < 1.1e-3))

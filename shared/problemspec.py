@@ -43,7 +43,9 @@ class ProblemSource(msgspec.Struct, frozen=True):
     folder: str = ""
     is_sent: bool = False  # the folder is an unpacked copy, and the working directory
     case: Case | None = None
-    packages: list[str] = []  # set where it is unpacked, from its signed bundle
+    # These are set where it is unpacked, from its signed bundle.
+    packages: list[str] = []
+    witnesses: list[list[float]] = []  # rows as its submitter has evaluated them
 
     @property
     def is_code(self) -> bool:

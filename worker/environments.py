@@ -1,6 +1,7 @@
 """Python environments with the packages that problems name, built by uv and kept for next time.
 
-Each is a venv with only what this Python lacks. Behind that it sees this Python's own packages.
+Each is a venv with those that this Python lacks, and all that they depend on. Behind that it sees
+this Python's own packages.
 """
 
 import hashlib

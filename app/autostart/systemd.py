@@ -5,6 +5,7 @@ from pathlib import Path
 import platformdirs
 
 from skerry.autostart.commands import call, service_command, succeeds
+from skerry.shared.errors import SkerryError
 
 NAME = "skerry-worker.service"
 
@@ -31,8 +32,13 @@ def install(file: Path) -> str:
     command = " ".join([python, *(each.replace("$", "$$") for each in arguments)])
     _unit().parent.mkdir(parents=True, exist_ok=True)
     _unit().write_text(_UNIT.format(command=command), "utf-8")
-    call("systemctl", "--user", "daemon-reload")
-    call("systemctl", "--user", "enable", "--now", NAME)
+    try:
+        call("systemctl", "--user", "daemon-reload")
+        call("systemctl", "--user", "enable", "--now", NAME)
+    except SkerryError:
+        succeeds("systemctl", "--user", "disable", NAME)
+        _unit().unlink()
+        raise
     return (
         f"Its log: journalctl --user -u {NAME}\n"
         "To have it work while you are logged out too: loginctl enable-linger"
@@ -42,10 +48,8 @@ def install(file: Path) -> str:
 def remove() -> bool:
     if not _unit().exists():
         return False
-    try:
-        call("systemctl", "--user", "disable", "--now", NAME)
-    finally:
-        _unit().unlink()
+    call("systemctl", "--user", "disable", "--now", NAME)
+    _unit().unlink()
     succeeds("systemctl", "--user", "daemon-reload")
     return True
 

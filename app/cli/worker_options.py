@@ -66,7 +66,7 @@ class WorkerOptions:
         options.text(
             "NAME",
             "For such code. on: confine it, or do not work. auto: confine it where that is "
-            "possible and does not break its run. off.",
+            "possible and does not change its run. off.",
         ),
     ] = "auto"
     allow_read: Annotated[
@@ -147,6 +147,8 @@ class WorkerOptions:
             return None
         if origin is not None and "://" not in origin:
             [origin] = _existing("packages-from", [origin])
+            if not os.path.isdir(origin):
+                raise InputError(f"packages-from: {shorten(origin)} is not a folder of wheels")
         elif origin is not None and "@" in origin:  # others can see a command line
             raise InputError("packages-from: give an index with a password in UV_DEFAULT_INDEX")
         return Installing(size("disk-limit", self.disk_limit or DISK_LIMIT, 10**6), origin)

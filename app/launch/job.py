@@ -7,6 +7,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager, nullcontext
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ ISOLATED_SECONDS = 0.2
 LONGEST_TRIAL_SECONDS = 10.0
 #: If a point takes less, a few more are spent on learning how far its values move by rounding.
 PROBED_SECONDS = 0.5
+MOST_WITNESSES = 8
 _FROM_AN_OLDER_SERVER = (
     *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer")),
     *("unknown algorithm", "unknown migration"),
@@ -192,9 +194,17 @@ class Job:
                 raise InputError(error.message + hint, error.details) from None
             finally:
                 loader.keep_only([])
+            code = sign(problem, files, packages, self._witnesses())
         elif problem.source.kind != "built-in":
             self._try_apart(problem, must_repeat, copies=2)
         return msgspec.structs.replace(self.request(), problem=problem, code=code)
+
+    def _witnesses(self) -> list[list[float]]:
+        """Return some rows of the trial run, for a worker to try its sandbox on."""
+        made = [each for each in self.evaluations if each.standing == "own" and not each.failure]
+        totals = accumulate(each.seconds or 0.0 for each in made)
+        count = sum(total <= LONGEST_TRIAL_SECONDS for total in totals)
+        return [np.frombuffer(each.row).tolist() for each in made[: min(count, MOST_WITNESSES)]]
 
     def submit(self, ask: Callable[[Submit], Answer]) -> RunStatus:
         """Send the run to a server. An older one gets islands of NSGA-II, if they will do."""

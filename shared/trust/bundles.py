@@ -28,7 +28,9 @@ _PURPOSE = b"skerry problem bundle 1\n"  # so that the signature is good for not
 class _Contents(msgspec.Struct):
     problem: ProblemSpec
     files: dict[str, bytes]
-    packages: list[str] = []  # not in `problem`, from which an older server would drop them
+    # These are not in `problem`, from which an older server would drop them.
+    packages: list[str] = []
+    witnesses: list[list[float]] = []
 
 
 class _Bundle(msgspec.Struct):
@@ -48,8 +50,14 @@ def check_key(text: str) -> str:
     return text.strip()
 
 
-def sign(problem: ProblemSpec, files: dict[str, bytes], packages: Collection[str] = ()) -> bytes:
-    key, contents = _signing_key(), msgspec.msgpack.encode(_Contents(problem, files, [*packages]))
+def sign(
+    problem: ProblemSpec,
+    files: dict[str, bytes],
+    packages: Collection[str] = (),
+    witnesses: Collection[list[float]] = (),
+) -> bytes:
+    contents = msgspec.msgpack.encode(_Contents(problem, files, [*packages], [*witnesses]))
+    key = _signing_key()
     bundle = _Bundle(key.public_key().public_bytes_raw(), key.sign(_PURPOSE + contents), contents)
     return msgspec.msgpack.encode(bundle)
 
@@ -79,7 +87,7 @@ class BundleLoader:
         if signed.problem != problem:
             raise InputError("the problem is not the one that was signed")
         return signed.problem.with_source(
-            folder=folder.name, is_sent=True, packages=signed.packages
+            folder=folder.name, is_sent=True, packages=signed.packages, witnesses=signed.witnesses
         )
 
     def keep_only(self, problems: Collection[ProblemSpec]) -> None:

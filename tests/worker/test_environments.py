@@ -57,7 +57,7 @@ def build(wheels, tmp_path, monkeypatch):
     return build
 
 
-def test_a_worker_declines_or_installs_as_its_owner_has_said(shell, wheels):
+def test_a_worker_declines_or_installs_as_its_owner_has_said(shell, wheels, sandbox_works):
     (own := shell.folder / "own").mkdir()
     (own / "gearbox.py").write_text("RATIO = 99")  # only the submitter has this
     (shell.folder / "model.py").write_text(MODEL)
@@ -72,14 +72,13 @@ def test_a_worker_declines_or_installs_as_its_owner_has_said(shell, wheels):
 
     (cache := shell.folder / "cache/skerry").mkdir(parents=True)
     (cache / "kernels").symlink_to(cache_folder().parent)
-    options = [*trust, "--install-packages", "--packages-from", wheels]
+    options = [*trust, "--sandbox", "on", "--install-packages", "--packages-from", wheels]
     shell.worker(server.url, "grace", *options, cores=2, XDG_CACHE_HOME=str(cache.parent))
     run = skerry.open_run(server=server.url)
     run.wait()
 
     assert (set(run.result().F.ravel()), run.status().failures) == ({42}, 0)
     assert "".join(path.read_text() for path in shell.folder.glob("*.log")).count("Installing") == 1
-    assert "WITHOUT" not in (shell.folder / "process-2.log").read_text()
 
 
 def test_an_environment_is_built_once_and_sees_our_packages_behind_its_own(build, wheels):

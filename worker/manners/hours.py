@@ -29,7 +29,19 @@ def parse_hours(text: str) -> list[Span]:
     parts = re.sub(" ?[-–] ?", "-", " ".join(text.lower().split())).split(",")
     if len(parts) > limits.MAX_SPANS:
         raise InputError(f"hours: there are more spans than the limit of {limits.MAX_SPANS}")
-    return [_span(part.strip()) for part in parts]
+    spans = [_span(part.strip()) for part in parts]
+    forms = " ".join(map(_form, parts))
+    if re.search(r"\bD DT|DT T", forms):  # as in "mon,wed 18-22" and "sat 9-12,14-17"
+        raise InputError(
+            f"hours: {shorten(text)} can be read in two ways; give each span its own days and "
+            "times, as in 'mon 18-22,wed 18-22,sat 0-24'"
+        )
+    return spans
+
+
+def _form(span: str) -> str:
+    """Return D if it has days, followed by T if it has times."""
+    return "D" * any(map(str.isalpha, span)) + "T" * any(map(str.isdigit, span))
 
 
 def _span(text: str) -> Span:

@@ -6,16 +6,16 @@ import sys
 
 import numpy as np
 
-from skerry.shared.arrays import Flags, Floats
+from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.children import child_command
 from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS
 from skerry.shared.evaluation.isolation import Invocation, IsolatedEvaluator
-from skerry.shared.outliers import is_round_penalty
 from skerry.shared.problems import isolated
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import violations
-from skerry.shared.text import printable
+from skerry.shared.tally import Tally
+from skerry.shared.text import clipped, printable
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Sandbox
 from skerry.worker.sandbox.launching import confined, why_it_ended
@@ -26,11 +26,19 @@ log = logging.getLogger("skerry.worker")
 _SIGNS_OF_A_DENIAL = re.compile(
     "permission|denied|not permitted|name resolution|cross-device|memory|sandbox|SIGSYS", re.I
 )
+_IN_THE_SANDBOX = (
+    "it ran in a worker's sandbox: see --allow-read, --allow-write and --allow-network. Process "
+    "pools need --allow-write /dev/shm"
+)
+#: Of so many kinds of failure that show no such sign, the first is tried again outside.
+MOST_KINDS = 16
 
 
 class SentEvaluator(IsolatedEvaluator):
-    """A sandbox that is not strict must break no run. So what may have failed for its sake is done
-    again outside, and if that goes better, the run stays there."""
+    """A sandbox that is not strict must break no run, and change no value.
+
+    So a problem stays in it only if it gives its submitter's values there, and fails no more often.
+    """
 
     def __init__(
         self,
@@ -41,23 +49,18 @@ class SentEvaluator(IsolatedEvaluator):
     ) -> None:
         super().__init__(spec, timeout, isolated.__name__, one_core=True)
         self._sandbox, self._packages = sandbox, environment
-        self._has_worked = False
+        self._is_untried = sandbox is not None and not sandbox.is_strict
+        self._kinds_seen: set[str] = set()
 
     def start(self) -> None:
         while self._packages and not self._packages.is_ready(PROGRESS_SECONDS):
             self._progress(self._counted)
-        try:
-            super().start()
-        except InputError as error:
-            if not self._sandbox or self._sandbox.is_strict:
-                raise
-            sandbox, self._sandbox = self._sandbox, None
-            try:
-                super().start()
-            except BaseException:
-                self._sandbox = sandbox
-                raise
-            self._tell_it_is_out(error.message)
+        if self._is_untried and (why := self._why_not_inside()):
+            self.close()
+            self._sandbox = None
+            self.start()
+            self._tell_it_is_out(why)
+        super().start()
 
     def close(self) -> None:
         super().close()
@@ -82,48 +85,68 @@ class SentEvaluator(IsolatedEvaluator):
             return why_it_ended(status, self._sandbox)
         return super()._how_it_ended(status)
 
+    def _why_not_inside(self) -> str | None:
+        """Evaluate the submitter's points in the sandbox, and leave no trace of that."""
+        expected, self._is_untried = np.array(self.spec.source.witnesses), False
+        if expected.shape[1:] != (self.spec.width,):
+            return "it came with no values to try the sandbox on"
+        rows, counts = expected.copy(), (self.tally, self._counted, self._done)
+        news, self.tally = (self.first_failure, self.wrong_shape, self.extras), Tally()
+        self.first_failure, self.extras = None, {}
+        try:
+            super()._fill(rows)
+            if np.allclose(rows, expected, rtol=1e-6, atol=0, equal_nan=True):
+                return None
+            return self.first_failure or "in there it does not give its submitter's values"
+        except InputError as error:
+            return error.message
+        except BaseException:
+            self._is_untried = True
+            raise
+        finally:
+            self.tally, self._counted, self._done = counts
+            self.first_failure, self.wrong_shape, self.extras = news
+
     def _fill(self, rows: Floats) -> None:
-        if not self._sandbox or self._sandbox.is_strict:
-            return super()._fill(rows)
         earlier, self.first_failure = self.first_failure, None
         try:
             super()._fill(rows)
-            cause = self.first_failure or ""
-            if self._sandbox and (not self._has_worked or _SIGNS_OF_A_DENIAL.search(cause)):
-                is_bad = self._are_bad(rows)
-                self._has_worked |= not is_bad.all()
-                if not self._has_worked or _SIGNS_OF_A_DENIAL.search(cause):
-                    self._try_outside(rows, is_bad, cause or "it gave only penalties")
+            if self._sandbox and self.first_failure:
+                self._look_into(rows, self._sandbox, self.first_failure)
         finally:
             self.first_failure = earlier or self.first_failure
 
-    def _try_outside(self, rows: Floats, was_bad: Flags, cause: str) -> None:
-        inside, sandbox = rows.copy(), self._sandbox
+    def _look_into(self, rows: Floats, sandbox: Sandbox, failure: str) -> None:
+        kind = re.sub(r"[-+.\de]*\d", "", _last_line(failure))
+        is_new = kind not in self._kinds_seen and len(self._kinds_seen) < MOST_KINDS
+        self._kinds_seen.update([kind] if is_new else [])
+        is_denial = _SIGNS_OF_A_DENIAL.search(failure)
+        if not sandbox.is_strict and (is_new or is_denial):
+            self._try_outside(rows, sandbox, failure)
+        elif is_denial:
+            self.first_failure = clipped(f"{failure}\n({_IN_THE_SANDBOX})")
+            if is_new:
+                log.warning("%s (%s)", _last_line(failure), _IN_THE_SANDBOX)
+
+    def _try_outside(self, rows: Floats, sandbox: Sandbox, failure: str) -> None:
+        """If that goes better, it stays there."""
+        had_failed, is_better = violations(rows, self.spec) == np.inf, False
         self.close()
         self._sandbox, self.first_failure, self.extras = None, None, {}
-        is_better = False
         try:
             super()._fill(rows)
-            has_changed = (rows != inside).any(axis=1) & (violations(rows, self.spec) < np.inf)
-            is_better = bool((was_bad & has_changed).any())
-            # What gives the same round number on both sides needs no more of these trials.
-            self._has_worked |= bool((violations(inside, self.spec) < np.inf).any())
+            is_better = bool((violations(rows[had_failed], self.spec) < np.inf).any())
         finally:
             if not is_better:
                 self.close()
                 self._sandbox = sandbox
         if is_better:
-            self._tell_it_is_out(cause)
+            self._tell_it_is_out(failure)
 
-    def _are_bad(self, rows: Floats) -> Flags:
-        """Much code catches its errors, and returns a penalty."""
-        has_penalty = is_round_penalty(rows[:, self.spec.n_var :]).any(axis=1)
-        return np.asarray(has_penalty | (violations(rows, self.spec) == np.inf))
+    def _tell_it_is_out(self, why: str) -> None:
+        text = "%s runs WITHOUT the sandbox (%s); --sandbox on forbids that"
+        log.warning(text, printable(self.spec.name), _last_line(why))
 
-    def _tell_it_is_out(self, cause: str) -> None:
-        log.warning(
-            "%s now runs WITHOUT the sandbox, since it does not work inside (%s). "
-            "--sandbox on forbids that",
-            printable(self.spec.name),
-            printable(cause.strip().rpartition("\n")[2][:300]),
-        )
+
+def _last_line(text: str) -> str:
+    return printable(text.strip().rpartition("\n")[2][:300])

@@ -25,6 +25,8 @@ def main() -> None:
     told: set[str] = set()
 
     def tell(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("os.listdir", "os.scandir"):
+            event, arguments = "open", (arguments[0] or ".", "r", os.O_RDONLY)
         if event in ("open", "socket.__new__") and len(told) < MOST_NOTICES:
             with suppress(OSError, ValueError):
                 if (denial := _denial(policy, event, arguments)) and denial not in told:

@@ -64,5 +64,5 @@ def in_words(sandbox: Sandbox) -> str:
     if landlock.version() < landlock.LIMITS_SIGNALS:
         words += ". This kernel lets it send signals to your other programs"
     if not sandbox.is_strict:
-        words += ". A run that fails in there is LET OUT; --sandbox on forbids that"
+        words += ". A run that does not work as well in there is LET OUT; --sandbox on forbids that"
     return words

@@ -19,7 +19,9 @@ _SYSTEM = (
 _DEVICES = ("/dev/null", "/dev/zero", "/dev/full")
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH")
 _CACHES = ("TMPDIR", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "MPLCONFIGDIR")
-_SECRET_NAME = re.compile("TOKEN|SECRET|PASS(WOR)?D|CREDENTIAL|INVITE|(^|_|API)KEY($|_)", re.I)
+_SECRET_NAME = re.compile(
+    "TOKEN$|SECRET|PASS(WOR)?D|CREDENTIAL|INVITE|(?<!LICEN.E)(_|API)KEY($|_)", re.I
+)
 _SECRET_VALUE = re.compile(r"://[^/\s]*@")
 
 

@@ -26,7 +26,19 @@ def test_a_span_may_cross_midnight_and_the_weekend(text, inside, outside):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "18", "8-8", "25-3", "8:60-9", "6pm-8am", "1-2,", "1-2," * 60]
+    "text",
+    [
+        "",
+        "18",
+        "8-8",
+        "25-3",
+        "8:60-9",
+        "6pm-8am",
+        "mon,wed 18-22",
+        "sat 9-12,14-17",
+        "1-2,",
+        "1-2," * 60,
+    ],
 )
 def test_other_text_is_refused(text):
     with pytest.raises(InputError, match="hours: "):

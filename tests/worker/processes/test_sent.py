@@ -10,7 +10,7 @@ from skerry.shared.trust.bundles import own_key
 from support.processes import until
 
 MODEL = """
-import skerry
+import glob, os, subprocess, skerry
 
 def offset():
     return float(open({file!r}).read())
@@ -26,9 +26,22 @@ def penalising(x):
 
 def prying(x):
     try:
-        return plain(x)
+        if "ada" in os.environ.get("WORKER", ""):
+            open({file!r}, "a").write("7")
     except OSError:
-        return x[0], 1 - x[0]
+        pass
+    return x[0], 1 - x[0]
+
+def listing(x):
+    return x[0], 7 * len(glob.glob({file!r}[:-1] + "?")) - x[0]
+
+calls = []
+
+def later(x):
+    calls.append(x)
+    if "WORKER" in os.environ and len(calls) > 8:  # only after the submitter's points
+        subprocess.run(["cat", {file!r}], check=True, capture_output=True)
+    return x[0], 7 - x[0]
 
 def at_loading(x):
     return x[0], FOUND - x[0]
@@ -49,10 +62,10 @@ def grid(shell, sandbox_works):
     def submit(name, work="points"):
         (path := shell.folder / f"{name}.py").write_text(MODEL.format(file=str(file), name=name))
         size = {"islands": 1, "population": 8} if work == "islands" else {}
-        return server.submit(str(path), work=work, evaluations=24, verify="off", **size)
+        return server.submit(str(path), work=work, evaluations=40, verify="off", **size)
 
     def worker(*options):
-        return shell.worker(server.url, "ada", "--trust", own_key(), *options)
+        return shell.worker(server.url, "ada", "--trust", own_key(), *options, WORKER="ada")
 
     return server, submit, worker
 
@@ -62,18 +75,19 @@ def sums(run):
     return set(np.round(run.result().F.sum(axis=1), 9))
 
 
-def test_auto_confines_but_lets_out_what_works_only_outside(grid):
+def test_auto_confines_but_lets_out_what_works_only_outside(grid, shell):
     _, submit, start_worker = grid
     worker = start_worker()
 
     assert sums(submit("prying")) == {1}
+    assert (shell.folder / "offset.txt").read_text() == "7"
     assert "Sandbox auto: sent code reads only" in worker.output()
-    assert "denied reading" in worker.output()
+    assert "denied writing" in worker.output()
     assert "WITHOUT" not in worker.output()
-    for name, work in (("plain", "points"), ("penalising", "islands"), ("at_loading", "points")):
-        run = submit(name, work)
-        assert (sums(run), run.status().failures) == ({7}, 0)
-        assert f"{name}.py now runs WITHOUT the sandbox" in worker.output().replace(":problem", "")
+    for name in ("plain", "penalising", "at_loading", "listing", "later"):
+        run = submit(name, "islands" if name == "penalising" else "points")
+        assert (sums(run), run.status().failures, run.status().evaluations) == ({7}, 0, 40)
+        assert f"{name}.py runs WITHOUT the sandbox" in worker.output()
 
 
 def test_on_lets_nothing_out_but_takes_grants(grid, shell):
