@@ -7,9 +7,11 @@ BIN = $(VENV)/bin
 PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 
 # These have targets of their own.
-SLOW = tests/releases tests/systems tests/test_wheel.py
+FAULTS = tests/app/cli/test_faults.py tests/server/verification/test_liars.py \
+	tests/worker/processes/test_sent.py tests/worker/test_environments.py tests/worker/test_volunteer.py
+SLOW = $(FAULTS) tests/releases tests/systems tests/test_wheel.py
 
-.PHONY: demo quick test wheel releases systems lint bench clean
+.PHONY: demo quick test faults wheel releases systems lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -24,6 +26,9 @@ test: $(VENV)/installed-test
 
 quick: $(VENV)/installed-test
 	$(PYTEST) -n 2 -m "not processes" $(SLOW:%=--ignore %) $(ARGS)
+
+faults: $(VENV)/installed-test
+	$(PYTEST) -rs -n 3 $(FAULTS) $(ARGS)
 
 wheel: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 tests/test_wheel.py $(ARGS)

@@ -21,6 +21,7 @@ from skerry.shared.protocol.messages import (
     Grant,
     Results,
     ServerMessage,
+    Welcome,
 )
 from skerry.shared.text import clipped, printable, size_text
 from skerry.shared.trust.bundles import BundleLoader
@@ -49,6 +50,7 @@ class Offer:
     only_points: bool = False  # are expected, so the islands' kernels need not be ready
     memory: int | None = None  # bytes, for all of its processes
     hosting: Hosting = field(default_factory=Hosting)
+    greeting: str = ""  # logged when a server first takes it
 
 
 class Worker:
@@ -127,6 +129,8 @@ class Worker:
             await self._pool.rest(found.core, REST_SECONDS)
 
     def _from_server(self, message: ServerMessage) -> None:
+        if isinstance(message, Welcome) and self._offer.greeting and not self.grid:
+            log.info(self._offer.greeting)
         if isinstance(message, Grant | Assign) and message.spec:
             held, problem = self._runs() | self._relay.points.runs(), message.spec.problem
             try:

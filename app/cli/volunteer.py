@@ -1,7 +1,7 @@
 """The commands of someone who lends a machine: a worker, its service, and what it has done."""
 
 import threading
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated
 
 import typer
@@ -88,7 +88,10 @@ def _work(given: WorkerOptions, *, until_input_closes: bool = False) -> None:
     trusted, pauses, token = given.trusted(), given.pauses(), client_token("worker", address)
     log_to_stderr(given.log_format)
     offer, sandbox = given.offer()
-    logging.getLogger("skerry.worker").info(sandbox)
+    if trusted:
+        logging.getLogger("skerry.worker").info(sandbox)
+    else:  # it hardly matters, so a refusal stays the only line
+        offer = replace(offer, greeting=sandbox)
 
     async def work(stop: asyncio.Event) -> None:
         if seconds:

@@ -35,7 +35,7 @@ class Core:
 
     def __init__(self, index, worker):
         self.index, self.fill, self.islands, self.is_waiting = index, worker.fill, {}, False
-        offset = 0.0 if worker.fill == TRUE else 1 + zlib.crc32(worker.key.encode()) % 1000
+        offset = 0.0 if worker.fill == TRUE else 1 + zlib.crc32(worker.key.encode())  # no two agree
         self.points = simulated_points.real_core(index, offset)
 
     def receive(self, message):
