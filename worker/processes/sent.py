@@ -1,8 +1,13 @@
 """Evaluating sent code in a child process: in the sandbox, and with the packages that it names."""
 
 import logging
+import os
 import re
+import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +16,7 @@ from skerry.shared.errors import InputError
 from skerry.shared.evaluation.children import child_command
 from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS
 from skerry.shared.evaluation.isolation import Invocation, IsolatedEvaluator
+from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.problems import isolated
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import violations
@@ -55,12 +61,38 @@ class SentEvaluator(IsolatedEvaluator):
     def start(self) -> None:
         while self._packages and not self._packages.is_ready(PROGRESS_SECONDS):
             self._progress(self._counted)
+        if not self._is_loaded or self._child is None:
+            with self._to_the_end():
+                self._load()
+
+    def _load(self) -> None:
         if self._is_untried and (why := self._why_not_inside()):
             self.close()
             self._sandbox = None
             self.start()
             self._tell_it_is_out(why)
         super().start()
+
+    @contextmanager
+    def _to_the_end(self) -> Iterator[None]:
+        """Go on loading though the work is recalled, or a slow load might never be finished."""
+        usual, put_off = self.on_progress, list[BaseException]()
+
+        def on_progress() -> None:
+            try:
+                usual()
+            except BaseException as abandonment:
+                if self._child is None:  # it has been closed, too
+                    raise
+                put_off.append(abandonment)
+
+        self.on_progress = on_progress
+        try:
+            yield
+        finally:
+            self.on_progress = usual
+        if put_off:
+            raise put_off[0]
 
     def close(self) -> None:
         super().close()
@@ -77,6 +109,7 @@ class SentEvaluator(IsolatedEvaluator):
         command = [python, *child_command(module, scratch)[1:]]
         if self._sandbox is None:
             return Invocation(command, variables)
+        readable += _link_kernels(scratch)
         command = confined(command, self._sandbox, scratch, readable)
         return Invocation(command, environment_in(scratch, variables))
 
@@ -146,6 +179,16 @@ class SentEvaluator(IsolatedEvaluator):
     def _tell_it_is_out(self, why: str) -> None:
         text = "%s runs WITHOUT the sandbox (%s); --sandbox on forbids that"
         log.warning(text, printable(self.spec.name), _last_line(why))
+
+
+def _link_kernels(scratch: str) -> list[str]:
+    """Give confined code a cache of its own that begins with ours. Return what it must read."""
+    if (ours := cache_folder()) is None:
+        return []
+    with suppress(OSError):  # what is missing is compiled
+        theirs, locks = Path(scratch, "skerry", ours.name), shutil.ignore_patterns("*.lock")
+        shutil.copytree(ours.resolve(), theirs, ignore=locks, copy_function=os.symlink)
+    return [str(ours)]
 
 
 def _last_line(text: str) -> str:

@@ -127,3 +127,25 @@ def test_where_there_is_no_sandbox_on_refuses_and_auto_says_so(shell):
 
     assert "cannot be confined here: only Linux" in shell.error(*worker, "--sandbox=on", status=1)
     assert "No sandbox (only Linux has one)" in shell.run(*worker).stderr
+
+
+def test_a_slow_load_outlasts_a_recall_and_our_kernels_are_not_compiled_again(grid, shell):
+    server, _, start_worker = grid
+    (shell.folder / "slow.py").write_text(
+        "import os, time, skerry\nzdt = skerry.get_problem('zdt1', n_var=2)\n"
+        "if 'WORKER' in os.environ: print('loading', flush=True); time.sleep(3)\n"
+        "problem = skerry.Problem(lambda x: zdt.evaluate(x).F, [0, 0], [1, 1], 2)"
+    )
+    worker = start_worker()
+    settings = {"islands": 1, "population": 8, "generations": 3, "verify": "off"}
+    run = server.submit(f"{shell.folder}/slow.py:problem", **settings)
+    until(lambda: "loading" in worker.output())
+    run.pause()
+    run.resume()
+
+    assert run.wait(progress=False).evaluations == 32
+    assert [worker.output().count(word) for word in ("loading", "Compiling", "WITHOUT")] == [
+        1,
+        0,
+        0,
+    ]
