@@ -302,7 +302,8 @@ class Coordinator:
         elif isinstance(known, WorkerStatus):
             self._departed.add(msgspec.structs.replace(known, state="quarantined"))
         for each in self.runs.values():
-            self._scheduler_of(each).discard_from(each.id, key, now)
+            if not each.ending.is_complete:
+                self._scheduler_of(each).discard_from(each.id, key, now)
 
     def _decline(self, run: Run, worker: WorkerState, decline: Decline, now: float) -> None:
         self._scheduler_of(run).void(run.id, worker, now)

@@ -222,8 +222,10 @@ class PointsRun(Run):
         self.unsaved.status = True
 
     def discard_from(self, worker: str, now: float) -> None:
-        its_own = [each for each in self.ledger if each.worker == worker]
+        its_own, paid = [each for each in self.ledger if each.worker == worker], self.ledger.paid
         self.ledger.reject(its_own)
+        if self.ledger.paid < paid:
+            self.ending.withdraw_if_by_count()
         self._contributions.take_away(worker)
         if self._audit:
             self._audit.is_wary |= bool(its_own) or worker in self.open_on
