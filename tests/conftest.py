@@ -1,6 +1,8 @@
 import gc
 import glob
 import os
+import random
+import secrets
 import shutil
 import sys
 import uuid
@@ -65,6 +67,12 @@ def only_marked_tests_start_processes(request):
     commands, started[:] = started[:], []
     if not request.node.get_closest_marker("processes"):
         assert commands == [], "mark this test with @pytest.mark.processes"
+
+
+@pytest.fixture(autouse=True)
+def drawn_seeds_repeat(monkeypatch):
+    """A run that is given no seed draws the same one each time that its test runs."""
+    monkeypatch.setattr(secrets, "randbelow", random.Random(0).randrange)
 
 
 @pytest.fixture(scope="session", autouse=True)

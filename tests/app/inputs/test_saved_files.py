@@ -146,10 +146,11 @@ def test_each_format_of_a_front_reads_back(tmp_path, ending):
     problem = Problem(
         lambda x: {"f1": x.sum(), "f2": x.sum(), "k": 3}, [0, 0], [1, 1], 2, **options
     )
-    result, path = minimize(problem, evaluations=20), str(tmp_path / f"front.{ending}")
+    result, path = minimize(problem, evaluations=20, seed=1), str(tmp_path / f"front.{ending}")
     export(result, 20, ending, path)
     assert read_points(path, problem.spec).tolist() == result.X.tolist()
-    assert minimize(problem, known=path, evaluations=1).where("f1>=0").F.shape == (21, 2)
+    again = minimize(problem, known=path, evaluations=1, seed=1)
+    assert again.where("f1>=0").F.shape == (len(result.F) + 1, 2)
 
 
 def test_a_template_changes_only_at_its_placeholders():
