@@ -14,7 +14,7 @@ import skerry
 from skerry.study.design import PUBLISHED_PROBLEMS
 from support.vectors import HOT_LOOPS, vector_operations
 
-GENERATIONS, REPEATS, SECONDS = 500, 3, 12
+EVALUATIONS, REPEATS, SECONDS = 96_000, 3, 12
 MEMORY_SIZES = (5120, 10_240, 20_480, 30_720)
 BOTH = ("zdt1", "dtlz2")
 
@@ -31,12 +31,12 @@ print(peak(int(sys.argv[2])) - base)
 
 
 def microseconds(
-    runners: list[Callable[..., None]], name: str, size: int, generations: int = GENERATIONS
+    runners: list[Callable[..., None]], name: str, size: int, generations: int
 ) -> list[float]:
     """Return each one's time for a generation: whole calls, in turn, the best of each."""
     times = [
         [timed(partial(run, name, size, generations, seed)) for run in runners]
-        for seed in range(REPEATS if size > 16 else 3 * REPEATS)  # a short call is easily disturbed
+        for seed in range(REPEATS)
     ]
     return [1e6 * min(column) / generations for column in zip(*times, strict=True)]
 
@@ -46,10 +46,10 @@ def one_core() -> None:
 
     def cell(name: str, size: int) -> str:
         runners = [run_skerry, run_pygmo, partial(run_skerry, preset="default")]
-        ours, theirs, default = microseconds(runners, name, size)
+        ours, theirs, default = microseconds(runners, name, size, EVALUATIONS // size)
         ratios.append(theirs / ours)
         shares.append(ours / default)
-        return f"{theirs / ours:.1f}× ({ours:.0f} µs; {ours / default:.2f})"
+        return f"{theirs / ours:.1f}× ({ours:.1f} µs; {ours / default:.2f})"
 
     rows = ([name, *(cell(name, size) for size in sizes)] for name in PUBLISHED_PROBLEMS)
     table(["Problem", *(f"{size} individuals" for size in sizes)], rows)
@@ -57,7 +57,7 @@ def one_core() -> None:
     print(
         f"Default over paper: geometric mean {geometric_mean(shares):.2f}, least {min(shares):.2f}"
     )
-    ours, theirs = microseconds([run_skerry, run_pymoo], "zdt1", 64)
+    ours, theirs = microseconds([run_skerry, run_pymoo], "zdt1", 64, 500)
     print(f"Of pymoo, on ZDT1 with 64: {theirs / ours:.0f}× ({ours:.0f} and {theirs:,.0f} µs)\n")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from common import timed
 
 import skerry
-from skerry.tour.stages import SPREAD
+from skerry.server.tours.stages import SPREAD
 
 POINTS = 200_000
 

@@ -97,9 +97,12 @@ async def serving(
         ):
             coping = asyncio.create_task(cope_with_crowds(handshakes.counts))
             try:
+                if not grid.is_private:
+                    await controller.tours.take_up_all()
                 yield controller
             finally:
                 coping.cancel()
+                await controller.tours.close()
 
 
 @asynccontextmanager

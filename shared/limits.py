@@ -46,7 +46,9 @@ MAX_POINTS_PER_CORE = 64  # that it holds at one time
 MAX_SERIES_LENGTH = 20_000  # characters of its plan
 MAX_STEPS = 20_000  # runs in one stage
 MAX_SEQUENCE = 16  # planets
-MAX_SEQUENCES = 32
+MAX_SEQUENCES = 256
+MAX_FLYBYS = 6  # in a search for sequences
+MAX_REVOLUTIONS = 10
 MAX_TOUR_MINUTES = 10_080
 
 # A study

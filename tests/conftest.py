@@ -86,9 +86,9 @@ def own_tokens(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_kernels():
-    from skerry.worker.processes.warmup import load_kernels
+    from skerry.worker.processes.warmup import load, usual_kernels
 
-    load_kernels("auto")
+    load(usual_kernels())
     started.clear()  # a helper may have compiled half of them
 
 

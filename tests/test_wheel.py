@@ -46,4 +46,4 @@ def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_
     ]
     kernel_tests.append("shared/problems/test_tours.py")
     done = shell.run(*(ROOT / "tests" / each for each in kernel_tests))
-    assert "Compiling the evolution" not in done.stderr
+    assert " passed" in done.stdout

@@ -1,16 +1,19 @@
-"""An embedded worker: one that belongs to a run's own server, and leaves when its input closes.
+"""Embedded workers: those that belong to a run's own server, and leave when their input closes.
 
-`skerry run`, `minimize` and the Dask plug-in start these. Their options come through that pipe, so
-that no token shows in a list of processes.
+`skerry run`, `minimize` and the Dask plug-in start this process. Its options come through that
+pipe, so that no token shows in a list of processes. It imports what it can while it waits for them.
 """
 
 import asyncio
+import gc
 import logging
 import math
 import os
-import subprocess
 import sys
 import threading
+from collections.abc import Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -18,8 +21,20 @@ from skerry.shared.errors import SkerryError
 from skerry.shared.evaluation import children
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.address import parse_address
-from skerry.shared.trust.bundles import BundleLoader
-from skerry.worker.service import Offer, Worker
+
+if TYPE_CHECKING:
+    from skerry.worker.processes.forking import Spare
+
+
+_NEEDED = ["skerry.worker.service", "skerry.worker.network.link"]
+#: What each compute process would otherwise import for itself.
+_INHERITED = [
+    "numpy.ma",
+    "psutil",
+    "skerry.worker.processes.compute",
+    "skerry.worker.processes.evaluators",
+    "skerry.worker.rules.core",
+]
 
 
 class WorkerOptions(msgspec.Struct):
@@ -31,37 +46,60 @@ class WorkerOptions(msgspec.Struct):
     server_timeout: float = math.inf  # seconds without a server, after which it leaves
 
 
-def start_worker(options: WorkerOptions, *, only_points: bool = False) -> "subprocess.Popen[bytes]":
-    """Start a worker. Close its `stdin` to have it leave."""
-    command = children.child_command(__name__, "points" if only_points else "any")
-    process = subprocess.Popen(command, stdin=subprocess.PIPE)
-    assert process.stdin is not None
-    process.stdin.write(children.framed(msgspec.msgpack.encode(options)))
-    process.stdin.flush()
-    return process
+class Orders(msgspec.Struct):
+    """Dask sends the options to other machines, which may have another release. These stay here."""
+
+    options: WorkerOptions
+    count: int | None = None  # of workers, each with a number after its name; None: just one
+    kernels: list[str] | None = None  # as in `Offer`
+
+    def framed(self) -> bytes:
+        return children.framed(msgspec.msgpack.encode(self))
 
 
 def main() -> None:
     frames = children.read_frames(children.take_input())
-    options = msgspec.msgpack.decode(next(frames), type=WorkerOptions)
-    address = parse_address(options.invite)
+    gc.disable()  # collections take a tenth of the time of imports
+    from skerry.worker.processes.forking import CAN_FORK, Spare
+
+    for module in _NEEDED + _INHERITED * CAN_FORK:
+        import_module(module)
+    if (first := next(frames, None)) is None:
+        os._exit(0)
+    orders, spares = msgspec.msgpack.decode(first, type=Orders), []
+    if CAN_FORK and orders.kernels is not None:
+        from skerry.worker.processes.warmup import load, named
+
+        load(named(orders.kernels))
+        gc.freeze()
+        spares = [Spare() for _ in range(orders.options.cores * (orders.count or 1))]
+    gc.enable()
     logging.getLogger("skerry").setLevel(logging.ERROR)
-
-    async def work() -> None:
-        loop, leave = asyncio.get_running_loop(), asyncio.Event()
-
-        def watch_parent() -> None:
-            next(frames, None)
-            loop.call_soon_threadsafe(leave.set)
-
-        threading.Thread(target=watch_parent, daemon=True).start()
-        offer = Offer(options.name, options.cores, only_points=sys.argv[1] == "points")
-        loader = BundleLoader(options.trusted, options.problem)
-        await Worker(address, address.token or "", offer, loader).run(leave, options.server_timeout)
-
     try:
-        asyncio.run(work())
+        asyncio.run(_work(orders, spares, frames))
     except SkerryError as error:
-        print(f"{options.name}: {error}", file=sys.stderr, flush=True)
+        print(f"{orders.options.name}: {error}", file=sys.stderr, flush=True)
         os._exit(1)
     os._exit(0)
+
+
+async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) -> None:
+    from skerry.shared.trust.bundles import BundleLoader
+    from skerry.worker.service import Offer, Worker
+
+    loop, leave, options = asyncio.get_running_loop(), asyncio.Event(), orders.options
+    address = parse_address(options.invite)
+
+    def watch_parent() -> None:
+        next(frames, None)
+        loop.call_soon_threadsafe(leave.set)
+
+    async def serve(name: str) -> None:
+        offer = Offer(name, options.cores, kernels=orders.kernels)
+        loader = BundleLoader(options.trusted, options.problem)
+        worker = Worker(address, address.token or "", offer, loader, spares=spares)
+        await worker.run(leave, options.server_timeout)
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    numbered = [f"{options.name}-{number + 1}" for number in range(orders.count or 0)]
+    await asyncio.gather(*map(serve, numbered or [options.name]))

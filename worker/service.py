@@ -5,6 +5,7 @@ import logging
 import math
 import time
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -26,6 +27,7 @@ from skerry.shared.protocol.messages import (
 from skerry.shared.text import clipped, printable, size_text
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.hosting import Hosting
+from skerry.worker.processes.forking import Spare
 from skerry.worker.processes.pool import Pool
 from skerry.worker.rules.admission import Admission
 from skerry.worker.rules.effort import Effort
@@ -47,7 +49,7 @@ class Offer:
     cores: int = 1
     share: float = 1.0  # of each core's time
     low_priority: bool = False
-    only_points: bool = False  # are expected, so the islands' kernels need not be ready
+    kernels: Sequence[str] | None = None  # to have ready, by name; by default, the usual ones
     memory: int | None = None  # bytes, for all of its processes
     hosting: Hosting = field(default_factory=Hosting)
     greeting: str = ""  # logged when a server first takes it
@@ -55,15 +57,27 @@ class Offer:
 
 class Worker:
     def __init__(
-        self, address: Address, token: str, offer: Offer, loader: BundleLoader, identity: str = ""
+        self,
+        address: Address,
+        token: str,
+        offer: Offer,
+        loader: BundleLoader,
+        identity: str = "",
+        spares: list[Spare] | None = None,
     ) -> None:
         self._address, self._token, self._offer = address, token, offer
         self.effort = Effort()
         self._admission = Admission(loader)
         priority = "low" if offer.low_priority else "normal"
-        arguments = [str(offer.share), priority, "points" if offer.only_points else "any"]
+        arguments = [str(offer.share), priority, msgspec.json.encode(offer.kernels).decode()]
         arguments.append(msgspec.json.encode(offer.hosting).decode())
-        self._pool = Pool(offer.cores, arguments, self._from_core, self._hang_timeout)
+        self._pool = Pool(
+            offer.cores,
+            arguments,
+            self._from_core,
+            self._hang_timeout,
+            [] if spares is None else spares,
+        )
         self._relay = Relay(identity or uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
         self._news = asyncio.Event()
         self._announced: set[int] = set()

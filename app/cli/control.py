@@ -55,9 +55,9 @@ def resume(
     status = status_in(Source(server, db).ask(GetRun(run)))
     if status.series:
         from skerry.cli.tour import carry_out
-        from skerry.tour.plan import Plan, is_last
+        from skerry.shared.protocol.tourplan import is_last, plan_in
 
-        if (plan := Plan.of(status)) and not is_last(status):
+        if (plan := plan_in(status.series)) and not is_last(status):
             carry_out(plan, None, workers, Source(server, db).server, db, json)
             return
     _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)

@@ -1,4 +1,4 @@
-"""A trajectory's events as a table, CSV or JSON."""
+"""A trajectory's events as a table, CSV or JSON, or its states as an OEM."""
 
 from typing import Any, TextIO
 
@@ -8,14 +8,17 @@ import numpy as np
 from skerry.cli.output import print_table
 from skerry.results.files import text_output
 from skerry.results.result import Result
+from skerry.shared.astro.events import Flight
 from skerry.shared.errors import InputError
 from skerry.shared.fronts.export import write_csv
 from skerry.shared.inputs import Choice, Number
 from skerry.shared.problems.tours import Tour
+from skerry.tour.oem import oem_lines
 from skerry.tour.summary import tour_of
 
-EVENT_FORMATS = Choice(("table", "csv", "json"))
+EVENT_FORMATS = Choice(("table", "csv", "json", "oem"))
 
+_TITLE = "Run {run}, solution {solution_id}: {sequence}, {dv:,.2f} m/s in {days:,.1f} days"
 _HEADINGS = {
     "event": "event",
     "body": "body",
@@ -63,13 +66,19 @@ def write_events(
             write_csv(file, list(events[0]), (list(event.values()) for event in events))
         elif chosen == "json":
             print(msgspec.json.encode(about | {"events": events}).decode(), file=file)
+        elif chosen == "oem":
+            flight, name = (
+                Flight(*problem.mission_of(result.X[index])),
+                "RUN-{run}-SOLUTION-{solution_id}",
+            )
+            lines = oem_lines(flight, name.format(**about), _TITLE.format(**about))
+            print(*lines, sep="\n", file=file)
         else:
             _write_tables(about, events, file)
 
 
 def _write_tables(about: dict[str, Any], events: list[dict[str, Any]], file: TextIO) -> None:
-    title = "Run {run}, solution {solution_id}: {sequence}, {dv:,.2f} m/s in {days:,.1f} days\n"
-    print(title.format(**about), file=file)
+    print(_TITLE.format(**about), end="\n\n", file=file)
     rows = ([event[name] for name in _HEADINGS] for event in events)
     print_table(list(_HEADINGS.values()), rows, decimals=2, file=file)
     print(

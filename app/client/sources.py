@@ -132,6 +132,6 @@ def _ask_offline(db: str, request: Change | Query) -> Answer:
 
     async def ask(_: object) -> Answer:
         async with open_grid(Database(db)) as grid:
-            return await Controller(grid, Keyring(grid, {})).ask(request)
+            return await Controller(grid, Keyring(grid, {}), is_brief=True).ask(request)
 
     return run_to_end(ask)

@@ -1,7 +1,6 @@
 """Workers on a Dask cluster. Dask only starts and stops them: they talk to our server directly."""
 
 import asyncio
-import subprocess
 import tempfile
 import uuid
 from contextlib import suppress
@@ -13,12 +12,13 @@ from distributed import WorkerPlugin
 from distributed.comm import get_address_host, parse_address
 from distributed.utils import get_ip
 
+from skerry.launch.embedding import WorkerProcess
 from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared import limits
 from skerry.shared.errors import SkerryError
 from skerry.shared.problems.session import reduced
 from skerry.shared.protocol.address import is_loopback
-from skerry.worker.embedded import WorkerOptions, start_worker
+from skerry.worker.embedded import Orders, WorkerOptions
 from skerry.worker.service import LEAVE_SECONDS
 
 #: A worker leaves when our server has been gone for this long: its owner may have been killed.
@@ -46,15 +46,11 @@ class SkerryPlugin(WorkerPlugin):  # type: ignore[misc]
             path = Path(self._folder.name, "problem.pickle")
             path.write_bytes(self._pickle)
             options.problem = options.problem.with_source(entry=str(path))
-        self._process = start_worker(options)
+        self._process = WorkerProcess()
+        self._process.order(Orders(options).framed())
 
     async def teardown(self, worker: Any) -> None:
-        assert self._process.stdin is not None
-        self._process.stdin.close()
-        with suppress(subprocess.TimeoutExpired):
-            await asyncio.to_thread(self._process.wait, LEAVE_SECONDS)
-        self._process.kill()
-        self._process.wait()
+        await asyncio.to_thread(self._process.close, LEAVE_SECONDS)
         self._folder.cleanup()
 
 

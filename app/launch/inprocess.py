@@ -17,7 +17,7 @@ from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.protocol.control import RunFront, RunStatus
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.worker.processes.evaluators import needs_isolation
-from skerry.worker.processes.warmup import load_kernels
+from skerry.worker.processes.warmup import kernels_of, load
 
 if TYPE_CHECKING:
     from skerry.server.storage.store import Store
@@ -42,8 +42,7 @@ def run_in_process(
         evaluator.first_failure = None
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
         stored = _stored_run(job, store)
-        if not stored.spec.is_points:
-            load_kernels(stored.spec.settings.algorithm)
+        load(kernels_of(stored.spec, evaluator))
         recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
             if stored.spec.is_points:

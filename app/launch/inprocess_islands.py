@@ -38,12 +38,14 @@ class IslandsHere:
         self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
     def to_end(self) -> RunFront:
+        burst = 0.0  # one turn, from which the core learns how many to join
         while self._recording.status.state in ACTIVE:
             left = self._turns_to_next_update()
             while left > 0:
                 self._poll()
                 try:
-                    left -= self._core.work(BURST_SECONDS, left) or left
+                    left -= self._core.work(burst, left) or left
+                    burst = BURST_SECONDS
                 except KeyboardInterrupt:  # the objective's own, or a second Ctrl-C
                     self._recording.is_interrupted = True
             self._report(to_front=True)

@@ -82,7 +82,7 @@ class Job:
     def size_for(self, cores: int) -> None:
         """Say how many cores there are, if no others can join."""
         self._cores = cores
-        if self.resumed is None:
+        if self.resumed is None and self._automatic:
             self._plan(self._sharing)
 
     def start_from(self, origin: Any, stored_run: Callable[[int], Any]) -> None:

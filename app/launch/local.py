@@ -1,57 +1,51 @@
 """Worker processes on this machine."""
 
-import subprocess
-import time
-from contextlib import suppress
+from collections.abc import Sequence
 
+from skerry.launch.embedding import WorkerProcess
 from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
 from skerry.shared import limits
 from skerry.shared.errors import SkerryError
 from skerry.shared.evaluation.children import usable_cores
+from skerry.shared.kernels.jit import Kernel
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.worker.embedded import WorkerOptions, start_worker
+from skerry.worker.embedded import Orders, WorkerOptions
+from skerry.worker.processes.warmup import kernels_of
 
 EXIT_SECONDS = 3.0  # for workers that have handed their islands back already
 
 
 class LocalLauncher:
-    def __init__(self, count: int, *, only_points: bool = False) -> None:
-        self._count, self._only_points = count, only_points
-        self._processes: list[subprocess.Popen[bytes]] = []
+    def __init__(self, count: int, kernels: Sequence[Kernel]) -> None:
+        self._count, self._kernels = count, [kernel.name for kernel in kernels]
+        self._process: WorkerProcess | None = None
 
     @classmethod
     def for_run(cls, spec: RunSpec, count: int | None) -> "LocalLauncher":
         """By default there is a worker for each core, but none that would get no work."""
         most = spec.budget if spec.is_points else limits.MAX_CORES if spec.grows else spec.islands
-        return cls(count or min(usable_cores(), most), only_points=spec.is_points)
+        return cls(count or min(usable_cores(), most), kernels_of(spec))
 
     def listen(self) -> Listener:
         return listen(DEFAULT_HOST, 0)
 
     def start(self, options: WorkerOptions) -> None:
-        for number in range(1, self._count + 1):
-            options.name = f"local-{number}"
-            self._processes.append(start_worker(options, only_points=self._only_points))
+        options.name, self._process = "local", WorkerProcess.take()
+        self._process.order(Orders(options, self._count, self._kernels).framed())
 
     def is_complete(self, ready: int) -> bool:
         """Wait for every one: a short run would be over before a late one had joined."""
-        if any(process.poll() is not None for process in self._processes):
+        if self.is_lost():
             raise SkerryError("a local worker could not start")
         return ready >= self._count
 
     def is_lost(self) -> bool:
-        return all(process.poll() is not None for process in self._processes)
+        return self._process is None or self._process.has_ended
 
     def stop(self) -> None:
-        for process in self._processes:
-            assert process.stdin is not None
-            process.stdin.close()
+        if self._process:
+            self._process.dismiss()
 
     def close(self) -> None:
-        self.stop()
-        deadline = time.monotonic() + EXIT_SECONDS
-        for process in self._processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(0.0, deadline - time.monotonic()))
-            process.kill()
-            process.wait()
+        if self._process:
+            self._process.close(EXIT_SECONDS)

@@ -14,7 +14,15 @@ from skerry.results.result import Result
 from skerry.shared import limits
 from skerry.shared.errors import InputError
 from skerry.shared.problems import tours
-from skerry.shared.protocol.control import Details, GetDetails, GetRuns, Runs, expect, is_points
+from skerry.shared.protocol.control import (
+    Details,
+    GetDetails,
+    GetRuns,
+    Runs,
+    RunStatus,
+    expect,
+    is_points,
+)
 
 KINDS = ("front", "convergence", "topology")
 
@@ -39,7 +47,7 @@ class PlottedRuns:
     @property
     def are_tour_results(self) -> bool:
         """Such a run only gathers points, so its own figures say nothing of the search."""
-        return all(each.status.series and not each.status.is_step for each in self.details)
+        return all(only_gathers(each.status) for each in self.details)
 
     def draw(self, kind: str) -> Figure:
         """Raise `InputError` if there is nothing of that kind to draw."""
@@ -62,14 +70,21 @@ class PlottedRuns:
         from skerry.tour.summary import choose_baseline, tour_of
 
         fronts = [each for k in range(len(self.results)) for each in self._by_sequence(k)]
-        missions = [mission for result in fronts for mission in tour_of(result).missions]
+        missions = [mission for result in self.results for mission in tour_of(result).missions]
         return draw_tour_fronts(fronts, choose_baseline(self._baseline, missions))
 
-    def _by_sequence(self, k: int) -> list[Result]:
-        """The combined front of a tour stands for the fronts that it was made of."""
-        status = self.details[k].status
-        if status.series is None or "," not in status.params["sequence"]:
-            return [self.results[k]]
-        siblings = expect(Runs, self._source.ask(GetRuns(series=status.series))).runs
-        parts = [each.run for each in siblings if not each.is_step and each.run != status.run]
-        return [Run(self._source, run).result() for run in parts]
+    def _by_sequence(self, k: int) -> list[tuple[str, Result]]:
+        """The combined front of a tour stands for the fronts that it was made of, if any."""
+        from skerry.tour.summary import by_sequence
+
+        status, results = self.details[k].status, [self.results[k]]
+        if only_gathers(status) and "," in status.params["sequence"]:
+            siblings = expect(Runs, self._source.ask(GetRuns(series=status.series))).runs
+            parts = [each.run for each in siblings if not each.is_step and each.run != status.run]
+            results = [Run(self._source, run).result() for run in parts]
+        return [each for result in results for each in by_sequence(result).items()]
+
+
+def only_gathers(run: RunStatus) -> bool:
+    """Whether it is a result of a tour whose points were found by other runs."""
+    return bool(run.series) and not run.is_step and run.settings["generations"] == 0

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from html import escape
 
 from skerry.plots.figure import write
-from skerry.plots.plotted import PlottedRuns
+from skerry.plots.plotted import PlottedRuns, only_gathers
 from skerry.results.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.protocol.control import RunStatus, is_points, shown_state
@@ -89,7 +89,7 @@ def _figures(run: RunStatus) -> dict[str, object]:
 
 
 def _settings(run: RunStatus) -> dict[str, object]:
-    if run.series and not run.is_step:
+    if only_gathers(run):
         return run.params
     return run.params | {spelt(name): value for name, value in in_effect(run.settings).items()}
 

@@ -12,11 +12,13 @@ from skerry.shared.arrays import Floats
 from skerry.shared.astro.events import Flight, orbit_of
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import AU
-from skerry.tour.refinement import SMALL_DV
+from skerry.shared.astro.search.descent import SMALL_DV
 from skerry.tour.summary import Baseline
 
 #: Manoeuvres below this many m/s are not marked.
 LEAST_MARKED = 0.05
+#: For when the colours have run out.
+MARKERS = "o^sD"
 
 
 def draw_trajectory(mission: Mission, x: Floats) -> Figure:
@@ -85,19 +87,27 @@ def _mark_events(
     figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
 
 
-def draw_tour_fronts(results: list[Result], baseline: Baseline | None) -> Figure:
+def draw_tour_fronts(results: list[tuple[str, Result]], baseline: Baseline | None) -> Figure:
     """Draw Δv against flight time, on a scale that is linear near zero and then logarithmic."""
     figure = new_figure()
     axes = figure.subplots()
-    names = [result.params["sequence"] for result in results]
-    for k, (result, name) in enumerate(zip(results, names, strict=True)):
+    names = [name for name, _ in results]
+    for k, (name, result) in enumerate(results):
         name += f" (run {result.run})" * (names.count(name) > 1)
         dv, days, *speed = result.F.T
         if speed and len(results) == 1:
             dots = axes.scatter(days, dv, 6, speed[0], label=label(name))
             figure.colorbar(dots, label="Arrival speed (km/s)")
         else:
-            axes.scatter(days, dv, 6, color=colour(k), linewidths=0, label=label(name))
+            axes.scatter(
+                days,
+                dv,
+                6,
+                color=colour(k),
+                marker=MARKERS[k // 8 % len(MARKERS)],
+                linewidths=0,
+                label=label(name),
+            )
     if baseline:
         text = f"{baseline.name}: {baseline.dv:g} m/s, {baseline.days:,g} days"
         axes.plot(baseline.days, baseline.dv, "*", color="black", markersize=13, label=text)

@@ -26,7 +26,7 @@ from skerry.shared.tally import Tally
 from skerry.study.design import Goal
 from skerry.worker.island import Island
 from skerry.worker.processes.evaluators import evaluator_for
-from skerry.worker.processes.warmup import load_kernels
+from skerry.worker.processes.warmup import kernels_of, load
 from skerry.worker.rules.shard import Shard
 
 
@@ -97,7 +97,6 @@ def main() -> None:
     host.become_host(sys.argv[1])
     children.die_with_parent()
     source, sink = children.take_pipes()
-    load_kernels()
     evaluators: dict[bytes, Evaluator] = {}
     for body in children.read_frames(source):
         goal, seed = msgspec.msgpack.decode(body, type=tuple[Goal, int])
@@ -107,6 +106,7 @@ def main() -> None:
                 evaluators[key] = evaluator_for(goal.spec)
                 evaluators[key].warm_up()
                 Trial(evaluators[key]).check(must_repeat=False)
+            load(kernels_of(goal.spec, evaluators[key]))
             evaluators[key].repeats = goal.spec.settings.repeats
             body = encode(run_trial(goal, seed, evaluators[key]))
         except InputError as error:

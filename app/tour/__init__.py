@@ -1,1 +1,1 @@
-"""The search for a trajectory, as a series of runs: docs/tours.md describes its stages."""
+"""Planning a tour, following it, and summing it up. The server takes it through its stages."""

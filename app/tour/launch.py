@@ -1,62 +1,105 @@
 """Running a tour: on a server, or on a server and workers of our own."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
+
+import msgspec
 
 from skerry.background import run_to_end, until_stopped
 from skerry.client.connection import Client
 from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import serve_privately
+from skerry.server.tours.guide import Guide
+from skerry.server.tours.series import Ask
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems.tours import Tour
-from skerry.shared.protocol.control import RunFront
+from skerry.shared.protocol.control import Pause, RunFront, RunStatus, StartTour, status_in
 from skerry.shared.protocol.runspec import plan_run
-from skerry.tour.plan import Plan
-from skerry.tour.refinement import DESCENT, SCOUT
-from skerry.tour.series import Paused, Series
-from skerry.tour.stages import run_tour
+from skerry.shared.protocol.tourplan import Plan
+from skerry.tour.following import Following
+from skerry.worker.processes.warmup import kernels_of, load
 
 if TYPE_CHECKING:
     from skerry.server.runtime.controller import Controller
 
-#: The front of each sequence, and the combined one; None if the tour was interrupted or paused.
-Fronts = tuple[list[RunFront], RunFront] | None
-Show = Callable[[Series], None]
+log = logging.getLogger("skerry")
+
+Show = Callable[[list[RunStatus]], None]
+#: The tour's runs, and the fronts of its results if it is complete.
+Outcome = tuple[list[RunStatus], list[RunFront]]
+
+_UNKNOWN_REQUEST = "the server does not know this request"
 
 
-def on_server(plan: Plan, client: Client, show: Show) -> Fronts:
-    Tour(plan.params).evaluator.warm_up()
+def begin_on_server(plan: Plan, client: Client) -> RunStatus | None:
+    """Return its newest run, or None if the server is too old to take a tour through by itself."""
+    load(kernels_for(plan))  # for workers on this machine: compiling would take from the minutes
+    try:
+        return status_in(client.ask(StartTour(plan.text)))
+    except InputError as error:
+        if not error.message.startswith(_UNKNOWN_REQUEST):
+            raise
+    return None
 
-    async def work(stop: asyncio.Event) -> Fronts:
-        series = Series(client.ask_async, plan.text, show)
-        with suppress(Paused):
-            if fronts := await until_stopped(run_tour(series, plan), stop):
-                return fronts
-        await series.pause()
-        return None
+
+def on_server(plan: Plan, client: Client, show: Show) -> Outcome:
+    """Ctrl-C leaves the tour to the server."""
+    if begin_on_server(plan, client) is None:
+        return _on_older_server(plan, client, show)
+    following, ask = Following(plan.text, show), client.ask_async
+    fronts = run_to_end(
+        lambda stop: until_stopped(following.to_end(ask, partial(_start, ask, plan)), stop)
+    )
+    return following.runs, fronts or []
+
+
+def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Outcome:
+    following = Following(plan.text, show)
+
+    async def work(controller: "Controller") -> list[RunFront]:
+        return await following.to_end(controller.ask, partial(_start, controller.ask, plan))
+
+    fronts = serve_privately(work, db, LocalLauncher(workers, kernels_for(plan)))
+    return following.runs, fronts or []
+
+
+def kernels_for(plan: Plan) -> list[Kernel]:
+    problem = Tour({"goal": "dv"}).spec
+    algorithms = ("jde", "nsga2") if plan.minutes is None else ("hopping",)
+    return [
+        each for name in algorithms for each in kernels_of(plan_run(problem, {"algorithm": name}))
+    ]
+
+
+async def _start(ask: Ask, plan: Plan) -> RunStatus:
+    return status_in(await ask(StartTour(plan.text)))
+
+
+def _on_older_server(plan: Plan, client: Client, show: Show) -> Outcome:
+    """Take the tour through its stages from here. Ctrl-C pauses it."""
+    if plan.minutes is not None:
+        raise InputError(
+            "this server's Skerry is too old for that; upgrade it, or use --preset paper"
+        )
+    log.warning("The server's Skerry is too old to run a tour alone, so keep this command running")
+    text = Plan(*msgspec.structs.astuple(plan)[: len(Plan.__struct_fields__)]).text
+    following, guide = Following(text, show), Guide(client.ask_async)
+
+    async def work(stop: asyncio.Event) -> Outcome:
+        try:
+            fronts = await until_stopped(
+                following.to_end(client.ask_async, partial(guide.start, text)), stop
+            )
+        finally:
+            await guide.close()
+        if fronts is None and following.runs:
+            with suppress(SkerryError):
+                return [status_in(await client.ask_async(Pause(following.runs[-1].run)))], []
+        return following.runs, fronts or []
 
     return run_to_end(work)
-
-
-def on_this_machine(plan: Plan, db: str, workers: int, show: Show) -> Fronts:
-    compile_kernels()
-
-    async def work(controller: "Controller") -> Fronts:
-        with suppress(Paused):
-            return await run_tour(Series(controller.ask, plan.text, show), plan)
-        return None
-
-    return serve_privately(work, db, LocalLauncher(workers))
-
-
-def compile_kernels() -> None:
-    """Fill the cache for the workers, so that compiling takes none of the tour's minutes."""
-    from skerry.shared.evolution.algorithms import algorithm_named
-    from skerry.worker.processes.warmup import load_kernels
-
-    load_kernels()
-    problem = Tour({"goal": "dv"})
-    for step in (SCOUT, DESCENT):
-        settings = plan_run(problem.spec, step).settings
-        algorithm_named(settings.algorithm)(problem.evaluator, settings.own())

@@ -8,12 +8,12 @@ import numpy as np
 from skerry.results.result import Result
 from skerry.shared.arrays import Ints
 from skerry.shared.astro.mission import Mission
+from skerry.shared.astro.search.descent import SMALL_DV
 from skerry.shared.errors import InputError, shorten
 from skerry.shared.fronts.thinning import thin
 from skerry.shared.inputs import Number
 from skerry.shared.problems.tours import NAME, Tour
 from skerry.shared.protocol.control import RunStatus
-from skerry.tour.refinement import SMALL_DV
 
 SHOWN_POINTS = 12
 
@@ -60,12 +60,21 @@ def totals_of(runs: Collection[RunStatus]) -> dict[str, Any]:
     counts += ["migrants_offered", "migrants_accepted"]
     totals: dict[str, Any] = {name: sum(getattr(run, name) for run in runs) for name in counts}
     totals["first_failure"] = next((run.first_failure for run in runs if run.first_failure), None)
-    return totals
+    last = max(runs, key=lambda run: run.run)
+    return totals | {"seconds": (last.series_seconds or 0.0) + last.seconds}
 
 
-def sequence_figures(result: Result, baseline: Baseline | None) -> dict[str, Any]:
+def by_sequence(result: Result) -> dict[str, Result]:
+    """Return the points of each sequence that has any on a front, the one of least Δv first."""
+    if "," not in result.params["sequence"]:
+        return {result.params["sequence"]: result}
+    names = dict.fromkeys(result.to_dict()["sequence"])
+    return {name: result.where(f"sequence == {name}") for name in names}
+
+
+def sequence_figures(name: str, result: Result, baseline: Baseline | None) -> dict[str, Any]:
     dv, days = result.F[:, 0], result.F[:, 1]
-    figures = {"sequence": result.params["sequence"], "run": result.run, "front_size": len(dv)}
+    figures = {"sequence": name, "run": result.run, "front_size": len(dv)}
     figures |= {"least_dv": float(dv[0]), "days_at_least_dv": float(days[0])}
     if baseline:
         better = (dv <= baseline.dv) & (days <= baseline.days) & result.feasible

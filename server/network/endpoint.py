@@ -22,6 +22,7 @@ from skerry.shared.protocol.control import (
     Refusal,
     Request,
     Resume,
+    StartTour,
     Submit,
     Watch,
     status_in,
@@ -133,6 +134,8 @@ class Endpoint:
             self._carry_out(self._coordinator.receive(key, message, now))
             if isinstance(message, Results):
                 self._grid.commit_soon()
+            elif self._grid.is_private:
+                self._grid.hurry_if_ended()
             if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
                 await socket.pong()  # waits until it reads: we take no more questions till then
 
@@ -180,7 +183,7 @@ class Endpoint:
         if isinstance(request, Resume | Extend):
             named = status_in(await self._controller.ask(GetRun(request.run)))
             return named.run not in self._coordinator.runs
-        return isinstance(request, Submit)
+        return isinstance(request, Submit | StartTour)
 
 
 def _request_in(data: bytes | str) -> Request:

@@ -12,6 +12,7 @@ from skerry.server.rules.points.told import check_told
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
+from skerry.server.tours.guide import Guide
 from skerry.shared import limits
 from skerry.shared.errors import InputError, MissingError, SkerryError, StorageError
 from skerry.shared.protocol.control import (
@@ -31,6 +32,7 @@ from skerry.shared.protocol.control import (
     RevokeToken,
     Runs,
     RunStatus,
+    StartTour,
     State,
     Submit,
     Tell,
@@ -38,6 +40,7 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
+from skerry.shared.protocol.tourplan import ServedPlan, is_last, plan_in
 from skerry.shared.rows import from_bytes, rows_for
 
 log = logging.getLogger("skerry.server")
@@ -47,13 +50,31 @@ VERIFIER_SECONDS = 5.0
 
 
 class Controller:
-    def __init__(self, grid: Grid, keyring: Keyring) -> None:
+    def __init__(self, grid: Grid, keyring: Keyring, *, is_brief: bool = False) -> None:
+        """One that `is_brief` lasts for a single request, and only queues a tour's steps."""
+        self.tours, self._is_brief = Guide(self._ask_plainly), is_brief
         self._grid, self._keyring = grid, keyring
         self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
         self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
     async def ask(self, request: Change | Query) -> Answer:
         """Return the answer, or raise `SkerryError`."""
+        if isinstance(request, StartTour):
+            return Runs([await self.tours.start(request.plan)])
+        if isinstance(request, Resume):
+            named = status_in(await self._grid.query(GetRun(request.run)))
+            if (
+                named.series
+                and isinstance(plan_in(named.series), ServedPlan)
+                and not is_last(named)
+            ):
+                if not self._is_brief:
+                    return Runs([await self.tours.start(named.series)])
+                await self.tours.resume_steps(named.series)
+                return await self._grid.query(GetRun(named.run))
+        return await self._ask_plainly(request)
+
+    async def _ask_plainly(self, request: Change | Query) -> Answer:
         self._unanswered += 1
         try:
             return await self._answer(request)
@@ -83,6 +104,7 @@ class Controller:
             async with self._one_at_a_time:
                 run = await self._change(request)
         else:
+            assert not isinstance(request, StartTour)
             return await grid.query(request)
         if self.on_first_run:
             self.on_first_run()
@@ -110,6 +132,7 @@ class Controller:
 
     async def wind_down(self) -> None:
         """Let whoever has asked for something get the answer, and pause every active run."""
+        await self.tours.close()
         grid, deadline = self._grid, time.monotonic() + VERIFIER_SECONDS
         while self._unanswered and time.monotonic() < deadline:
             await asyncio.sleep(0.01)

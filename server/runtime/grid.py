@@ -87,6 +87,11 @@ class Grid:
         self._is_closing = True
         self._hurry.set()
 
+    def hurry_if_ended(self) -> None:
+        """A person may be waiting for a run's end."""
+        if any(run.ending.is_complete for run in self.coordinator.runs.values()):
+            self._hurry.set()
+
     def commit_soon(self) -> None:
         """Have finished points stored at once, unless they come so fast that they go in groups."""
 
@@ -215,10 +220,8 @@ class Grid:
             self.carry_out(self.coordinator.tick(now))
             for notice in self.coordinator.take_notices():
                 log.warning("%s", notice)
-            has_ended = any(run.ending.is_complete for run in self.coordinator.runs.values())
-            if has_ended or any(
-                r.needs_early_commit(now) for r in self.coordinator.islands.runs.values()
-            ):
+            self.hurry_if_ended()
+            if any(run.needs_early_commit(now) for run in self.coordinator.islands.runs.values()):
                 self._hurry.set()
             elif self.coordinator.points.runs:
                 self.commit_soon()

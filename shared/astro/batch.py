@@ -5,7 +5,7 @@ can see that they do not overlap; with separate arrays it would give up on vecto
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -32,6 +32,7 @@ BATCH = np.dtype(
 )
 
 Batch = Any
+Batches = Annotated[Any, 1, BATCH]
 Vector = tuple[float, float, float]
 
 

@@ -31,6 +31,11 @@ def parse_epoch(name: str, value: object) -> float:
     return epoch
 
 
+def moment_of(epoch: float) -> datetime:
+    """Return an epoch to the nearest microsecond."""
+    return _ORIGIN + timedelta(days=epoch)
+
+
 def date_of(epoch: float) -> str:
     """Return an epoch as a date and a time, to the nearest minute."""
     return (_ORIGIN + timedelta(minutes=round(epoch * 1440))).isoformat(" ", "minutes")

@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.arrays import Floats
-from skerry.shared.astro.batch import BATCH, LANES
+from skerry.shared.astro.batch import BATCH, LANES, Batches
 from skerry.shared.astro.dates import date_of
 from skerry.shared.astro.ephemeris import locate_planet
 from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.mission import ETAS, LEG_TIMES, Mission, to_legs
 from skerry.shared.astro.planets import AU, UNIT_DAYS, UNIT_SPEED, Planet
-from skerry.shared.astro.trajectory import LEFT, MANOEUVRED, fly, parameters_of
+from skerry.shared.astro.trajectory import MANOEUVRED, fly, parameters_of
 from skerry.shared.errors import InputError
-from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.jit import kernel
 
 _KM, _KM_S = AU / 1000, UNIT_SPEED / 1000
@@ -36,6 +35,10 @@ class Flight:
         #: Of each encounter with a planet, and of each leg's manoeuvre, in MJD2000.
         self.epochs: Floats = self._x[0] + np.cumsum([0.0, *self._x[LEG_TIMES]])
         self.manoeuvres: Floats = self.epochs[:-1] + self._x[ETAS] * self._x[LEG_TIMES]
+        #: Both in order. From each to the next, the spacecraft coasts along one arc.
+        self.turning_points: Floats = np.insert(
+            self.epochs, range(1, len(self.epochs)), self.manoeuvres
+        )
 
     def events(self) -> list[dict[str, Any]]:
         events, last = [], self._log[-1, MANOEUVRED]
@@ -56,15 +59,20 @@ class Flight:
 
     def path(self, leg: int) -> Floats:
         """Return positions along a leg, in astronomical units."""
-        moments, arcs = (self.epochs[leg], self.manoeuvres[leg], self.epochs[leg + 1]), []
-        for moment, days in zip((LEFT, MANOEUVRED), np.diff(moments), strict=True):
-            batches = np.repeat(
-                self._log[leg, moment], round(PATH_POINTS * (1 + days / 365) / LANES)
-            )
-            durations = np.linspace(0, days / UNIT_DAYS, len(batches) * LANES)
-            batches["duration"] = durations.reshape(-1, LANES)
-            arcs.append(_advanced(batches, np.empty(0), "position"))
+        arcs = []
+        for arc in (2 * leg, 2 * leg + 1):
+            days = self.turning_points[arc + 1] - self.turning_points[arc]
+            times = np.linspace(0, days, round(PATH_POINTS * (1 + days / 365)))
+            arcs.append(self.states(arc, times)[:, :3] / _KM)
         return np.vstack(arcs)
+
+    def states(self, arc: int, days: Floats) -> Floats:
+        """Return positions and velocities in km and km/s, so many days after a turning point."""
+        batches = np.repeat(self._log.ravel()[arc], -(-len(days) // LANES))
+        batches["duration"] = np.resize(days / UNIT_DAYS, (len(batches), LANES))
+        advance(batches, np.empty(0))
+        both = _KM * _vectors(batches, "position"), _KM_S * _vectors(batches, "velocity")
+        return np.hstack(both)[: len(days)]
 
     def _event(self, kind: str, planet: Planet | None, epoch: float, state: Any) -> dict[str, Any]:
         position, velocity = state["position"][:, 0] * _KM, state["velocity"][:, 0] * _KM_S
@@ -85,22 +93,20 @@ def orbit_of(planet: Planet, epoch: float) -> Floats:
     batches = np.zeros(2 * PATH_POINTS // LANES, BATCH)
     days = np.linspace(-planet.period / 2, planet.period / 2, len(batches) * LANES)
     batches["epoch"] = epoch + days.reshape(-1, LANES)
-    return _advanced(batches, np.array(planet.numbers), "planet_position")
+    advance(batches, np.array(planet.numbers))
+    return _vectors(batches, "planet_position")
 
 
 def _length(field: Floats) -> float:
     return float(np.linalg.norm(field[:, 0]))
 
 
-def _advanced(batches: Any, planet: Floats, field: str) -> Floats:
-    with compiling("orbit"):
-        advance(batches, planet)
-    positions: Floats = batches[field].transpose(0, 2, 1).reshape(-1, 3)
-    return positions
+def _vectors(batches: Any, field: str) -> Floats:
+    return np.asarray(batches[field].transpose(0, 2, 1).reshape(-1, 3))
 
 
 @kernel
-def advance(batches: Any, planet: Floats) -> None:
+def advance(batches: Batches, planet: Floats) -> None:
     """Locate a planet for each batch; with none, let its spacecraft coast."""
     for k in range(len(batches)):
         if len(planet):

@@ -44,7 +44,7 @@ def aim_at_planet(batch: Batch) -> None:
     for _ in range(MOST_ITERATIONS):
         if _improve(batch) == 0:
             break
-    _velocities(batch)
+    set_velocities(batch)
 
 
 @loop
@@ -77,8 +77,8 @@ def _improve(batch: Batch) -> int:
     for i in range(LANES):
         x, lam, share = batch.unknown[i], batch.lam[i], batch.chord_share[i]
         y = math.sqrt(share + (lam * x) ** 2)
-        time = _flight_time(x, y, lam, share)
-        first, second, third = _derivatives(x, y, lam, share, time)
+        time = flight_time(x, y, lam, share)
+        first, second, third = derivatives(x, y, lam, share, time)
         late = time - batch.time[i]
         step = late * (first * first - 0.5 * late * second)
         step /= first * (first * first - late * second) + third * late * late * (1.0 / 6.0)
@@ -91,7 +91,7 @@ def _improve(batch: Batch) -> int:
 
 
 @scalar
-def _flight_time(x: float, y: float, lam: float, share: float) -> float:
+def flight_time(x: float, y: float, lam: float, share: float) -> float:
     """T = η³ (ψ − sin ψ) / sin³ψ + (1 + λ)(y − x) / (1 − x²), with η = y − λx, cos ψ = λ + xη.
 
     Halving ψ three times brings it within reach of Battin's function. That needs no arc cosine or
@@ -110,7 +110,7 @@ def _flight_time(x: float, y: float, lam: float, share: float) -> float:
 
 
 @scalar
-def _derivatives(
+def derivatives(
     x: float, y: float, lam: float, share: float, time: float
 ) -> tuple[float, float, float]:
     """The first three derivatives of T(x): Izzo's equation 22, or its limit at the parabola."""
@@ -129,7 +129,8 @@ def _derivatives(
 
 
 @loop
-def _velocities(batch: Batch) -> None:
+def set_velocities(batch: Batch) -> None:
+    """Put each lane on the arc of its `unknown`."""
     for i in range(LANES):
         start, end = read(batch.position, i), read(batch.planet_position, i)
         x, lam = math.nan if batch.is_open[i] else batch.unknown[i], batch.lam[i]

@@ -44,6 +44,7 @@ class Mission(msgspec.Struct, frozen=True, kw_only=True):
     goal: str = "front"
     encoding: str = "alphas"
     leg_days: list[Range] | None = None
+    revolutions: int | None = None  # the most that a Lambert arc may make; None, as for 0
 
     @property
     def planets(self) -> list[Planet]:
@@ -93,7 +94,7 @@ class Mission(msgspec.Struct, frozen=True, kw_only=True):
         """Return `leg_days`, or else the times that the planets' periods suggest."""
         if self.leg_days is not None:
             return self.leg_days
-        legs = [_leg_days(*pair, is_first=k == 0) for k, pair in enumerate(pairwise(self.planets))]
+        legs = [leg_days(*pair, is_first=k == 0) for k, pair in enumerate(pairwise(self.planets))]
         # Whatever the periods suggest, the legs must be able to make up the flight time.
         shortest, longest = self.days
         stretch = max(1.0, 1.5 * shortest / sum(high for _, high in legs))
@@ -120,7 +121,7 @@ def to_alphas(points: Floats) -> Floats:
     return np.insert(shares, 1, total, axis=1)
 
 
-def _leg_days(start: Planet, end: Planet, *, is_first: bool) -> Range:
+def leg_days(start: Planet, end: Planet, *, is_first: bool) -> Range:
     """A leg between planets of unlike periods is near to Hohmann's transfer. Between like ones it
     may take over two of the longer period, to allow for a resonance; but not from a launch to
     another planet, since launching later does as well as waiting in orbit.
@@ -179,6 +180,8 @@ def _checked(name: str, value: object) -> object:
             return _range(f"{label} (km/s)", value, _SPEED.check)
         case "max_arrival_speed":
             return Number(0.01, 100).check(f"{label} (km/s)", value)
+        case "revolutions":
+            return whole_number(label, value, 0, limits.MAX_REVOLUTIONS) or None
         case "leg_days":
             ranges = value if isinstance(value, list | tuple) else str(value).split(",")
             return [_range(label, each, _DAYS.check) for each in ranges]

@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.errors import InputError, shorten, unknown_name
 
 MU_SUN = 1.3271244004127942e20  # m³/s²
 AU = 149_597_870_700.0  # m
@@ -111,6 +111,14 @@ PLANETS = {
 def period_of(semi_major_axis: float) -> float:
     """Return the days that an orbit of so many astronomical units takes."""
     return math.tau * math.sqrt(semi_major_axis**3) * UNIT_DAYS
+
+
+def parse_planet(text: str) -> str:
+    """Return the letter of "J" or "Jupiter"."""
+    for letter, planet in PLANETS.items():
+        if text.strip().upper() in (letter, planet.name.upper()):
+            return letter
+    raise unknown_name("planet", text, [planet.name for planet in PLANETS.values()])
 
 
 def parse_sequence(text: object) -> str:

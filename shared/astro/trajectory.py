@@ -1,12 +1,11 @@
 """The MGA-1DSM model (Izzo 2010), compiled: fly-bys, with one deep-space manoeuvre in each leg."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-import numba
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.arrays import Floats, Matrix
 from skerry.shared.astro.batch import BATCH, LANES, Batch, mix, norm, read
 from skerry.shared.astro.encounters import fly_by, launch
 from skerry.shared.astro.ephemeris import locate_planet
@@ -14,31 +13,38 @@ from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import PLANET_NUMBERS, UNIT_DAYS, UNIT_SPEED
-from skerry.shared.kernels.jit import kernel, loop
+from skerry.shared.astro.revolutions import try_revolutions
+from skerry.shared.kernels.intrinsics import numbers_at
+from skerry.shared.kernels.jit import c_objective, keeping_rounding, kernel, loop
 
 #: Where each thing is in the `parameters` of a mission. The kernel counts its FAILURES there.
 FAILURES, N_LEGS, HAS_ALPHAS, N_OBJ, ADDS_ARRIVAL, MAX_ARRIVAL, LEAST_DAYS, MOST_DAYS = range(8)
-FIRST_PLANET = 8
+REVOLUTIONS, FIRST_PLANET = 8, 9
 
 #: A log has a copy of the batch at these moments of each leg.
 LEFT, MANOEUVRED = range(2)
+Log = Annotated[Any, 2, BATCH]
 
 
 def parameters_of(mission: Mission) -> Floats:
     fastest = math.nan if mission.max_arrival_speed is None else mission.max_arrival_speed
     shape = [0, mission.n_legs, mission.encoding == "alphas", len(mission.objectives())]
     planets = [number for planet in mission.planets for number in planet.numbers]
-    return np.array([*shape, mission.arrival == "added", fastest, *mission.days, *planets], float)
+    options = [mission.arrival == "added", fastest, *mission.days, mission.revolutions or 0]
+    return np.array([*shape, *options, *planets], float)
 
 
+@keeping_rounding
+@c_objective
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
     """Fill in the values of a matrix of rows: see `objective_signature`."""
     size = FIRST_PLANET + PLANET_NUMBERS * (int(parameters[N_LEGS]) + 1)
-    fly(numba.carray(rows, (count, width)), numba.carray(parameters, size), np.empty((0, 2), BATCH))
+    fly(numbers_at(rows, (count, width)), numbers_at(parameters, size), np.empty((0, 2), BATCH))
 
 
+@keeping_rounding
 @kernel
-def fly(rows: Floats, parameters: Floats, log: Any) -> None:
+def fly(rows: Matrix, parameters: Floats, log: Log) -> None:
     """Fill in the values of rows. A `log` with a row for each leg gets the last batch's states."""
     room = np.empty(1, BATCH)
     n_legs, shift = int(parameters[N_LEGS]), int(parameters[HAS_ALPHAS])
@@ -76,6 +82,8 @@ def fly(rows: Floats, parameters: Floats, log: Any) -> None:
                 leg_days = rows[row_of[i], length] * per_unit[i]
                 batch.duration[i] = (1.0 - rows[row_of[i], eta]) * leg_days * (1.0 / UNIT_DAYS)
             aim_at_planet(batch)
+            if parameters[REVOLUTIONS]:
+                try_revolutions(batch, int(parameters[REVOLUTIONS]))
             for i in range(LANES):
                 dv[i] += norm(read(batch.change, i)) * UNIT_SPEED
             if len(log):

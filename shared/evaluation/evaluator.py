@@ -4,7 +4,7 @@ import ctypes
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,6 +70,10 @@ class Evaluator:
     def compiled(self) -> CompiledObjective | None:
         """Return the objective as machine code, if it is that."""
         return None
+
+    def kernels(self) -> list[Any]:
+        """Return those of ours that it calls."""
+        return []
 
     def warm_up(self) -> None:
         """Do any compiling now, so that it does not count towards a point's time limit."""

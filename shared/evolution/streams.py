@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.kernels.intrinsics import from_bits, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
 from skerry.shared.kernels.vectormath import cos_turns, log2
@@ -89,7 +89,7 @@ def permutation(stream: Words, count: int) -> Ints:
 
 
 @kernel
-def fill_uniform(stream: Words, rows: Floats, box: Floats) -> None:
+def fill_uniform(stream: Words, rows: Matrix, box: Matrix) -> None:
     """Fill the variables of every row with uniform values. `box` is (lower, upper, kind)."""
     for i in range(len(rows)):
         for j in range(box.shape[1]):

@@ -21,37 +21,54 @@ from typing import Any
 import platformdirs
 
 UNUSED_CACHE_DAYS = 30
-#: `_load_quickly` reaches into numba, so it is used only with the version that it is tested on.
-QUICK_LOADING_NUMBA = (0, 68)
+#: Compiling and loading quickly reach into numba, so they need the version that they are tested on.
+TUNED_NUMBA = (0, 68)
 
 _changing_config = threading.Lock()
 
 
-@contextmanager
-def compiling(what: str) -> Iterator[bool]:
-    """Wrap the first calls of a group of kernels, and yield whether this process fills the cache.
+def is_tuned() -> bool:
+    import numba
 
-    With a cold cache, one process says what it is doing and compiles. Any others wait for it,
-    and then find the cache warm.
-    """
+    return bool(numba.version_info.short == TUNED_NUMBA)
+
+
+def is_compiled(kernel: str) -> bool:
     folder = cache_folder()
-    if folder is None:
-        _announce(f"Compiling the {what} kernels (set NUMBA_CACHE_DIR to keep them)")
-        yield False
-        return
-    done = folder / f"{what}.done"
-    if not done.exists():
-        from filelock import FileLock
+    return folder is not None and (folder / f"{kernel}.done").exists()
 
-        with FileLock(done.with_suffix(".lock")):
-            if not done.exists():
-                _announce(f"Compiling the {what} kernels for this machine (first use only)")
-                _remove_unused_caches(folder.parent)
-                with _no_collections():
-                    yield True
-                done.touch()
-                return
-    yield False
+
+@contextmanager
+def compiling(kernel: str) -> Iterator[None]:
+    """Wrap the loading of a kernel. If it must be compiled, other processes wait for this one."""
+    if is_compiled(kernel):
+        yield
+        return
+    with lock_of(kernel):
+        if not is_compiled(kernel):
+            announce_compiling()
+        with _no_collections():
+            yield
+        if folder := cache_folder():
+            (folder / f"{kernel}.done").touch()
+
+
+@cache
+def lock_of(name: str) -> Any:
+    """Return a lock that all processes share, and that its holder may take again."""
+    from filelock import FileLock
+
+    folder = cache_folder()
+    return FileLock(folder / f"{name}.lock") if folder else threading.RLock()
+
+
+@cache
+def announce_compiling() -> None:
+    if folder := cache_folder():
+        _announce("Compiling kernels for this machine (first use only)")
+        _remove_unused_caches(folder.parent)
+    else:
+        _announce("Compiling kernels (set NUMBA_CACHE_DIR to keep them)")
 
 
 @cache
@@ -106,9 +123,10 @@ def enable_cache(compiled: Any) -> None:
         finally:
             numba.config.CACHE_DIR = theirs
     stored = compiled._cache
-    is_quick = numba.version_info.short == QUICK_LOADING_NUMBA
-    load = partial(_load_quickly, stored) if is_quick else stored.load_overload
+    load = partial(_load_quickly, stored) if is_tuned() else stored.load_overload
     stored.load_overload = partial(_load_unless_damaged, stored, load)
+    if is_tuned():
+        stored._impl.reduce = _without_ballast
 
 
 def _load_unless_damaged(stored: Any, load: Callable[..., Any], *arguments: Any) -> Any:
@@ -129,6 +147,12 @@ def _load_quickly(stored: Any, signature: Any, context: Any) -> Any:
     rtsys.initialize(context)
     with stored._guard_against_spurious_io_errors():
         return stored._load_overload(signature, context)
+
+
+def _without_ballast(compiled: Any) -> tuple[Any, ...]:
+    """Leave out a listing of types, and links to numba's modules, which loading would import."""
+    *code, _, before_loading, _ = compiled._replace(type_annotation="")._reduce()
+    return *code, "", before_loading, ()
 
 
 def _remove_unused_caches(root: Path) -> None:

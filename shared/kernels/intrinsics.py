@@ -11,8 +11,8 @@ from skerry.shared.kernels.jit import intrinsic
 #: The most that `scratch` puts on the stack. A power of two would crowd a few of the cache's sets.
 STACK_NUMBERS = 264
 
-#: The floats that `count_below` looks at.
-BLOCK = 32
+#: The keys that `count_below` works on at once.
+LANES = 32
 
 
 def _bits_of(context: Any, value: Any) -> Any:
@@ -74,27 +74,45 @@ def _lowest_bit(context: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
-def _count_below(context: Any, block: Any, key: Any) -> Any:
-    """Return how many of `BLOCK` floats are less than `key`, comparing them as one vector.
+def _count_below(context: Any, keys: Any, start: Any, counts: Any) -> Any:
+    """For `LANES` of some keys, from `start` on, put into `counts` how many of all are smaller.
 
-    Written as a loop, this is unrolled into scalar comparisons, and a sort takes twice as long.
+    The keys must fit in 32 bits, and both arrays need room for whole lanes. The compiler would not
+    keep the counts in registers by itself.
     """
     from llvmlite import ir
     from numba import types
+    from numba.core import cgutils
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), BLOCK)
-        data = context.make_array(block)(context, builder, args[0]).data
-        values, keys = (
-            builder.load(builder.bitcast(data, vector.as_pointer()), align=8),
-            vector(None),
-        )
-        for lane in range(BLOCK):
-            keys = builder.insert_element(keys, args[1], ir.IntType(32)(lane))
-        below = builder.bitcast(builder.fcmp_ordered("<", values, keys), ir.IntType(BLOCK))
-        return builder.zext(builder.ctpop(below), ir.IntType(64))
+        source, target = (context.make_array(keys)(context, builder, args[k]) for k in (0, 2))
+        lanes = ir.VectorType(ir.IntType(32), LANES)
 
-    return types.int64(block, types.float64), emit
+        def lanes_of(array: Any) -> Any:
+            return builder.bitcast(builder.gep(array.data, [args[1]]), lanes.as_pointer())
+
+        own = builder.load(lanes_of(source), align=4)
+        total = cgutils.alloca_once_value(builder, lanes(None))
+        with cgutils.for_range(builder, source.nitems) as each:
+            key = builder.load(builder.gep(source.data, [each.index]))
+            first = builder.insert_element(lanes(None), key, ir.IntType(32)(0))
+            below = builder.icmp_signed("<", builder.shuffle_vector(first, first, lanes(None)), own)
+            builder.store(builder.sub(builder.load(total), builder.sext(below, lanes)), total)
+        builder.store(builder.load(total), lanes_of(target), align=4)
+        return context.get_dummy_value()
+
+    return types.void(keys, types.int64, keys), emit
+
+
+def _borrowed(context: Any, array: Any) -> Any:
+    """Return an argument without its count of references, which each call raises and lowers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), emit
 
 
 def _call_objective(context: Any, address: Any, rows: Any, n_var: Any, parameters: Any) -> Any:
@@ -117,6 +135,57 @@ def _call_objective(context: Any, address: Any, rows: Any, n_var: Any, parameter
     return types.void(types.int64, rows, types.int64, parameters), emit
 
 
+def _numbers_at(context: Any, pointer: Any, shape: Any) -> Any:
+    """Return the vector or matrix of floats at a pointer. It belongs to the caller's caller."""
+    from numba import types
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _view(context, builder, array_type, *args)
+
+    array_type, shape_type = _types_of(types.float64, shape)
+    return array_type(pointer, shape_type), emit
+
+
+def _flat(context: Any, matrix: Any) -> Any:
+    """Return a contiguous matrix as a vector, for as long as it lives. `reshape` is slow."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = context.make_array(matrix)(context, builder, args[0])
+        return _view(context, builder, signature.return_type, whole.data, whole.nitems)
+
+    return matrix.copy(ndim=1)(matrix), emit
+
+
+def _view(context: Any, builder: Any, array_type: Any, data: Any, shape: Any) -> Any:
+    lengths, strides, _ = _layout(context, builder, array_type, shape)
+    array = context.make_array(array_type)(context, builder)
+    context.populate_array(
+        array, data=data, shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+def _types_of(items: Any, shape: Any) -> tuple[Any, Any]:
+    """Return the type of a contiguous array with a length or a tuple for its shape, and of that."""
+    from numba import types
+
+    if isinstance(shape, types.Integer):
+        return types.Array(items, 1, "C"), types.intp
+    return types.Array(items, len(shape), "C"), types.UniTuple(types.intp, len(shape))
+
+
+def _layout(context: Any, builder: Any, array: Any, shape: Any) -> tuple[Any, Any, Any]:
+    """Return the lengths, the strides and the bytes of an array of some type."""
+    from numba import types
+    from numba.core import cgutils
+
+    lengths = [shape] if array.ndim == 1 else cgutils.unpack_tuple(builder, shape)
+    strides = [context.get_constant(types.intp, array.dtype.bitwidth // 8)]
+    for length in reversed(lengths):
+        strides.insert(0, builder.mul(strides[0], length))
+    return lengths, strides[1:], strides[0]
+
+
 def _copy_numbers(context: Any, source: Any, target: Any) -> Any:
     """Copy a contiguous vector of 8-byte numbers to the start of another, as `memmove` does."""
     from numba import types
@@ -131,26 +200,22 @@ def _copy_numbers(context: Any, source: Any, target: Any) -> Any:
 
 
 def _scratch(context: Any, shape: Any, kind: Any) -> Any:
-    """Like `np.empty` for 8-byte numbers, but a small array is on the stack, and so costs nothing.
+    """Like `np.empty`, but a small array is on the stack, and so costs nothing.
 
     It must not be returned from the function that made it.
     """
-    from numba import types
     from numba.core import cgutils
 
-    is_vector = isinstance(shape, types.Integer)
-    array_type = types.Array(kind.instance_type, 1 if is_vector else len(shape), "C")
+    array_type, shape_type = _types_of(kind.instance_type, shape)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lengths = [args[0]] if is_vector else cgutils.unpack_tuple(builder, args[0])
-        strides = [context.get_constant(types.intp, 8)]
-        for length in reversed(lengths):
-            strides.insert(0, builder.mul(strides[0], length))
-        size, array = strides.pop(0), context.make_array(array_type)(context, builder)
+        lengths, strides, size = _layout(context, builder, array_type, args[0])
+        array = context.make_array(array_type)(context, builder)
+        room = STACK_NUMBERS * array_type.dtype.bitwidth // 8
         stack = cgutils.alloca_once(builder, array.data.type.pointee, size=STACK_NUMBERS)
         data = cgutils.alloca_once_value(builder, stack)
         owner = cgutils.alloca_once_value(builder, array.meminfo.type(None))
-        with builder.if_then(builder.icmp_unsigned(">", size, size.type(8 * STACK_NUMBERS))):
+        with builder.if_then(builder.icmp_unsigned(">", size, size.type(room))):
             heap = context.nrt.meminfo_alloc(builder, size)
             builder.store(heap, owner)
             builder.store(
@@ -166,17 +231,18 @@ def _scratch(context: Any, shape: Any, kind: Any) -> Any:
         )
         return array._getvalue()
 
-    return array_type(
-        types.intp if is_vector else types.UniTuple(types.intp, len(shape)), kind
-    ), emit
+    return array_type(shape_type, kind), emit
 
 
 copy_numbers = cast(Callable[[Any, Any], None], intrinsic(_copy_numbers))
 scratch = cast(Callable[[Any, Any], Any], intrinsic(_scratch))
+numbers_at = cast(Callable[[Any, Any], Any], intrinsic(_numbers_at))
 bits_of = cast(Callable[[float], int], intrinsic(_bits_of))
 from_bits = cast(Callable[[int], float], intrinsic(_from_bits))
 unsigned = cast(Callable[[Any], int], intrinsic(_unsigned))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
-count_below = cast(Callable[[Any, float], int], intrinsic(_count_below))
+flat = cast(Callable[[Any], Any], intrinsic(_flat))
+borrowed = cast(Callable[[Any], Any], intrinsic(_borrowed))
+count_below = cast(Callable[[Any, int, Any], None], intrinsic(_count_below))
 call_objective = cast(Callable[[int, Any, int, Any], None], intrinsic(_call_objective))
 multiply_add = cast(Callable[[float, float, float], float], intrinsic(_multiply_add))

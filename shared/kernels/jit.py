@@ -5,12 +5,15 @@ for the first call. So an algorithm's file can hold both its settings, which eve
 and its kernels, which only a compute process needs.
 """
 
+import inspect
+import threading
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_args
 
-from skerry.shared.kernels.cache import enable_cache
+from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.kernels.cache import compiling, enable_cache, is_compiled, is_tuned
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,12 +23,20 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, **_OPTIONS}
 
 
+class _Compiling(threading.local):
+    #: Whether the kernel that is being compiled goes through pipeline.py.
+    is_quick = False
+
+
+_compiling = _Compiling()
+
+
 class Lazy:
     """Stands for one of numba's functions, which is made when Python or a kernel first calls it."""
 
-    def __init__(self, make: Callable[[Any], Any]) -> None:
+    def __init__(self, source: Callable[..., Any], make: Callable[[Any], Any]) -> None:
         """`make` is given the numba module."""
-        self._make = make
+        self.source, self._make = source, make
 
     @cached_property
     def function(self) -> Any:
@@ -40,20 +51,110 @@ class Lazy:
         """numba asks this of an object that it finds in a function that it is compiling."""
         from numba.core.registry import cpu_target
 
-        function, context = self.function, cpu_target.typing_context
+        function, context = self._for_caller(), cpu_target.typing_context
         context.refresh()  # an intrinsic has only just been registered
         return context.resolve_value_type(function)
 
+    def _for_caller(self) -> Any:
+        return self.function
+
+    @cached_property
+    def parts(self) -> list["Lazy"]:
+        """All that it calls, however indirectly, but without looking into other kernels."""
+        named = (self.source.__globals__.get(name) for name in self.source.__code__.co_names)
+        called = [each for each in named if isinstance(each, Lazy)]
+        inner = (part for each in called if not isinstance(each, Kernel) for part in each.parts)
+        return list(dict.fromkeys([*called, *inner]))
+
+
+class _Part(Lazy):
+    """A function that only kernels call. It is compiled in the same way as its caller."""
+
+    def __init__(self, source: Callable[..., Any], **options: Any) -> None:
+        self._options = _INNER | options
+        super().__init__(source, lambda numba: numba.njit(**self._options)(source))
+
+    def _for_caller(self) -> Any:
+        return self._quick if _compiling.is_quick else self.function
+
+    @cached_property
+    def _quick(self) -> Any:
+        import numba
+
+        from skerry.shared.kernels.pipeline import Part
+
+        return numba.njit(pipeline_class=Part, **self._options)(self.source)
+
+
+class Kernel(Lazy):
+    """Machine code with a place of its own in the cache."""
+
+    def __init__(self, source: Callable[..., Any], make: Callable[..., Any]) -> None:
+        """`make` is given the numba module, and the options that choose a pipeline."""
+        super().__init__(source, partial(self._load, make))
+        self.name, self.keeps_rounding = f"{source.__module__}.{source.__name__}", False
+
+    def _load(self, make: Callable[..., Any], numba: Any) -> Any:
+        for callee in self.callees:
+            callee.load()
+        is_quick, options = is_tuned() and not self.keeps_rounding, {}
+        if is_quick:
+            from skerry.shared.kernels.pipeline import Whole
+
+            options["pipeline_class"] = Whole
+        outer, _compiling.is_quick = _compiling.is_quick, is_quick
+        try:
+            with compiling(self.name):
+                return make(numba, **options)
+        finally:
+            _compiling.is_quick = outer
+
+    @property
+    def callees(self) -> list["Kernel"]:
+        return [part for part in self.parts if isinstance(part, Kernel)]
+
+    @property
+    def size(self) -> int:
+        """A measure of how long it takes to compile."""
+        own = [self, *(part for part in self.parts if not isinstance(part, Kernel))]
+        return sum(len(each.source.__code__.co_code) for each in own)
+
+    @property
+    def is_compiled(self) -> bool:
+        return is_compiled(self.name)
+
+    @property
+    def is_loaded(self) -> bool:
+        return "function" in vars(self)
+
+    def load(self) -> Any:
+        return self.function
+
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached, and releases the GIL."""
+    """Compile a function that Python calls, for the types that it names. It releases the GIL."""
 
-    def make(numba: Any) -> Any:
-        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    def make(numba: Any, **options: Any) -> Any:
+        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
         enable_cache(dispatcher)
+        parameters = inspect.signature(function).parameters.values()
+        signature = tuple(_type_of(numba, each.annotation) for each in parameters)
+        dispatcher.compile(signature)
+        if options:  # callers convert their arguments, so that it has one symbol for all of them
+            template = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda _, keywords: template(signature, keywords)
         return dispatcher
 
-    return cast(Function, Lazy(make))
+    return cast(Function, Kernel(function, make))
+
+
+def keeping_rounding(function: Function) -> Function:
+    """Have a kernel compiled in numba's own, slower way, which released seeds' results need.
+
+    In a sum of two products, the order of the compiler's passes decides which of them is fused.
+    """
+    cast(Kernel, function).keeps_rounding = True
+    return function
 
 
 def step(function: Function) -> Function:
@@ -78,7 +179,7 @@ def summing(function: Function) -> Function:
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
     """Make a function for kernels from one that returns its signature and emits its code."""
-    return Lazy(lambda numba: numba.extending.intrinsic(definition))
+    return Lazy(definition, lambda numba: numba.extending.intrinsic(definition))
 
 
 def objective_signature() -> Any:
@@ -93,16 +194,30 @@ def objective_signature() -> Any:
     return types.void(doubles, types.int64, types.int64, types.int64, doubles)
 
 
-def compile_objective(function: Callable[..., Any]) -> Any:
-    """Compile a C-callable objective. Keep the result for as long as its `address` is in use."""
-    from numba.core.ccallback import CFunc
+def c_objective(function: Callable[..., Any]) -> Kernel:
+    """Compile an objective that kernels call by the `address` of what its `load` returns."""
 
-    signature = objective_signature()
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)
-    enable_cache(compiled)
-    compiled.compile()
-    return compiled
+    def make(numba: Any, **options: Any) -> Any:
+        from numba.core.ccallback import CFunc
+
+        signature = objective_signature()
+        types = signature.args, signature.return_type
+        compiled = CFunc(function, types, {}, _OPTIONS, **options)
+        enable_cache(compiled)
+        compiled.compile()
+        return compiled
+
+    return Kernel(function, make)
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    return cast(Function, Lazy(lambda numba: numba.njit(**_INNER | options)(function)))
+    return cast(Function, _Part(function, **options))
+
+
+def _type_of(numba: Any, annotation: Any) -> Any:
+    plain = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+    plain |= {Floats: numba.float64[::1], Ints: numba.int64[::1], Words: numba.uint64[::1]}
+    if annotation in plain:
+        return plain[annotation]
+    _, dimensions, items = get_args(annotation)
+    return numba.types.Array(numba.from_dtype(items), dimensions, "C")

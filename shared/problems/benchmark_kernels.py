@@ -7,21 +7,27 @@ set, and a shape that its first variables move along.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.kernels.intrinsics import STACK_NUMBERS, scratch
-from skerry.shared.kernels.jit import kernel, loop, step, summing
+from skerry.shared.arrays import Floats, Matrix
+from skerry.shared.kernels.intrinsics import (
+    STACK_NUMBERS,
+    copy_numbers,
+    numbers_at,
+    scratch,
+    unsigned,
+)
+from skerry.shared.kernels.jit import c_objective, kernel, loop, step, summing
 from skerry.shared.kernels.vectormath import cos_turns, sin_quarter, whole_power
 
 # `parameters` is (suite, number).
 ZDT = 0
 
 
+@c_objective
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
     """Fill in the objectives of a matrix of rows: see `objective_signature`."""
-    matrix, excess = numba.carray(rows, (count, width)), scratch(count, np.float64)
+    matrix, excess = numbers_at(rows, (count, width)), scratch(count, np.float64)
     suite, number = int(parameters[0]), int(parameters[1])
     _distances(matrix, n_var, suite, number, excess)
     if suite == ZDT:
@@ -31,7 +37,7 @@ def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) ->
 
 
 @kernel
-def mean_distance(rows: Floats, n_var: int, suite: int, number: int) -> float:
+def mean_distance(rows: Matrix, n_var: int, suite: int, number: int) -> float:
     """Return Υ."""
     excess, total = scratch(len(rows), np.float64), 0.0
     _distances(rows, n_var, suite, number, excess)
@@ -40,8 +46,8 @@ def mean_distance(rows: Floats, n_var: int, suite: int, number: int) -> float:
     return max(total, 0.0) / len(rows)  # a cosine may round to just above 1
 
 
-@step
-def _distances(rows: Floats, n_var: int, suite: int, number: int, excess: Floats) -> None:
+@kernel
+def _distances(rows: Matrix, n_var: int, suite: int, number: int, excess: Floats) -> None:
     """Fill in g(x) − g(x*) for each row: how far it is from the Pareto set."""
     first = 1 if suite == ZDT else rows.shape[1] - n_var - 1
     n_terms = n_var - first
@@ -75,11 +81,10 @@ def _rastrigin(
 ) -> None:
     """d² + depth · (1 − cos(2π · waves · d)) with d = x − centre, for columns first … end − 1."""
     for i in range(len(rows)):
-        tail, own = rows[i, first:end], terms[i * (end - first) :]
-        for j in range(len(tail)):
-            own[j] = tail[j] - centre
+        copy_numbers(rows[i, first:end], terms[unsigned(i * (end - first)) :])
     for k in range(len(rows) * (end - first)):
-        terms[k] = terms[k] * terms[k] + depth * (1.0 - cos_turns(waves * terms[k]))
+        offset = terms[k] - centre
+        terms[k] = offset * offset + depth * (1.0 - cos_turns(waves * offset))
 
 
 @summing
@@ -109,18 +114,27 @@ def _sum_squares(rows: Floats, first: int, end: int, sums: Floats) -> None:
         sums[i] = total
 
 
-@loop
+@step
 def _zdt_shape(rows: Floats, n_var: int, number: int, excess: Floats) -> None:
+    """The arithmetic is on vectors of its own, since that on columns does not vectorise."""
+    first, second = scratch(len(rows), np.float64), scratch(len(rows), np.float64)
     for i in range(len(rows)):
-        f1, g = rows[i, 0], 1.0 + excess[i]
-        if number == 6:
-            sine = cos_turns(3.0 * f1 - 0.25)
-            f1 = 1.0 - math.exp(-4.0 * f1) * (sine * sine * sine) * (sine * sine * sine)
+        first[i] = rows[i, 0]
+    if number == 6:
+        for i in range(len(rows)):
+            second[i] = math.exp(-4.0 * first[i])
+        for i in range(len(rows)):
+            sine = cos_turns(3.0 * first[i] - 0.25)
+            first[i] = 1.0 - second[i] * (sine * sine * sine) * (sine * sine * sine)
+    for i in range(len(rows)):
+        f1, g = first[i], 1.0 + excess[i]
         ratio = f1 / g
         h = 1.0 - (ratio * ratio if number == 2 or number == 6 else math.sqrt(ratio))
         if number == 3:
             h -= ratio * cos_turns(5.0 * f1 - 0.25)
-        rows[i, n_var], rows[i, n_var + 1] = f1, g * h
+        second[i] = g * h
+    for i in range(len(rows)):
+        rows[i, unsigned(n_var)], rows[i, unsigned(n_var + 1)] = first[i], second[i]
 
 
 @loop

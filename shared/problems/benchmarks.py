@@ -1,7 +1,6 @@
 """The ZDT and DTLZ test problems: their sizes, bounds and true fronts."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +10,7 @@ from skerry.shared.arrays import Floats
 from skerry.shared.errors import unknown_name
 from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective
 from skerry.shared.inputs import whole_number
-from skerry.shared.kernels.cache import compiling
-from skerry.shared.kernels.jit import compile_objective
+from skerry.shared.problems.benchmark_kernels import mean_distance, objective
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problemspec import ProblemSpec
 
@@ -97,18 +95,11 @@ class _BenchmarkEvaluator(CompiledEvaluator):
         self._which = (int(spec.name.startswith("dtlz")), int(spec.name[-1]))
         self._parameters = np.array(self._which, dtype=np.float64)
 
+    def kernels(self) -> list[Any]:
+        return [objective, mean_distance]
+
     def compiled(self) -> CompiledObjective:
-        return CompiledObjective(_kernels()[0].address, self._parameters)
+        return CompiledObjective(objective.load().address, self._parameters)
 
     def measure(self, rows: Floats) -> float:
-        return float(_kernels()[1](rows, self.spec.n_var, *self._which))
-
-
-@cache
-def _kernels() -> tuple[Any, Any]:
-    """Load the compiled objective and Υ, which serve all twelve problems."""
-    from skerry.shared.problems.benchmark_kernels import mean_distance, objective
-
-    with compiling("benchmark"):
-        mean_distance(np.zeros((1, 4)), 2, 0, 1)
-        return compile_objective(objective), mean_distance
+        return mean_distance(rows, self.spec.n_var, *self._which)

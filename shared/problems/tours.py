@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission, Range, parse_missions, to_alphas, to_legs
+from skerry.shared.astro.trajectory import objective, parameters_of
 from skerry.shared.errors import InputError
 from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective, Evaluator
-from skerry.shared.kernels.cache import compiling
-from skerry.shared.kernels.jit import compile_objective
 from skerry.shared.problems.problem import Problem
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.rows import rows_for
@@ -101,16 +100,20 @@ def _own_variables(mission: Mission, rows: Floats) -> Floats:
 class _ChoiceEvaluator(Evaluator):
     def __init__(self, spec: ProblemSpec, missions: list[Mission]) -> None:
         super().__init__(spec)
-        self._tours = [Tour(mission.params()) for mission in missions]
+        self._tour = cache(lambda k: Tour(missions[k].params()))
+
+    def kernels(self) -> list[Any]:
+        return [objective]
 
     def warm_up(self) -> None:
-        self._tours[0].evaluator.warm_up()
+        objective.load()
 
     def _fill(self, rows: Floats) -> None:
         n_var = self.spec.n_var
-        for k, tour in enumerate(self._tours):
-            chosen = rows[:, n_var - 1] == k
-            own = rows_for(tour.spec, _own_variables(tour.missions[0], rows[chosen]))
+        for k in np.unique(rows[:, n_var - 1]).tolist():
+            chosen, tour = rows[:, n_var - 1] == k, self._tour(int(k))
+            own = rows[chosen][:, : tour.spec.width].copy()
+            own[:, : tour.n_var] = np.clip(own[:, : tour.n_var], *tour.evaluator.box[:2])
             tour.evaluator.fill_values(own)
             rows[chosen, n_var:] = own[:, tour.n_var :]
 
@@ -123,11 +126,14 @@ class _TourEvaluator(CompiledEvaluator):
         self._mission = mission
         self._compiled: CompiledObjective | None = None
 
+    def kernels(self) -> list[Any]:
+        return [objective]
+
     def compiled(self) -> CompiledObjective:
         if self._compiled is None:
-            from skerry.shared.astro.trajectory import parameters_of
-
-            self._compiled = CompiledObjective(_objective().address, parameters_of(self._mission))
+            self._compiled = CompiledObjective(
+                objective.load().address, parameters_of(self._mission)
+            )
         return self._compiled
 
     def count_compiled(self, evaluations: int) -> None:
@@ -144,11 +150,3 @@ class _TourEvaluator(CompiledEvaluator):
         parameters = self.compiled().parameters  # the count comes first
         failures, parameters[0] = int(parameters[0]), 0.0
         return failures
-
-
-@cache
-def _objective() -> Any:
-    from skerry.shared.astro.trajectory import objective
-
-    with compiling("trajectory"):
-        return compile_objective(objective)

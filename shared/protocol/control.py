@@ -69,7 +69,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
 
 
 class Place(msgspec.Struct):
-    """Where a run stands in a series of runs. The server reads nothing into the texts."""
+    """Where a run stands in a series of runs."""
 
     series: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]  # its plan, as text
     stage: Annotated[str, msgspec.Meta(max_length=200)]
@@ -162,6 +162,12 @@ class Submit(Message):
     evaluations: list[Evaluation] = msgspec.field(default_factory=list)
     is_manual: bool = False  # it is for ask and tell, and is stored as paused
     margins: list[Finite] = msgspec.field(default_factory=list)  # see `RunSpec`
+
+
+class StartTour(Message):
+    """Begin a tour, or go on with it. The answer has its newest run."""
+
+    plan: Annotated[str, msgspec.Meta(max_length=limits.MAX_SERIES_LENGTH)]
 
 
 class Tell(Message):
@@ -323,7 +329,18 @@ class Refusal(Message):
     bad_input: bool
 
 
-Change = Submit | Pause | Resume | Cancel | Extend | Delete | Tell | CreateToken | RevokeToken
+Change = (
+    Submit
+    | StartTour
+    | Pause
+    | Resume
+    | Cancel
+    | Extend
+    | Delete
+    | Tell
+    | CreateToken
+    | RevokeToken
+)
 Query = (
     GetRun
     | GetRuns

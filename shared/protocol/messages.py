@@ -321,6 +321,8 @@ def stand_in(spec: RunSpec) -> RunSpec:
         return spec
     migration = settings.migration if settings.migration in _KNOWN_TO_ALL else "crowding"
     settings = msgspec.structs.replace(settings, algorithm=algorithm, migration=migration)
+    own = msgspec.structs.asdict(settings.own().for_problem(spec.problem))
+    settings = msgspec.structs.replace(settings, **own)
     return msgspec.structs.replace(spec, settings=settings)
 
 

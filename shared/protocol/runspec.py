@@ -34,7 +34,7 @@ ISLANDS_PER_CORE = 2
 
 #: A turn works on at most this many genes, so that a large island cannot hold up messages.
 GENES_PER_TURN = 2_000_000
-TINY_GENES_PER_TURN = 50_000  # a millisecond or two, which is worth a turn's cost in Python
+TINY_GENES_PER_TURN = 50_000  # some hundred microseconds, against a turn's ten in Python
 
 
 class RunSpec(msgspec.Struct, frozen=True):
@@ -72,13 +72,18 @@ class RunSpec(msgspec.Struct, frozen=True):
         return min(limits.MAX_ISLANDS, limits.MAX_RUN_VALUES // values)
 
     @property
+    def has_seamless_epochs(self) -> bool:
+        """Whether nothing happens to an island between its epochs."""
+        is_only_island = self.islands == 1 and not self.grows
+        is_alone = is_only_island or not topology_of(self.settings.topology).has_edges
+        return is_alone and self.settings.target is None and self.problem.source.kind == "built-in"
+
+    @property
     def generations_per_turn(self) -> int:
         """An epoch, a part of a large one, or several tiny ones with nothing between them."""
         settings, interval = self.settings, self.settings.migration_interval
         genes = settings.population * self.problem.n_var
-        is_only_island = self.islands == 1 and not self.grows
-        is_alone = is_only_island or not topology_of(settings.topology).has_edges
-        if is_alone and settings.target is None and self.problem.source.kind == "built-in":
+        if self.has_seamless_epochs:
             most = 10 if settings.stall else 100  # a stall is only seen between turns
             epochs_that_fit = TINY_GENES_PER_TURN // (genes * interval)
             interval *= max(1, min(most, epochs_that_fit))

@@ -179,7 +179,9 @@ def flags(words=""):
     name = f"skerry {words}".strip()
     yield f"command {name}"
     positional = re.search(r"\[OPTIONS\](.*)", text)[1].split()
-    yield from (f"command {name} argument {k} {word}" for k, word in enumerate(positional))
+    for k, word in enumerate(positional):  # one that may be left out may also be given
+        for form in dict.fromkeys([word, word.translate(str.maketrans("[]", "{}"))]):
+            yield f"command {name} argument {k} {form}"
     for spellings, value in re.findall(r"^  ((?:-[\w-]+(?:, )?)+)( \S)?", text, re.M):
         yield from (
             f"command {name} {flag}{' VALUE' * bool(value)}" for flag in spellings.split(", ")

@@ -5,7 +5,7 @@ import os
 import re
 
 import numba
-from numba import float64, int64
+from numba import float64, int32, int64
 
 from skerry.shared.astro import batch, encounters, ephemeris, kepler, lambert
 from skerry.shared.evolution.operators import crossover, genes, pruning, sorting
@@ -17,12 +17,12 @@ BATCH = numba.from_dtype(batch.BATCH)
 
 # As x86 and ARM spell them.
 MULTIPLICATION = r"\b(v?mulpd|vfn?m(add|sub)\d+pd|fm(ul|la)(\.2d|\s+v\d+\.2d))"
-COMPARISON = r"\b(v?cmp\w+pd|fcmgt(\.2d|\s+v\d+\.2d))"
+COMPARISON = r"\b(v?pcmpgtd|vpcmp\w*d|cmgt(\.4s|\s+v\d+\.4s))"
 
 HOT_LOOPS = {
-    "SBX's spread": (crossover.spread_factors, (FLOATS, INTS, float64)),
+    "SBX's spread": (crossover.spread_factors, (FLOATS, FLOATS, float64)),
     "powers": (genes.raise_all, (FLOATS, float64)),
-    "sorting": (sorting._sort, (FLOATS, FLOATS, INTS, INTS, INTS, INTS)),
+    "sorting": (sorting._sort_block, (INTS, int64, *[int32[::1]] * 3, INTS, INTS)),
     "pruning's distances": (pruning._nearest, (MATRIX, FLOATS, int64, MATRIX)),
     "DTLZ2's sum": (benchmark_kernels._sum_squares, (MATRIX, int64, int64, FLOATS)),
     "planets": (ephemeris.locate_planet, (BATCH, FLOATS)),
@@ -33,7 +33,7 @@ HOT_LOOPS = {
 
 
 def vector_operations(name):
-    """Return how many of a loop's main operations work on several doubles at once."""
+    """Return how many of a loop's main operations work on several numbers at once."""
     loop, signature = HOT_LOOPS[name]
     operation = COMPARISON if name == "sorting" else MULTIPLICATION
     return len(re.findall(operation, assembly(loop.function, signature)))

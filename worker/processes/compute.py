@@ -31,18 +31,16 @@ class _Process:
         index: int,
         inbox: "SimpleQueue[ToCore]",
         sink: BinaryIO,
-        warm_up: bool,
+        kernels: list[str] | None,
         hosting: Hosting,
     ) -> None:
         self._inbox, self._sink = inbox, sink
         gc.disable()  # collections during numba's import take a tenth of the start-up time
-        from skerry.shared.protocol.work import ALGORITHM_FOR_A_BUDGET
         from skerry.worker.processes.evaluators import evaluator_for
-        from skerry.worker.processes.warmup import load_kernels
+        from skerry.worker.processes.warmup import load, named, usual_kernels
         from skerry.worker.rules.core import Core
 
-        if warm_up:
-            load_kernels(ALGORITHM_FOR_A_BUDGET)
+        load(usual_kernels() if kernels is None else named(kernels))
         gc.freeze()
         gc.enable()
         self._core = Core(
@@ -102,7 +100,7 @@ class _Process:
 
 
 def main() -> None:
-    index, scratch, share, priority, ways, terms = sys.argv[1:]
+    index, scratch, share, priority, kernels, terms = sys.argv[1:]
     host.become_host(scratch)
     # A service manager signals all of a service's processes; the parent decides what follows.
     host.handle_signal(signal.SIGTERM, lambda *_: None)
@@ -113,7 +111,7 @@ def main() -> None:
     inbox: SimpleQueue[ToCore] = SimpleQueue()
     threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
     hosting = msgspec.json.decode(terms, type=Hosting)
-    _Process(int(index), inbox, sink, ways != "points", hosting).run(float(share))
+    _Process(int(index), inbox, sink, msgspec.json.decode(kernels), hosting).run(float(share))
 
 
 def _lower_priority() -> None:

@@ -17,6 +17,7 @@ from skerry.shared.evaluation.children import (
 )
 from skerry.shared.evaluation.host import kill_descendants
 from skerry.shared.protocol.messages import CoreDown, CoreUp, Decoder, encode
+from skerry.worker.processes.forking import Spare
 from skerry.worker.rules.pipes import FromCore, Ping, Stop, ToCore
 from skerry.worker.rules.relay import CoreNews
 
@@ -26,6 +27,8 @@ RESTART_SECONDS = 1.0
 PING_SECONDS = 2.0
 HAND_BACK_SECONDS = 0.5
 
+Process = asyncio.subprocess.Process | Spare
+
 
 class Pool:
     def __init__(
@@ -34,12 +37,13 @@ class Pool:
         arguments: list[str],
         deliver: Callable[[int, CoreNews], None],
         hang_timeout: Callable[[int], float],
+        spares: list[Spare],
     ) -> None:
         """`hang_timeout` gives the seconds after which a silent process is taken to hang."""
-        self._cores, self._arguments = cores, arguments
+        self._cores, self._arguments, self._spares = cores, arguments, spares
         self._deliver, self._hang_timeout = deliver, hang_timeout
         self._unanswered: dict[int, int] = {}
-        self._processes: dict[int, asyncio.subprocess.Process] = {}
+        self._processes: dict[int, Process] = {}
         self._ready: set[int] = set()
         self._stopping = asyncio.Event()
         self._rests: dict[int, float] = {}  # seconds, for each process that we have stopped
@@ -117,16 +121,20 @@ class Pool:
             log.warning("A compute process ended with %s; starting another", how_it_ended(status))
             await asyncio.sleep(RESTART_SECONDS)
 
-    async def _run_process(self, core: int, scratch: str) -> int:
-        starting = asyncio.create_subprocess_exec(
-            *child_command("skerry.worker.processes.compute", str(core), scratch, *self._arguments),
+    async def _start(self, *arguments: str) -> Process:
+        if self._spares:
+            return await self._spares.pop().start(list(arguments))
+        return await asyncio.create_subprocess_exec(
+            *child_command("skerry.worker.processes.compute", *arguments),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=one_core_environment(),
             limit=1 << 20,
             **OWN_GROUP,
         )
-        started = asyncio.ensure_future(starting)
+
+    async def _run_process(self, core: int, scratch: str) -> int:
+        started = asyncio.ensure_future(self._start(str(core), scratch, *self._arguments))
         try:
             process = self._processes[core] = await asyncio.shield(started)
         except asyncio.CancelledError:  # it must not be left half started
@@ -152,13 +160,13 @@ class Pool:
             await _end(process)
 
 
-async def _end(process: asyncio.subprocess.Process) -> None:
+async def _end(process: Process) -> None:
     if process.returncode is None:
         _kill(process)
         await process.communicate()
 
 
-def _kill(process: asyncio.subprocess.Process) -> None:
+def _kill(process: Process) -> None:
     kill_descendants(process.pid)
     with suppress(ProcessLookupError):
         process.kill()

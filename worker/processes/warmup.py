@@ -1,84 +1,100 @@
-"""Loading every evolution kernel before work starts, and compiling them if the cache is cold."""
+"""Loading a run's kernels before work starts, and compiling them on all cores if need be."""
 
 import gc
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cache
-
-import numpy as np
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pkgutil import resolve_name
 
 from skerry.shared.evaluation.children import child_command, usable_cores, when_input_closes
-from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
+from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
-from skerry.shared.evolution.operators.pruning import prune_last_front
-from skerry.shared.evolution.operators.repeats import without_repeats
-from skerry.shared.evolution.operators.variation import breed
-from skerry.shared.evolution.population import Population
-from skerry.shared.evolution.streams import fill_uniform, island_stream, permutation
-from skerry.shared.kernels.cache import compiling
+from skerry.shared.kernels.cache import announce_compiling, cache_folder, lock_of
+from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems import get_problem
+from skerry.shared.problems.building import build_problem
+from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.settings import Settings
+from skerry.shared.protocol.work import ALGORITHM_FOR_A_BUDGET
 
-_PROBLEM = get_problem("zdt1", n_var=2)
-
-
-@cache
-def load_kernels(algorithm_name: str = "nsga2") -> None:
-    """Call each kernel that all runs need, and an algorithm's own.
-
-    Other processes compile some of them, if there is a core for that.
-    """
-    with compiling("evolution") as cold, ExitStack() as helpers:
-        has_help = cold and usable_cores() > 1
-        if has_help and algorithm_name != Settings().algorithm:
-            helpers.enter_context(_helper_process(algorithm_name))
-        with _helper_process() if has_help else nullcontext():
-            stream, rows = island_stream(0, 0), np.zeros((4, 4))
-            population = Population.of(rows, _PROBLEM.spec)
-            population.keep_best_with(population.best(1))
-            permutation(stream, 4)
-            fill_uniform(stream, rows, _PROBLEM.evaluator.box)
-            without_repeats(rows, rows, 2)
-            usual = Settings()  # other algorithms are compiled when a run asks for them
-            algorithm = algorithm_named(usual.algorithm)(_Unused(_PROBLEM.spec), usual.own())
-            algorithm.evolve(population, 0, stream)
-        _load_breeding()
-        _PROBLEM.evaluator.compiled()
-    algorithm_named(algorithm_name).load_kernels()
+#: A helper takes 300 MB, and a second to start. The largest kernel takes several.
+MOST_HELPERS, KERNELS_PER_HELPER = 7, 3
 
 
-class _Unused(Evaluator):
-    """Stands in for the objective, which the helper is still compiling."""
+def kernels_of(run: RunSpec, evaluator: Evaluator | None = None) -> list[Kernel]:
+    """Return those that a run needs. This imports no compiler, and runs no person's code."""
+    problem = run.problem
+    kernels = [] if run.is_points else algorithm_named(run.settings.algorithm).kernels(problem)
+    if evaluator is None and problem.source.kind == "built-in":
+        evaluator = build_problem(problem).evaluator
+    return kernels + (evaluator.kernels() if evaluator else [])
 
-    def compiled(self) -> CompiledObjective:
-        return CompiledObjective(0, np.zeros(1))
+
+def usual_kernels() -> list[Kernel]:
+    """Return those of most runs, for a worker that does not know what it will get."""
+    problem, algorithms = get_problem("zdt1").spec, (Settings().algorithm, ALGORITHM_FOR_A_BUDGET)
+    runs = [plan_run(problem, {"algorithm": name}) for name in algorithms]
+    return [kernel for run in runs for kernel in kernels_of(run)]
+
+
+def named(names: Iterable[str]) -> list[Kernel]:
+    return [resolve_name(":".join(name.rsplit(".", 1))) for name in names]
+
+
+def load(kernels: Iterable[Kernel]) -> None:
+    wanted = _in_order(each for each in kernels if not each.is_loaded)
+    if cache_folder() and not all(each.is_compiled for each in wanted):
+        with lock_of("helpers"):  # one process has helpers, and any others wait for them
+            _compile_with_helpers([each for each in wanted if not each.is_compiled])
+    for each in wanted:
+        each.load()
+
+
+def _in_order(kernels: Iterable[Kernel]) -> list[Kernel]:
+    """Add those that they call. The longest chains of work come first, so that no core waits."""
+    chains: dict[Kernel, int] = {}
+
+    def visit(kernel: Kernel, after: int) -> None:
+        chains[kernel] = max(chains.get(kernel, 0), kernel.size + after)
+        for callee in kernel.callees:
+            visit(callee, kernel.size + after)
+
+    for kernel in kernels:
+        visit(kernel, 0)
+    return sorted(chains, key=lambda kernel: -chains[kernel])
+
+
+def _compile_with_helpers(kernels: list[Kernel]) -> None:
+    """If a helper fails, this process compiles its share too, and reports whatever is wrong."""
+    if kernels:
+        announce_compiling()
+    command = child_command(__name__, *(each.name for each in kernels))
+    count = min(usable_cores() - 1, MOST_HELPERS, len(kernels) // KERNELS_PER_HELPER)
+    with ExitStack() as helpers:
+        for _ in range(count):
+            helper = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            helpers.enter_context(helper)
+        _compile_unclaimed(kernels)
+        for each in kernels:
+            each.load()
+
+
+def _compile_unclaimed(kernels: list[Kernel]) -> None:
+    """Take each that nobody else is at: first those that need not wait for another."""
+    left = kernels
+    while left := [each for each in left if not each.is_compiled]:
+        ready = (each for each in left if all(callee.is_compiled for callee in each.callees))
+        kernel = next(ready, left[0])
+        left.remove(kernel)
+        with suppress(TimeoutError), lock_of(kernel.name).acquire(timeout=0):
+            kernel.load()
 
 
 def main() -> None:
-    """Be the helper process. It compiles in the order in which the other will look in the cache."""
+    """Be a helper."""
     when_input_closes(lambda: os._exit(0))
     gc.disable()
-    if len(sys.argv) > 1:
-        algorithm_named(sys.argv[1]).load_kernels()
-        os._exit(0)
-    prune_last_front(np.zeros((4, 2)), 2, np.zeros(4, np.int64), np.zeros(4), 4)
-    _load_breeding()
-    _PROBLEM.evaluator.compiled()
+    _compile_unclaimed(named(sys.argv[1:]))
     os._exit(0)  # tidying up would take a second
-
-
-def _load_breeding() -> None:
-    stream, rows, box = island_stream(0, 0), np.zeros((4, 4)), _PROBLEM.evaluator.box
-    breed(stream, rows, np.zeros(4, np.int64), np.zeros(4), box, np.zeros(5), True, rows.copy())
-
-
-@contextmanager
-def _helper_process(*arguments: str) -> Iterator[None]:
-    # If the helper fails, this process compiles its share too, and reports whatever is wrong.
-    command = [*child_command(__name__), *arguments]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL) as helper:
-        yield
-        helper.wait()

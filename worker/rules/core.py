@@ -115,10 +115,12 @@ class Core:
             return 0
         run, turns = min(ready)[1], 0
         shard = self._working = runs[run]
+        at_once = shard.turns_at_once(seconds / 2)
         try:
             while turns == 0 or (now - start < seconds and turns < most_turns):
-                turns += 1
-                shard.take_turn(now)
+                joined = int(min(at_once, max(1, most_turns - turns)))
+                turns += joined
+                shard.take_turn(now, joined)
                 now = self._clock()
                 if shard.wakes_at() > now:
                     break

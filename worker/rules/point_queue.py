@@ -39,7 +39,10 @@ class PointQueue:
     def wakes_at(self) -> float:
         return -math.inf if self._waiting else math.inf
 
-    def take_turn(self, now: float) -> None:
+    def turns_at_once(self, seconds: float) -> int:
+        return 1
+
+    def take_turn(self, now: float, joined: int = 1) -> None:
         point = self._current = self._waiting[0]
         n_var = self.evaluator.spec.n_var
         [found] = measure(self.evaluator, from_bytes(point.x, n_var))

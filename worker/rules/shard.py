@@ -117,11 +117,18 @@ class Shard:
         """Whether a push should go out as soon as it can."""
         return bool(self._returning) or (bool(self._queue) and self.wakes_at() > now)
 
-    def take_turn(self, now: float) -> None:
+    def turns_at_once(self, seconds: float) -> int:
+        """Return how many turns may be joined, with the same result, to last about so long."""
+        is_whole = self._generations_per_turn >= self._method.interval
+        is_unseen = self._spec.has_seamless_epochs and not self._method.keeper
+        may_join = len(self._queue) == 1 and is_whole and is_unseen
+        return max(1, int(seconds / self._turn_seconds)) if may_join else 1
+
+    def take_turn(self, now: float, joined: int = 1) -> None:
         """Give the next island one epoch, or as much of one as fits in a turn."""
         held = self._current = self._queue[0]
         self._queue.rotate(-1)
-        self._turns += 1
+        self._turns += joined
         index, island, method = held.lease.island, held.island, self._method
         self._evaluator.tally = island.tally
         if method.keeper:
@@ -135,8 +142,9 @@ class Shard:
             if into_epoch == 0 and held.has_neighbours:
                 self._migrate(island, self._neighbour(held, epoch), held.lease, now)
             # A turn of several epochs, with nothing between them, also ends with an epoch.
-            left_in_epoch = max(self._generations_per_turn, method.interval) - into_epoch
-            island.evolve(int(min(left_in_epoch, self._generations_per_turn, left_in_run)))
+            in_turn = joined * self._generations_per_turn
+            left_in_epoch = max(in_turn, method.interval) - into_epoch
+            island.evolve(int(min(left_in_epoch, in_turn, left_in_run)))
             if island.generation % method.interval == 0:
                 if held.has_neighbours:
                     held.unsent = island.select()

@@ -12,6 +12,7 @@ ALGORITHMS = {
     "jde": f"{__name__}.jde:JDE",
     "cmaes": f"{__name__}.cmaes:CMAES",
     "auto": f"{__name__}.auto:Auto",
+    "hopping": f"{__name__}.hopping:BasinHopping",
 }
 
 

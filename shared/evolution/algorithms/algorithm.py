@@ -9,7 +9,11 @@ import msgspec
 from skerry.shared.arrays import Floats, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.operators.niching import TEXTBOOK
+from skerry.shared.evolution.operators.ranking import rank_rows
+from skerry.shared.evolution.operators.repeats import without_repeats
+from skerry.shared.evolution.operators.survival import best_rows, survive
 from skerry.shared.evolution.population import Population
+from skerry.shared.evolution.streams import fill_uniform, permutation
 from skerry.shared.preference import Preference
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.tally import Yield
@@ -65,9 +69,9 @@ class Algorithm(ABC):
         return {}
 
     @classmethod
-    def load_kernels(cls) -> None:
-        """Compile or load them now, so that a run's seconds are not spent on that."""
-        return None
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        """Return those to load ahead of a run. Any other is compiled when it is first called."""
+        return [fill_uniform, rank_rows, best_rows, survive, without_repeats, permutation]
 
     @classmethod
     def limitation(cls, problem: ProblemSpec) -> str | None:
@@ -81,7 +85,6 @@ class Algorithm(ABC):
 
     def __init__(self, evaluator: Evaluator, settings: Any) -> None:
         """`settings` is an instance of `own_settings`."""
-        self.load_kernels()
         has_kernel = type(self)._run_kernel is not Algorithm._run_kernel
         self._evaluator = evaluator
         self._compiled = evaluator.compiled() if has_kernel else None

@@ -1,7 +1,6 @@
 """Several kinds of search on each island, which share their points. Effort goes to what works."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Any
 
 from skerry.shared import limits
@@ -11,15 +10,14 @@ from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
 from skerry.shared.evolution.mixed.kind import Turn
 from skerry.shared.evolution.mixed.memory import Memory
-from skerry.shared.evolution.mixed.mixture import Mixture, memory_for, yields_of
+from skerry.shared.evolution.mixed.mixture import Mixture, kernels_for, memory_for, yields_of
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.mixed.sizing import sizes
-from skerry.shared.evolution.mixed.warmup import call_each_kernel
 from skerry.shared.evolution.operators.champions import scale_of, violations_of
 from skerry.shared.evolution.operators.direct import evaluate
-from skerry.shared.evolution.operators.niching import CONVERGING
+from skerry.shared.evolution.operators.niching import CONVERGING, survive_by_niches
+from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
-from skerry.shared.kernels.cache import compiling
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.tally import Yield
 
@@ -57,10 +55,10 @@ class Auto(GeneticAlgorithm):
         return yields_of(memories)
 
     @classmethod
-    @cache
-    def load_kernels(cls) -> None:
-        with compiling("mixed search"):
-            call_each_kernel()
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        own = [breed, evaluate, scale_of, *kernels_for(Shape.of(problem, population=4))]
+        own += [survive_by_niches] if problem.n_obj >= limits.MANY_OBJECTIVES else []
+        return [*super().kernels(problem), *own]
 
     def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
         super().__init__(evaluator, settings)

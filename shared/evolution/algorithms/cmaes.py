@@ -4,11 +4,11 @@ An island samples from a normal distribution that it adapts. Its population only
 points so far. The distribution starts at the best of them, and again whenever it has collapsed.
 """
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.arrays import Cube, Floats, Matrix, Words
 from skerry.shared.errors import unknown_name
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import OwnSettings, SingleObjectiveAlgorithm
@@ -18,9 +18,8 @@ from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.evolution.population import Population
 from skerry.shared.inputs import Number, Setting, Text
-from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.intrinsics import call_objective
-from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.jit import keeping_rounding, kernel, loop, scalar
 from skerry.shared.problemspec import ProblemSpec
 
 MAX_VARIABLES = 500  # each generation factors a matrix of them
@@ -55,13 +54,14 @@ class CMAES(SingleObjectiveAlgorithm):
     def memory(cls, population: int, problem: ProblemSpec) -> int:
         return (COVARIANCE + problem.n_var) * problem.n_var
 
+    @classmethod
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        return [*super().kernels(problem), _evolve]
+
     def __init__(self, evaluator: Evaluator, settings: CMAESSettings) -> None:
         super().__init__(evaluator, settings)
         held = -1 if settings.hold is None else evaluator.spec.variables.index(settings.hold)
         self._shape = (evaluator.box, float(settings.step_size), held)
-        with compiling("CMA-ES"):
-            rows = np.zeros((4, evaluator.spec.width))
-            _evolve(np.zeros(4, np.uint64), rows, rows, 0, *self._shape, 0, np.zeros(1))
 
     def first_points(self, start: Floats, population: int) -> Floats:
         """Repeat them: a random row might be better, and take the distribution elsewhere."""
@@ -83,13 +83,14 @@ class CMAES(SingleObjectiveAlgorithm):
         population.rerank()
 
 
+@keeping_rounding
 @kernel
 def _evolve(
     stream: Words,
-    rows: Floats,
-    memory: Floats,
+    rows: Matrix,
+    memory: Matrix,
     generations: int,
-    box: Floats,
+    box: Matrix,
     first_step: float,
     held: int,
     objective: int,
@@ -102,15 +103,16 @@ def _evolve(
         adapt(rows, memory, children, draws, held, True)
 
 
+@keeping_rounding
 @kernel
 def sample(
     stream: Words,
-    rows: Floats,
-    memory: Floats,
-    box: Floats,
+    rows: Matrix,
+    memory: Matrix,
+    box: Matrix,
     first_step: float,
     held: int,
-    children: Floats,
+    children: Matrix,
 ) -> Floats:
     """Fill the variables of `children`. Return z ~ N(0, I) and Lz, where C = LLᵀ, by gene."""
     factor = np.empty((box.shape[1], box.shape[1]))
@@ -120,15 +122,15 @@ def sample(
     return draw(stream, memory, factor, box, held, children)
 
 
+@keeping_rounding
 @kernel
 def adapt(
-    rows: Floats, memory: Floats, children: Floats, draws: Floats, held: int, fuse_move: bool
+    rows: Matrix, memory: Matrix, children: Matrix, draws: Cube, held: int, fuse_move: bool
 ) -> None:
     """Move the distribution towards the better half of the children, and keep the best of them."""
     size, n_var = len(rows), memory.shape[1]
     rank, keys = np.empty(size, np.int64), np.empty(size)
-    n_obj = int(np.int64(1))  # a literal would compile `rank_rows` twice
-    rank_rows(children, n_var, n_obj, len(children), rank, keys)
+    rank_rows(children, n_var, 1, len(children), rank, keys)
     for i in range(size):
         keys[i] = rank[i]
     order, parents = np.empty(size, np.int64), size // 2

@@ -1,16 +1,17 @@
 """jDE (Brest et al. 2006): differential evolution in which each individual adapts its F and CR."""
 
+from typing import Any
+
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
-from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
-from skerry.shared.evolution.algorithms.algorithm import OwnSettings, SingleObjectiveAlgorithm
+from skerry.shared.arrays import Floats, Matrix, Words
+from skerry.shared.evaluation.evaluator import CompiledObjective
+from skerry.shared.evolution.algorithms.algorithm import SingleObjectiveAlgorithm
 from skerry.shared.evolution.operators.genes import CATEGORICAL, INTEGER
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import next_below, next_word, unit_of
-from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel, scalar
 from skerry.shared.problemspec import ProblemSpec
@@ -28,11 +29,9 @@ class JDE(SingleObjectiveAlgorithm):
         """Each row's F and CR."""
         return 2 * population
 
-    def __init__(self, evaluator: Evaluator, settings: OwnSettings) -> None:
-        super().__init__(evaluator, settings)
-        with compiling("jDE"):
-            rows, controls = np.zeros((4, evaluator.spec.width)), np.zeros((4, 2))
-            _evolve(np.zeros(4, np.uint64), rows, controls, 0, evaluator.box, 0, np.zeros(1))
+    @classmethod
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        return [*super().kernels(problem), _evolve]
 
     def _run_generation(self, population: Population, stream: Words) -> None:
         rows, controls = population.rows, population.memory.reshape(-1, 2)
@@ -53,10 +52,10 @@ class JDE(SingleObjectiveAlgorithm):
 @kernel
 def _evolve(
     stream: Words,
-    rows: Floats,
-    controls: Floats,
+    rows: Matrix,
+    controls: Matrix,
     generations: int,
-    box: Floats,
+    box: Matrix,
     objective: int,
     parameters: Floats,
 ) -> None:
@@ -69,7 +68,7 @@ def _evolve(
 
 @kernel
 def make_trials(
-    stream: Words, rows: Floats, controls: Floats, box: Floats, trials: Floats, tried: Floats
+    stream: Words, rows: Matrix, controls: Matrix, box: Matrix, trials: Matrix, tried: Matrix
 ) -> None:
     """Give each row a trial, and put the F and CR that made it into `tried`.
 
@@ -112,7 +111,7 @@ def _mended(stream: Words, base: float, step: float, box: Floats, j: int) -> flo
 
 
 @kernel
-def keep_better(rows: Floats, controls: Floats, trials: Floats, tried: Floats, n_var: int) -> None:
+def keep_better(rows: Matrix, controls: Matrix, trials: Matrix, tried: Matrix, n_var: int) -> None:
     """A trial replaces its row unless it is worse: first by violation, then by objective."""
     for i in range(len(rows)):
         old, new = violation_of(rows, i, n_var, 1), violation_of(trials, i, n_var, 1)

@@ -1,10 +1,10 @@
 """NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002)."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
@@ -12,8 +12,9 @@ from skerry.shared.evolution.operators.survival import survive
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
 from skerry.shared.inputs import Choice, Setting
-from skerry.shared.kernels.intrinsics import call_objective
+from skerry.shared.kernels.intrinsics import borrowed, call_objective
 from skerry.shared.kernels.jit import kernel
+from skerry.shared.problemspec import ProblemSpec
 
 
 class NSGA2Settings(BreedingSettings, frozen=True, kw_only=True):
@@ -35,6 +36,10 @@ class NSGA2(GeneticAlgorithm):
 
     own_settings = NSGA2Settings
 
+    @classmethod
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        return [*super().kernels(problem), _evolve]
+
     def __init__(self, evaluator: Evaluator, settings: NSGA2Settings) -> None:
         super().__init__(evaluator, settings)
         self._prune = settings.survival == "pruning"
@@ -47,17 +52,19 @@ class NSGA2(GeneticAlgorithm):
     ) -> None:
         parents = (population.rows, population.rank, population.crowding)
         survival = (population.n_obj, self._prune)
-        _evolve(stream, *parents, generations, *self._breeding, *survival, *objective)
+        children = np.empty_like(population.rows)
+        _evolve(stream, *parents, children, generations, *self._breeding, *survival, *objective)
 
 
 @kernel
 def _evolve(
     stream: Words,
-    rows: Floats,
+    rows: Matrix,
     rank: Ints,
     crowding: Floats,
+    children: Matrix,
     generations: int,
-    box: Floats,
+    box: Matrix,
     operators: Floats,
     distinct: bool,
     n_obj: int,
@@ -66,7 +73,13 @@ def _evolve(
     parameters: Floats,
 ) -> None:
     n_var = box.shape[1]
-    children = np.empty((len(rows), rows.shape[1]))
+    stream, rows, box, operators = (
+        borrowed(stream),
+        borrowed(rows),
+        borrowed(box),
+        borrowed(operators),
+    )
+    rank, crowding, children = borrowed(rank), borrowed(crowding), borrowed(children)
     for _ in range(generations):
         breed(stream, rows, rank, crowding, box, operators, distinct, children)
         call_objective(objective, children, n_var, parameters)

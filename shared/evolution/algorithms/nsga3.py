@@ -4,12 +4,11 @@ There nearly all points are non-dominated, and crowding distance favours those t
 front. This breeds as NSGA-II does, and keeps a point for each of some reference directions.
 """
 
-from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
 from skerry.shared.evolution.algorithms.genetic import GeneticAlgorithm
@@ -17,9 +16,9 @@ from skerry.shared.evolution.operators.directions import reference_directions
 from skerry.shared.evolution.operators.niching import TEXTBOOK, survive_by_niches
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
-from skerry.shared.kernels.cache import compiling
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel
+from skerry.shared.problemspec import ProblemSpec
 
 
 class NSGA3(GeneticAlgorithm):
@@ -29,14 +28,8 @@ class NSGA3(GeneticAlgorithm):
     goes_by_directions = True
 
     @classmethod
-    @cache
-    def load_kernels(cls) -> None:
-        with compiling("NSGA-III"):
-            stream, rows, box = np.zeros(4, np.uint64), np.zeros((4, 4)), np.zeros((3, 2))
-            parents, directions = (rows, np.zeros(4, np.int64), np.zeros(4)), np.eye(2)
-            breeding, nothing = (box, np.zeros(5), True), CompiledObjective(0, np.zeros(1))
-            survive_by_niches(stream, *parents, rows[:0], 2, directions, TEXTBOOK)
-            _evolve(stream, *parents, 0, *breeding, directions, TEXTBOOK, *nothing)
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        return [*super().kernels(problem), _evolve]
 
     def _survive(self, population: Population, children: Floats, stream: Words) -> None:
         population.keep_by_niches_with(children, stream)
@@ -52,14 +45,14 @@ class NSGA3(GeneticAlgorithm):
 @kernel
 def _evolve(
     stream: Words,
-    rows: Floats,
+    rows: Matrix,
     rank: Ints,
     crowding: Floats,
     generations: int,
-    box: Floats,
+    box: Matrix,
     operators: Floats,
     distinct: bool,
-    directions: Floats,
+    directions: Matrix,
     rule: int,
     objective: int,
     parameters: Floats,

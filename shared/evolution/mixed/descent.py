@@ -1,6 +1,7 @@
 """CMA-ES on one weighted sum of the objectives after another, which follows narrow valleys."""
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Descent(Kind):
     """A *descent* has one goal and one box. It ends when it has converged, or cannot win."""
 
     name = "cmaes"
+    kernels: ClassVar[tuple[Any, ...]] = (cma.centre, scores_of, sample_normally, adapt_normal)
     _descents, _is_under_way, _batch = Kept(), Kept(), Kept()
     _best, _since_best, _spread = Kept(), Kept(), Kept()
 

@@ -10,6 +10,7 @@ from skerry.shared.evolution.operators.neighbours import step_between_neighbours
 
 class Differential(Kind):
     name = "differential"
+    kernels = (step_between_neighbours,)
 
     @classmethod
     def weight(cls, shape: Shape) -> float:

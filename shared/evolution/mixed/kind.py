@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -40,6 +40,7 @@ class Kind(Remembering, ABC):
     """Its state may come from a stranger's checkpoint, so it offers only rows that it evaluates."""
 
     name: ClassVar[str]
+    kernels: ClassVar[tuple[Any, ...]] = ()  # to be loaded ahead of a run
 
     @classmethod
     @abstractmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,12 @@ def memory_for(shape: Shape) -> int:
     for is_focused, counter in zip((False, True), counters, strict=True):
         Mixture(shape._replace(is_focused=is_focused), counter)
     return max(counter.used for counter in counters)
+
+
+def kernels_for(shape: Shape) -> list[Any]:
+    parts = [kind for kind in KINDS if kind.weight(shape) > 0]
+    progress = progress_for(shape, Memory())
+    return [*progress.kernels, *(kernel for kind in parts for kernel in kind.kernels)]
 
 
 def yields_of(memories: Iterable[Floats]) -> dict[str, Yield]:

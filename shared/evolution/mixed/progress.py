@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cache
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ DIRECTIONS, STAIRS_PER_MEMBER = 64, 8
 class Progress(Remembering, ABC):
     """Until a point is feasible, progress is a smaller violation. Subclasses measure the rest."""
 
+    kernels: ClassVar[tuple[Any, ...]] = (violations_of,)
     _has_begun, _least_violation = Kept(), Kept()
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
@@ -71,6 +73,7 @@ class BestValue(Progress):
 class Staircase(Progress):
     """The hypervolume of two objectives. It keeps its points, so that steps can start from them."""
 
+    kernels = (violations_of, offer)
     _count = Kept()
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
@@ -93,6 +96,8 @@ class Staircase(Progress):
 
 class Champions(Progress):
     """How far the front reaches in each of some directions."""
+
+    kernels = (violations_of, challenge)
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
         super().__init__(shape, memory)

@@ -26,6 +26,7 @@ PULLS, PULL = 100, 0.8
 
 class Relaxed(Kind):
     name = "relaxed"
+    kernels = (violations_of, without_repeats)
     _generation, _allowance, _pulls = Kept(), Kept(), Kept()
 
     @classmethod

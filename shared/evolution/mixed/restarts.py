@@ -30,6 +30,7 @@ SAME_VALLEY = 0.15
 
 class Restarts(Descent):
     name = "restarts"
+    kernels = (*Descent.kernels, make_greedy_trials, keep_better_trials)
     #: Evaluations: those of this search, those after which CMA-ES takes over, and its most.
     _spent, _turning_point, _budget = Kept(), Kept(), Kept()
     _n_minima, _to_beat = Kept(), Kept()

@@ -17,6 +17,7 @@ YOUNG, LEAST_SUCCESS = 200, 0.2
 
 class Steps(Kind):
     name = "steps"
+    kernels = (propose, learn)
     _has_begun = Kept()
 
     @classmethod

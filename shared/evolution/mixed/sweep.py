@@ -30,6 +30,7 @@ TRADING = 0.1
 
 class Sweep(Kind):
     name = "sweep"
+    kernels = (adopt_better, vary_one_each, join_improvements)
     _sweeps, _left, _unshared = Kept(), Kept(), Kept()
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import smaller
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.kernels.jit import kernel
@@ -10,7 +10,7 @@ from skerry.shared.kernels.jit import kernel
 
 @kernel
 def challenge(
-    champions: Floats, slopes: Floats, scale: Floats, rows: Floats, n_var: int
+    champions: Matrix, slopes: Matrix, scale: Matrix, rows: Matrix, n_var: int
 ) -> tuple[float, int]:
     """Let feasible rows replace the point that reaches furthest in each direction from the nadir.
 
@@ -49,7 +49,7 @@ def challenge(
 
 
 @kernel
-def scale_of(rows: Floats, rank: Ints, n_var: int, n_obj: int) -> Floats:
+def scale_of(rows: Matrix, rank: Ints, n_var: int, n_obj: int) -> Floats:
     """Return the ideal point and the extent of the best fronts that hold a few points."""
     scale, worst_rank, count = np.empty((2, n_obj)), -1, 0
     while count < min(len(rows), n_obj + 2) and worst_rank < len(rows):
@@ -68,7 +68,7 @@ def scale_of(rows: Floats, rank: Ints, n_var: int, n_obj: int) -> Floats:
 
 
 @kernel
-def violations_of(rows: Floats, n_var: int, n_obj: int) -> Floats:
+def violations_of(rows: Matrix, n_var: int, n_obj: int) -> Floats:
     found = np.empty(len(rows))
     for i in range(len(rows)):
         found[i] = violation_of(rows, i, n_var, n_obj)

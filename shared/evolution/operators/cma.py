@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.streams import fill_normal
 from skerry.shared.kernels.intrinsics import multiply_add
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
@@ -24,7 +24,7 @@ CREASE = 0.1
 
 
 @kernel
-def centre(memory: Floats, point: Floats, box: Floats, first_step: float) -> None:
+def centre(memory: Matrix, point: Floats, box: Matrix, first_step: float) -> None:
     """Begin again, with a round distribution about a point."""
     n_var = box.shape[1]
     for j in range(n_var):

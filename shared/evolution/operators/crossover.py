@@ -5,7 +5,7 @@ The genes that cross are gathered into flat vectors, on which all the arithmetic
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Words
 from skerry.shared.evolution.operators.genes import (
     CATEGORICAL,
     INTEGER,
@@ -15,19 +15,24 @@ from skerry.shared.evolution.operators.genes import (
     smaller,
 )
 from skerry.shared.evolution.streams import advance, unit_of
-from skerry.shared.kernels.intrinsics import lowest_bit, scratch, unsigned
-from skerry.shared.kernels.jit import loop, step
+from skerry.shared.kernels.intrinsics import bits_of, flat, from_bits, lowest_bit, scratch, unsigned
+from skerry.shared.kernels.jit import loop, scalar, step
 from skerry.shared.kernels.vectormath import exp2, log2
 
 #: Parents closer than this share of a variable's range pass that gene on unchanged.
 SAME_GENE = 1e-14
 
-#: Genes are worked off once this many have gathered. A pair may add 64 more at a time.
+#: One random word decides which of so many genes cross.
+WORD = 64
+#: Genes are worked off once this many have gathered. A pair may add a word's worth at a time.
 BATCH = 192
-ROOM = BATCH + 64 + 8
+ROOM = BATCH + WORD + 8
 
-#: The vectors of a batch. They lie `ROOM` apart in one array, so the compiler sees no overlap.
-FIRST, SECOND, LOWER, UPPER, DOWN, UP = range(0, 6 * ROOM, ROOM)
+#: The vectors of a batch. They lie `ROOM` apart in one array, so the compiler sees no overlap,
+#: and needs one register for all. WHERE and DRAW hold the bits of integers.
+FIRST, SECOND, LOWER, UPPER, DOWN, UP, WHERE, DRAW = range(0, 8 * ROOM, ROOM)
+#: Likewise, the `limits` have a row for each word's worth of variables, with these three parts.
+LEAST, MOST, LEAST_GAP = range(0, 3 * WORD, WORD)
 
 
 @step
@@ -40,67 +45,76 @@ def simulated_binary_crossover(
     row has no partner. Integers are rounded afterwards. Categories have no order, so they are
     only swapped.
     """
-    batch, where, words = (
-        scratch(6 * ROOM, np.float64),
-        scratch(ROOM, np.int64),
-        scratch(ROOM, np.int64),
-    )
-    _cross_pairs(stream, rows, rows.reshape(rows.size), box, probability, eta, batch, where, words)
-    for j in range(box.shape[1]):
+    n_var = box.shape[1]
+    limits = scratch(((n_var + WORD - 1) // WORD, 3 * WORD), np.float64)
+    n_integers = _fill_limits(box, limits)
+    batch = scratch(8 * ROOM, np.float64)
+    _cross_pairs(stream, flat(rows), rows.shape[1], n_var, limits, probability, eta, batch)
+    for j in range(n_var if n_integers else 0):
         if box[2, j] == INTEGER:
             for i in range(len(rows)):
                 rows[i, j] = np.rint(rows[i, j])
 
 
+@scalar
+def _fill_limits(box: Floats, limits: Floats) -> int:
+    """A category gets an upper bound of −∞, and no least gap. Return the number of integers."""
+    n_integers = 0
+    for part in range(len(limits)):
+        for k in range(min(WORD, box.shape[1] - WORD * part)):
+            j = unsigned(WORD * part + k)
+            lower, upper, is_category = box[0, j], box[1, j], box[2, j] == CATEGORICAL
+            limits[part, unsigned(LEAST + k)] = lower
+            limits[part, unsigned(MOST + k)] = -np.inf if is_category else upper
+            limits[part, unsigned(LEAST_GAP + k)] = (
+                -1 if is_category else SAME_GENE * (upper - lower)
+            )
+            n_integers += box[2, j] == INTEGER
+    return n_integers
+
+
 @loop
 def _cross_pairs(
     stream: Words,
-    rows: Floats,
     genes: Floats,
-    box: Floats,
+    width: int,
+    n_var: int,
+    limits: Floats,
     probability: float,
     eta: float,
     batch: Floats,
-    where: Ints,
-    words: Ints,
 ) -> None:
-    lower, upper, kind = box[0], box[1], box[2]
-    n_var, width = len(lower), rows.shape[1]
     count = int(np.int64(0))  # a literal would compile `_cross` twice
     state = stream[0], stream[1], stream[2], stream[3]  # in registers, for the inner loop's sake
-    for first in range(0, len(rows) - 1, 2):
+    for mother in range(0, len(genes) - width, 2 * width):
         word, state = advance(state)
         if unit_of(word) >= probability:
             continue
-        mother, father = rows[first], rows[first + 1]
-        for base in range(0, n_var, 64):
+        for part in range(len(limits)):
             crossing, state = advance(state)  # one bit for each gene
-            if n_var - base < 64:
-                crossing &= (1 << (n_var - base)) - 1
+            start, left = mother + WORD * part, n_var - WORD * part
+            if left < WORD:
+                crossing &= (1 << left) - 1
             while crossing != 0:
-                gene = base + lowest_bit(crossing)
-                j, k, crossing = unsigned(gene), unsigned(count), crossing & (crossing - 1)
-                a, b, low, high = mother[j], father[j], lower[j], upper[j]
+                j, crossing = lowest_bit(crossing), crossing & (crossing - 1)
                 word, state = advance(state)
-                where[k], words[k] = first * width + gene, word
+                a, b = genes[unsigned(start + j)], genes[unsigned(start + width + j)]
                 batch[unsigned(FIRST + count)], batch[unsigned(SECOND + count)] = a, b
-                batch[unsigned(LOWER + count)], batch[unsigned(UPPER + count)] = low, high
-                if kind[j] != CATEGORICAL:
-                    count += abs(a - b) > SAME_GENE * (high - low)
-                elif word & 1:
-                    mother[j], father[j] = b, a
+                batch[unsigned(LOWER + count)] = limits[part, unsigned(LEAST + j)]
+                batch[unsigned(UPPER + count)] = limits[part, unsigned(MOST + j)]
+                batch[unsigned(WHERE + count)] = from_bits(start + j)
+                batch[unsigned(DRAW + count)] = from_bits(word)
+                count += abs(a - b) > limits[part, unsigned(LEAST_GAP + j)]
             if count >= BATCH:
-                _cross(batch, words, count, eta, genes, where, width)
+                _cross(batch, count, eta, genes, width)
                 count = 0
-    _cross(batch, words, count, eta, genes, where, width)
+    _cross(batch, count, eta, genes, width)
     stream[0], stream[1], stream[2], stream[3] = state
 
 
 @loop
-def _cross(
-    batch: Floats, words: Ints, count: int, eta: float, genes: Floats, where: Ints, width: int
-) -> None:
-    """Replace genes[where] and their partners one row down by a pair of children each.
+def _cross(batch: Floats, count: int, eta: float, genes: Floats, width: int) -> None:
+    """Replace the gathered genes, and their partners one row down, by a pair of children each.
 
     A gene's random word sets the spread of both children, and its last bit who gets the lower.
     """
@@ -114,29 +128,31 @@ def _cross(
         half_gap = 0.5 * high - 0.5 * low
         batch[DOWN + k] = half_gap / (half_gap + (low - batch[LOWER + k]))
         batch[UP + k] = half_gap / (half_gap + (batch[UPPER + k] - high))
-    spread_factors(batch[DOWN : DOWN + padded], words, eta)
-    spread_factors(batch[UP : UP + padded], words, eta)
+    spread_factors(batch[DOWN : DOWN + padded], batch[DRAW:], eta)
+    spread_factors(batch[UP : UP + padded], batch[DRAW:], eta)
     for k in range(padded):
         a, b, lower, upper = batch[FIRST + k], batch[SECOND + k], batch[LOWER + k], batch[UPPER + k]
         middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * abs(a - b)
-        batch[FIRST + k] = clip(middle - batch[DOWN + k] * half_gap, lower, upper)
-        batch[SECOND + k] = clip(middle + batch[UP + k] * half_gap, lower, upper)
+        low = a if upper < lower else clip(middle - batch[DOWN + k] * half_gap, lower, upper)
+        high = b if upper < lower else clip(middle + batch[UP + k] * half_gap, lower, upper)
+        swaps = bits_of(batch[DRAW + k]) & 1
+        batch[FIRST + k], batch[SECOND + k] = high if swaps else low, low if swaps else high
     for k in range(count):
-        swap = width & -(words[k] & 1)
-        genes[unsigned(where[k] + swap)] = batch[FIRST + k]
-        genes[unsigned(where[k] + width - swap)] = batch[SECOND + k]
+        where = bits_of(batch[WHERE + k])
+        genes[unsigned(where)], genes[unsigned(where + width)] = batch[FIRST + k], batch[SECOND + k]
 
 
 @loop
-def spread_factors(values: Floats, words: Ints, eta: float) -> None:
+def spread_factors(values: Floats, words: Floats, eta: float) -> None:
     """Turn each 1/β, where β is the spread that would reach the bound, into the random spread β_q.
 
     α = 2 − β^−(η+1), and β_q = (uα)^(1/(η+1)) if uα ≤ 1, else (2 − uα)^−(1/(η+1)).
+    `words` holds the random bits of each u.
     """
     raise_all(values, eta + 1.0)
     root = 1.0 / (eta + 1.0)
     for k in range(len(values)):
-        draw = unit_of(words[k]) * (2.0 - values[k])
+        draw = unit_of(bits_of(words[k])) * (2.0 - values[k])
         contracts = draw <= 1.0
         values[k] = log2(draw if contracts else 2.0 - draw) * (root if contracts else -root)
     for k in range(len(values)):

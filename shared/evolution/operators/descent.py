@@ -5,7 +5,7 @@ A goal has two rows: what is taken from each objective, and what that is then mu
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.arrays import Cube, Floats, Matrix, Words
 from skerry.shared.evolution.operators.cma import draw, factorise, update
 from skerry.shared.evolution.operators.genes import allowed, clip
 from skerry.shared.evolution.operators.ranking import violation_of
@@ -18,7 +18,7 @@ INFEASIBLE = 1e100
 
 
 @kernel
-def scores_of(rows: Floats, n_var: int, goal: Floats) -> Floats:
+def scores_of(rows: Matrix, n_var: int, goal: Matrix) -> Floats:
     """Return a finite number for each row that is the lower the better the row is."""
     scores, n_obj = np.empty(len(rows)), goal.shape[1]
     for i in range(len(rows)):
@@ -32,7 +32,7 @@ def scores_of(rows: Floats, n_var: int, goal: Floats) -> Floats:
 
 
 @kernel
-def sample_normally(stream: Words, memory: Floats, box: Floats, children: Floats) -> Floats:
+def sample_normally(stream: Words, memory: Matrix, box: Matrix, children: Matrix) -> Floats:
     """Fill the variables of `children`, and return their draws; or none, after a collapse."""
     factor = np.empty((box.shape[1], box.shape[1]))
     if not factorise(memory, factor):
@@ -41,7 +41,7 @@ def sample_normally(stream: Words, memory: Floats, box: Floats, children: Floats
 
 
 @kernel
-def adapt_normal(memory: Floats, draws: Floats, scores: Floats) -> tuple[int, float, float]:
+def adapt_normal(memory: Matrix, draws: Cube, scores: Floats) -> tuple[int, float, float]:
     """Return the best child, its score, and how far the median is behind it."""
     order = np.empty(len(scores), np.int64)
     argsort(scores, order)
@@ -51,7 +51,7 @@ def adapt_normal(memory: Floats, draws: Floats, scores: Floats) -> tuple[int, fl
 
 @kernel
 def make_greedy_trials(
-    stream: Words, members: Floats, first: int, box: Floats, trials: Floats
+    stream: Words, members: Matrix, first: int, box: Matrix, trials: Matrix
 ) -> None:
     """DE/best/1/bin, for the members from `first` on. A member is its variables and its score."""
     size, n_var, best = len(members), box.shape[1], 0
@@ -73,7 +73,7 @@ def make_greedy_trials(
 
 @kernel
 def keep_better_trials(
-    members: Floats, first: int, trials: Floats, scores: Floats
+    members: Matrix, first: int, trials: Matrix, scores: Floats
 ) -> tuple[int, float]:
     """Return the best trial, and its score."""
     n_var, best = members.shape[1] - 1, 0

@@ -1,11 +1,11 @@
 """Calling a compiled objective from Python, at a tenth of what ctypes takes for that."""
 
-from skerry.shared.arrays import Floats
+from skerry.shared.arrays import Floats, Matrix
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel
 
 
 @kernel
-def evaluate(rows: Floats, box: Floats, objective: int, parameters: Floats) -> None:
+def evaluate(rows: Matrix, box: Matrix, objective: int, parameters: Floats) -> None:
     if objective != 0:
         call_objective(objective, rows, box.shape[1], parameters)

@@ -8,10 +8,37 @@ lexicographic order. So only an earlier point can dominate a later one. Each met
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.kernels.intrinsics import copy_numbers, scratch, unsigned
+from skerry.shared.evolution.operators.genes import smaller
+from skerry.shared.kernels.intrinsics import bits_of, copy_numbers, scratch, unsigned
 from skerry.shared.kernels.jit import loop, scalar, step
 
 WORD = 64
+
+
+@loop
+def first_front(objectives: Floats, order: Ints, members: Ints) -> int:
+    """List the best front of two objectives, and return its size. `order` goes by the first alone.
+
+    A point joins if it is lower than all before it, or repeats the lowest. If it is lower at the
+    same first value, it takes the place of that one and of its repeats. Masks stand in for
+    branches, which would be mispredicted.
+    """
+    size = place_of_lowest = first_of_lowest = 0
+    lowest = np.inf
+    for i in range(len(order)):
+        point = order[i]
+        first, second = (
+            bits_of(objectives[0, unsigned(point)] + 0.0),
+            objectives[1, unsigned(point)],
+        )
+        is_lower, is_level = -int(second < lowest), -int(first == first_of_lowest)
+        size += (place_of_lowest - size) & is_lower & is_level
+        members[unsigned(size)] = point
+        place_of_lowest += (size - place_of_lowest) & is_lower
+        first_of_lowest ^= (first ^ first_of_lowest) & is_lower
+        size -= is_lower | (is_level & -int(second <= lowest))
+        lowest = smaller(second, lowest)
+    return size
 
 
 @loop
@@ -115,12 +142,16 @@ def bitset_fronts(objectives: Floats, orders: Ints, front: Ints) -> None:
         scratch(count, np.int64),
     )
     for i in range(count):
-        front[i], bit[i], is_repeat[i] = 0, 0, _repeats_last(objectives, i)
+        front[i], bit[i], is_repeat[i] = 0, 0, i > 0
+    for k in range(n_obj):
+        for i in range(count - 1):
+            is_repeat[unsigned(i + 1)] &= objectives[k, i] == objectives[k, unsigned(i + 1)]
     for start in range(0, count, WORD):
         end = min(start + WORD, count)
         unranked = int(np.int64(0))  # a literal would compile `_rank_block` twice
-        for i in range(start, end):
-            bit[i] = (1 - is_repeat[i]) << (i - start)  # a repeat's original stands in for it
+        for k in range(end - start):
+            i = unsigned(start + k)
+            bit[i] = (1 - is_repeat[i]) << k  # a repeat's original stands in for it
             dominators[i] = unranked
             unranked |= bit[i]
         for i in range(end, count):
@@ -133,22 +164,24 @@ def bitset_fronts(objectives: Floats, orders: Ints, front: Ints) -> None:
                 passed |= bit[point]
         _rank_block(unranked, bit[start:end], dominators[start:], front[start:])
         for i in range(start, end):
-            bit[i] = 0
+            bit[unsigned(i)] = 0
+    level = 0
     for i in range(count):
-        if is_repeat[i]:
-            front[i] = front[i - 1]
+        level += (front[i] - level) & (is_repeat[i] - 1)
+        front[i] = level
 
 
 @loop
 def _rank_block(unranked: int, bit: Ints, dominators: Ints, front: Ints) -> None:
     """Settle the fronts of a block of points, best first, and push back all that they dominate."""
+    level = front[0]
+    for i in range(len(bit)):
+        level = min(level, front[i])
     while unranked != 0:
-        level = 1 << 62
-        for i in range(len(bit)):
-            level = min(level, front[i] if bit[i] & unranked else 1 << 62)
         members = 0
         for i in range(len(bit)):
             members |= bit[i] if (front[i] == level) & (dominators[i] & unranked == 0) else 0
-        for i in range(len(front)):
+        members &= unranked
+        for i in range(len(front) if members else 0):
             front[i] = max(front[i], level + 1 if dominators[i] & members else 0)
-        unranked &= ~members
+        unranked, level = unranked & ~members, level + 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed
 from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.kernels.jit import kernel, loop, scalar
@@ -15,7 +15,7 @@ MUTATED_GENES = 0.5  # of a child, in the mean
 
 @kernel
 def step_between_neighbours(
-    stream: Words, rows: Floats, rank: Ints, scale: Floats, box: Floats, children: Floats
+    stream: Words, rows: Matrix, rank: Ints, scale: Matrix, box: Matrix, children: Matrix
 ) -> None:
     """Fill the variables of `children`. `scale` is the front's ideal point and its extent."""
     n_var = box.shape[1]

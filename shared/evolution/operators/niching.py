@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.pruning import last_front
 from skerry.shared.evolution.operators.ranking import rank_rows, violation_of
 from skerry.shared.evolution.operators.sorting import argsort
@@ -27,12 +27,12 @@ PENALTY = 5.0
 @kernel
 def survive_by_niches(
     stream: Words,
-    rows: Floats,
+    rows: Matrix,
     rank: Ints,
     crowding: Floats,
-    newcomers: Floats,
+    newcomers: Matrix,
     n_var: int,
-    directions: Floats,
+    directions: Matrix,
     rule: int,
 ) -> int:
     """Keep the best p of a population and newcomers, and return how many of those are new.
@@ -46,8 +46,7 @@ def survive_by_niches(
         for k in range(values.shape[1]):
             values[i, k] = source[n_var + k]
     joint_rank, unused = np.empty(total, np.int64), np.empty(total)
-    no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
-    rank_rows(values, no_variables, n_obj, no_variables, joint_rank, unused)
+    rank_rows(values, 0, n_obj, 0, joint_rank, unused)
     for i in range(total if rule == UNRANKED else 0):
         joint_rank[i] = violation_of(values, i, 0, n_obj) == np.inf
     stays = _choose(stream, values, joint_rank, size, directions, rule)

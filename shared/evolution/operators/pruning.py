@@ -11,7 +11,7 @@ are multiplied, which is close to the hypervolume that the point alone gives.
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import larger
 from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.kernels.intrinsics import bits_of, scratch, unsigned
@@ -35,9 +35,11 @@ _GONE = 0x7FFFFFFFFFFFFFFF
 @step
 def last_front(rank: Ints, wanted: int) -> tuple[int, int]:
     """Return the rank that the best `wanted` reach down to, and how many of that rank they hold."""
-    sizes = scratch(len(rank), np.int64)
+    sizes, n_best = scratch(len(rank), np.int64), 0
     for i in range(len(rank)):
-        sizes[i] = 0
+        sizes[i], n_best = 0, n_best + (rank[i] == 0)
+    if n_best >= wanted:
+        return 0, wanted
     for i in range(len(rank)):
         sizes[unsigned(rank[i])] += 1
     last = 0
@@ -48,7 +50,7 @@ def last_front(rank: Ints, wanted: int) -> tuple[int, int]:
 
 
 @kernel
-def prune_last_front(values: Floats, n_obj: int, rank: Ints, crowding: Floats, wanted: int) -> None:
+def prune_last_front(values: Matrix, n_obj: int, rank: Ints, crowding: Floats, wanted: int) -> None:
     """Rewrite `crowding` in the last front: `PRUNED` for who must go, up to date for the rest."""
     last, room = last_front(rank, wanted)
     members = scratch(len(rank) + 1, np.int64)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.kernels.intrinsics import bits_of, scratch
 from skerry.shared.kernels.jit import kernel, scalar
@@ -51,7 +51,7 @@ def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) 
 
 
 @kernel
-def without_repeats(rows: Floats, newcomers: Floats, n_var: int) -> Floats:
+def without_repeats(rows: Matrix, newcomers: Matrix, n_var: int) -> Floats:
     """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
     table = scratch(table_size(len(rows) + len(newcomers)), np.int64)
     clear(table)

@@ -1,20 +1,27 @@
 """Stable index sorts without unpredictable branches. No key may be NaN."""
 
+from typing import Any
+
 import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.kernels.intrinsics import (
-    BLOCK,
+    LANES,
     bits_of,
+    copy_numbers,
     count_below,
-    lowest_bit,
     scratch,
     unsigned,
 )
-from skerry.shared.kernels.jit import loop, scalar, step
+from skerry.shared.kernels.jit import kernel, loop, scalar, step
+
+#: Up to so many keys, comparing each with all is quicker than a merge.
+BLOCK = 128
+#: Ties of up to so many are settled by insertion.
+FEW = 32
 
 
-@step
+@kernel
 def argsort(keys: Floats, order: Ints) -> None:
     """Fill `order` with the indices that sort `keys`, equal keys in their own order.
 
@@ -23,40 +30,63 @@ def argsort(keys: Floats, order: Ints) -> None:
     with conditional moves.
     """
     count = len(keys)
-    block, spare_order = scratch(BLOCK, np.float64), scratch(count, np.int64)
-    _sort(keys, block, order, spare_order, scratch(count, np.int64), scratch(count, np.int64))
-
-
-@loop
-def _sort(
-    keys: Floats, block: Floats, order: Ints, spare_order: Ints, placed: Ints, spare: Ints
-) -> None:
-    count, width = len(keys), BLOCK
-    while width < count:  # so that the last merge ends in the caller's array
-        order, spare_order, width = spare_order, order, 2 * width
+    exact, placed = scratch(count, np.int64), scratch(count, np.int64)
+    work = scratch(BLOCK, np.int32), scratch(BLOCK, np.int32), scratch(BLOCK, np.int32)
+    for i in range(count):  # integers in the same order, which compare sooner than floats
+        bits = bits_of(keys[i] + 0.0)  # −0 becomes 0
+        exact[i] = bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
     for start in range(0, count, BLOCK):
-        _sort_block(keys[start : start + BLOCK], start, block, order[start:], placed[start:])
-    width = BLOCK
-    while width < count:
-        for start in range(0, count, 2 * width):
-            middle, end = min(start + width, count), min(start + 2 * width, count)
-            _merge(placed, order, start, middle, end, spare, spare_order)
-        placed, spare, order, spare_order, width = spare, placed, spare_order, order, 2 * width
+        _sort_block(exact[start : start + BLOCK], start, *work, order[start:], placed[start:])
+    if count > BLOCK:
+        _merge_blocks(placed, order, exact, scratch(count, np.int64))
 
 
 @scalar
-def _sort_block(keys: Floats, start: int, block: Floats, order: Ints, placed: Ints) -> None:
-    """`placed` gets the keys as integers in the same order, which compare sooner than floats."""
-    for i in range(BLOCK):
-        block[i] = keys[i] if i < len(keys) else np.inf
-    taken = 0
-    for i in range(len(keys)):
-        key = block[i]
-        smaller = count_below(block, key)
-        place = unsigned(smaller + lowest_bit(~(taken >> smaller)))  # behind any equal keys
-        taken |= 1 << int(np.int64(place))
-        bits = bits_of(key + 0.0)  # −0 becomes 0
-        order[place], placed[place] = start + i, bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF)
+def _sort_block(
+    keys: Ints, start: int, coarse: Any, below: Any, seen: Any, order: Ints, placed: Ints
+) -> None:
+    """Sort by the 31 bits in which the keys differ most, and then mend what those left open."""
+    count, least, most = len(keys), keys[0], keys[0]
+    for i in range(count):
+        least, most = min(least, keys[i]), max(most, keys[i])
+    span = float((most >> 1) - (least >> 1))
+    shift = max(0, (bits_of(span) >> 52) - 1023 - 28)  # by its binary exponent
+    for i in range(count):
+        coarse[i], seen[i] = (keys[i] >> shift) - (least >> shift), 0
+    for first in range(0, count, LANES):
+        count_below(coarse[:count], first, below)
+    for i in range(count):
+        smaller = unsigned(below[i])
+        place = smaller + unsigned(seen[smaller])  # behind any equal keys
+        seen[smaller] += 1
+        order[place], placed[place] = start + i, keys[i]
+    disorder = 0
+    for i in range(count - 1):
+        disorder += placed[i] > placed[unsigned(i + 1)]
+    if disorder:
+        _insert(placed[:count], order)
+
+
+@loop
+def _insert(keys: Ints, order: Ints) -> None:
+    """An insertion sort, for keys that are nearly in order."""
+    for i in range(1, len(keys)):
+        key, index, place = keys[unsigned(i)], order[unsigned(i)], i
+        while place > 0 and keys[unsigned(place - 1)] > key:
+            here, before = unsigned(place), unsigned(place - 1)
+            keys[here], order[here], place = keys[before], order[before], place - 1
+        keys[unsigned(place)], order[unsigned(place)] = key, index
+
+
+@loop
+def _merge_blocks(keys: Ints, order: Ints, spare: Ints, spare_order: Ints) -> None:
+    count, width, result = len(keys), BLOCK, order
+    while width < count:
+        for start in range(0, count, 2 * width):
+            middle, end = min(start + width, count), min(start + 2 * width, count)
+            _merge(keys, order, start, middle, end, spare, spare_order)
+        keys, spare, order, spare_order, width = spare, keys, spare_order, order, 2 * width
+    copy_numbers(order[:count], result)
 
 
 @scalar
@@ -85,20 +115,20 @@ def _merge(
 
 
 @step
-def lexsort(columns: Floats, order: Ints) -> None:
-    """Fill `order` with the indices that sort points by their first value, then their second, …
+def order_ties(columns: Floats, order: Ints) -> None:
+    """Make an `order` of points by their first value go by their second next, then their third, …
 
     `columns` has one row per objective and one column per point.
     """
-    argsort(columns[0], order)
     count, first, second = len(order), columns[0], columns[min(1, len(columns) - 1)]
+    last = columns[len(columns) - 1]
     # Ties are common, and a branch on each would often be mispredicted. Most are in order already.
     unsure, n_unsure, end = scratch(count, np.int64), 0, 0
     for i in range(count - 1):
         a, b = unsigned(order[i]), unsigned(order[i + 1])
-        may_follow = (second[a] > second[b]) | ((len(columns) > 2) & (second[a] == second[b]))
+        is_undecided = (second[a] >= second[b]) & (last[a] > last[b]) | (len(columns) > 3)
         unsure[unsigned(n_unsure)] = i
-        n_unsure += (first[a] == first[b]) & may_follow
+        n_unsure += (first[a] >= first[b]) & ((second[a] > second[b]) | is_undecided)
     for i in range(n_unsure):
         start = unsure[i]
         if start < end:
@@ -108,7 +138,7 @@ def lexsort(columns: Floats, order: Ints) -> None:
             start -= 1
         while end < count and first[unsigned(order[end])] == tied:
             end += 1
-        if end - start > BLOCK:
+        if end - start > FEW:
             _sort_ties(columns, order[start:end])
         else:
             _insert_ties(columns, order, start, end)

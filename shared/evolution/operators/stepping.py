@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Cube, Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed, clip
 from skerry.shared.evolution.operators.staircase import area_at, row_at
 from skerry.shared.evolution.streams import fill_normal, next_below, next_word, unit_of
@@ -28,12 +28,12 @@ STEP_RATE = 0.5
 @kernel
 def propose(
     stream: Words,
-    stairs: Floats,
-    points: Floats,
+    stairs: Matrix,
+    points: Matrix,
     count: int,
-    shapes: Floats,
-    box: Floats,
-    children: Floats,
+    shapes: Cube,
+    box: Matrix,
+    children: Matrix,
 ) -> Floats:
     """Fill the variables of `children`, and return the notes that `learn` needs."""
     n_var = box.shape[1]
@@ -77,7 +77,7 @@ def _parent(stream: Words, stairs: Floats, count: int) -> int:
 
 
 @kernel
-def learn(points: Floats, shapes: Floats, notes: Floats, entered: Ints, usual: float) -> None:
+def learn(points: Matrix, shapes: Cube, notes: Cube, entered: Ints, usual: float) -> None:
     """Lengthen steps, and stretch their shape, where they entered the staircase; else shorten.
 
     `usual` is the share of steps that is meant to enter.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.pruning import PRUNED, last_front, prune_last_front
 from skerry.shared.evolution.operators.ranking import rank_rows
 from skerry.shared.evolution.operators.sorting import argsort
@@ -17,7 +17,7 @@ def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
 
 
 @kernel
-def best_rows(rows: Floats, n_var: int, n_obj: int, count: int) -> Floats:
+def best_rows(rows: Matrix, n_var: int, n_obj: int, count: int) -> Floats:
     """Return copies of the first rows by rank, then crowding distance among the rows."""
     rank, crowding = scratch(len(rows), np.int64), scratch(len(rows), np.float64)
     chosen, best = scratch(len(rows), np.int64), np.empty((count, rows.shape[1]))
@@ -39,10 +39,10 @@ def _mark_best(rank: Ints, crowding: Floats, wanted: int, chosen: Ints) -> None:
     members, keys = scratch(count + 1, np.int64), scratch(count + 1, np.float64)
     size = 0
     for i in range(count):
-        is_candidate = (rank[i] == last) & (crowding[i] != PRUNED)
-        chosen[i] = (rank[i] < last) | is_candidate
+        chosen[i] = (rank[i] <= last) & (crowding[i] > PRUNED)
+    for i in range(count):
         members[unsigned(size)], keys[unsigned(size)] = i, -crowding[i]
-        size += is_candidate
+        size += chosen[i] & (rank[i] == last)
     if size > wanted:
         order = scratch(size, np.int64)
         argsort(keys[:size], order)
@@ -50,12 +50,19 @@ def _mark_best(rank: Ints, crowding: Floats, wanted: int, chosen: Ints) -> None:
             chosen[unsigned(members[unsigned(order[unsigned(place)])])] = 0
 
 
+@scalar
+def _copy_values(rows: Floats, n_var: int, values: Floats) -> None:
+    for k in range(values.shape[1]):
+        for i in range(len(rows)):
+            values[i, k] = rows[i, unsigned(n_var + k)]
+
+
 @kernel
 def survive(
-    rows: Floats,
+    rows: Matrix,
     rank: Ints,
     crowding: Floats,
-    newcomers: Floats,
+    newcomers: Matrix,
     n_var: int,
     n_obj: int,
     prune: bool,
@@ -67,14 +74,10 @@ def survive(
     """
     size, total = len(rows), len(rows) + len(newcomers)
     values = scratch((total, rows.shape[1] - n_var), np.float64)
-    for k in range(values.shape[1]):
-        for i in range(size):
-            values[i, k] = rows[i, unsigned(n_var + k)]
-        for i in range(len(newcomers)):
-            values[unsigned(size + i), k] = newcomers[i, unsigned(n_var + k)]
+    _copy_values(rows, n_var, values)
+    _copy_values(newcomers, n_var, values[size:])
     joint_rank, joint_crowding = scratch(total, np.int64), scratch(total, np.float64)
-    no_variables = int(np.int64(0))  # a literal would compile `rank_rows` twice
-    rank_rows(values, no_variables, n_obj, size, joint_rank, joint_crowding)
+    rank_rows(values, 0, n_obj, size, joint_rank, joint_crowding)
     if prune:
         prune_last_front(values, n_obj, joint_rank, joint_crowding, size)
     stays = scratch(total, np.int64)
@@ -88,9 +91,9 @@ def survive(
         n_leaving += 1 - stays[i]
     for i in range(size, total):
         arriving[unsigned(n_arriving)] = i
-        n_arriving += stays[i]
+        n_arriving += stays[unsigned(i)]
     for k in range(n_arriving):
-        place, i = leaving[k], arriving[k]
-        copy_row(newcomers, i - size, rows, place)
+        place, i = unsigned(leaving[k]), unsigned(arriving[k])
+        copy_row(newcomers, arriving[k] - size, rows, leaving[k])
         rank[place], crowding[place] = joint_rank[i], joint_crowding[i]
     return n_arriving

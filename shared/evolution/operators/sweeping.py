@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import allowed, clip
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.evolution.operators.survival import copy_row
@@ -26,7 +26,7 @@ BEST, BASE = range(2)
 
 @kernel
 def vary_one_each(
-    stream: Words, points: Floats, notes: Floats, box: Floats, trials: Floats
+    stream: Words, points: Matrix, notes: Matrix, box: Matrix, trials: Matrix
 ) -> Ints:
     """Make the first trial the base point. Return the variable that each of the others changes.
 
@@ -56,12 +56,12 @@ def vary_one_each(
 
 @kernel
 def join_improvements(
-    trials: Floats,
+    trials: Matrix,
     changed: Ints,
-    points: Floats,
-    notes: Floats,
-    box: Floats,
-    scale: Floats,
+    points: Matrix,
+    notes: Matrix,
+    box: Matrix,
+    scale: Matrix,
     is_strict: bool,
 ) -> int:
     """Give the base point the best value of each variable. Return the best trial, or −1.
@@ -95,7 +95,7 @@ def join_improvements(
 
 
 @kernel
-def adopt_better(rows: Floats, points: Floats, n_var: int, scale: Floats, is_strict: bool) -> None:
+def adopt_better(rows: Matrix, points: Matrix, n_var: int, scale: Matrix, is_strict: bool) -> None:
     """Go on from any row that dominates the best point."""
     for i in range(len(rows)):
         if _gain(points, BEST, rows, i, n_var, scale, is_strict) > 0.0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.crossover import simulated_binary_crossover
 from skerry.shared.evolution.operators.genes import CATEGORICAL, INTEGER, clip
 from skerry.shared.evolution.operators.mutation import mutate_repeats, polynomial_mutation
@@ -19,13 +19,13 @@ SMALLEST_STEP = 6.0
 @kernel
 def breed(
     stream: Words,
-    rows: Floats,
+    rows: Matrix,
     rank: Ints,
     crowding: Floats,
-    box: Floats,
+    box: Matrix,
     operators: Floats,
     distinct: bool,
-    children: Floats,
+    children: Matrix,
 ) -> None:
     """Fill the variables of `children`, a matrix shaped like `rows`.
 
@@ -55,8 +55,10 @@ def binary_tournament(
     for i in range(size):
         a, b = contestants[2 * i], contestants[2 * i + 1]
         ahead = rank[unsigned(a)] - rank[unsigned(b)]
-        b_wins = (ahead > 0) | ((ahead == 0) & (crowding[unsigned(b)] > crowding[unsigned(a)]))
-        copy_row(rows, a + b_wins * (b - a), winners, i)
+        b_wins = 2 * ahead + (crowding[unsigned(b)] > crowding[unsigned(a)]) > 0
+        contestants[i] = a + ((b - a) & -int(b_wins))
+    for i in range(size):  # apart, or the compiler would branch on who has won
+        copy_row(rows, contestants[i], winners, i)
 
 
 @loop

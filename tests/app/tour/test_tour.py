@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import signal
 
 import numpy as np
@@ -13,21 +12,28 @@ from skerry.client.sources import Source
 from skerry.plots.plotted import PlottedRuns
 from skerry.plots.report import report
 from skerry.shared.protocol.control import GetRuns, Pause, Place, Submit, status_in
-from skerry.tour.launch import compile_kernels
+from skerry.tour.launch import kernels_for
+from skerry.tour.plan import make_plan
+from skerry.worker.processes.warmup import load
 from support.processes import until
 
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled():
-    compile_kernels()
+    load(kernels_for(make_plan({}, "default", *[None] * 4)))
 
 
 def stages(runs):
     return list(dict.fromkeys(run.stage.partition(":")[0] for run in runs))
 
 
+def has_points(shell):
+    source = Source(None, str(shell.folder / "skerry.db"))
+    return source.exists() and any(run.front_size for run in source.ask(GetRuns()).runs)
+
+
 def test_two_sequences_give_their_fronts_and_the_combined_one(shell):
-    found = shell.json("tour", "EJ", "evej", "--minutes", 0.15, "--seed", 1, "--workers", 1)
+    found = shell.json("tour", "EJ", "evej", "--minutes", 0.05, "--seed", 1, "--workers", 1)
 
     db = shell.folder / "skerry.db"
     combined = skerry.open_run(found["run"], db=db).result()
@@ -35,14 +41,11 @@ def test_two_sequences_give_their_fronts_and_the_combined_one(shell):
     undominated = [f for f in own if not ((own <= f).all(axis=1) & (own < f).any(axis=1)).any()]
     assert set(map(tuple, combined.F)) == set(map(tuple, undominated))
     assert (found["state"], found["front_size"]) == ("finished", len(combined.F))
-    assert found["evaluations"] > 500_000
+    assert found["evaluations"] > 200_000
     assert stages(Source(None, str(db)).ask(GetRuns(steps=True)).runs) == [
-        *(
-            f"{s} {stage}"
-            for s in ("EJ", "EVEJ")
-            for stage in ("search", "refinement", "spread", "merge")
-        ),
-        *("EJ front", "EVEJ front", "front"),
+        "EJ front",
+        "EVEJ front",
+        "front",
     ]
     assert len(shell.json("runs")["runs"]) == 3
 
@@ -60,23 +63,20 @@ def test_two_sequences_give_their_fronts_and_the_combined_one(shell):
     assert shell.json("runs", "--steps")["runs"] == []
 
 
-def test_the_papers_stages_outlast_a_restart_of_the_server_and_of_the_command(shell):
+def test_the_papers_stages_outlast_the_command_and_a_crash_of_the_server(shell):
     server = shell.server()
     shell.worker(server.url, "volunteer", "--cpu-share", 1)
     command = ["tour", "EJ", "--preset", "paper", "--restarts", 7, "--generations", 200]
-    command += ["--server", server.url, "--json"]
-    first = shell.start(*command)
+    first = shell.start(*command, "--server", server.url)
     until(lambda: any(run.evaluations for run in server.ask(GetRuns(steps=True)).runs))
+    first.send_signal(signal.SIGKILL)
     server.process.kill_all()
     server = shell.server(port=server.port)
-    until(lambda: len(server.ask(GetRuns(steps=True)).runs) > 5)
-    first.send_signal(signal.SIGKILL)
 
-    done = shell.run(*command)
+    server.until(lambda now: (now.stage, now.state) == ("front", "finished"))
 
     runs = server.ask(GetRuns(steps=True)).runs
-    assert "Going on with the unfinished tour" in done.stderr
-    assert json.loads(done.stdout)["run"] == len(runs) == 10
+    assert len(runs) == 10
     assert stages(runs) == ["EJ search", "EJ spread", "EJ merge", "front"]
     names = ("algorithm", "islands", "population", "migration", "migration_interval")
     assert [tuple(run.settings[name] for name in names) for run in runs[6:9]] == [
@@ -89,10 +89,38 @@ def test_the_papers_stages_outlast_a_restart_of_the_server_and_of_the_command(sh
     assert server.workers()["volunteer"].state != "quarantined"
 
 
+def test_a_search_for_sequences_is_one_run_on_the_server_like_any_other(shell):
+    server = shell.server()
+    command = ["tour", "--to", "Jupiter", "--flybys", 2, "--minutes", 0.1, "--server", server.url]
+    run = skerry.open_run(shell.json(*command, "--no-wait")["run"], server=server.url)
+    follower = shell.start(*command)
+    until(lambda: "waiting for a worker" in follower.output())
+    follower.send_signal(signal.SIGINT)
+    assert (follower.wait(60), "goes on at the server" in follower.output()) == (130, True)
+    assert "Going on with the unfinished tour" in follower.output()
+    shell.worker(server.url, "volunteer", "--cpu-share", 1)
+    server.until(lambda now: now.front_size)
+    run.pause()
+    server.process.kill_all()
+    server = shell.server(port=server.port)
+    assert run.status().state == "paused"
+
+    found = shell.json("resume", run.id, "--server", server.url)
+
+    front = run.result().to_dict()
+    assert (found["run"], found["state"], found["reason"]) == (1, "finished", "seconds")
+    assert {each["sequence"] for each in found["sequences"]} == set(front["sequence"]) >= {"EVEJ"}
+    assert sum(each["front_size"] for each in found["sequences"]) == len(front["dv"])
+    assert found["reevaluations"] >= found["front_size"]
+    assert server.workers()["volunteer"].state != "quarantined"
+    shell.run("plot", "--output", "fronts.svg", "--server", server.url)
+    assert "EVEJ" in (shell.folder / "fronts.svg").read_text()
+
+
 def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     limits = ["--max-arrival-speed", 6, "--arrival", "objective", "--days", "900..1400"]
-    first = shell.start("tour", "EJ", "--minutes", 0.12, "--workers", 1, *limits)
-    until(lambda: "refinement" in first.output())
+    first = shell.start("tour", "EJ", "--minutes", 0.08, "--workers", 1, *limits)
+    until(lambda: has_points(shell))
     first.send_signal(signal.SIGINT)
     assert (first.wait(60), "skerry resume" in first.output()) == (130, True)
     assert "The tour is unfinished. To go on: skerry resume" in shell.run("status").stdout
@@ -104,7 +132,8 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     assert front.feasible
     plotted = PlottedRuns(Source(None, str(shell.folder / "skerry.db")), [], None)
     assert plotted.draw("front").axes[1].get_ylabel() == "Arrival speed (km/s)"
-    assert "Convergence" not in report(plotted)
+    assert "Convergence" in report(plotted)
+    assert front.seconds == pytest.approx(0.08 * 60, abs=1.5)
     assert np.all((front.F[:, 1] >= 900) & (front.F[:, 1] <= 1400) & (front.F[:, 2] <= 6))
 
 
@@ -115,6 +144,13 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
         ("EJ --launch 2049-01-01..2050-01-01", "outside 1800 to 2050"),
         ("EJ --minutes 0", "minutes: 0 is outside"),
         ("EJ --preset paper --minutes 5", "goes by counts"),
+        ("", "give sequences such as EVEEJ, or else a target"),
+        ("EJ --flybys 2", "give sequences such as EVEEJ, or else a target"),
+        ("--to Jupitre", "did you mean 'Jupiter'"),
+        ("--to J --flybys 7", "flybys: 7 is outside"),
+        ("--to J --preset paper", "does not go with --to"),
+        ("EJ --revolutions 11", "revolutions: 11 is outside"),
+        ("EJ --no-wait", "needs a server"),
         ("EJ --baseline 5", "neither DV,DAYS nor none"),
     ],
 )

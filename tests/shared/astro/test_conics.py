@@ -6,23 +6,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from skerry.shared.arrays import Floats
 from skerry.shared.astro import planets
-from skerry.shared.astro.batch import BATCH, LANES
+from skerry.shared.astro.batch import BATCH, LANES, Batches
 from skerry.shared.astro.encounters import fly_by
 from skerry.shared.astro.ephemeris import locate_planet
 from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.planets import AU, DAY, PLANETS, UNIT_DAYS, UNIT_SPEED
+from skerry.shared.astro.revolutions import try_revolutions
 from skerry.shared.kernels.jit import kernel
 
 PYKEP = json.loads((Path(__file__).parents[2] / "data/astrodynamics.json").read_text())
 BY_NAME = {planet.name.lower(): planet for planet in PLANETS.values()}
 SECOND = 1 / (UNIT_DAYS * DAY)
 LOCATE, COAST, AIM, FLY_BY = range(4)
+REVOLUTIONS = json.loads((Path(__file__).parents[2] / "data/revolutions.json").read_text())
 
 
 @kernel
-def apply(step, batches, numbers):
+def apply(step: int, batches: Batches, numbers: Floats):
     for k in range(len(batches)):
         if step == LOCATE:
             locate_planet(batches[k], numbers)
@@ -30,6 +33,7 @@ def apply(step, batches, numbers):
             coast(batches[k])
         elif step == AIM:
             aim_at_planet(batches[k])
+            try_revolutions(batches[k], int(numbers[0]))
         else:
             fly_by(batches[k], numbers[0])
 
@@ -42,7 +46,7 @@ def after(step, numbers=(0.0,), **fields):
         values = np.asarray(values, dtype=float)
         padded = np.resize(values, (len(batches), LANES, *values.shape[1:]))
         batches[name] = padded.swapaxes(1, -1)
-    apply(step, batches, np.array(numbers))
+    apply(step, batches, np.array(numbers, float))
     return lambda name: batches[name].swapaxes(1, 2).reshape(-1, 3)[:count]
 
 
@@ -85,6 +89,37 @@ def test_lambert_agrees_with_pykep():
     read = after(AIM, **ends, duration=column(cases, "seconds") * SECOND)
     assert_near(read("velocity"), column(cases, "v0", UNIT_SPEED))
     assert_near(read("arrival_velocity"), column(cases, "v1", UNIT_SPEED))
+
+
+@pytest.mark.parametrize("most", [1, 3])
+@pytest.mark.parametrize("case", REVOLUTIONS["lambert"])
+def test_of_pykeps_arcs_with_revolutions_the_nearest_allowed_one_is_taken(case, most):
+    leaving, arriving = (np.array(case[name]) / UNIT_SPEED for name in ("v0", "v1"))
+    coasting, count = leaving + 1e-4, len(leaving)
+    ends = {"position": column([case] * count, "r0", AU)}
+    ends["planet_position"] = column([case] * count, "r1", AU)
+
+    read = after(
+        AIM, [most], **ends, velocity=coasting, duration=[case["seconds"] * SECOND] * count
+    )
+
+    nearest = np.linalg.norm(leaving[: 2 * most + 1] - coasting[:, None], axis=2).argmin(axis=1)
+    assert_near(read("velocity"), leaving[nearest])
+    assert_near(read("arrival_velocity"), arriving[nearest])
+    assert_near(read("change") + coasting, leaving[nearest])
+
+
+@pytest.mark.parametrize("turns", [1, 2, 10])
+def test_lambert_finds_the_ellipse_that_was_coasted_around(turns):
+    random, count = np.random.default_rng(turns), 1000
+    velocity = random.uniform([-0.5, 0.5, -0.3], [0.5, 1.2, 0.3], (count, 3))
+    period = 2 * np.pi * (2 - (velocity**2).sum(axis=1)) ** -1.5
+    start = {"position": np.tile([1.0, 0, 0], (count, 1)), "velocity": velocity}
+    start["duration"] = period * (turns + random.uniform(0.01, 0.99, count))
+
+    aimed = after(AIM, [turns], **start, planet_position=after(COAST, **start)("position"))
+
+    assert_near(aimed("velocity"), velocity, 1e-6)
 
 
 @pytest.mark.parametrize("case", PYKEP["flyby"])

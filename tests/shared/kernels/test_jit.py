@@ -17,6 +17,16 @@ with event.install_recorder("numba:compile") as compiled:
             skerry.minimize(name, migration=migration, generations=10, target=1e-9, islands=3)
 print(len(compiled.buffer))
 """
+LOADED_LATE = """
+import gc, skerry, skerry.launch.inprocess as here
+from skerry.shared.kernels.jit import Kernel
+def loaded():
+    return {{each.name for each in gc.get_objects() if type(each) is Kernel and each.is_loaded}}
+ahead, load = set(), here.load
+here.load = lambda kernels: (load(kernels), ahead.update(loaded()))
+skerry.minimize({!r}, evaluations=30_000, seed=1, **{!r})
+print(sorted(loaded() - ahead), ahead, sep="\\n")
+"""
 
 
 def python(*arguments, **env):
@@ -28,6 +38,19 @@ def python(*arguments, **env):
 def test_a_later_process_compiles_nothing():
     done = python("-c", EVERY_PATH)
     assert (done.stdout, done.stderr) == ("0\n", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("zdt3", {}), ("dtlz2", {}), ("zdt4", {"preset": "paper"}), ("dtlz1", {"algorithm": "nsga3"})],
+)
+@pytest.mark.processes
+def test_a_run_loads_ahead_all_kernels_that_it_calls_and_not_those_of_others(name, settings):
+    done = python("-c", LOADED_LATE.format(name, settings))
+    late, ahead = done.stdout.splitlines()
+    assert late == "[]"
+    assert "trajectory" not in ahead
+    assert ("niching" in ahead) == ("algorithm" in settings)
 
 
 @pytest.mark.processes

@@ -49,6 +49,23 @@ def test_a_large_set_of_three_objectives_has_the_fronts_that_moocore_finds(level
     assert ranked(values, 3)[0] == (expected - expected.min()).tolist()
 
 
+@given(st.data(), st.integers(2, 24), st.integers(2, 3), st.integers(0, 1))
+def test_the_fronts_that_are_wanted_rank_as_the_reference(data, count, n_obj, n_constraints):
+    elements = st.sampled_from([0.0, -0.0, -1.0, -2.0, -3.0, 1.0, -1e308])
+    values = data.draw(
+        arrays(float, (count, n_obj + n_constraints), elements=elements, fill=st.nothing())
+    )
+    wanted = data.draw(st.integers(1, max(1, count // 3)))
+    rank, crowding = np.empty(count, np.int64), np.empty(count)
+
+    rank_rows(values, 0, n_obj, wanted, rank, crowding)
+
+    ranks, distances = map(np.array, reference.rank_and_crowd(values, n_obj))
+    last = np.sort(ranks)[wanted - 1]
+    assert np.minimum(rank, last + 1).tolist() == np.minimum(ranks, last + 1).tolist()
+    assert crowding[ranks <= last].tolist() == pytest.approx(distances[ranks <= last].tolist())
+
+
 def test_staircases_rank_as_the_reference():
     assert_as_reference(np.random.default_rng(0).integers(0, 30, (MOST_FOR_BITSETS + 9, 3)), 3)
 

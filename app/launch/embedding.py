@@ -1,0 +1,49 @@
+"""The process that holds embedded workers. This imports little, so that it can be started early."""
+
+import atexit
+import subprocess
+from contextlib import suppress
+from typing import ClassVar
+
+from skerry.shared.evaluation.children import child_command, one_core_environment
+
+
+class WorkerProcess:
+    _ahead: ClassVar[list["WorkerProcess"]] = []
+
+    @classmethod
+    def start_ahead(cls) -> None:
+        """Have one import its libraries while this process imports its own."""
+        cls._ahead.append(cls())
+        atexit.register(cls._ahead[-1].close)
+
+    @classmethod
+    def take(cls) -> "WorkerProcess":
+        return cls._ahead.pop() if cls._ahead else cls()
+
+    def __init__(self) -> None:
+        command, env = child_command("skerry.worker.embedded"), one_core_environment()
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=env)
+        assert self._process.stdin is not None
+        self._input = self._process.stdin
+
+    @property
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def order(self, orders: bytes) -> None:
+        """If it has died, `has_ended` tells."""
+        with suppress(OSError):
+            self._input.write(orders)
+            self._input.flush()
+
+    def dismiss(self) -> None:
+        with suppress(OSError):
+            self._input.close()
+
+    def close(self, patience: float = 0.0) -> None:
+        self.dismiss()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(patience)
+        self._process.kill()
+        self._process.wait()

@@ -1,0 +1,1 @@
+"""The search for good trajectories: basin hopping, and the choice of sequences."""

@@ -1,0 +1,104 @@
+"""Basin hopping on trajectories, which `skerry tour` runs. The search is in astro/search/.
+
+It has no generations of its own. It spends the evaluations of a turn's generations on descents, and
+shows its newest and best trajectories in the population, from where they migrate.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skerry.shared.arrays import Floats, Words
+from skerry.shared.errors import InputError
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Means, OwnSettings
+from skerry.shared.evolution.population import Population
+from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.rows import is_allowed
+
+#: The points of the archive that a checkpoint holds. Their values are worked out again.
+REMEMBERED = 512
+
+
+class BasinHopping(Algorithm):
+    archipelago: ClassVar[ByPreset] = {
+        "default": {
+            "islands": "auto",
+            "population": 128,
+            "migration": "random",
+            "migration_interval": 500,
+            "migration_rate": 0.5,
+            "front_limit": 2000,
+        }
+    }
+    stand_in = "nsga2"
+    has_few_islands = True
+
+    @classmethod
+    def limitation(cls, problem: ProblemSpec) -> str | None:
+        is_tour = problem.name == "mga-1dsm" and problem.source.kind == "built-in"
+        if not is_tour or problem.params.get("encoding") != "alphas":
+            return "is for the problem mga-1dsm, in its encoding alphas"
+        return None
+
+    @classmethod
+    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+        if "prefer" in given:
+            raise InputError("prefer: hopping covers the whole front; narrow the problem's days")
+        return {"stall": 50_000, "generations": 1_000_000}
+
+    @classmethod
+    def memory(cls, population: int, problem: ProblemSpec) -> int:
+        return REMEMBERED * problem.n_var
+
+    @classmethod
+    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+        from skerry.shared.astro.search.descent import descend
+        from skerry.shared.astro.search.residuals import cheapest
+
+        return [*super().kernels(problem), descend, cheapest]
+
+    def __init__(self, evaluator: Evaluator, settings: OwnSettings) -> None:
+        from skerry.shared.astro.search.hopping import Hopping
+
+        super().__init__(evaluator, settings)
+        self._search = Hopping(evaluator.spec)
+
+    def evolve(self, population: Population, most: int, stream: Words) -> int:
+        from skerry.shared.astro.search.archive import Archive
+
+        search, rows, size = self._search, population.rows, len(population.rows)
+        random, remembered = (
+            np.random.default_rng(stream),
+            population.memory.reshape(REMEMBERED, -1),
+        )
+        if population.view is None:
+            population.view, spec = Archive(self._evaluator.spec), self._evaluator.spec
+            known = remembered[is_allowed(remembered, spec, self._evaluator.box)]
+            search.remember(population.view, self._evaluated(known, repeat=True), random)
+        archive = population.view
+        search.remember(archive, rows, random)  # for the migrants among them
+        points, spent = search.search(archive, most * size, random)
+        self._evaluator.tally.evaluations += spent
+        found = self._evaluated(points)
+        search.remember(archive, found, random)
+        if len(archive.rows):
+            found = found[np.isfinite(found).all(axis=1)]
+            newest = found[archive.regrets(found).argsort()[: size // 2]]
+            shown = np.vstack([newest, random.permutation(archive.rows)[: size - len(newest)]])
+            rows[: len(shown)] = shown
+            population.rerank()
+        kept = archive.rows[:REMEMBERED, : population.n_var]
+        remembered[: len(kept)], remembered[len(kept) :] = kept, 0.0
+        stream[:] = random.bit_generator.random_raw(len(stream))
+        return most
+
+    def _run_generation(self, population: Population, stream: Words) -> None:
+        self.evolve(population, 1, stream)
+
+    def _evaluated(self, points: Floats, *, repeat: bool = False) -> Floats:
+        rows = np.empty((len(points), self._evaluator.spec.width))
+        rows[:, : points.shape[1]] = points
+        self._evaluator.fill_values(rows, repeat=repeat)
+        return rows
