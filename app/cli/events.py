@@ -67,11 +67,9 @@ def write_events(
         elif chosen == "json":
             print(msgspec.json.encode(about | {"events": events}).decode(), file=file)
         elif chosen == "oem":
-            flight, name = (
-                Flight(*problem.mission_of(result.X[index])),
-                "RUN-{run}-SOLUTION-{solution_id}",
-            )
-            lines = oem_lines(flight, name.format(**about), _TITLE.format(**about))
+            flight = Flight(*problem.mission_of(result.X[index]))
+            title = _TITLE.format(**about) + ("" if result.feasible else "; it breaks the limits")
+            lines = oem_lines(flight, f"RUN-{result.run}-SOLUTION-{about['solution_id']}", title)
             print(*lines, sep="\n", file=file)
         else:
             _write_tables(about, events, file)

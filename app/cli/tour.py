@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
-from skerry.shared.text import counted
+from skerry.shared.text import counted, printable
 
 if TYPE_CHECKING:
     from skerry.client.connection import Client
@@ -78,6 +78,7 @@ def tour(
     from skerry.shared.errors import InputError
     from skerry.shared.protocol.control import GetRuns, Runs, expect
     from skerry.tour.plan import make_plan, sequences_to, unfinished_like
+    from skerry.tour.summary import choose_baseline
 
     params = {"launch": launch, "days": days, "launch_speed": launch_speed, "arrival": arrival}
     params |= {"max_arrival_speed": max_arrival_speed, "leg_days": leg_days}
@@ -93,6 +94,7 @@ def tour(
         typer.echo(f"Searching {len(names):,} of {counted(considered, 'sequence')}", err=True)
     if plan.minutes is not None and (restarts or generations):
         typer.echo("Only --preset paper has a use for --restarts and --generations", err=True)
+    choose_baseline(baseline, plan.missions)  # which refuses a bad one
     source = Source.to_work_on(server, db)
     if source.exists():
         runs = expect(Runs, source.ask(GetRuns())).runs
@@ -147,10 +149,8 @@ def carry_out(
     from skerry.shared.errors import SkerryError
     from skerry.tour import launch, summary
 
-    compared, client = (
-        summary.choose_baseline(baseline, plan.missions),
-        _client(workers, server, db),
-    )
+    compared = summary.choose_baseline(baseline, plan.missions)
+    client = _client(workers, server, db)
     with _Progress(plan) as progress:
         if client:
             runs, fronts = launch.on_server(plan, client, progress.show)
@@ -198,7 +198,6 @@ def describe_tour(status: "RunStatus", server: str | None, db: str | None) -> st
     from skerry.client.sources import Source
     from skerry.shared.protocol.control import ACTIVE, GetRuns, Runs, expect
     from skerry.shared.protocol.tourplan import is_last, plan_in
-    from skerry.shared.text import printable
     from skerry.tour.summary import totals_of
 
     plan = plan_in(status.series)
@@ -243,7 +242,10 @@ def _print_summary(
     header = ["sequence", "run", "points", "least Δv (m/s)", "at days"]
     if baseline:
         header.append(f"better than {baseline.dv:g} m/s, {baseline.days:g} days")
-    print_table(header, (row.values() for row in figures), decimals=2)
+    rows = ([value for name, value in row.items() if name != "feasible"] for row in figures)
+    print_table(header, rows, decimals=2)
+    if combined.feasible and (short := [row["sequence"] for row in figures if not row["feasible"]]):
+        print(f"\nNo point of {', '.join(short)} MEETS THE LIMIT on arrival speed.")
     print()
     header = [
         "solution_id",
@@ -285,6 +287,8 @@ class _Progress:
             text += f", least Δv {min(found):,.1f} m/s"
         if all(run.state != "running" for run in runs) and any(r.state == "queued" for r in runs):
             text += ", waiting for a worker"
+            for worker, why in list(newest.declined.items())[:1]:
+                text += printable(f" ({worker} declined, and may need upgrading: {why[:200]})")
         self._line.show(text)
 
 
@@ -321,6 +325,8 @@ def trajectory(
     result = find_run(Source(server, db), run).result()
     problem = tour_of(result)
     index = choose_solution(result, solution, max_days)
+    if not result.feasible:
+        print("This trajectory BREAKS THE MISSION'S LIMITS, as do all of its run.", file=sys.stderr)
     if is_plot and output:
         from skerry.plots.figure import save
         from skerry.plots.trajectory import draw_trajectory

@@ -17,9 +17,11 @@ IDLE_SECONDS = 10.0
 
 
 class Following:
-    def __init__(self, series: str, show: Callable[[list[RunStatus]], None]) -> None:
+    def __init__(
+        self, series: str, show: Callable[[list[RunStatus]], None], begun: RunStatus | None = None
+    ) -> None:
         self._series, self._show = series, show
-        self._runs: dict[int, RunStatus] = {}
+        self._runs = {begun.run: begun} if begun else {}
 
     @property
     def runs(self) -> list[RunStatus]:
@@ -27,8 +29,9 @@ class Following:
 
     async def to_end(self, ask: Ask, start: Callable[[], Awaitable[RunStatus]]) -> list[RunFront]:
         """Return the fronts of its results, the tour's own last; or none, if it is paused."""
-        first = await start()
-        self._runs = {first.run: first}
+        if not self._runs:
+            first = await start()
+            self._runs = {first.run: first}
         known: dict[int, RunStatus] = {}
         active_at, was_there = time.monotonic(), True
         while True:

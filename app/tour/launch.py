@@ -7,8 +7,6 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from skerry.background import run_to_end, until_stopped
 from skerry.client.connection import Client
 from skerry.launch.local import LocalLauncher
@@ -18,7 +16,14 @@ from skerry.server.tours.series import Ask
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems.tours import Tour
-from skerry.shared.protocol.control import Pause, RunFront, RunStatus, StartTour, status_in
+from skerry.shared.protocol.control import (
+    UNKNOWN_REQUEST,
+    Pause,
+    RunFront,
+    RunStatus,
+    StartTour,
+    status_in,
+)
 from skerry.shared.protocol.runspec import plan_run
 from skerry.shared.protocol.tourplan import Plan
 from skerry.tour.following import Following
@@ -33,8 +38,6 @@ Show = Callable[[list[RunStatus]], None]
 #: The tour's runs, and the fronts of its results if it is complete.
 Outcome = tuple[list[RunStatus], list[RunFront]]
 
-_UNKNOWN_REQUEST = "the server does not know this request"
-
 
 def begin_on_server(plan: Plan, client: Client) -> RunStatus | None:
     """Return its newest run, or None if the server is too old to take a tour through by itself."""
@@ -42,16 +45,16 @@ def begin_on_server(plan: Plan, client: Client) -> RunStatus | None:
     try:
         return status_in(client.ask(StartTour(plan.text)))
     except InputError as error:
-        if not error.message.startswith(_UNKNOWN_REQUEST):
+        if not error.message.startswith(UNKNOWN_REQUEST):
             raise
     return None
 
 
 def on_server(plan: Plan, client: Client, show: Show) -> Outcome:
     """Ctrl-C leaves the tour to the server."""
-    if begin_on_server(plan, client) is None:
+    if (first := begin_on_server(plan, client)) is None:
         return _on_older_server(plan, client, show)
-    following, ask = Following(plan.text, show), client.ask_async
+    following, ask = Following(plan.text, show, first), client.ask_async
     fronts = run_to_end(
         lambda stop: until_stopped(following.to_end(ask, partial(_start, ask, plan)), stop)
     )
@@ -87,7 +90,7 @@ def _on_older_server(plan: Plan, client: Client, show: Show) -> Outcome:
             "this server's Skerry is too old for that; upgrade it, or use --preset paper"
         )
     log.warning("The server's Skerry is too old to run a tour alone, so keep this command running")
-    text = Plan(*msgspec.structs.astuple(plan)[: len(Plan.__struct_fields__)]).text
+    text = plan.as_released().text
     following, guide = Following(text, show), Guide(client.ask_async)
 
     async def work(stop: asyncio.Event) -> Outcome:

@@ -76,6 +76,7 @@ def sequence_figures(name: str, result: Result, baseline: Baseline | None) -> di
     dv, days = result.F[:, 0], result.F[:, 1]
     figures = {"sequence": name, "run": result.run, "front_size": len(dv)}
     figures |= {"least_dv": float(dv[0]), "days_at_least_dv": float(days[0])}
+    figures |= {"feasible": result.feasible}
     if baseline:
         better = (dv <= baseline.dv) & (days <= baseline.days) & result.feasible
         figures["beating_baseline"] = int(better.sum())

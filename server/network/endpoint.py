@@ -17,6 +17,7 @@ from skerry.server.runtime.grid import Grid
 from skerry.shared import limits
 from skerry.shared.errors import InputError, ProtocolError, SkerryError
 from skerry.shared.protocol.control import (
+    UNKNOWN_REQUEST,
     Extend,
     GetRun,
     Refusal,
@@ -192,9 +193,7 @@ def _request_in(data: bytes | str) -> Request:
         return _from_person(data)
     except ProtocolError as error:
         why = printable(str(error)[:200])
-        raise InputError(
-            f"the server does not know this request, and may need upgrading ({why})"
-        ) from None
+        raise InputError(f"{UNKNOWN_REQUEST}, and may need upgrading ({why})") from None
 
 
 def _close_reason(text: str) -> str:

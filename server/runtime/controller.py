@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
 
 import msgspec
 
@@ -40,7 +41,7 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
-from skerry.shared.protocol.tourplan import ServedPlan, is_last, plan_in
+from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
 from skerry.shared.rows import from_bytes, rows_for
 
 log = logging.getLogger("skerry.server")
@@ -63,16 +64,20 @@ class Controller:
             return Runs([await self.tours.start(request.plan)])
         if isinstance(request, Resume):
             named = status_in(await self._grid.query(GetRun(request.run)))
-            if (
-                named.series
-                and isinstance(plan_in(named.series), ServedPlan)
-                and not is_last(named)
-            ):
-                if not self._is_brief:
-                    return Runs([await self.tours.start(named.series)])
-                await self.tours.resume_steps(named.series)
+            if await self._go_on_with_tour(named):
                 return await self._grid.query(GetRun(named.run))
-        return await self._ask_plainly(request)
+        answer = await self._ask_plainly(request)
+        if isinstance(request, Extend) and status_in(answer).stage != LAST_STAGE:
+            with suppress(InputError):  # the rest of it was cancelled
+                await self._go_on_with_tour(status_in(answer))
+        return answer
+
+    async def _go_on_with_tour(self, run: RunStatus) -> bool:
+        """Return False if a run is not part of a tour that is ours to go on with."""
+        if not (run.series and isinstance(plan_in(run.series), ServedPlan)) or is_last(run):
+            return False
+        await (self.tours.resume_steps if self._is_brief else self.tours.start)(run.series)
+        return True
 
     async def _ask_plainly(self, request: Change | Query) -> Answer:
         self._unanswered += 1
@@ -88,7 +93,9 @@ class Controller:
         if isinstance(request, Delete):
             async with self._one_at_a_time:
                 await grid.flush()
-                return Runs(await grid.in_writer(lambda: grid.store.delete_runs(request.runs)))
+                deleted = await grid.in_writer(lambda: grid.store.delete_runs(request.runs))
+                self.tours.forget(deleted)
+                return Runs(deleted)
         if isinstance(request, Submit) and request.place:
             if not f"{request.place.series}{request.place.stage}".isprintable():
                 raise InputError("the names of a series and of its stage must be printable")

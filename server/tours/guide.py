@@ -62,6 +62,11 @@ class Guide:
             if text and isinstance(plan := plan_in(text), ServedPlan):
                 self._follow(text, plan)
 
+    def forget(self, deleted: list[RunStatus]) -> None:
+        """Let no task bring back a tour that has been deleted."""
+        for text in self._tasks.keys() & {run.series for run in deleted}:
+            self._tasks[text].cancel()
+
     async def close(self) -> None:
         tasks = list(self._tasks.values())
         for task in tasks:
@@ -75,7 +80,7 @@ class Guide:
             with suppress(Stopped):
                 await run_tour(series, plan)
 
-        def forget(ended: asyncio.Task[None]) -> None:
+        def note_end(ended: asyncio.Task[None]) -> None:
             if self._tasks.get(text) is ended:
                 del self._tasks[text]
             if not ended.cancelled() and (error := ended.exception()):
@@ -85,7 +90,7 @@ class Guide:
             self._tasks[text].cancel()
         series = Series(self._ask, text)
         task = self._tasks[text] = asyncio.create_task(follow())
-        task.add_done_callback(forget)
+        task.add_done_callback(note_end)
         return series, task
 
     async def _runs(self, text: str | None) -> list[RunStatus]:

@@ -65,16 +65,19 @@ class _Sequence:
 
     async def hop(self, stage: str, place: int) -> RunStatus:
         """Search for its share of the time, from the steps that an older release may have made."""
-        series, plan = self._series, self._plan
-        seconds = 60 * (plan.minutes or 0) / len(plan.missions)
+        series, plan, problem = self._series, self._plan, self._problem
+        seconds, own = 60 * (plan.minutes or 0) / len(plan.missions), f"{self._name} hopping"
         earlier = await series.steps(
-            lambda run: run.is_step and run.params["sequence"] == self._name
+            lambda run: run.is_step and run.params["sequence"] == self._name and run.stage != own
         )
         if not earlier:
-            return await series.once(stage, lambda: _hopping(plan, self._problem, seconds))
+            return await series.once(stage, lambda: _hopping(plan, problem, seconds))
         left = min(max((place + 1) * seconds - series.seconds, LEAST_SHARE * seconds), seconds)
-        start = await self._best_of(earlier, INDIVIDUALS // 2)
-        return await series.once(stage, lambda: _hopping(plan, self._problem, left, start))
+        known = np.vstack([await self.points_of(run) for run in earlier])
+        start = evenly(known, min(len(known), INDIVIDUALS // 2))
+        step = _hopping(plan, problem, left)._replace(start=start, is_result=False)
+        found = await self.points_of(await series.once(own, lambda: step))
+        return await _gather(series, stage, problem, np.vstack([known, found]))
 
     async def as_published(self, stage: str) -> RunStatus:
         series, plan, problem = self._series, self._plan, self._problem
@@ -102,7 +105,7 @@ class _Sequence:
 
     async def _best_of(self, runs: list[RunStatus], count: int) -> Floats:
         """Return points of their fronts: up to so many, those of least Δv."""
-        rows = np.vstack([evenly(await self._rows_of(run), count) for run in runs])
+        rows = np.vstack([await self._rows_of(run) for run in runs])
         return rows[np.sort(rows[:, -1].argsort(kind="stable")[:count]), :-1]
 
     async def _rows_of(self, run: RunStatus) -> Floats:
@@ -117,9 +120,9 @@ class _Sequence:
         return {"seed": int(np.random.default_rng(key).integers(2**63))}
 
 
-def _hopping(plan: Plan, problem: Tour, seconds: float, start: Floats | None = None) -> Step:
+def _hopping(plan: Plan, problem: Tour, seconds: float) -> Step:
     settings = {"algorithm": "hopping", "seconds": seconds, "seed": plan.seed}
-    return Step(problem, settings, start, is_result=True)
+    return Step(problem, settings, is_result=True)
 
 
 async def _gather(series: Series, stage: str, problem: Tour, points: Floats) -> RunStatus:

@@ -78,7 +78,7 @@ class Tour(Problem):
             raise InputError(f"give one point, not {len(rows)}")
         self.evaluator.warm_up()
         mission = self.missions[int(rows[0, self.n_var - 1]) if self.spec.categories else 0]
-        return mission, _own_variables(mission, rows)[0]
+        return mission, _own_variables(np.array([*mission.bounds().values()]).T, rows)[0]
 
     def _converted(
         self, X: ArrayLike, encoding: str, convert: Callable[[Floats], Floats]
@@ -90,11 +90,9 @@ class Tour(Problem):
         return convert(points) if points.ndim == 2 else convert(points[None]).ravel()
 
 
-def _own_variables(mission: Mission, rows: Floats) -> Floats:
+def _own_variables(box: Floats, rows: Floats) -> Floats:
     """Bounds that hold for all sequences together may let a fly-by come too close for one."""
-    lower, upper = np.array(list(mission.bounds().values())).T
-    own: Floats = np.clip(rows[:, : len(lower)], lower, upper)
-    return own
+    return np.asarray(np.clip(rows[:, : box.shape[1]], box[0], box[1]))
 
 
 class _ChoiceEvaluator(Evaluator):
@@ -113,7 +111,7 @@ class _ChoiceEvaluator(Evaluator):
         for k in np.unique(rows[:, n_var - 1]).tolist():
             chosen, tour = rows[:, n_var - 1] == k, self._tour(int(k))
             own = rows[chosen][:, : tour.spec.width].copy()
-            own[:, : tour.n_var] = np.clip(own[:, : tour.n_var], *tour.evaluator.box[:2])
+            own[:, : tour.n_var] = _own_variables(tour.evaluator.box, own)
             tour.evaluator.fill_values(own)
             rows[chosen, n_var:] = own[:, tour.n_var :]
 

@@ -20,6 +20,7 @@ Presence = Literal["starting", "working", "idle", "left", "quarantined"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
 
 ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
+UNKNOWN_REQUEST = "the server does not know this request"  # how every release begins that refusal
 ASKED_MEANWHILE = "somebody else has asked for the same points just now"
 EXHAUSTED = "exhausted"  # the reason why a run has finished that has tried every point
 

@@ -31,6 +31,9 @@ class Plan(msgspec.Struct, frozen=True, tag="tour"):
     def missions(self) -> list[Mission]:
         return parse_missions(self.params)
 
+    def as_released(self) -> "Plan":
+        return Plan(**{name: getattr(self, name) for name in Plan.__struct_fields__})
+
     @property
     def searches_sequences(self) -> bool:
         return isinstance(self, ServedPlan) and self.are_rivals

@@ -78,7 +78,7 @@ def _undate(points: Floats, rows: Floats) -> None:
 @kernel
 def cheapest(points: Matrix, parameters: Floats) -> int:
     """Return which row has the least Δv. There must be whole lanes of them."""
-    n_var, has_slack = points.shape[1], points.shape[1] < 0
+    n_var, has_slack = points.shape[1], bool(np.int64(0))  # a literal would compile anew
     room, vectors, costs = make_room(n_var, parameters, has_slack)
     columns, best, least = np.empty((n_var, LANES)), 0, np.inf
     for first in range(0, len(points), LANES):

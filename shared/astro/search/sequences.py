@@ -6,7 +6,7 @@ speeds and turning angles, as on a Tisserand graph. Its *shortfall* is the Δv t
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,10 @@ class _Encounters(NamedTuple):
 
 
 def promising_sequences(mission: Mission, most_flybys: int) -> tuple[list[str], int]:
-    """Return those between the ends of a mission, the best first, and how many were considered."""
+    """Return those between the ends of a mission, and how many were considered.
+
+    Of too many, each number of fly-bys keeps as many of its best.
+    """
     start, target = mission.sequence[0], mission.sequence[-1]
     farthest = max(_radius(PLANETS[each]) for each in (start, target, "M"))
     on_the_way = [letter for letter, planet in PLANETS.items() if _radius(planet) <= farthest]
@@ -41,7 +44,7 @@ def promising_sequences(mission: Mission, most_flybys: int) -> tuple[list[str], 
         on_the_way.remove(target)
     speeds, angles = np.meshgrid(np.linspace(*mission.launch_speed, 5), np.linspace(0, math.pi, 19))
     beginnings = {start: _Encounters(speeds.ravel() * KM_S, angles.ravel(), np.zeros(speeds.size))}
-    shortfalls, least = dict[str, float](), math.inf
+    kept, least = list[list[str]](), math.inf
     for n_flybys in range(most_flybys + 1):
         if n_flybys:
             beginnings = dict(_longer(beginnings, on_the_way, target, mission.days[1], least))
@@ -50,11 +53,16 @@ def promising_sequences(mission: Mission, most_flybys: int) -> tuple[list[str], 
             for name, each in beginnings.items()
         }
         least = min([least, *found.values()])
-        shortfalls |= {name: cost for name, cost in found.items() if cost <= least + HOPELESS}
-    # The fewer the fly-bys, the sooner a search finds what there is.
-    ranked = sorted(shortfalls, key=lambda name: (len(name), shortfalls[name]))
+        kept.append(
+            [
+                name
+                for name in sorted(found, key=found.__getitem__)
+                if found[name] <= least + HOPELESS
+            ]
+        )
+    in_turn = [name for names in zip_longest(*kept) for name in names if name]
     considered = sum(len(on_the_way) ** count for count in range(most_flybys + 1))
-    return ranked[: limits.MAX_SEQUENCES], considered
+    return sorted(in_turn[: limits.MAX_SEQUENCES], key=len), considered
 
 
 def _longer(

@@ -14,6 +14,7 @@ from skerry.plots.report import report
 from skerry.shared.protocol.control import GetRuns, Pause, Place, Submit, status_in
 from skerry.tour.launch import kernels_for
 from skerry.tour.plan import make_plan
+from skerry.tour.summary import Baseline, sequence_figures
 from skerry.worker.processes.warmup import load
 from support.processes import until
 
@@ -137,6 +138,14 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     assert np.all((front.F[:, 1] >= 900) & (front.F[:, 1] <= 1400) & (front.F[:, 2] <= 6))
 
 
+@pytest.mark.filterwarnings("ignore:No point is feasible")
+def test_a_sequence_that_cannot_arrive_slowly_enough_is_marked():
+    problem = skerry.get_problem("mga-1dsm", sequence="EJ", max_arrival_speed=0.01)
+    result = skerry.minimize(problem, islands=1, population=8, generations=1)
+    figures = sequence_figures("EJ", result, Baseline(1e9, 1e9))
+    assert (figures["feasible"], figures["beating_baseline"]) == (False, 0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
     [
@@ -151,7 +160,7 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
         ("--to J --preset paper", "does not go with --to"),
         ("EJ --revolutions 11", "revolutions: 11 is outside"),
         ("EJ --no-wait", "needs a server"),
-        ("EJ --baseline 5", "neither DV,DAYS nor none"),
+        ("EJ --no-wait --baseline 5", "neither DV,DAYS nor none"),
     ],
 )
 def test_a_bad_tour_is_refused_before_any_work(shell, arguments, complaint):

@@ -12,7 +12,15 @@ from skerry.server.service import open_grid
 from skerry.server.storage import reading, tables
 from skerry.server.storage.database import Database
 from skerry.shared.problems.tours import Tour
-from skerry.shared.protocol.control import Cancel, GetRuns, Pause, Resume, StartTour, status_in
+from skerry.shared.protocol.control import (
+    Cancel,
+    Delete,
+    GetRuns,
+    Pause,
+    Resume,
+    StartTour,
+    status_in,
+)
 from skerry.shared.protocol.tourplan import Plan, ServedPlan
 from skerry.shared.rows import from_bytes
 
@@ -52,7 +60,7 @@ def test_a_tour_that_a_release_began_goes_on_from_its_steps_for_the_time_that_is
 
     run = status_in(serve(db, lambda controller: controller.ask(StartTour(plan.text))))
 
-    assert (run.stage, run.settings["algorithm"]) == ("front", "hopping")
+    assert (run.stage, run.settings["algorithm"]) == ("EJ hopping", "hopping")
     assert run.settings["seconds"] == pytest.approx(15, abs=1)
     with Database(db).reading() as connection:
         start = from_bytes(reading.load_run(connection, run.run).start, problem.n_var + 1)
@@ -73,6 +81,21 @@ def test_a_server_takes_up_its_own_tours_between_two_stages_and_no_commands(tmp_
         return [run.stage for run in runs]
 
     assert serve(db, work) == ["EJ front", "EMJ front"][:stages]
+
+
+def test_a_deleted_tour_leaves_no_task_behind(tmp_path):
+    db, plan = str(tmp_path / "db"), plan_of(ServedPlan, "EJ,EMJ")
+
+    async def work(controller):
+        await controller.ask(GetRuns())
+        before = asyncio.all_tasks()
+        await controller.ask(StartTour(plan.text))
+        await controller.ask(Cancel(1))
+        await controller.ask(Delete([1]))
+        await asyncio.sleep(0.6)
+        return (await controller.ask(GetRuns())).runs, len(asyncio.all_tasks() - before)
+
+    assert serve(db, work) == ([], 0)
 
 
 def test_resuming_any_step_resumes_all_and_a_cancelled_tour_stays_so(tmp_path):

@@ -43,4 +43,6 @@ def test_the_flight_time_and_the_limit_on_sequences_prune_too():
     assert (
         max(map(len, promising_sequences(Mission(sequence="EJ", days=(100.0, 430.0)), 4)[0])) <= 3
     )
-    assert len(promising_sequences(Mission(sequence="EJ"), 6)[0]) == limits.MAX_SEQUENCES
+    found, _ = promising_sequences(Mission(sequence="EJ"), 6)
+    assert len(found) == limits.MAX_SEQUENCES
+    assert sum(len(each) == 8 for each in found) > limits.MAX_SEQUENCES / 4
