@@ -30,7 +30,8 @@ started = []
 
 def note_started_python(event, arguments):
     if event == "subprocess.Popen" and os.fspath(arguments[0]).startswith(sys.prefix):
-        started.append(arguments[1])
+        if "processes.warmup" not in str(arguments[1]):  # which only helps to fill a cold cache
+            started.append(arguments[1])
 
 
 sys.addaudithook(note_started_python)
@@ -89,7 +90,6 @@ def compiled_kernels():
     from skerry.worker.processes.warmup import load, usual_kernels
 
     load(usual_kernels())
-    started.clear()  # a helper may have compiled half of them
 
 
 @pytest.fixture

@@ -9,11 +9,14 @@ import gc
 import logging
 import math
 import os
+import select
+import signal
 import sys
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import msgspec
 
@@ -58,7 +61,8 @@ class Orders(msgspec.Struct):
 
 
 def main() -> None:
-    frames = children.read_frames(children.take_input())
+    source = children.take_input()
+    frames = children.read_frames(source)
     gc.disable()  # collections take a tenth of the time of imports
     from skerry.worker.processes.forking import CAN_FORK, Spare
 
@@ -70,7 +74,9 @@ def main() -> None:
     if CAN_FORK and orders.kernels is not None:
         from skerry.worker.processes.warmup import load, named
 
-        load(named(orders.kernels))
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # or they could not be waited for
+        with _ending_with(source):
+            load(named(orders.kernels))
         gc.freeze()
         spares = [Spare() for _ in range(orders.options.cores * (orders.count or 1))]
     gc.enable()
@@ -81,6 +87,25 @@ def main() -> None:
         print(f"{orders.options.name}: {error}", file=sys.stderr, flush=True)
         os._exit(1)
     os._exit(0)
+
+
+@contextmanager
+def _ending_with(source: BinaryIO) -> Iterator[None]:
+    """Meanwhile, end at once if the parent closes its pipe. No thread is left behind."""
+    done, is_done = os.pipe()
+
+    def watch() -> None:
+        if source in select.select([source, done], [], [])[0]:
+            os._exit(0)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        os.close(is_done)
+        watcher.join()
+        os.close(done)
 
 
 async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) -> None:

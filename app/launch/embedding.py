@@ -1,7 +1,9 @@
 """The process that holds embedded workers. This imports little, so that it can be started early."""
 
 import atexit
+import os
 import subprocess
+import sys
 from contextlib import suppress
 from typing import ClassVar
 
@@ -26,6 +28,8 @@ class WorkerProcess:
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=env)
         assert self._process.stdin is not None
         self._input = self._process.stdin
+        if sys.platform != "win32":  # a person's pool of processes would keep the pipe open
+            os.register_at_fork(after_in_child=self.dismiss)
 
     @property
     def has_ended(self) -> bool:

@@ -51,11 +51,16 @@ def guard_descendants() -> object:
 
 
 def kill_descendants(pid: int) -> None:
-    """Kill all that a process of ours has started, in its process group or not."""
+    """Kill all that a process of ours has started, in its process group or not.
+
+    Another process is left stopped, so that it starts no more. The caller kills it next.
+    """
     import psutil
 
     killed: set[psutil.Process] = set()
     with suppress(psutil.Error, OSError):
+        if pid != os.getpid() and sys.platform != "win32":
+            os.kill(pid, signal.SIGSTOP)
         for _ in range(_MOST_PASSES):  # one of them may have started another meanwhile
             if not (found := set(psutil.Process(pid).children(recursive=True)) - killed):
                 return

@@ -153,7 +153,7 @@ def _flat(context: Any, matrix: Any) -> Any:
         whole = context.make_array(matrix)(context, builder, args[0])
         return _view(context, builder, signature.return_type, whole.data, whole.nitems)
 
-    return matrix.copy(ndim=1)(matrix), emit
+    return (matrix.copy(ndim=1)(matrix), emit) if matrix.layout == "C" else None
 
 
 def _view(context: Any, builder: Any, array_type: Any, data: Any, shape: Any) -> Any:

@@ -31,6 +31,15 @@ class _Compiling(threading.local):
 _compiling = _Compiling()
 
 
+def compiler_lock() -> Any:
+    """Return numba's. A thread must hold it before it takes a lock in the cache, or two could wait
+    for each other.
+    """
+    from numba.core.compiler_lock import global_compiler_lock
+
+    return global_compiler_lock
+
+
 class Lazy:
     """Stands for one of numba's functions, which is made when Python or a kernel first calls it."""
 
@@ -38,11 +47,16 @@ class Lazy:
         """`make` is given the numba module."""
         self.source, self._make = source, make
 
-    @cached_property
-    def function(self) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        """Make `function`. In Python 3.11, `cached_property` would hold a lock of its own."""
+        if name != "function":
+            raise AttributeError(name)
         import numba.extending
 
-        return self._make(numba)
+        with compiler_lock():
+            if name not in vars(self):
+                self.function = self._make(numba)
+        return self.function
 
     __call__ = property(attrgetter("function"))  # so that no Python frame comes between
 
@@ -60,7 +74,10 @@ class Lazy:
 
     @cached_property
     def parts(self) -> list["Lazy"]:
-        """All that it calls, however indirectly, but without looking into other kernels."""
+        """All that it calls, however indirectly, but without looking into other kernels.
+
+        So compiled code must name what it calls directly, and not as a part of a module.
+        """
         named = (self.source.__globals__.get(name) for name in self.source.__code__.co_names)
         called = [each for each in named if isinstance(each, Lazy)]
         inner = (part for each in called if not isinstance(each, Kernel) for part in each.parts)

@@ -15,7 +15,7 @@ import msgspec
 
 from skerry.shared.evaluation.children import framed, read_frames
 
-CAN_FORK = sys.platform == "linux"
+CAN_FORK = sys.platform == "linux" and os.path.isdir("/proc/self/fd")
 
 
 class Spare:
@@ -72,7 +72,7 @@ def _become_compute_process(source: int, sink: int) -> None:
         os.setpgid(0, 0)
         os.dup2(source, 0)
         os.dup2(sink, 1)
-        os.closerange(3, os.sysconf("SC_OPEN_MAX"))
+        os.closerange(3, max(map(int, os.listdir("/proc/self/fd"))) + 1)
         if "numpy.random" in sys.modules:
             sys.modules["numpy.random"].seed()
         with open(0, "rb", buffering=0, closefd=False) as pipe:  # so that it reads no further

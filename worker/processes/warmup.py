@@ -12,7 +12,7 @@ from skerry.shared.evaluation.children import child_command, usable_cores, when_
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.kernels.cache import announce_compiling, cache_folder, lock_of
-from skerry.shared.kernels.jit import Kernel
+from skerry.shared.kernels.jit import Kernel, compiler_lock
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.building import build_problem
 from skerry.shared.protocol.runspec import RunSpec, plan_run
@@ -46,7 +46,7 @@ def named(names: Iterable[str]) -> list[Kernel]:
 def load(kernels: Iterable[Kernel]) -> None:
     wanted = _in_order(each for each in kernels if not each.is_loaded)
     if cache_folder() and not all(each.is_compiled for each in wanted):
-        with lock_of("helpers"):  # one process has helpers, and any others wait for them
+        with compiler_lock(), lock_of("helpers"):  # one process has helpers, and others wait
             _compile_with_helpers([each for each in wanted if not each.is_compiled])
     for each in wanted:
         each.load()
@@ -77,7 +77,7 @@ def _compile_with_helpers(kernels: list[Kernel]) -> None:
             helper = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)
             helpers.enter_context(helper)
         _compile_unclaimed(kernels)
-        for each in kernels:
+        for each in kernels:  # a helper would end with its input, in the middle of its kernel
             each.load()
 
 

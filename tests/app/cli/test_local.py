@@ -51,7 +51,7 @@ def test_ctrl_c_saves_and_leaves_no_process_and_resume_goes_on(shell, workers):
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does
 
     assert process.wait(30) == 130
-    assert len(children) == 2 * workers
+    assert len(children) == workers + bool(workers)
     assert all(map(is_gone, children))
     assert "skerry resume 1" in process.output()
     paused = shell.json("status")

@@ -2,9 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from inspect import ismodule
 
 import pytest
 
+from skerry.shared.kernels.jit import Lazy
 from support.checkout import ROOT
 from support.vectors import HOT_LOOPS, vector_operations
 
@@ -72,3 +75,14 @@ def test_editing_a_helper_moves_the_cache_and_an_unwritable_one_is_done_without(
 @pytest.mark.parametrize("name", HOT_LOOPS)
 def test_a_hot_loop_has_vector_instructions(name):
     assert vector_operations(name) > 0
+
+
+def test_compiled_code_names_what_it_calls_directly():
+    """Otherwise a kernel could be loaded before one that it calls."""
+    for path in (ROOT / "shared").rglob("*.py"):
+        if "skerry.shared.kernels.jit" in path.read_text("utf-8"):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            things = vars(import_module(f"skerry.{name}"))
+            for code in (e.source.__code__ for e in things.values() if isinstance(e, Lazy)):
+                ours = [n for n in code.co_names if ismodule(things.get(n))]
+                assert not [n for n in ours if things[n].__name__.startswith("skerry")], code

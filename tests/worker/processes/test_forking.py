@@ -1,6 +1,11 @@
 """Local workers, whose compute processes on Linux are forked from one that has the kernels."""
 
 import json
+from contextlib import suppress
+
+import psutil
+
+from support.processes import until
 
 NOISY = """
 import os, random, sys, numpy as np, skerry
@@ -21,3 +26,21 @@ def test_each_has_random_numbers_and_a_process_group_of_its_own(shell):
     assert (len(numpys), len(pythons), leads) == (3, 3, {True})
     names = [each["worker"] for each in shell.json("workers")["workers"]]
     assert names == ["local-1", "local-2", "local-3"]
+
+
+def test_they_end_with_their_command_while_they_compile(shell):
+    shell.env["NUMBA_CACHE_DIR"] = str(shell.folder / "cache")
+    command = shell.start("run", "zdt1", "--workers", 1)
+    until(lambda: "Compiling" in command.output())
+    family = psutil.Process(command.pid).children(recursive=True)
+
+    command.kill()
+
+    until(lambda: not any(is_alive(each) for each in family))
+    assert len(list(shell.folder.rglob("*.done"))) < 10
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
