@@ -14,7 +14,7 @@ import skerry
 from skerry.study.design import PUBLISHED_PROBLEMS
 from support.vectors import HOT_LOOPS, vector_operations
 
-EVALUATIONS, REPEATS, SECONDS = 96_000, 3, 12
+EVALUATIONS, REPEATS, SECONDS = 96_000, 5, 12
 MEMORY_SIZES = (5120, 10_240, 20_480, 30_720)
 BOTH = ("zdt1", "dtlz2")
 

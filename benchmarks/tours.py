@@ -1,9 +1,13 @@
-"""`skerry tour` on all cores, beside the release. SKERRY_TOURS names some of the parts."""
+"""`skerry tour` on all cores, beside the release. SKERRY_TOURS names some of the parts.
+
+The databases are kept in build/tours/.
+"""
 
 import json
 import os
+import shutil
 import subprocess
-import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import table
@@ -11,6 +15,7 @@ from release import command_of
 
 import skerry
 
+KEPT = Path("build/tours")
 MINUTES, SEEDS, DAYS = 2, range(1, 11), 2000
 OTHERS = {"EVEJ": (1400, 3000), "EVVEEJ": (2200, 2600)}
 OTHER_MINUTES, OTHER_SEEDS = 0.5, range(1, 4)
@@ -19,14 +24,17 @@ OTHER_MINUTES, OTHER_SEEDS = 0.5, range(1, 4)
 def tour(*arguments: object, days: tuple[int, ...] = (DAYS,), is_old: bool = False) -> list[str]:
     """Return its seconds, evaluations and megabytes, and the best within each number of days."""
     command, env = command_of(is_old=is_old)
-    with tempfile.TemporaryDirectory() as folder:
-        db = Path(folder, "tour.db")
-        command += ["tour", *map(str, arguments), f"--db={db}", "--json"]
-        found = json.loads(
-            subprocess.run(command, env=env, cwd=folder, check=True, capture_output=True).stdout
-        )
-        size = sum(path.stat().st_size for path in Path(folder).iterdir())
-        front, figures = skerry.open_run(found["run"], db=db).result(), []
+    db = (
+        KEPT
+        / "-".join(map(str, [*arguments, "release" * is_old])).replace("--", "").strip("-")
+        / "tour.db"
+    )
+    shutil.rmtree(db.parent, ignore_errors=True)
+    db.parent.mkdir(parents=True)
+    command += ["tour", *map(str, arguments), "--db=tour.db", "--json"]
+    done = subprocess.run(command, env=env, cwd=db.parent, check=True, capture_output=True)
+    found, size = json.loads(done.stdout), sum(path.stat().st_size for path in db.parent.iterdir())
+    front, figures = skerry.open_run(found["run"], db=db).result(), []
     for most in days:
         best = front.where(f"days<={most}").to_dict()
         label = "".join(f" by {name}" for name in best.get("sequence", [])[:1])
@@ -46,8 +54,12 @@ def seeds() -> None:
 
 def long() -> None:
     header = ["Tour", "Seconds", "Million evaluations", "MB", f"m/s in {DAYS} days", "In 3,000"]
-    tours = (["EVEEJ", "--minutes", 10], ["--to", "Jupiter", "--flybys", 4, "--minutes", 5])
-    table(header, ([each[0], *tour(*each, "--seed", 1, days=(DAYS, 3000))] for each in tours))
+
+    def row(words: str) -> list[str]:
+        return [words, *tour(*words.split(), "--minutes", 10, "--seed", 1, days=(DAYS, 3000))]
+
+    with ThreadPoolExecutor(2) as threads:  # side by side, so each has half of the cores' time
+        table(header, threads.map(row, ["EVEEJ", "--to Jupiter --flybys 4"]))
 
 
 def others() -> None:

@@ -95,7 +95,7 @@ def _ending_with(source: BinaryIO) -> Iterator[None]:
     done, is_done = os.pipe()
 
     def watch() -> None:
-        if source in select.select([source, done], [], [])[0]:
+        if source.fileno() in select.select([source.fileno(), done], [], [])[0]:
             os._exit(0)
 
     watcher = threading.Thread(target=watch, daemon=True)
