@@ -81,7 +81,7 @@ def archipelago(name: str) -> list[str]:
     """pygmo runs before and after, since a shared machine's speed drifts."""
     before = pygmo_archipelago_speed(name, 16, 64, SECONDS / 2)
     paper, default = (
-        skerry.minimize(name, preset=preset, workers=2, seconds=SECONDS, seed=1)
+        skerry.minimize(name, preset=preset, algorithm="nsga2", workers=2, seconds=SECONDS, seed=1)
         for preset in ("paper", "default")
     )
     theirs = (before + pygmo_archipelago_speed(name, 16, 64, SECONDS / 2)) / 2

@@ -25,6 +25,7 @@ from skerry.cli import (
     start,
     study,
     tour,
+    trajectory,
     volunteer,
 )
 from skerry.cli.setting_flags import with_flags
@@ -54,7 +55,7 @@ COMMANDS: list[Callable[..., None]] = [
     maintenance.backup,
     study.study,
     tour.tour,
-    tour.trajectory,
+    trajectory.trajectory,
     problems.problems,
     problems.evaluate,
     access.key,

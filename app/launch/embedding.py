@@ -21,11 +21,16 @@ class WorkerProcess:
 
     @classmethod
     def take(cls) -> "WorkerProcess":
-        return cls._ahead.pop() if cls._ahead else cls()
+        """A person's code may have set its thread counts, say, since one was started."""
+        if cls._ahead:
+            if (early := cls._ahead.pop())._env == one_core_environment():
+                return early
+            early.close()
+        return cls()
 
     def __init__(self) -> None:
-        command, env = child_command("skerry.worker.embedded"), one_core_environment()
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=env)
+        command, self._env = child_command("skerry.worker.embedded"), one_core_environment()
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, env=self._env)
         assert self._process.stdin is not None
         self._input = self._process.stdin
         if sys.platform != "win32":  # a person's pool of processes would keep the pipe open

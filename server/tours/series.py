@@ -88,9 +88,8 @@ class Series:
             n_active = sum(run.state != "finished" for run in steps)
             if len(steps) >= count and not n_active:
                 return steps
-            if len(steps) < count and n_active < min(
-                max(FEWEST_AT_ONCE, self._cores), MOST_AT_ONCE
-            ):
+            at_once = min(max(FEWEST_AT_ONCE, self._cores), MOST_AT_ONCE)
+            if len(steps) < count and n_active < at_once:
                 await self._submit(make(len(steps)), f"{stage}: {len(steps) + 1}")
             else:
                 await asyncio.sleep(POLL_SECONDS)

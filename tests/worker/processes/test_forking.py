@@ -28,6 +28,16 @@ def test_each_has_random_numbers_and_a_process_group_of_its_own(shell):
     assert names == ["local-1", "local-2", "local-3"]
 
 
+def test_they_get_the_environment_as_a_persons_file_has_left_it(shell):
+    (shell.folder / "threads.py").write_text(
+        "import os, skerry\nopen('seen', 'a').write(os.environ.get('SOLVER_THREADS', '-'))\n"
+        "os.environ['SOLVER_THREADS'] = '4'\n"
+        "problem = skerry.Problem(lambda x: (x[0], 1 - x[0]), [0], [1], 2)"
+    )
+    shell.run("run", "threads.py", "--workers", 1, "--islands", 1, "--generations", 2)
+    assert (shell.folder / "seen").read_text().endswith("4")
+
+
 def test_they_end_with_their_command_while_they_compile(shell):
     shell.env["NUMBA_CACHE_DIR"] = str(shell.folder / "cache")
     command = shell.start("run", "zdt1", "--workers", 1)
