@@ -29,9 +29,10 @@ started = []
 
 
 def note_started_python(event, arguments):
-    if event == "subprocess.Popen" and os.fspath(arguments[0]).startswith(sys.prefix):
-        if "processes.warmup" not in str(arguments[1]):  # which only helps to fill a cold cache
-            started.append(arguments[1])
+    """A helper that fills a cold cache of kernels does not count."""
+    is_python = event == "subprocess.Popen" and os.fspath(arguments[0]).startswith(sys.prefix)
+    if is_python and "processes.warmup" not in str(arguments[1]):
+        started.append(arguments[1])
 
 
 sys.addaudithook(note_started_python)
