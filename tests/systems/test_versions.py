@@ -50,7 +50,7 @@ def test_the_core_tests_pass_on_the_lowest_versions(tmp_path):
     (lowest := tmp_path / "lowest.txt").write_text(
         uv("pip", "compile", source / "pyproject.toml", "--extra", "postgres", *options)
     )
-    tools = ["pytest", "pytest-timeout", "hypothesis", "pandas", "pymoo>=0.6.1,<0.7"]
+    tools = ["pytest", "pytest-timeout", "hypothesis", "oem", "pandas", "pymoo>=0.6.1,<0.7"]
     uv("pip", "install", "--python", python, "-r", lowest, source, *tools)
 
     def run(*arguments):
