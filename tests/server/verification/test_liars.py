@@ -23,6 +23,8 @@ def test_a_liar_far_from_the_front_spends_nothing_and_stays_out(shell):
     liar = shell.liar(server.url, "mallory", "poor")
     run = server.submit(islands=2, population=16, generations=199)
     assert liar.wait(60) == 1
+    # The liar hears of its fate up to one commit before the database does.
+    until(lambda: [w.state for w in server.workers().values()] == ["quarantined"])
     server.until(lambda status: status.evaluations == 0)
 
     server = restart(shell, server)
