@@ -9,9 +9,10 @@ PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 # These have targets of their own.
 FAULTS = tests/app/cli/test_faults.py tests/server/verification/test_liars.py \
 	tests/worker/processes/test_sent.py tests/worker/test_environments.py tests/worker/test_volunteer.py
-SLOW = $(FAULTS) tests/releases tests/systems tests/test_wheel.py
+BROWSER = tests/server/dashboard/test_browser.py tests/server/dashboard/test_explorer.py
+SLOW = $(FAULTS) $(BROWSER) tests/manual tests/releases tests/systems tests/test_wheel.py
 
-.PHONY: demo quick test faults wheel releases systems lint bench clean
+.PHONY: demo quick test faults browser docs manual wheel releases systems lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -29,6 +30,16 @@ quick: $(VENV)/installed-test
 
 faults: $(VENV)/installed-test
 	$(PYTEST) -rs -n 3 $(FAULTS) $(ARGS)
+
+browser: $(VENV)/installed-test
+	$(PYTEST) -rs -n 2 $(BROWSER) $(ARGS)
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+	@echo "The manual is in build/manual/index.html"
+
+manual: docs $(VENV)/installed-test
+	$(PYTEST) -rs -n 2 tests/manual $(ARGS)
 
 wheel: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 tests/test_wheel.py $(ARGS)

@@ -17,6 +17,7 @@ from skerry.launch.resuming import take_up
 from skerry.progress import Progress
 from skerry.results.result import Result
 from skerry.shared import limits
+from skerry.shared.analysis.run import Ask, RunData
 from skerry.shared.errors import InputError, SkerryError, shorten
 from skerry.shared.evaluation.workspace import refuse_while_loading
 from skerry.shared.inputs import whole_number
@@ -94,20 +95,26 @@ def minimize(
             inputs = {"start_from": start_from, "known": known, "include": include}
             run = submit(problem, server=server, **inputs, **settings)
             front = _follow(run, str(server), show, watch)
+            ask: Ask = Source(str(server), None).ask
         else:
             job = _job(problem, settings, include, start_from, known, None, location)
             done = take_up(job, location, resume) if location and resume is not False else None
-            front = done or _run(job, location, workers, dask, show, watch)
+            stored = Source.anchored(location).ask if location else None
+            if done and stored:
+                front, ask = done, stored
+            else:
+                data = _run(job, location, workers, dask, show, watch)
+                front, ask = data.front, stored or data.ask
             if db is None:
                 front.status.run = 0  # so that nobody takes it for run 1 of some database
     if watch:
         watch.finish(front)
-    return _checked(front)
+    return _checked(front, ask)
 
 
 def _run(
     job: Job, db: str | None, workers: int, dask: Any, show: Show, watch: Callback | None
-) -> RunFront:
+) -> RunData:
     if not workers and dask is None:
         from skerry.launch.inprocess import run_in_process
 
@@ -115,18 +122,19 @@ def _run(
     from skerry.launch import own_workers
 
     with ExitStack() as cleanup:
-        db = db or os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
-        source = Source(None, db)
+        location = db or os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
+        source = Source(None, location)
 
         def meanwhile() -> bool:
             status = watch and watch.status
             return bool(watch and status and watch.wants_stop(partial(_front, source, status.run)))
 
         if workers:
-            return _front(
-                source, own_workers.on_this_machine(job, db, workers, show, meanwhile).run
-            )
-        return _front(source, own_workers.on_dask(job, db, dask, show, meanwhile).run)
+            status = own_workers.on_this_machine(job, location, workers, show, meanwhile)
+        else:
+            status = own_workers.on_dask(job, location, dask, show, meanwhile)
+        data = RunData(_front(source, status.run), source.ask)
+        return data if db else data.in_memory()
 
 
 def _follow(run: Run, server: str, show: Show, watch: Callback | None) -> RunFront:
@@ -192,8 +200,8 @@ def _location(db: object) -> str | None:
     return None if db is None else os.fspath(db)
 
 
-def _checked(front: RunFront) -> Result:
-    result, problem = Result(front), front.spec.problem
+def _checked(front: RunFront, ask: Ask) -> Result:
+    result, problem = Result(front, ask=ask), front.spec.problem
     if result.state == "failed":
         raise SkerryError(f"the run failed: {result.reason}", result.first_failure)
     if result.failures:

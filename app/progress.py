@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 LOG_SECONDS = 2.0
 
 
+def is_notebook() -> bool:
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 class Progress:
     def __init__(self, wanted: bool | None) -> None:
         """None shows it only to a person: in a terminal or a notebook."""
-        self._is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+        self._is_notebook = is_notebook()
         self._is_terminal = bool(sys.stderr) and sys.stderr.isatty() and not self._is_notebook
         self._is_on = self._is_terminal or self._is_notebook if wanted is None else wanted
         self._live: Live | None = None

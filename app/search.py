@@ -15,6 +15,7 @@ from skerry.results.result import Result
 from skerry.server.records import front_points_of
 from skerry.server.rules.points.told import summary_of
 from skerry.shared import limits
+from skerry.shared.analysis.run import Unstored
 from skerry.shared.arrays import Floats
 from skerry.shared.errors import InputError, SkerryError, shorten
 from skerry.shared.inputs import whole_number
@@ -119,7 +120,9 @@ class Search:
             return Run(self._source, self.run).result(all=all)
         change = summary_of(self._spec, self._told)
         front = RunFront(change.status, self._spec, front_points_of(change.entering))
-        return Result(front, change.evaluations if all else None)
+        if all:
+            return Result(front, change.evaluations)
+        return Result(front, ask=Unstored.of(front, change.evaluations))
 
     def __repr__(self) -> str:
         counts = f"{len(self._told):,} told, {len(self._engine.pending):,} pending"
@@ -227,10 +230,7 @@ def stored_search(source: Source, run: int | None) -> Search:
 def _source(db: object) -> Source:
     if not isinstance(db, str | os.PathLike):
         raise InputError(f"db: {shorten(db)} is neither a path nor a URL")
-    location = os.fspath(db)
-    return Source(
-        None, location if "://" in location else os.path.abspath(os.path.expanduser(location))
-    )
+    return Source.anchored(os.fspath(db))
 
 
 def _ask(source: Source, request: Change | Query) -> Answer:

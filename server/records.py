@@ -159,6 +159,7 @@ class RunChange:
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)
     is_milestone: bool = False  # the status goes into the history
+    front_sample: bytes | None = None  # and so do these objectives
     is_set_back: bool = False  # the history has moments that count a liar's evaluations
     has_stalled: bool = False
 

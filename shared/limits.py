@@ -16,6 +16,9 @@ MANY_OBJECTIVES = 4  # from so many on, dominance and crowding no longer tell po
 MAX_PREFERRED_POINTS = 10
 MAX_THINNED = 10_000  # points to thin a front to
 MAX_PLOTTED_RUNS = 8
+SHOWN_ROWS = 200_000  # of a front or of evaluations, in the explorer; more are sampled
+SHOWN_VALUES = 4_000_000  # the same, times variables, objectives and constraints
+SHOWN_COLUMNS = 200  # of variables, and of constraints
 MAX_COUNT = 10**15  # generations and evaluations: exact in JSON and in every database
 MAX_RUN_NUMBER = 2**31 - 1
 MAX_SECONDS = 10**9
@@ -83,6 +86,7 @@ MAX_DELETED_RUNS = 10_000  # named in one request
 MAX_VIEWERS = 200  # dashboard requests at one time
 MAX_DOWNLOADS = 4  # of those, whole fronts
 MAX_DOWNLOAD_VALUES = 3_000_000  # in one of those
+MAX_VIEWER_BYTES = 256 * MIB  # of all answers that are on their way
 VIEWER_SECONDS = 120.0  # for one answer to get there
 REMEMBERED_WORKERS = 10_000  # of those that have left; the database keeps those that gave most
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from skerry.cli.output import print_table
-from skerry.results.files import text_output
+from skerry.files import text_output
 from skerry.results.result import Result
 from skerry.shared.astro.events import Flight
 from skerry.shared.errors import InputError

@@ -10,8 +10,8 @@ import numpy as np
 
 from skerry.cli.output import print_table
 from skerry.cli.sketch import sketch
+from skerry.files import replacing, text_output
 from skerry.results.choosing import well_spread
-from skerry.results.files import replacing, text_output
 from skerry.results.result import Result
 from skerry.shared.errors import InputError
 from skerry.shared.fronts.export import write_csv

@@ -52,7 +52,7 @@ def ask(
     """
     from skerry.cli.summary import where
     from skerry.client.sources import Source
-    from skerry.results.files import check_writable, text_output
+    from skerry.files import check_writable, text_output
     from skerry.search import problem_of, stored_search
     from skerry.shared import limits
     from skerry.shared.errors import InputError, SkerryError

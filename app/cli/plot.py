@@ -1,57 +1,103 @@
 """The command that draws runs."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from skerry.cli import options
+
+if TYPE_CHECKING:
+    from skerry.client.sources import Source
+    from skerry.shared.analysis.run import RunData
+
+_KINDS = "front (default), convergence or topology; by points, failures, timeline or importance."
 
 
 def plot(
     output: Annotated[
         str,
         typer.Option(
-            "--output", "-o", metavar="FILE", help=".png, .svg or .pdf; .html for a whole report."
+            "--output", "-o", metavar="FILE", help=".png, .svg or .pdf; .html for the explorer."
         ),
     ],
     runs: Annotated[
         list[int] | None,
         options.run_numbers("The runs to overlay (default: the newest)."),
     ] = None,
-    kind: Annotated[
-        str | None, options.text("NAME", "front (default), convergence or topology.")
+    kind: Annotated[str | None, options.text("NAME", _KINDS)] = None,
+    columns: Annotated[
+        str | None, options.text("A,B,...", "What the axes show (default: the objectives).")
+    ] = None,
+    color: Annotated[str | None, options.text("NAME", "The column that colour shows.")] = None,
+    against: Annotated[
+        str | None, options.text("NAME", "For convergence: evaluations (default) or seconds.")
     ] = None,
     baseline: options.Baseline = None,
     server: options.Server = None,
     db: options.Db = None,
 ) -> None:
-    """Draw runs, or write a report of them."""
+    """Draw runs, or write a report in which to explore them."""
     from pathlib import Path
 
+    from skerry.client.run import find_run
     from skerry.client.sources import Source
-    from skerry.plots.figure import FORMATS, save
-    from skerry.plots.plotted import KINDS, PlottedRuns
-    from skerry.results.files import check_writable, text_output
+    from skerry.files import check_writable
+    from skerry.plots.figure import FORMATS, Layout, save
+    from skerry.plots.kinds import are_tours, draw
+    from skerry.results.result import data_of
     from skerry.shared.errors import InputError
-    from skerry.shared.inputs import Choice
 
     suffix = Path(output).suffix.lower().lstrip(".")
     if suffix not in (*FORMATS, "html"):
         raise InputError(f"{output} does not end in .png, .svg, .pdf or .html")
-    if suffix == "html" and kind is not None:
-        raise InputError("a report has every kind of plot; leave out --kind")
-    chosen = Choice(KINDS).check("kind", kind or KINDS[0])
+    of_a_picture = {"kind": kind, "columns": columns, "color": color, "against": against}
+    for name, value in of_a_picture.items():
+        if suffix == "html" and value is not None:
+            raise InputError(f"a report has every kind of plot; leave out --{name}")
     check_writable(output)
-    plotted = PlottedRuns(Source(server, db), runs or [], baseline)
+    source = Source(server, db)
+    numbers = list(dict.fromkeys(runs or [])) or [find_run(source, None).id]
+    found = data_of(find_run(source, number).result() for number in numbers)
+    if baseline is not None and not are_tours(found):
+        raise InputError("--baseline is for the fronts of tours")
     if suffix == "html":
-        from skerry.plots.report import report
+        from skerry.plots.report import write_report
 
-        page = report(plotted)
-        with text_output(output) as file:
-            file.write(page)
+        write_report(found, output, baseline=baseline)
     else:
-        save(plotted.draw(chosen), output)
-    numbers = ", ".join(str(result.run) for result in plotted.results)
-    noun = "runs" if len(plotted.results) > 1 else "run"
-    print(f"Wrote {noun} {numbers} to {output}", file=sys.stderr)
+        if kind in (None, "front") and columns is None and color is None:
+            found = [part for run in found for part in _parts_of(source, run)]
+        layout, names = Layout(), None if columns is None else _split(columns, found[0])
+        kind = kind or "front"
+        draw(layout, found, kind, columns=names, color=color, against=against, baseline=baseline)
+        save(layout.figure, output)
+    noun = "runs" if len(numbers) > 1 else "run"
+    print(f"Wrote {noun} {', '.join(map(str, numbers))} to {output}", file=sys.stderr)
+
+
+def _split(columns: str, run: "RunData") -> list[str]:
+    """A name may have commas of its own."""
+    known = {*run.problem.objectives, *run.problem.variables, *run.problem.constraints}
+    names, parts = [], columns.split(",")
+    while parts:
+        joined = (k for k in range(len(parts), 1, -1) if ",".join(parts[:k]).strip() in known)
+        count = next(joined, 1)
+        names.append(",".join(parts[:count]).strip())
+        del parts[:count]
+    return names
+
+
+def _parts_of(source: "Source", run: "RunData") -> list["RunData"]:
+    """The combined front of a tour stands for the fronts that it was made of, if any."""
+    from skerry.client.run import Run
+    from skerry.results.result import data_of
+    from skerry.shared.analysis.run import only_gathers
+    from skerry.shared.protocol.control import GetRuns, Runs, expect
+
+    status = run.status
+    if not (only_gathers(status) and "," in status.params["sequence"]):
+        return [run]
+    siblings = expect(Runs, source.ask(GetRuns(series=status.series))).runs
+    parts = [each.run for each in siblings if not each.is_step and each.run != status.run]
+    return [data_of([Run(source, number).result()])[0] for number in parts]

@@ -64,8 +64,8 @@ def study(
     """
     from skerry.cli.output import print_json
     from skerry.client.sources import or_default
+    from skerry.files import check_writable
     from skerry.progress import StatusLine
-    from skerry.results.files import check_writable
     from skerry.shared import limits
     from skerry.shared.errors import InputError
     from skerry.shared.inputs import Choice, whole_number
@@ -124,7 +124,7 @@ def study(
     _warn_of_useless_targets(cells, summaries)
     if output is not None:
         from skerry.plots.figure import save
-        from skerry.plots.study import draw_study
+        from skerry.study.figure import draw_study
 
         save(draw_study(summaries), output)
         print(f"Wrote the chart to {output}", file=sys.stderr)

@@ -10,9 +10,9 @@ from skerry.shared.text import counted, printable
 if TYPE_CHECKING:
     from skerry.client.connection import Client
     from skerry.results.result import Result
+    from skerry.shared.astro.baseline import Baseline
     from skerry.shared.protocol.control import RunStatus
     from skerry.shared.protocol.tourplan import Plan
-    from skerry.tour.summary import Baseline
 
 
 def tour(
@@ -74,10 +74,10 @@ def tour(
     this command. After an interruption, the same command or `skerry resume` takes it up.
     """
     from skerry.client.sources import Source
+    from skerry.shared.astro.baseline import choose_baseline
     from skerry.shared.errors import InputError
     from skerry.shared.protocol.control import GetRuns, Runs, expect
     from skerry.tour.plan import make_plan, sequences_to, unfinished_like
-    from skerry.tour.summary import choose_baseline
 
     params = {"launch": launch, "days": days, "launch_speed": launch_speed, "arrival": arrival}
     params |= {"max_arrival_speed": max_arrival_speed, "leg_days": leg_days}
@@ -145,10 +145,11 @@ def carry_out(
     from skerry.cli.summary import where
     from skerry.client.sources import or_default
     from skerry.results.result import Result
+    from skerry.shared.astro.baseline import choose_baseline
     from skerry.shared.errors import SkerryError
     from skerry.tour import launch, summary
 
-    compared = summary.choose_baseline(baseline, plan.missions)
+    compared = choose_baseline(baseline, plan.missions)
     client = _client(workers, server, db)
     with _Progress(plan) as progress:
         if client:

@@ -49,7 +49,7 @@ class Run:
         if all:
             found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
             return Result(RunFront(found.status, found.spec, FrontPoints()), found.evaluations)
-        return Result(expect(RunFront, self._source.ask(GetFront(self.id))))
+        return Result(expect(RunFront, self._source.ask(GetFront(self.id))), ask=self._source.ask)
 
     def wait(self, *, progress: bool | None = None) -> Result:
         """Return the front once the run is no longer queued or running."""

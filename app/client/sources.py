@@ -40,6 +40,11 @@ class Source:
         """With neither, new work goes into ./skerry.db whether or not that is there."""
         return cls(server, DEFAULT_DB if db is None and server is None else db)
 
+    @classmethod
+    def anchored(cls, db: str) -> "Source":
+        """Return a database that stays the same if the working folder changes."""
+        return cls(None, db if "://" in db else os.path.abspath(os.path.expanduser(db)))
+
     def exists(self) -> bool:
         """Whether there is anything to ask: a server, or a database that has been set up."""
         from skerry.server.storage.database import Database

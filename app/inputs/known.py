@@ -19,7 +19,7 @@ from skerry.shared.text import clipped, counted
 #: Columns that our own exports have besides the problem's.
 OUR_COLUMNS = (
     *("feasible", "solution_id", "evaluation_id", "island", "worker"),
-    *("seconds", "finished", "verified", "failure", "outputs"),
+    *("seconds", "finished", "verified", "failure", "cause", "outputs"),
 )
 #: What people and spreadsheets write for a point that gave no value.
 _FAILED = {"nan", "fail", "failed", "na", "n/a", "#n/a", "inf", "+inf", "-inf", "infinity"}

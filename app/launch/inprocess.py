@@ -13,8 +13,9 @@ from skerry.launch.inprocess_points import PointsHere
 from skerry.launch.job import Job
 from skerry.launch.recording import Recording
 from skerry.server.records import StoredRun
+from skerry.shared.analysis.run import RunData
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.protocol.control import RunFront, RunStatus
+from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.worker.processes.evaluators import needs_isolation
 from skerry.worker.processes.warmup import kernels_of, load
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 def run_in_process(
     job: Job, db: str | None, show: Callable[[RunStatus], None], callback: Callback | None = None
-) -> RunFront:
+) -> RunData:
     """Run to the end, or until Ctrl-C pauses the run."""
     job.size_for(1)
     with ExitStack() as cleanup:
@@ -46,8 +47,10 @@ def run_in_process(
         recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
             if stored.spec.is_points:
-                return PointsHere(job.evaluations, evaluator, recording).to_end()
-            return IslandsHere(evaluator, recording).to_end()
+                PointsHere(job.evaluations, evaluator, recording).to_end()
+            else:
+                IslandsHere(evaluator, recording).to_end()
+        return recording.data()
 
 
 def _stored_run(job: Job, store: "Store | None") -> StoredRun:

@@ -11,7 +11,7 @@ from skerry.launch.recording import WORKER, Recording
 from skerry.server.records import Candidates
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.control import ACTIVE, RunFront
+from skerry.shared.protocol.control import ACTIVE
 from skerry.shared.protocol.messages import FEATURES, Hello, Welcome
 from skerry.worker.rules.core import Core
 
@@ -37,7 +37,7 @@ class IslandsHere:
         now = self._saved_at = time.monotonic()
         self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
-    def to_end(self) -> RunFront:
+    def to_end(self) -> None:
         burst = 0.0  # one turn, from which the core learns how many to join
         while self._recording.status.state in ACTIVE:
             left = self._turns_to_next_update()
@@ -49,7 +49,6 @@ class IslandsHere:
                 except KeyboardInterrupt:  # the objective's own, or a second Ctrl-C
                     self._recording.is_interrupted = True
             self._report(to_front=True)
-        return self._recording.front()
 
     def _turns_to_next_update(self) -> int:
         spec, (least, most) = self._run.spec, self._gap

@@ -9,7 +9,7 @@ from skerry.launch.recording import WORKER, Recording
 from skerry.server.rules.effects import Effect, Send
 from skerry.server.rules.points.told import tell
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.control import ACTIVE, Evaluation, RunFront, Tell
+from skerry.shared.protocol.control import ACTIVE, Evaluation, Tell
 from skerry.shared.protocol.messages import FEATURES, Assign, Hello, Receipt, Withdraw
 from skerry.worker.rules.core import Core
 
@@ -26,7 +26,7 @@ class PointsHere:
         tell(self._run, Tell(None, first), now)
         self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
-    def to_end(self) -> RunFront:
+    def to_end(self) -> None:
         """A second Ctrl-C, or one that the objective raises, gives up the point under way."""
         self._record()
         while self._recording.status.state in ACTIVE:
@@ -37,7 +37,6 @@ class PointsHere:
                 self._recording.is_interrupted = True
             self._record()
         self._recording.show()
-        return self._recording.front()
 
     def _poll(self) -> None:
         coordinator, now = self._coordinator, time.monotonic()

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from skerry.launch.callback import Callback
-from skerry.server.records import Changes, StoredRun, front_points_of, solutions_of
+from skerry.server.records import Changes, RunChange, StoredRun, front_points_of, solutions_of
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.rules.recorder import Recorder
+from skerry.shared.analysis.run import RunData, Unstored
 from skerry.shared.errors import StorageError
-from skerry.shared.protocol.control import ACTIVE, RunFront, RunStatus
+from skerry.shared.protocol.control import ACTIVE, Moment, RunFront, RunStatus
 
 if TYPE_CHECKING:
     from skerry.server.storage.store import Store
@@ -34,6 +35,8 @@ class Recording:
         self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
         self._recorder, self._front = Recorder(), solutions_of(stored)
         self.is_interrupted = False
+        self._history: dict[int, Moment] = {}  # by their evaluations
+        self._evaluations = {each.id: each for each in stored.evaluations}
         self._recorder.open(stored)
         self.coordinator.add_run(stored, time.monotonic())
 
@@ -49,6 +52,9 @@ class Recording:
         effects = []
         for change in changes.runs:
             self.status = change.status
+            self._evaluations.update((each.id, each) for each in change.evaluations)
+            if change.is_milestone:
+                self._history[self.status.evaluations] = _moment(change)
             for solution_id in change.leaving:
                 del self._front[solution_id]
             self._front.update((solution.id, solution) for solution in change.entering)
@@ -64,6 +70,11 @@ class Recording:
     def front(self) -> RunFront:
         return RunFront(self.status, self._spec, front_points_of(self._front.values()))
 
+    def data(self) -> RunData:
+        """Return the front, with what this process knows of its past."""
+        front, history = self.front(), list(self._history.values())
+        return RunData(front, Unstored.of(front, list(self._evaluations.values()), history))
+
     def _write(self, changes: Changes) -> None:
         has_complained = False
         while self._store:
@@ -76,3 +87,9 @@ class Recording:
                     log.error("Nothing can be stored; waiting until it can. %s", error)
                 has_complained = True
                 time.sleep(1.0)
+
+
+def _moment(change: RunChange) -> Moment:
+    status, front = change.status, change.front_sample or b""
+    measures = status.hypervolume, status.convergence
+    return Moment(status.seconds, status.evaluations, *measures, status.kinds, front)

@@ -1,1 +1,1 @@
-"""Figures of runs, drawn by matplotlib with no window."""
+"""Figures of runs, drawn by matplotlib with no window; and the report, which is a page."""

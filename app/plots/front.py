@@ -1,118 +1,202 @@
-"""Fronts: a scatter for two objectives, two views for three, and parallel coordinates for more."""
+"""Fronts: a scatter of two columns, two views of three, and parallel coordinates for more."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from skerry.plots.figure import colour, label, new_figure, run_label, tidy
-from skerry.results.result import Result
+from skerry.plots.dimension import MOST_LABELS, Dimension
+from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, label, run_label, tidy
+from skerry.shared.analysis.run import RunData
+from skerry.shared.analysis.table import evaluation_table, front_table
+from skerry.shared.arrays import Flags
 from skerry.shared.errors import InputError
 from skerry.shared.text import counted
 
 #: More points than this are a picture within an SVG or a PDF, which would otherwise be huge.
 MOST_VECTOR_POINTS = 3000
+#: Evaluations are shown this far beyond the front, as a share of its extent.
+BEHIND = 0.5
+MARKERS, SCALE = "o^sDvP*X", colormaps["viridis"].with_extremes(bad=GREY)
 
 
-def draw_fronts(results: list[Result]) -> Figure:
-    first, n_obj = results[0], results[0].F.shape[1]
-    for result in results:
-        if result.F.shape[1] != n_obj:
+class _Group(NamedTuple):
+    """Points of one run that have one entry in the legend."""
+
+    run: int
+    rows: Flags
+    label: str | None
+    colours: Any
+    marker: str = "o"
+
+
+def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: str | None) -> None:
+    """With no `names` of columns it draws the objectives."""
+    first = runs[0]
+    for run in runs:
+        if not names and run.problem.n_obj != first.problem.n_obj:
             raise InputError(
-                f"run {first.run} has {n_obj} objective(s) and run {result.run} has "
-                f"{result.F.shape[1]}, so their fronts cannot be overlaid"
+                f"{first.name.lower()} has {first.problem.n_obj} objective(s) and "
+                f"{run.name.lower()} has {run.problem.n_obj}, so their fronts cannot be overlaid"
             )
-        if np.abs(result.F).max(initial=0) > 1e300:
-            raise InputError(f"run {result.run} has objectives beyond 1e300, which no axis holds")
-    names = [
-        label(" / ".join(dict.fromkeys(result.objective_names[k] for result in results)), 40)
-        for k in range(n_obj)
+    tables = [front_table(run.front) for run in runs]
+    chosen = [
+        [table[name] for name in names or run.problem.objectives]
+        for run, table in zip(runs, tables, strict=True)
     ]
-    figure = new_figure(10 if n_obj == 3 else min(max(8.0, 0.8 * n_obj), 30))
-    {1: _draw_values, 2: _draw_plane, 3: _draw_space}.get(n_obj, _draw_parallel)(
-        figure, results, names
-    )
-    texts = [
-        f"{run_label(r.run, r.problem)}: {counted(len(r.F), 'point')}"
-        + ", none feasible" * (not r.feasible)
-        for r in results
-    ]
-    if len(results) > 1:
-        keys = [Line2D([], [], color=colour(k), marker="o", ls="") for k in range(len(results))]
-        figure.legend(keys, texts, loc="outside lower center", ncols=2, frameon=False)
-    figure.suptitle(
-        "Fronts" if len(results) > 1 else texts[0], x=0.01, ha="left", fontweight="bold"
-    )
-    return figure
+    dimensions = [Dimension(list(columns)) for columns in zip(*chosen, strict=True)]
+    if all(np.isnan(values).all() for values in dimensions[0].values) and not first.status.feasible:
+        raise InputError("no point is feasible yet, and the best lack some objectives")
+    shade = None if color is None else Dimension([table[color] for table in tables])
+    if len(dimensions) == 3 and layout.given is not None and layout.given.name != "3d":
+        if shade:
+            raise InputError('ax: three columns and a colour need axes with projection="3d"')
+        shade = dimensions.pop()
+    groups = list(_groups(layout, runs, shade))
+    title = "Fronts" if len(runs) > 1 else _describe(first)
+    draw = {1: _draw_values, 2: _draw_plane, 3: _draw_space}.get(len(dimensions), _draw_parallel)
+    draw(layout, runs, dimensions, groups)
+    if len(dimensions) == 2 and len(runs) == 1 and first.is_whole and first.evaluations:
+        _draw_behind(layout.axes[0], first, [column.name for column in chosen[0][:2]], dimensions)
+    if shade and not shade.labels:
+        norm = (LogNorm if shade.is_log else Normalize)(shade.low, shade.high)
+        layout.figure.colorbar(ScalarMappable(norm, SCALE), ax=layout.axes, label=shade.heading)
+    layout.axes[0].set_title(title, loc="left", fontweight="bold", fontsize=11)
+    layout.legend(3 if shade and shade.labels else 2)
 
 
-def _style(k: int, results: list[Result]) -> dict[str, Any]:
+def _describe(run: RunData) -> str:
+    points = counted(len(run.front.points.ids), "point")
+    return f"{run_label(run)}: {points}" + ", none feasible" * (not run.status.feasible)
+
+
+def _groups(layout: Layout, runs: list[RunData], shade: Dimension | None) -> Iterator[_Group]:
+    """Runs are told apart by their colours, or by their markers if colour shows a column."""
+    for k, run in enumerate(runs):
+        everything = np.ones(len(run.front.points.ids), dtype=bool)
+        name = _describe(run) if len(runs) > 1 or layout.given is not None else None
+        if shade is None:
+            yield _Group(k, everything, name, colour(layout.first_colour + k))
+        elif not shade.labels:
+            yield _Group(k, everything, name, SCALE(shade.shares(shade.values[k])), MARKERS[k])
+        else:
+            prefix = f"{run.name}, " * (len(runs) > 1)
+            present = np.unique(np.concatenate(shade.values))[: len(COLOURS)]
+            for order, place in enumerate(present[~np.isnan(present)]):
+                text, rows = label(shade.labels[int(place)], MOST_LABELS), shade.values[k] == place
+                if rows.any():
+                    yield _Group(k, rows, prefix + text, colour(order), MARKERS[k])
+                everything &= ~rows
+            if everything.any():
+                yield _Group(k, everything, f"{prefix}others", GREY, MARKERS[k])
+
+
+def _scatter(axes: Any, dimensions: list[Dimension], groups: list[_Group]) -> None:
     """Each run's points are larger than the next one's, so that equal fronts both show."""
-    result, most = results[k], max(len(each.F) for each in results)
-    size = float(np.clip(4000 / most, 2.5, 28)) + 14 * (len(results) - 1 - k)
-    is_many = len(result.F) > MOST_VECTOR_POINTS
-    return {"s": size, "color": colour(k), "linewidths": 0, "rasterized": is_many}
+    most, runs = max(len(group.rows) for group in groups), len(dimensions[0].values)
+    for group in groups:
+        axes.scatter(
+            *(dimension.values[group.run][group.rows] for dimension in dimensions),
+            s=float(np.clip(4000 / most, 2.5, 28)) + 14 * (runs - 1 - group.run),
+            color=group.colours,
+            marker=group.marker,
+            label=group.label,
+            linewidths=0,
+            rasterized=most > MOST_VECTOR_POINTS,
+        )
+    for dimension, letter in zip(dimensions, "xyz", strict=False):
+        dimension.show_on(axes, letter)
 
 
-def _draw_values(figure: Figure, results: list[Result], names: list[str]) -> None:
-    axes = figure.subplots()
-    for k, result in enumerate(results):
-        for value in result.F[:, 0]:
-            axes.plot(value, k, "o", color=colour(k))
-            axes.annotate(
-                f"{value:.8g}", (value, k), (0, 8), textcoords="offset points", ha="center"
-            )
-    axes.set_yticks(range(len(results)), [f"Run {result.run}" for result in results])
-    axes.set(xlabel=names[0], ylim=(len(results) - 0.5, -0.5))
+def _draw_values(
+    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
+) -> None:
+    [axes], [dimension] = layout.panels(1, (8, 5.2)), dimensions
+    for group in groups:
+        values = dimension.values[group.run][group.rows]
+        axes.scatter(values, values * 0 + group.run, color=group.colours, label=group.label)
+        if len(group.rows) == 1 and not dimension.labels:
+            place = values[0], group.run
+            axes.annotate(f"{place[0]:.8g}", place, (0, 8), textcoords="offset points", ha="center")
+    axes.set_yticks(range(len(runs)), [run.name for run in runs])
+    axes.set_ylim(len(runs) - 0.5, -0.5)
     axes.margins(x=0.2)
+    dimension.show_on(axes, "x")
     tidy(axes)
 
 
-def _draw_plane(figure: Figure, results: list[Result], names: list[str]) -> None:
-    axes = figure.subplots()
-    for k, result in enumerate(results):
-        axes.scatter(*result.F.T, **_style(k, results))
-    axes.set(xlabel=names[0], ylabel=names[1])
+def _draw_plane(
+    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
+) -> None:
+    [axes] = layout.panels(1, (8, 5.2))
+    _scatter(axes, dimensions, groups)
     tidy(axes)
 
 
-def _draw_space(figure: Figure, results: list[Result], names: list[str]) -> None:
-    for place, (elevation, azimuth) in enumerate(((25, 45), (15, 125)), 1):
-        axes: Any = figure.add_subplot(1, 2, place, projection="3d", elev=elevation, azim=azimuth)
-        for k, result in enumerate(results):
-            axes.scatter(*result.F.T, **_style(k, results))
-        axes.set(xlabel=names[0], ylabel=names[1], zlabel=names[2])
-        axes.set_box_aspect(None, zoom=0.76)
+def _draw_behind(axes: Any, run: RunData, names: list[str], dimensions: list[Dimension]) -> None:
+    table = evaluation_table(run.problem, run.evaluations)
+    if any(name not in table.columns or table[name].role == "record" for name in names):
+        return
+    columns, is_near = [table[name] for name in names], np.ones(table.size, dtype=bool)
+    for column, dimension in zip(columns, dimensions, strict=True):
+        if (column.labels or []) != dimension.labels:
+            return
+        if column.role != "variable" and dimension.high > dimension.low:
+            is_near &= np.abs(dimension.shares(column.values) - 0.5) <= 0.5 + BEHIND
+    axes.scatter(
+        *(column.values[is_near] for column in columns),
+        s=float(np.clip(6000 / table.size, 1.5, 12)),
+        color=PALE,
+        linewidths=0,
+        zorder=0.9,
+        label="Other evaluations" + " nearby" * (not is_near.all()),
+        rasterized=table.size > MOST_VECTOR_POINTS,
+    )
+
+
+def _draw_space(
+    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
+) -> None:
+    panels = layout.panels(2, (5, 5.2), projection="3d")
+    for axes, view in zip(panels, ((25, 45), (15, 125)), strict=False):
+        if layout.given is None:
+            axes.view_init(*view)
+            axes.set_box_aspect(None, zoom=0.8)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_pane_color("#fafbfc")
             axis.set_major_locator(MaxNLocator(4))
             axis.labelpad = 8
+        _scatter(axes, dimensions, groups)
 
 
-def _draw_parallel(figure: Figure, results: list[Result], names: list[str]) -> None:
-    axes, places = figure.subplots(), np.arange(len(names))
-    everything = np.vstack([result.F for result in results])
-    low, high = everything.min(axis=0), everything.max(axis=0)
-    for k, result in enumerate(results):
-        heights = (result.F - low) / np.where(high > low, high - low, 1.0)
-        lines = np.dstack(np.broadcast_arrays(places, heights))
-        alpha = float(np.clip(8 / max(1, len(lines)) ** 0.65, 0.01, 0.8))
-        axes.add_collection(
-            LineCollection(
-                list(lines),
-                colors=colour(k),
-                linewidths=0.7,
-                alpha=alpha,
-                rasterized=len(lines) > 500,
-            )
+def _draw_parallel(
+    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
+) -> None:
+    [axes] = layout.panels(1, (min(max(8.0, 0.8 * len(dimensions)), 30), 5.2))
+    places, most = np.arange(len(dimensions)), max(len(group.rows) for group in groups)
+    for group in groups:
+        heights = np.column_stack([d.shares(d.values[group.run][group.rows]) for d in dimensions])
+        lines = LineCollection(
+            list(np.dstack(np.broadcast_arrays(places, heights))),
+            colors=group.colours,
+            linewidths=0.7,
+            alpha=float(np.clip(8 / most**0.65, 0.01, 0.8)),
+            label=group.label,
+            rasterized=most > 500,
         )
-    for place in range(len(names)):
+        axes.add_collection(lines)
+    for place, each in enumerate(dimensions):
         axes.axvline(place, color="#444444", linewidth=0.8, ymin=0.055, ymax=0.945)
-        for height, value, side in ((-0.01, low[place], "top"), (1.01, high[place], "bottom")):
-            axes.text(place, height, f"{value:.3g}", ha="center", va=side, fontsize=8)
-    axes.set_xticks(places, names, rotation=45 if max(map(len, names)) > 8 else 0)
-    axes.set(xlim=(-0.3, len(names) - 0.7), ylim=(-0.06, 1.06), yticks=[])
+        for height, value, side in ((-0.01, each.low, "top"), (1.01, each.high, "bottom")):
+            text = label(each.labels[int(value)], 14) if each.labels else f"{value:.3g}"
+            axes.text(place, height, text, ha="center", va=side, fontsize=8)
+    headings = [each.heading for each in dimensions]
+    slant = {"rotation": 30, "ha": "right"} if max(map(len, headings)) > 8 else {}
+    axes.set_xticks(places, headings, **slant)
+    axes.set(xlim=(-0.3, len(dimensions) - 0.7), ylim=(-0.06, 1.06), yticks=[])
     axes.spines[:].set_visible(False)

@@ -1,134 +1,169 @@
-"""A report of runs as one HTML file. It has no script, and loads nothing."""
+"""Runs as one HTML file: the dashboard's page of a run, with all that it would ask a server for."""
 
 import base64
-import io
-from collections.abc import Iterable
+import hashlib
+import json
+import posixpath
+import re
+import tempfile
+import webbrowser
 from html import escape
+from pathlib import Path
 
-from skerry.plots.figure import write
-from skerry.plots.plotted import PlottedRuns, only_gathers
-from skerry.results.result import Result
-from skerry.shared.errors import InputError
-from skerry.shared.protocol.control import RunStatus, is_points, shown_state
-from skerry.shared.protocol.settings import in_effect, spelt
+from skerry.files import text_output
+from skerry.plots.summary import picture
+from skerry.progress import is_notebook
+from skerry.server.dashboard import documents
+from skerry.server.dashboard.documents import Document
+from skerry.server.dashboard.files import static_files
+from skerry.server.dashboard.tours import Flights
+from skerry.shared.analysis.quality import are_alike
+from skerry.shared.analysis.run import RunData, sampling_step
+from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.fronts.export import subset
+from skerry.shared.protocol.control import RunFront
+from skerry.shared.rows import from_bytes
 
-SHOWN_POINTS, SHOWN_VARIABLES = 12, 30
+#: A tour's front has fewer, unless it was given a higher limit.
+MOST_FLIGHTS = 10_000
+NOTEBOOK_HEIGHT = 900
 
-_HEAD = """<!doctype html>
-<html lang="en"><meta charset="utf-8">
+_PAGE = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1b2733; background: #fff; max-width: 60rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #dde3e9 }
-img { max-width: 100% } div, pre { overflow-x: auto } pre { background: #f4f6f8; padding: .8rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #eef1f4 }
-th:first-child, td:first-child { text-align: left; padding-left: 0 }
-</style>"""
-
-_FIGURES = {
-    "problem": "Problem",
-    "state": "State",
-    "reason": "Ended by",
-    "created": "Created",
-    "work_reason": "Shared out so, since",
-    "islands": "Islands",
-    "generations": "Generations",
-    "evaluations": "Evaluations",
-    "failures": "Failed evaluations",
-    "seconds": "Seconds",
-    "seconds_per_evaluation": "Seconds for each",
-    "front_size": "Points in the front",
-    "unverified": "Of those, unverified",
-    "feasible": "Feasible",
-    "hypervolume": "Hypervolume",
-    "convergence": "Υ, or the best value",
-    "migrants_offered": "Migrants offered",
-    "migrants_accepted": "Migrants accepted",
-    "lag": "Their lag, in epochs",
-}
-_OF_ISLANDS = ("islands", "generations", "migrants_offered", "migrants_accepted")
+<meta name="color-scheme" content="light dark">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; \
+script-src data: {script_hashes}; style-src {style_hash}; base-uri 'none'; form-action 'none'; \
+require-trusted-types-for 'script'">
+<title>{title}</title>
+<!-- This file holds Apache ECharts.
+{licences}
+-->
+<style>{style}</style></head>
+<body><main>
+<noscript><h1>{title}</h1><p>The explorer needs JavaScript.</p>{picture}</noscript></main>
+<script type="application/json" id="documents">{documents}</script>
+<script>{library}</script>
+<script type="importmap">{modules}</script>
+<script type="module">{start}</script>
+</body></html>
+"""
 
 
-def report(plotted: PlottedRuns) -> str:
-    runs = [details.status for details in plotted.details]
-    title = escape("Skerry: " + ", ".join(f"run {run.run} ({run.problem})" for run in runs))
-    parts = [_HEAD, f"<title>{title}</title>", f"<h1>{title}</h1>", *_picture(plotted, "front")]
-    for result in plotted.results:
-        parts += _solutions(result)
-    if not plotted.are_tour_results:
-        parts += ["<h2>Figures</h2>", _side_by_side(runs, [_figures(run) for run in runs])]
-        parts += _picture(plotted, "convergence")
-        parts += [] if all(map(is_points, runs)) else _picture(plotted, "topology")
-    parts += ["<h2>Settings</h2>", _side_by_side(runs, [_settings(run) for run in runs])]
-    return "\n".join(parts) + "\n"
+def report(runs: list[RunData], *, baseline: str | None = None, is_python: bool = False) -> str:
+    """If it `is_python`, a selection is given as a call on the result, and not as a command."""
+    files = static_files()
+    text = {name: _lines(content) for name, content in files.items()}
+    modules = {name: _module(name, each) for name, each in text.items() if _is_module(name)}
+    scripts = {
+        "library": text["vendor/echarts.min.js"],
+        "modules": json.dumps({"imports": modules}),
+        "start": 'import "report.js";',
+    }
+    found = _documents(runs, baseline)
+    found["report"]["is_python"] = is_python
+    title = ", ".join(f"{run.name.lower()} ({run.status.problem})" for run in runs)
+    licences = (each for name, each in text.items() if re.search("LICENSE|NOTICE", name))
+    return _PAGE.format(
+        title=escape(f"Skerry: {title}"),
+        licences="\n".join(licences).replace("--", "- -"),
+        style=text["style.css"],
+        style_hash=_hash(text["style.css"]),
+        script_hashes=" ".join(map(_hash, scripts.values())),
+        picture=picture(runs[0]),
+        documents=documents.encode(found).decode().replace("<", "\\u003c"),
+        **scripts,
+    )
 
 
-def _picture(plotted: PlottedRuns, kind: str) -> list[str]:
-    heading, picture = f"<h2>{kind.capitalize()}</h2>", io.BytesIO()
-    try:
-        write(plotted.draw(kind), picture, "svg")
-    except InputError as error:
-        return [heading, f"<p>Not drawn: {escape(str(error))}.</p>"]
-    data = base64.b64encode(picture.getvalue()).decode()
-    return [heading, f'<img alt="The {kind}" src="data:image/svg+xml;base64,{data}">']
+def write_report(
+    runs: list[RunData], output: str, *, baseline: str | None = None, is_python: bool = False
+) -> None:
+    if not output.lower().endswith((".html", ".htm")):
+        raise InputError(f"{output} does not end in .html")
+    page = report(runs, baseline=baseline, is_python=is_python)
+    with text_output(output) as file:
+        file.write(page)
 
 
-def _figures(run: RunStatus) -> dict[str, object]:
-    left_out = _OF_ISLANDS if is_points(run) else ()
-    values = {label: getattr(run, name) for name, label in _FIGURES.items() if name not in left_out}
-    values["State"] = shown_state(run)
-    for name, each in run.kinds.items():
-        values[f"Kind: {name}"] = (
-            f"{each.evaluations:,} evaluations, {each.improvements:,} improvements"
+def show_report(runs: list[RunData]) -> None:
+    """In a notebook, its frame has no access to the page around it."""
+    page = report(runs, is_python=True)
+    if is_notebook():
+        from IPython.display import publish_display_data
+
+        frame = (
+            f'<iframe title="Skerry explorer" srcdoc="{escape(page)}" allow="clipboard-write" '
+            f'sandbox="allow-scripts allow-downloads" style="width: 100%; '
+            f'height: {NOTEBOOK_HEIGHT}px; border: 0"></iframe>'
         )
-    return {label: f"{x:,}" if type(x) is int else x for label, x in values.items()}
+        publish_display_data({"text/html": frame, "text/plain": "<Skerry's explorer>"})
+        return
+    path = Path(tempfile.mkdtemp(prefix="skerry-"), "explorer.html")
+    path.write_text(page, "utf-8", newline="")
+    if not webbrowser.open(path.as_uri()):
+        raise SkerryError(f"no browser could be started; the explorer is in {path}")
 
 
-def _settings(run: RunStatus) -> dict[str, object]:
-    if only_gathers(run):
-        return run.params
-    return run.params | {spelt(name): value for name, value in in_effect(run.settings).items()}
+def _documents(runs: list[RunData], baseline: str | None) -> dict[str, Document]:
+    """Return them by their paths under the dashboard's /api/."""
+    is_by_number = all(run.name == f"Run {run.status.run}" for run in runs)
+    keyed = {run.status.run if is_by_number else k: run for k, run in enumerate(runs, 1)}
+    found = {"runs": documents.runs([run.status for run in runs], True)}
+    found["report"] = {"names": {key: run.name for key, run in keyed.items()}}
+    found["report"]["all"] = [key for key, run in keyed.items() if run.is_all]
+    for row, key in zip(found["runs"]["runs"], keyed, strict=True):
+        row["run"] = key
+    for key, run in keyed.items():
+        shown = _sampled(run)
+        front = documents.front(shown, len(run.front.points.ids), baseline)
+        found[f"runs/{key}"] = documents.run(run.details, not run.status.interrupted)
+        found[f"runs/{key}/front"] = front
+        if run.spec.is_points and run.is_whole:
+            found[f"runs/{key}/evaluations"] = documents.evaluations(run)
+        if front["tour"]:
+            found |= {f"runs/{key}/{part}": each for part, each in _flights(shown).items()}
+        for group in ([key], [k for k, other in keyed.items() if are_alike([run, other])]):
+            path = f"quality/{','.join(map(str, group))}"
+            if path not in found:
+                found[path] = documents.quality({k: keyed[k] for k in group})
+    return found
 
 
-def _solutions(result: Result) -> list[str]:
-    knee = result.knee().to_dict()
-    spread = result.thin(SHOWN_POINTS).to_dict()
-    names = ["solution_id", *result.objective_names, *result.variable_names[:SHOWN_VARIABLES]]
-    rows = [
-        [note, *row]
-        for note, columns in (("knee", knee), ("", spread))
-        for row in zip(*(columns[name] for name in names), strict=True)
-    ]
-    parts = [f"<h2>Solutions of run {result.run}</h2>"]
-    parts.append(f"<p>The knee, and points from all over a front of {len(result.F):,}.</p>")
-    parts.append(_table(["", *names], rows))
-    if result.first_failure:
-        parts.append(
-            f"<p>The first evaluation that failed:</p><pre>{escape(result.first_failure)}</pre>"
-        )
-    return parts
+def _sampled(run: RunData) -> RunData:
+    points = run.front.points
+    step = sampling_step(len(points.ids), run.spec)
+    chosen = subset(run.problem, points, list(range(0, len(points.ids), step)))
+    return RunData(run.whole, run.ask, RunFront(run.status, run.spec, chosen))
 
 
-def _side_by_side(runs: list[RunStatus], records: list[dict[str, object]]) -> str:
-    names = dict.fromkeys(name for each in records for name in each if each[name] is not None)
-    rows = ([name, *(each.get(name) for each in records)] for name in names)
-    return _table(["", *(f"Run {run.run}" for run in runs)], rows)
+def _flights(run: RunData) -> dict[str, Document]:
+    flights, points = Flights(run.status.problem, run.status.params), run.front.points
+    found: dict[str, Document] = {"orbits": {"orbits": flights.orbits()}}
+    rows = from_bytes(points.rows, run.problem.width)[:MOST_FLIGHTS, : run.problem.n_var]
+    for number, x in zip(points.ids, rows, strict=False):
+        found[f"flight/{number}"] = {"events": flights.events(x)}
+    return found
 
 
-def _table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
-    lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
-    lines += ["".join(f"<td>{escape(_text(value))}</td>" for value in row) for row in rows]
-    return "<div><table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table></div>"
+def _is_module(name: str) -> bool:
+    return name.endswith(".js") and not name.startswith("vendor/")
 
 
-def _text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    text = "" if value is None else str(value)
-    return text if len(text) <= 200 else text[:199] + "…"
+def _module(name: str, source: str) -> str:
+    """A module in a data URL has no folder, so it must import others by their names in the map."""
+
+    def by_name(found: re.Match[str]) -> str:
+        return f'from "{posixpath.normpath(posixpath.join(posixpath.dirname(name), found[1]))}"'
+
+    source = re.sub(r'from "(\.[^"]+)"', by_name, source)
+    return f"data:text/javascript;charset=utf-8;base64,{base64.b64encode(source.encode()).decode()}"
+
+
+def _lines(content: bytes) -> str:
+    """A browser hashes a script with plain line ends, whatever a checkout has made of them."""
+    return content.decode().replace("\r\n", "\n")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

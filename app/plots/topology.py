@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from skerry.plots.figure import COLOURS, GREY, colour, label, new_figure, run_label
+from skerry.plots.figure import COLOURS, GREY, Layout, colour, label, run_label
+from skerry.shared.analysis.run import RunData
 from skerry.shared.arrays import Floats
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.protocol.control import Details
@@ -21,16 +21,12 @@ MOST_IN_A_CIRCLE = 64
 MOST_EDGES = 15_000
 
 
-def draw_topologies(runs: list[Details]) -> Figure:
-    columns = min(len(runs), 3)
-    lines = math.ceil(len(runs) / columns)
-    figure = new_figure(6 * columns, 6.6 * lines)
-    for k, run in enumerate(runs, 1):
-        _draw_one(figure.add_subplot(lines, columns, k), run)
-    return figure
+def draw_topologies(layout: Layout, runs: list[RunData]) -> None:
+    for axes, run in zip(layout.panels(len(runs), (6, 6.6), 3), runs, strict=True):
+        _draw_one(axes, run.details, run_label(run))
 
 
-def _draw_one(axes: Any, run: Details) -> None:
+def _draw_one(axes: Any, run: Details, name: str) -> None:
     count, topology = len(run.islands), run.status.settings["topology"]
     places = _places(count, topology_of(topology).is_circular)
     edges = run.edges
@@ -70,7 +66,7 @@ def _draw_one(axes: Any, run: Details) -> None:
         frameon=False,
     )
     kind = topology if isinstance(topology, str) else "own edges"
-    title = f"{run_label(run.status.run, run.status.problem)}: {counted(count, 'island')}, {kind}"
+    title = f"{name}: {counted(count, 'island')}, {kind}"
     axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
     axes.set(xlim=(-1.12, 1.12), ylim=(-1.12, 1.12), aspect="equal")
     axes.set_axis_off()

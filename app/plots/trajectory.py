@@ -6,14 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from skerry.plots.figure import GREY, colour, label, new_figure, tidy
-from skerry.results.result import Result
+from skerry.plots.figure import GREY, Layout, colour, label, new_figure, tidy
+from skerry.shared.analysis.run import RunData
+from skerry.shared.analysis.table import front_table
 from skerry.shared.arrays import Floats
+from skerry.shared.astro.baseline import Baseline
 from skerry.shared.astro.events import Flight, orbit_of
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import AU
 from skerry.shared.astro.search.descent import SMALL_DV
-from skerry.tour.summary import Baseline
 
 #: Manoeuvres below this many m/s are not marked.
 LEAST_MARKED = 0.05
@@ -87,27 +88,19 @@ def _mark_events(
     figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
 
 
-def draw_tour_fronts(results: list[tuple[str, Result]], baseline: Baseline | None) -> Figure:
+def draw_tour_fronts(layout: Layout, runs: list[RunData], baseline: Baseline | None) -> None:
     """Draw Δv against flight time, on a scale that is linear near zero and then logarithmic."""
-    figure = new_figure()
-    axes = figure.subplots()
-    names = [name for name, _ in results]
-    for k, (name, result) in enumerate(results):
-        name += f" (run {result.run})" * (names.count(name) > 1)
-        dv, days, *speed = result.F.T
-        if speed and len(results) == 1:
-            dots = axes.scatter(days, dv, 6, speed[0], label=label(name))
-            figure.colorbar(dots, label="Arrival speed (km/s)")
+    [axes] = layout.panels(1, (8, 5.2))
+    fronts = [(name, run, points) for run in runs for name, points in _by_sequence(run).items()]
+    names = [name for name, _, _ in fronts]
+    for k, (name, run, (dv, days, *speed)) in enumerate(fronts, layout.first_colour):
+        text = label(name + f" ({run.name.lower()})" * (names.count(name) > 1))
+        if speed and len(fronts) == 1:
+            dots = axes.scatter(days, dv, 6, speed[0], label=text)
+            layout.figure.colorbar(dots, ax=axes, label="Arrival speed (km/s)")
         else:
-            axes.scatter(
-                days,
-                dv,
-                6,
-                color=colour(k),
-                marker=MARKERS[k // 8 % len(MARKERS)],
-                linewidths=0,
-                label=label(name),
-            )
+            marker = MARKERS[k // 8 % len(MARKERS)]
+            axes.scatter(days, dv, 6, color=colour(k), marker=marker, linewidths=0, label=text)
     if baseline:
         text = f"{baseline.name}: {baseline.dv:g} m/s, {baseline.days:,g} days"
         axes.plot(baseline.days, baseline.dv, "*", color="black", markersize=13, label=text)
@@ -115,8 +108,13 @@ def draw_tour_fronts(results: list[tuple[str, Result]], baseline: Baseline | Non
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     axes.set(xlabel="Flight time (days)", ylabel="Δv (m/s)")
     axes.set_ylim(bottom=max(-1.0, axes.get_ylim()[0]))
-    legend = figure.legend(frameon=False, loc="outside lower center", ncols=4)
-    for handle in legend.legend_handles[: len(results)]:
-        handle.set_sizes([40])  # type: ignore[union-attr]
     tidy(axes, "Δv against flight time")
-    return figure
+    layout.legend(4)
+
+
+def _by_sequence(run: RunData) -> dict[str, Floats]:
+    """Return each sequence's objectives, in rows. The one of least Δv comes first."""
+    table, sequences = front_table(run.front), run.status.params["sequence"].split(",")
+    objectives = np.array([column.values for column in table.having("objective")])
+    places = table["sequence"].values if len(sequences) > 1 else np.zeros(table.size)
+    return {sequences[int(k)]: objectives[:, places == k] for k in dict.fromkeys(places.tolist())}

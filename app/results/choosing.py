@@ -15,6 +15,8 @@ from skerry.shared.errors import InputError, shorten, unknown_name
 from skerry.shared.inputs import Number, whole_number
 
 _ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_SIGNS = {"≤": "<=", "≥": ">="}
+_LONGEST_LIMIT = 2 * limits.MAX_OUTPUT_LENGTH + 10
 _ANY_NUMBER, _WEIGHT = Number(-1.79e308, 1.79e308), Number(0, 1e300)
 
 
@@ -23,23 +25,28 @@ def meeting(
 ) -> list[int]:
     """A point that has no value in a column meets no limit on it."""
     chosen = list(range(len(next(iter(columns.values())))))
-    names = {unicodedata.normalize("NFC", name): name for name in columns}
+    names = {unicodedata.normalize("NFC", name).strip(): name for name in columns}
     for limit in given:
-        text = unicodedata.normalize("NFC", str(limit)).replace("≤", "<=").replace("≥", ">=")
-        match = re.fullmatch(r"(.+?)([<>]=?)([^<>=]+)", text[:500]) or re.fullmatch(
-            r"([^<>]+?)(==?|!=)([^<>=].*)", text[:500]
-        )
-        if not match or len(text) > 500:
-            raise InputError(
-                f"{shorten(limit)} is not a limit such as 'f1<=0.5'; quote it in a shell"
-            )
-        name, sign, value = (part.strip() for part in match.groups())
-        if name not in names:
-            raise unknown_name("column", name, list(names)[:50])
+        name, sign, value = _parts(str(limit), names)
         column = columns[names[name]]
         test = _test(name, sign, value, column, categories.get(names[name]))
         chosen = [i for i in chosen if column[i] is not None and test(column[i])]
     return chosen
+
+
+def _parts(limit: str, names: Mapping[str, str]) -> tuple[str, str, str]:
+    """Return a limit's column, sign and value. A name or a category may have such signs too."""
+    text = unicodedata.normalize("NFC", limit)
+    readings = [
+        (text[: sign.start()].strip(), _SIGNS.get(sign[0], sign[0]), text[sign.end() :].strip())
+        for sign in re.finditer(r"[<>!=]=|[<>=≤≥]", text if len(text) <= _LONGEST_LIMIT else "")
+    ]
+    for name, sign, value in reversed(readings):
+        if name in names and value and (sign in ("==", "!=") or value[0] not in "<>="):
+            return name, sign, value
+    if not readings or readings[0][0] in ("", *names):
+        raise InputError(f"{shorten(limit)} is not a limit such as 'f1<=0.5'; quote it in a shell")
+    raise unknown_name("column", readings[0][0], list(names)[:50])
 
 
 def _test(

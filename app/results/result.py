@@ -1,15 +1,16 @@
 """A run's front and figures, as Python users get them."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import numpy as np
 
 from skerry.results import choosing
 from skerry.shared.arrays import Floats, Ints
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.errors import InputError, SkerryError, shorten
 from skerry.shared.fronts.export import (
     evaluation_columns,
     front_columns,
@@ -21,6 +22,9 @@ from skerry.shared.protocol.control import Evaluation, RunFront
 from skerry.shared.rows import constraints_of, from_bytes, objectives_of
 from skerry.shared.text import counted
 
+if TYPE_CHECKING:
+    from skerry.shared.analysis.run import Ask, RunData
+
 
 class Result:
     """The non-dominated points of a run, one in each row, in order of their objectives.
@@ -30,11 +34,17 @@ class Result:
 
     # A result that an older Skerry pickled has none of its own.
     _evaluations: list[Evaluation] | None = None
+    # A pickle has only the points, and no way to its run.
+    _ask: "Ask | None" = None
+    _whole: RunFront | None = None  # if these points were chosen from it
     work_reason: str | None = None
     kinds: Mapping[str, dict[str, int]] = MappingProxyType({})
 
-    def __init__(self, front: RunFront, evaluations: list[Evaluation] | None = None) -> None:
-        """With `evaluations`, it holds those in their order, and not the front."""
+    def __init__(
+        self, front: RunFront, evaluations: list[Evaluation] | None = None, ask: "Ask | None" = None
+    ) -> None:
+        """With `evaluations` it holds those, and not the front. `ask` gives the run's past."""
+        self._ask = ask
         problem, status = front.spec.problem, front.status
         points = in_order(problem, front.points) if evaluations is None else points_of(evaluations)
         self._evaluations, self.work_reason = evaluations, status.work_reason
@@ -97,6 +107,68 @@ class Result:
             raise SkerryError("to_dataframe needs pandas: pip install pandas") from None
         return pandas.DataFrame(self.to_dict())
 
+    def plot(
+        self,
+        *others: "Result",
+        kind: str = "front",
+        columns: Sequence[str] | None = None,
+        color: str | None = None,
+        against: str | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw it with matplotlib, and return the axes.
+
+        Args:
+            *others: Results to lay over this one.
+            kind: "front", "convergence" or "topology"; of a run by points also "failures",
+                "timeline" or "importance".
+            columns: The names of what the axes show; by default the objectives. Four or more make
+                parallel coordinates.
+            color: The name of the column that colour shows.
+            against: For convergence: "evaluations", the default, or "seconds".
+            ax: The axes to draw on. By default pyplot makes a figure.
+        """
+        from matplotlib.axes import Axes
+
+        from skerry.plots.figure import Layout, pyplot_figure
+        from skerry.plots.kinds import draw
+
+        if not isinstance(ax, Axes | None):
+            raise InputError(f"ax: {shorten(ax)} is not one of matplotlib's axes")
+        layout = Layout(ax, pyplot_figure)
+        draw(layout, data_of([self, *others]), kind, columns=columns, color=color, against=against)
+        return layout.axes[0]
+
+    def explore(self, *others: "Result", output: str | os.PathLike[str] | None = None) -> None:
+        """Open the explorer: below the cell in a notebook, and otherwise in the browser.
+
+        Args:
+            *others: Results to lay over this one.
+            output: An HTML file to write it to instead. That needs no network and no Skerry.
+        """
+        from skerry.plots.report import show_report, write_report
+
+        if not isinstance(output, str | os.PathLike | None):
+            raise InputError(f"output: {shorten(output)} is not a path")
+        runs = data_of([self, *others])
+        if output is None:
+            show_report(runs)
+        else:
+            write_report(runs, os.fspath(output), is_python=True)
+
+    def _repr_html_(self) -> str:
+        from skerry.plots.summary import summary
+
+        return summary(data_of([self])[0], self._first_rows(), len(self.F))
+
+    def _first_rows(self) -> dict[str, list[Any]]:
+        count = min(len(self.F), 6)
+        return self._only(np.linspace(0, len(self.F) - 1, count).astype(int).tolist()).to_dict()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The way to a server may hold a token."""
+        return {name: each for name, each in vars(self).items() if name not in ("_ask", "_whole")}
+
     @property
     def _minimised(self) -> Floats:
         if self._evaluations is not None:
@@ -111,10 +183,32 @@ class Result:
         status, spec, points = self._front.status, self._front.spec, self._front.points
         if self._evaluations is not None:
             return Result(self._front, [self._evaluations[index] for index in chosen])
-        return Result(RunFront(status, spec, subset(self._problem, points, chosen)))
+        part = Result(RunFront(status, spec, subset(self._problem, points, chosen)), ask=self._ask)
+        part._whole = self._whole or self._front
+        return part
 
     def __repr__(self) -> str:
         return (
             f"<Result of {self.problem}: {self.state}, {counted(len(self.F), 'point')} after "
             f"{counted(self.generations, 'generation')} and {self.evaluations:,} evaluations>"
         )
+
+
+def data_of(results: Iterable[Result]) -> list["RunData"]:
+    """Return what plots and reports are made from. This is not public."""
+    from skerry.shared.analysis.run import RunData, Unstored, front_among, side_by_side
+
+    runs = []
+    for result in results:
+        if not isinstance(result, Result):
+            raise InputError(f"{shorten(result)} is not a Result; give options by their names")
+        front, evaluations = result._front, result._evaluations
+        if evaluations is not None:
+            front = RunFront(front.status, front.spec, front_among(front.spec, evaluations))
+            runs.append(RunData(front, Unstored.of(front, evaluations)))
+            runs[-1].is_all = True
+        else:
+            ask = result._ask or Unstored.of(front, [])
+            runs.append(RunData(result._whole or front, ask, front))
+        side_by_side(runs)
+    return runs

@@ -1,51 +1,20 @@
 """What a tour has found, for a person to read."""
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skerry.results.result import Result
 from skerry.shared.arrays import Ints
-from skerry.shared.astro.mission import Mission
+from skerry.shared.astro.baseline import Baseline
 from skerry.shared.astro.search.descent import SMALL_DV
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.errors import InputError
 from skerry.shared.fronts.thinning import thin
-from skerry.shared.inputs import Number
 from skerry.shared.problems.tours import NAME, Tour
 from skerry.shared.protocol.control import RunStatus
 
 SHOWN_POINTS = 12
-
-
-class Baseline(NamedTuple):
-    """A trajectory to compare with. It has no part in the search."""
-
-    dv: float
-    days: float
-    name: str = "baseline"
-
-
-#: The NASA/ESA proposal for a Europa Jupiter System Mission, as Märtens and Izzo quote it.
-EJSM, EJSM_LAUNCH = Baseline(67.95, 2122.0, "NASA/ESA baseline"), 7364.0
-
-
-def choose_baseline(given: str | None, missions: list[Mission]) -> Baseline | None:
-    """Read "DV,DAYS" or "none". By default it is the EJSM, for missions like it."""
-    if given is None:
-        is_like = all(
-            (mission.sequence[0], mission.sequence[-1], mission.arrival != "added")
-            == ("E", "J", True)
-            and mission.launch[0] <= EJSM_LAUNCH <= mission.launch[1]
-            for mission in missions
-        )
-        return EJSM if is_like else None
-    if given.strip().lower() == "none":
-        return None
-    if given.count(",") != 1:
-        raise InputError(f"baseline: {shorten(given)} is neither DV,DAYS nor none")
-    dv, days = (Number(0, 1e9).check("baseline", each) for each in given.split(","))
-    return Baseline(dv, days)
 
 
 def tour_of(result: Result) -> Tour:

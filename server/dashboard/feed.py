@@ -1,7 +1,8 @@
 """Reading the database for viewers, in such a way that no number of them slows a run.
 
-One thread reads for pages and one for downloads, each within a small share of the processor's time.
-All who ask for the same thing within a second get the same answer.
+Figures, points and downloads each have a thread, which keeps within a small share of the
+processor's time while the database has a server. All who ask for the same thing within a second get
+the same answer.
 """
 
 import asyncio
@@ -13,19 +14,19 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
-import msgspec
 import sqlalchemy as sa
 
-from skerry.server.dashboard import documents
 from skerry.server.storage import reading
 from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.errors import SkerryError
 from skerry.shared.protocol.address import Address
 from skerry.shared.rate import TokenBucket
 
 FRESH_SECONDS = 0.9
-#: The thread may work for this share of the time, and save up this many seconds of it.
-PROCESSOR_SHARE, SAVED_SECONDS = 0.05, 2.0
+#: A thread may work for this share of the time, and save up this many seconds of it.
+PROCESSOR_SHARE, SAVED_SECONDS = 0.05, 10.0
+#: Anything larger is mostly doubles, which are slow to compress and hardly shrink.
+LARGEST_ZIPPED = 4 * limits.MIB
 
 Connect = Callable[[], AbstractContextManager[sa.Connection]]
 
@@ -34,6 +35,11 @@ class Page(NamedTuple):
     body: bytes
     kind: str
     zipped: bytes | None = None
+
+    @classmethod
+    def of(cls, body: bytes, kind: str) -> "Page":
+        is_worth_it = len(body) > 2000 and (len(body) <= LARGEST_ZIPPED or kind == "text/csv")
+        return cls(body, kind, gzip.compress(body, 1) if is_worth_it else None)
 
 
 class Feed:
@@ -46,7 +52,9 @@ class Feed:
         """`joining` is where workers may connect, if others' workers may."""
         self._is_served, self._joining = is_served, joining
         self.cannot_store = False
-        self._pages, self._downloads = _Reader(connect), _Reader(connect)
+        self._figures, self._points, self._downloads = (
+            _Reader(connect, is_served) for _ in range(3)
+        )
         self._answers: dict[str, asyncio.Task[Any]] = {}
 
     async def page(self, path: str) -> Page:
@@ -62,38 +70,24 @@ class Feed:
     def close(self) -> None:
         for task in self._answers.values():
             task.cancel()
-        for reader in (self._pages, self._downloads):
+        for reader in (self._figures, self._points, self._downloads):
             reader.thread.shutdown(cancel_futures=True)
 
     def _make(self, connection: sa.Connection, path: str) -> Page:
-        match = re.fullmatch(
-            r"/api/runs/(\d{1,9})(|/front|/front\.csv|/\d{1,18}/[^/]{1,2000})", path, re.A
-        )
-        run, part = (int(match[1]), match[2]) if match else (0, None)
-        if part == "/front.csv":
-            return _zipped(documents.front_csv(connection, run), "text/csv")
-        if path == "/api/runs":
-            document = documents.runs(connection, self._is_served())
-        elif path == "/api/workers":
-            document = documents.workers(connection, self._is_served(), self._joining)
-        elif part == "":
-            document = documents.run(connection, run, self._is_served())
-        elif part == "/front":
-            document = documents.front(connection, run)
-        elif part:
-            _, solution_id, place = part.split("/")
-            document = documents.solution(connection, run, int(solution_id), place)
-        else:
-            raise InputError("there is no such page")
-        warning = "The server cannot store anything at present."
-        document["warning"] = warning if self.cannot_store else ""
-        return _zipped(msgspec.json.encode(document), "application/json")
+        from skerry.server.dashboard import documents, routes  # most runs have no viewer
+
+        found = routes.answer(connection, path, self._is_served, self._joining)
+        if isinstance(found, bytes):
+            return Page.of(found, "text/csv")
+        found["warning"] = "The server cannot store anything at present." * self.cannot_store
+        return Page.of(documents.encode(found), "application/json")
 
     async def _shared(self, key: str, work: Callable[[sa.Connection], Any]) -> Any:
         if key not in self._answers:
             if len(self._answers) >= 2 * limits.MAX_VIEWERS:
                 raise SkerryError("the dashboard has too much to do; try again")
-            reader = self._downloads if key.endswith(".csv") else self._pages
+            reader = self._points if re.search("quality|front|evaluations", key) else self._figures
+            reader = self._downloads if re.search(r"\.csv|flight|orbits", key) else reader
             task = self._answers[key] = asyncio.create_task(reader.in_turn(work))
             task.add_done_callback(lambda _: self._forget_soon(key))
         return await asyncio.shield(self._answers[key])
@@ -105,7 +99,8 @@ class Feed:
 
 
 class _Reader:
-    def __init__(self, connect: Connect) -> None:
+    def __init__(self, connect: Connect, is_served: Callable[[], bool]) -> None:
+        self._is_served = is_served
         self.thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-dashboard")
         self._connect, self._turn = connect, asyncio.Lock()
         self._bucket = TokenBucket(PROCESSOR_SHARE, SAVED_SECONDS)
@@ -117,12 +112,9 @@ class _Reader:
                 with self._connect() as connection:
                     return work(connection)
             finally:
-                self._bucket.spend(time.monotonic(), time.thread_time() - began)
+                if self._is_served():
+                    self._bucket.spend(time.monotonic(), time.thread_time() - began)
 
         async with self._turn:
             await asyncio.sleep(self._bucket.spend(time.monotonic(), 0.0))
             return await asyncio.get_running_loop().run_in_executor(self.thread, read)
-
-
-def _zipped(body: bytes, kind: str) -> Page:
-    return Page(body, kind, gzip.compress(body, 1) if len(body) > 2000 else None)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Awaitable, Callable
 from functools import cache
 from http import HTTPStatus
-from importlib import resources
 from typing import TYPE_CHECKING
 
 from websockets.asyncio.server import ServerConnection
@@ -13,6 +12,7 @@ from websockets.datastructures import Headers
 from websockets.http11 import Request, Response
 
 from skerry.server.dashboard.feed import FRESH_SECONDS, PROCESSOR_SHARE, Feed, Page
+from skerry.server.dashboard.files import static_files
 from skerry.shared import limits
 from skerry.shared.errors import InputError, SkerryError, StorageError
 
@@ -43,6 +43,7 @@ class Site:
         self._feed, self._may_view, self._grid = feed, may_view, grid
         self._viewers: set[ServerConnection] = set()
         self._downloads: set[ServerConnection] = set()
+        self._sending: dict[ServerConnection, int] = {}  # bytes
         self._metrics = 0.0, _text("")  # good until then
 
     async def respond(self, socket: ServerConnection, request: Request) -> Response:
@@ -86,7 +87,15 @@ class Site:
         if path.endswith(".csv"):
             _enter(socket, self._downloads, limits.MAX_DOWNLOADS)
         self._feed.cannot_store = bool(trouble)
-        return HTTPStatus.OK, await self._feed.page(path)
+        page = await self._feed.page(path)
+        if len(page.body) > limits.MIB:  # each socket holds a copy until it is gone
+            if (
+                self._sending
+                and sum(self._sending.values()) + len(page.body) > limits.MAX_VIEWER_BYTES
+            ):
+                raise SkerryError("the dashboard has too much to send; try again")
+            self._sending[socket] = len(page.body)
+        return HTTPStatus.OK, page
 
     def _fresh_metrics(self, grid: "Grid") -> Page:
         from skerry.server.dashboard.metrics import CONTENT_TYPE, exposition
@@ -100,6 +109,7 @@ class Site:
     def _leave(self, socket: ServerConnection) -> None:
         self._viewers.discard(socket)
         self._downloads.discard(socket)
+        self._sending.pop(socket, None)
 
 
 def _enter(socket: ServerConnection, inside: set[ServerConnection], most: int) -> None:
@@ -116,8 +126,7 @@ def _text(text: str) -> Page:
 def _files() -> dict[str, Page]:
     """Every path that leads to a file is listed here, so no other can."""
     files = {
-        f"/{file.name}": Page(file.read_bytes(), _TYPES[suffix])
-        for file in resources.files(__package__).joinpath("static").iterdir()
-        if (suffix := file.name.rpartition(".")[2]) in _TYPES
+        f"/{name}": Page.of(content, _TYPES.get(name.rpartition(".")[2], "text/plain"))
+        for name, content in static_files().items()
     }
     return files | {"/": files["/index.html"]}

@@ -12,13 +12,18 @@ from skerry.server.rules.stall import StallWatch
 from skerry.shared import limits
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.fronts.front import Front
+from skerry.shared.fronts.thinning import sample
 from skerry.shared.fronts.volume import VolumeEstimate
 from skerry.shared.outliers import usual_worst
 from skerry.shared.protocol.control import ACTIVE, Evaluation
-from skerry.shared.rows import from_bytes, signs
+from skerry.shared.rows import from_bytes, signs, to_bytes
 
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
 HISTORY_SHARE = 0.01
+
+#: A reference point is a run's own, so comparing runs needs their past fronts. A run of islands
+#: keeps a sample each time that its evaluations have grown by this share, of so many numbers.
+SAMPLE_SHARE, SAMPLE_POINTS, SAMPLE_VALUES = 0.1, 256, 2048
 
 #: Of the estimate of a hypervolume.
 RAYS = 1024
@@ -35,6 +40,7 @@ class _Kept:
         #: In a run by points, the evaluations that lack verification. None: none needs it.
         self.unverified: set[int] | None = None
         self.note_standing(stored.evaluations)
+        self.sampled_at = 0  # evaluations
         self._estimate: VolumeEstimate | None = None
         self._estimated: Ints = np.empty(0, np.int64)  # the ids of the front that it has seen
 
@@ -101,6 +107,8 @@ class Recorder:
                 is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE
                 if spec.problem.n_obj > 1 and front.violation == 0:
                     _measure_volume(kept, change, is_early and status.state != "finished")
+                    if not spec.is_points:
+                        _sample_front(kept, change, is_forced)
             if spec.settings.stall:
                 window = spec.settings.stall * spec.settings.population * change.awake
                 change.has_stalled = kept.stall.has_stalled(
@@ -130,6 +138,13 @@ def _measure_volume(kept: _Kept, change: RunChange, is_early: bool) -> None:
     if status.reference_point is not None:
         volume = kept.volume(sign * status.reference_point)
         status.hypervolume = volume if math.isfinite(volume) else None
+
+
+def _sample_front(kept: _Kept, change: RunChange, is_forced: bool) -> None:
+    if is_forced or change.status.evaluations >= kept.sampled_at * (1 + SAMPLE_SHARE):
+        kept.sampled_at, points = change.status.evaluations, kept.front.objectives
+        most = min(SAMPLE_POINTS, SAMPLE_VALUES // points.shape[1])
+        change.front_sample = to_bytes(points[sample(points, most)])
 
 
 def _merge(front: Front, change: RunChange) -> None:

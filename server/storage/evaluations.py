@@ -43,12 +43,13 @@ def write_evaluations(connection: sa.Connection, change: RunChange) -> None:
 
 
 def read_evaluations(
-    connection: sa.Connection, run: int, problem: ProblemSpec, first: int = 0
+    connection: sa.Connection, run: int, problem: ProblemSpec, first: int = 0, every: int = 1
 ) -> list[Evaluation]:
-    """Return those from number `first` on, the rejected too."""
+    """Return those from number `first` on that are multiples of `every`, the rejected too."""
     table = tables.evaluations.c
     columns = (*value_columns(problem), *_PLAIN, "evaluation_id", "outputs", "proposed")
     query = sa.select(*table[columns]).where(table.run_id == run, table.evaluation_id >= first)
+    query = query.where(table.evaluation_id % every == 0) if every > 1 else query
     found = connection.execute(query.order_by(table.evaluation_id)).all()
     rows = from_columns(found, problem)
     as_stored(rows, problem)

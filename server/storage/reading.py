@@ -58,11 +58,11 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             rows = connection.execute(_select_runs(query))
             return Runs([_run_of(row)[0] for row in rows.mappings()])
         case GetDetails():
-            return _details(connection, *find_run(connection, query.run))
+            return _details(connection, query, *find_run(connection, query.run))
         case GetPopulations():
             return _populations(connection, *find_run(connection, query.run))
         case GetEvaluations():
-            return _evaluations(connection, query.first, *find_run(connection, query.run))
+            return _evaluations(connection, query, *find_run(connection, query.run))
         case GetWorkers():
             order = (tables.workers.c.state == "left", tables.workers.c.name)
             rows = connection.execute(sa.select(tables.workers).order_by(*order))
@@ -185,7 +185,9 @@ def _select_runs(query: GetRuns) -> sa.Select[Any]:
     return chosen.order_by(runs.run_id)
 
 
-def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Details:
+def _details(
+    connection: sa.Connection, query: GetDetails, status: RunStatus, spec: RunSpec
+) -> Details:
     islands, saved, edges = tables.islands.c, tables.checkpoints.c, tables.edges.c
     holder = tables.workers.c.name
     counts = islands["generation", "offered", "accepted", "failures", "dormant"]
@@ -199,7 +201,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     )
     known = {row[0]: IslandStatus(*row) for row in connection.execute(records)}
     links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
-    past = _history(connection, status.run)
+    past = _history(connection, status.run, query.with_fronts)
     if spec.is_points:
         return Details(status, past, [], [])
     return Details(
@@ -212,7 +214,7 @@ def _details(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Det
     )
 
 
-def _history(connection: sa.Connection, run: int) -> list[Moment]:
+def _history(connection: sa.Connection, run: int, with_fronts: bool) -> list[Moment]:
     history, kinds = tables.history.c, tables.kinds.c
     query = sa.select(*history["seconds", "evaluations", "hypervolume", "convergence"])
     query = query.where(history.run_id == run).order_by(history.evaluations)
@@ -220,17 +222,21 @@ def _history(connection: sa.Connection, run: int) -> list[Moment]:
     for row in connection.execute(sa.select(tables.kinds).where(kinds.run_id == run)):
         if row.moment in moments:
             moments[row.moment].kinds[row.kind] = Yield(row.evaluations, row.improvements)
+    if with_fronts:
+        samples = sa.select(history.evaluations, history.front).where(history.run_id == run)
+        for evaluations, front in connection.execute(samples.where(history.front.is_not(None))):
+            moments[evaluations].front = front
     return list(moments.values())
 
 
 def _evaluations(
-    connection: sa.Connection, first: int, status: RunStatus, spec: RunSpec
+    connection: sa.Connection, query: GetEvaluations, status: RunStatus, spec: RunSpec
 ) -> Evaluations:
     if not spec.is_points:
         raise InputError(
             f"run {status.run} has islands, which keep only a front; --work points keeps all"
         )
-    found = read_evaluations(connection, status.run, spec.problem, first)
+    found = read_evaluations(connection, status.run, spec.problem, query.first, query.every)
     valid = [each for each in found if each.standing != "rejected"]
     return Evaluations(status, spec, valid, b"".join(read_pending(connection, status.run)))
 
@@ -255,14 +261,12 @@ def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
     return described(status, spec), spec
 
 
-def front_points(
-    connection: sa.Connection, run: int, spec: RunSpec, only: int | None = None
-) -> FrontPoints:
-    """Return a run's front, or `only` the solution of that number."""
+def front_points(connection: sa.Connection, run: int, spec: RunSpec, every: int = 1) -> FrontPoints:
+    """Return a run's front, or its points whose numbers are multiples of `every`."""
     table = tables.solutions.c
     query = sa.select(*table[value_columns(spec.problem)])
     query = query.add_columns(*table["solution_id", "island", "worker", "outputs"])
-    query = query if only is None else query.where(table.solution_id == only)
+    query = query.where(table.solution_id % every == 0) if every > 1 else query
     found = connection.execute(query.where(table.run_id == run).order_by(table.solution_id)).all()
     ids, islands, workers, texts = ([row[k] for row in found] for k in range(-4, 0))
     outputs = [text and msgspec.json.decode(text) for text in texts] if any(texts) else []

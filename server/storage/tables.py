@@ -99,12 +99,14 @@ checkpoints = _table(
     "checkpoint_record", _ISLAND, {**_AUTHORED, "state": LargeBinary, "stream": LargeBinary}
 )
 
+#: Some moments of a run of islands have a sample of their `front`: its minimised objectives.
 history = _table(
     "history_record",
     {**_RUN, "evaluations": BigInteger},
     {"seconds": Double, "generations": BigInteger, "front_size": Integer},
     convergence=Double,
     hypervolume=Double,
+    front=LargeBinary,
 )
 
 #: A moment of the history is named by the run's evaluations by then.

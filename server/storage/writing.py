@@ -71,6 +71,7 @@ def _write_run(connection: sa.Connection, change: RunChange) -> None:
             connection.execute(sa.delete(column.table).where(is_later))
     if change.is_milestone:
         point = {name: value for name, value in status.items() if name in tables.history.c}
+        point["front"] = change.front_sample
         upsert(connection, tables.history, ("run_id", *point), [(run, *point.values())])
         moment, kinds = change.status.evaluations, change.status.kinds
         yields = [(run, moment, name, *_values(each)) for name, each in kinds.items()]

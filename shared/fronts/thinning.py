@@ -35,6 +35,14 @@ def thin(points: Floats, limit: int) -> Ints:
     return kept
 
 
+def sample(points: Floats, limit: int) -> Ints:
+    """Return the best in each objective, and others at even steps. It costs only one sort."""
+    if len(points) <= limit:
+        return np.arange(len(points))
+    steps = np.linspace(0, len(points) - 1, max(0, limit - points.shape[1])).round().astype(int)
+    return np.union1d(points.argmin(axis=0), np.argsort(points[:, 0])[steps])
+
+
 def thin_by_directions(points: Floats, limit: int) -> Ints:
     """The same for many objectives, where the least crowded points are those that lag behind.
 

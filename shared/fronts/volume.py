@@ -15,7 +15,9 @@ class VolumeEstimate:
     objectives. So a point is looked at once, and the estimate never falls.
     """
 
-    def __init__(self, reference: Floats, first: Floats, rays: int) -> None:
+    def __init__(
+        self, reference: Floats, first: Floats, rays: int, *, counts_first: bool = True
+    ) -> None:
         """The rays end on the far faces of the box around the `first` points."""
         with np.errstate(over="ignore"):
             n_obj, extent = len(reference), reference - first.min(axis=0)
@@ -23,7 +25,8 @@ class VolumeEstimate:
         ends = _even_points(rays, n_obj)
         self._slopes = (ends.max(axis=1) / np.maximum(ends.T, 1e-9)).astype(np.float32)
         self._reach = np.zeros(rays, np.float32)
-        self.add(first)
+        if counts_first:
+            self.add(first)
 
     def add(self, points: Floats) -> None:
         with np.errstate(over="ignore", invalid="ignore"):

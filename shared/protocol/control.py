@@ -227,6 +227,7 @@ class GetPopulations(Message):
 
 class GetDetails(Message):
     run: Count | None
+    with_fronts: bool = False
 
 
 class GetWorkers(Message):
@@ -240,6 +241,7 @@ class GetFront(Message):
 class GetEvaluations(Message):
     run: Count | None
     first: Count = 0  # only those from this number on
+    every: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_RUN_NUMBER)] = 1  # only its multiples
 
 
 class CreateToken(Message):
@@ -288,6 +290,7 @@ class Moment(msgspec.Struct):
     hypervolume: float | None
     convergence: float | None
     kinds: dict[str, Yield] = {}
+    front: bytes = b""  # if asked for and kept: the minimised objectives of some of its points
 
 
 class IslandStatus(msgspec.Struct):

@@ -29,7 +29,7 @@ class Surrogate:
         is_known, self._width = ~np.isnan(targets), targets.shape[1]
         patterns, groups = np.unique(is_known, axis=1, return_inverse=True)
         self._models = [
-            (columns, _fitted(features[~has_failed][rows], targets[rows][:, columns]))
+            (columns, fitted(features[~has_failed][rows], targets[rows][:, columns]))
             for k, rows in enumerate(patterns.T)
             if rows.any()
             for columns in [groups.ravel() == k]
@@ -64,7 +64,7 @@ def _damped_around_0(constraints: Floats) -> Floats:
     return np.asarray(usual * np.arcsinh(constraints / usual))
 
 
-def _fitted(features: Floats, values: Floats) -> Callable[[Floats], Floats]:
+def fitted(features: Floats, values: Floats) -> Callable[[Floats], Floats]:
     if len(features) > features.shape[1] + 1:  # else a linear tail is not determined
         with suppress(np.linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
             model: Callable[[Floats], Floats] = RBFInterpolator(

@@ -1,5 +1,7 @@
 // Asking the server. The token arrives behind the # of a link, and is kept for this tab only.
 
+import { saveFile } from "./dom.js";
+
 const PATIENCE_MS = 60000;
 
 export class Refusal extends Error {
@@ -36,10 +38,14 @@ async function get(path, timeout, read) {
 
 export const getJson = (path) => get(path, PATIENCE_MS / 3, (response) => response.json());
 
-export async function download(path, name) {
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(await get(path, 2 * PATIENCE_MS, (response) => response.blob()));
-  link.download = name;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), PATIENCE_MS);
-}
+const getLarge = (path) => get(path, 2 * PATIENCE_MS, (response) => response.json());
+
+// What the page of a run needs. A report has its own.
+export const server = {
+  get: getLarge,
+  flight: (run, id, x) => getLarge(`runs/${run}/flight/${x}`),
+  download: async (path, name) =>
+    saveFile(await get(path, 2 * PATIENCE_MS, (response) => response.blob()), name),
+  nameOf: (run) => `Run ${run}`,
+  overlaid: () => [],
+};

@@ -18,8 +18,32 @@ export function fill(element, ...children) {
 // Refill only if the data has changed, so that a selection of text or a click is not lost.
 export function refill(element, data, make) {
   const mark = JSON.stringify(data);
-  if (element.shown !== mark) fill(element, make());
-  element.shown = mark;
+  if (element.shown === mark) return false;
+  fill(element, make()).shown = mark;
+  return true;
+}
+
+// Return a function that tells whether it is given other things than last time.
+export function watcher() {
+  let last = null;
+  return (...things) => {
+    const isSame = last?.length === things.length && things.every((each, k) => each === last[k]);
+    last = things;
+    return !isSame;
+  };
+}
+
+// Return a function that makes its value again only when it is given other things.
+export function memo() {
+  const hasChanged = watcher();
+  let value;
+  return (things, make) => (hasChanged(...things) ? (value = make()) : value);
+}
+
+export function saveFile(blob, name) {
+  const link = el("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
 export const badge = (state) => el(`span.state.${state}`, state);
@@ -68,6 +92,7 @@ export function number(value, digits = 6) {
 }
 
 export function duration(seconds) {
+  if (seconds > 0 && seconds < 0.995) return `${number(1000 * seconds, 2)} ms`;
   const [unit, size] = [
     ["d", 172800],
     ["h", 7200],

@@ -1,6 +1,7 @@
 // Which page is shown, and keeping it fresh. A page is { title, path, nodes, update(document) }.
 
-import { getJson, hasToken, Refusal, setToken } from "./api.js";
+import { getJson, hasToken, Refusal, server, setToken } from "./api.js";
+import { disposeCharts } from "./charts.js";
 import { el, empty, fill } from "./dom.js";
 import { runPage } from "./run.js";
 import { runsPage } from "./runs.js";
@@ -49,7 +50,7 @@ async function follow(page) {
         if (!isShown) fill(main, page.nodes);
         [isShown, lostAt] = [true, null];
         tell("live", found.warning);
-        await page.update(found);
+        page.update(found);
       }
     } catch (error) {
       if (page !== current) return;
@@ -87,9 +88,10 @@ function route() {
     setToken(location.hash);
     history.replaceState(null, "", "#/");
   }
-  const run = location.hash.match(/^#\/runs\/(\d{1,9})$/);
+  const run = location.hash.match(/^#\/runs\/(\d{1,9})(\?|$)/);
   const isWorkers = location.hash === "#/workers";
-  current = run ? runPage(Number(run[1])) : isWorkers ? workersPage() : runsPage();
+  disposeCharts();
+  current = run ? runPage(Number(run[1]), server) : isWorkers ? workersPage() : runsPage();
   document.title = `${current.title} · Skerry`;
   document.querySelectorAll("nav a").forEach((item, k) => {
     item.ariaCurrent = k === Number(isWorkers) ? "page" : null;

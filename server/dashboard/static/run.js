@@ -1,6 +1,5 @@
-// One run: its figures, front, history, archipelago and troubles.
+// One run: its figures, explorer, archipelago and troubles.
 
-import { download, getJson } from "./api.js";
 import {
   badge,
   bar,
@@ -15,8 +14,7 @@ import {
   tile,
   whole,
 } from "./dom.js";
-import { frontPanel } from "./front.js";
-import { historyPanel } from "./history.js";
+import { explorer } from "./explorer/explorer.js";
 import { kindsPanel } from "./kinds.js";
 import { topologyPanel } from "./topology.js";
 
@@ -34,12 +32,12 @@ function describeState({ state, reason, settings, workers, run }) {
     describeRule(name, settings[name]),
   );
   if (reason === "exhausted") return "There is no other point to try";
-  if (reason === "ask and tell") return `Go on with: skerry ask ${run}`;
+  if (reason === "ask and tell") return run ? `Go on with: skerry ask ${run}` : "Ask and tell";
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
   if (state === "queued") return "Waiting for a worker";
   if (state === "interrupted") return `No server is running it. Go on with: skerry resume ${run}`;
-  return state === "paused" ? `Go on with: skerry resume ${run}` : "";
+  return state === "paused" && run ? `Go on with: skerry resume ${run}` : "";
 }
 
 const isPoints = (status) => status.settings.work === "points";
@@ -65,28 +63,36 @@ function islandTiles(status) {
   ];
 }
 
-function pointTiles({ busy_cores: cores, workers, seconds_per_evaluation: each, seconds_left: left }) {
+function pointTiles({
+  busy_cores: cores,
+  workers,
+  seconds_per_evaluation: each,
+  seconds_left: left,
+}) {
   return [
     tile("Busy cores", whole(cores ?? 0), `of ${plural(workers, "worker")}`),
-    tile(
-      "An evaluation takes",
-      each === null ? "–" : each < 1 ? `${number(1000 * each, 2)} ms` : duration(each),
-      "on average",
-    ),
+    tile("An evaluation takes", each === null ? "–" : duration(each), "on average"),
     tile("Time left", left === null ? "–" : duration(left), "with these cores"),
   ];
 }
 
 function tiles(status) {
   const { evaluations, seconds, failures, unverified } = status;
-  const notes = [!status.feasible && "none feasible", unverified && `${whole(unverified)} unverified`];
+  const notes = [
+    !status.feasible && "none feasible",
+    unverified && `${whole(unverified)} unverified`,
+  ];
   return [
     tile(
       "Evaluations",
       count(evaluations),
       seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`,
     ),
-    tile("Front", whole(status.front_size), ["points", ...notes.filter(Boolean)].join(", ")),
+    tile(
+      "Front",
+      whole(status.front_size),
+      [status.front_size === 1 ? "point" : "points", ...notes.filter(Boolean)].join(", "),
+    ),
     ...(isPoints(status) ? pointTiles(status) : islandTiles(status)),
     tile(
       "Failed evaluations",
@@ -124,7 +130,7 @@ const facts = (record) =>
       ),
     );
 
-export function runPage(run) {
+export function runPage(run, source) {
   const [heading, progress, figures, trouble, settings] = [
     ".row",
     "",
@@ -132,22 +138,15 @@ export function runPage(run) {
     ".stack",
     ".facts",
   ].map((tag) => el(tag));
-  const save = el("button.end", "Download CSV");
-  save.onclick = () =>
-    download(`runs/${run}/front.csv`, `front-${run}.csv`).then(
-      () => fill(save, "Download CSV"),
-      (error) =>
-        fill(save, error.status === 404 ? "Too large: use skerry front" : "That failed; try again"),
-    );
-  const [front, history, topology] = [frontPanel(run, save), historyPanel(), topologyPanel()];
-  const panels = el(".halves", history.node, topology.node);
-  const kinds = kindsPanel();
-  let frontSeenAt = null;
+  const [topology, kinds] = [topologyPanel(), kindsPanel()];
+  const points = explorer(run, source, topology.node);
+  const name = source.nameOf(run);
 
-  async function update({ status, history: moments, islands, edges, mark }) {
+  function update(found) {
+    const { status, history, islands, edges } = found;
     const words = describeState(status);
     refill(heading, [status.state, words], () => [
-      el("h1", `Run ${run} · ${status.problem}`),
+      el("h1", `${name} · ${status.problem}`),
       badge(status.state),
       el("span.soft", [status.stage, words].filter(Boolean).join(" · ")),
     ]);
@@ -157,19 +156,18 @@ export function runPage(run) {
     trouble.hidden = !trouble.firstChild;
     // Work in which everything failed is not counted, so there would be only zeros.
     const hasNothing = status.state === "failed" && !status.evaluations;
-    figures.hidden = front.node.hidden = panels.hidden = hasNothing;
-    refill(settings, status.settings, () => [...facts(status.params), ...facts(status.settings)]);
-    history.update(status, moments);
-    kinds.update(status, moments);
-    topology.node.hidden = isPoints(status);
-    panels.className = isPoints(status) ? "" : "halves";
-    if (!isPoints(status)) topology.update(status, islands, edges);
-    save.disabled = !status.front_size;
-    if (mark !== frontSeenAt) {
-      const found = await getJson(`runs/${run}/front`);
-      front.update(found, status);
-      frontSeenAt = found.mark;
-    }
+    points.node.hidden = hasNothing;
+    // A tour's result only gathers points, so its own figures say nothing of the search.
+    figures.hidden = hasNothing || status.only_gathers;
+    refill(settings, status.settings, () => [
+      ...facts({ created: status.created, work_reason: status.work_reason }),
+      ...facts(status.params),
+      ...facts(status.only_gathers ? {} : status.settings),
+    ]);
+    kinds.update(status, history);
+    topology.node.hidden = !islands.length || status.only_gathers;
+    if (islands.length) topology.update(status, islands, edges);
+    points.update(found);
   }
 
   const nodes = [
@@ -177,10 +175,9 @@ export function runPage(run) {
     progress,
     trouble,
     figures,
-    front.node,
-    panels,
+    points.node,
     kinds.node,
     el("details.card", el("summary", "Settings"), settings),
   ];
-  return { title: `Run ${run}`, path: `runs/${run}`, nodes, update };
+  return { title: name, path: `runs/${run}`, nodes, update };
 }

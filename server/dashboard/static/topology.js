@@ -1,10 +1,11 @@
 // The archipelago: each island in its worker's colour, within a ring that shows its progress.
 
-import { dot, liveCanvas, nearest, pointerAt, range, text } from "./canvas.js";
-import { count, el, fill, plural, refill, table, whole } from "./dom.js";
+import { chart, grid, strokes } from "./charts.js";
+import { DISTINCT, GREY, key } from "./colours.js";
+import { count, el, fill, plural, refill, table, watcher, whole } from "./dom.js";
+import { gestures, nearest } from "./explorer/gestures.js";
 
-const COLOURS = ["#2b8fd6", "#e8762c", "#1faa7b", "#c66fb0", "#b99a12", "#7f7be8"];
-const GREY = "#8795a3";
+const COLOURS = DISTINCT.slice(0, 6);
 const MOST_IN_A_CIRCLE = 48;
 const LISTED_ISLANDS = 256;
 
@@ -43,66 +44,74 @@ export function topologyPanel() {
   const details = el("details", el("summary.soft", "Every island"), list);
   const colours = new Map(); // a worker keeps its colour for as long as it has an island
   let [islands, edges, goal, isCircular, pixels, pointed] = [[], [], 1, false, [], -1];
-  let backdrop = null; // the edges, which seldom change and may be thousands
+  let radius = 0;
+  const hasChanged = watcher();
 
-  function drawEdges(width, height, theme) {
-    const mark = [width, height, theme.soft, islands.length, edges.length].join();
-    if (backdrop?.mark === mark) return backdrop;
-    backdrop = Object.assign(
-      new OffscreenCanvas(width * devicePixelRatio, height * devicePixelRatio),
-      { mark },
-    );
-    const pen = backdrop.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(pen, {
-      strokeStyle: theme.soft,
-      globalAlpha: Math.min(0.5, 2.5 / Math.sqrt(edges.length)),
-    });
-    edges.forEach((edge) => link(pen, edge));
-    return backdrop;
-  }
-
-  function link(pen, [a, b]) {
-    pen.beginPath();
-    pen.moveTo(...pixels[a]);
-    pen.lineTo(...pixels[b]);
-    pen.stroke();
-  }
-
-  const canvas = liveCanvas("The islands and their links", (pen, width, height, theme) => {
+  // The edges seldom change, and may be thousands. The islands are marks above them.
+  function draw(theme, width, height) {
     const { places, spacing } = layout(islands.length, isCircular);
     const size = Math.min(width, height) / 2 - 19;
-    const radius = Math.max(1.2, Math.min(12, 0.3 * spacing * size));
-    pixels = places.map(([x, y]) => [
-      width / 2 + size * x * Math.min(1.5, width / height),
-      height / 2 + size * y,
-    ]);
-    pen.drawImage(drawEdges(width, height, theme), 0, 0, width, height);
-    Object.assign(pen, { strokeStyle: theme.mark, lineWidth: 1.5 });
-    edges.filter((edge) => edge.includes(pointed)).forEach((edge) => link(pen, edge));
+    const wide = size * Math.min(1.5, width / height);
+    radius = Math.max(1.2, Math.min(12, 0.3 * spacing * size));
+    pixels = places.map(([x, y]) => [width / 2 + wide * x, height / 2 + size * y]);
+    const opacity = Math.min(0.5, 2.5 / Math.sqrt(edges.length));
+    const lines = edges.map(([a, b]) => [...pixels[a], ...pixels[b]]);
+    return {
+      grid: grid(0, 0, 0, 0),
+      xAxis: { show: false, min: 0, max: width },
+      yAxis: { show: false, min: 0, max: height, inverse: true },
+      series: lines.length ? [strokes(lines, theme.soft, 1, opacity)] : [],
+    };
+  }
+
+  function marks(theme) {
+    if (pixels.length !== islands.length) return [];
+    const link = (edge) => [
+      "Polyline",
+      {
+        shape: { points: edge.map((k) => pixels[k]) },
+        style: { stroke: theme.mark, lineWidth: 1.5 },
+      },
+    ];
+    const found = edges.filter((edge) => edge.includes(pointed)).map(link);
     islands.forEach((island, k) => {
       const [colour, share] = [
         colours.get(island.worker) ?? GREY,
         Math.min(1, island.generation / goal),
       ];
-      if (radius > 4) {
-        dot(pen, ...pixels[k], radius * 1.42, theme.card);
-        for (const [part, tone] of [
-          [1, theme.line],
-          [share, colour],
-        ]) {
-          Object.assign(pen, { strokeStyle: tone, lineWidth: radius / 5 });
-          pen.beginPath();
-          pen.arc(...pixels[k], radius * 1.3, -Math.PI / 2, Math.PI * (2 * part - 0.5));
-          pen.stroke();
-        }
-      }
-      pen.globalAlpha = island.dormant ? 0.3 : radius > 4 ? 1 : 0.35 + 0.65 * share;
-      dot(pen, ...pixels[k], radius, colour);
-      pen.globalAlpha = 1;
-      if (radius > 9) text(pen, String(k), pixels[k][0], pixels[k][1] + 0.5, "#fff");
+      const [cx, cy] = pixels[k];
+      const disc = (r, style) => ["Circle", { shape: { cx, cy, r }, style }];
+      const ring = (part, fill) => {
+        const [startAngle, endAngle] = [-Math.PI / 2, Math.PI * (2 * part - 0.5)];
+        return [
+          "Sector",
+          {
+            shape: { cx, cy, r0: 1.2 * radius, r: 1.4 * radius, startAngle, endAngle },
+            style: { fill },
+          },
+        ];
+      };
+      if (radius > 4)
+        found.push(
+          disc(1.42 * radius, { fill: theme.card }),
+          ring(1, theme.line),
+          ring(share, colour),
+        );
+      const opacity = island.dormant ? 0.3 : radius > 4 ? 1 : 0.35 + 0.65 * share;
+      found.push(disc(radius, { fill: colour, opacity }));
+      const style = {
+        text: `${k}`,
+        fill: "#fff",
+        align: "center",
+        verticalAlign: "middle",
+        font: "12px system-ui",
+      };
+      if (radius > 9) found.push(["Text", { x: cx, y: cy, style }]);
     });
-  });
+    return found;
+  }
+
+  const plot = chart(".topology", "The islands and their links", draw, marks);
 
   function explain() {
     const island = islands[pointed];
@@ -118,20 +127,21 @@ export function topologyPanel() {
     );
     if (details.open)
       refill(list, islands, () => table(COLUMNS, islands.slice(0, LISTED_ISLANDS), ".tight"));
-    canvas.redraw();
+    plot.remark();
   }
-  canvas.onpointermove = canvas.onpointerdown = (event) => {
-    const [x, y] = pointerAt(event);
-    const found = nearest(pixels.length, (k) => Math.hypot(pixels[k][0] - x, pixels[k][1] - y), 22);
+  function point(at) {
+    const distance = (k) => Math.hypot(pixels[k][0] - at[0], pixels[k][1] - at[1]);
+    const found = at ? nearest(pixels.length, distance, 22) : pointed;
     if (found !== pointed) ((pointed = found), explain());
-  };
+  }
+  gestures(plot.node, { hover: point, click: point, drag: () => null });
   details.ontoggle = explain;
 
   function update({ settings, is_circular, islands: total }, found, links) {
     islands = found;
     const everyPair = () => islands.flatMap((_, b) => islands.slice(0, b).map((_, a) => [a, b]));
     edges = links ?? (islands.length <= MOST_IN_A_CIRCLE ? everyPair() : []);
-    goal = settings.generations || range(islands.map((island) => island.generation))[1] || 1;
+    goal = settings.generations || Math.max(1, ...islands.map((island) => island.generation));
     isCircular = is_circular;
     const held = new Map();
     for (const { worker } of islands)
@@ -141,11 +151,6 @@ export function topologyPanel() {
       const free = COLOURS.find((colour) => ![...colours.values()].includes(colour));
       if (free && !colours.has(name)) colours.set(name, free);
     }
-    const key = (colour, words) => {
-      const swatch = el("span.key");
-      swatch.style.background = colour;
-      return el("span", swatch, el("bdi", words));
-    };
     const others = held.size - colours.size;
     fill(
       legend,
@@ -156,11 +161,19 @@ export function topologyPanel() {
       note,
       `${islands.length < total ? `the first ${whole(islands.length)} of ` : ""}${plural(total, "island")} · ${settings.topology}`,
     );
+    if (hasChanged(islands.length, edges.length)) plot.redraw();
     explain();
   }
 
   return {
-    node: el(".card", el(".row", el("h2", "Archipelago"), note), canvas, legend, caption, details),
+    node: el(
+      ".card",
+      el(".row", el("h2", "Archipelago"), note),
+      plot.node,
+      legend,
+      caption,
+      details,
+    ),
     update,
   };
 }

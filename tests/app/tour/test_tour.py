@@ -6,15 +6,15 @@ import signal
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import skerry
 from skerry.client.sources import Source
-from skerry.plots.plotted import PlottedRuns
-from skerry.plots.report import report
+from skerry.shared.astro.baseline import Baseline
 from skerry.shared.protocol.control import GetRuns, Pause, Place, Submit, status_in
 from skerry.tour.launch import kernels_for
 from skerry.tour.plan import make_plan
-from skerry.tour.summary import Baseline, sequence_figures
+from skerry.tour.summary import sequence_figures
 from skerry.worker.processes.warmup import load
 from support.processes import until
 
@@ -131,9 +131,8 @@ def test_ctrl_c_pauses_a_tour_and_resume_finishes_it_within_its_limits(shell):
     front = skerry.open_run(db=shell.folder / "skerry.db").result()
     assert f"Run {front.run} has the tour's front" in printed
     assert front.feasible
-    plotted = PlottedRuns(Source(None, str(shell.folder / "skerry.db")), [], None)
-    assert plotted.draw("front").axes[1].get_ylabel() == "Arrival speed (km/s)"
-    assert "Convergence" in report(plotted)
+    assert front.plot(ax=Figure().subplots()).figure.axes[1].get_ylabel() == "Arrival speed (km/s)"
+    assert front.plot(kind="convergence", ax=Figure().subplots()).has_data()
     assert front.seconds == pytest.approx(0.08 * 60, abs=1.5)
     assert np.all((front.F[:, 1] >= 900) & (front.F[:, 1] <= 1400) & (front.F[:, 2] <= 6))
 

@@ -1,4 +1,8 @@
+import re
+
 import pytest
+
+OWN = re.compile(r"(blob:)?(https?://127\.0\.0\.1:|file:|null/|data:)")
 
 
 @pytest.fixture(scope="module")
@@ -16,12 +20,13 @@ def browser(program):
 @pytest.fixture
 def page(browser):
     """A page that must throw nothing, break no policy, and ask nobody but loopback."""
-    context = browser.new_context(ignore_https_errors=True)
+    context = browser.new_context(ignore_https_errors=True, viewport={"width": 1280, "height": 900})
+    context.grant_permissions(["clipboard-read", "clipboard-write"])
     page, faults = context.new_page(), []
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)
     page.on("console", lambda m: "Policy" in m.text and faults.append(m.text))
-    page.on("request", lambda r: "//127.0.0.1:" not in r.url and faults.append(r.url))
+    page.on("request", lambda r: not OWN.match(r.url) and faults.append(r.url))
     yield page
     context.close()
     assert faults == []

@@ -17,37 +17,21 @@ from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
 from skerry.shared.protocol.control import WorkerStatus
 from skerry.shared.trust import tokens
+from support.explorer import HOSTILE, downloaded, is_drawn, picked, rows_of
 from support.processes import until
 
 pytestmark = pytest.mark.processes
 
-HOSTILE = "<img src=x onerror=alert(1)>"
-
-#: The share of a canvas's pixels that are clearly coloured.
-COLOURED = """canvas => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    let count = 0;
-    for (let i = 0; i < data.length; i += 4)
-        count += data[i + 3] > 40 && Math.abs(data[i] - data[i + 2]) > 80;
-    return count / (data.length / 4);
-}"""
-
-
-def is_drawn(page, selector):
-    return until(lambda: page.locator(selector).evaluate(COLOURED) > 0.001)
-
 
 def shown_solution(page, result):
-    """Pick a solution, and check what is shown of it."""
-    is_drawn(page, ".front canvas")
-    page.locator(".front canvas").click()
-    heading = page.locator(".solution h2")
-    expect(heading).to_have_text(re.compile(r"Solution \d+"))
-    [row] = np.flatnonzero(result.solution_id == int(heading.inner_text().split()[1]))
-    values = [
-        float(cell.get_attribute("title")) for cell in page.locator(".solution .number").all()
-    ]
-    assert values == [*result.F[row], *result.X[row]]
+    """Click into the middle of a front, and check what is shown of that point."""
+    is_drawn(page, ".scatter")
+    page.locator(".scatter").click()
+    expect(page).to_have_url(re.compile("point="))
+    number, values = picked(page)
+    [row] = np.flatnonzero(result.solution_id == number)
+    names = [*result.objective_names, *result.variable_names]
+    assert [float(values[name]) for name in names] == [*result.F[row], *result.X[row]]
     return row
 
 
@@ -68,15 +52,16 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     expect(page.locator(".kinds").get_by_text("differential")).to_be_visible()
     evaluations = page.locator(".tiles b").first
     expect(evaluations).not_to_have_text(evaluations.inner_text())
-    assert all(is_drawn(page, f"canvas >> nth={k}") for k in range(3))
+    assert all(is_drawn(page, each) for each in (".scatter", ".parallel", ".quality", ".topology"))
+    page.get_by_role("button", name="Pin", exact=True).click()
+    expect(page.get_by_role("button", name="Unpin A")).to_be_visible()
     run.pause()
     expect(page.locator("main .state")).to_have_text("paused")
     until(lambda: f"{run.status().front_size:,} points" in page.locator(".front").inner_text())
-    page.wait_for_timeout(1500)  # for the front that goes with that state
+    final = [row["solution_id"] for row in rows_of(shell.run("front", "--format", "csv").stdout)]
+    until(lambda: [row["solution_id"] for row in downloaded(page)] == final)
     shown_solution(page, run.result())
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    assert Path(download.value.path()).read_text() == shell.run("front", "--format", "csv").stdout
+    expect(page.get_by_role("button", name="Unpin A")).to_be_visible()  # in the front or not
 
     page.get_by_role("link", name="Workers").click()
     expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
@@ -87,7 +72,7 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     server.process.kill_all()
     expect(page.get_by_role("alert")).to_contain_text("Disconnected")
     shell.server(port=server.port)
-    expect(page.get_by_role("status")).to_have_text("live")
+    expect(page.locator("#link")).to_have_text("live")
 
 
 def test_stored_runs_on_a_dark_phone_with_many_points_and_workers(shell, page):
@@ -124,7 +109,8 @@ def test_stored_runs_on_a_dark_phone_with_many_points_and_workers(shell, page):
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(14, 21, 28)"
     for result in results:
         visit(f"#/runs/{result.run}", f"Run {result.run} ·")
-        expect(page.get_by_text("10,000 points")).to_be_visible()
+        expect(page.get_by_text("10,000 of 10,000 points")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert 3000 < shown_solution(page, result) < 7000
     visit("#/runs/3", "This run has failed")
     expect(page.locator(".trouble pre")).to_contain_text(f"KeyError: '{HOSTILE}'")
@@ -162,4 +148,4 @@ def test_a_worker_a_command_and_the_dashboard_come_through_the_nginx_site(shell,
     page.goto(f"https://127.0.0.1:{port}/#token=test-viewer")
     page.get_by_role("link", name="Run 1 · zdt1").click()
     expect(page.get_by_text("far-away (16)")).to_be_visible()
-    assert (run.state, is_drawn(page, ".front canvas")) == ("finished", True)
+    assert (run.state, is_drawn(page, ".scatter")) == ("finished", True)

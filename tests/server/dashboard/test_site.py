@@ -1,5 +1,6 @@
 """The dashboard, the health route and the metrics, over plain HTTP."""
 
+import base64
 import http.client
 import json
 import re
@@ -15,6 +16,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import skerry
 from skerry.client.connection import Client
+from skerry.server.dashboard import documents, routes
+from skerry.server.storage.database import Database
 from skerry.shared import limits
 from skerry.shared.protocol.control import CreateToken, GetRuns, RevokeToken
 from support.processes import until
@@ -33,7 +36,8 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
     server = shell.server("--log-format", "json")
     run = server.submit(generations=5)
     made = server.ask(CreateToken("guest", "viewer")).secret
-    secret_paths = ["/metrics", "/api/runs", "/api/workers", "/api/runs/1", "/api/runs/1/front.csv"]
+    secret_paths = ["/metrics", "/api/runs", "/api/workers", "/api/runs/1", "/api/quality/1"]
+    secret_paths += [f"/api/runs/1/{part}" for part in ("front", "front.csv", "evaluations")]
     for token, status in ((None, 401), ("test-worker", 401), ("test-admin", 200), (made, 200)):
         assert {get(server.port, path, token).status for path in secret_paths} == {status}
     with pytest.raises(skerry.SkerryError, match="admin token"):
@@ -47,10 +51,14 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
         "/../site.py",
         "/%2e%2e/feed.py",
         "/api/runs/9",
-        "/api/runs/1/5/0,0",
+        "/api/runs/1/flight/0,0",
+        "/api/quality/1,9",
+        f"/api/quality/{'1,' * 8}1",
+        "/vendor/../../site.py",
         "/api/tokens",
     ):
         assert get(server.port, path, "test-viewer").status == 404
+    assert "Apache License" in get(server.port, "/vendor/LICENSE").text
     policy = get(server.port, "/").getheader("Content-Security-Policy")
     assert ("default-src 'none'" in policy, "unsafe" in policy) == (True, False)
 
@@ -70,18 +78,23 @@ def store_a_wide_front(shell):
     skerry.minimize(wide, start_from=points, db=shell.folder / "skerry.db", **sizes)
 
 
-def test_a_click_on_a_point_that_has_left_the_front_shows_the_nearest(shell):
-    widest = skerry.get_problem("dtlz2", n_obj=64)
-    result = skerry.minimize(
-        widest, islands=1, generations=5, seed=1, db=shell.folder / "skerry.db"
-    )
-    server, place = shell.server("--public-dashboard"), result.F[7] * (1 + 1e-12)
+def test_points_arrive_exactly_and_too_many_are_sampled(tmp_path, monkeypatch):
+    db = str(tmp_path / "runs.db")
+    search = skerry.Search("zdt1", db=db)
+    X = np.linspace(0, 1, 40)[:, None] * np.eye(30)[0]
+    search.tell(X, F := skerry.get_problem("zdt1").evaluate(X).F)
 
-    found = json.loads(get(server.port, f"/api/runs/1/0/{','.join(map(str, place))}").text)
+    def answer(part):
+        with Database(db).reading() as connection:
+            found = routes.answer(connection, f"/api/runs/1/{part}", lambda: False, None)
+        found = json.loads(documents.encode(found))
+        return found["total"], np.frombuffer(base64.b64decode(found["columns"][1]["values"]))
 
-    assert (found["id"], found["objectives"][0]) == (result.solution_id[7], ["f1", result.F[7, 0]])
-    for place in ("1,2,3", "one,two"):
-        assert get(server.port, f"/api/runs/1/0/{place}").status == 404
+    for step, most in ((1, 40), (4, 10)):
+        monkeypatch.setattr(limits, "SHOWN_ROWS", most)
+        for part in ("front", "evaluations"):
+            total, values = answer(part)
+            assert (total, values.tolist()) == (40, F[step - 1 :: step, 1].tolist())
 
 
 def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell):
@@ -96,7 +109,7 @@ def test_viewers_that_never_read_hold_up_neither_a_run_nor_the_servers_end(shell
 
         assert get(server.port, "/api/runs/1/front.csv").status == 503
         assert server.submit(generations=20).wait().state == "finished"
-        assert len(json.loads(get(server.port, "/api/runs/1/front").text)["ids"]) == 5000
+        assert json.loads(get(server.port, "/api/runs/1/front").text)["size"] == 5000
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait(30) == 0
 

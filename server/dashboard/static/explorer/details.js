@@ -1,0 +1,108 @@
+// The picked point, and the pinned ones side by side.
+
+import { bar, el, fill, refill, watcher } from "../dom.js";
+import { byRole } from "./axes.js";
+import { heading, numberOf, shown } from "./points.js";
+import { MOST_PINS } from "./state.js";
+
+function valuesTable(view, chosen, header) {
+  function line(column) {
+    const { to, min, max } = view.scaleOf(column);
+    const numbers = chosen.map((point) => numberOf(column, point));
+    const best = (column.maximised ? Math.max : Math.min)(...numbers.filter(Number.isFinite));
+    const isContest = column.role === "objective" && numbers.some((each) => each !== best);
+    function cell(point, k) {
+      const value = point.values.get(column.name) ?? null;
+      const words = shown(column, value);
+      const hasBar = !column.labels && value !== null && column.role !== "record";
+      return el(
+        column.labels ? "td.value.text" : "td.value",
+        { title: value ?? "" },
+        isContest && numbers[k] === best ? el("b.best", words) : el("bdi", words),
+        hasBar && bar((to(value) - min) / (max - min)),
+      );
+    }
+    const name = [
+      el("bdi", heading(column)),
+      column.allowed && el("span.soft", ` ${column.allowed}`),
+    ];
+    return el("tr", el("th", { scope: "row" }, name), chosen.map(cell));
+  }
+  const part = ([title, columns]) =>
+    el("tbody", el("tr", el("th.part", { colSpan: chosen.length + 1 }, title)), columns.map(line));
+  const parts = byRole(view.points).filter(([, [first]]) => first.role !== "run");
+  return el("table.tight.values", header && el("thead", header), parts.map(part));
+}
+
+export function pickedPoint(actions) {
+  const [title, why, values] = [el("h2"), el(".soft"), el(".scroll", { tabIndex: 0 })];
+  const pin = el("button.small.end", { onclick: actions.pin }, "Pin");
+  const hasChanged = watcher();
+  title.ariaLive = "polite";
+
+  function update(view) {
+    const { current, pins, state, isAll } = view;
+    const isPinned = pins.some(({ key }) => key === current?.key);
+    Object.assign(pin, { hidden: !current, ariaPressed: isPinned });
+    pin.disabled = !isPinned && pins.length === MOST_PINS;
+    const reasons = [
+      [
+        !current,
+        isAll
+          ? "Click on one to see its values."
+          : "None meets the limits, or no weight is above 0.",
+      ],
+      [current?.isGone, "It has left the front."],
+      [view.row >= 0 && !view.selection.mask[view.row], "It does not meet the limits."],
+      [state.point && state.point !== current?.key, "The one that was picked has left the front."],
+      [!state.point && view.weights.length > 1, "The best by the weights."],
+    ];
+    fill(why, reasons.find(([isSo]) => isSo)?.[1]);
+    refill(title, current?.name, () => (current ? `Point ${current.name}` : "No point"));
+    if (hasChanged(current?.key, view.points, state.flipped))
+      fill(values, current && valuesTable(view, [current]));
+  }
+
+  return { node: el(".card.picked", el(".row", title, pin), why, values), update };
+}
+
+export function pinnedPoints(change) {
+  const [values, note] = [el(".sideways.scroll", { tabIndex: 0 }), el("span.soft")];
+  const node = el(".card.pinned", el(".row", el("h2", "Side by side"), note), values);
+
+  function update(view) {
+    const { pins, current, state } = view;
+    const lost = (state.pins?.length ?? 0) - pins.length;
+    node.hidden = !state.pins?.length;
+    fill(
+      note,
+      lost
+        ? `${lost} of the pinned points are no longer in the front`
+        : "The best in each objective is bold",
+    );
+    const isPinned = pins.some(({ key }) => key === current?.key);
+    const chosen = isPinned || !current ? pins : [...pins, current];
+    function title({ key, letter, name, isGone }) {
+      const unpin = el("button.small", { ariaLabel: `Unpin ${letter}` }, "×");
+      unpin.onclick = () => change({ pins: state.pins.filter((each) => each !== key) });
+      const pick = el(
+        "button.small",
+        { onclick: () => change({ point: key }) },
+        `${letter} · ${name}`,
+      );
+      return el(
+        "th",
+        letter ? el(".buttons", pick, unpin) : `Picked · ${name}`,
+        isGone && el("", "left the front"),
+      );
+    }
+    const shape = [chosen.map(({ key, isGone }) => [key, isGone]), view.isAll, state.pins];
+    refill(
+      values,
+      shape,
+      () => pins.length > 0 && valuesTable(view, chosen, el("tr", el("td"), chosen.map(title))),
+    );
+  }
+
+  return { node, update };
+}

@@ -1,0 +1,115 @@
+// The explorer of one run, and of those laid over it: its panels, and what they share.
+
+import { el, fill, plural } from "../dom.js";
+import { axesBar } from "./axes.js";
+import { comparison, overlayMenu } from "./comparison.js";
+import { controls } from "./controls.js";
+import { pickedPoint, pinnedPoints } from "./details.js";
+import { exports } from "./exports.js";
+import { failuresPanel } from "./failures.js";
+import { importancePanel } from "./importance.js";
+import { loader } from "./loading.js";
+import { parallel } from "./parallel.js";
+import { inOrder } from "./points.js";
+import { qualityPanel } from "./quality.js";
+import { scatter } from "./scatter.js";
+import { MOST_PINS, readState, writeState } from "./state.js";
+import { pointsTable } from "./table.js";
+import { timelinePanel } from "./timeline.js";
+import { trajectoryPanel } from "./trajectory.js";
+import { viewer } from "./view.js";
+
+// `beside` is a card that shares a row with the runs' quality.
+export function explorer(run, source, beside) {
+  let [state, view, isDue] = [readState(), null, false];
+  const [viewOf, { loaded, want }] = [viewer(), loader(source, plan)];
+  const others = () =>
+    [...new Set(state.with ?? source.overlaid(run))].filter((each) => each !== run);
+
+  function change(changes) {
+    state = { ...state, ...changes };
+    writeState(run, state);
+    if ("with" in changes) want({ others: others() });
+    plan();
+  }
+
+  // A link in a panel sets a view, and goes to it.
+  function show(changes) {
+    change({ zoom: undefined, point: undefined, ...changes });
+    main.scrollIntoView({ block: "start" });
+    plot.node.focus({ preventScroll: true });
+  }
+
+  const actions = {
+    pin() {
+      const [key, pins] = [view.current?.key, view.pins.map((pin) => pin.key)];
+      if (pins.includes(key)) change({ pins: pins.filter((each) => each !== key) });
+      else if (key && pins.length < MOST_PINS) change({ pins: [...pins, key] });
+    },
+    step(column, by) {
+      const rows = inOrder(column, view.selection);
+      const at = rows.indexOf(view.row);
+      const next = rows[at < 0 ? 0 : Math.max(0, Math.min(rows.length - 1, at + by))];
+      if (next !== undefined) change({ point: view.points.pointAt(next).key });
+    },
+  };
+
+  const [plot, bar, table] = [
+    scatter(change, actions),
+    axesBar(change),
+    pointsTable(change, actions),
+  ];
+  const [limits, picked, pinned] = [controls(change), pickedPoint(actions), pinnedPoints(change)];
+  const [lines, taking, overlay] = [parallel(change), exports(run, source), overlayMenu(change)];
+  const [quality, compared] = [qualityPanel(change), comparison()];
+  const [failures, timeline] = [failuresPanel(show), timelinePanel()];
+  const [importance, trajectory] = [importancePanel(show), trajectoryPanel(source)];
+  const panels = [plot, bar, table, limits, picked, pinned, lines, taking, overlay, quality];
+  panels.push(compared, failures, timeline, importance, trajectory);
+
+  const sets = Object.entries({ front: "Front", all: "All evaluations" }).map(([name, words]) =>
+    el("button", { name, onclick: () => change({ show: name, zoom: undefined }) }, words),
+  );
+  const [title, setMenu, note] = [el("h2", "Front"), el(".buttons", sets), el("span.soft")];
+  const trouble = el("p.soft", { role: "status" }, "Loading the points…");
+  const header = el(".row", title, setMenu, note, overlay.node);
+  const footer = el(".row.under", plot.legend, el(".row.end", plot.tools));
+  const main = el(
+    ".split",
+    el(".card.front", header, bar.node, plot.node, footer),
+    el(".side", limits.node, picked.node),
+  );
+  const selected = el(".card.selected", table.nodes, taking.node);
+  const progress = el(".halves", quality.node, beside, importance.node);
+  const cards = [main, trajectory.node, pinned.node, lines.node, selected, progress];
+  const body = el(".stack", { hidden: true }, cards, compared.node, failures.node, timeline.node);
+
+  function render() {
+    isDue = false;
+    fill(trouble, loaded.trouble || (!loaded.runs.length && "Loading the points…"));
+    trouble.hidden = !trouble.firstChild;
+    if (!loaded.runs.length) return;
+    view = { ...viewOf(loaded.runs, state), quality: loaded.quality, others: loaded.others };
+    const { points, isAll, hasEvaluations, runs } = view;
+    [body.hidden, title.hidden, setMenu.hidden] = [false, hasEvaluations, !hasEvaluations];
+    sets.forEach((button) => (button.ariaPressed = (button.name === "all") === isAll));
+    const total = points.parts.reduce((sum, part) => sum + part.table.total, 0);
+    const facts = [(total > points.size ? "a sample of " : "") + plural(total, "point")];
+    for (const { name, status } of runs.filter((each) => !isAll && !each.status.feasible))
+      facts.push(
+        `none${runs.length > 1 ? ` of ${name}` : ""} is feasible: these violate the constraints least`,
+      );
+    if (points.parts.length < runs.length) facts.push("a run of islands keeps only its front");
+    fill(note, facts.join(" · "));
+    lines.node.hidden = selected.hidden = !points.size;
+    panels.forEach((panel) => panel.update(view));
+  }
+
+  function plan() {
+    if (!isDue) queueMicrotask(render);
+    isDue = true;
+  }
+
+  want({ run, others: others() });
+  return { node: el(".stack", trouble, body), update: (own) => want({ own }) };
+}

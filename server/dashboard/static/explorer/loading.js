@@ -1,0 +1,79 @@
+// Keeping the points of some runs up to date, without holding up the page or the server.
+
+import { decode } from "./points.js";
+
+// After an answer, its like is not asked for during so many times what it took.
+const REST = 4;
+
+// `arrived()` is called whenever there is something new.
+export function loader(source, arrived) {
+  const [known, asked] = [new Map(), new Map()];
+  const loaded = { runs: [], quality: null, others: [], trouble: "" };
+  let [wanted, isBusy, isDue] = [null, false, false];
+
+  // Return a document if it may have changed, or else nothing.
+  async function fresh(path, mark) {
+    const last = asked.get(path);
+    if (last?.mark === mark || performance.now() < last?.notBefore) return null;
+    const began = performance.now();
+    const found = await source.get(path);
+    const now = performance.now();
+    asked.set(path, { mark: found.mark ?? mark, notBefore: now + REST * (now - began) });
+    return found;
+  }
+
+  async function load({ run, own, others }) {
+    const entries = [];
+    for (const number of [run, ...others]) {
+      const entry = known.get(number) ?? { run: number, name: source.nameOf(number) };
+      const found = number === run ? own : await source.get(`runs/${number}`).catch(ifNotFound);
+      if (`${found?.status.objectives}` !== `${own.status.objectives}`) continue;
+      const front = await fresh(`runs/${number}/front`, found.mark);
+      Object.assign(
+        entry,
+        { status: found.status, mark: found.mark },
+        front && { front: decode(front) },
+      );
+      known.set(number, entry);
+      entries.push(entry);
+    }
+    loaded.runs = entries;
+    arrived();
+    for (const entry of entries.filter(({ status }) => status.settings.work === "points")) {
+      const found = await fresh(`runs/${entry.run}/evaluations`, entry.mark).catch(ifNotFound);
+      if (!found) continue;
+      entry.evaluations = decode(found);
+      arrived();
+    }
+    const path = `quality/${entries.map((entry) => entry.run).toSorted((a, b) => a - b)}`;
+    if (loaded.quality?.path !== path) asked.delete(path);
+    const quality = await fresh(path, `${entries.map((entry) => entry.mark)}`);
+    if (quality) loaded.quality = { ...quality, path };
+    const list = await fresh("runs", Math.floor(performance.now() / 10000));
+    const isAlike = (each) =>
+      each.run !== run && `${each.objectives}` === `${own.status.objectives}`;
+    if (list) loaded.others = list.runs.filter(isAlike);
+  }
+
+  async function want(changes) {
+    [wanted, isDue] = [{ ...wanted, ...changes }, true];
+    if (isBusy || !wanted.own) return;
+    for (isBusy = true; isDue; arrived()) {
+      isDue = false;
+      try {
+        await load(wanted);
+        loaded.trouble = "";
+      } catch (error) {
+        if (error.status === undefined) reportError(error);
+        loaded.trouble = `The points could not be fetched: ${error.message}`;
+      }
+    }
+    isBusy = false;
+  }
+
+  return { loaded, want };
+}
+
+function ifNotFound(error) {
+  if (error.status !== 404) throw error;
+}

@@ -1,0 +1,80 @@
+// How the runs' fronts improved, against evaluations or time.
+
+import { axis, chart, grid } from "../charts.js";
+import { DISTINCT, key } from "../colours.js";
+import { count, el, fill, number, watcher } from "../dom.js";
+import { extent } from "./points.js";
+import { scaleOf } from "./scales.js";
+
+const FEW_MOMENTS = 30;
+const UNITS = [
+  ["hours", 3600],
+  ["minutes", 60],
+];
+
+export function qualityPanel(change) {
+  let view = null;
+  const [title, note, legend] = [el("h2"), el("span.soft"), el(".row.soft")];
+  const against = () => view.state.against ?? "evaluations";
+  const curves = () => view.runs.map(({ run }) => view.quality?.curves[run]);
+
+  const plot = chart(".quality", "The quality of the front as the run went on", (theme, width) => {
+    const values = view ? curves().flatMap((curve) => curve?.values ?? []) : [];
+    if (!values.length) return view?.quality ? "Nothing has been measured" : "";
+    const longest = extent(curves().flatMap((curve) => curve?.[against()] ?? [])).high;
+    const isTime = against() === "seconds";
+    const [unit, size] = (isTime && UNITS.find(([, each]) => longest > 5 * each)) || [against(), 1];
+    const up = scaleOf({ values, ...extent(values) }, view.quality.is_log);
+    const spare = 0.04 * (up.max - up.min);
+    const vertical = up.between(up.min - spare, up.max + spare, 6);
+    const { customValues, formatter } = vertical.axisLabel;
+    const line = (curve, k) => ({
+      type: "line",
+      data: curve?.values.map((value, i) => [curve[against()][i] / size, up.to(value)]),
+      color: view.runs.length > 1 ? DISTINCT[k] : theme.accent,
+      // Nothing is known of the way between a few moments, so it is only dotted.
+      lineStyle: { type: curve?.values.length < FEW_MOMENTS ? "dotted" : "solid" },
+      showSymbol: curve?.values.length < FEW_MOMENTS,
+      symbol: "circle",
+      symbolSize: 6,
+      silent: true,
+    });
+    const across = {
+      min: 0,
+      splitNumber: Math.ceil(width / 130),
+      axisLabel: { formatter: isTime ? (each) => number(each) : count },
+    };
+    return {
+      grid: grid(
+        16 + 6.8 * Math.max(...customValues.map((each) => formatter(each).length)),
+        20,
+        8,
+        44,
+      ),
+      xAxis: axis(theme, unit, across),
+      yAxis: axis(theme, "", vertical),
+      series: curves().map(line),
+    };
+  });
+
+  const buttons = Object.entries({ evaluations: "Evaluations", seconds: "Time" }).map(
+    ([name, words]) => el("button", { name, onclick: () => change({ against: name }) }, words),
+  );
+  const node = el(".card", el(".row", title, el(".buttons.end", buttons)), note, plot.node, legend);
+  const hasChanged = watcher();
+
+  function update(found) {
+    view = found;
+    const { quality, runs } = view;
+    node.hidden = runs.every(({ status }) => status.only_gathers);
+    if (!hasChanged(quality, against(), `${runs.map(({ run }) => run)}`)) return;
+    buttons.forEach((button) => (button.ariaPressed = button.name === against()));
+    fill(title, quality?.measure ?? "Quality");
+    const last = runs.length === 1 ? curves()[0]?.values.at(-1) : undefined;
+    fill(note, [last !== undefined && number(last), quality?.note].filter(Boolean).join(" "));
+    fill(legend, runs.length > 1 && runs.map(({ name }, k) => key(DISTINCT[k], name)));
+    plot.redraw();
+  }
+
+  return { node, update };
+}

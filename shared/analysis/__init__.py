@@ -1,0 +1,1 @@
+"""What plots and the explorer show of a run, worked out once for both."""

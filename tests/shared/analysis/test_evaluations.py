@@ -1,0 +1,109 @@
+"""Failures, importances and the timeline, on evaluations whose truth is known."""
+
+import numpy as np
+import pytest
+
+import skerry
+from skerry.results.result import data_of
+from skerry.shared.analysis.failures import causes_in
+from skerry.shared.analysis.importance import importances
+from skerry.shared.analysis.table import evaluation_table
+from skerry.shared.analysis.timeline import timeline_of
+from skerry.shared.fronts.export import cause_of
+from skerry.shared.protocol.control import Evaluation
+from skerry.shared.rows import to_bytes
+
+PROBLEM = skerry.Problem(
+    None,
+    [0] * 4,
+    [1] * 4,
+    1,
+    variable_names=["a", "b", "metal", "cause"],
+    categories={"metal": ["tin", "iron"]},
+)
+
+
+@pytest.mark.parametrize(
+    ("failure", "cause"),
+    [
+        ('Traceback:\n  File "m.py", line 3\nValueError: x2 is -1.5e-3\n', "ValueError: x2 is #"),
+        (
+            "Its files are kept. To run it again: skerry evaluate run.toml failed/case-k3\n"
+            "the command ended with exit status 3, after printing:\nFATAL at step 17\nBye",
+            "the command ended with exit status 3: FATAL at step #",
+        ),
+        ("out.txt has no value for 'gain'; it ends '1.2 3'", "out.txt has no value for 'gain'"),
+        ("\x1b[2J", "\\x1b[#J"),
+    ],
+)
+def test_failures_of_one_kind_have_one_cause(failure, cause):
+    assert cause_of(failure) == cause
+
+
+def causes(why, seed=0):
+    random, evaluations = np.random.default_rng(seed), []
+    for k, (a, b, metal, last) in enumerate(random.random((600, 4))):
+        name, row = f"pc-{k % 3}", np.array([a, b, round(metal), last, 1.0])
+        evaluations.append(Evaluation(to_bytes(row), failure=why(row, name, random), name=name))
+    return causes_in(evaluation_table(PROBLEM.spec, evaluations))
+
+
+def test_each_cause_is_placed_by_its_variables_or_its_worker():
+    def why(row, name, _):
+        if row[1] > 0.7 and row[2] == 1:
+            return f"it melts at {row[1]}"
+        return "no licence" if name == "pc-2" and row[0] < 2 and row[1] <= 0.7 else None
+
+    licence, melts = causes(why)
+    assert (melts.cause, melts.region) == ("it melts at #", "b >= 0.7 and metal == iron")
+    assert (melts.share_inside, melts.share_outside) == (1, 0)
+    assert licence.region.startswith("worker == pc-2")
+
+
+def test_failures_by_chance_are_hardly_ever_given_a_place():
+    def why(row, name, random):
+        return "lost" if random.random() < 0.1 else None
+
+    assert sum(bool(causes(why, seed)[0].region) for seed in range(40)) <= 1
+
+
+def told(function, count, n_obj, **options):
+    problem = skerry.Problem(None, [1] * 5, [2] * 5, n_obj, **options)
+    search = skerry.Search(problem, seed=1)
+    X = search.ask(count)
+    search.tell(X, function(X))
+    return importances(data_of([search.result()])[0])
+
+
+def test_importances_are_the_shares_of_the_variance_despite_penalties():
+    def values(X):
+        second = np.where(np.arange(len(X)) % 50, (X[:, 2] - 1.5) ** 2, -1e12)
+        return np.column_stack([3 * X[:, 0] + X[:, 1] + 2 * X[:, 4], second, np.sin(1e6 * X[:, 0])])
+
+    linear, bowl, noise = told(values, 300, 3, categories={"x5": ["a", "b"]}, maximize=[1])
+    variances = np.array([9 / 12, 1 / 12, 0, 0, 1])
+    assert linear.shares == pytest.approx(variances / variances.sum(), abs=0.06)
+    assert (bowl.shares[2] > 0.85, linear.fit > 0.95) == (True, True)
+    assert (noise.shares, noise.why_not[:15]) == ([], "no smooth model")
+
+
+def test_a_search_that_has_converged_still_tells_its_variables_apart():
+    problem = skerry.Problem(lambda x: 9 * x[0] ** 2 + 4 * x[2] ** 2, [-1] * 5, [2] * 5, 1)
+    [found] = importances(data_of([skerry.minimize(problem, evaluations=250, seed=2)])[0])
+    assert np.argsort(found.shares)[::-1][:2].tolist() == [0, 2]
+    assert found.shares[0] + found.shares[2] > 0.85
+
+
+def test_a_few_points_or_a_constant_give_no_importances():
+    assert "needs 20 different points" in told(lambda X: X[:, :1], 10, 1)[0].why_not
+    assert told(lambda X: X[:, :1] * 0, 50, 1)[0].shares == []
+
+
+def test_a_workers_cores_get_lanes_of_their_own():
+    spans = [("ada", 0, 4), ("ada", 1, 5), ("bob", 0, 9), ("ada", 3.99, 8), ("ada", 5, 7)]
+    evaluations = [
+        Evaluation(b"", end - begin, name=name, finished=end) for name, begin, end in spans
+    ]
+    workers, lanes, heights = timeline_of([*evaluations, Evaluation(b"", name="told")])
+    assert (workers, lanes) == (["ada", "bob"], [2, 1])
+    np.testing.assert_allclose(heights, [-0.2, 0.2, 1, -0.2, 0.2, np.nan])
