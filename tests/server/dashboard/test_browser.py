@@ -17,16 +17,16 @@ from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
 from skerry.shared.protocol.control import WorkerStatus
 from skerry.shared.trust import tokens
-from support.explorer import HOSTILE, downloaded, is_drawn, picked, rows_of
+from support.explorer import HOSTILE, downloaded, is_drawn, picked, rows_of, scatter_place
 from support.processes import until
 
 pytestmark = pytest.mark.processes
 
 
-def shown_solution(page, result):
-    """Click into the middle of a front, and check what is shown of that point."""
+def shown_solution(page, result, place):
+    """Click on a front, and check what is shown of that point."""
     is_drawn(page, ".scatter")
-    page.locator(".scatter").click()
+    page.mouse.click(*scatter_place(page, place))
     expect(page).to_have_url(re.compile("point="))
     number, values = picked(page)
     [row] = np.flatnonzero(result.solution_id == number)
@@ -60,7 +60,7 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     until(lambda: f"{run.status().front_size:,} points" in page.locator(".front").inner_text())
     final = [row["solution_id"] for row in rows_of(shell.run("front", "--format", "csv").stdout)]
     until(lambda: [row["solution_id"] for row in downloaded(page)] == final)
-    shown_solution(page, run.result())
+    shown_solution(page, run.result(), [0, 0])
     expect(page.get_by_role("button", name="Unpin A")).to_be_visible()  # in the front or not
 
     page.get_by_role("link", name="Workers").click()
@@ -111,10 +111,10 @@ def test_stored_runs_on_a_dark_phone_with_many_points_and_workers(shell, page):
         visit(f"#/runs/{result.run}", f"Run {result.run} ·")
         expect(page.get_by_text("10,000 of 10,000 points")).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert 3000 < shown_solution(page, result) < 7000
+        assert 4800 < shown_solution(page, result, [0.5, 0.5]) < 5200
     visit("#/runs/3", "This run has failed")
     expect(page.locator(".trouble pre")).to_contain_text(f"KeyError: '{HOSTILE}'")
-    expect(page.get_by_text("Failed evaluations")).to_be_hidden()
+    expect(page.locator(".tiles")).to_be_hidden()
     visit("#/runs/4", "there is no run 4")
     visit("#/workers", "of 2,001 workers")
     assert page.locator("tbody tr").count() == 100

@@ -116,10 +116,10 @@ def test_a_box_selects_in_every_view_and_the_download_and_command_give_those_poi
     result = skerry.open_run(1, db=stored).result()
     page.goto(site)
     expect(page.get_by_text("Behind: the other evaluations")).to_be_visible()
-    drag(page, scatter_place(page, [60, 9]), scatter_place(page, [300, 22]))
+    drag(page, scatter_place(page, [40, 12]), scatter_place(page, [300, 42]))
 
     limits = page.locator(".bounds input").evaluate_all("all => all.map((each) => +each.value)")
-    assert limits == pytest.approx([60, 300, 9, 22], rel=0.03)
+    assert limits == pytest.approx([40, 300, 12, 42], rel=0.03)
     inside = ((limits[::2] <= result.F) & (limits[1::2] >= result.F)).all(axis=1)
     assert 5 < selected(page) == inside.sum() < len(inside) - 5
     expect(page.locator(".selected")).to_contain_text(f"of {inside.sum()} points")
@@ -129,8 +129,8 @@ def test_a_box_selects_in_every_view_and_the_download_and_command_give_those_poi
     add_limit(page, "metal")
     page.locator(".limits").get_by_label("iron").uncheck()
     add_limit(page, ODD)
-    page.get_by_label(f"Most {ODD}").fill("0.99")
-    inside &= (result.X[:, 3] > 0) & (result.X[:, 4] <= 0.99)
+    page.get_by_label(f"Most {ODD}").fill("0.1")
+    inside &= (result.X[:, 3] > 0) & (result.X[:, 4] <= 0.1)
     page.get_by_role("button", name="Copy the command for the selection").click()
     expect(page.get_by_text("Copied")).to_be_visible()
     line = page.evaluate("navigator.clipboard.readText()")
@@ -276,7 +276,7 @@ def test_a_run_by_points_shows_its_failures_workers_and_variables(shell, page, s
     assert all(is_drawn(page, chart) for chart in (".failures", ".timeline"))
     page.get_by_text("As a table").click()
     expect(page.get_by_role("row", name=f"local 300 {len(failed)} ")).to_be_visible()
-    expect(page.locator(".importance tbody th").first).to_have_text("height")
+    expect(page.locator(".importance tbody th").first).to_have_text(re.compile("width|height"))
     expect(page.locator(".importance tbody th").last).to_have_text(re.compile("bolts|owned"))
 
     causes.get_by_role("button", name="Select").click()

@@ -8,14 +8,16 @@ export function overlayMenu(change) {
   const list = el(".menu");
   const node = el("details.end.overlay", el("summary", "Compare with…"), list);
   const boxes = () => [...list.querySelectorAll("input")];
-  list.onchange = () => {
-    const chosen = boxes()
-      .filter((box) => box.checked)
-      .map((box) => Number(box.value));
-    change({ with: chosen, zoom: undefined });
+  let chosen = []; // in the order of choosing, so that each keeps its colour
+  list.onchange = ({ target: { value, checked } }) => {
+    const others = chosen.filter((run) => run !== Number(value));
+    change({ with: checked ? [...others, Number(value)] : others, zoom: undefined });
   };
-  node.onkeydown = (event) =>
-    event.key === "Escape" && ((node.open = false), node.firstChild.focus());
+  node.onkeydown = (event) => {
+    if (event.key !== "Escape") return;
+    node.open = false;
+    node.firstChild.focus();
+  };
   node.addEventListener(
     "focusout",
     ({ relatedTarget: next }) => next && !node.contains(next) && (node.open = false),
@@ -32,7 +34,7 @@ export function overlayMenu(change) {
       others.map(({ run }) => run),
       () => others.map(box),
     );
-    const chosen = state.with ?? runs.slice(1).map(({ run }) => run);
+    chosen = state.with ?? runs.slice(1).map(({ run }) => run);
     for (const each of boxes()) {
       each.checked = chosen.includes(Number(each.value));
       each.disabled = !each.checked && chosen.length === MOST_RUNS - 1;

@@ -80,7 +80,7 @@ export function scatter(change, actions) {
         : 2 * isFront(colouring.colours[k]) * (visible < 3000);
     const visible = flats.slice(1).reduce((sum, flat) => sum + flat.count, 0);
     const series = [
-      dots(others, theme.pale, Math.min(4, size(others.count))),
+      dots(others, theme.pale, Math.min(6, size(others.count))),
       dots(flats[0], isBehind ? theme.soft : theme.pale, Math.min(5, size(flats[0].count))),
       ...colouring.colours.map((colour, k) =>
         dots(flats[k + 1], colour, size(visible) + larger(k)),
