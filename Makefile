@@ -35,7 +35,7 @@ browser: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 $(BROWSER) $(ARGS)
 
 docs: $(VENV)/installed-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
 	@echo "The manual is in build/manual/index.html"
 
 manual: docs $(VENV)/installed-test
@@ -50,12 +50,12 @@ releases: $(VENV)/installed-test
 systems: $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 --dist loadfile tests/systems $(ARGS)
 
-lint: $(VENV)/installed-test
+lint: $(VENV)/installed-test $(VENV)/installed-docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
-	$(BIN)/mypy hatch_build.py
+	$(BIN)/mypy hatch_build.py docs/generating.py
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

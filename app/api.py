@@ -69,7 +69,7 @@ def minimize(
         progress: Whether to show a progress bar. By default, in a terminal or a notebook.
         callback: Is given the `Result` so far, at intervals. A true answer pauses the run.
         resume: Go on with this run of `db`; or if True with the problem's newest, if there is one.
-        **settings: As in docs/settings.md, such as `islands`, `population`, `generations`, `seed`.
+        **settings: Any of the settings, such as `islands`, `population`, `generations`, `seed`.
 
     Ctrl-C returns what has been found. It pauses the run, unless that is on a `server`.
     Raises `InputError` for a bad argument, and `SkerryError` if the run fails.

@@ -1,6 +1,6 @@
 """A coil spring, as light and as soft as it can be: constraints, an integer and a choice.
 
-skerry run examples/spring.py:spring
+python examples/spring.py, or on all cores: skerry run examples/spring.py
 """
 
 import math
@@ -46,6 +46,13 @@ spring = skerry.Problem(
 )
 
 if __name__ == "__main__":
-    result = skerry.minimize(spring, islands=4, generations=100, seed=1)
+    result = skerry.minimize(spring, evaluations=40_000, seed=1)
+    chosen = result.where("travel_mm >= 50").best({"mass_g": 1})
     print(result)
-    print("Lightest:", {name: column[0] for name, column in result.to_dict().items()})
+    print("The lightest with 50 mm of travel:")
+    for name in (*chosen.objective_names, *chosen.variable_names):
+        [value] = chosen.to_dict()[name]
+        print(f"  {name:12} {value:.1f}" if isinstance(value, float) else f"  {name:12} {value}")
+    axes = result.plot()
+    chosen.plot(ax=axes)
+    axes.figure.savefig("spring.png")

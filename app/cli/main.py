@@ -72,7 +72,7 @@ _WAYS_OUT = {
 }
 
 
-def _make_app(arguments: list[str]) -> typer.Typer:
+def make_app(arguments: list[str]) -> typer.Typer:
     """Commands that are not asked for get only their name and help: their options take time."""
     app = typer.Typer(
         callback=_skerry,
@@ -128,7 +128,7 @@ def main() -> None:
         # No option has a space in its name, but a query may begin with such a comment.
         arguments = [f" {each}" if re.match(r"--[^=]*\s", each) else each for each in sys.argv[1:]]
         arguments = arguments or ["--help"]
-        status = _make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0
+        status = make_app(arguments)(arguments, prog_name="skerry", standalone_mode=False) or 0
         sys.stdout.flush()
     except SkerryError as error:
         status = _fail(error.message, 2 if isinstance(error, InputError) else 1)

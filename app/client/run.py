@@ -32,7 +32,11 @@ log = logging.getLogger("skerry")
 
 
 class Run:
-    """Get one from `submit` or `open_run`. It holds no connection, so it is safe to drop."""
+    """Get one from `submit` or `open_run`. It holds no connection, so it is safe to drop.
+
+    Attributes:
+        id: The run's number.
+    """
 
     def __init__(self, source: Source, run: int) -> None:
         self._source, self.id = source, run
@@ -58,6 +62,7 @@ class Run:
         return self.result()
 
     def pause(self) -> None:
+        """Save the run and stop it."""
         self._source.ask(Pause(self.id))
 
     def resume(self) -> None:
@@ -65,6 +70,7 @@ class Run:
         self._source.ask(Resume(self.id))
 
     def cancel(self) -> None:
+        """End the run for good. Its front is kept."""
         self._source.ask(Cancel(self.id))
 
     def extend(self, **rules: float) -> None:

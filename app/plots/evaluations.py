@@ -62,7 +62,8 @@ def draw_timelines(layout: Layout, runs: list[RunData]) -> None:
         has_failed = np.array([each.failure is not None for each in run.evaluations])
         width = float(np.clip(150 / (len(timeline.workers) * max(timeline.lanes)), 0.3, 14))
         # Neighbours differ a little in shade, or a busy core would be one long bar.
-        shades = np.where(np.arange(len(ends)) % 2, colour(0), colour(5))
+        places = np.argsort(np.argsort(timeline.heights, kind="stable"))
+        shades = np.where(places % 2, colour(0), colour(5))
         for rows, text, shade in ((~has_failed, "Has values", shades), (has_failed, "Failed", RED)):
             rows = rows & ~np.isnan(timeline.heights)
             if rows.any():

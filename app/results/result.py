@@ -29,7 +29,19 @@ if TYPE_CHECKING:
 class Result:
     """The non-dominated points of a run, one in each row, in order of their objectives.
 
-    `F` has the objectives' own signs. In `X`, a category is its position in its list.
+    Get one from `minimize`, `Run.result` or `Search.result`. It also has these fields of the run's
+    status: `problem`, `state`, `interrupted`, `reason`, `generations`, `evaluations`, `failures`,
+    `first_failure`, `migrations`, `seconds`, `convergence`, `hypervolume`, `params`, `settings`,
+    `kinds` and `work_reason`.
+
+    Attributes:
+        X: The variables. A category is its position in its list.
+        F: The objectives, with their own signs.
+        G: The constraints.
+        variable_names, objective_names, constraint_names: Of the columns of those.
+        solution_id, island, worker: Each point's number, and where it was found.
+        feasible: False if no point meets the constraints; these then violate them least.
+        run: The run's number, or 0 if it was not stored.
     """
 
     # A result that an older Skerry pickled has none of its own.
@@ -60,7 +72,6 @@ class Result:
         self.objective_names = problem.objectives
         self.constraint_names = problem.constraints
         self._problem = problem
-        #: False if no point meets the constraints; these then violate them least.
         self.feasible = status.feasible
         self.failures, self.first_failure = status.failures, status.first_failure
 
@@ -71,7 +82,6 @@ class Result:
         self.convergence, self.hypervolume = status.convergence, status.hypervolume
         self.settings: dict[str, Any] = status.settings
         self.params: dict[str, Any] = status.params
-        #: With `algorithm="auto"`: each kind of search's `evaluations` and `improvements`.
         self.kinds = msgspec.to_builtins(status.kinds)
 
     def where(self, *limits: str) -> "Result":

@@ -55,6 +55,9 @@ class Problem:
         variable_names, objective_names, constraint_names: By default x1…, f1…, g1… and h1….
         reference_point: For the hypervolume. By default it is set from a run's first front.
         name: Shown in lists of runs. By default that of `fn`.
+
+    It has the attributes `name`, `lower`, `upper`, `n_var`, `n_obj`, `n_constraints` and
+    `n_equalities`.
     """
 
     def __init__(

@@ -79,7 +79,14 @@ class _Archipelago(msgspec.Struct, frozen=True, kw_only=True):
     exchange: Annotated[
         str, Setting("Whether islands wait for the network", Choice(("overlap", "wait")))
     ] = "overlap"
-    algorithm: Annotated[str, Setting("What each island runs", Choice(tuple(ALGORITHMS)))] = "nsga2"
+    algorithm: Annotated[
+        str,
+        Setting(
+            "What each island runs",
+            Choice(tuple(ALGORITHMS)),
+            default="auto with no more than a budget, else nsga2",
+        ),
+    ] = "nsga2"
 
 
 def _algorithms_fields() -> list[tuple[str, Any, Any]]:
