@@ -27,6 +27,7 @@ def draw_failures(layout: Layout, runs: list[RunData], names: list[str]) -> None
         table = evaluation_table(run.problem, run.evaluations)
         causes, column = causes_in(table), table.record("cause")
         plane = [Dimension([table[name]]) for name in names or telling_variables(table, causes)]
+        failed = int(np.count_nonzero(~np.isnan(column.values)))
         groups = [(np.isnan(column.values), "Has values", PALE, "o")]
         for k, each in enumerate(causes):
             text = label(each.cause, 90) + f" ({each.points:,})"
@@ -48,7 +49,7 @@ def draw_failures(layout: Layout, runs: list[RunData], names: list[str]) -> None
                 )
         for dimension, letter in zip(plane, "xy", strict=True):
             dimension.show_on(axes, letter)
-        tidy(axes, f"{run_label(run)}: {counted(run.status.failures, 'failed evaluation')}")
+        tidy(axes, f"{run_label(run)}: {counted(failed, 'failed evaluation')}")
         _legend_below(layout, axes)
 
 

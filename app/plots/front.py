@@ -1,6 +1,7 @@
 """Fronts: a scatter of two columns, two views of three, and parallel coordinates for more."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, label, run_
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import evaluation_table, front_table
 from skerry.shared.arrays import Flags
-from skerry.shared.errors import InputError
+from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.text import counted
 
 #: More points than this are a picture within an SVG or a PDF, which would otherwise be huge.
@@ -61,8 +62,9 @@ def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: st
     title = "Fronts" if len(runs) > 1 else _describe(first)
     draw = {1: _draw_values, 2: _draw_plane, 3: _draw_space}.get(len(dimensions), _draw_parallel)
     draw(layout, runs, dimensions, groups)
-    if len(dimensions) == 2 and len(runs) == 1 and first.is_whole and first.evaluations:
-        _draw_behind(layout.axes[0], first, [column.name for column in chosen[0][:2]], dimensions)
+    if len(dimensions) == 2 and len(runs) == 1 and first.is_whole:
+        with suppress(SkerryError):  # the front is here, even if its database or server is not
+            _draw_behind(layout.axes[0], first, [each.name for each in chosen[0][:2]], dimensions)
     if shade and not shade.labels:
         norm = (LogNorm if shade.is_log else Normalize)(shade.low, shade.high)
         layout.figure.colorbar(ScalarMappable(norm, SCALE), ax=layout.axes, label=shade.heading)
@@ -140,7 +142,7 @@ def _draw_plane(
 
 def _draw_behind(axes: Any, run: RunData, names: list[str], dimensions: list[Dimension]) -> None:
     table = evaluation_table(run.problem, run.evaluations)
-    if any(name not in table.columns or table[name].role == "record" for name in names):
+    if not table.size or any(n not in table.columns or table[n].role == "record" for n in names):
         return
     columns, is_near = [table[name] for name in names], np.ones(table.size, dtype=bool)
     for column, dimension in zip(columns, dimensions, strict=True):

@@ -43,6 +43,8 @@ def draw(
     if kind == "front":
         _draw_front(layout, runs, names, color, baseline)
     elif kind == "convergence":
+        if not all(run.has_past for run in runs):
+            raise InputError("convergence needs a front or all evaluations, and not some of them")
         draw_convergence(layout, runs, _AGAINST.check("against", against or "evaluations"))
     elif kind == "topology":
         draw_topologies(layout, _with_panels(layout, runs, kind))

@@ -61,9 +61,7 @@ def quality_of(runs: list[RunData]) -> Quality:
         len(curve.values) > 1 or not run.spec.is_points
         for run, curve in zip(runs, stored, strict=True)
     )
-    if len(references) == 1 and has_steps and any(curve.values for curve in stored):
-        if not any(any(curve.values) for curve in stored) and runs[0].problem.has_convergence:
-            return convergence_of(runs)  # no point beats the reference point yet
+    if len(references) == 1 and has_steps and any(any(curve.values) for curve in stored):
         return Quality(name, stored, _up_to(np.array(references.pop())))
     ends = [_last(run)[2] for run in runs]
     if not any(map(len, ends)):
@@ -109,13 +107,14 @@ def _best_so_far(run: RunData) -> Curve:
 
 
 def _reference(runs: list[RunData], ends: list[Floats]) -> Floats:
-    """Return the problem's own, or else one a tenth beyond the fronts of all the runs."""
-    problem = runs[0].problem
+    """Return the problem's own if any point beats it, or else a tenth beyond all the fronts."""
+    problem, points = runs[0].problem, np.vstack(ends)
     if problem.reference_point and all(
         run.problem.reference_point == problem.reference_point for run in runs
     ):
-        return np.asarray(signs(problem) * problem.reference_point)
-    points = np.vstack(ends)
+        own: Floats = signs(problem) * problem.reference_point
+        if (points < own).all(axis=1).any():
+            return own
     worst = usual_worst(points)
     with np.errstate(over="ignore"):
         extent = worst - points.min(axis=0)
@@ -147,6 +146,8 @@ def _measured(run: RunData, reference: Floats) -> Curve:
 
 
 def _moments(run: RunData) -> Iterator[_Moment]:
+    if not run.has_past:
+        return
     last = _last(run)
     past = _evaluated(run) if run.spec.is_points else _sampled(run)
     yield from (moment for moment in past if moment[0] < last[0])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 from skerry.shared import limits
 from skerry.shared.errors import InputError
@@ -73,9 +74,16 @@ class RunData:
             return []
         found = expect(Evaluations, self.ask(GetEvaluations(self.status.run, every=self.every)))
         self._check(found.status)
-        has_gone_on = found.status.evaluations > self.status.evaluations
-        end = self.status.seconds if has_gone_on else math.inf
-        return [e for e in found.evaluations if e.id % self.every == 0 and e.finished <= end]
+        kept = [each for each in found.evaluations if each.id % self.every == 0]
+        if found.status.evaluations <= self.status.evaluations:
+            return kept
+        spent = accumulate(self.every * (each.standing != "given") for each in kept)
+        return kept[: sum(count <= self.status.evaluations for count in spent)]
+
+    @property
+    def has_past(self) -> bool:
+        """Some evaluations that were chosen from all do not tell how the run went."""
+        return not self.is_all or len(self.evaluations) >= self.status.evaluations // self.every
 
     def in_memory(self) -> "RunData":
         """Return the same, for when its database is gone."""

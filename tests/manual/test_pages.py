@@ -86,7 +86,7 @@ def test_the_page_on_settings_has_each_with_its_default():
     for name in SETTINGS:
         default, cell = getattr(Settings(), name), re.search(rf"\| `{spelt(name)}` \|([^|]*)", text)
         shown = f"{default:,g}" if isinstance(default, int | float) else default or ""
-        assert cell and shown in cell[1], name
+        assert shown in cell[1], name
 
 
 def test_every_public_function_has_words_for_the_reference():

@@ -48,4 +48,5 @@ export const server = {
     saveFile(await get(path, 2 * PATIENCE_MS, (response) => response.blob()), name),
   nameOf: (run) => `Run ${run}`,
   overlaid: () => [],
+  isAllFirst: () => false,
 };

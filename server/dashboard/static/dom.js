@@ -15,11 +15,19 @@ export function fill(element, ...children) {
   return element;
 }
 
+const CONTROLS = "a, button, input, summary";
+
 // Refill only if the data has changed, so that a selection of text or a click is not lost.
+// The focus, and what was unfolded, stay in their places.
 export function refill(element, data, make) {
   const mark = JSON.stringify(data);
   if (element.shown === mark) return false;
+  const all = (selector) => [...element.querySelectorAll(selector)];
+  const focused = all(CONTROLS).indexOf(document.activeElement);
+  const unfolded = all("details").map((each) => each.open);
   fill(element, make()).shown = mark;
+  all("details").forEach((each, k) => (each.open = unfolded[k]));
+  all(CONTROLS)[focused]?.focus({ preventScroll: true });
   return true;
 }
 

@@ -22,8 +22,9 @@ function find(path) {
 }
 
 function overlaid(run) {
-  const { objectives } = runs.find((each) => each.run === run);
-  return runs.filter((each) => `${each.objectives}` === `${objectives}`).map((each) => each.run);
+  const groups = [...documents].filter(([name]) => name.match(/^quality\/.*,/));
+  const [, group] = groups.find(([, { curves }]) => curves[run]) ?? [];
+  return Object.keys(group?.curves ?? {}).map(Number);
 }
 
 // A result holds either a front or all evaluations, and can give only points of that.
@@ -40,6 +41,7 @@ const source = {
   nameOf: (run) => names[run],
   expressionOf,
   overlaid,
+  isAllFirst: (run) => all.includes(run),
 };
 
 function show(run) {

@@ -320,6 +320,37 @@ def test_a_picked_tour_shows_its_path_and_events(shell, page, is_report):
         page.locator(".scatter").press("ArrowLeft")
 
 
+def test_overlaid_runs_keep_their_own_meanings(shell, page):
+    def run(note, broken=False, **options):
+        def model(x):
+            values = {"a": x[0] - broken, "b": 1 - x[0] + x[1], "g": 1 if broken else -1}
+            return values | {"note": note, "seconds": 1000 + x[0]}
+
+        names = {"objective_names": ["a", "b"], "constraints": {"g": "<= 0"}}
+        problem = skerry.Problem(model, [0, 0], [1, 1], 2, **names, **options)
+        return skerry.minimize(problem, evaluations=30, seed=1, db=shell.folder / "skerry.db")
+
+    with pytest.warns(UserWarning, match="No point is feasible"):
+        sound, infeasible, _ = run(-1.5), run("n/a", broken=True), run(0, maximize=["b"])
+    page.goto(f"{dashboard(shell)}#/runs/1?with=[2,3]&weights=[100,0]")
+    expect(page.get_by_text("Run 3 has other objectives, and is left out")).to_be_visible()
+    expect(page.locator(".picked h2")).to_have_text(f"Point {sound.solution_id[0]} of Run 1")
+    notes = [row["note"] for row in downloaded(page)]
+    assert notes == ["-1.5"] * len(sound.F) + ["n/a"] * len(infeasible.F)
+
+    everything = skerry.open_run(1, db=shell.folder / "skerry.db").result(all=True)
+    row = np.flatnonzero(~np.isin(everything.solution_id, sound.solution_id))[0]
+    page.goto(f"{page.url.partition('?')[0]}?point=1:{everything.solution_id[row]}")
+    expect(page.get_by_text("It is not in the front.")).to_be_visible()
+    assert float(picked(page)[1]["seconds"]) == 1000 + everything.X[row, 0]
+    [given] = given_by(shell, command(page, "picked point"))
+    assert float(given["x1"]) == everything.X[row, 0]
+    add_limit(page, "seconds")
+    page.get_by_label("Least seconds").fill("1000.5")
+    page.get_by_role("button", name="All evaluations").click()
+    assert selected(page) == (everything.X[:, 0] >= 0.5).sum() > 0
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e299])
 def test_extreme_and_constant_values_are_shown_as_they_are(shell, page, scale):
     search = skerry.Search(skerry.Problem(None, [0, 5], [1, 5], 2))

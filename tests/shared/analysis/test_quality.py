@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import skerry
 from skerry.indicators import hypervolume
@@ -78,6 +79,26 @@ def test_one_objective_gives_its_best_with_its_sign_and_known_points_cost_nothin
     [curve] = quality_of(data_of([result])).curves
     assert (curve.evaluations[1], curve.values[1]) == (0, 2.75)
     assert (curve.evaluations[-1], curve.values[-1]) == (9, result.F[0, 0])
+
+
+def test_a_reference_point_that_nothing_beats_gives_way_to_one_that_tells():
+    result = skerry.minimize("zdt1", work="points", evaluations=40, seed=1)
+    [curve] = quality_of(data_of([result])).curves
+    assert (result.hypervolume, curve.values[-1] > curve.values[0]) == (0, True)
+
+
+def test_a_told_result_has_only_its_own_evaluations_and_a_part_has_no_past(tmp_path):
+    search, random = skerry.Search(PROBLEM, db=tmp_path / "lab.db"), np.random.default_rng(0)
+    results = []
+    for X in random.random((2, 30, 8)):
+        search.tell(X, PROBLEM.evaluate(X).F)
+        results.append(search.result())
+    assert [len(run.evaluations) for run in data_of(results)] == [30, 60]
+    with pytest.raises(skerry.InputError, match="not some of them"):
+        search.result(all=True).where("f1<0.5").plot(kind="convergence")
+    for file in tmp_path.iterdir():
+        file.unlink()
+    assert len(results[0].plot(ax=Figure().subplots()).collections) == 1
 
 
 def test_a_result_does_not_show_what_its_run_did_later_or_another_run(tmp_path):

@@ -40,7 +40,15 @@ export const replaced = (limits, ...changes) => [
 ];
 
 // The row with the least weighted sum, each objective scaled to its range among the rows; or -1.
-export function best(objectives, rows, weights) {
+// If some run has feasible points, those of the others do not compete.
+export function best(points, selected, weights) {
+  const objectives = points.having("objective");
+  const left = points.parts.filter(({ status }) => !status.feasible);
+  const isOut = (row) =>
+    (left.length < points.parts.length &&
+      left.some(({ first, table }) => row >= first && row < first + table.size)) ||
+    objectives.some(({ values }) => Number.isNaN(values[row]));
+  const rows = left.length ? selected.filter((row) => !isOut(row)) : selected;
   const heaviest = Math.max(...weights);
   if (!rows.length || !heaviest) return -1;
   const [weighted, plain] = [new Float64Array(rows.length), new Float64Array(rows.length)];

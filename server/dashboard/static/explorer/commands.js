@@ -1,5 +1,7 @@
 // The command, or the line of Python, that gives what is selected or picked.
 
+import { labelsOf } from "./points.js";
+
 // Text of only these means the same between double quotes in sh, cmd and PowerShell.
 const PLAIN = /^(?:[\p{L}\p{N} _.,:;+\-*/#()[\]<>=]|!=)*$/u;
 
@@ -19,7 +21,7 @@ function conditions(limits, { columns }) {
       );
     if (among.length === 1) return [`${name}==${among[0]}`];
     const wanted = new Set(among);
-    const others = column.labels.filter((label) => !wanted.has(label));
+    const others = labelsOf(column).filter((label) => !wanted.has(label));
     // Any limit leaves out the points that have no value.
     if (!others.length && column.values.some(Number.isNaN)) others.push("(no value)");
     return others.map((label) => `${name}!=${label}`);
@@ -61,12 +63,17 @@ export function selectionCommand({ points, limits, selection, isAll }, language,
 
 // By its weights, if those give it whatever was sampled or laid over it; or else by its number.
 export function pointCommand(
-  { points, limits, current, weights, state, isAll },
+  { points, limits, current, weights, state, isAll, behind },
   language,
   startOf,
 ) {
   const { table } = points.parts.find(({ run }) => run === current.run) ?? {};
-  if (!table || (current.isGone && !isAll)) return null;
+  if (current.isGone) {
+    const all = behind?.parts.find(({ run }) => run === current.run)?.table;
+    const where = [`${all?.key}==${current.id}`];
+    return all ? line({ run: startOf(current.run, true), isAll: true, where }, language) : null;
+  }
+  if (!table) return null;
   const run = startOf(current.run, isAll);
   const isWeighed = state.point !== current.key && !isAll && points.parts.length === 1;
   const byWeights = isWeighed && table.size === table.total && weights.length > 1;

@@ -113,8 +113,8 @@ export function controls(change) {
       const { low, high } = points.column(limit.name);
       for (const input of list.children[k].querySelectorAll("input")) {
         if (limit.among) input.checked = limit.among.includes(input.value);
-        else if (isNew || input.valueAsNumber !== limit[input.name])
-          setValue(input, limit[input.name]);
+        else if (isNew) input.value = limit[input.name] ?? "";
+        else if (input.valueAsNumber !== limit[input.name]) setValue(input, limit[input.name]);
         input.placeholder = number(input.name === "least" ? low : high, 4);
       }
     });

@@ -1,6 +1,6 @@
 // The picked point, and the pinned ones side by side.
 
-import { bar, el, fill, refill, watcher } from "../dom.js";
+import { bar, el, fill, plural, refill, watcher } from "../dom.js";
 import { byRole } from "./axes.js";
 import { heading, numberOf, shown } from "./points.js";
 import { MOST_PINS } from "./state.js";
@@ -48,13 +48,11 @@ export function pickedPoint(actions) {
     const reasons = [
       [
         !current,
-        isAll
-          ? "Click on one to see its values."
-          : "None meets the limits, or no weight is above 0.",
+        isAll ? "Click on one to see its values." : "None that meets the limits can be weighed.",
       ],
-      [current?.isGone, "It has left the front."],
+      [current?.isGone, "It is not in the front."],
       [view.row >= 0 && !view.selection.mask[view.row], "It does not meet the limits."],
-      [state.point && state.point !== current?.key, "The one that was picked has left the front."],
+      [state.point && state.point !== current?.key, "The one that was picked is not here."],
       [!state.point && view.weights.length > 1, "The best by the weights."],
     ];
     fill(why, reasons.find(([isSo]) => isSo)?.[1]);
@@ -68,16 +66,17 @@ export function pickedPoint(actions) {
 
 export function pinnedPoints(change) {
   const [values, note] = [el(".sideways.scroll", { tabIndex: 0 }), el("span.soft")];
-  const node = el(".card.pinned", el(".row", el("h2", "Side by side"), note), values);
+  const clear = el("button.small.end", { onclick: () => change({ pins: undefined }) }, "Unpin all");
+  const node = el(".card.pinned", el(".row", el("h2", "Side by side"), note, clear), values);
 
   function update(view) {
     const { pins, current, state } = view;
-    const lost = (state.pins?.length ?? 0) - pins.length;
-    node.hidden = !state.pins?.length;
+    const lost = view.lostPins.length;
+    node.hidden = !pins.length && !lost;
     fill(
       note,
       lost
-        ? `${lost} of the pinned points are no longer in the front`
+        ? `Not in the front any more: ${plural(lost, "pinned point")}`
         : "The best in each objective is bold",
     );
     const isPinned = pins.some(({ key }) => key === current?.key);
@@ -93,10 +92,11 @@ export function pinnedPoints(change) {
       return el(
         "th",
         letter ? el(".buttons", pick, unpin) : `Picked · ${name}`,
-        isGone && el("", "left the front"),
+        isGone && el("", "not in the front"),
       );
     }
-    const shape = [chosen.map(({ key, isGone }) => [key, isGone]), view.isAll, state.pins];
+    const shape = [chosen.map(({ name, isGone }) => [name, isGone]), state.pins, state.flipped];
+    shape.push(view.points.columns.map(({ name }) => name));
     refill(
       values,
       shape,

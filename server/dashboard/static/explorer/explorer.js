@@ -10,7 +10,7 @@ import { failuresPanel } from "./failures.js";
 import { importancePanel } from "./importance.js";
 import { loader } from "./loading.js";
 import { parallel } from "./parallel.js";
-import { inOrder } from "./points.js";
+import { counterpart, inOrder } from "./points.js";
 import { qualityPanel } from "./quality.js";
 import { scatter } from "./scatter.js";
 import { MOST_PINS, readState, writeState } from "./state.js";
@@ -22,20 +22,32 @@ import { viewer } from "./view.js";
 // `beside` is a card that shares a row with the runs' quality.
 export function explorer(run, source, beside) {
   let [state, view, isDue] = [readState(), null, false];
-  const [viewOf, { loaded, want }] = [viewer(), loader(source, plan)];
+  const [viewOf, { loaded, want }] = [viewer(source.isAllFirst(run)), loader(source, plan)];
   const others = () =>
     [...new Set(state.with ?? source.overlaid(run))].filter((each) => each !== run);
 
-  function change(changes) {
+  function change(changes, isJump = false) {
     state = { ...state, ...changes };
-    writeState(run, state);
+    writeState(run, state, isJump);
     if ("with" in changes) want({ others: others() });
     plan();
   }
 
-  // A link in a panel sets a view, and goes to it.
+  // Limits and axes go along to the other set of points, if that has their columns.
+  function switched(set) {
+    const renamed = (name) => {
+      const column = view.points.column(name);
+      return column ? counterpart(column, view.sets[set])?.name : name;
+    };
+    const limits = state.limits?.map((limit) => ({ ...limit, name: renamed(limit.name) }));
+    const axes = ["x", "y", "z", "color", "sort"].map((axis) => [axis, renamed(state[axis])]);
+    const kept = limits?.filter(({ name }) => name);
+    return { ...Object.fromEntries(axes), limits: kept, show: set, zoom: undefined };
+  }
+
+  // A link in a panel sets a view of all evaluations, and goes to it.
   function show(changes) {
-    change({ zoom: undefined, point: undefined, ...changes });
+    change({ ...switched("all"), point: undefined, ...changes }, true);
     main.scrollIntoView({ block: "start" });
     plot.node.focus({ preventScroll: true });
   }
@@ -68,7 +80,7 @@ export function explorer(run, source, beside) {
   panels.push(compared, failures, timeline, importance, trajectory);
 
   const sets = Object.entries({ front: "Front", all: "All evaluations" }).map(([name, words]) =>
-    el("button", { name, onclick: () => change({ show: name, zoom: undefined }) }, words),
+    el("button", { name, onclick: () => change(switched(name)) }, words),
   );
   const [title, setMenu, note] = [el("h2", "Front"), el(".buttons", sets), el("span.soft")];
   const trouble = el("p.soft", { role: "status" }, "Loading the points…");
@@ -100,6 +112,7 @@ export function explorer(run, source, beside) {
         `none${runs.length > 1 ? ` of ${name}` : ""} is feasible: these violate the constraints least`,
       );
     if (points.parts.length < runs.length) facts.push("a run of islands keeps only its front");
+    for (const name of loaded.unlike) facts.push(`${name} has other objectives, and is left out`);
     fill(note, facts.join(" · "));
     lines.node.hidden = selected.hidden = !points.size;
     panels.forEach((panel) => panel.update(view));

@@ -6,7 +6,7 @@ import { valueAt } from "./points.js";
 
 // As in `skerry front`, text that a spreadsheet would run as a formula gets an apostrophe.
 function cell(value) {
-  if (typeof value !== "string") return value ?? "";
+  if (typeof value !== "string" || /^-[\d.]+(e[-+]?\d+)?$/.test(value)) return value ?? "";
   const marked = /^[\t\r]|^\s*[=+\-@＝＋－＠]/.test(value) ? `'${value}` : value;
   const text = marked.replace(/([;\t\r\n][ "]*)(?=[=+@-])/g, "$1'");
   return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
@@ -82,6 +82,9 @@ export function exports(run, source) {
     );
     const lacks = [
       total > view.points.size && `a sample of the ${whole(total)} points`,
+      view.isAll &&
+        view.points.columns.some(({ meaning }) => meaning === "cause") &&
+        "only the cause of each failure",
       leftOut > 0 && `all but ${whole(leftOut)} of the columns`,
     ].filter(Boolean);
     fill(

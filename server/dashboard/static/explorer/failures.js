@@ -44,8 +44,7 @@ export function failuresPanel(show) {
   function describe({ cause, points, example, region, share_inside, share_outside }, k) {
     const [[x, y], { name }] = [table.telling, table.record("cause")];
     const select = el("button.small.end", "Select");
-    select.onclick = () =>
-      show({ show: "all", x, y, z: "", color: "", limits: [{ name, among: [cause] }] });
+    select.onclick = () => show({ x, y, z: "", color: "", limits: [{ name, among: [cause] }] });
     const where = region
       ? [
           "Where ",
@@ -75,9 +74,7 @@ export function failuresPanel(show) {
     const failed = table.record("cause").values.filter((value) => !isNaN(value)).length;
     const whose = runs.length > 1 ? ` of ${name}` : "";
     fill(note, `${percent(failed / table.size)} of ${plural(table.size, "evaluation")}${whose}`);
-    const open = [...list.querySelectorAll("details")].map((each) => each.open);
     refill(list, table.causes, () => table.causes.map(describe));
-    list.querySelectorAll("details").forEach((each, k) => (each.open = open[k]));
     plot.redraw();
   }
 

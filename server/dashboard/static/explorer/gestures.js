@@ -3,7 +3,8 @@
 const SLIP = 4; // a click may move so far
 
 // `drag(start)` may return { move(at), end(at) }. Moves come at most once a frame.
-export function gestures(node, { click, drag, hover, wheel }) {
+// A finger scrolls the page, unless the chart `holds(start)`.
+export function gestures(node, { click, drag, hover, wheel, holds }) {
   let [start, dragging, latest] = [null, null, null];
   function placeOf(event) {
     const box = node.getBoundingClientRect();
@@ -42,6 +43,8 @@ export function gestures(node, { click, drag, hover, wheel }) {
     if (!start) latest = null;
     hover?.(null);
   };
+  const hold = (event) => holds?.(placeOf(event.touches[0])) && event.preventDefault();
+  node.addEventListener("touchstart", hold, { passive: false });
   // The wheel alone scrolls the page. A pinch on a touchpad comes as this, too.
   function zoom(event) {
     if (!wheel || !(event.ctrlKey || event.metaKey)) return;

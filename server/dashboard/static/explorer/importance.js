@@ -28,7 +28,7 @@ export function importancePanel(show) {
       .map(({ name }) => name);
     const weight = (j) => Math.max(...known.map(({ shares }) => shares[j]));
     function cell({ objective, shares }, j) {
-      const onclick = () => show({ show: "all", x: names[j], y: objective, z: "" });
+      const onclick = () => show({ x: names[j], y: objective, z: "" });
       const ariaLabel = `${names[j]} has ${percent(shares[j])} in ${objective}`;
       return el(
         "td",

@@ -1,6 +1,6 @@
 // Keeping the points of some runs up to date, without holding up the page or the server.
 
-import { decode } from "./points.js";
+import { decode, heading } from "./points.js";
 
 // After an answer, its like is not asked for during so many times what it took.
 const REST = 4;
@@ -8,7 +8,7 @@ const REST = 4;
 // `arrived()` is called whenever there is something new.
 export function loader(source, arrived) {
   const [known, asked] = [new Map(), new Map()];
-  const loaded = { runs: [], quality: null, others: [], trouble: "" };
+  const loaded = { runs: [], quality: null, others: [], unlike: [], trouble: "" };
   let [wanted, isBusy, isDue] = [null, false, false];
 
   // Return a document if it may have changed, or else nothing.
@@ -23,11 +23,11 @@ export function loader(source, arrived) {
   }
 
   async function load({ run, own, others }) {
-    const entries = [];
+    const [entries, unlike] = [[], []];
     for (const number of [run, ...others]) {
       const entry = known.get(number) ?? { run: number, name: source.nameOf(number) };
       const found = number === run ? own : await source.get(`runs/${number}`).catch(ifNotFound);
-      if (`${found?.status.objectives}` !== `${own.status.objectives}`) continue;
+      if (!found) continue;
       const front = await fresh(`runs/${number}/front`, found.mark);
       Object.assign(
         entry,
@@ -35,9 +35,10 @@ export function loader(source, arrived) {
         front && { front: decode(front) },
       );
       known.set(number, entry);
-      entries.push(entry);
+      if (objectivesOf(entry) === objectivesOf(entries[0] ?? entry)) entries.push(entry);
+      else unlike.push(entry.name);
     }
-    loaded.runs = entries;
+    Object.assign(loaded, { runs: entries, unlike });
     arrived();
     for (const entry of entries.filter(({ status }) => status.settings.work === "points")) {
       const found = await fresh(`runs/${entry.run}/evaluations`, entry.mark).catch(ifNotFound);
@@ -72,6 +73,10 @@ export function loader(source, arrived) {
   }
 
   return { loaded, want };
+}
+
+function objectivesOf({ front }) {
+  return `${[...front.columns.values()].filter(({ role }) => role === "objective").map(heading)}`;
 }
 
 function ifNotFound(error) {

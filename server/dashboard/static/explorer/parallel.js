@@ -148,7 +148,7 @@ export function parallel(change) {
     const found = nearest(lines.length, distance, 12);
     if (found >= 0) change({ point: view.points.pointAt(lines[found]).key });
   }
-  gestures(plot.node, { drag, click });
+  gestures(plot.node, { drag, click, holds: (at) => axisAt(at, 16) });
 
   function toggle(name, isOn) {
     const others = scales.map(({ column }) => column.name).filter((each) => each !== name);

@@ -64,6 +64,7 @@ export function join(parts) {
       id,
       name: parts.length > 1 ? `${id} of ${name}` : `${id}`,
       values,
+      columns,
     };
   }
 
@@ -85,16 +86,29 @@ export function join(parts) {
   };
 }
 
+// Numbers become text beside another run's text.
+export const labelsOf = ({ labels, values }) =>
+  labels ?? [...new Set(values)].filter((value) => !Number.isNaN(value)).map(String);
+
+// An output that has the name of a record gets underscores, and evaluations have more records.
+export function counterpart(column, points) {
+  const stem = ({ name }) => name.replace(/_+$/, "");
+  const same = points.column(column.name);
+  if (same?.role === column.role) return same;
+  return points.having(column.role).find((each) => stem(each) === stem(column));
+}
+
 function joined(parts, name, size) {
   const own = parts.map((part) => part.table.columns.get(name));
   const model = own.find((column) => column?.labels) ?? own.find(Boolean);
   if (parts.length === 1) return { ...model, ...extent(model.values) };
   const values = new Float64Array(size).fill(NaN);
-  const labels = model.labels && [...new Set(own.flatMap((column) => column?.labels ?? []))];
+  const labels = model.labels && [...new Set(own.filter(Boolean).flatMap(labelsOf))];
   const places = new Map(labels?.map((label, place) => [label, place]));
   own.forEach((column, k) => {
-    if (!column || Boolean(column.labels) !== Boolean(labels)) return;
-    const place = (value) => places.get(column.labels[value]) ?? NaN;
+    if (!column) return;
+    const place = (value) =>
+      Number.isNaN(value) ? NaN : places.get(column.labels?.[value] ?? `${value}`);
     values.set(labels ? column.values.map(place) : column.values, parts[k].first);
   });
   const whole = own.every((column) => column?.whole ?? !column);

@@ -55,7 +55,7 @@ export function space(scales, [turn, tilt], width, height) {
     Math.sin(tilt),
   ];
   const seen = ([x, y, z]) => [y * cos - x * sin, z * level - (x * cos + y * sin) * raised];
-  const size = 0.94 * Math.max(1, 1.08 * (height / width));
+  const size = Math.max(0.94, (0.71 * height) / Math.max(100, width - 130)); // with room for names
   const far = [cos > 0 ? -0.5 : 0.5, sin > 0 ? -0.5 : 0.5, -0.5]; // where the three walls stand
 
   function frame([left, right, bottom, top], pixel, theme) {

@@ -2,7 +2,7 @@
 
 import { chart, dots, grid, shortened } from "../charts.js";
 import { palette } from "../colours.js";
-import { el, fill, memo, watcher } from "../dom.js";
+import { el, fill, memo, watcher, whole } from "../dom.js";
 import { replaced } from "./choosing.js";
 import { gestures, nearest } from "./gestures.js";
 import { numberOf, shown, valueAt } from "./points.js";
@@ -19,6 +19,7 @@ export function scatter(change, actions) {
   let drawn = null; // { window, pixel, unpixel, projection, pixels() }
   let [band, pointed, tool] = [null, -1, "select"];
   const [tip, legend] = [el(".tip", { hidden: true }), el(".row.soft.legend")];
+  const lacks = memo();
   const isSpace = () => view.scales.length === 3;
 
   function draw(theme, width, height, isRough) {
@@ -87,7 +88,13 @@ export function scatter(change, actions) {
       ),
     ].filter((each) => each.data.length);
     const note = others.length > 0 && el("span", "Behind: the other evaluations");
-    fill(legend, colouring.legend(), note);
+    const lacking = lacks([selection, scales], () => {
+      const gappy = columns.filter(({ values }) => values.includes(NaN));
+      const isLacking = (row) => gappy.some(({ values }) => Number.isNaN(values[row]));
+      return gappy.length && selection.rows.filter(isLacking).length;
+    });
+    const caveat = lacking > 0 && el("span", `Not drawn, for want of a value: ${whole(lacking)}`);
+    fill(legend, colouring.legend(), note, caveat);
     drawn = { window, pixel, unpixel, isInside, projection, pixels: () => pixels([], everyPixel) };
     const frame = projection.frame(window, pixel, theme);
     return { grid: grid(...projection.margins), ...frame, series };
@@ -182,7 +189,11 @@ export function scatter(change, actions) {
     if (!drawn) return null;
     if (isSpace() || tool === "move") {
       const move = mover();
-      return { move: (at) => move(at[0] - start[0], at[1] - start[1]) };
+      // The browser cancels a finger's drag that turns out to scroll the page.
+      return {
+        move: (at) => move(at[0] - start[0], at[1] - start[1]),
+        end: (at) => at || move(0, 0),
+      };
     }
     const [{ window, unpixel }, { scales }] = [drawn, view];
     function end(at) {

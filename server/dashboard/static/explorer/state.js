@@ -59,15 +59,15 @@ export function readState() {
 let timer = null;
 
 // Browsers refuse many changes in a short time, and a notebook's frame has no URL at all.
-export function writeState(run, state) {
+// The Back button undoes a jump.
+export function writeState(run, state, isJump) {
   const pairs = Object.entries(state).filter(([, value]) => value !== undefined);
   const query = new URLSearchParams(
     pairs.map(([name, value]) => [name, name in TEXTS ? value : JSON.stringify(value)]),
   );
-  const before = location.hash;
+  const [before, url] = [location.hash, `#/runs/${run}${pairs.length ? `?${query}` : ""}`];
   clearTimeout(timer);
-  timer = setTimeout(() => {
-    if (location.hash === before && !location.href.startsWith("about:"))
-      history.replaceState(null, "", `#/runs/${run}${pairs.length ? `?${query}` : ""}`);
-  }, 200);
+  if (location.href.startsWith("about:")) return;
+  if (isJump) return history.pushState(null, "", url);
+  timer = setTimeout(() => location.hash === before && history.replaceState(null, "", url), 200);
 }

@@ -13,6 +13,14 @@ export function pointsTable(change, actions) {
   const on = el("button", { onclick: turn(1), ariaLabel: "Next page" }, "›");
   const sorted = () => view.points.column(view.state.sort) ?? view.points.having("objective")[0];
 
+  // In a live run, the row may be made anew between the press and the release.
+  let pressed = null;
+  body.onpointerup = () => {
+    if (pressed) change({ point: pressed });
+    pressed = null;
+  };
+  body.onpointercancel = body.onpointerleave = () => (pressed = null);
+
   function columnsOf({ points }) {
     const key = points.column(points.parts[0].table.key);
     return [...new Set([...points.having("run"), key, ...points.columns])];
@@ -32,11 +40,11 @@ export function pointsTable(change, actions) {
           shown(column, value),
         );
       };
-      const onclick = () => change({ point: points.pointAt(row).key });
+      const onpointerdown = ({ button }) => (pressed = button ? null : points.pointAt(row).key);
       const ariaCurrent = row === current ? "true" : null;
       return el(
         "tr",
-        { onclick, ariaCurrent },
+        { onpointerdown, ariaCurrent },
         el("td", el("b", letters.get(row))),
         columns.map(cell),
       );

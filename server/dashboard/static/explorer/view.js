@@ -3,7 +3,7 @@
 
 import { memo } from "../dom.js";
 import { applying, best, select } from "./choosing.js";
-import { extent, join } from "./points.js";
+import { counterpart, extent, join } from "./points.js";
 import { canBeLog, scaleOf } from "./scales.js";
 
 const OUTCOMES = {
@@ -21,13 +21,8 @@ function outcomeOf(points, runs) {
     const [cause, feasible] = ["cause", "feasible"].map(table.record);
     table.ids.forEach((id, row) => {
       const isInfeasible = feasible?.labels[feasible.values[row]] === "False";
-      values[first + row] = !isNaN(cause.values[row])
-        ? 2
-        : isInfeasible
-          ? 1
-          : front.has(id)
-            ? 3
-            : 0;
+      const cases = [true, isInfeasible, !isNaN(cause.values[row]), !isInfeasible && front.has(id)];
+      values[first + row] = cases.lastIndexOf(true); // in the order of OUTCOMES
     });
   }
   const [labels, tones] = [Object.keys(OUTCOMES), Object.values(OUTCOMES)];
@@ -50,7 +45,7 @@ function baselineOf({ tour }) {
   return name && { name, values: new Map(Object.entries({ dv, days })) };
 }
 
-export function viewer() {
+export function viewer(isAllFirst) {
   const [fronts, evaluations, scaled, limited, outcome, axes, weighed] = Array.from(
     { length: 7 },
     memo,
@@ -70,7 +65,8 @@ export function viewer() {
       );
     }
     const [front, all] = [joined(fronts, "front"), joined(evaluations, "evaluations")];
-    const usualSet = main.status.objectives.length === 1 || !front.size ? "all" : "front";
+    const usualSet =
+      isAllFirst || main.status.objectives.length === 1 || !front.size ? "all" : "front";
     const isAll = Boolean(all?.size) && (state.show ?? usualSet) === "all";
     const points = isAll ? all : front;
 
@@ -96,15 +92,19 @@ export function viewer() {
     const objectives = points.having("objective");
     const weights = objectives.map((_, k) => state.weights?.[k] ?? 50);
 
+    const isShown = (key) => runs.some(({ run }) => key.startsWith(`${run}:`));
     function find(key) {
       const row = points.rowOf(key);
       const other = row < 0 && (isAll ? front : all);
       if (row >= 0) remembered.set(key, points.pointAt(row));
       else if (other && other.rowOf(key) >= 0) remembered.set(key, other.pointAt(other.rowOf(key)));
-      const isShown = runs.some(({ run }) => key.startsWith(`${run}:`));
-      return (
-        isShown && remembered.has(key) && { ...remembered.get(key), isGone: row < 0 && !isAll }
-      );
+      const point = isShown(key) && remembered.get(key);
+      if (!point) return null;
+      const renamed = (column) => [
+        counterpart(column, points)?.name,
+        point.values.get(column.name),
+      ];
+      return { ...point, values: new Map(point.columns.map(renamed)), isGone: row < 0 && !isAll };
     }
     for (const key of remembered.keys())
       if (key !== state.point && !state.pins?.includes(key)) remembered.delete(key);
@@ -112,9 +112,7 @@ export function viewer() {
     // Weights choose from a front. Of one objective, that is a single point.
     const isWeighed = !isAll || (objectives.length === 1 && !limits.length);
     const weighedRow = () =>
-      isAll
-        ? all.rowOf(`${main.run}:${main.front.ids[0]}`)
-        : best(objectives, selection.rows, weights);
+      isAll ? all.rowOf(`${main.run}:${main.front.ids[0]}`) : best(points, selection.rows, weights);
     const bestRow = isWeighed ? weighed([selection, front, `${weights}`], weighedRow) : -1;
     const current =
       (state.point && find(state.point)) || (bestRow >= 0 && points.pointAt(bestRow)) || null;
@@ -127,6 +125,7 @@ export function viewer() {
       isAll,
       hasEvaluations: Boolean(all?.size),
       behind: isAll ? null : all,
+      sets: { front, all },
       scaleOf: scale,
       scales: axes([scale, x, y, z], () => [x, y, z].filter(Boolean).map(scale)),
       colour: shade ? scale(shade) : null,
@@ -136,8 +135,11 @@ export function viewer() {
       current,
       row: current ? points.rowOf(current.key) : -1,
       pins: pins.map((pin, k) => ({ ...pin, letter: "ABCDEFGH"[k] })),
+      lostPins: (state.pins ?? []).filter(
+        (key) => isShown(key) && !pins.some((pin) => pin.key === key),
+      ),
       baseline: baselineOf(main.front),
-      whyEmpty: isActive ? "The first points are on their way" : "This run has no points",
+      whyEmpty: isActive ? "The first points are on their way" : "There are no points",
     };
   };
 }
