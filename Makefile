@@ -12,7 +12,7 @@ FAULTS = tests/app/cli/test_faults.py tests/server/verification/test_liars.py \
 BROWSER = tests/server/dashboard/test_browser.py tests/server/dashboard/test_explorer.py
 SLOW = $(FAULTS) $(BROWSER) tests/manual tests/releases tests/systems tests/test_wheel.py
 
-.PHONY: demo quick test faults browser docs manual wheel releases systems lint bench clean
+.PHONY: demo quick test faults browser docs pictures manual wheel releases systems lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -37,6 +37,9 @@ browser: $(VENV)/installed-test
 docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
 	@echo "The manual is in build/manual/index.html"
+
+pictures: $(VENV)/installed-test
+	PYTHONPATH=tests $(BIN)/python docs/pictures.py
 
 manual: docs $(VENV)/installed-test
 	$(PYTEST) -rs -n 2 tests/manual $(ARGS)

@@ -26,6 +26,7 @@ BENCHMARKS = [
     "liars",
     "simulation",
     "soak",
+    "explorer",
     "viewers",
     "trajectory",
     "tours",

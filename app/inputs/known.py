@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from skerry.inputs.points import Sheet, unescaped
+from skerry.results.result import Result, notes_of
 from skerry.shared import limits
 from skerry.shared.arrays import Floats
 from skerry.shared.columns import by_name, loosely, points_of, real_numbers
 from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.rows import as_stored, from_shown, mark_missing, rows_for, to_bytes, violations
@@ -36,7 +38,7 @@ def known_evaluations(
         evaluations = read_evaluations(os.fspath(known), problem, is_strict=False)
     elif isinstance(known, tuple) and 2 <= len(known) <= 4:
         evaluations = evaluations_of(problem, *known)
-    elif hasattr(known, "variable_names"):
+    elif isinstance(known, Result):
         ours = problem.variables, problem.objectives, problem.constraints
         theirs = known.variable_names, known.objective_names, known.constraint_names
         if list(map(set, theirs)) != list(map(set, ours)):
@@ -44,6 +46,9 @@ def known_evaluations(
         columns = known.to_dict()  # so that categories go by their names
         tables = ({name: columns[name] for name in names} or None for names in ours)
         evaluations = evaluations_of(problem, *tables)
+        for evaluation, (outputs, failure) in zip(evaluations, notes_of(known), strict=True):
+            evaluation.extras = Extras(outputs) if outputs else None
+            evaluation.failure = evaluation.failure and (failure or evaluation.failure)
     else:
         raise InputError(f"{shorten(known)} is not a run's number, a file, a Result or (X, F, G)")
     if not evaluations:

@@ -54,7 +54,8 @@ class Layout:
         self.given, self._make = given, make
         self.axes: list[Any] = []
         #: Colours go on from those that the caller's axes have used.
-        self.first_colour = 0 if given is None else len(given.get_legend_handles_labels()[0])
+        drawn = [] if given is None else [*given.collections, *given.lines]
+        self.first_colour = sum(each.zorder >= 1 for each in drawn)
 
     @property
     def figure(self) -> Figure:
@@ -103,7 +104,12 @@ def tidy(axes: Any, title: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e8eb", linewidth=0.7)
     axes.set_axisbelow(True)
-    axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
+    entitle(axes, title)
+
+
+def entitle(axes: Any, title: str) -> None:
+    if title and not axes.get_title() and not axes.get_title("left"):  # the caller's may have one
+        axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
 
 
 def format_of(output: str) -> str:

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from skerry.plots.dimension import MOST_LABELS, Dimension
-from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, label, run_label, tidy
+from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, entitle, label, run_label, tidy
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import evaluation_table, front_table
 from skerry.shared.arrays import Flags
@@ -21,6 +21,8 @@ from skerry.shared.text import counted
 
 #: More points than this are a picture within an SVG or a PDF, which would otherwise be huge.
 MOST_VECTOR_POINTS = 3000
+#: So few points are drawn large, since they are likely to be a choice laid over a front.
+FEW = 10
 #: Evaluations are shown this far beyond the front, as a share of its extent.
 BEHIND = 0.5
 MARKERS, SCALE = "o^sDvP*X", colormaps["viridis"].with_extremes(bad=GREY)
@@ -68,12 +70,12 @@ def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: st
     if shade and not shade.labels:
         norm = (LogNorm if shade.is_log else Normalize)(shade.low, shade.high)
         layout.figure.colorbar(ScalarMappable(norm, SCALE), ax=layout.axes, label=shade.heading)
-    layout.axes[0].set_title(title, loc="left", fontweight="bold", fontsize=11)
+    entitle(layout.axes[0], title)
     layout.legend(3 if shade and shade.labels else 2)
 
 
 def _describe(run: RunData) -> str:
-    points = counted(len(run.front.points.ids), "point")
+    points = counted(len(run.front.points.ids), "point" if run.is_whole else "chosen point")
     return f"{run_label(run)}: {points}" + ", none feasible" * (not run.status.feasible)
 
 
@@ -104,7 +106,8 @@ def _scatter(axes: Any, dimensions: list[Dimension], groups: list[_Group]) -> No
     for group in groups:
         axes.scatter(
             *(dimension.values[group.run][group.rows] for dimension in dimensions),
-            s=float(np.clip(4000 / most, 2.5, 28)) + 14 * (runs - 1 - group.run),
+            s=(70 if most <= FEW else float(np.clip(4000 / most, 2.5, 28)))
+            + 14 * (runs - 1 - group.run),
             color=group.colours,
             marker=group.marker,
             label=group.label,

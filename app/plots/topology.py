@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from skerry.plots.figure import COLOURS, GREY, Layout, colour, label, run_label
+from skerry.plots.figure import COLOURS, GREY, Layout, colour, entitle, label, run_label
 from skerry.shared.analysis.run import RunData
 from skerry.shared.arrays import Floats
 from skerry.shared.evolution.topologies import topology_of
@@ -67,7 +67,7 @@ def _draw_one(axes: Any, run: Details, name: str) -> None:
     )
     kind = topology if isinstance(topology, str) else "own edges"
     title = f"{name}: {counted(count, 'island')}, {kind}"
-    axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
+    entitle(axes, title)
     axes.set(xlim=(-1.12, 1.12), ylim=(-1.12, 1.12), aspect="equal")
     axes.set_axis_off()
 

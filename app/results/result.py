@@ -11,6 +11,7 @@ import numpy as np
 from skerry.results import choosing
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.fronts.export import (
     evaluation_columns,
     front_columns,
@@ -204,8 +205,18 @@ class Result:
         )
 
 
+# For Skerry's own use. None of this is public.
+
+
+def notes_of(result: Result) -> list[tuple[Outputs | None, str | None]]:
+    """Return each point's outputs, and why it failed."""
+    if result._evaluations is not None:
+        return [(each.outputs, each.failure) for each in result._evaluations]
+    return [(each, None) for each in result._front.points.outputs or [None] * len(result.F)]
+
+
 def data_of(results: Iterable[Result]) -> list["RunData"]:
-    """Return what plots and reports are made from. This is not public."""
+    """Return what plots and reports are made from."""
     from skerry.shared.analysis.run import RunData, Unstored, front_among, side_by_side
 
     runs = []

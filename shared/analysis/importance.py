@@ -12,12 +12,14 @@ import numpy as np
 from skerry.shared.analysis.run import RunData
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.outliers import usual_worst
-from skerry.shared.rows import from_bytes, objectives_of, signs
+from skerry.shared.rows import from_bytes, objectives_of, signs, violations
 from skerry.shared.search.space import Space
 
 MOST_VARIABLES, MOST_POINTS, MOST_CANDIDATES, FOLDS = 100, 400, 5000, 4
 #: A model needs so many points for each variable, and in all.
 POINTS_PER_VARIABLE, LEAST_POINTS = 3, 20
+#: With so many times as many that are feasible, the others are left out: they may be absurd.
+PLENTY = 3
 #: Once it has those, the sample ends when the gaps are this share of what they were.
 CLOSEST = 0.15
 #: One that explains less than this of unseen points says nothing.
@@ -43,12 +45,14 @@ def importances(run: RunData) -> list[Importance]:
         return none(f"it is worked out for at most {MOST_VARIABLES} variables")
     rows = from_bytes(b"".join(each.row for each in run.evaluations), problem.width)
     objectives, space = objectives_of(rows, problem) * signs(problem), Space(problem)
-    known = np.flatnonzero(np.isfinite(objectives).all(axis=1))
+    needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * space.n_features))
+    known = np.flatnonzero(violations(rows, problem) == 0)
+    if len(known) < PLENTY * needed:
+        known = np.flatnonzero(np.isfinite(objectives).all(axis=1))
     # The first points are the space-filling design, so they all stay.
     later = known[MOST_POINTS:]
     known = np.append(known[:MOST_POINTS], later[:: max(1, len(later) // MOST_CANDIDATES)])
     unit = space.to_unit(rows[known, : problem.n_var])
-    needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * space.n_features))
     chosen = _spread(space.features(unit), needed)
     if len(chosen) < needed:
         return none(f"it needs {needed} different points with values")

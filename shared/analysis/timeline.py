@@ -10,8 +10,9 @@ from skerry.shared.arrays import Floats
 from skerry.shared.protocol.control import Evaluation
 
 MOST_WORKERS = 20
-#: A point is timed by its worker and stamped by the server, so one after another may overlap.
-SLACK = 0.2
+#: A point is timed by its worker and stamped by the server, so one after another may overlap:
+#: by this share of its time, or by so many seconds.
+SLACK, SLACK_SECONDS = 0.2, 0.2
 
 
 class Timeline(NamedTuple):
@@ -38,7 +39,7 @@ def timeline_of(evaluations: list[Evaluation]) -> Timeline:
     for begin, seconds, name, place in sorted(timed):
         band = band_of.get(name, MOST_WORKERS)
         heap = ends[band]
-        is_free = heap and heap[0][0] <= begin + SLACK * seconds
+        is_free = heap and heap[0][0] <= begin + max(SLACK * seconds, SLACK_SECONDS)
         lane = heapq.heappop(heap)[1] if is_free else len(heap)
         heapq.heappush(heap, (begin + seconds, lane))
         places.append((place, band, lane))

@@ -40,7 +40,7 @@ class Problem:
         lower, upper: The bounds of each variable, both included.
         n_obj, n_constraints, n_equalities: How many of each kind `fn` returns.
         vectorized: `fn` takes a matrix with a point in each row, and returns a row for each.
-        tolerance: An equality h is met where |h| <= tolerance.
+        tolerance: An equality h is met where `|h| <= tolerance`.
         integers: The variables that take whole numbers, by position from 0 or by name.
         categories: For each variable that is a choice, the list of choices. `fn` gets the
             position in that list. Such a variable's entries in `lower` and `upper` are ignored.
@@ -140,7 +140,7 @@ class Problem:
     def evaluate(self, X: ArrayLike) -> Values:
         """Return the values of one point, or of a matrix with one point in each row.
 
-        An equality h is given as |h| − tolerance. A point that fails gives NaN, and a warning.
+        An equality h is given as `|h| − tolerance`. A point that fails gives NaN, and a warning.
         """
         if not has_function(self):
             raise InputError(f"{self.name} has no function to evaluate")

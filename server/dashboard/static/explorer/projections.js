@@ -31,7 +31,7 @@ export function plane([across, up], behind, width, height, zoom) {
   return {
     place: ([x, y]) => [across.to(x), up.to(y)],
     whole,
-    margins: [left, 14, 8, 44],
+    margins: [left, 22, 8, 44],
     frame: ([first, last], _, theme) => ({
       xAxis: axis(
         theme,

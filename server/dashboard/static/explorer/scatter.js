@@ -9,7 +9,7 @@ import { numberOf, shown, valueAt } from "./points.js";
 import { FIRST_TURN, plane, space } from "./projections.js";
 
 const REACH = 24; // pixels
-const ROUGH_POINTS = 5000;
+const ROUGH_POINTS = 3000;
 const KEYS =
   "Left and right step through the selected points, P pins one, plus and minus zoom, 0 resets, " +
   "and Shift with an arrow moves or turns the view.";
@@ -114,7 +114,9 @@ export function scatter(change, actions) {
       found.push(["Circle", { shape, style: { ...halo, lineWidth: 5, fill: null } }]);
       found.push(["Circle", { shape, style: { stroke, lineWidth: 2, fill: null } }]);
       const style = { ...halo, text: words, fill: stroke, font: "600 12px system-ui" };
-      found.push(["Text", { x: at[0] + r + 2, y: at[1] - r - 11, style }]);
+      const isLeft = !drawn.isInside([at[0] + r + 8 * words.length, at[1]]);
+      style.align = isLeft ? "right" : "left";
+      found.push(["Text", { x: at[0] + (isLeft ? -r : r) * 1.3, y: at[1] - r - 11, style }]);
     }
     if (view.baseline) mark(view.baseline, theme.soft, view.baseline.name, 3);
     view.pins.forEach((pin) => mark(pin, theme.ink, pin.letter, 6));
