@@ -40,10 +40,10 @@ def settings() -> str:
         default = setting.default or getattr(defaults, name)
         notes = [f"The paper's is {paper[name]}."] if paper.get(name, default) != default else []
         notes += [] if name in OF_POINTS else ["Islands only."]
-        meaning = " ".join([f"{_plain(setting.meaning)}.", *notes])
-        return [f"`{spelt(name)}`", "" if default is None else default, setting.rule, meaning]
+        meaning = " ".join([f"{_plain(setting.meaning)}.", f"Allowed: {setting.rule}.", *notes])
+        return [f"`{spelt(name)}`", "" if default is None else default, meaning]
 
-    return _table(["Setting", "Default", "Allowed", "Meaning"], map(row, SETTINGS))
+    return _table(["Setting", "Default", "Meaning"], map(row, SETTINGS))
 
 
 def commands() -> str:
