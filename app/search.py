@@ -59,6 +59,9 @@ class Search:
         db: A SQLite path or PostgreSQL URL, in which every call is stored at once.
         prefer: Objectives to concentrate the search near, as in `minimize`.
 
+    Attributes:
+        run: Its number, or 0 if it is not stored.
+
     It can be pickled. With a `db`, `Search.open` finds it again.
     """
 
@@ -151,7 +154,7 @@ class Search:
             self._engine.restart_stream()
 
     def _begin(self, spec: RunSpec) -> None:
-        self.run = 0  #: Its number, if it is stored.
+        self.run = 0
         self._source: Source | None = None
         self._spec, self._engine = spec, Engine(spec)
         self._told: list[Evaluation] = []

@@ -54,7 +54,7 @@ def commands() -> str:
 def _sections(name: str, command: Any) -> Iterator[str]:
     if hasattr(command, "commands"):
         for word, each in command.commands.items():
-            yield from _sections(f"{name} {word}", each)
+            yield from () if each.hidden else _sections(f"{name} {word}", each)
         return
     context, rows, names = typer.Context(command), [], []
     for parameter in command.params:

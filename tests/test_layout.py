@@ -38,6 +38,7 @@ def test_each_folder_of_tests_mirrors_one_of_the_source():
         path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")
     }
     assert {str(each) for each in folders - {path.parent for path in SOURCES}} == {
+        "manual",
         "releases",
         "systems",
     }

@@ -48,7 +48,7 @@ def server(
     public_dashboard: Public = False,
     log_format: options.LogFormat = "text",
 ) -> None:
-    """Keep runs in a database, and hand out their islands to workers."""
+    """Keep runs in a database, and hand out their points and islands to workers."""
     import asyncio
     import logging
 

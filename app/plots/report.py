@@ -17,7 +17,7 @@ from skerry.server.dashboard import documents
 from skerry.server.dashboard.documents import Document
 from skerry.server.dashboard.files import static_files
 from skerry.server.dashboard.tours import Flights
-from skerry.shared.analysis.quality import are_alike
+from skerry.shared.analysis.quality import are_alike, quality_of
 from skerry.shared.analysis.run import RunData, sampling_step
 from skerry.shared.errors import InputError, SkerryError
 from skerry.shared.fronts.export import subset
@@ -126,7 +126,7 @@ def _documents(runs: list[RunData], baseline: str | None) -> dict[str, Document]
         for group in ([key], [k for k, other in keyed.items() if are_alike([run, other])]):
             path = f"quality/{','.join(map(str, group))}"
             if path not in found:
-                found[path] = documents.quality({k: keyed[k] for k in group})
+                found[path] = documents.quality(group, quality_of([keyed[k] for k in group]))
     return found
 
 

@@ -39,8 +39,12 @@ class Result:
         X: The variables. A category is its position in its list.
         F: The objectives, with their own signs.
         G: The constraints.
-        variable_names, objective_names, constraint_names: Of the columns of those.
-        solution_id, island, worker: Each point's number, and where it was found.
+        variable_names: The names of the columns of `X`.
+        objective_names: Those of `F`.
+        constraint_names: Those of `G`.
+        solution_id: Each point's number.
+        island: The island that found it.
+        worker: The name of the worker that evaluated it.
         feasible: False if no point meets the constraints; these then violate them least.
         run: The run's number, or 0 if it was not stored.
     """

@@ -8,7 +8,7 @@ from skerry.server.dashboard import tours
 from skerry.shared import limits
 from skerry.shared.analysis.failures import causes_in, telling_variables
 from skerry.shared.analysis.importance import importances
-from skerry.shared.analysis.quality import quality_of
+from skerry.shared.analysis.quality import Quality
 from skerry.shared.analysis.run import RunData, only_gathers
 from skerry.shared.analysis.table import Role, Table, evaluation_table, front_table
 from skerry.shared.analysis.timeline import timeline_of
@@ -80,9 +80,8 @@ def evaluations(data: RunData) -> Document:
     }
 
 
-def quality(found: dict[int, RunData]) -> Document:
-    measured = quality_of(list(found.values()))
-    curves = {key: each._asdict() for key, each in zip(found, measured.curves, strict=True)}
+def quality(keys: list[int], measured: Quality) -> Document:
+    curves = {key: each._asdict() for key, each in zip(keys, measured.curves, strict=True)}
     return measured._asdict() | {"curves": curves}
 
 

@@ -13,12 +13,14 @@ from skerry.server.dashboard.documents import Document
 from skerry.server.dashboard.tours import Flights
 from skerry.server.storage import reading
 from skerry.shared import limits
+from skerry.shared.analysis.quality import quality_of, stored_quality
 from skerry.shared.analysis.run import RunData, sampling_step
 from skerry.shared.errors import InputError
 from skerry.shared.fronts.export import front_columns, in_order, write_csv
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import (
     Details,
+    FrontPoints,
     GetDetails,
     GetWorkers,
     RunFront,
@@ -44,8 +46,10 @@ def answer(
         found = expect(Workers, reading.answer(connection, GetWorkers())).workers
         return documents.workers(found, is_served(), joining)
     if match := _QUALITY.fullmatch(path):
-        numbers = map(int, match[1].split(","))
-        return documents.quality({run: _data(connection, run) for run in numbers})
+        numbers = list(dict.fromkeys(map(int, match[1].split(","))))
+        quality = stored_quality([_data(connection, run, with_points=False) for run in numbers])
+        quality = quality or quality_of([_data(connection, run) for run in numbers])
+        return documents.quality(numbers, quality)
     if not (match := _RUN.fullmatch(path)):
         raise InputError("there is no such page")
     run, part = int(match[1]), match[2]
@@ -70,9 +74,10 @@ def answer(
     return {"events": flights.events(x)}
 
 
-def _data(connection: sa.Connection, run: int) -> RunData:
+def _data(connection: sa.Connection, run: int, *, with_points: bool = True) -> RunData:
     status, spec = reading.find_run(connection, run)
-    points = reading.front_points(connection, run, spec, sampling_step(status.front_size, spec))
+    step = sampling_step(status.front_size, spec)
+    points = reading.front_points(connection, run, spec, step) if with_points else FrontPoints()
     return RunData(RunFront(status, spec, points), partial(reading.answer, connection))
 
 

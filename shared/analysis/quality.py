@@ -46,23 +46,30 @@ def are_alike(runs: list[RunData]) -> bool:
     return len({(*run.problem.objectives, *signs(run.problem)) for run in runs}) == 1
 
 
-def quality_of(runs: list[RunData]) -> Quality:
+def stored_quality(runs: list[RunData]) -> Quality | None:
+    """Return their own hypervolumes if those will do. That needs none of their points."""
     if all(run.problem.n_obj == 1 for run in runs):
-        return convergence_of(runs)
+        return None
     stored = [_stored(run, "hypervolume") for run in runs]
-    references = {tuple(run.status.reference_point or ()) for run in runs}
-    name = "Hypervolume"
-    if any(run.problem.n_obj > limits.EXACT_OBJECTIVES for run in runs):
-        name = "Estimated hypervolume"
     if not are_alike(runs):
-        return Quality(name, stored, "the objectives differ, so each has its own scale")
+        return Quality(_measure(runs), stored, "the objectives differ, so each has its own scale")
+    references = {tuple(run.status.reference_point or ()) for run in runs}
     # A search that was told its values all at once has one moment, or none.
     has_steps = all(
         len(curve.values) > 1 or not run.spec.is_points
         for run, curve in zip(runs, stored, strict=True)
     )
     if len(references) == 1 and has_steps and any(any(curve.values) for curve in stored):
-        return Quality(name, stored, _up_to(np.array(references.pop())))
+        return Quality(_measure(runs), stored, _up_to(np.array(references.pop())))
+    return None
+
+
+def quality_of(runs: list[RunData]) -> Quality:
+    if stored := stored_quality(runs):
+        return stored
+    if all(run.problem.n_obj == 1 for run in runs):
+        return convergence_of(runs)
+    name = _measure(runs)
     ends = [_last(run)[2] for run in runs]
     if not any(map(len, ends)):
         return Quality(name, [Curve([], [], []) for _ in runs])
@@ -86,6 +93,11 @@ def convergence_of(runs: list[RunData]) -> Quality:
     values = [value for curve in curves for value in curve.values]
     is_log = bool(values) and 0 < 100 * min(values) < max(values)
     return Quality(", ".join(dict.fromkeys(names)), curves, is_log=is_log)
+
+
+def _measure(runs: list[RunData]) -> str:
+    is_exact = all(run.problem.n_obj <= limits.EXACT_OBJECTIVES for run in runs)
+    return "Hypervolume" if is_exact else "Estimated hypervolume"
 
 
 def _stored(run: RunData, field: str) -> Curve:

@@ -37,8 +37,11 @@ class Problem:
             Or it returns them by name, as a dict, say; any other entries are kept as outputs.
             It may be a numba-jitted function, which then runs inside the kernels. With None
             the problem is for `Search`, which is told the values.
-        lower, upper: The bounds of each variable, both included.
-        n_obj, n_constraints, n_equalities: How many of each kind `fn` returns.
+        lower: The least value of each variable.
+        upper: The greatest.
+        n_obj: How many objectives `fn` returns.
+        n_constraints: How many inequality constraints.
+        n_equalities: How many equality constraints.
         vectorized: `fn` takes a matrix with a point in each row, and returns a row for each.
         tolerance: An equality h is met where `|h| <= tolerance`.
         integers: The variables that take whole numbers, by position from 0 or by name.
@@ -52,7 +55,9 @@ class Problem:
         constraints: Names and limits, as in {"stress": "<= 250", "gap": (1, 5)}, in place of
             `n_constraints`. `fn` then returns the stress itself, and results show that.
         maximize: The objectives to maximise, by position or name. The others are minimised.
-        variable_names, objective_names, constraint_names: By default x1…, f1…, g1… and h1….
+        variable_names: By default x1, x2, …
+        objective_names: By default f1, f2, …
+        constraint_names: By default g1, g2, …, and for equalities h1, h2, …
         reference_point: For the hypervolume. By default it is set from a run's first front.
         name: Shown in lists of runs. By default that of `fn`.
 
@@ -138,7 +143,7 @@ class Problem:
         raise InputError(f"the true front of {self.name} is not known")
 
     def evaluate(self, X: ArrayLike) -> Values:
-        """Return the values of one point, or of a matrix with one point in each row.
+        """Return `F` and `G` of one point, or of a matrix with one point in each row.
 
         An equality h is given as `|h| − tolerance`. A point that fails gives NaN, and a warning.
         """

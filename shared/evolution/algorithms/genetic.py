@@ -22,7 +22,7 @@ class BreedingSettings(OwnSettings, frozen=True, kw_only=True):
     ] = 0.9
     crossover_eta: Annotated[float, Setting("Distribution index of SBX", Number(0, 1000))] = 15.0
     mutation_probability: Annotated[
-        float | None, Setting("Chance that a gene mutates, p_m (default 1/n)", Number(0, 1))
+        float | None, Setting("Chance that a gene mutates, p_m", Number(0, 1), "1/n, at most 0.5")
     ] = None
     mutation_eta: Annotated[
         float, Setting("Distribution index of the mutation", Number(0, 1000))

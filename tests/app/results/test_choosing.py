@@ -83,3 +83,18 @@ def test_the_command_chooses_as_python_does(shell):
     )
     assert chosen("--weights", "mass=5,gain=4") == list(result.best([5, 4]).solution_id)
     assert "1 of 101 points" in shell.run("front", "--knee").stdout
+
+
+def test_a_name_or_a_category_may_have_signs_of_its_own():
+    names, labels = ["a", "a<=b", "size"], ["<1 mm", "==2", "≥3"]
+    problem = skerry.Problem(
+        None, [0, 0, 0], [9, 9, 2], 2, variable_names=names, categories={"size": labels}
+    )
+    search = skerry.Search(problem)
+    search.tell([[0, 9, 0], [4, 5, 1], [8, 1, 2]], [[0, 2], [1, 1], [2, 0]])
+
+    def rows(limit):
+        return np.asarray(search.result().where(limit).F[:, 0], int).tolist()
+
+    assert (rows("a<=4"), rows("a<=b<=5"), rows("a ≥ 8")) == ([0, 1], [1, 2], [2])
+    assert (rows("size==<1 mm"), rows("size====2"), rows("size != ≥3")) == ([0], [1], [0, 1])

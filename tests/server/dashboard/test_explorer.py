@@ -242,6 +242,29 @@ def test_three_columns_make_a_space_that_turns(page, opened):
     assert picked(page)[0] == opened.solution_id[0]
 
 
+def test_a_finger_brushes_an_axis_and_scrolls_the_page_beside_it(page, opened):
+    page.set_viewport_size({"width": 360, "height": 700})
+    session = page.context.new_cdp_session(page)
+    session.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
+
+    def swipe(x):
+        page.wait_for_timeout(500)
+        left, top = on_screen(page, ".parallel", (0, 0))
+        for kind, y in [("Start", 250), *(("Move", y) for y in range(230, 120, -20)), ("End", 0)]:
+            fingers = [{"x": max(left, 0) + x, "y": top + y}] if y else []
+            session.send(
+                "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
+            )
+        return top
+
+    top = swipe(44)
+    until(lambda: 0 < selected(page) < len(opened.F))
+    assert page.locator(".parallel").bounding_box()["y"] == pytest.approx(top, abs=2)
+    top = swipe(86)
+    until(lambda: page.locator(".parallel").bounding_box()["y"] < top - 30)
+    expect(page.locator(".bounds")).to_have_count(1)
+
+
 def test_runs_are_laid_over_each_other_on_one_scale(shell, page, site, stored):
     results = [skerry.open_run(run, db=stored).result() for run in (1, 2, 3)]
     page.goto(site)
