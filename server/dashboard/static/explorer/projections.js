@@ -98,7 +98,13 @@ export function space(scales, [turn, tilt], width, height) {
       const [a, b] = [at(edge.with(k, -0.5)), at(edge.with(k, 0.5))];
       const rotation = -Math.atan((b[1] - a[1]) / (b[0] - a[0] || 1e-9));
       graphic.push(
-        text(0, shortened(heading(scale.column), 30), k === 2 ? 50 : 62, theme.ink, { rotation }),
+        text(
+          0,
+          width < 500 ? shortened(scale.column.name, 14) : shortened(heading(scale.column), 30),
+          k === 2 ? 50 : 62,
+          theme.ink,
+          { rotation },
+        ),
       );
     });
     return {

@@ -161,7 +161,7 @@ export function trajectoryPanel(source) {
     const variables = [...front.columns.values()].filter(({ role }) => role === "variable");
     [wanted, words] = [
       [current, variables.map((column) => numberOf(column, current))],
-      "Flying it…",
+      "Working it out. The first one ever takes a while.",
     ];
     if (!isBusy) load();
   }
