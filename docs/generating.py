@@ -26,10 +26,9 @@ def _table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
 def _plain(text: str) -> str:
     """Keep help text from being read as Markdown, but for its code."""
     parts = text.split("`")
-    parts[::2] = [re.sub(r"[<>*_\\\[\]]", r"\\\g<0>", part) for part in parts[::2]]
-    return re.sub(
-        r"(?<![`\w-])--[a-z-]+(?![^`]*`(?:[^`]*`[^`]*`)*[^`]*$)", r"`\g<0>`", "`".join(parts)
-    )
+    escaped = (re.sub(r"[<>*_\\\[\]]", r"\\\g<0>", part) for part in parts[::2])
+    parts[::2] = [re.sub(r"--[a-z][a-z-]*", r"`\g<0>`", part) for part in escaped]
+    return "`".join(parts)
 
 
 def settings() -> str:
@@ -85,7 +84,7 @@ def python() -> str:
     named = {f"skerry.{name}": getattr(skerry, name) for name in skerry.__all__}
     indicators = named.pop("skerry.indicators")
     errors = {path: named.pop(path) for path in list(named) if path.endswith("Error")}
-    groups = {
+    groups: dict[str, dict[str, Any]] = {
         "Functions": {path: each for path, each in named.items() if inspect.isfunction(each)},
         "Classes": {path: each for path, each in named.items() if inspect.isclass(each)},
         "Indicators": {
