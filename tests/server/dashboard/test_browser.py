@@ -54,14 +54,16 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     expect(evaluations).not_to_have_text(evaluations.inner_text())
     assert all(is_drawn(page, each) for each in (".scatter", ".parallel", ".quality", ".topology"))
     page.get_by_role("button", name="Pin", exact=True).click()
-    expect(page.get_by_role("button", name="Unpin A")).to_be_visible()
+    expect(page.get_by_role("button", name="Unpin A", exact=True)).to_be_visible()
     run.pause()
     expect(page.locator("main .state")).to_have_text("paused")
     until(lambda: f"{run.status().front_size:,} points" in page.locator(".front").inner_text())
     final = [row["solution_id"] for row in rows_of(shell.run("front", "--format", "csv").stdout)]
     until(lambda: [row["solution_id"] for row in downloaded(page)] == final)
     shown_solution(page, run.result(), [0, 0])
-    expect(page.get_by_role("button", name="Unpin A")).to_be_visible()  # in the front or not
+    expect(
+        page.get_by_role("button", name="Unpin A", exact=True)
+    ).to_be_visible()  # in the front or not
 
     page.get_by_role("link", name="Workers").click()
     expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
