@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from html import escape
 
 import numpy as np
@@ -29,7 +30,7 @@ from support.explorer import (
 )
 from support.processes import until
 
-pytestmark = [pytest.mark.processes, pytest.mark.filterwarnings("ignore:.*evaluations failed")]
+pytestmark = pytest.mark.processes
 
 ODD = "a<=b, 'c' $(touch owned) </script>"
 METALS = ["iron", HOSTILE, "=1+1"]
@@ -66,11 +67,12 @@ def stored(tmp_path_factory):
         categories={"metal": METALS},
         constraints={"ratio": "<= 6"},
     )
-    skerry.minimize(problem, evaluations=300, seed=1, db=db)
-    for seed, population in ((1, 8), (2, 24)):
-        skerry.minimize(
-            problem, islands=2, population=population, evaluations=4000, seed=seed, db=db
-        )
+    with warnings.catch_warnings(action="ignore"):  # of the points that fail
+        skerry.minimize(problem, evaluations=300, seed=1, db=db)
+        for seed, population in ((1, 8), (2, 24)):
+            skerry.minimize(
+                problem, islands=2, population=population, evaluations=4000, seed=seed, db=db
+            )
     return db
 
 
