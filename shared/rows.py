@@ -7,6 +7,7 @@ A maximised objective is negated in a row, so that everything inside minimises.
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skerry.shared.arrays import Flags, Floats
 from skerry.shared.coding import MISSING, Coding, excess
@@ -84,7 +85,7 @@ def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     return rows
 
 
-def evenly(points: Floats, count: int) -> Floats:
+def evenly(points: NDArray[Any], count: int) -> NDArray[Any]:
     """Return `count` points at even steps, from the first to the last."""
     chosen = np.linspace(0, len(points) - 1, count).round().astype(int)
     return np.asarray(points[chosen])

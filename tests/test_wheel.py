@@ -1,11 +1,10 @@
 import compileall
-import subprocess
 import sys
 import zipfile
 
 import pytest
 
-from support.checkout import ROOT, source_files
+from support.checkout import ROOT, build_wheel, source_files
 from support.processes import Shell
 
 pytestmark = pytest.mark.processes
@@ -15,9 +14,7 @@ pytestmark = pytest.mark.processes
 def test_a_wheel_runs_elsewhere_and_its_kernels_are_right_with_bounds_checks_on_any_cpu(tmp_path):
     """All three need a cold compile, so they share one."""
     site, elsewhere = tmp_path / "site", tmp_path / "elsewhere"
-    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*build, "-w", tmp_path, ROOT], check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+    with zipfile.ZipFile(build_wheel(tmp_path)) as wheel:
         expected = ["skerry/" + path.as_posix().removeprefix("app/") for path in source_files()]
         assert sorted(name for name in wheel.namelist() if "dist-info" not in name) == sorted(
             expected

@@ -24,6 +24,7 @@ from skerry.shared.protocol.control import (
     share_done,
 )
 from skerry.shared.protocol.settings import in_effect
+from skerry.shared.rows import to_bytes
 
 Document = dict[str, Any]
 
@@ -37,7 +38,7 @@ _IN_A_LIST = (
 
 def encode(document: Document) -> bytes:
     """An array becomes its little-endian doubles in base 64, which is exact and quick to read."""
-    return msgspec.json.encode(document, enc_hook=lambda array: array.astype("<f8").tobytes())
+    return msgspec.json.encode(document, enc_hook=to_bytes)
 
 
 def runs(found: list[RunStatus], is_served: bool) -> Document:

@@ -62,7 +62,7 @@ def answer(
         data = _data(connection, run)
         return documents.front(data, data.status.front_size)
     if part == "evaluations":
-        return documents.evaluations(_data(connection, run))
+        return documents.evaluations(_data(connection, run, with_points=False))
     status, _ = reading.find_run(connection, run)
     flights = Flights(status.problem, status.params)
     if part == "orbits":

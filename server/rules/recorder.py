@@ -13,7 +13,7 @@ from skerry.shared import limits
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.fronts.front import Front
 from skerry.shared.fronts.thinning import sample
-from skerry.shared.fronts.volume import VolumeEstimate
+from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
 from skerry.shared.outliers import usual_worst
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.rows import from_bytes, signs, to_bytes
@@ -25,8 +25,6 @@ HISTORY_SHARE = 0.01
 #: keeps a sample each time that its evaluations have grown by this share, of so many numbers.
 SAMPLE_SHARE, SAMPLE_POINTS, SAMPLE_VALUES = 0.1, 256, 2048
 
-#: Of the estimate of a hypervolume.
-RAYS = 1024
 #: The first few points of a run by points say nothing of where its front will lie.
 LEAST_FOR_REFERENCE = 20
 
@@ -49,7 +47,7 @@ class _Kept:
         if len(reference) <= limits.EXACT_OBJECTIVES:
             return float(moocore.hypervolume(front.objectives, ref=reference))
         if self._estimate is None:
-            self._estimate = VolumeEstimate(reference, front.objectives, RAYS)
+            self._estimate = VolumeEstimate(reference, front.objectives, HISTORY_RAYS)
         else:
             self._estimate.add(front.objectives[~np.isin(front.ids, self._estimated)])
         self._estimated = front.ids

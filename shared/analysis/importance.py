@@ -18,10 +18,10 @@ from skerry.shared.search.space import Space
 MOST_VARIABLES, MOST_POINTS, MOST_CANDIDATES, FOLDS = 100, 400, 5000, 4
 #: A model needs so many points for each variable, and in all.
 POINTS_PER_VARIABLE, LEAST_POINTS = 3, 20
-#: With so many times as many that are feasible, the others are left out: they may be absurd.
-PLENTY = 3
 #: Once it has those, the sample ends when the gaps are this share of what they were.
 CLOSEST = 0.15
+#: With so many times as many that are feasible, the others are left out: they may be absurd.
+PLENTY = 3
 #: One that explains less than this of unseen points says nothing.
 LEAST_FIT = 0.3
 

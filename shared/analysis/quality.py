@@ -14,13 +14,12 @@ import numpy as np
 from skerry.shared import limits
 from skerry.shared.analysis.run import RunData
 from skerry.shared.arrays import Floats
-from skerry.shared.fronts.volume import VolumeEstimate
+from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
 from skerry.shared.outliers import usual_worst
 from skerry.shared.rows import from_bytes, signs, violations
 
 #: A curve that is worked out from evaluations has about so many steps.
 STEPS = 100
-RAYS = 1024
 
 
 class Curve(NamedTuple):
@@ -144,7 +143,9 @@ def _measured(run: RunData, reference: Floats) -> Curve:
     is_exact, last = len(reference) <= limits.EXACT_OBJECTIVES, _last(run)[2]
     if len(last) == 0:
         return _curve([])
-    estimate = None if is_exact else VolumeEstimate(reference, last, RAYS, counts_first=False)
+    estimate = (
+        None if is_exact else VolumeEstimate(reference, last, HISTORY_RAYS, counts_first=False)
+    )
     for evaluations, seconds, new in _moments(run):
         if estimate:
             estimate.add(new)

@@ -6,6 +6,7 @@ import numpy as np
 
 from skerry.shared.arrays import Floats, Ints
 from skerry.shared.outliers import usual_worst
+from skerry.shared.rows import evenly
 
 #: Each grid of directions is so much finer than the one before, up to this many steps to an edge.
 REFINEMENT, FINEST = 1.3, 10_000
@@ -39,8 +40,8 @@ def sample(points: Floats, limit: int) -> Ints:
     """Return the best in each objective, and others at even steps. It costs only one sort."""
     if len(points) <= limit:
         return np.arange(len(points))
-    steps = np.linspace(0, len(points) - 1, max(0, limit - points.shape[1])).round().astype(int)
-    return np.union1d(points.argmin(axis=0), np.argsort(points[:, 0])[steps])
+    others = evenly(np.argsort(points[:, 0]), max(0, limit - points.shape[1]))
+    return np.union1d(points.argmin(axis=0), others)
 
 
 def thin_by_directions(points: Floats, limit: int) -> Ints:

@@ -6,6 +6,8 @@ from skerry.shared.arrays import Floats
 
 #: So many numbers are worked on at a time, which fit in the processor's cache.
 BLOCK = 1 << 16
+#: Enough for following a run, as it goes and afterwards.
+HISTORY_RAYS = 1024
 
 
 class VolumeEstimate:

@@ -4,8 +4,6 @@ import ast
 import inspect
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 import zipfile
 
@@ -13,7 +11,7 @@ import pytest
 
 import skerry
 from skerry.shared.protocol.settings import SETTINGS, Settings, spelt
-from support.checkout import ROOT
+from support.checkout import ROOT, build_wheel
 from support.manual import Reader, blocks_of, commands_of
 from support.surface import listed
 
@@ -28,9 +26,7 @@ def name_of(page):
 @pytest.fixture(scope="session")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*build, "-w", folder, ROOT], check=True, capture_output=True)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+    with zipfile.ZipFile(build_wheel(folder)) as wheel:
         wheel.extractall(folder / "site")
     return folder / "site"
 

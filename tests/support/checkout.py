@@ -1,6 +1,8 @@
 """Copies of the checkout's source, to build and install."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -15,6 +17,12 @@ def source_files():
         for path in (ROOT / folder).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     ]
+
+
+def build_wheel(folder):
+    build = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*build, "-w", folder, ROOT], check=True, capture_output=True)
+    return next(folder.glob("*.whl"))
 
 
 def copy_checkout(target):

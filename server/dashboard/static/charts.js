@@ -98,6 +98,14 @@ export function chart(tag, label, draw, marks = () => []) {
 export const shortened = (text, most) =>
   text.length > most ? `${text.slice(0, most - 1)}…` : text;
 
+const UNITS = [
+  ["hours", 3600],
+  ["minutes", 60],
+];
+
+// The name and the seconds of the unit for an axis of time.
+export const timeUnit = (longest) => UNITS.find(([, each]) => longest > 5 * each) ?? ["seconds", 1];
+
 export function axis(colours, name, more = {}) {
   return {
     type: "value",
@@ -127,7 +135,7 @@ export const grid = (left, right, top, bottom) => ({
 export const AT_ONCE = { progressive: 0, progressiveThreshold: Infinity };
 
 // Any number of dots in one colour. `flat` has x and y in turn.
-export const dots = (flat, colour, size, more = {}) => ({
+export const dots = (flat, colour, size) => ({
   type: "scatter",
   data: Float64Array.from(flat),
   dimensions: ["x", "y"],
@@ -137,7 +145,6 @@ export const dots = (flat, colour, size, more = {}) => ({
   silent: true,
   symbolSize: size,
   itemStyle: { color: colour, opacity: 0.9 },
-  ...more,
 });
 
 // Any number of straight lines in one colour, each as [x, y, x, y].

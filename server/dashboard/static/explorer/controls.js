@@ -28,7 +28,7 @@ export function controls(change) {
     const { name, labels } = view.points.column(add.value);
     const limit = labels ? { name, among: labels } : { name, least: null, most: null };
     if (!listed().some((each) => each.name === name)) setLimits([...listed(), limit]);
-    requestAnimationFrame(() => list.lastChild?.querySelector("input, summary")?.focus());
+    requestAnimationFrame(() => list.lastChild?.querySelector("input")?.focus());
   }
 
   // Those that have no bound yet are listed too.

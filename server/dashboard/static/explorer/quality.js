@@ -1,16 +1,12 @@
 // How the runs' fronts improved, against evaluations or time.
 
-import { axis, chart, grid } from "../charts.js";
+import { axis, chart, grid, timeUnit } from "../charts.js";
 import { DISTINCT, key } from "../colours.js";
 import { count, el, fill, number, watcher } from "../dom.js";
 import { extent } from "./points.js";
 import { scaleOf } from "./scales.js";
 
 const FEW_MOMENTS = 30;
-const UNITS = [
-  ["hours", 3600],
-  ["minutes", 60],
-];
 
 export function qualityPanel(change) {
   let view = null;
@@ -23,7 +19,7 @@ export function qualityPanel(change) {
     if (!values.length) return view?.quality ? "Nothing has been measured" : "";
     const longest = extent(curves().flatMap((curve) => curve?.[against()] ?? [])).high;
     const isTime = against() === "seconds";
-    const [unit, size] = (isTime && UNITS.find(([, each]) => longest > 5 * each)) || [against(), 1];
+    const [unit, size] = isTime ? timeUnit(longest) : ["evaluations", 1];
     const up = scaleOf({ values, ...extent(values) }, view.quality.is_log);
     const spare = 0.04 * (up.max - up.min);
     const vertical = up.between(up.min - spare, up.max + spare, 6);

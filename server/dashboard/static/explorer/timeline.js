@@ -1,15 +1,11 @@
 // When each worker of a run by points was evaluating.
 
-import { axis, chart, grid, shortened, strokes } from "../charts.js";
+import { axis, chart, grid, shortened, strokes, timeUnit } from "../charts.js";
 import { key } from "../colours.js";
 import { duration, el, fill, number, refill, table as tableOf, watcher, whole } from "../dom.js";
 import { doubles } from "./points.js";
 
 const FEW = 3000; // of more bars, those that touch are joined
-const UNITS = [
-  ["hours", 3600],
-  ["minutes", 60],
-];
 const COLUMNS = [
   ["Worker", "", (row) => el("bdi", row.name)],
   ["Evaluations", ".number", (row) => whole(row.count)],
@@ -53,7 +49,7 @@ export function timelinePanel() {
       if (!bars.length) return "";
       const { workers, lanes } = table.timeline;
       const longest = bars.reduce((most, bar) => Math.max(most, bar.end), 0);
-      const [unit, size] = UNITS.find(([, each]) => longest > 5 * each) ?? ["seconds", 1];
+      const [unit, size] = timeUnit(longest);
       const thickness = Math.max(
         0.5,
         Math.min(16, (0.7 * (height - 80)) / workers.length / Math.max(...lanes)),

@@ -1,13 +1,14 @@
 // From what is loaded and what a person has chosen, to all that the panels show.
 // A part of the view is the same object for as long as what it depends on is.
 
+import { GREY } from "../colours.js";
 import { memo } from "../dom.js";
 import { applying, best, select } from "./choosing.js";
 import { counterpart, extent, join } from "./points.js";
 import { canBeLog, scaleOf } from "./scales.js";
 
 const OUTCOMES = {
-  dominated: "#8795a3",
+  dominated: GREY,
   infeasible: "#c9a227",
   failed: "bad",
   "on the front": "accent",
