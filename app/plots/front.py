@@ -53,7 +53,8 @@ def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: st
         for run, table in zip(runs, tables, strict=True)
     ]
     dimensions = [Dimension(list(columns)) for columns in zip(*chosen, strict=True)]
-    if all(np.isnan(values).all() for values in dimensions[0].values) and not first.status.feasible:
+    is_blank = any(np.isnan(np.concatenate(each.values)).all() for each in dimensions)
+    if is_blank and not first.status.feasible:
         raise InputError("no point is feasible yet, and the best lack some objectives")
     shade = None if color is None else Dimension([table[color] for table in tables])
     if len(dimensions) == 3 and layout.given is not None and layout.given.name != "3d":

@@ -128,6 +128,14 @@ def test_a_plot_that_cannot_be_drawn_says_why(by_points, options, message):
         by_points.plot(**options)
 
 
+@pytest.mark.parametrize("values", [[np.nan, 1], [1, np.nan]])
+def test_a_front_that_lacks_any_objective_says_so(values):
+    search = skerry.Search(skerry.Problem(None, [0], [1], 2, n_constraints=1))
+    search.tell([[0.5]], [values], [[1]])
+    with pytest.raises(skerry.InputError, match="the best lack some objectives"):
+        search.result().plot()
+
+
 def test_a_pickle_has_the_points_and_no_way_to_the_database(db):
     [result] = results(db, 2)
     pickled = pickle.dumps(result)
