@@ -7,7 +7,7 @@ and the worker start quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from skerry.shared.moved import keep_released_names
+from skerry.shared.released.moved import keep_released_names
 
 if TYPE_CHECKING:
     from skerry import indicators
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from skerry.client.run import Run
     from skerry.results.result import Result
     from skerry.search import Search
-    from skerry.shared.errors import InputError, SkerryError
+    from skerry.shared.basics.errors import InputError, SkerryError
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.problem import Problem
 
@@ -34,12 +34,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "skerry.shared.errors",
+    "InputError": "skerry.shared.basics.errors",
     "Problem": "skerry.shared.problems.problem",
     "Result": "skerry.results.result",
     "Run": "skerry.client.run",
     "Search": "skerry.search",
-    "SkerryError": "skerry.shared.errors",
+    "SkerryError": "skerry.shared.basics.errors",
     "get_problem": "skerry.shared.problems",
     "minimize": "skerry.api",
     "open_run": "skerry.api",

@@ -16,11 +16,12 @@ from skerry.launch.job import Job
 from skerry.launch.resuming import take_up
 from skerry.progress import Progress
 from skerry.results.result import Result
-from skerry.shared import limits
 from skerry.shared.analysis.run import Ask, RunData
-from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.evaluation.workspace import refuse_while_loading
-from skerry.shared.inputs import whole_number
+from skerry.shared.layout.rows import misses_reference
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
 from skerry.shared.protocol.control import (
@@ -31,7 +32,6 @@ from skerry.shared.protocol.control import (
     expect,
     why_empty,
 )
-from skerry.shared.rows import misses_reference
 
 File = str | os.PathLike[str]
 Show = Callable[[RunStatus], None]

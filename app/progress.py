@@ -5,8 +5,8 @@ import sys
 import time
 from typing import TYPE_CHECKING, Self
 
+from skerry.shared.basics.text import counted, duration_text, printable
 from skerry.shared.protocol.control import ACTIVE, RunStatus, is_points, seconds_left, share_done
-from skerry.shared.text import counted, duration_text, printable
 
 if TYPE_CHECKING:
     from rich.live import Live

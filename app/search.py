@@ -14,14 +14,15 @@ from skerry.inputs.known import evaluations_of
 from skerry.results.result import Result
 from skerry.server.records import front_points_of
 from skerry.server.rules.points.told import summary_of
-from skerry.shared import limits
 from skerry.shared.analysis.run import Unstored
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError, SkerryError, shorten
-from skerry.shared.inputs import whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import from_bytes, split
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import (
     ASKED_MEANWHILE,
     Answer,
@@ -38,7 +39,6 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.work import most_points
-from skerry.shared.rows import from_bytes, split
 from skerry.shared.search.engine import Engine
 
 File = str | os.PathLike[str]

@@ -13,7 +13,7 @@ from peers import pygmo_nsga2, pygmo_problem
 from published import published
 
 import skerry
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.study.design import Goal, make_cells

@@ -9,12 +9,12 @@ import numba
 import numpy as np
 
 import skerry
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evolution.operators.survival import survive
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
 
 ISLANDS, EPOCHS, INTERVAL = 16, 100, 5

@@ -9,14 +9,14 @@ from typing import Generic, NamedTuple, TypeVar
 import msgspec
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evolution.topologies.topology import Edges
+from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import from_bytes, to_bytes
-from skerry.shared.tally import Tally
 
 Part = TypeVar("Part", MigrantList, Checkpoint)
 

@@ -23,8 +23,8 @@ from skerry.server.runtime.keyring import Keyring, digest_of
 from skerry.server.storage.database import Database
 from skerry.server.storage.lock import has_writer
 from skerry.server.storage.store import Store
-from skerry.shared import limits
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics import limits
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Role
 from skerry.shared.protocol.messages import SUBPROTOCOL
 

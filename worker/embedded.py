@@ -20,9 +20,9 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import msgspec
 
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.evaluation import children
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.address import parse_address
 
 if TYPE_CHECKING:

@@ -21,8 +21,8 @@ from pathlib import Path
 
 import platformdirs
 
-from skerry.shared.errors import MissingError
-from skerry.shared.text import size_text
+from skerry.shared.basics.errors import MissingError
+from skerry.shared.basics.text import size_text
 from skerry.worker.hosting import Installing
 
 log = logging.getLogger("skerry.worker")

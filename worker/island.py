@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.migration import policy_named
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.rows import box_of, from_bytes, is_allowed, to_bytes
 from skerry.shared.protocol.messages import Checkpoint, Lease
 from skerry.shared.protocol.runspec import GENES_PER_TURN
 from skerry.shared.protocol.settings import Settings
-from skerry.shared.rows import box_of, from_bytes, is_allowed, to_bytes
 from skerry.worker.keeper import Keeper
 from skerry.worker.objective import Objective
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Flags, Floats, Ints
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Found, encode
-from skerry.shared.rows import to_bytes
 
 #: New points are sifted when so many numbers have piled up, if they have not been asked for.
 SIFTED_NUMBERS = 2_000_000

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import Coding
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
-from skerry.shared.rows import split, to_bytes, violations
+from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.rows import split, to_bytes, violations
 from skerry.worker.keeper import Keeper
 
 #: The values of a discrete problem are remembered, up to about so many bytes.

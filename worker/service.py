@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import clipped, printable, size_text
 from skerry.shared.evaluation.host import usage_under
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import (
@@ -24,7 +25,6 @@ from skerry.shared.protocol.messages import (
     ServerMessage,
     Welcome,
 )
-from skerry.shared.text import clipped, printable, size_text
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.hosting import Hosting
 from skerry.worker.processes.forking import Spare

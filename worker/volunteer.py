@@ -6,8 +6,8 @@ import time
 import uuid
 from contextlib import suppress
 
+from skerry.shared.basics.text import counted, duration_text
 from skerry.shared.protocol.address import Address
-from skerry.shared.text import counted, duration_text
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.manners.pauses import Pauses
 from skerry.worker.manners.record import add_to_record

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from skerry.autostart import launchd, scheduler, systemd
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.trust.tokens import config_file, private_file, variable
 
 FILE = "service.json"

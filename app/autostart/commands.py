@@ -6,7 +6,7 @@ from pathlib import Path
 
 import platformdirs
 
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 
 
 def service_command(file: Path, python: str = sys.executable) -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import platformdirs
 
 from skerry.autostart.commands import call, service_command, succeeds
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 
 NAME = "skerry-worker.service"
 

@@ -27,7 +27,7 @@ def create(
     """Make a token, and print the line to send. It is shown this once."""
     from skerry.cli.output import print_json
     from skerry.client.sources import Source
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.address import parse_address
     from skerry.shared.protocol.control import CreateToken, NewToken, Role, expect
     from skerry.shared.trust.tokens import variable

@@ -97,7 +97,7 @@ def _stop(
     import time
 
     from skerry.client.sources import Source
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.control import GetRun, status_in
 
     source, deadline = Source(server, db), time.monotonic() + BETWEEN_STAGES_SECONDS
@@ -141,7 +141,7 @@ def _go_on(
     from skerry.launch.local import LocalLauncher
     from skerry.launch.private_server import run_privately
     from skerry.progress import Progress
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.control import (
         ASK_AND_TELL,
         GetFront,

@@ -9,9 +9,9 @@ from skerry.cli.output import print_table
 from skerry.files import text_output
 from skerry.results.result import Result
 from skerry.shared.astro.events import Flight
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.export import write_csv
-from skerry.shared.inputs import Choice, Number
+from skerry.shared.parsing.inputs import Choice, Number
 from skerry.shared.problems.tours import Tour
 from skerry.tour.oem import oem_lines
 from skerry.tour.summary import tour_of

@@ -13,10 +13,10 @@ from skerry.cli.sketch import sketch
 from skerry.files import replacing, text_output
 from skerry.results.choosing import well_spread
 from skerry.results.result import Result
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import counted
 from skerry.shared.fronts.export import write_csv
-from skerry.shared.inputs import Choice
-from skerry.shared.text import counted
+from skerry.shared.parsing.inputs import Choice
 
 FORMATS = Choice(("table", "csv", "json", "npz"))
 TABLE_POINTS, COLUMN_WIDTH = 15, 11

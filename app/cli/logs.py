@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from skerry.shared.inputs import Choice
+from skerry.shared.parsing.inputs import Choice
 
 
 class _JsonFormatter(logging.Formatter):

@@ -29,9 +29,9 @@ from skerry.cli import (
     volunteer,
 )
 from skerry.cli.setting_flags import with_flags
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.host import handle_signal
-from skerry.shared.text import printable
 
 COMMANDS: list[Callable[..., None]] = [
     start.run,

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from skerry.cli import options
-from skerry.shared import limits
-from skerry.shared.text import printable
+from skerry.shared.basics import limits
+from skerry.shared.basics.text import printable
 
 if TYPE_CHECKING:
     from skerry.shared.protocol.control import RunStatus
@@ -33,8 +33,8 @@ def delete(
 
     from skerry.cli.output import print_json
     from skerry.client.sources import Source
-    from skerry.shared.errors import InputError
-    from skerry.shared.inputs import duration
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.parsing.inputs import duration
     from skerry.shared.protocol.control import Delete, GetRun, GetRuns, Runs, expect, status_in
 
     if bool(runs) == (older_than is not None):
@@ -96,7 +96,7 @@ def backup(
     from skerry.client.sources import or_default
     from skerry.server.storage.backup import back_up
     from skerry.server.storage.database import Database
-    from skerry.shared.text import counted
+    from skerry.shared.basics.text import counted
 
     source, copy = Database(or_default(db)), Database(target)
     count = back_up(source, copy)

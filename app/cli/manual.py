@@ -54,11 +54,11 @@ def ask(
     from skerry.client.sources import Source
     from skerry.files import check_writable, text_output
     from skerry.search import problem_of, stored_search
-    from skerry.shared import limits
-    from skerry.shared.errors import InputError, SkerryError
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError, SkerryError
+    from skerry.shared.basics.text import counted
     from skerry.shared.fronts.export import variable_columns, write_csv
-    from skerry.shared.inputs import whole_number
-    from skerry.shared.text import counted
+    from skerry.shared.parsing.inputs import whole_number
 
     if pending and (new or count is not None):
         raise InputError("--pending gives all the points that await values, and no new ones")
@@ -109,8 +109,8 @@ def tell(
     from skerry.client.sources import Source
     from skerry.inputs.known import read_evaluations
     from skerry.search import problem_of, stored_search, tell_evaluations, untold
-    from skerry.shared.errors import InputError
-    from skerry.shared.text import counted
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.basics.text import counted
 
     *numbers, path = sorted(arguments, key=lambda each: not each.isdecimal())
     if len(numbers) > 1 or not all(map(str.isdecimal, numbers)):
@@ -142,9 +142,9 @@ def _manual_runs(source: "Source") -> "list[RunStatus]":
 
 def _named_run(source: "Source", number: str | None) -> int:
     """With no number, the only run by ask and tell; if there is none, the newest of any kind."""
-    from skerry.shared import limits
-    from skerry.shared.errors import InputError
-    from skerry.shared.inputs import whole_number
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.parsing.inputs import whole_number
     from skerry.shared.protocol.control import GetRun, status_in
 
     if number is not None:
@@ -166,7 +166,7 @@ def _run_of_problem(
     from skerry.inputs.known import known_evaluations
     from skerry.inputs.runfile import load
     from skerry.search import create_run, problem_of, stored_search
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.runspec import plan_run
 
     loaded = load(name, params, flags)
@@ -198,7 +198,7 @@ def _refuse_to_lose(path: str, search: "Search") -> None:
     """A file may be written over only if the run has all the values that are in it."""
     from skerry.inputs.known import read_evaluations
     from skerry.search import problem_of, untold
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
 
     try:
         evaluations = read_evaluations(path, problem_of(search), is_strict=True)

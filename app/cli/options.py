@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
-from skerry.shared.inputs import whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.parsing.inputs import whole_number
 
 INTERRUPTED = 130  # the exit status
 

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import msgspec
 
-from skerry.shared.text import printable
+from skerry.shared.basics.text import printable
 
 TABLE_ROWS = 1000
 CELL_WIDTH = 60

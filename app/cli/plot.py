@@ -46,7 +46,7 @@ def plot(
     from skerry.plots.figure import FORMATS, Layout, save
     from skerry.plots.kinds import are_tours, draw
     from skerry.results.result import data_of
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
 
     suffix = Path(output).suffix.lower().lstrip(".")
     if suffix not in (*FORMATS, "html"):

@@ -57,12 +57,12 @@ def evaluate(
     from skerry.inputs.points import read_points
     from skerry.inputs.runfile import load
     from skerry.inputs.simulator import read_case
-    from skerry.shared.errors import InputError, SkerryError
+    from skerry.shared.basics.errors import InputError, SkerryError
     from skerry.shared.fronts.export import write_csv
+    from skerry.shared.layout.rows import constraints_of, objectives_of, rows_for
     from skerry.shared.problems.isolated import isolated_evaluator
     from skerry.shared.problems.problem import has_function
     from skerry.shared.protocol.settings import make_settings
-    from skerry.shared.rows import constraints_of, objectives_of, rows_for
 
     loaded = load(problem, param or [], {})
     spec, evaluator = loaded.problem.spec, loaded.problem.evaluator

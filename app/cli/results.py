@@ -101,9 +101,9 @@ def front(
     from skerry.client.run import find_run
     from skerry.client.sources import Source
     from skerry.results.choosing import parse_weights
-    from skerry.shared import limits
-    from skerry.shared.errors import InputError
-    from skerry.shared.inputs import whole_number
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.parsing.inputs import whole_number
 
     chosen = choose_format(format, output)
     if (thin is not None) + knee + (weights is not None) > 1:
@@ -135,7 +135,7 @@ def sql(
     from skerry.server.storage.database import Database
     from skerry.server.storage.user_sql import user_query
     from skerry.shared.fronts.export import write_csv
-    from skerry.shared.inputs import Choice
+    from skerry.shared.parsing.inputs import Choice
 
     chosen = Choice(("table", "csv", "json")).check("format", format)
     with user_query(Database(or_default(db)), query) as (columns, rows):

@@ -7,9 +7,9 @@ import typer
 
 from skerry.cli import options
 from skerry.cli.logs import log_to_stderr
-from skerry.shared import limits
-from skerry.shared.errors import InputError
-from skerry.shared.inputs import whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.parsing.inputs import whole_number
 
 if TYPE_CHECKING:
     from skerry.server.network.tls import Certificate

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
-from skerry.shared.inputs import Number
+from skerry.shared.parsing.inputs import Number
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.text import printable
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.text import printable
 
 COLUMNS, LINES = 56, 14
 

@@ -54,7 +54,7 @@ def run(
     from skerry.client.sources import Source, or_default
     from skerry.launch import own_workers
     from skerry.progress import Progress
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
 
     if dask is not None and workers is not None:
         raise InputError("give --workers or --dask, not both")

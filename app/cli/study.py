@@ -66,9 +66,9 @@ def study(
     from skerry.client.sources import or_default
     from skerry.files import check_writable
     from skerry.progress import StatusLine
-    from skerry.shared import limits
-    from skerry.shared.errors import InputError
-    from skerry.shared.inputs import Choice, whole_number
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.parsing.inputs import Choice, whole_number
     from skerry.shared.protocol.settings import check_settings
     from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
     from skerry.study.runner import run_study
@@ -136,9 +136,9 @@ def _cells(
     from itertools import product
 
     from skerry.inputs.runfile import load
-    from skerry.shared import limits
-    from skerry.shared.errors import InputError
-    from skerry.shared.inputs import Choice, Number, whole_number
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.parsing.inputs import Choice, Number, whole_number
     from skerry.shared.protocol.settings import SETTINGS
     from skerry.study.design import SETUPS, make_cells
 
@@ -171,7 +171,7 @@ def _cells(
 
 
 def _warn_of_useless_targets(cells: "list[Cell]", summaries: "list[CellSummary]") -> None:
-    from skerry.shared.text import printable
+    from skerry.shared.basics.text import printable
 
     for name, epoch in {c.problem: c.goal.spec.settings.migration_interval for c in cells}.items():
         own = [each for each in summaries if each.problem == name]

@@ -9,7 +9,9 @@ import typer
 
 from skerry.cli.options import INTERRUPTED
 from skerry.cli.output import print_json
-from skerry.shared import limits
+from skerry.shared.basics import limits
+from skerry.shared.basics.tally import Yield
+from skerry.shared.basics.text import counted, duration_text, printable
 from skerry.shared.protocol.control import (
     ACTIVE,
     ASK_AND_TELL,
@@ -21,8 +23,6 @@ from skerry.shared.protocol.control import (
     why_empty,
 )
 from skerry.shared.protocol.settings import STOPPING_RULES
-from skerry.shared.tally import Yield
-from skerry.shared.text import counted, duration_text, printable
 
 _RULES: dict[str, Callable[[Any], str]] = {
     "generations": lambda n: counted(n, "generation"),

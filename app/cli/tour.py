@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
-from skerry.shared.text import counted, printable
+from skerry.shared.basics.text import counted, printable
 
 if TYPE_CHECKING:
     from skerry.client.connection import Client
@@ -75,7 +75,7 @@ def tour(
     """
     from skerry.client.sources import Source
     from skerry.shared.astro.baseline import choose_baseline
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.control import GetRuns, Runs, expect
     from skerry.tour.plan import make_plan, sequences_to, unfinished_like
 
@@ -108,7 +108,7 @@ def tour(
 
 def _client(workers: int | None, server: str | None, db: str | None) -> "Client | None":
     from skerry.client.sources import Source
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
 
     source = Source.to_work_on(server, db)
     client = source.client() if source.exists() else None
@@ -121,7 +121,7 @@ def _leave_to_server(
     plan: "Plan", workers: int | None, server: str | None, db: str | None, json: bool
 ) -> None:
     from skerry.cli.summary import confirm
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.tour.launch import begin_on_server
 
     if (client := _client(workers, server, db)) is None:
@@ -146,7 +146,7 @@ def carry_out(
     from skerry.client.sources import or_default
     from skerry.results.result import Result
     from skerry.shared.astro.baseline import choose_baseline
-    from skerry.shared.errors import SkerryError
+    from skerry.shared.basics.errors import SkerryError
     from skerry.tour import launch, summary
 
     compared = choose_baseline(baseline, plan.missions)

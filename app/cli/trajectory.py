@@ -30,7 +30,7 @@ def trajectory(
     from skerry.cli.events import EVENT_FORMATS, choose_solution, write_events
     from skerry.client.run import find_run
     from skerry.client.sources import Source
-    from skerry.shared.errors import InputError
+    from skerry.shared.basics.errors import InputError
     from skerry.tour.summary import tour_of
 
     suffix = Path(output or "").suffix.lower().lstrip(".")

@@ -57,7 +57,7 @@ def run(file: str, until_input_closes: Annotated[bool, typer.Option()] = False) 
 def contributions(json: options.Json = False) -> None:
     """Show what your workers have done on this machine."""
     from skerry.cli.output import print_json, print_table
-    from skerry.shared.text import counted, duration_text
+    from skerry.shared.basics.text import counted, duration_text
     from skerry.worker.manners.record import read_record
 
     record = read_record()

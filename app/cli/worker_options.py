@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
-from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError, shorten
-from skerry.shared.inputs import Choice, Number, duration, size, whole_number
-from skerry.shared.text import printable
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
+from skerry.shared.basics.text import printable
+from skerry.shared.parsing.inputs import Choice, Number, duration, size, whole_number
 
 if TYPE_CHECKING:
     from skerry.worker.hosting import Installing, Sandbox

@@ -9,7 +9,8 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from skerry.background import run_to_end, until_stopped
-from skerry.shared.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -23,7 +24,6 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.messages import CONTROL_PATH, Decoder, encode
-from skerry.shared.text import printable
 from skerry.shared.trust.tokens import client_token
 from skerry.worker.network.dial import dial
 

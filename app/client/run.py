@@ -7,7 +7,7 @@ from collections.abc import Callable
 from skerry.client.sources import Source
 from skerry.progress import Progress
 from skerry.results.result import Result
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.protocol.control import (
     ACTIVE,
     Cancel,

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from skerry.shared.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,

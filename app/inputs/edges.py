@@ -5,8 +5,8 @@ from pathlib import Path
 
 from skerry.inputs.points import ERROR_CELL
 from skerry.inputs.text import read_tables
-from skerry.shared.decoding import number_in
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.parsing.decoding import number_in
 
 
 def read_edges(path: Path) -> list[tuple[float, float]]:

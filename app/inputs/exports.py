@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from skerry.inputs.text import read_text
-from skerry.shared import limits
-from skerry.shared.errors import InputError
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 class _Document(msgspec.Struct):

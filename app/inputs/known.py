@@ -8,15 +8,22 @@ import numpy as np
 
 from skerry.inputs.points import Sheet, unescaped
 from skerry.results.result import Result, notes_of
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import by_name, loosely, points_of, real_numbers
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.text import clipped, counted, loosely
 from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.columns import by_name, points_of, real_numbers
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import (
+    as_stored,
+    from_shown,
+    mark_missing,
+    rows_for,
+    to_bytes,
+    violations,
+)
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.rows import as_stored, from_shown, mark_missing, rows_for, to_bytes, violations
-from skerry.shared.text import clipped, counted
 
 #: Columns that our own exports have besides the problem's.
 OUR_COLUMNS = (

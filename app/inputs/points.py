@@ -12,12 +12,13 @@ import numpy as np
 
 from skerry.inputs.exports import exported_columns
 from skerry.inputs.text import read_tables
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import loosely, place_of
-from skerry.shared.decoding import number_in
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.text import loosely
 from skerry.shared.fronts.export import csv_cell
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.columns import place_of
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.decoding import number_in
 
 _DELIMITERS = "\t;,| "
 #: What a spreadsheet leaves in a cell in place of a value, in any language: #DIV/0!, #N/A, ####.

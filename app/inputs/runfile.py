@@ -13,8 +13,8 @@ from typing import Any
 
 from skerry.inputs.edges import read_edges
 from skerry.inputs.text import read_text
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.evolution.topologies import TOPOLOGIES
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.building import BUILT_IN, split_entry
@@ -106,7 +106,7 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
         raise InputError('include must be a list of files, such as ["data.csv"]')
     packages = []
     if "packages" in own:
-        from skerry.shared.requirements import checked
+        from skerry.shared.parsing.requirements import checked
 
         packages = checked(own["packages"])
     params = {key.replace("-", "_"): value for key, value in params.items()} | given

@@ -9,14 +9,14 @@ import msgspec
 import numpy as np
 
 from skerry.inputs.text import read_text
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.evaluation.command import INPUT, Simulator
-from skerry.shared.inputs import whole_number
+from skerry.shared.layout.problemspec import Case, ProblemSource, ProblemSpec, Reading
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems.building import build_problem, plain_params
 from skerry.shared.problems.describe import describe
 from skerry.shared.problems.problem import Problem, from_function, no_function
-from skerry.shared.problemspec import Case, ProblemSource, ProblemSpec, Reading
 
 Part = TypeVar("Part", bound=msgspec.Struct)
 

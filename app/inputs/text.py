@@ -8,9 +8,9 @@ import warnings
 import zipfile
 from collections.abc import Iterable
 
-from skerry.shared import limits
-from skerry.shared.decoding import decode
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.parsing.decoding import decode
 
 File = str | os.PathLike[str]
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -7,12 +7,12 @@ from datetime import datetime
 from pathlib import Path
 
 from skerry.launch.guard import QUICK_SECONDS
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.probing import has_changed
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.protocol.control import RunFront
-from skerry.shared.rows import from_bytes
 
 log = logging.getLogger("skerry")
 

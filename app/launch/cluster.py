@@ -14,8 +14,8 @@ from distributed.utils import get_ip
 
 from skerry.launch.embedding import WorkerProcess
 from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.problems.session import reduced
 from skerry.shared.protocol.address import is_loopback
 from skerry.worker.embedded import Orders, WorkerOptions

@@ -9,15 +9,15 @@ from itertools import islice
 
 import numpy as np
 
-from skerry.shared.agreement import disagree, gaps, margin_by_size
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
 from skerry.shared.evaluation.point import Measured, measure
 from skerry.shared.evaluation.probing import again, margins_of
 from skerry.shared.evaluation.trial_run import Trial
-from skerry.shared.rows import constraints_of, objectives_of
+from skerry.shared.layout.rows import constraints_of, objectives_of
 
 log = logging.getLogger("skerry")
 

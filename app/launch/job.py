@@ -14,23 +14,23 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.columns import parts_of
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.criteria.preference import in_order
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, Trial
 from skerry.shared.evolution.algorithms.algorithm import Means
-from skerry.shared.preference import in_order
+from skerry.shared.layout.columns import parts_of
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import evenly, rows_for, to_bytes
 from skerry.shared.problems.problem import Problem, has_function
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol import work
 from skerry.shared.protocol.control import Answer, Evaluation, RunStatus, Submit, status_in
 from skerry.shared.protocol.messages import MODELS, features_for
 from skerry.shared.protocol.runspec import RunSpec, plan_run, sizes_for
 from skerry.shared.protocol.settings import OF_POINTS, check_settings, spelt
 from skerry.shared.protocol.work import Work, choose_work, is_only_a_budget, work_wanted
-from skerry.shared.rows import evenly, rows_for, to_bytes
 
 log = logging.getLogger("skerry")
 
@@ -174,7 +174,7 @@ class Job:
         must_repeat = verified and self.spec.settings.verify != "off"
         if problem.source.is_code:
             from skerry.launch.packing import pack, packages_named
-            from skerry.shared.requirements import checked
+            from skerry.shared.parsing.requirements import checked
             from skerry.shared.trust.bundles import BundleLoader, sign
 
             problem, files = pack(self.problem, self._files)

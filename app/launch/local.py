@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from skerry.launch.embedding import WorkerProcess
 from skerry.server.network.listening import DEFAULT_HOST, Listener, listen
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.evaluation.children import usable_cores
 from skerry.shared.kernels.jit import Kernel
 from skerry.shared.protocol.runspec import RunSpec

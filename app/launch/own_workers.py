@@ -7,7 +7,7 @@ from typing import Any
 from skerry.launch.job import Job
 from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import run_privately
-from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.evaluation.children import usable_cores
 from skerry.shared.protocol.control import Resume, RunStatus, Submit
 

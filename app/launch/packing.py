@@ -9,11 +9,12 @@ from pathlib import Path
 
 import msgspec
 
-from skerry.shared import limits, requirements
-from skerry.shared.decoding import decode
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
+from skerry.shared.parsing import requirements
+from skerry.shared.parsing.decoding import decode
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problemspec import ProblemSource, ProblemSpec
 
 
 def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str, bytes]]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from skerry.background import run_to_end, until_stopped
 from skerry.server.network.listening import Listener
-from skerry.shared.errors import InputError, SkerryError
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import (
     Extend,
     GetRun,

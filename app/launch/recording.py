@@ -11,7 +11,7 @@ from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.analysis.run import RunData, Unstored
-from skerry.shared.errors import StorageError
+from skerry.shared.basics.errors import StorageError
 from skerry.shared.protocol.control import ACTIVE, Moment, RunFront, RunStatus
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 from skerry.client.sources import Source
 from skerry.launch.changed import refuse_if_changed
 from skerry.launch.job import Job
-from skerry.shared import limits
-from skerry.shared.errors import InputError
-from skerry.shared.inputs import whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems.building import refuse_if_different
 from skerry.shared.protocol.control import (
     Extend,

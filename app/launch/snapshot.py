@@ -24,14 +24,14 @@ import numpy as np
 
 from skerry.launch import snapshot_preamble
 from skerry.launch.snapshot_source import all_names, global_names, has_source, source_of
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.evaluation.workspace import SHARED_ENDING
-from skerry.shared.moved import released_name
 from skerry.shared.problems.adapters import PygmoFunction, PymooFunction, is_pymoo_runner
 from skerry.shared.problems.constants import APPLY, changed_constants, own_file
 from skerry.shared.problems.problem import Problem, from_function
 from skerry.shared.problems.session import is_memoised
+from skerry.shared.released.moved import released_name
 
 ENTRY = "skerry_snapshot.py"
 #: More numbers or bytes than this go into a file: as source they would take 100 times the memory.

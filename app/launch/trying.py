@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.settings import Settings
 
 log = logging.getLogger("skerry")

@@ -7,7 +7,7 @@ from matplotlib.ticker import EngFormatter
 from skerry.plots.figure import Layout, colour, label, run_label, tidy
 from skerry.shared.analysis.quality import convergence_of, quality_of
 from skerry.shared.analysis.run import RunData
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 
 FEW_MOMENTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ":"}
 

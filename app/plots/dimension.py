@@ -6,7 +6,7 @@ import numpy as np
 
 from skerry.plots.figure import label
 from skerry.shared.analysis.table import Column
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 
 MOST_LABELS = 20
 

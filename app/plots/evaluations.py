@@ -13,8 +13,8 @@ from skerry.shared.analysis.importance import importances
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import evaluation_table
 from skerry.shared.analysis.timeline import timeline_of
-from skerry.shared.errors import InputError
-from skerry.shared.text import counted
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import counted
 
 SHOWN_VARIABLES = 15
 

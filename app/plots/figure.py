@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from skerry.files import replacing
 from skerry.shared.analysis.run import RunData
-from skerry.shared.errors import InputError
-from skerry.shared.text import printable
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import printable
 
 FORMATS = ("png", "svg", "pdf")
 

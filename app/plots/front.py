@@ -15,9 +15,9 @@ from skerry.plots.dimension import MOST_LABELS, Dimension
 from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, entitle, label, run_label, tidy
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import evaluation_table, front_table
-from skerry.shared.arrays import Flags
-from skerry.shared.errors import InputError, SkerryError
-from skerry.shared.text import counted
+from skerry.shared.basics.arrays import Flags
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.text import counted
 
 #: More points than this are a picture within an SVG or a PDF, which would otherwise be huge.
 MOST_VECTOR_POINTS = 3000

@@ -7,10 +7,10 @@ from skerry.plots.evaluations import draw_failures, draw_importance, draw_timeli
 from skerry.plots.figure import Layout
 from skerry.plots.front import draw_fronts
 from skerry.plots.topology import draw_topologies
-from skerry.shared import limits
 from skerry.shared.analysis.run import RunData, only_gathers
-from skerry.shared.errors import InputError, shorten
-from skerry.shared.inputs import Choice
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.parsing.inputs import Choice
 from skerry.shared.problems import tours
 
 KINDS = ("front", "convergence", "topology", "failures", "timeline", "importance")

@@ -19,10 +19,10 @@ from skerry.server.dashboard.files import static_files
 from skerry.server.dashboard.tours import Flights
 from skerry.shared.analysis.quality import are_alike, quality_of
 from skerry.shared.analysis.run import RunData, sampling_step
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.fronts.export import subset
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import RunFront
-from skerry.shared.rows import from_bytes
 
 #: A tour's front has fewer, unless it was given a higher limit.
 MOST_FLIGHTS = 10_000

@@ -8,9 +8,9 @@ from typing import Any
 from skerry.plots.figure import Layout, write
 from skerry.plots.kinds import draw
 from skerry.shared.analysis.run import RunData
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.text import counted
 from skerry.shared.protocol.control import shown_state
-from skerry.shared.text import counted
 
 SHOWN_COLUMNS, LONGEST_TEXT = 12, 40
 

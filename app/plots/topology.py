@@ -11,10 +11,10 @@ from matplotlib.lines import Line2D
 
 from skerry.plots.figure import COLOURS, GREY, Layout, colour, entitle, label, run_label
 from skerry.shared.analysis.run import RunData
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.text import counted
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.protocol.control import Details
-from skerry.shared.text import counted
 
 #: Up to this many islands stand in a circle, with their numbers.
 MOST_IN_A_CIRCLE = 64

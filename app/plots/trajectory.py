@@ -9,12 +9,12 @@ from matplotlib.ticker import FuncFormatter
 from skerry.plots.figure import GREY, Layout, colour, label, new_figure, tidy
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import front_table
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.baseline import Baseline
 from skerry.shared.astro.events import Flight, orbit_of
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import AU
 from skerry.shared.astro.search.descent import SMALL_DV
+from skerry.shared.basics.arrays import Floats
 
 #: Manoeuvres below this many m/s are not marked.
 LEAST_MARKED = 0.05

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import by_name, place_of
-from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.inputs import Number, whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.layout.columns import by_name, place_of
+from skerry.shared.parsing.inputs import Number, whole_number
 
 _ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _SIGNS = {"≤": "<=", "≥": ">="}

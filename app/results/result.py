@@ -9,8 +9,9 @@ import msgspec
 import numpy as np
 
 from skerry.results import choosing
-from skerry.shared.arrays import Floats, Ints
-from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
+from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.fronts.export import (
     evaluation_columns,
@@ -19,9 +20,8 @@ from skerry.shared.fronts.export import (
     points_of,
     subset,
 )
+from skerry.shared.layout.rows import constraints_of, from_bytes, objectives_of
 from skerry.shared.protocol.control import Evaluation, RunFront
-from skerry.shared.rows import constraints_of, from_bytes, objectives_of
-from skerry.shared.text import counted
 
 if TYPE_CHECKING:
     from skerry.shared.analysis.run import Ask, RunData

@@ -10,12 +10,12 @@ from typing import Any
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.settings import Settings
 

@@ -14,7 +14,7 @@ from skerry.server.records import Outcome, Trial
 from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
 from skerry.server.storage.trials import stored_outcomes
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.evaluation import children
 from skerry.shared.protocol.messages import encode
 from skerry.study.design import Cell

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from skerry.server.records import Outcome
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.study.design import SETUPS, Cell
 from skerry.study.runner import Outcomes
 

@@ -9,20 +9,20 @@ import msgspec
 import numpy as np
 
 from skerry.server.records import Outcome
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import Coding
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.shared.fronts.indicators import spread
+from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import signs, violations
 from skerry.shared.problems.benchmarks import Benchmark
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.messages import Lease, encode
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import signs, violations
-from skerry.shared.tally import Tally
 from skerry.study.design import Goal
 from skerry.worker.island import Island
 from skerry.worker.processes.evaluators import evaluator_for

@@ -6,7 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from skerry.server.tours.series import POLL_SECONDS, Ask
-from skerry.shared.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
 from skerry.shared.protocol.control import ACTIVE, GetFront, RunFront, Runs, RunStatus, expect
 from skerry.shared.protocol.tourplan import is_last, news_of
 

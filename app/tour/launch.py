@@ -13,7 +13,7 @@ from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import serve_privately
 from skerry.server.tours.guide import Guide
 from skerry.server.tours.series import Ask
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import (

@@ -3,11 +3,11 @@
 import secrets
 from collections.abc import Mapping
 
-from skerry.shared import limits
 from skerry.shared.astro.mission import parse_missions
 from skerry.shared.astro.planets import parse_planet
-from skerry.shared.errors import InputError
-from skerry.shared.inputs import Choice, Number, whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.parsing.inputs import Choice, Number, whole_number
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.tourplan import Plan, ServedPlan, is_last, plan_in

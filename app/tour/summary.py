@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from skerry.results.result import Result
-from skerry.shared.arrays import Ints
 from skerry.shared.astro.baseline import Baseline
 from skerry.shared.astro.search.descent import SMALL_DV
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Ints
+from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.thinning import thin
 from skerry.shared.problems.tours import NAME, Tour
 from skerry.shared.protocol.control import RunStatus

@@ -5,14 +5,15 @@ from typing import Any
 import msgspec
 
 from skerry.server.dashboard import tours
-from skerry.shared import limits
 from skerry.shared.analysis.failures import causes_in, telling_variables
 from skerry.shared.analysis.importance import importances
 from skerry.shared.analysis.quality import Quality
 from skerry.shared.analysis.run import RunData, only_gathers
 from skerry.shared.analysis.table import Role, Table, evaluation_table, front_table
 from skerry.shared.analysis.timeline import timeline_of
+from skerry.shared.basics import limits
 from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -24,7 +25,6 @@ from skerry.shared.protocol.control import (
     share_done,
 )
 from skerry.shared.protocol.settings import in_effect
-from skerry.shared.rows import to_bytes
 
 Document = dict[str, Any]
 

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from skerry.server.storage import reading
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.protocol.address import Address
-from skerry.shared.rate import TokenBucket
 
 FRESH_SECONDS = 0.9
 #: A thread may work for this share of the time, and save up this many seconds of it.

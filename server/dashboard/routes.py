@@ -12,10 +12,10 @@ from skerry.server.dashboard import documents
 from skerry.server.dashboard.documents import Document
 from skerry.server.dashboard.tours import Flights
 from skerry.server.storage import reading
-from skerry.shared import limits
 from skerry.shared.analysis.quality import quality_of, stored_quality
 from skerry.shared.analysis.run import RunData, sampling_step
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.export import front_columns, in_order, write_csv
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import (

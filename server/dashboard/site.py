@@ -13,8 +13,8 @@ from websockets.http11 import Request, Response
 
 from skerry.server.dashboard.feed import FRESH_SECONDS, PROCESSOR_SHARE, Feed, Page
 from skerry.server.dashboard.files import static_files
-from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError, StorageError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError, StorageError
 
 if TYPE_CHECKING:
     from skerry.server.runtime.grid import Grid

@@ -4,10 +4,10 @@ from typing import Any
 
 from skerry.shared.analysis.run import RunData
 from skerry.shared.analysis.table import Table
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.baseline import choose_baseline
 from skerry.shared.astro.planets import AU, UNIT_SPEED
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.problems.tours import NAME, Tour
 
 LINEAR_DV = 1.0  # m/s

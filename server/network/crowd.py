@@ -5,7 +5,7 @@ import gc
 import time
 from collections.abc import Callable
 
-from skerry.shared.limits import CROWD
+from skerry.shared.basics.limits import CROWD
 
 LISTEN_SECONDS, BATCH_SECONDS = 0.002, 0.02
 YOUNG_SECONDS = 0.5

@@ -14,8 +14,10 @@ from skerry.server.network.handshake import Connection, Handshakes
 from skerry.server.rules.effects import Effect, Send
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
-from skerry.shared import limits
-from skerry.shared.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.basics.rate import TokenBucket
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import (
     UNKNOWN_REQUEST,
     Extend,
@@ -39,8 +41,6 @@ from skerry.shared.protocol.messages import (
     encode,
     weight,
 )
-from skerry.shared.rate import TokenBucket
-from skerry.shared.text import printable
 
 log = logging.getLogger("skerry.server")
 

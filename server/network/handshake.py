@@ -10,7 +10,7 @@ from websockets.http11 import Request, Response
 
 from skerry.server.dashboard.site import Site, token_in
 from skerry.server.runtime.keyring import Keyring
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.control import Role
 from skerry.shared.protocol.messages import CONTROL_PATH, SUBPROTOCOL, WORKER_PATH
 from skerry.shared.trust.tokens import variable

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from skerry.shared.errors import InputError, SkerryError, shorten
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.protocol.address import Address, is_loopback
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 from skerry.shared.protocol.address import fingerprint_of
 from skerry.shared.trust.tokens import OWN_CERTIFICATE, private_file
 

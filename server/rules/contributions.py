@@ -1,6 +1,6 @@
 """Who has given how much to a run."""
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 
 
 class Contributions:

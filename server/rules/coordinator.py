@@ -22,8 +22,9 @@ from skerry.server.rules.points.scheduler import PointScheduler
 from skerry.server.rules.run import RECALL_SECONDS, Run
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared import limits
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import INTERRUPTED
 from skerry.shared.protocol.control import ACTIVE, Presence, State, WorkerStatus
 from skerry.shared.protocol.messages import (
@@ -39,7 +40,6 @@ from skerry.shared.protocol.messages import (
     features_for,
 )
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.text import clipped
 
 #: How long work waits for its holder after it was cut off, and after the server's start.
 RECONNECT_SECONDS = 2.0

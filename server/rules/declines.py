@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from skerry.server.records import SetAside
-from skerry.shared import limits
+from skerry.shared.basics import limits
 
 #: The status shows the reasons of this many.
 SHOWN = 20

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from skerry.server.rules.worker_state import WorkerState
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.control import WorkerStatus
 
 

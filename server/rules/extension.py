@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from skerry.shared.errors import InputError, unknown_name
+from skerry.shared.basics.errors import InputError, unknown_name
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.shared.protocol.settings import STOPPING_RULES, check_settings

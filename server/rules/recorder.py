@@ -9,14 +9,14 @@ import numpy as np
 
 from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
 from skerry.server.rules.stall import StallWatch
-from skerry.shared import limits
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.fronts.front import Front
 from skerry.shared.fronts.thinning import sample
 from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
-from skerry.shared.outliers import usual_worst
+from skerry.shared.layout.rows import from_bytes, signs, to_bytes
 from skerry.shared.protocol.control import ACTIVE, Evaluation
-from skerry.shared.rows import from_bytes, signs, to_bytes
 
 #: History points are at least this share of the run's age apart, so a year adds under 2,000.
 HISTORY_SHARE = 0.01

@@ -3,11 +3,11 @@
 import moocore
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.fronts.front import Front
 from skerry.shared.fronts.thinning import thin
-from skerry.shared.outliers import usual_worst
 
 #: A front has improved if its hypervolume has grown, or its violation shrunk, by this share.
 LEAST_GAIN = 1e-3

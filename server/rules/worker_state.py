@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.control import Presence, WorkerStatus
 from skerry.shared.protocol.messages import MIXED, stand_in
 from skerry.shared.protocol.runspec import RunSpec

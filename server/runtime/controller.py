@@ -14,8 +14,9 @@ from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
 from skerry.server.tours.guide import Guide
-from skerry.shared import limits
-from skerry.shared.errors import InputError, MissingError, SkerryError, StorageError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError
+from skerry.shared.layout.rows import from_bytes, rows_for
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
@@ -42,7 +43,6 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
 from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
-from skerry.shared.rows import from_bytes, rows_for
 
 log = logging.getLogger("skerry.server")
 

@@ -18,10 +18,10 @@ from skerry.server.storage import reading
 from skerry.server.storage.store import Store
 from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
-from skerry.shared import limits
-from skerry.shared.errors import InputError, StorageError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit, Tell
 from skerry.shared.protocol.runspec import RunSpec
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from skerry.server.records import timestamp
 from skerry.server.runtime.grid import Grid
 from skerry.server.storage import reading
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.protocol.control import (
     Answer,
     CreateToken,

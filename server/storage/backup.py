@@ -12,7 +12,7 @@ from skerry.server.storage import tables
 from skerry.server.storage.database import Database
 from skerry.server.storage.store import clear_presence, create_schema
 from skerry.server.storage.views import front_view_width, widen_front_view
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 
 ROWS_AT_ONCE = 100  # a checkpoint may take megabytes
 

@@ -14,7 +14,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from skerry.migrations import REVISIONS, VERSION_TABLE, upgrade
 from skerry.server.storage.views import create_views
-from skerry.shared.errors import InputError, SkerryError, StorageError, shorten
+from skerry.shared.basics.errors import InputError, SkerryError, StorageError, shorten
 
 BUSY_SECONDS = 5.0
 #: Keep-alives at both ends: a dead peer must not hang us, nor hold the lock for hours.

@@ -10,9 +10,9 @@ from skerry.server.storage import tables
 from skerry.server.storage.statements import delete, to_json, upsert
 from skerry.server.storage.values import from_columns, to_columns, value_columns
 from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import as_stored, from_bytes, split, to_bytes
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.rows import as_stored, from_bytes, split, to_bytes
 
 #: The fields of an evaluation that are stored as they are.
 _PLAIN = ("seconds", "failure", "name", "standing", "finished", "worker", "party")

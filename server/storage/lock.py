@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
 from skerry.server.storage.database import Database
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.protocol.address import parse_address
 
 _ADVISORY_KEY = int.from_bytes(b"sky")

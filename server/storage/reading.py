@@ -9,9 +9,11 @@ from skerry.server.records import Authored, Claim, IslandRecord, SetAside, Store
 from skerry.server.storage import tables
 from skerry.server.storage.evaluations import read_evaluations, read_pending
 from skerry.server.storage.values import from_columns, value_columns
-from skerry.shared import limits
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.tally import Tally, Yield
 from skerry.shared.evolution.topologies import topology_of
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.control import (
     ACTIVE,
     VERIFIED,
@@ -42,8 +44,6 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import to_bytes
-from skerry.shared.tally import Tally, Yield
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]

@@ -17,7 +17,7 @@ from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_loc
 from skerry.server.storage.statements import upsert
 from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
-from skerry.shared.errors import InputError, SkerryError, StorageError, unknown_name
+from skerry.shared.basics.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.protocol.control import (
     ACTIVE,
     ASK_AND_TELL,

@@ -17,8 +17,8 @@ from sqlalchemy import (
 )
 
 from skerry.migrations import VERSION_TABLE
-from skerry.shared.limits import MAX_OBJECTIVES
-from skerry.shared.tally import Tally
+from skerry.shared.basics.limits import MAX_OBJECTIVES
+from skerry.shared.basics.tally import Tally
 
 metadata = MetaData()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from skerry.server.storage.database import Database
 from skerry.server.storage.views import VIEW_NAMES
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 
 _READING = {
     sqlite3.SQLITE_SELECT,

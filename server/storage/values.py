@@ -9,9 +9,9 @@ import numpy as np
 
 from skerry.server.storage import tables
 from skerry.server.storage.statements import to_json
-from skerry.shared.arrays import Floats
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import constraints_of, from_shown, objectives_of
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import constraints_of, from_shown, objectives_of
 
 
 def value_columns(problem: ProblemSpec) -> tuple[str, ...]:

@@ -11,10 +11,10 @@ from skerry.server.storage import reading, tables
 from skerry.server.storage.evaluations import write_evaluations
 from skerry.server.storage.statements import delete, to_json, upsert
 from skerry.server.storage.values import to_columns, value_columns
-from skerry.shared.limits import REMEMBERED_WORKERS
+from skerry.shared.basics.limits import REMEMBERED_WORKERS
+from skerry.shared.basics.tally import Tally
+from skerry.shared.layout.rows import from_bytes, objectives_of
 from skerry.shared.protocol.control import RunStatus, WorkerStatus
-from skerry.shared.rows import from_bytes, objectives_of
-from skerry.shared.tally import Tally
 
 _values = msgspec.structs.astuple
 _ISLAND = ("run_id", "island")

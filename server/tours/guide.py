@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from skerry.server.tours.series import Ask, Series, Stopped
 from skerry.server.tours.stages import run_tour
-from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import ACTIVE, GetRuns, Resume, Runs, RunStatus, expect
 from skerry.shared.protocol.tourplan import Plan, ServedPlan, is_last, plan_in
-from skerry.shared.text import printable
 
 log = logging.getLogger("skerry.server")
 

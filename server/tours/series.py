@@ -12,9 +12,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.basics.text import printable
+from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -34,8 +36,6 @@ from skerry.shared.protocol.control import (
     expect,
 )
 from skerry.shared.protocol.tourplan import news_of
-from skerry.shared.rows import from_bytes, to_bytes
-from skerry.shared.text import printable
 
 log = logging.getLogger("skerry.server")
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from skerry.server.tours.series import Series, Step
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission, to_alphas
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.layout.rows import evenly
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.tourplan import LAST_STAGE, Plan
-from skerry.shared.rows import evenly
 
 SEARCH = {
     "preset": "paper",

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skerry.shared.evaluation.point import measure
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.problems.building import build_problem
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.rows import to_bytes
 
 
 def references_for(problem: ProblemSpec, count: int = 8) -> list[Evaluation]:

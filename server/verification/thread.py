@@ -12,11 +12,11 @@ from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.verification.verifier import Verifier
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.trust.bundles import BundleLoader
 

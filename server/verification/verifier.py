@@ -7,17 +7,17 @@ import numpy as np
 
 from skerry.server.records import Candidates, StoredRun
 from skerry.server.rules.islands.checks import Checks, Verdict
-from skerry.shared.agreement import TOLERANCE, disagree, margin_by_size
-from skerry.shared.arrays import Flags, Floats
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import clipped
+from skerry.shared.criteria.agreement import TOLERANCE, disagree, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.evaluation.probing import UNREPEATABLE, again, is_noisy, margins_of
 from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.rows import from_bytes, is_allowed, to_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import from_bytes, is_allowed, to_bytes
-from skerry.shared.text import clipped
 
 #: A false point may have hidden true ones, so candidates are looked through again, up to so often.
 ROUNDS = 5

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared import limits
 from skerry.shared.analysis.table import Column, Table
-from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Flags, Floats, Ints
 
 MOST_CAUSES, MOST_POINTS = 8, 20_000
 #: A condition's G statistic must pass this, and twice the logarithm of the number of those tried.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.analysis.run import RunData
-from skerry.shared.arrays import Floats, Ints
-from skerry.shared.outliers import usual_worst
-from skerry.shared.rows import from_bytes, objectives_of, signs, violations
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.criteria.outliers import usual_worst
+from skerry.shared.layout.rows import from_bytes, objectives_of, signs, violations
 from skerry.shared.search.space import Space
 
 MOST_VARIABLES, MOST_POINTS, MOST_CANDIDATES, FOLDS = 100, 400, 5000, 4

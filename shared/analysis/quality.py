@@ -11,12 +11,12 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
-from skerry.shared import limits
 from skerry.shared.analysis.run import RunData
-from skerry.shared.arrays import Floats
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
-from skerry.shared.outliers import usual_worst
-from skerry.shared.rows import from_bytes, signs, violations
+from skerry.shared.layout.rows import from_bytes, signs, violations
 
 #: A curve that is worked out from evaluations has about so many steps.
 STEPS = 100

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.export import points_of, subset
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import (
     Answer,
     Details,
@@ -24,7 +25,6 @@ from skerry.shared.protocol.control import (
     expect,
 )
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import from_bytes
 
 Ask = Callable[[GetDetails | GetEvaluations], Answer]
 

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import unknown_name
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import unknown_name
 from skerry.shared.fronts.export import evaluation_columns, front_columns, in_order
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import Evaluation, RunFront
 
 Role = Literal["objective", "variable", "constraint", "output", "record"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.protocol.control import Evaluation
 
 MOST_WORKERS = 20

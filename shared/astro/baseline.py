@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from skerry.shared.astro.mission import Mission
-from skerry.shared.errors import InputError, shorten
-from skerry.shared.inputs import Number
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.parsing.inputs import Number
 
 
 class Baseline(NamedTuple):

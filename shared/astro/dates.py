@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
 
 _ORIGIN = datetime(2000, 1, 1)
 

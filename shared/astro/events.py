@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.batch import BATCH, LANES, Batches
 from skerry.shared.astro.dates import date_of
 from skerry.shared.astro.ephemeris import locate_planet
@@ -12,7 +11,8 @@ from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.mission import ETAS, LEG_TIMES, Mission, to_legs
 from skerry.shared.astro.planets import AU, UNIT_DAYS, UNIT_SPEED, Planet
 from skerry.shared.astro.trajectory import MANOEUVRED, fly, parameters_of
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.kernels.jit import kernel
 
 _KM, _KM_S = AU / 1000, UNIT_SPEED / 1000

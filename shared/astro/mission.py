@@ -9,12 +9,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.dates import LAST_EPOCH, VALID_YEARS, date_of, parse_epoch
 from skerry.shared.astro.planets import PLANETS, Planet, parse_sequence, period_of
-from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.inputs import Choice, Number, whole_number
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.parsing.inputs import Choice, Number, whole_number
 
 Range = tuple[float, float]
 

@@ -8,8 +8,8 @@ import math
 import re
 from typing import NamedTuple
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
 
 MU_SUN = 1.3271244004127942e20  # m³/s²
 AU = 149_597_870_700.0  # m

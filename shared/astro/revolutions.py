@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.batch import BATCH, LANES, Batch, mix, norm, read, write
 from skerry.shared.astro.lambert import derivatives, flight_time, set_velocities
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.kernels.jit import loop, scalar, step
 
 MOST_ITERATIONS = 60

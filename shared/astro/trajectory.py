@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Matrix
 from skerry.shared.astro.batch import BATCH, LANES, Batch, mix, norm, read
 from skerry.shared.astro.encounters import fly_by, launch
 from skerry.shared.astro.ephemeris import locate_planet
@@ -14,6 +13,7 @@ from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.planets import PLANET_NUMBERS, UNIT_DAYS, UNIT_SPEED
 from skerry.shared.astro.revolutions import try_revolutions
+from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.intrinsics import numbers_at
 from skerry.shared.kernels.jit import c_objective, keeping_rounding, kernel, loop
 

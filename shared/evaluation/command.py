@@ -14,17 +14,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.decoding import decode
-from skerry.shared.errors import InputError, MissingError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, MissingError, shorten
 from skerry.shared.evaluation.children import how_it_ended
 from skerry.shared.evaluation.functions import PointFailure
 from skerry.shared.evaluation.host import Host
 from skerry.shared.evaluation.outputs import Extras, WithExtras, plain_outputs
 from skerry.shared.evaluation.readings import read_json, read_value
 from skerry.shared.evaluation.templates import fill
-from skerry.shared.problemspec import Case, ProblemSpec
+from skerry.shared.layout.problemspec import Case, ProblemSpec
+from skerry.shared.parsing.decoding import decode
 
 INPUT, OUTPUT = "input.json", "output.json"
 STDOUT, STDERR = "skerry-stdout.txt", "skerry-stderr.txt"

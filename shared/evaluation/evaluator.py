@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import MISSING
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.tally import Tally
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.outputs import Extras, plain_outputs
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import box_of, mark_missing, signs, violations
-from skerry.shared.tally import Tally
-from skerry.shared.text import clipped
+from skerry.shared.layout.coding import MISSING
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import box_of, mark_missing, signs, violations
 
 #: While evaluating, `on_progress` is called about this often.
 PROGRESS_SECONDS = 0.1

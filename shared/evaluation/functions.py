@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation import returned
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.workspace import Workspace
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: NaNs behind each point, so that reading past its end fails and does not go unseen.
 PADDING = 8

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError, MissingError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, MissingError
 from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.evaluator import INTERRUPTED, PROGRESS_SECONDS, Evaluator
 from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import from_bytes, to_bytes
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import from_bytes, to_bytes
 
 log = logging.getLogger("skerry")
 

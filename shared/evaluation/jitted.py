@@ -12,14 +12,14 @@ import numpy as np
 from numba import literal_unroll, types
 from numba.extending import overload
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import MISSING
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evaluation.functions import PADDING, FunctionEvaluator
 from skerry.shared.kernels.jit import objective_signature
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.text import clipped
+from skerry.shared.layout.coding import MISSING
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: A slower function gains nothing inside a kernel, where it could not report or be stopped.
 SLOW_SECONDS = 0.002

@@ -9,8 +9,8 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics import limits
+from skerry.shared.layout.problemspec import ProblemSpec
 
 _Text = Annotated[str, msgspec.Meta(max_length=limits.MAX_OUTPUT_LENGTH)]
 Outputs = Annotated[

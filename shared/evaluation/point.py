@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.rows import violations
+from skerry.shared.layout.rows import violations
 
 
 class Measured(NamedTuple):

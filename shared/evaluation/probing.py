@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skerry.shared.agreement import disagree, gaps, margin_by_size
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator
 
 #: A few probes see less than the worst that an honest machine will give.

@@ -6,11 +6,11 @@ import re
 import unicodedata
 from typing import Any
 
-from skerry.shared.columns import loosely
-from skerry.shared.decoding import NUMBER, number_in
-from skerry.shared.errors import shorten
+from skerry.shared.basics.errors import shorten
+from skerry.shared.basics.text import loosely
 from skerry.shared.evaluation.functions import PointFailure
-from skerry.shared.problemspec import Reading
+from skerry.shared.layout.problemspec import Reading
+from skerry.shared.parsing.decoding import NUMBER, number_in
 
 _NOT_FINITE = r"[+-]?(?:nan|inf(?:inity)?)"
 #: A string; a number as Fortran or C may write it; a comma that nothing follows.

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import by_name, parts_of, real_numbers
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.outputs import Extras, WithExtras, plain_outputs
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.columns import by_name, parts_of, real_numbers
+from skerry.shared.layout.problemspec import ProblemSpec
 
 _RESULT = "the function's result"
 

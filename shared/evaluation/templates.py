@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from skerry.shared.decoding import decode
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
+from skerry.shared.parsing.decoding import decode
 
 #: {name} or {{name}}, perhaps with a format: {name:12.5e}. A shell's ${name} is none.
 _PLACEHOLDER = re.compile(

@@ -6,14 +6,14 @@ from itertools import chain, islice
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import Coding
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.point import Measured, measure
 from skerry.shared.evaluation.probing import UNREPEATABLE, is_noisy
-from skerry.shared.rows import box_of, from_bytes, to_bytes
-from skerry.shared.text import counted
+from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.rows import box_of, from_bytes, to_bytes
 
 #: A problem is taken to be broken when this many evaluations have failed, and none has not.
 FAILURES_TO_GIVE_UP = 200

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.basics.arrays import Floats, Ints, Words
+from skerry.shared.criteria.preference import Preference
 from skerry.shared.evolution.operators.champions import violations_of
 from skerry.shared.evolution.operators.directions import reference_directions
 from skerry.shared.evolution.operators.niching import TEXTBOOK, survive_by_niches
 from skerry.shared.evolution.operators.ranking import rank_rows
 from skerry.shared.evolution.operators.survival import best_rows, survive
-from skerry.shared.preference import Preference
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 @dataclass(slots=True)

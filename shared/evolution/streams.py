@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.kernels.intrinsics import from_bits, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
 from skerry.shared.kernels.vectormath import cos_turns, log2

@@ -8,13 +8,13 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.outputs import Outputs
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import constraints_of, from_bytes, objectives_of, violations
 from skerry.shared.protocol.control import Evaluation, FrontPoints
-from skerry.shared.rows import constraints_of, from_bytes, objectives_of, violations
-from skerry.shared.text import printable
 
 #: How a simulator's failures introduce what it printed, and which of those lines says why.
 _AFTER_PRINTING, _ITS_END = ", after printing:", "; it ends "

@@ -3,13 +3,13 @@
 import moocore
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Flags, Floats, Ints
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Flags, Floats, Ints
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.fronts.thinning import thin, thin_by_directions
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import box_of, violations, within_bounds
 from skerry.shared.protocol.settings import Settings
-from skerry.shared.rows import box_of, violations, within_bounds
 
 #: Up to so many candidates are compared with each member, and members not with each other.
 FEW = 8

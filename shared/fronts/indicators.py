@@ -7,12 +7,12 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import by_name, parts_of, real_numbers
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.fronts.volume import VolumeEstimate
+from skerry.shared.layout.columns import by_name, parts_of, real_numbers
+from skerry.shared.layout.rows import rows_for
 from skerry.shared.problems.problem import Problem
-from skerry.shared.rows import rows_for
 
 MAX_HYPERVOLUME_OBJECTIVES = 31  # moocore's limit
 #: By the number of objectives, the points on a sphere whose exact hypervolume takes a minute.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
-from skerry.shared.outliers import usual_worst
-from skerry.shared.rows import evenly
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.criteria.outliers import usual_worst
+from skerry.shared.layout.rows import evenly
 
 #: Each grid of directions is so much finer than the one before, up to this many steps to an edge.
 REFINEMENT, FINEST = 1.3, 10_000

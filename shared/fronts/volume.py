@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 
 #: So many numbers are worked on at a time, which fit in the processor's cache.
 BLOCK = 1 << 16

@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, TypeVar, cast, get_args
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.basics.arrays import Floats, Ints, Words
 from skerry.shared.kernels.cache import compiling, enable_cache, is_compiled, is_tuned
 
 Function = TypeVar("Function", bound=Callable[..., Any])

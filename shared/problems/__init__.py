@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from skerry.shared.problems.problem import Problem

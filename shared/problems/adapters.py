@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import real_numbers
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.outputs import Extras, WithExtras
 from skerry.shared.evaluation.returned import extras_of
+from skerry.shared.layout.columns import real_numbers
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.problems.problem import Problem
-from skerry.shared.rows import to_bytes
 
 #: pygmo's own tolerances default to 0, which no search could meet in an equality.
 EQUALITY_TOLERANCE = 1e-4

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Matrix
+from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.intrinsics import (
     STACK_NUMBERS,
     copy_numbers,

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import unknown_name
 from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective
-from skerry.shared.inputs import whole_number
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems.benchmark_kernels import mean_distance, objective
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problemspec import ProblemSpec
 
 
 class Entry(NamedTuple):

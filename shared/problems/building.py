@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from skerry.shared.errors import InputError, MissingError, SkerryError, shorten, unknown_name
+from skerry.shared.basics.errors import InputError, MissingError, SkerryError, shorten, unknown_name
 from skerry.shared.evaluation.command import Simulator
 from skerry.shared.evaluation.functions import FunctionEvaluator, one_line
 from skerry.shared.evaluation.workspace import Workspace
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
 from skerry.shared.problems.problem import Problem, from_function, own_name, take_numbers
-from skerry.shared.problemspec import ProblemSource, ProblemSpec
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.coding import stepped
-from skerry.shared.columns import by_name, parts_of
-from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.inputs import Number, whole_number
-from skerry.shared.problemspec import ProblemSource, ProblemSpec, check_problem
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.layout.coding import stepped
+from skerry.shared.layout.columns import by_name, parts_of
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec, check_problem
+from skerry.shared.parsing.inputs import Number, whole_number
 
 #: Variables or objectives, each by its position from 0 or by its name.
 Which = Iterable[int | str]

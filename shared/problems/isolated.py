@@ -1,8 +1,8 @@
 """A problem that is built and evaluated in a child process."""
 
 from skerry.shared.evaluation.isolation import IsolatedEvaluator, serve
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.building import build_problem
-from skerry.shared.problemspec import ProblemSpec
 
 
 def isolated_evaluator(

@@ -10,14 +10,14 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import points_of
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.functions import FunctionEvaluator
+from skerry.shared.layout.columns import points_of
+from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
+from skerry.shared.layout.rows import box_of, constraints_of, objectives_of, rows_for
 from skerry.shared.problems.describe import Which, describe
-from skerry.shared.problemspec import ProblemSource, ProblemSpec
-from skerry.shared.rows import box_of, constraints_of, objectives_of, rows_for
 
 
 @dataclass(frozen=True)

@@ -23,13 +23,13 @@ import cloudpickle
 import msgspec
 import numpy as np
 
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.functions import one_line
-from skerry.shared.moved import released_name
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.adapters import is_pymoo_runner
 from skerry.shared.problems.constants import APPLY, changed_constants
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.released.moved import released_name
 
 #: An array of this size goes into a file of its own, which all our processes map.
 LARGE_BYTES = 1 << 20

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission, Range, parse_missions, to_alphas, to_legs
 from skerry.shared.astro.trajectory import objective, parameters_of
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective, Evaluator
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import rows_for
 from skerry.shared.problems.problem import Problem
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import rows_for
 
 NAME = "mga-1dsm"
 

@@ -12,7 +12,7 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import quote, urlsplit
 
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError, shorten
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,15 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.basics.tally import Count, Yield
 from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evaluation.point import Measured
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import to_bytes
-from skerry.shared.tally import Count, Yield
 
 Role = Literal["admin", "worker", "viewer"]
 State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]

@@ -9,12 +9,12 @@ from typing import Annotated, Generic, TypeVar
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.basics.tally import Count, Tally
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.tally import Count, Tally
 
 SUBPROTOCOL = "skerry.1"
 WORKER_PATH = "/worker"

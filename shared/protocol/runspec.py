@@ -6,13 +6,13 @@ from typing import Any, cast
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError
+from skerry.shared.criteria.preference import in_order
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.topologies import topology_of
-from skerry.shared.preference import in_order
-from skerry.shared.problemspec import ProblemSpec, check_problem
+from skerry.shared.layout.problemspec import ProblemSpec, check_problem
 from skerry.shared.protocol.settings import (
     STOPPING_RULES,
     Settings,

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, unknown_name
+from skerry.shared.criteria.preference import Preference, PreferredPoints
 from skerry.shared.evolution.algorithms import ALGORITHMS, algorithm_named
 from skerry.shared.evolution.algorithms.algorithm import OwnSettings
 from skerry.shared.evolution.migration import POLICIES
 from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
 from skerry.shared.evolution.topologies.custom import NameOrEdges
 from skerry.shared.evolution.topologies.topology import Edges
-from skerry.shared.inputs import Choice, Number, Setting
-from skerry.shared.preference import Preference, PreferredPoints
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.inputs import Choice, Number, Setting
 
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from skerry.shared import limits
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics import limits
+from skerry.shared.basics.text import duration_text
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.settings import OF_POINTS, Settings, make_settings
-from skerry.shared.text import duration_text
 
 #: From here on an evaluation costs more than it does to choose, send and store a point.
 SLOW_SECONDS = 0.005

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import moocore
 import numpy as np
 
-from skerry.shared.arrays import Flags, Floats, Ints
-from skerry.shared.coding import MISSING
-from skerry.shared.preference import Preference
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import violations
+from skerry.shared.basics.arrays import Flags, Floats, Ints
+from skerry.shared.criteria.preference import Preference
+from skerry.shared.layout.coding import MISSING
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import violations
 from skerry.shared.search.selection import extent_of, most_novel, parents_among
 
 #: The population starts this small, which converges quickly, and gains one for so many points.

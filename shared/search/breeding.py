@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.search.space import Space
 

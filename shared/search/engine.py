@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import from_bytes, to_bytes
 from skerry.shared.search.archive import Archive
 from skerry.shared.search.breeding import breed
 from skerry.shared.search.space import Space

@@ -8,10 +8,10 @@ rugged problem needs.
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import MISSING, excess
-from skerry.shared.preference import Preference
-from skerry.shared.rows import from_bytes, to_bytes, violations
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.preference import Preference
+from skerry.shared.layout.coding import MISSING, excess
+from skerry.shared.layout.rows import from_bytes, to_bytes, violations
 from skerry.shared.search.breeding import breed
 from skerry.shared.search.selection import extent_of, most_novel, parents_among, ranks
 from skerry.shared.search.space import Space

@@ -3,9 +3,9 @@
 import moocore
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
-from skerry.shared.outliers import usual_worst
-from skerry.shared.preference import Preference
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.criteria.outliers import usual_worst
+from skerry.shared.criteria.preference import Preference
 
 
 def parents_among(

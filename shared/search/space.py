@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.coding import Coding
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import box_of
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import box_of
 
 #: A category with more choices than this is modelled as if they were in order.
 MOST_INDICATORS = 32

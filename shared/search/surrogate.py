@@ -10,8 +10,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
-from skerry.shared.arrays import Flags, Floats
-from skerry.shared.outliers import usual_worst
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.search.selection import extent_of
 
 #: Just enough that two points which nearly coincide do not make the system singular.

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 class Task(msgspec.Struct):

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 import msgspec
 from msgspec.structs import replace
 
-from skerry.shared.errors import InputError, shorten
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.trust.tokens import private_file
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import platformdirs
 
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import Role
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skerry.shared.evolution.population import Population
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import rows_for
 from skerry.shared.problems import get_problem
-from skerry.shared.problemspec import ProblemSpec
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.rows import rows_for
 
 
 def problem_spec(n_var=1, n_obj=2, n_constraints=0):

@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.messages import Assign, Exchange, Grant, Results
 from skerry.shared.trust.bundles import BundleLoader

@@ -8,7 +8,7 @@ import numpy as np
 
 from skerry.server.records import front_points_of
 from skerry.shared.evaluation.functions import FunctionEvaluator
-from skerry.shared.rows import from_bytes
+from skerry.shared.layout.rows import from_bytes
 from skerry.worker.rules.core import Core
 
 WIDTH = 5  # of `small_run`'s rows

@@ -5,6 +5,7 @@ import numpy as np
 from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Send
+from skerry.shared.basics.tally import Tally
 from skerry.shared.protocol.messages import (
     Checkpoint,
     Exchange,
@@ -15,7 +16,6 @@ from skerry.shared.protocol.messages import (
     Recall,
     Report,
 )
-from skerry.shared.tally import Tally
 from support.builders import small_run
 
 

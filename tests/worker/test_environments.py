@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 import skerry
-from skerry.shared.errors import MissingError
+from skerry.shared.basics.errors import MissingError
 from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.trust.bundles import own_key
 from skerry.worker.environments import Environment

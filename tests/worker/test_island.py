@@ -1,9 +1,9 @@
 import pytest
 
+from skerry.shared.basics.tally import Tally
 from skerry.shared.problems import get_problem
 from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
 
 

@@ -4,8 +4,8 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY = "|".join(_DAYS)

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.trust.tokens import config_file
 from skerry.worker.rules.effort import Given
 

@@ -11,11 +11,11 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, ProxyError, WebSocketException
 from websockets.typing import Subprotocol
 
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError, UnreachableError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError, UnreachableError
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import Address, fingerprint_of
 from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
-from skerry.shared.text import printable
 from skerry.shared.trust.tokens import OWN_CERTIFICATE, config_file
 from skerry.worker.network.proxies import proxy_for
 

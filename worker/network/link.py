@@ -10,8 +10,10 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
-from skerry.shared import limits
-from skerry.shared.errors import SkerryError, UnreachableError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError, UnreachableError
+from skerry.shared.basics.rate import TokenBucket
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import (
     GO_AWAY,
@@ -24,8 +26,6 @@ from skerry.shared.protocol.messages import (
     encode,
     weight,
 )
-from skerry.shared.rate import TokenBucket
-from skerry.shared.text import printable
 from skerry.worker.network.dial import dial
 from skerry.worker.rules.relay import Relay
 

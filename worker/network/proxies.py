@@ -7,9 +7,9 @@ from websockets.exceptions import InvalidProxy
 from websockets.proxy import get_proxy, parse_proxy
 from websockets.uri import parse_uri
 
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import Address
-from skerry.shared.text import printable
 
 
 class Proxy(NamedTuple):

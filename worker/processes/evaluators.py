@@ -1,11 +1,11 @@
 """Where a run's points are evaluated: in the compute process, or in a child of it."""
 
-from skerry.shared.errors import MissingError
+from skerry.shared.basics.errors import MissingError
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.host import guard_descendants
+from skerry.shared.layout.problemspec import ProblemSource
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.problemspec import ProblemSource
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Hosting, Installing
@@ -36,7 +36,7 @@ def _environment_for(source: ProblemSource, installing: Installing | None) -> En
     """Return None if this Python has all the packages that a problem names."""
     if not source.packages:
         return None
-    from skerry.shared.requirements import lacking
+    from skerry.shared.parsing.requirements import lacking
 
     if not (missing := lacking(source.packages)):
         return None

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from tempfile import TemporaryDirectory
 
-from skerry.shared.errors import SkerryError
+from skerry.shared.basics.errors import SkerryError
 from skerry.shared.evaluation.children import (
     FRAME_HEADER,
     OWN_GROUP,

@@ -11,17 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.tally import Tally
+from skerry.shared.basics.text import clipped, printable
 from skerry.shared.evaluation.children import child_command
 from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS
 from skerry.shared.evaluation.isolation import Invocation, IsolatedEvaluator
 from skerry.shared.kernels.cache import cache_folder
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import violations
 from skerry.shared.problems import isolated
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import violations
-from skerry.shared.tally import Tally
-from skerry.shared.text import clipped, printable
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Sandbox
 from skerry.worker.sandbox.launching import confined, why_it_ended

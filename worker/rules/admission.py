@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import msgspec
 
-from skerry.shared.errors import InputError
-from skerry.shared.problemspec import ProblemSpec, check_problem
+from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.problemspec import ProblemSpec, check_problem
 from skerry.shared.protocol.messages import Assign, Grant, checkpoint_fits
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.shared.protocol.settings import make_settings

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skerry.shared.agreement import disagree
-from skerry.shared.arrays import Flags, Floats
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.criteria.agreement import disagree
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.layout.rows import from_bytes, is_allowed, violations
 from skerry.shared.protocol.messages import Accusation, MigrantList
-from skerry.shared.rows import from_bytes, is_allowed, violations
 
 
 @dataclass(slots=True)

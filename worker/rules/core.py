@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, MissingError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, MissingError
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import INTERRUPTED, Evaluator
 from skerry.shared.protocol.messages import (
     Assign,
@@ -22,7 +23,6 @@ from skerry.shared.protocol.messages import (
     push_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.text import clipped
 from skerry.worker.rules.pipes import TimedReply
 from skerry.worker.rules.point_queue import PointQueue
 from skerry.worker.rules.shard import Shard

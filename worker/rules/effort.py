@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 
 import msgspec
 
+from skerry.shared.basics.tally import Tally
 from skerry.shared.protocol.messages import Exchange, Grant, Results
-from skerry.shared.tally import Tally
 
 
 class Given(msgspec.Struct):

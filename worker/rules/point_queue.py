@@ -4,11 +4,11 @@ import math
 from collections import deque
 from collections.abc import Collection
 
-from skerry.shared.errors import InputError
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.point import measure
+from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.messages import Assign, Outcome, Point
-from skerry.shared.rows import from_bytes, to_bytes
 
 
 class PointQueue:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     Assign,
     HeldPoint,

@@ -7,7 +7,7 @@ next, and an exchange that a lost connection left unanswered is sent again.
 from collections import defaultdict, deque
 from collections.abc import Callable
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     FEATURES,
     Assign,

@@ -5,14 +5,14 @@ from collections import deque
 from copy import copy
 from dataclasses import dataclass
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
 from skerry.shared.evolution.topologies.graph import draw_neighbour
+from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import to_bytes
 from skerry.worker.island import Island, Method
 from skerry.worker.rules.cache import ListCache
 

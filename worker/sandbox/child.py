@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
+from skerry.shared.basics.text import printable
 from skerry.shared.problems import isolated
-from skerry.shared.text import printable
 from skerry.worker.sandbox.launching import POLICY_FILE
 from skerry.worker.sandbox.policy import Policy
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import msgspec
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
+from skerry.shared.basics.text import size_text
 from skerry.shared.evaluation.children import child_command, how_it_ended
-from skerry.shared.text import size_text
 from skerry.shared.trust.tokens import config_folder
 from skerry.worker.hosting import Sandbox
 from skerry.worker.sandbox import landlock

@@ -19,7 +19,7 @@ from typing import NoReturn
 
 import msgspec
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.evaluation import host
 from skerry.worker.sandbox import landlock, modes, seccomp
 from skerry.worker.sandbox.launching import NO_SANDBOX, OVER_MEMORY, OVER_PROCESSES, POLICY_FILE

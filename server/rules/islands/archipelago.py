@@ -11,13 +11,13 @@ from skerry.server.rules.islands import claims
 from skerry.server.rules.islands.checks import CheckQueue
 from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import WorkerState
-from skerry.shared import limits
+from skerry.shared.basics import limits
+from skerry.shared.basics.tally import Tally, Yield
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report, state_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.tally import Tally, Yield
 
 _counts = attrgetter(*Tally.__struct_fields__)
 

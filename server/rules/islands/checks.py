@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 
 from skerry.server.records import Candidates
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import Accusation
 
 

@@ -5,7 +5,7 @@ from operator import sub
 from msgspec.structs import astuple
 
 from skerry.server.records import Claim, IslandRecord
-from skerry.shared.tally import Tally
+from skerry.shared.basics.tally import Tally
 
 #: Of so many holders in a row. A liar is caught long before an island has moved so often.
 REMEMBERED = 8

@@ -6,7 +6,8 @@ from skerry.server.records import Candidates
 from skerry.server.rules.islands.leases import Leases
 from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.basics.text import clipped
 from skerry.shared.protocol.messages import (
     Holding,
     Pull,
@@ -16,7 +17,6 @@ from skerry.shared.protocol.messages import (
     list_fits,
 )
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.text import clipped
 
 
 def check_push(push: Push, spec: RunSpec) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from skerry.server.rules.effects import Outbox
 from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     Grant,
     Holding,

@@ -12,7 +12,7 @@ from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.islands.speeds import Speeds
 from skerry.server.rules.run import Run
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.messages import Holding, Report
 from skerry.shared.protocol.runspec import RunSpec

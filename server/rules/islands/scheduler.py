@@ -12,7 +12,7 @@ from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply
 
 BALANCE_SECONDS = 1.0

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from skerry.server.rules.points.ledger import Ledger
-from skerry.shared.agreement import disagree, gaps, margin_by_size
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.probing import NOISY, SAFETY
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.runspec import RunSpec

@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 
 from skerry.server.records import Candidates, StoredRun
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import Evaluation, Standing
-from skerry.shared.rows import from_bytes
 from skerry.shared.search.engine import Engine
 
 

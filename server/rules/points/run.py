@@ -16,12 +16,12 @@ from skerry.server.rules.points.references import REFERENCE
 from skerry.server.rules.points.timing import Timing
 from skerry.server.rules.run import Run
 from skerry.server.rules.worker_state import Slot, WorkerState
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
+from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
 from skerry.shared.protocol.control import EXHAUSTED, Evaluation, RunStatus
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.rows import as_stored, from_bytes, to_bytes
-from skerry.shared.text import clipped
 
 
 class Job(NamedTuple):

@@ -9,8 +9,9 @@ from skerry.server.rules.points.run import Blamed, Job, PointsRun
 from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared import limits
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.layout.rows import box_of, from_bytes, is_allowed
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 from skerry.shared.protocol.messages import (
     Assign,
@@ -22,7 +23,6 @@ from skerry.shared.protocol.messages import (
     Results,
     Withdraw,
 )
-from skerry.shared.rows import box_of, from_bytes, is_allowed
 
 ROUND_TRIPS = 8  # the least of so many is taken for a worker's
 

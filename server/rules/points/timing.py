@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 
 SAMPLES = 200
 DAY = 86_400.0

@@ -5,13 +5,13 @@ from copy import copy
 from skerry.server.records import Changes, RunChange, StoredRun
 from skerry.server.rules.points.run import PointsRun
 from skerry.server.rules.recorder import Recorder
-from skerry.shared import limits
-from skerry.shared.errors import InputError, SkerryError
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.text import printable
+from skerry.shared.layout.rows import from_bytes, rows_for, split
 from skerry.shared.protocol.control import ASK_AND_TELL, ASKED_MEANWHILE, Evaluation, Tell
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.work import most_points
-from skerry.shared.rows import from_bytes, rows_for, split
-from skerry.shared.text import printable
 
 
 def check_told(spec: RunSpec, told: Tell, stored: int = 0) -> None:

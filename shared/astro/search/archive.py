@@ -7,10 +7,10 @@ valley next to it, and so is kept by its *regret*: how far it is above the front
 import moocore
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
 from skerry.shared.astro.search.descent import SMALL_DV
 from skerry.shared.astro.search.residuals import EXCESS_COST
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.layout.problemspec import ProblemSpec
 
 FRONT_POINTS, FAMILY_POINTS = 192, 320
 #: The dates of a family are this close. It keeps one point for each so many days of flight.

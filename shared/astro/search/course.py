@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import SHARE, Mission
 from skerry.shared.astro.search.descent import LOWER, SCALE, UPPER, descend
 from skerry.shared.astro.search.residuals import cheapest
 from skerry.shared.astro.trajectory import parameters_of
+from skerry.shared.basics.arrays import Floats
 
 LAUNCH, U, V, SPEED = range(4)
 #: The columns that each leg has. The last of the DATES is the flight time, which is also DAYS.

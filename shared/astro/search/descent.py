@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Matrix
 from skerry.shared.astro.batch import LANES
 from skerry.shared.astro.search.lanes import factorise, solve
 from skerry.shared.astro.search.residuals import make_room, measure
+from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
 
 #: The rows of a `box`. A variable's SCALE is about the change over which J holds.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import parse_missions
 from skerry.shared.astro.search.archive import Archive, sequences_of
 from skerry.shared.astro.search.hops import SCOUTED_POINTS, Hops
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: A descent goes on while it may come within this factor of the front, and so many m/s more.
 HOPEFUL_FACTOR, HOPEFUL_DV = 2.0, 1000.0

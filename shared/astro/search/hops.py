@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.batch import LANES
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.search.archive import Archive
@@ -26,6 +25,7 @@ from skerry.shared.astro.search.course import (
     Course,
     with_leg_times,
 )
+from skerry.shared.basics.arrays import Floats
 
 #: The shares of scouts, grafts, hops and traces.
 SHARES = (0.15, 0.5, 0.15, 0.2)

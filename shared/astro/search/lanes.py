@@ -2,8 +2,8 @@
 
 import math
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.batch import LANES
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.kernels.jit import loop
 
 

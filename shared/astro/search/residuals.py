@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Matrix
 from skerry.shared.astro.batch import BATCH, LANES, Vector, mix, norm, read, scaled, write
 from skerry.shared.astro.planets import UNIT_SPEED
 from skerry.shared.astro.trajectory import ADDS_ARRIVAL, MANOEUVRED, N_LEGS, fly
+from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
 
 #: What arriving 1 m/s too fast costs. A last manoeuvre would mend it for 1 m/s, so this is ample.

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
 from skerry.shared.astro.mission import Mission, leg_days
 from skerry.shared.astro.planets import PLANETS, UNIT_SPEED, Planet
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
 
 KM_S = 1000 / UNIT_SPEED
 #: A sequence is hopeless if its shortfall is so much above that of one with no more fly-bys.

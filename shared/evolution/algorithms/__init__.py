@@ -3,7 +3,7 @@
 from functools import cache
 from pkgutil import resolve_name
 
-from skerry.shared.errors import unknown_name
+from skerry.shared.basics.errors import unknown_name
 from skerry.shared.evolution.algorithms.algorithm import Algorithm
 
 ALGORITHMS = {

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import msgspec
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
+from skerry.shared.basics.tally import Yield
+from skerry.shared.criteria.preference import Preference
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.operators.niching import TEXTBOOK
 from skerry.shared.evolution.operators.ranking import rank_rows
@@ -14,9 +16,7 @@ from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.operators.survival import best_rows, survive
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, permutation
-from skerry.shared.preference import Preference
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.tally import Yield
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: Values of settings, for each preset that changes any.
 ByPreset = Mapping[str, Mapping[str, Any]]

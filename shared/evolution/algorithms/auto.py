@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats, Words
+from skerry.shared.basics.tally import Yield
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
@@ -18,8 +19,7 @@ from skerry.shared.evolution.operators.direct import evaluate
 from skerry.shared.evolution.operators.niching import CONVERGING, survive_by_niches
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.tally import Yield
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: With many objectives, each new point must be compared with every point of the front.
 FRONT_OF_MANY = 2000

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from skerry.shared.arrays import Cube, Floats, Matrix, Words
-from skerry.shared.errors import unknown_name
+from skerry.shared.basics.arrays import Cube, Floats, Matrix, Words
+from skerry.shared.basics.errors import unknown_name
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import OwnSettings, SingleObjectiveAlgorithm
 from skerry.shared.evolution.operators.cma import COVARIANCE, SIGMA, centre, draw, factorise, update
@@ -17,10 +17,10 @@ from skerry.shared.evolution.operators.ranking import rank_rows, violation_of
 from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.evolution.population import Population
-from skerry.shared.inputs import Number, Setting, Text
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import keeping_rounding, kernel, loop, scalar
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.inputs import Number, Setting, Text
 
 MAX_VARIABLES = 500  # each generation factors a matrix of them
 

@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar, Self
 import msgspec
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, OwnSettings
 from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
-from skerry.shared.inputs import Choice, Number, Setting
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.inputs import Choice, Number, Setting
 
 
 class BreedingSettings(OwnSettings, frozen=True, kw_only=True):

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
-from skerry.shared.errors import InputError
+from skerry.shared.basics.arrays import Floats, Words
+from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Means, OwnSettings
 from skerry.shared.evolution.population import Population
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import is_allowed
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import is_allowed
 
 #: The points of the archive that a checkpoint holds. Their values are worked out again.
 REMEMBERED = 512

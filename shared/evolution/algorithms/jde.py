@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evolution.algorithms.algorithm import SingleObjectiveAlgorithm
 from skerry.shared.evolution.operators.genes import CATEGORICAL, INTEGER
@@ -14,7 +14,7 @@ from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel, scalar
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: The chance that a trial draws a new F, and that it draws a new CR.
 RENEWAL = 0.1

@@ -4,17 +4,17 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
 from skerry.shared.evolution.operators.survival import survive
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
-from skerry.shared.inputs import Choice, Setting
 from skerry.shared.kernels.intrinsics import borrowed, call_objective
 from skerry.shared.kernels.jit import kernel
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.inputs import Choice, Setting
 
 
 class NSGA2Settings(BreedingSettings, frozen=True, kw_only=True):

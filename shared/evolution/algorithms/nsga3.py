@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
 from skerry.shared.evolution.algorithms.genetic import GeneticAlgorithm
@@ -18,7 +18,7 @@ from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 class NSGA3(GeneticAlgorithm):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.migration.policy import MigrationPolicy
 from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population

@@ -1,6 +1,6 @@
 """Select and replace by rank, then crowding distance (Märtens and Izzo 2013)."""
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.migration.policy import MigrationPolicy
 from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population

@@ -1,6 +1,6 @@
 """Any individuals migrate, and they compete as children do in NSGA-III."""
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.migration.random import RandomMigration
 from skerry.shared.evolution.operators.repeats import without_repeats
 from skerry.shared.evolution.population import Population

@@ -6,7 +6,7 @@ is left out, and a list that arrives twice changes nothing.
 
 from abc import ABC, abstractmethod
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.population import Population
 
 

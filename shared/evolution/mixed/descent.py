@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn, batch_size
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, whole
 from skerry.shared.evolution.mixed.shape import LARGEST_POPULATION, Shape

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.neighbours import step_between_neighbours

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.mixed.memory import Memory, Remembering
 from skerry.shared.evolution.mixed.progress import Progress
 from skerry.shared.evolution.mixed.shape import Shape

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 
 LARGEST = 1e300
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.tally import Yield
 from skerry.shared.evolution.mixed.descent import Descent
 from skerry.shared.evolution.mixed.differential import Differential
 from skerry.shared.evolution.mixed.effort import Effort
@@ -19,7 +20,6 @@ from skerry.shared.evolution.mixed.restarts import Restarts
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.mixed.steps import Steps
 from skerry.shared.evolution.mixed.sweep import Sweep
-from skerry.shared.tally import Yield
 
 #: Checkpoints hold their memories in this order. A change to that, or to what any of them keeps,
 #: needs a new name for the algorithm, or stored runs and other workers would misread it.

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering, whole
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.champions import challenge, violations_of

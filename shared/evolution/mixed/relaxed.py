@@ -8,7 +8,7 @@ direction keeps its own best point, feasible or not, so small feasible regions g
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory
 from skerry.shared.evolution.mixed.shape import Shape

@@ -6,7 +6,7 @@ deepest valleys often share some coordinates (as in the coordinated retry of Wol
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.descent import Descent
 from skerry.shared.evolution.mixed.kind import Turn
 from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, whole

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Self
 
-from skerry.shared.coding import Coding
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: With more, a matrix of them takes too long to learn, and to factor.
 MOST_VARIABLES = 100

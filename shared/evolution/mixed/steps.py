@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn, batch_size
 from skerry.shared.evolution.mixed.memory import Kept, Memory
 from skerry.shared.evolution.mixed.progress import Progress, Staircase, has_staircase

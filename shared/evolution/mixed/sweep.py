@@ -7,7 +7,7 @@ Every other sweep ignores the constraints, and so passes any barrier.
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn
 from skerry.shared.evolution.mixed.memory import Kept, Memory
 from skerry.shared.evolution.mixed.shape import Shape

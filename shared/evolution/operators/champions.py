@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import smaller
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.kernels.jit import kernel

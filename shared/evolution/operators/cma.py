@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.streams import fill_normal
 from skerry.shared.kernels.intrinsics import multiply_add
 from skerry.shared.kernels.jit import kernel, loop, scalar, step

@@ -5,7 +5,7 @@ The genes that cross are gathered into flat vectors, on which all the arithmetic
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Words
+from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evolution.operators.genes import (
     CATEGORICAL,
     INTEGER,

@@ -5,7 +5,7 @@ A goal has two rows: what is taken from each objective, and what that is then mu
 
 import numpy as np
 
-from skerry.shared.arrays import Cube, Floats, Matrix, Words
+from skerry.shared.basics.arrays import Cube, Floats, Matrix, Words
 from skerry.shared.evolution.operators.cma import draw, factorise, update
 from skerry.shared.evolution.operators.genes import allowed, clip
 from skerry.shared.evolution.operators.ranking import violation_of

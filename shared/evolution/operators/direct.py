@@ -1,6 +1,6 @@
 """Calling a compiled objective from Python, at a tenth of what ctypes takes for that."""
 
-from skerry.shared.arrays import Floats, Matrix
+from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.kernels.jit import kernel
 

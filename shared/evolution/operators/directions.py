@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 
 #: Each point is compared with every direction, so a larger population shares these.
 MOST_DIRECTIONS = 1000

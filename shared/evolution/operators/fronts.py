@@ -7,7 +7,7 @@ lexicographic order. So only an earlier point can dominate a later one. Each met
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evolution.operators.genes import smaller
 from skerry.shared.kernels.intrinsics import bits_of, copy_numbers, scratch, unsigned
 from skerry.shared.kernels.jit import loop, scalar, step

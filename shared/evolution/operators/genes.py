@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.kernels.jit import loop, scalar
 from skerry.shared.kernels.vectormath import exp2, log2, whole_power
 

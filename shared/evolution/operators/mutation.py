@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Words
+from skerry.shared.basics.arrays import Floats, Ints, Words
 from skerry.shared.evolution.operators.genes import (
     CATEGORICAL,
     INTEGER,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed
 from skerry.shared.evolution.streams import next_below, next_word, unit_of
 from skerry.shared.kernels.jit import kernel, loop, scalar

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.pruning import last_front
 from skerry.shared.evolution.operators.ranking import rank_rows, violation_of
 from skerry.shared.evolution.operators.sorting import argsort

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 
 CROSSOVER_SHARE, MUTATION_SHARE = 0.4, 0.3  # a child that is not crossed always mutates
 #: Reversing a stretch suits routes, moving one item suits schedules, and swapping two assignments.

@@ -11,7 +11,7 @@ are multiplied, which is close to the hypervolume that the point alone gives.
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import larger
 from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.kernels.intrinsics import bits_of, scratch, unsigned

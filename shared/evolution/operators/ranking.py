@@ -7,7 +7,7 @@ ones after them by their total violation, and failed ones last.
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.fronts import (
     bitset_fronts,
     first_front,

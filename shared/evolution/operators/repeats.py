@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.kernels.intrinsics import bits_of, scratch
 from skerry.shared.kernels.jit import kernel, scalar

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.kernels.intrinsics import (
     LANES,
     bits_of,

@@ -5,7 +5,7 @@ and the row of `points` that has its variables and its step size. The columns be
 have the rows that are free. Numbers from a checkpoint are never trusted as indices.
 """
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import clip
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.kernels.intrinsics import bits_of, copy_numbers, unsigned

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skerry.shared.arrays import Cube, Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Cube, Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed, clip
 from skerry.shared.evolution.operators.staircase import area_at, row_at
 from skerry.shared.evolution.streams import fill_normal, next_below, next_word, unit_of

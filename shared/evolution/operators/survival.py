@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix
+from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.pruning import PRUNED, last_front, prune_last_front
 from skerry.shared.evolution.operators.ranking import rank_rows
 from skerry.shared.evolution.operators.sorting import argsort

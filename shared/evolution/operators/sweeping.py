@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.genes import allowed, clip
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.evolution.operators.survival import copy_row

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evolution.operators.crossover import simulated_binary_crossover
 from skerry.shared.evolution.operators.genes import CATEGORICAL, INTEGER, clip
 from skerry.shared.evolution.operators.mutation import mutate_repeats, polynomial_mutation

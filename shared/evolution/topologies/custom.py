@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evolution.topologies.topology import Edges, Topology
-from skerry.shared.inputs import Choice, whole_number
+from skerry.shared.parsing.inputs import Choice, whole_number
 
 
 class Custom(Topology):

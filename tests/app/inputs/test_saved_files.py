@@ -21,7 +21,7 @@ from skerry.shared.evaluation.functions import PointFailure
 from skerry.shared.evaluation.readings import read_json, read_value
 from skerry.shared.evaluation.templates import fill
 from skerry.shared.fronts.export import csv_cell, variable_columns, write_csv
-from skerry.shared.problemspec import Reading
+from skerry.shared.layout.problemspec import Reading
 from support.builders import problem_spec
 
 

@@ -18,7 +18,7 @@ import skerry
 from skerry.client.connection import Client
 from skerry.server.dashboard import documents, routes
 from skerry.server.storage.database import Database
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.control import CreateToken, GetRuns, RevokeToken
 from support.processes import until
 

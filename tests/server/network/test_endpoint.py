@@ -8,7 +8,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     SUBPROTOCOL,
     CoreUp,

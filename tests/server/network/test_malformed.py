@@ -6,7 +6,7 @@ import msgspec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.protocol.messages import (
     Accusation,
     CoreDown,

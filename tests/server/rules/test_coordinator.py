@@ -5,7 +5,7 @@ import pytest
 from skerry.server.rules.coordinator import RECALL_SECONDS, RECONNECT_SECONDS
 from skerry.server.rules.effects import Disconnect, Send
 from skerry.server.rules.extension import extended
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.protocol.messages import (
     LEASE_SECONDS,
     CoreDown,

@@ -10,7 +10,7 @@ from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.stopwatch import Stopwatch
 from skerry.server.rules.unsaved import FEW, Unsaved
 from skerry.server.rules.worker_state import Slot
-from skerry.shared import limits
+from skerry.shared.basics import limits
 from support.story import Story
 
 SLOT = Slot("ada", 0)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 import skerry
 from skerry.server.storage.database import Database, sqlite_uri
-from skerry.shared.errors import StorageError
+from skerry.shared.basics.errors import StorageError
 from support.postgres import unprivileged_user
 from support.processes import until
 

@@ -15,7 +15,7 @@ from skerry.server.storage import reading, tables
 from skerry.server.storage.database import Database
 from skerry.server.storage.store import Store
 from skerry.server.storage.user_sql import user_query
-from skerry.shared.rows import from_bytes
+from skerry.shared.layout.rows import from_bytes
 from support.builders import as_set
 
 

@@ -11,6 +11,7 @@ from skerry.server.runtime.keyring import Keyring
 from skerry.server.service import open_grid
 from skerry.server.storage import reading, tables
 from skerry.server.storage.database import Database
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import (
     Cancel,
@@ -22,7 +23,6 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.tourplan import Plan, ServedPlan
-from skerry.shared.rows import from_bytes
 
 
 def plan_of(kind, sequences="EJ", minutes=1.0):

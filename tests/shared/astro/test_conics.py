@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from skerry.shared.arrays import Floats
 from skerry.shared.astro import planets
 from skerry.shared.astro.batch import BATCH, LANES, Batches
 from skerry.shared.astro.encounters import fly_by
@@ -15,6 +14,7 @@ from skerry.shared.astro.kepler import coast
 from skerry.shared.astro.lambert import aim_at_planet
 from skerry.shared.astro.planets import AU, DAY, PLANETS, UNIT_DAYS, UNIT_SPEED
 from skerry.shared.astro.revolutions import try_revolutions
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.kernels.jit import kernel
 
 PYKEP = json.loads((Path(__file__).parents[2] / "data/astrodynamics.json").read_text())

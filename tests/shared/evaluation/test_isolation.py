@@ -12,9 +12,9 @@ import pytest
 
 from skerry import Problem
 from skerry.shared.evaluation import isolation
+from skerry.shared.layout.rows import rows_for
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.problems.session import for_own_processes
-from skerry.shared.rows import rows_for
 from support.builders import problem_spec
 from support.processes import is_gone, until
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import skerry
 from skerry import InputError, Problem, minimize
-from skerry.shared.coding import Coding
+from skerry.shared.layout.coding import Coding
 
 WAYS = {
     "islands": {"islands": 2, "population": 16, "generations": 40, "seed": 1},

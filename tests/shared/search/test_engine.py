@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.rows import from_bytes
 from skerry.shared.search.engine import Engine
 from skerry.shared.search.screening import screen
 from skerry.shared.search.selection import best_first, most_novel

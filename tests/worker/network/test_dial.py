@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 from websockets.asyncio.server import serve
 
-from skerry.shared.errors import SkerryError, UnreachableError
+from skerry.shared.basics.errors import SkerryError, UnreachableError
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
 from skerry.worker.network import dial as dialling

@@ -2,8 +2,8 @@ import msgspec
 import pytest
 
 from skerry import InputError
+from skerry.shared.basics.tally import Tally
 from skerry.shared.protocol.messages import Checkpoint, Grant, Lease
-from skerry.shared.tally import Tally
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.rules.admission import HANG_SECONDS, Admission
 from support.builders import small_run

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.problems import get_problem
 from skerry.shared.protocol.messages import (
@@ -18,7 +19,6 @@ from skerry.shared.protocol.messages import (
     Release,
     Reply,
 )
-from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
 from skerry.worker.processes.evaluators import evaluator_for
 from skerry.worker.rules.core import Core

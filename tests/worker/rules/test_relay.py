@@ -1,5 +1,6 @@
 import pytest
 
+from skerry.shared.basics.tally import Tally
 from skerry.shared.protocol.messages import (
     CoreDown,
     CoreUp,
@@ -14,7 +15,6 @@ from skerry.shared.protocol.messages import (
     Report,
     Welcome,
 )
-from skerry.shared.tally import Tally
 from skerry.worker.rules.relay import Relay
 from support.builders import small_run
 

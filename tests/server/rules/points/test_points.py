@@ -11,11 +11,11 @@ from skerry.server.records import StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Disconnect
 from skerry.server.rules.recorder import Recorder
-from skerry.shared.errors import ProtocolError
+from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol import messages as m
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.rows import from_bytes
 from support.builders import small_run
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from skerry.shared.arrays import Cube, Matrix
 from skerry.shared.astro.batch import LANES
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.search.course import DAYS, ETAS, Course
 from skerry.shared.astro.search.lanes import factorise, solve
+from skerry.shared.basics.arrays import Cube, Matrix
 from skerry.shared.kernels.jit import kernel
 from skerry.shared.problems.tours import Tour
 

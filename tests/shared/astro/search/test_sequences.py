@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from skerry.shared import limits
 from skerry.shared.astro.mission import Mission
 from skerry.shared.astro.search.sequences import KM_S, _Encounters, _leg, promising_sequences
+from skerry.shared.basics import limits
 
 
 @pytest.mark.parametrize(("planet", "leaving", "arriving"), [("J", 8.79, 5.64), ("V", 2.50, 2.71)])

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evolution.algorithms.algorithm import Means
 from skerry.shared.evolution.mixed.effort import Effort
 from skerry.shared.evolution.mixed.memory import Memory
 from skerry.shared.evolution.mixed.mixture import yields_of
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.mixed.sizing import sizes
+from skerry.shared.layout.rows import from_bytes, is_allowed
 from skerry.shared.protocol.messages import Lease, checkpoint_fits
 from skerry.shared.protocol.runspec import plan_run, sizes_for
-from skerry.shared.rows import from_bytes, is_allowed
-from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
 from support.builders import problem_spec
 

@@ -3,11 +3,11 @@ import pytest
 
 import skerry
 from skerry.shared.astro.search.archive import FAMILY_POINTS, FRONT_POINTS
+from skerry.shared.basics.tally import Tally
 from skerry.shared.evolution.algorithms.hopping import REMEMBERED
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.messages import Lease, stand_in
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.rows import from_bytes
-from skerry.shared.tally import Tally
 from skerry.worker.island import Island, Method
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*evaluations failed")

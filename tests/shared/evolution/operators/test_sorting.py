@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skerry.shared.arrays import Ints, Matrix
+from skerry.shared.basics.arrays import Ints, Matrix
 from skerry.shared.evolution.operators.sorting import argsort, order_ties
 from skerry.shared.kernels.jit import kernel
 

@@ -8,7 +8,7 @@ from skerry.shared.evolution.algorithms.algorithm import Algorithm, OwnSettings
 from skerry.shared.evolution.migration.policy import MigrationPolicy
 from skerry.shared.evolution.streams import fill_uniform
 from skerry.shared.evolution.topologies.topology import Topology
-from skerry.shared.inputs import Number, Setting
+from skerry.shared.parsing.inputs import Number, Setting
 
 
 class CountingSettings(OwnSettings, frozen=True, kw_only=True):

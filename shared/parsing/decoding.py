@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Iterable
 
-from skerry.shared.columns import loosely
+from skerry.shared.basics.text import loosely
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

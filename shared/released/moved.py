@@ -5,6 +5,7 @@ that are made on demand, and code that we send uses them too, for the sake of ol
 """
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -28,12 +29,18 @@ MOVED = {
         "spread": "skerry.shared.fronts.indicators.spread",
     },
     "skerry.shared.runspec": {
-        "ProblemSource": "skerry.shared.problemspec.ProblemSource",
-        "ProblemSpec": "skerry.shared.problemspec.ProblemSpec",
+        "ProblemSource": "skerry.shared.layout.problemspec.ProblemSource",
+        "ProblemSpec": "skerry.shared.layout.problemspec.ProblemSpec",
         "RunSpec": "skerry.shared.protocol.runspec.RunSpec",
     },
     "skerry.shared.settings": {"Settings": "skerry.shared.protocol.settings.Settings"},
     "skerry.worker.attached": {"Orders": "skerry.worker.embedded.WorkerOptions"},
+}
+#: Each released module that has moved whole, and where it is now.
+RENAMED = {
+    "skerry.shared.errors": "skerry.shared.basics.errors",
+    "skerry.shared.problemspec": "skerry.shared.layout.problemspec",
+    "skerry.shared.tally": "skerry.shared.basics.tally",
 }
 
 
@@ -43,18 +50,20 @@ def released_name(module: str, name: str) -> tuple[str, str]:
         for old_name, place in names.items():
             if place == f"{module}.{name}":
                 return released, old_name
-    return module, name
+    return next((old for old, new in RENAMED.items() if new == module), module), name
 
 
 class _Importer:
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if name in MOVED | RENAMED else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        for name, place in MOVED[module.__name__].items():
+        if home := RENAMED.get(module.__name__):
+            vars(module)["__getattr__"] = partial(getattr, import_module(home))
+        for name, place in MOVED.get(module.__name__, {}).items():
             home, _, new_name = place.rpartition(".")
             setattr(module, name, getattr(import_module(home), new_name))
 

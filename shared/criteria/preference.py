@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skerry.shared import limits
-from skerry.shared.arrays import Floats
-from skerry.shared.columns import parts_of
-from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.inputs import Number
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import signs
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.layout.columns import parts_of
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import signs
+from skerry.shared.parsing.inputs import Number
 
 #: A region reaches this share of the front's extent to either side of its pivot.
 REACH = 0.1

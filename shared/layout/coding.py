@@ -10,8 +10,8 @@ from decimal import Decimal
 import msgspec
 import numpy as np
 
-from skerry.shared.arrays import Flags, Floats
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.layout.problemspec import ProblemSpec
 
 #: Stands for an objective that was not computed since a constraint is broken, and its negative for
 #: such a constraint. It is finite, so that such a point is ranked by its violation like any other.

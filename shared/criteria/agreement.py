@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skerry.shared.arrays import Flags, Floats
-from skerry.shared.coding import MISSING
-from skerry.shared.problemspec import ProblemSpec
-from skerry.shared.rows import violations
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.layout.coding import MISSING
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import violations
 
 #: Relative. A person's model may work in single precision, or iterate to a tolerance.
 TOLERANCE, OWN_TOLERANCE = 1e-6, 1e-4

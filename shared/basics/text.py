@@ -1,6 +1,9 @@
 """Text for people to read."""
 
-from skerry.shared import limits
+import re
+import unicodedata
+
+from skerry.shared.basics import limits
 
 
 def printable(text: str) -> str:
@@ -35,3 +38,8 @@ def duration_text(seconds: float) -> str:
 
 def size_text(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+
+
+def loosely(name: str) -> str:
+    """Return what is left of a name whatever its case, its spacing and the form of its accents."""
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name).lstrip("# ")).casefold()

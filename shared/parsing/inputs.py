@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Protocol
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten, unknown_name
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
 
 
 class Rule(Protocol):

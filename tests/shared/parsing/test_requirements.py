@@ -3,7 +3,7 @@ from importlib.metadata import version
 import pytest
 
 from skerry import InputError
-from skerry.shared.requirements import checked, in_script, lacking
+from skerry.shared.parsing.requirements import checked, in_script, lacking
 
 SCRIPT = """#!/usr/bin/env python
 # /// script

@@ -1,6 +1,5 @@
 """Whatever comes with names is matched by them: dicts, data frames, series and records."""
 
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -8,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
-from skerry.shared.errors import InputError, shorten, unknown_name
-from skerry.shared.problemspec import ProblemSpec
-
-
-def loosely(name: str) -> str:
-    """Return what is left of a name whatever its case, its spacing and the form of its accents."""
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name).lstrip("# ")).casefold()
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.text import loosely
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 def parts_of(data: Any) -> list[tuple[Any, Any]] | None:

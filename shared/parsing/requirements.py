@@ -8,8 +8,8 @@ from importlib import metadata
 from packaging.requirements import InvalidRequirement, Requirement
 from packaging.utils import canonicalize_name
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
 
 
 def checked(packages: object) -> list[str]:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.shared.arrays import Flags, Floats
-from skerry.shared.coding import MISSING, Coding, excess
-from skerry.shared.columns import points_of
-from skerry.shared.errors import InputError
-from skerry.shared.problemspec import ProblemSpec
+from skerry.shared.basics.arrays import Flags, Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.coding import MISSING, Coding, excess
+from skerry.shared.layout.columns import points_of
+from skerry.shared.layout.problemspec import ProblemSpec
 
 _STORED = np.dtype("<f8")
 

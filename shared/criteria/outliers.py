@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.arrays import Floats
+from skerry.shared.basics.arrays import Floats
 
 #: Values are outliers if they lie beyond a gap of so many times the extent of those below it.
 GAP = 100.0

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from skerry.shared import limits
-from skerry.shared.errors import InputError, shorten
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, shorten
 
 
 class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -82,7 +82,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def is_plain(self) -> bool:
-        """Whether operators can work on its rows as they are. See shared/coding.py."""
+        """Whether operators can work on its rows as they are. See shared/layout/coding.py."""
         special = self.logarithmic, self.steps, self.values, self.permutations, self.allowed
         return not any(special)
 

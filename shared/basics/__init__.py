@@ -1,0 +1,1 @@
+"""What every other room uses: errors, limits, counters, array types and text for people."""

@@ -1,0 +1,1 @@
+"""All that the server and workers share only for the sake of released versions."""
