@@ -24,14 +24,8 @@ from skerry.shared.layout.rows import misses_reference
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.protocol.control import (
-    GetFront,
-    RunFront,
-    RunStatus,
-    disputes,
-    expect,
-    why_empty,
-)
+from skerry.shared.protocol.control import GetFront, RunFront, RunStatus, expect
+from skerry.shared.protocol.status import disputes, why_empty
 
 File = str | os.PathLike[str]
 Show = Callable[[RunStatus], None]

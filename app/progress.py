@@ -6,7 +6,8 @@ import time
 from typing import TYPE_CHECKING, Self
 
 from skerry.shared.basics.text import counted, duration_text, printable
-from skerry.shared.protocol.control import ACTIVE, RunStatus, is_points, seconds_left, share_done
+from skerry.shared.protocol.control import ACTIVE, RunStatus
+from skerry.shared.protocol.status import is_points, seconds_left, share_done
 
 if TYPE_CHECKING:
     from rich.live import Live

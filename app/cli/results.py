@@ -41,7 +41,8 @@ def runs(
     """List the runs."""
     from skerry.cli.output import print_json, print_table
     from skerry.client.sources import Source
-    from skerry.shared.protocol.control import GetRuns, Runs, expect, shown_state
+    from skerry.shared.protocol.control import GetRuns, Runs, expect
+    from skerry.shared.protocol.status import shown_state
 
     found = expect(Runs, Source(server, db).ask(GetRuns(steps))).runs
     columns = ["run", "problem", "state", "generations", "evaluations", "front_size", "seconds"]

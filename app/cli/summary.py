@@ -12,17 +12,9 @@ from skerry.cli.output import print_json
 from skerry.shared.basics import limits
 from skerry.shared.basics.tally import Yield
 from skerry.shared.basics.text import counted, duration_text, printable
-from skerry.shared.protocol.control import (
-    ACTIVE,
-    ASK_AND_TELL,
-    EXHAUSTED,
-    RunStatus,
-    disputes,
-    is_points,
-    seconds_left,
-    why_empty,
-)
+from skerry.shared.protocol.control import ACTIVE, ASK_AND_TELL, EXHAUSTED, RunStatus
 from skerry.shared.protocol.settings import STOPPING_RULES
+from skerry.shared.protocol.status import disputes, is_points, seconds_left, why_empty
 
 _RULES: dict[str, Callable[[Any], str]] = {
     "generations": lambda n: counted(n, "generation"),

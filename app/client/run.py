@@ -23,10 +23,10 @@ from skerry.shared.protocol.control import (
     RunFront,
     RunStatus,
     expect,
-    is_points,
     status_in,
 )
 from skerry.shared.protocol.settings import check_settings
+from skerry.shared.protocol.status import is_points
 
 log = logging.getLogger("skerry")
 

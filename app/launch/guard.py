@@ -14,8 +14,8 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
-from skerry.shared.evaluation.point import Measured, measure
 from skerry.shared.evaluation.probing import again, margins_of
+from skerry.shared.evaluation.report import Report, measure
 from skerry.shared.evaluation.trial_run import Trial
 from skerry.shared.layout.rows import constraints_of, objectives_of
 
@@ -82,7 +82,7 @@ def compare(
     return ours
 
 
-def _side_by_side(workers: Sequence[Evaluator], points: list[Floats]) -> list[Measured]:
+def _side_by_side(workers: Sequence[Evaluator], points: list[Floats]) -> list[Report]:
     for worker in workers:
         worker.warm_up()
     with ThreadPoolExecutor(len(workers)) as threads:

@@ -10,7 +10,7 @@ from skerry.plots.kinds import draw
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.errors import SkerryError
 from skerry.shared.basics.text import counted
-from skerry.shared.protocol.control import shown_state
+from skerry.shared.protocol.status import shown_state
 
 SHOWN_COLUMNS, LONGEST_TEXT = 12, 40
 

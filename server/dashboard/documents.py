@@ -15,16 +15,9 @@ from skerry.shared.basics import limits
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.address import Address
-from skerry.shared.protocol.control import (
-    ACTIVE,
-    Details,
-    RunStatus,
-    WorkerStatus,
-    is_points,
-    seconds_left,
-    share_done,
-)
+from skerry.shared.protocol.control import ACTIVE, Details, RunStatus, WorkerStatus
 from skerry.shared.protocol.settings import in_effect
+from skerry.shared.protocol.status import is_points, seconds_left, share_done
 
 Document = dict[str, Any]
 

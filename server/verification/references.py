@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skerry.shared.evaluation.point import measure
+from skerry.shared.evaluation.report import measure
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.problems.building import build_problem

@@ -10,8 +10,8 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
-from skerry.shared.evaluation.point import Measured, measure
 from skerry.shared.evaluation.probing import UNREPEATABLE, is_noisy
+from skerry.shared.evaluation.report import Report, measure
 from skerry.shared.layout.coding import Coding
 from skerry.shared.layout.rows import box_of, from_bytes, to_bytes
 
@@ -38,7 +38,7 @@ class Trial:
     ) -> None:
         self._evaluator, self._problem = evaluator, evaluator.spec
         self._points = islice(_new_points(evaluator, start, set(known)), most)
-        self.made: list[Measured] = []  # a run by points keeps these
+        self.made: list[Report] = []  # a run by points keeps these
         #: A vectorised function gets a small matrix, whose shape no transposed result could have.
         n_values = self._problem.width - self._problem.n_var
         self._size = (3 if n_values == 2 else 2) if evaluator.vectorized else 1
@@ -80,7 +80,7 @@ class Trial:
         """Return points that have not been tried. Add what comes of them to `made`."""
         return list(islice(self._points, count))
 
-    def _evaluate(self, count: int) -> list[Measured]:
+    def _evaluate(self, count: int) -> list[Report]:
         points = self.take_points(count)
         batch = measure(self._evaluator, np.array(points), repeat=True) if points else []
         self.made += batch

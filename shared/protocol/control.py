@@ -8,7 +8,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.tally import Count, Yield
 from skerry.shared.evaluation.outputs import Extras, Outputs
-from skerry.shared.evaluation.point import Measured
+from skerry.shared.evaluation.report import Report
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
@@ -126,10 +126,12 @@ class Evaluation(Record, gc=False):
     finished: Seconds = 0.0  # the run's seconds by then
     worker: str = ""  # its key
     party: str = ""  # the name of its token; for the owner's own workers, its key again
+    cause: Reason | None = None  # of its failure: see `Report`. Older releases give none
 
     @classmethod
-    def of(cls, measured: Measured, name: str) -> "Evaluation":
-        return cls(to_bytes(measured.row), *measured[1:], name)
+    def of(cls, report: Report, name: str) -> "Evaluation":
+        row = to_bytes(report.row)
+        return cls(row, report.seconds, report.failure, report.extras, name, cause=report.cause)
 
     @property
     def outputs(self) -> Outputs:
@@ -331,6 +333,7 @@ class Evaluations(Message):
 class Refusal(Message):
     message: str
     bad_input: bool
+    error: str = ""  # the name of the error's class, where callers tell it from others
 
 
 Change = (
@@ -370,51 +373,3 @@ def expect(kind: type[Expected], answer: Answer) -> Expected:
 def status_in(answer: Answer) -> RunStatus:
     """Return the one run of an answer."""
     return expect(Runs, answer).runs[0]
-
-
-def is_points(status: RunStatus) -> bool:
-    return status.settings.get("work") == "points"  # an older server has no such setting
-
-
-def why_empty(status: RunStatus) -> str:
-    """Explain a finished run's empty front."""
-    if is_points(status):
-        return "no evaluation had time to finish; give it more"
-    return "no island had time for its first population; try a smaller one, or more time"
-
-
-def disputes(status: RunStatus) -> str:
-    return (
-        f"workers disagree on {status.disputed:,} of the points, so others may be false too; "
-        "add a worker with a third token, or if the model is noisy use --repeats"
-    )
-
-
-def shown_state(status: RunStatus) -> str:
-    return "interrupted" if status.interrupted else status.state
-
-
-def share_done(status: RunStatus) -> float | None:
-    """Return how far a run is towards its nearest limit, or None if it has only a target."""
-    settings = status.settings
-    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
-    if settings["generations"] and not (is_points(status) and settings["stall"]):
-        individuals = status.islands * settings["population"]
-        mean_generation = max(0.0, status.evaluations / individuals - 1)
-        done = status.generations if settings["islands"] == "auto" else mean_generation
-        shares.append(done / settings["generations"])
-    return min(1.0, max(shares)) if shares else None
-
-
-def seconds_left(status: RunStatus) -> float | None:
-    """Return when a run by points will reach its nearest limit, if its cores stay as they are."""
-    settings, times = status.settings, []
-    budgets = [settings["evaluations"]]
-    if settings["generations"] is not None and not settings["stall"]:  # which would come far sooner
-        budgets.append(settings["population"] * (settings["generations"] + 1))
-    if any(budgets) and status.busy_cores and status.seconds_per_evaluation is not None:
-        rounds = max(0, min(filter(None, budgets)) - status.evaluations) / status.busy_cores
-        times.append(rounds * status.seconds_per_evaluation)
-    if settings["seconds"]:
-        times.append(max(0.0, settings["seconds"] - status.seconds))
-    return min(times, default=None)

@@ -166,6 +166,7 @@ class Outcome(Record):
     failure: Reason | None = None
     extras: Extras | None = None
     held: Seconds = 0.0  # from its arrival at the worker until this was sent
+    cause: Reason | None = None  # of its failure: see `skerry.shared.evaluation.report.Report`
 
 
 # From a worker

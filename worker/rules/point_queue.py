@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.point import measure
+from skerry.shared.evaluation.report import measure
 from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.messages import Assign, Outcome, Point
 

@@ -11,14 +11,15 @@ from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.layout.rows import violations
 
 
-class Measured(NamedTuple):
+class Report(NamedTuple):
     row: Floats  # all its values are NaN if it failed
     seconds: float
     failure: str | None = None
     extras: Extras | None = None
+    cause: str | None = None  # of the failure: one line, the same for all failures of its kind
 
 
-def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> list[Measured]:
+def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> list[Report]:
     """Evaluate points in one call. They share its time, and the cause of its first failure."""
     problem = evaluator.spec
     rows = np.full((len(points), problem.width), np.nan)
@@ -33,6 +34,6 @@ def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> li
     _, _, cause = (evaluator.first_failure or "").partition("\n")  # its first line has the point
     cause = cause or evaluator.cause_of_nan
     return [
-        Measured(row, seconds, cause if failed else None, evaluator.extras.get(i))
+        Report(row, seconds, cause if failed else None, evaluator.extras.get(i))
         for i, (row, failed) in enumerate(zip(rows, has_failed, strict=True))
     ]
