@@ -19,6 +19,7 @@ BENCHMARKS = [
     "points_quality",
     "points_scaling",
     "points_server",
+    "ask_and_tell",
     "python_objective",
     "latency",
     "crowd",

@@ -17,6 +17,7 @@ from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.trials.entries import Entries
 
 Part = TypeVar("Part", MigrantList, Checkpoint)
 
@@ -83,8 +84,7 @@ class StoredRun:
     contributions: dict[str, int] = field(default_factory=dict)  # evaluations, by worker
     set_aside: list[SetAside] = field(default_factory=list)
     # Of a run by points:
-    evaluations: list[Evaluation] = field(default_factory=list)  # the rejected too
-    pending: list[bytes] = field(default_factory=list)
+    entries: Entries = field(default_factory=Entries)
     references: list[Evaluation] = field(default_factory=list)  # the server's own; not stored
 
     @classmethod
@@ -151,10 +151,8 @@ class RunChange:
     checkpoints: dict[int, Authored[Checkpoint] | None] = field(default_factory=dict)
     awake: int = 1
     # Of points:
-    evaluations: list[Evaluation] = field(default_factory=list)  # new, or changed
-    pending: dict[bytes, bool] = field(default_factory=dict)  # whether each is so now
+    entries: Entries = field(default_factory=Entries)  # new, or changed
     receipts: list[tuple[str, int]] = field(default_factory=list)  # worker, lease
-    false_since: float | None = None  # the run's seconds; the front is made anew from `candidates`
     # The recorder works these out.
     entering: list[Solution] = field(default_factory=list)
     leaving: list[int] = field(default_factory=list)

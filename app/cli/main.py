@@ -40,6 +40,7 @@ COMMANDS: list[Callable[..., None]] = [
     start.submit,
     manual.ask,
     manual.tell,
+    manual.withdraw,
     results.status,
     results.runs,
     results.workers,

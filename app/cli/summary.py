@@ -144,7 +144,9 @@ def _of_points(status: RunStatus) -> dict[str, str]:
     if status.seconds_per_evaluation is not None:
         each, whole = map(duration_text, (status.seconds_per_evaluation, status.seconds))
         work += f" of {each} each, in {whole}"
-    return {"Work": f"{work}, seed {status.settings['seed']}"}
+    trials = ", ".join(f"{count:,} {state}" for state, count in status.trials.items())
+    facts = {"Work": f"{work}, seed {status.settings['seed']}", "Trials": printable(trials)}
+    return {name: text for name, text in facts.items() if text}
 
 
 def _migration(status: RunStatus) -> str:

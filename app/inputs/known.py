@@ -1,5 +1,6 @@
 """Points whose values a person has: as arrays, as tables with names, or in a CSV file."""
 
+import math
 import os
 from collections.abc import Callable
 from typing import Any
@@ -90,10 +91,11 @@ def evaluations_of(
 def read_evaluations(path: str, problem: ProblemSpec, *, is_strict: bool) -> list[Evaluation]:
     """Read a file with a header. A row with no values yet is left out.
 
-    If it `is_strict`, a column that means nothing to us is an error, since it may be mistyped.
+    If it `is_strict`, it is for one run: its ids are read, and a column that means nothing to us
+    is an error, since it may be mistyped.
     """
     sheet, names = Sheet(path, problem), problem.objectives + problem.constraints
-    columns = _columns(sheet, names, is_strict)
+    columns = _columns(sheet, names, id_column(problem), is_strict)
     rows = rows_for(problem, sheet.points())
     done, failures = [], []
     for index, (line, cells) in enumerate(sheet.rows):
@@ -115,16 +117,43 @@ def read_evaluations(path: str, problem: ProblemSpec, *, is_strict: bool) -> lis
                 raise InputError("the value is missing; write failed if there is none")
         done.append(index)
         failures.append(failure or None)
-    return _evaluations(problem, rows[done], failures)
+    evaluations = _evaluations(problem, rows[done], failures)
+    heading = id_column(problem)
+    if is_strict and columns.get(heading, math.inf) < columns.get("worker", math.inf):
+        for evaluation, (line, cells) in zip(
+            evaluations, (sheet.rows[i] for i in done), strict=True
+        ):
+            with sheet.at(line, heading):
+                evaluation.trial = _trial_in(sheet, cells[columns[heading]])
+    return evaluations
 
 
-def _columns(sheet: Sheet, names: list[str], is_strict: bool) -> dict[str, int]:
+def id_column(problem: ProblemSpec) -> str:
+    """Return the heading of the trials' numbers. It gives way to the problem's own names."""
+    taken = {
+        name.casefold() for name in problem.variables + problem.objectives + problem.constraints
+    }
+    heading = "id"
+    while loosely(heading) in taken:
+        heading = f"trial_{heading}"
+    return heading
+
+
+def _trial_in(sheet: Sheet, cell: str) -> int:
+    """A spreadsheet or a data frame may have made 7.0 of 7. An empty cell gives 0."""
+    number = sheet.number(cell) if cell else 0.0
+    if cell and not (number.is_integer() and 0 < number <= limits.MAX_RUN_NUMBER):
+        raise InputError(f"{shorten(cell)} is not the number of a trial; correct it, or clear it")
+    return int(number)
+
+
+def _columns(sheet: Sheet, names: list[str], ids: str, is_strict: bool) -> dict[str, int]:
     """Return where the values are, and any of our own columns. Behind those come outputs."""
-    meanings = {loosely(name): name for name in (*OUR_COLUMNS, *names)}
+    meanings = {loosely(name): name for name in (*OUR_COLUMNS, ids, *names)}
     columns: dict[str, int] = {}
     for column, heading in sheet.other_columns().items():
         heading = unescaped(heading, names)
-        name = heading if heading in names else meanings.get(loosely(heading))
+        name = heading if heading in (*names, ids) else meanings.get(loosely(heading))
         if name in names and name in columns:
             raise InputError(f"{sheet.path}: the column {name!r} is there twice")
         if name is not None:

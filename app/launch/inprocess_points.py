@@ -7,10 +7,10 @@ import time
 
 from skerry.launch.recording import WORKER, Recording
 from skerry.server.rules.effects import Effect, Send
-from skerry.server.rules.points.told import tell
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.control import ACTIVE, Evaluation, Tell
 from skerry.shared.protocol.messages import FEATURES, Assign, Hello, Receipt, Withdraw
+from skerry.shared.trials.desk import check_told
 from skerry.worker.rules.core import Core
 
 SHOW_SECONDS = 0.2
@@ -23,7 +23,8 @@ class PointsHere:
         self._run = self._coordinator.points.runs[recording.status.run]
         self._coordinator.points.waits_for_model = True
         now = self._shown_at = time.monotonic()
-        tell(self._run, Tell(None, first), now)
+        check_told(self._run.spec, told := Tell(None, first))
+        self._run.tell(told, now)
         self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
 
     def to_end(self) -> None:

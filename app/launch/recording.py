@@ -36,7 +36,7 @@ class Recording:
         self._recorder, self._front = Recorder(), solutions_of(stored)
         self.is_interrupted = False
         self._history: dict[int, Moment] = {}  # by their evaluations
-        self._evaluations = {each.id: each for each in stored.evaluations}
+        self._evaluations = {each.id: each for each in stored.entries.evaluations}
         self._recorder.open(stored)
         self.coordinator.add_run(stored, time.monotonic())
 
@@ -52,7 +52,7 @@ class Recording:
         effects = []
         for change in changes.runs:
             self.status = change.status
-            self._evaluations.update((each.id, each) for each in change.evaluations)
+            self._evaluations.update((each.id, each) for each in change.entries.evaluations)
             if change.is_milestone:
                 self._history[self.status.evaluations] = _moment(change)
             for solution_id in change.leaving:

@@ -64,6 +64,8 @@ OUTVOTED = "this worker reported values that two others could not reproduce"
 
 
 class Coordinator:
+    """Owns the connected workers and the active runs, and a scheduler for each way of working."""
+
     def __init__(
         self,
         grid: str,
@@ -157,6 +159,8 @@ class Coordinator:
             worker.ready.add(message.core)
             self._outbox.changed_workers.add(key)
         else:
+            if message.has_crashed:
+                self.points.note_crash(Slot(key, message.core), now)
             for scheduler in self._schedulers:
                 scheduler.vacate(Slot(key, message.core), now)
             worker.ready.discard(message.core)

@@ -37,7 +37,10 @@ class _Kept:
         self.stall = StallWatch(self.front, stored.status.evaluations)
         #: In a run by points, the evaluations that lack verification. None: none needs it.
         self.unverified: set[int] | None = None
-        self.note_standing(stored.evaluations)
+        if stored.status.unverified is not None:
+            flags = zip(stored.front.ids, stored.front.verified, strict=False)
+            self.unverified = {number for number, is_verified in flags if is_verified is False}
+        self.note_standing(stored.entries.evaluations)
         self.sampled_at = 0  # evaluations
         self._estimate: VolumeEstimate | None = None
         self._estimated: Ints = np.empty(0, np.int64)  # the ids of the front that it has seen
@@ -72,7 +75,7 @@ class _Kept:
             self.status = msgspec.structs.replace(
                 self.status, reference_point=None, hypervolume=None
             )
-            change.false_since = 0.0
+            change.entries.false_since = 0.0
 
 
 class Recorder:
@@ -87,7 +90,7 @@ class Recorder:
         for change in changes.runs:
             status, spec = change.status, change.spec
             kept, has_ended = self._runs[status.run], status.state not in ACTIVE
-            if change.false_since is not None:
+            if change.entries.false_since is not None:
                 kept.start_again(change)
             front, last = kept.front, kept.status
             if change.candidates:
@@ -99,7 +102,7 @@ class Recorder:
             is_due = status.seconds >= last.seconds * (1 + HISTORY_SHARE)
             has_moved = status.evaluations > last.evaluations
             change.is_set_back = status.evaluations < last.evaluations and not spec.is_points
-            is_forced = has_ended or change.false_since is not None or change.is_set_back
+            is_forced = has_ended or change.entries.false_since is not None or change.is_set_back
             if (is_due and has_moved) or (is_forced and status.evaluations):
                 change.is_milestone, kept.status = True, status
                 is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE
@@ -118,7 +121,7 @@ class Recorder:
 
 def _describe_points(kept: _Kept, change: RunChange) -> None:
     status, problem, front = change.status, change.spec.problem, kept.front
-    kept.note_standing(change.evaluations)
+    kept.note_standing(change.entries.evaluations)
     if kept.unverified is not None:
         status.unverified = len(kept.unverified.intersection(front.ids.tolist()))
     has_best = problem.n_obj == 1 and front.violation == 0

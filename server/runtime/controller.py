@@ -9,7 +9,6 @@ from contextlib import suppress
 import msgspec
 
 from skerry.server.rules.extension import extended
-from skerry.server.rules.points.told import check_told
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
@@ -42,7 +41,9 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
+from skerry.shared.protocol.status import manual_run_of
 from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
+from skerry.shared.trials.desk import check_told
 
 log = logging.getLogger("skerry.server")
 
@@ -51,6 +52,8 @@ VERIFIER_SECONDS = 5.0
 
 
 class Controller:
+    """Owns the order of people's requests to one grid, and the tours that they have begun."""
+
     def __init__(self, grid: Grid, keyring: Keyring, *, is_brief: bool = False) -> None:
         """One that `is_brief` lasts for a single request, and only queues a tour's steps."""
         self.tours, self._is_brief = Guide(self._ask_plainly), is_brief
@@ -101,12 +104,17 @@ class Controller:
                 raise InputError("the names of a series and of its stage must be printable")
             async with self._one_at_a_time:
                 run = await self._stored_at(request.place) or await self._submit(request)
+        elif isinstance(request, Submit) and request.is_shared:
+            async with self._one_at_a_time:
+                runs = expect(Runs, await grid.query(GetRuns())).runs
+                run = manual_run_of(request.problem, runs) or await self._submit(request)
         elif isinstance(request, Submit):
             run = await self._submit(request)
         elif isinstance(request, Tell):
             async with self._one_at_a_time:
-                run = (await self._settled(request.run))[0].run
-                await grid.tell(run, request)
+                status, spec = await self._settled(request.run)
+                check_told(spec, request)
+                await grid.tell(run := status.run, request)
         elif isinstance(request, Pause | Resume | Cancel | Extend):
             async with self._one_at_a_time:
                 run = await self._change(request)
@@ -168,6 +176,8 @@ class Controller:
         spec = check_run(msgspec.structs.replace(spec, margins=request.margins))
         if request.evaluations or request.is_manual:
             check_told(spec, Tell(None, request.evaluations))
+        for evaluation in request.evaluations:
+            evaluation.trial = 0  # of the run that it comes from
         self._check_room()
         values, rest = divmod(len(request.start), 8)
         if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
@@ -275,6 +285,8 @@ class Controller:
     async def _end(self, run: int, state: State) -> None:
         grid = self._grid
         if run not in grid.coordinator.runs:
+            if state == "cancelled" and status_in(await grid.query(GetRun(run))).trials:
+                await grid.cancel_trials(run)
             await grid.in_writer(lambda: grid.store.set_state(run, state))
             return
         grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))

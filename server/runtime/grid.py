@@ -11,7 +11,8 @@ from typing import TypeVar
 from skerry.server.records import Changes, StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
-from skerry.server.rules.points.told import changes_when_told, check_told, tell
+from skerry.server.rules.points.changes import change_at_rest
+from skerry.server.rules.points.run import CANCELLED
 from skerry.server.rules.recorder import Recorder
 from skerry.server.screening.screener import Screener
 from skerry.server.storage import reading
@@ -22,8 +23,10 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, Submit, Tell
+from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, RunStatus, Submit, Tell
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.trials.book import Book
+from skerry.shared.trials.desk import Desk
 
 log = logging.getLogger("skerry.server")
 
@@ -39,6 +42,8 @@ Value = TypeVar("Value")
 
 
 class Grid:
+    """Owns the coordinator, the loop that ticks it, and the one thread that writes its changes."""
+
     def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
         """A `private` grid serves its owner's workers, for a tour or a run of the problem `own`."""
         self.store, self.is_private, self._own = store, private, own
@@ -155,20 +160,41 @@ class Grid:
         return run
 
     async def tell(self, run: int, told: Tell) -> None:
-        """Add the owner's evaluations to a run, active or not. The next `flush` stores them."""
+        """Enter a checked request in a run's book. The next `flush` stores it."""
+
+        def enter(book: Book, status: RunStatus) -> None:
+            if status.state == "cancelled":
+                raise InputError(f"run {run} is cancelled; begin another with --known")
+            Desk(book).take(told, time.monotonic(), status.seconds)
+
+        if run not in self.coordinator.runs:
+            await self._amend(run, enter, told.first, with_front=bool(told.evaluations))
+        elif told.asked:
+            raise InputError(f"run {run} hands out its points to workers; pause it first")
+        else:
+            self.coordinator.points.tell(run, told, time.monotonic())
+
+    async def cancel_trials(self, run: int) -> None:
+        """Withdraw the pending trials of a run that is not active."""
+
+        def withdraw(book: Book, status: RunStatus) -> None:
+            book.withdraw(list(book.pending), CANCELLED, time.monotonic())
+
+        await self._amend(run, withdraw, limits.MAX_STORED_EVALUATIONS, with_front=False)
+
+    async def _amend(
+        self, run: int, step: Callable[[Book, RunStatus], None], first: int, *, with_front: bool
+    ) -> None:
+        """Open the book of a run that is not active, take a step in it, and store that."""
 
         def amend() -> None:
             with self.store.reading() as connection:
-                stored = reading.load_run(connection, run)
-            self.store.write(changes_when_told(stored, told))
+                stored = reading.load_book(connection, run, first, with_front=with_front)
+            book = Book(stored.spec.problem, stored.entries, stored.status)
+            step(book, stored.status)
+            self.store.write(Changes([change_at_rest(stored, book, book.take_unsaved())], []))
 
-        if live := self.coordinator.runs.get(run):
-            check_told(live.spec, Tell(None))
-            if told.asked:
-                raise InputError(f"run {run} hands out its points to workers; pause it first")
-            tell(self.coordinator.points.runs[run], told, time.monotonic())
-        else:
-            await self.in_writer(amend)
+        await self.in_writer(amend)
 
     def _needs_verifier(self, spec: RunSpec) -> bool:
         """In a run by points, workers verify each other, and none of its code runs here."""

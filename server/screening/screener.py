@@ -12,6 +12,7 @@ import msgspec
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.points.run import PointsRun
 from skerry.shared.evaluation import children
+from skerry.shared.search.proposers.model import Model
 from skerry.shared.search.task import Screened, Task
 
 log = logging.getLogger("skerry.server")
@@ -54,22 +55,21 @@ class Screener:
         elif runs and self._process is None:  # it loads while the design is evaluated
             self._start()
         for run in runs:
-            if self._is_due(run) and (task := run.ledger.engine.task()):
-                began, rejections = time.monotonic(), run.ledger.rejections
-                screened = await asyncio.to_thread(self._ask, task)
-                if run.ledger.rejections == rejections:
-                    run.ledger.engine.accept(screened)
+            model = run.portfolio.model  # a false evaluation would put a new one in its place
+            if self._is_due(run, model) and (task := model.task()):
+                began = time.monotonic()
+                model.accept(await asyncio.to_thread(self._ask, task))
                 took = min(time.monotonic() - began, 2 * self._last.get(run.id, (0, 0.05))[1])
                 self._last[run.id] = time.monotonic(), took
         await asyncio.sleep(POLL_SECONDS if runs else IDLE_SECONDS)
 
-    def _is_due(self, run: PointsRun) -> bool:
-        engine, (ended, took) = run.ledger.engine, self._last.get(run.id, (0.0, 0.0))
+    def _is_due(self, run: PointsRun, model: Model) -> bool:
+        ended, took = self._last.get(run.id, (0.0, 0.0))
         rested = time.monotonic() - ended
-        if not engine.is_low:
-            return engine.has_news and rested * REFRESH_SHARE >= took
+        if not model.is_low:
+            return model.has_news and rested * REFRESH_SHARE >= took
         # With a cheap objective it would take more from the cores than it gives.
-        worth = CORES_SHARE * engine.batch * (run.timing.mean or 0.0) / max(took, 1e-6)
+        worth = CORES_SHARE * model.batch * (run.timing.mean or 0.0) / max(took, 1e-6)
         share = min(1.0, max(LEAST_SHARE, worth))
         return rested >= took * (1 / share - 1)
 

@@ -3,17 +3,18 @@
 from typing import Any
 
 import msgspec
+import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.records import Authored, Claim, IslandRecord, SetAside, StoredRun, described
 from skerry.server.storage import tables
-from skerry.server.storage.evaluations import read_evaluations, read_pending
+from skerry.server.storage.entries import read_entries, read_evaluations, read_trials
 from skerry.server.storage.values import from_columns, value_columns
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.tally import Tally, Yield
 from skerry.shared.evolution.topologies import topology_of
-from skerry.shared.layout.rows import to_bytes
+from skerry.shared.layout.rows import signs, to_bytes
 from skerry.shared.protocol.control import (
     ACTIVE,
     VERIFIED,
@@ -47,7 +48,7 @@ from skerry.shared.protocol.runspec import RunSpec
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
-JSON_COLUMNS = ["declined", "reference_point", "kinds"]
+JSON_COLUMNS = ["declined", "reference_point", "kinds", "trials"]
 
 
 def answer(connection: sa.Connection, query: Query) -> Answer:
@@ -169,9 +170,16 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         front=front_points(connection, run, spec),
         contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
         set_aside=msgspec.json.decode(set_aside or "[]", type=list[SetAside]),
-        evaluations=read_evaluations(connection, run, spec.problem),
-        pending=read_pending(connection, run),
+        entries=read_entries(connection, run, spec.problem, 0),
     )
+
+
+def load_book(connection: sa.Connection, run: int, first: int, *, with_front: bool) -> StoredRun:
+    """Return only what a run needs to be told, by one who knows the evaluations before `first`."""
+    status, spec = find_run(connection, run)
+    front = _front_to_beat(connection, status, spec) if with_front else FrontPoints()
+    entries = read_entries(connection, run, spec.problem, first)
+    return StoredRun(status, spec, [], front=front, entries=entries)
 
 
 def _select_runs(query: GetRuns) -> sa.Select[Any]:
@@ -238,7 +246,10 @@ def _evaluations(
         )
     found = read_evaluations(connection, status.run, spec.problem, query.first, query.every)
     valid = [each for each in found if each.standing != "rejected"]
-    return Evaluations(status, spec, valid, b"".join(read_pending(connection, status.run)))
+    trials = read_trials(connection, status.run, query.first_trial)
+    if query.first_trial is None:
+        return Evaluations(status, spec, valid, b"".join(each.point for each in trials))
+    return Evaluations(status, spec, valid, b"", trials)
 
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
@@ -257,6 +268,7 @@ def _run_of(row: sa.RowMapping) -> tuple[RunStatus, RunSpec]:
     fields = {name: row[name] for name in STATUS_COLUMNS}
     fields |= {name: msgspec.json.decode(row[name] or "null") for name in JSON_COLUMNS}
     fields["kinds"] = msgspec.convert(fields["kinds"] or {}, dict[str, Yield])
+    fields["trials"] = fields["trials"] or {}
     status = RunStatus(run=row["run_id"], **fields)
     return described(status, spec), spec
 
@@ -273,6 +285,25 @@ def front_points(connection: sa.Connection, run: int, spec: RunSpec, every: int 
     verified = _verified(connection, run, ids) if spec.is_points else []
     rows = to_bytes(from_columns(found, spec.problem))
     return FrontPoints(ids, islands, workers, rows, verified, outputs)
+
+
+def _front_to_beat(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> FrontPoints:
+    """Return a front that is good only for merging: all its rows have one member's variables.
+
+    Reading the JSON of thousands of points would be most of the cost of a `tell`.
+    """
+    problem, table, run = spec.problem, tables.solutions.c, status.run
+    if not (status.feasible and status.front_size):
+        return front_points(connection, run, spec)
+    member = sa.select(*table[value_columns(problem)]).where(table.run_id == run).limit(1)
+    query = sa.select(table.solution_id, *table[value_columns(problem)[2:]])
+    query = query.where(table.run_id == run).order_by(table.solution_id)
+    found = np.array(connection.execute(query).cursor.fetchall())  # plain tuples are much faster
+    ids = found[:, 0].astype(int).tolist()
+    rows = from_columns(connection.execute(member).all(), problem).repeat(len(ids), axis=0)
+    rows[:, problem.objective_columns] = found[:, 1:] * signs(problem)
+    verified = [] if status.unverified is None else _verified(connection, run, ids)
+    return FrontPoints(ids, rows=to_bytes(rows), verified=verified)
 
 
 def _verified(connection: sa.Connection, run: int, ids: list[int]) -> list[bool | None]:

@@ -13,19 +13,24 @@ def upsert(
     table: sa.Table,
     columns: tuple[str, ...],
     rows: Sequence[tuple[Any, ...]],
+    kept: tuple[str, ...] = (),
 ) -> None:
-    """Insert or overwrite rows. They go straight to the driver, which is much faster."""
+    """Insert rows, or overwrite all but their `kept` columns. The driver is much faster at it."""
     if rows:
         mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        connection.exec_driver_sql(_upsert_statement(table, columns, mark), list(rows))
+        connection.exec_driver_sql(_upsert_statement(table, columns, kept, mark), list(rows))
 
 
 @cache
-def _upsert_statement(table: sa.Table, columns: tuple[str, ...], mark: str) -> str:
+def _upsert_statement(
+    table: sa.Table, columns: tuple[str, ...], kept: tuple[str, ...], mark: str
+) -> str:
     keys = table.primary_key.columns.keys()
     names = ", ".join(f'"{name}"' for name in columns)
     marks = ", ".join([mark] * len(columns))
-    fresh = ", ".join(f'"{name}" = excluded."{name}"' for name in columns if name not in keys)
+    fresh = ", ".join(
+        f'"{name}" = excluded."{name}"' for name in columns if name not in (*keys, *kept)
+    )
     action = f"UPDATE SET {fresh}" if fresh else "NOTHING"
     return (
         f"INSERT INTO {table.name} ({names}) VALUES ({marks}) "

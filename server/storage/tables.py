@@ -8,12 +8,14 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
     String,
     Table,
     Text,
+    text,
 )
 
 from skerry.migrations import VERSION_TABLE
@@ -51,7 +53,7 @@ grid = _table(
     public_address=Text,
 )
 
-#: `spec`, `declined`, `reference_point`, `kinds` and `set_aside` are JSON.
+#: `spec`, `declined`, `reference_point`, `kinds`, `set_aside` and `trials` are JSON.
 runs = _table(
     "run_record",
     _RUN,
@@ -70,6 +72,7 @@ runs = _table(
     seconds_per_evaluation=Double,
     kinds=Text,
     set_aside=Text,
+    trials=Text,
 )
 
 #: What came with a run: start points, and signed code.
@@ -136,10 +139,36 @@ evaluations = _table(
     seconds=Double,
     **dict.fromkeys(OBJECTIVE_COLUMNS, Double),
     proposed=LargeBinary,
+    trial=BigInteger,
+    cause=Text,
 )
 
-#: The points that have been handed out or asked for, and have no values yet.
-pending = _table("pending_record", {**_RUN, "digest": BigInteger}, {"x": LargeBinary})
+#: The trials of runs by points. See `Trial.point` for when `x` is kept.
+trials = _table(
+    "point_record",
+    {**_RUN, "trial": BigInteger},
+    {"asker": Text, "state": Text, "crashes": Integer},
+    reason=Text,
+    x=LargeBinary,
+)
+
+#: The times are seconds since 1970.
+attempts = _table(
+    "attempt_record",
+    {**_RUN, "attempt_id": BigInteger},
+    {"trial": BigInteger, "worker": Text, "name": Text, "is_check": Boolean},
+    **dict.fromkeys(("started", "ended"), Double),
+    **dict.fromkeys(("outcome", "reason"), Text),
+    evaluation_id=BigInteger,
+)
+
+#: Indexes find the rows that have not ended, if a query has these very words.
+IS_OPEN = {
+    trials: text("state IN ('queued', 'running', 'suspended')"),
+    attempts: text("outcome IS NULL"),
+}
+for _open, _where in IS_OPEN.items():
+    Index(f"open_{_open.name}", *_open.primary_key, sqlite_where=_where, postgresql_where=_where)
 
 workers = _table(
     "worker_record",
@@ -159,7 +188,8 @@ tokens = _table(
 
 contributions = _table("contribution_record", {**_RUN, "worker": Text}, {"evaluations": BigInteger})
 
-trials = _table(
+#: The repetitions of studies, which the view `trials` shows.
+repetitions = _table(
     "trial_record",
     {"cell": Text, "seed": BigInteger},
     {

@@ -53,6 +53,16 @@ _VIEWS = {
         SELECT cell, problem, islands, population, setup, seed, reached, generations, evaluations,
             seconds, spread, breadth, settings
         FROM trial_record""",
+    "attempts": """
+        SELECT a.run_id, attempt_id, nullif(a.trial, 0) AS trial, a.name AS worker, started, ended,
+            CASE WHEN e.standing = 'rejected' OR e.worker <> a.worker THEN 'rejected'
+                ELSE outcome END AS outcome,
+            a.reason, is_check, a.evaluation_id, asker, state AS trial_state,
+            t.reason AS trial_reason
+        FROM attempt_record a
+            LEFT JOIN point_record t ON t.run_id = a.run_id AND t.trial = a.trial
+            LEFT JOIN evaluation_record e
+                ON e.run_id = a.run_id AND e.evaluation_id = a.evaluation_id""",
     "front_outputs": """
         SELECT run_id, solution_id, outputs FROM solution_record WHERE outputs IS NOT NULL""",
 }

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
 from skerry.server.storage import reading, tables
-from skerry.server.storage.evaluations import write_evaluations
+from skerry.server.storage.entries import write_entries
 from skerry.server.storage.statements import delete, to_json, upsert
 from skerry.server.storage.values import to_columns, value_columns
 from skerry.shared.basics.limits import REMEMBERED_WORKERS
@@ -40,7 +40,7 @@ def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
 def write_changes(connection: sa.Connection, changes: Changes) -> None:
     for change in changes.runs:
         if change.spec.is_points:
-            write_evaluations(connection, change)
+            write_entries(connection, change.status.run, change.spec.problem, change.entries)
         else:
             _write_islands(connection, change)
         _write_run(connection, change)

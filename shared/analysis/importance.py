@@ -13,7 +13,7 @@ from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.layout.rows import from_bytes, objectives_of, signs, violations
-from skerry.shared.search.space import Space
+from skerry.shared.layout.space import Space
 
 MOST_VARIABLES, MOST_POINTS, MOST_CANDIDATES, FOLDS = 100, 400, 5000, 4
 #: A model needs so many points for each variable, and in all.

@@ -1,6 +1,6 @@
 """What a person's commands ask of the server, and what it answers."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import msgspec
 
@@ -18,10 +18,13 @@ Role = Literal["admin", "worker", "viewer"]
 State = Literal["queued", "running", "paused", "finished", "cancelled", "failed"]
 Presence = Literal["starting", "working", "idle", "left", "quarantined"]
 ACTIVE: tuple[State, ...] = ("queued", "running")
+TrialState = Literal["queued", "running", "suspended", "done", "failed", "withdrawn", "lost"]
+TRIAL_STATES: tuple[TrialState, ...] = get_args(TrialState)
+PENDING = TRIAL_STATES[:3]
+ASKED = "ask"  # as the asker of a trial: a person, through ask and tell
 
 ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
 UNKNOWN_REQUEST = "the server does not know this request"  # how every release begins that refusal
-ASKED_MEANWHILE = "somebody else has asked for the same points just now"
 EXHAUSTED = "exhausted"  # the reason why a run has finished that has tried every point
 
 
@@ -67,6 +70,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
     unverified: int | None = None
     disputed: int | None = None
     interrupted: bool = False  # only a reader of the database can tell
+    trials: dict[str, int] = {}  # of a run by points: how many there are in each state
 
 
 class Place(msgspec.Struct):
@@ -112,6 +116,19 @@ class FrontPoints(msgspec.Struct):
 Standing = Literal["own", "given", "unverified", "verified", "disputed", "rejected"]
 
 
+class Trial(Record, gc=False):
+    """A point that somebody has asked for. Only a `Book` changes its state."""
+
+    number: Count
+    #: Its variables. Once it has an evaluation they are kept only if a person asked for it, or if
+    #: the evaluation's differ.
+    point: bytes
+    asker: str  # the name of a proposer, `ASKED`, or whoever told its values unasked
+    state: TrialState = "queued"
+    reason: str | None = None  # why it was withdrawn or lost
+    crashes: Count = 0
+
+
 class Evaluation(Record, gc=False):
     """One evaluation of a run by points. All the values in its row are NaN if it failed."""
 
@@ -127,6 +144,7 @@ class Evaluation(Record, gc=False):
     worker: str = ""  # its key
     party: str = ""  # the name of its token; for the owner's own workers, its key again
     cause: Reason | None = None  # of its failure: see `Report`. Older releases give none
+    trial: Count = 0  # in `Tell`, the one that it answers, or 0 to go by its point
 
     @classmethod
     def of(cls, report: Report, name: str) -> "Evaluation":
@@ -165,6 +183,7 @@ class Submit(Message):
     evaluations: list[Evaluation] = msgspec.field(default_factory=list)
     is_manual: bool = False  # it is for ask and tell, and is stored as paused
     margins: list[Finite] = msgspec.field(default_factory=list)  # see `RunSpec`
+    is_shared: bool = False  # if the problem has a run by ask and tell, that is the answer instead
 
 
 class StartTour(Message):
@@ -174,12 +193,16 @@ class StartTour(Message):
 
 
 class Tell(Message):
-    """Add evaluations to a run by points, and note which points somebody is working on."""
+    """Add evaluations to a run by points, and begin or withdraw trials that a person holds."""
 
     run: Count | None
     evaluations: list[Evaluation] = msgspec.field(default_factory=list)
-    answered: bytes = b""  # pending points that they stand for: variables only
-    asked: bytes = b""  # points that are pending from now on
+    answered: bytes = b""  # for a server with no trials: the pending points that they stand for
+    asked: bytes = b""  # the points of new trials: variables only
+    withdrawn: list[Count] = msgspec.field(default_factory=list)
+    #: The sender has compared its points with the evaluations before this one, so the server need
+    #: not read those.
+    first: Count = 0
 
 
 class Pause(Message):
@@ -244,6 +267,7 @@ class GetEvaluations(Message):
     run: Count | None
     first: Count = 0  # only those from this number on
     every: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_RUN_NUMBER)] = 1  # only its multiples
+    first_trial: Count | None = None  # also the trials from this one on, and all that are pending
 
 
 class CreateToken(Message):
@@ -327,7 +351,8 @@ class Evaluations(Message):
     status: RunStatus
     spec: RunSpec
     evaluations: list[Evaluation]
-    pending: bytes  # variables only
+    pending: bytes  # variables only; empty if there are `trials`
+    trials: list[Trial] | None = None  # if they were asked for: those that keep their points
 
 
 class Refusal(Message):

@@ -193,6 +193,7 @@ class CoreDown(Message):
     """A compute process has ended, or is about to: any leases that it still has are void."""
 
     core: CoreIndex
+    has_crashed: bool = True  # and was not stopped on purpose. Older workers do not say
 
 
 class Exchange(Message):

@@ -61,6 +61,10 @@ class RunSpec(msgspec.Struct, frozen=True):
             budgets.append(settings.population * (settings.generations + 1))
         return min(budgets)
 
+    def generation_after(self, evaluations: int) -> int:
+        """Return the generation of a run by points. Its first population is generation 0."""
+        return max(0, evaluations // self.settings.population - 1)
+
     @property
     def grows(self) -> bool:
         return self.settings.islands == "auto" and not self.is_points

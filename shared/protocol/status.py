@@ -1,6 +1,7 @@
 """What follows from a run's status: how far it is, and words for how it stands."""
 
-from skerry.shared.protocol.control import RunStatus
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.protocol.control import ASK_AND_TELL, RunStatus
 
 
 def is_points(status: RunStatus) -> bool:
@@ -49,3 +50,9 @@ def seconds_left(status: RunStatus) -> float | None:
     if settings["seconds"]:
         times.append(max(0.0, settings["seconds"] - status.seconds))
     return min(times, default=None)
+
+
+def manual_run_of(problem: ProblemSpec, runs: list[RunStatus]) -> int | None:
+    """Return the newest run by ask and tell that has a problem's name and parameters."""
+    wanted = ASK_AND_TELL, problem.name, problem.params
+    return max((e.run for e in runs if (e.reason, e.problem, e.params) == wanted), default=None)

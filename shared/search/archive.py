@@ -1,11 +1,9 @@
 """Every evaluated point of a search, and the good ones among them."""
 
-from collections.abc import Collection
-
 import moocore
 import numpy as np
 
-from skerry.shared.basics.arrays import Flags, Floats, Ints
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.criteria.preference import Preference
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -30,8 +28,7 @@ class Archive:
     ) -> None:
         self._problem, self._largest, self._preference = problem, largest_population, preference
         self._rows, self._violation = np.empty((0, problem.width)), np.empty(0)
-        self._counts: Flags = np.empty(0, bool)
-        self.size = self.n_sound = 0  # rows; and those of them that count, and did not fail
+        self.size = self.n_sound = 0  # rows; and those of them that did not fail
         self.members: Ints = np.empty(0, np.int64)
         self.ranks: Ints = self.members
         self.leaders: Ints = self.members
@@ -43,33 +40,27 @@ class Archive:
             room = max(end, len(self._rows) * 3 // 2)
             self._rows = np.resize(self._rows, (room, self._problem.width))
             self._violation = np.resize(self._violation, room)
-            self._counts = np.resize(self._counts, room)
-        self._put(slice(first, end), rows)
-        self.size = end
-        self.n_sound += int(np.count_nonzero(self._violation[first:end] < np.inf))
-
-    def replace(self, index: int, row: Floats) -> None:
-        self._put(slice(index, index + 1), row[None])
-        self._start_again()
-
-    def discard(self, indices: Collection[int]) -> None:
-        """They keep their places, but no longer count."""
-        self._counts[list(indices)] = False
-        self._start_again()
+        violation = self._violation[first:end] = violations(rows, self._problem)
+        self._rows[first:end], self.size = rows, end
+        values = self._rows[first:end, self._problem.n_var :]
+        np.clip(values, -HUGE, HUGE, out=values, where=np.abs(values) != MISSING)
+        values[violation == np.inf] = np.nan
+        self.n_sound += int(np.count_nonzero(violation < np.inf))
 
     def rows(self, indices: Ints) -> Floats:
         return np.asarray(self._rows[indices])
 
+    def points(self, indices: Ints) -> Floats:
+        return np.asarray(self._rows[indices, : self._problem.n_var])
+
     def newest(self, count: int) -> Ints:
-        first = max(0, self.size - count)
-        return first + np.flatnonzero(self._counts[first : self.size])
+        return np.arange(max(0, self.size - count), self.size)
 
     def population(self) -> tuple[Ints, Ints]:
         """Return the indices of the parents, and their ranks."""
         while self.in_population < self.size:
             first, self.in_population = self.in_population, self._batch_end(self.in_population)
-            newcomers = first + np.flatnonzero(self._counts[first : self.in_population])
-            rivals = np.concatenate([self.members, newcomers])
+            rivals = np.concatenate([self.members, np.arange(first, self.in_population)])
             size = min(self._largest, FIRST_POPULATION + self.in_population // POINTS_PER_MEMBER)
             values = self._objectives(rivals), self._violation[rivals]
             kept, self.ranks = parents_among(*values, size, self._preference)
@@ -80,7 +71,7 @@ class Archive:
         """Return the objectives of feasible points that no other dominates."""
         while self.in_front < self.size:
             batch = slice(self.in_front, self._batch_end(self.in_front))
-            newcomers = np.flatnonzero(self._counts[batch] & (self._violation[batch] == 0))
+            newcomers = np.flatnonzero(self._violation[batch] == 0)
             rivals = np.concatenate([self.leaders, batch.start + newcomers])
             self.leaders, self.in_front = self._non_dominated(rivals), batch.stop
         return self._objectives(self.leaders)
@@ -95,21 +86,8 @@ class Archive:
             indices = indices[most_novel(points / extent_of(points), LARGEST_FRONT // 2)]
         return np.asarray(indices)
 
-    def _put(self, places: slice, rows: Floats) -> None:
-        self._rows[places], self._counts[places] = rows, True
-        self._violation[places] = violations(rows, self._problem)
-        values = self._rows[places, self._problem.n_var :]
-        np.clip(values, -HUGE, HUGE, out=values, where=np.abs(values) != MISSING)
-        values[self._violation[places] == np.inf] = np.nan
-
     def _objectives(self, indices: Ints) -> Floats:
         return np.asarray(self._rows[indices, self._problem.objective_columns])
 
     def _batch_end(self, first: int) -> int:
         return min(first + NEWCOMERS, self.size)
-
-    def _start_again(self) -> None:
-        self.members = self.ranks = self.leaders = np.empty(0, np.int64)
-        self.in_population = self.in_front = 0
-        is_sound = self._counts[: self.size] & (self._violation[: self.size] < np.inf)
-        self.n_sound = int(np.count_nonzero(is_sound))

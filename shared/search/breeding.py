@@ -4,7 +4,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evolution.operators.permutations import breed_permutations
-from skerry.shared.search.space import Space
+from skerry.shared.layout.space import Space
 
 CROSSOVER_ETA = MUTATION_ETA = 20.0
 #: The share of children that take a differential step, and the least size of one, as a power of 2.

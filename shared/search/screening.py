@@ -12,9 +12,9 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.criteria.preference import Preference
 from skerry.shared.layout.coding import MISSING, excess
 from skerry.shared.layout.rows import from_bytes, to_bytes, violations
+from skerry.shared.layout.space import Space
 from skerry.shared.search.breeding import breed
 from skerry.shared.search.selection import extent_of, most_novel, parents_among, ranks
-from skerry.shared.search.space import Space
 from skerry.shared.search.surrogate import Surrogate
 from skerry.shared.search.task import Screened, Task
 

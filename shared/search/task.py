@@ -1,4 +1,4 @@
-"""What the engine asks of the model, and what comes back. Both may go through a pipe."""
+"""What a search asks of its model, and what comes back. Both may go through a pipe."""
 
 import msgspec
 

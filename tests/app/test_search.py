@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 import skerry
+from skerry.search import PICKLE_VERSION
 from support.builders import as_set
+from support.checkout import ROOT
+
+DATA = ROOT / "tests/data"
 
 
 def design(x):
@@ -116,8 +120,86 @@ def test_a_search_that_was_told_rounded_points_does_not_ask_for_them_again(searc
     X = search.ask(4)
     search.tell(X.round(3), np.ones((4, 2)), np.zeros(4))
     again = pickle.loads(pickle.dumps(search)).ask(4)
-    assert not as_set(again) & as_set(X)
-    assert search.run or again.tolist() == search.ask(4).tolist()
+    unbroken = skerry.Search(LAB, evaluations=100, seed=1).ask(8)
+    assert np.vstack([X, again]).tolist() == unbroken.tolist()
+
+
+def test_a_number_ends_its_trial_however_far_the_told_point_is_and_nothing_is_guessed(search):
+    ids, X = search.ask(3, ids=True)
+    assert ids.tolist() == [1, 2, 3]
+    search.tell(X[2].round(3), [1, 2], [0], ids=1)  # by its point, this would answer trial 3
+    assert (search.pending_ids.tolist(), search.pending.tolist()) == ([2, 3], X[1:].tolist())
+    assert search.result().X.tolist() == [X[2].round(3).tolist()]
+    copy = pickle.loads(pickle.dumps(search))
+    more, again = copy.ask(9, ids=True)
+    assert (more.tolist(), as_set(again) & as_set(X)) == (list(range(4, 13)), set())
+
+
+def test_two_trials_that_were_run_alike_count_twice_and_telling_them_again_adds_nothing(search):
+    ids, _ = search.ask(2, ids=True)
+    for _ in range(2):
+        search.tell([GOOD] * 2, [[1, 2]] * 2, G, ids=ids)
+    assert (search.result().evaluations, len(search.pending)) == (2, 0)
+
+
+def test_a_withdrawn_trial_is_no_failure_and_values_that_come_for_it_are_kept(search):
+    ids, X = search.ask(3, ids=True)
+    search.withdraw(ids[:2])
+    result = search.result()
+    assert (search.pending_ids.tolist(), result.evaluations, result.failures) == ([3], 0, 0)
+    assert not as_set(pickle.loads(pickle.dumps(search)).ask(12)) & as_set(X)
+    search.tell(X[0], [1, 2], [0], ids=1)
+    assert search.result().X.tolist() == X[:1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("ids", "message"),
+    [
+        ([1, 9], "there is no trial 9; the newest is 2"),
+        ([2, 1], "the point with id 2 is that of trial 1"),
+        ([1, 1], "trial 1 more than once"),
+        ([1], "ids and X must be of one length, and are of 1 and 2"),
+        ([1, 2.5], "ids.*2.5"),
+        ([0, 1], "ids.*0"),
+        ([True, 2], "ids"),
+        ([1, None], "ids"),
+    ],
+)
+def test_wrong_numbers_are_named_and_change_nothing(search, ids, message):
+    X = search.ask(2)
+    with pytest.raises(skerry.InputError, match=message):
+        search.tell(X, F, G, ids=ids)
+    assert (search.result().evaluations, search.pending_ids.tolist()) == (0, [1, 2])
+
+
+def test_nothing_is_withdrawn_if_one_of_the_trials_has_ended(search):
+    search.tell(search.ask(2)[0], [1, 2], [0])
+    with pytest.raises(skerry.InputError, match="trial 1 has ended"):
+        search.withdraw([2, 1])
+    assert search.pending_ids.tolist() == [2]
+
+
+def test_a_stored_search_keeps_its_preferred_point_and_proposes_by_it(tmp_path):
+    def points(**options):
+        search = skerry.Search(LAB, 100, 1, **options)
+        return np.vstack([advance(search) for _ in range(5)]).tolist(), search.result().settings
+
+    stored, settings = points(db=tmp_path / "lab.db", prefer=[0.2, 8])
+    assert settings["prefer"] == [[0.2, 8]]
+    assert stored == points(prefer=[0.2, 8])[0] != points()[0]
+
+
+@pytest.mark.parametrize("version", range(1, PICKLE_VERSION + 1))
+def test_a_search_that_was_pickled_in_any_format_goes_on_exactly(version):
+    """tests/data/make_search.py has stored it beside the points that it gave next."""
+    search, told, pending, following = pickle.loads(
+        (DATA / f"search-{version}.pickle").read_bytes()
+    )
+    assert (search.result(all=True).X.tolist(), search.pending.tolist()) == (told, pending)
+    asked = search.ask(len(following))
+    assert asked == pytest.approx(np.array(following))
+    search.tell(pending, np.ones((len(pending), 2)), ids=search.pending_ids[: len(pending)])
+    assert search.pending.tolist() == asked.tolist()
 
 
 def test_minimize_refuses_a_problem_with_no_function():
@@ -165,3 +247,16 @@ def test_a_run_ends_when_it_has_tried_every_point():
     problem = skerry.Problem(lambda x: (x[0], -x[0]), [0], [6], 2, integers=[0])
     result = skerry.minimize(problem, evaluations=100)
     assert (result.reason, result.evaluations, len(result.F)) == ("exhausted", 7, 7)
+
+
+@pytest.mark.parametrize("is_feasible", [True, False])
+def test_a_stored_front_is_the_same_as_one_in_memory_after_many_tells(db, is_feasible):
+    random, fronts = np.random.default_rng(1), []
+    X, F = skerry.Search(LAB, seed=1).ask(40), random.random((40, 2))
+    G = random.integers(2, size=40) + (0 if is_feasible else 1)
+    for search in (skerry.Search(LAB, db=db), skerry.Search(LAB)):
+        for rows in np.split(np.arange(40), 8):
+            search.tell(X[rows], F[rows], G[rows])
+        fronts.append(as_set(np.hstack([search.result().X, search.result().F])))
+    assert fronts[0] == fronts[1]
+    assert len(fronts[0]) > 1

@@ -9,6 +9,7 @@ import numpy as np
 from skerry.server.records import front_points_of
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.layout.rows import from_bytes
+from skerry.shared.protocol.control import PENDING
 from skerry.worker.rules.core import Core
 
 WIDTH = 5  # of `small_run`'s rows
@@ -35,17 +36,26 @@ def is_true(evaluation):
 
 def store(stored, front, change):
     """Do what the database would. `front` has the solutions by their numbers."""
-    for evaluation in change.evaluations:
-        assert evaluation.id <= len(stored.evaluations) + 1, "an evaluation was not stored"
-        stored.evaluations[evaluation.id - 1 : evaluation.id] = [evaluation]
-    pending = dict.fromkeys(stored.pending, True) | change.pending
-    stored.pending = sorted(point for point, is_pending in pending.items() if is_pending)
+    book, new = stored.entries, change.entries
+    for evaluation in new.evaluations:
+        assert evaluation.id <= len(book.evaluations) + 1, "an evaluation was not stored"
+        book.evaluations[evaluation.id - 1 : evaluation.id] = [evaluation]
+    trials = {each.number: each for each in book.trials + new.trials}
+    attempts = {each.number: each for each in book.attempts + new.attempts}
+    book.trials, book.attempts = list(trials.values()), list(attempts.values())
+    assert sorted(trials) == list(range(1, len(trials) + 1)), "a trial has vanished"
+    assert Counter(each.state for each in book.trials) == change.status.trials
+    held = {each.trial for each in book.attempts if each.outcome is None and not each.is_check}
+    assert held == {each.number for each in book.trials if each.state in ("running", "suspended")}
     for number in change.leaving:
         del front[number]
     front.update((solution.id, solution) for solution in change.entering)
     stored.front = front_points_of(front.values())
-    counted = [each for each in stored.evaluations if each.standing != "rejected"]
-    points = [each.row[:24] for each in counted] + stored.pending
+    counted = [each for each in book.evaluations if each.standing != "rejected"]
+    evaluated = [each.number for each in book.trials if each.state in ("done", "failed")]
+    assert sorted(each.trial for each in counted) == sorted(evaluated)
+    points = [each.row[:24] for each in counted]
+    points += [each.point for each in book.trials if each.state in PENDING]
     assert len(set(points)) == len(points), "a point is there twice"
     assert change.status.evaluations == len(counted)
     assert len(points) <= stored.spec.budget
@@ -55,17 +65,19 @@ def store(stored, front, change):
 def check_leases(coordinator):
     load = Counter()
     for run in coordinator.points.runs.values():
-        leases = run.outstanding.leases
-        assert run.outstanding.on_slot == Counter(lease.slot for lease in leases)
-        assert len(run.outstanding) == len(run.ledger.engine.pending)
-        assert all(point in run.outstanding for point in run.ledger.engine.pending)
+        leases = list(run.leases)
+        assert run.leases.on_slot == Counter(lease.slot for lease in leases)
+        within_reach = {each for each in run.book.under_way() if not each.away}
+        assert {lease.attempt for lease in leases} == within_reach
         load.update(lease.slot.worker for lease in leases)
     assert load == Counter({key: worker.points for key, worker in coordinator.workers.items()})
 
 
 def check_the_end(stored):
-    counted = [each for each in stored.evaluations if each.standing != "rejected"]
-    assert (len(counted), stored.pending) == (stored.spec.budget, [])
+    counted = [each for each in stored.entries.evaluations if each.standing != "rejected"]
+    assert len(counted) == stored.spec.budget
+    assert not stored.status.trials.keys() & set(PENDING)
+    assert all(each.outcome for each in stored.entries.attempts)
     rows = from_bytes(b"".join(each.row for each in counted if each.failure is None), WIDTH)
     best = set(map(tuple, moocore.filter_dominated(rows[:, 3:])))
     assert set(map(tuple, from_bytes(stored.front.rows, WIDTH)[:, 3:])) == best

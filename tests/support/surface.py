@@ -230,7 +230,7 @@ def points():
         return
     at = "--db points.db"
     header = output(f"ask model.py {at}").splitlines()[0]
-    yield f"csv ask {header}"
+    yield from (f"csv ask {position} {name}" for position, name in enumerate(header.split(",")))
     Path("told.csv").write_text(f"{header}\n0,1,2,3")
     yield from json_keys("tell", output(f"tell told.csv --json {at}"))
     header = output(f"front --all --format csv {at}").splitlines()[0].split(",")

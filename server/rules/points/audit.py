@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from skerry.server.records import StoredRun
 from skerry.server.rules.points.comparison import Comparison
-from skerry.server.rules.points.ledger import Ledger
 from skerry.server.rules.points.references import References
 from skerry.shared.protocol.control import Evaluation
+from skerry.shared.trials.book import Book
 
 #: Checks may come to this share of a run's evaluations, and so many more. The share is that for a
 #: worker that has had no check, for one that has had a few, and for the others. The rest, up to the
@@ -49,10 +49,10 @@ class _Check:
 class Audit:
     """An evaluation has at most one check open, and no party has two opinions in it."""
 
-    def __init__(self, stored: StoredRun, ledger: Ledger, random: Random) -> None:
-        self._ledger, self._random = ledger, random
-        self._comparison = Comparison(stored.spec, ledger)
-        known = [*stored.references, *(each for each in ledger if each.standing == "own")]
+    def __init__(self, stored: StoredRun, book: Book, random: Random) -> None:
+        self._book, self._random = book, random
+        self._comparison = Comparison(stored.spec, book)
+        known = [*stored.references, *(each for each in book.evaluations if each.standing == "own")]
         self.references = References(known, self._comparison)
         self._earlier_trust: dict[str, int] = {}
         #: Once a liar has been at work, every point of the final front is checked.
@@ -61,7 +61,9 @@ class Audit:
         # Those that no core has: with one opinion, by its party; and the others.
         self._fresh: defaultdict[str, deque[int]] = defaultdict(deque)
         self._again: dict[int, None] = {}
-        self._chosen = Counter(e.worker for e in ledger if e.standing in ("verified", "disputed"))
+        self._chosen = Counter(
+            e.worker for e in book.evaluations if e.standing in ("verified", "disputed")
+        )
         self._spent = self._chosen.total()
         self._given_up: set[int] = set()
 
@@ -122,7 +124,7 @@ class Audit:
 
     @property
     def _share_of_references(self) -> int:
-        return int(REFERENCE_SHARE * self._ledger.paid)
+        return int(REFERENCE_SHARE * self._book.paid)
 
     def take_for(self, party: str) -> int | None:
         """Return the number of an evaluation for a party to repeat. Disputes come first."""
@@ -141,7 +143,7 @@ class Audit:
     def take_again(self, point: bytes, party: str) -> int | None:
         """Return the check of a point that a returning party says it was working on."""
         for number in self._again:
-            if self._ledger.point_of(self._ledger[number]) == point and self._checks[number].suits(
+            if self._book.point_of(self._book[number]) == point and self._checks[number].suits(
                 party
             ):
                 del self._again[number]
@@ -165,8 +167,8 @@ class Audit:
             return Finding()
         del self._checks[number]
         if not agree(others[0], newest):
-            self._ledger.correct(number, newest)
-        self._ledger.set_standing(number, "verified")
+            self._book.correct(number, newest)
+        self._book.set_standing(number, "verified")
         return Finding(
             {newest.worker, *(each.worker for each in others if agree(each, newest))},
             {each.worker for each in others if self._comparison.shows_lie(each, newest)},
@@ -176,14 +178,14 @@ class Audit:
         """A worker is no longer believed. What was spent on it may be spent again."""
         self._spent -= self._chosen.pop(worker, 0)
         for number, check in list(self._checks.items()):
-            if self._ledger[number].standing == "rejected":
+            if self._book[number].standing == "rejected":
                 del self._checks[number]
                 self._again.pop(number, None)
             elif any(each.worker == worker for each in check.opinions[1:]):
                 first, *others = check.opinions
                 check.opinions = [first, *(e for e in others if e.worker != worker)]
                 if len(check.opinions) == 1:
-                    self._ledger.set_standing(number, "unverified")
+                    self._book.set_standing(number, "unverified")
         for author, numbers in list(self._fresh.items()):
             self._fresh[author] = deque(number for number in numbers if number in self._checks)
             if not self._fresh[author]:
@@ -192,7 +194,7 @@ class Audit:
     def _dispute(self, number: int, check: _Check, opinion: Evaluation) -> None:
         check.opinions.append(opinion)
         self._comparison.note_dispute(check.opinions)
-        self._ledger.set_standing(number, "disputed")
+        self._book.set_standing(number, "disputed")
         if len(check.opinions) < MOST_OPINIONS:
             self._again[number] = None
             self._spent += 1
@@ -202,4 +204,4 @@ class Audit:
 
     def _room(self, share: float) -> float:
         spent = self._spent + min(self.references.spent, self._share_of_references)
-        return int(share * self._ledger.paid) + FREE_CHECKS - spent
+        return int(share * self._book.paid) + FREE_CHECKS - spent

@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from skerry.server.rules.points.ledger import Ledger
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.probing import NOISY, SAFETY
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.trials.book import Book
 
 #: The usual size of each value is taken from so many evaluations, from all over the run.
 SAMPLE = 16
@@ -21,8 +22,8 @@ STANDARD_ERRORS = 8.0
 class Comparison:
     """No single worker can widen what counts as agreement."""
 
-    def __init__(self, spec: RunSpec, ledger: Ledger) -> None:
-        self._problem, self._ledger, self._is_mean = spec.problem, ledger, spec.settings.repeats > 1
+    def __init__(self, spec: RunSpec, book: Book) -> None:
+        self._problem, self._book, self._is_mean = spec.problem, book, spec.settings.repeats > 1
         self._learnt = np.array(spec.margins or 0.0)
         self._noise: deque[Floats] = deque(maxlen=20)  # the least gap in each dispute of three
 
@@ -44,22 +45,21 @@ class Comparison:
 
     def note_dispute(self, opinions: list[Evaluation]) -> None:
         """Where three differ, the problem is likely to be noisy."""
-        rows = [self._ledger.row_of(each) for each in opinions if each.failure is None]
+        rows = [self._row(each) for each in opinions if each.failure is None]
         if len(rows) >= 3:
             pairs = [gaps(a, b, self._problem)[0] for a, b in combinations(rows, 2)]
             self._noise.append(np.minimum(np.min(pairs, axis=0), 1e300))
 
     def _is_within(self, one: Evaluation, other: Evaluation, margin: Floats) -> bool:
-        row_of = self._ledger.row_of
-        return not disagree(row_of(one), row_of(other), self._problem, margin)[0]
+        return not disagree(self._row(one), self._row(other), self._problem, margin)[0]
 
     def _margin(self, one: Evaluation, other: Evaluation) -> Floats:
-        problem, ledger = self._problem, self._ledger
+        problem, book = self._problem, self._book
         if problem.source.kind == "built-in":
             return np.zeros(1)
-        numbers = np.linspace(1, len(ledger), SAMPLE).astype(int)
-        sample = [ledger[n] for n in numbers if ledger[n].party != one.party] or [other]
-        rows = np.vstack([ledger.row_of(each) for each in sample])
+        numbers = np.linspace(1, book.newest_evaluation, SAMPLE).astype(int)
+        sample = [book[n] for n in numbers if book[n].party != one.party] or [other]
+        rows = np.vstack([self._row(each) for each in sample])
         margin = self._learnt + margin_by_size(rows, problem)
         if self._is_mean:
             margin = margin + STANDARD_ERRORS * np.minimum(self._errors(one), self._errors(other))
@@ -69,3 +69,6 @@ class Comparison:
         names = self._problem.objectives + self._problem.constraints
         errors = (evaluation.outputs.get(f"{name}_error") for name in names)
         return np.array([abs(each) if isinstance(each, float) else 0.0 for each in errors])
+
+    def _row(self, evaluation: Evaluation) -> Floats:
+        return from_bytes(evaluation.row, self._problem.width)

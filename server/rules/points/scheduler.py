@@ -4,15 +4,16 @@ from collections import defaultdict, deque
 
 from skerry.server.records import RunChange
 from skerry.server.rules.effects import Outbox
-from skerry.server.rules.points.outstanding import PointLease
-from skerry.server.rules.points.run import Blamed, Job, PointsRun
+from skerry.server.rules.points.leases import Assignment, PointLease
+from skerry.server.rules.points.run import Blamed, PointsRun
 from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.basics.text import printable
 from skerry.shared.layout.rows import box_of, from_bytes, is_allowed
-from skerry.shared.protocol.control import ACTIVE, Evaluation
+from skerry.shared.protocol.control import ACTIVE, Evaluation, Tell
 from skerry.shared.protocol.messages import (
     Assign,
     HeldPoint,
@@ -28,6 +29,8 @@ ROUND_TRIPS = 8  # the least of so many is taken for a worker's
 
 
 class PointScheduler(Scheduler[PointsRun]):
+    """Owns the leases of all runs by points, and the messages that give and end them."""
+
     def __init__(
         self, boot: int, workers: dict[str, WorkerState], outbox: Outbox, *, private: bool
     ) -> None:
@@ -70,25 +73,34 @@ class PointScheduler(Scheduler[PointsRun]):
             run.open_on.discard(worker.key)
             run.unsaved.status = True
 
+    def note_crash(self, slot: Slot, now: float) -> None:
+        """A slot's process has died. That counts against the trial that it was working on."""
+        if lease := next(iter(self._on_slot.get(slot, ())), None):
+            self._end(lease, now)
+            self.runs[lease.run].lose(lease, "crashed", "the worker's compute process died", now)
+
     def vacate(self, slot: Slot, now: float, reserve_for: float | None = None) -> None:
-        for place, lease in enumerate(list(self._on_slot.get(slot, ()))):
-            self._end(lease, now, reserve_for)
-            self.runs[lease.run].lose(lease, crashed=place == 0)
+        for lease in list(self._on_slot.get(slot, ())):
+            run = self.runs[lease.run]
+            self._end(lease, now)
+            if reserve_for is not None and lease.check is None:
+                run.book.suspend(lease.attempt, now, now + reserve_for)
+            else:
+                run.lose(lease, "stopped", "its worker or its core left", now)
         for run in self.runs.values():
             run.told.discard(slot)
 
     def void(self, run: int, worker: WorkerState, now: float) -> None:
         points_run = self.runs[run]
         points_run.party_of.pop(worker.key, None)
-        for lease in list(points_run.outstanding.leases):
-            if lease.slot.worker == worker.key:
-                self._cancel(lease, now)
+        for lease in [each for each in points_run.leases if each.slot.worker == worker.key]:
+            self._cancel(lease, "its worker declined the run, or was set aside", now)
         if worker.key in points_run.open_on:
             self._outbox.send(worker.key, Withdraw(run))
 
     def recall(self, run: int, now: float) -> None:
         points_run = self.runs[run]
-        for lease in points_run.outstanding.leases:
+        for lease in points_run.leases:
             lease.recalled_at = now
         for key in sorted(points_run.open_on):
             self._outbox.send(key, Withdraw(run))
@@ -97,11 +109,17 @@ class PointScheduler(Scheduler[PointsRun]):
 
     def expire(self, now: float) -> None:
         for run in self.runs.values():
-            for lease in list(run.outstanding.older_than(now - RECALL_SECONDS)):
+            for lease in list(run.leases.older_than(now - RECALL_SECONDS)):
                 if lease.recalled_at is not None and now - lease.recalled_at > RECALL_SECONDS:
-                    self._cancel(lease, now)
+                    self._cancel(lease, "its run was stopped", now)
                 elif lease.check is not None and now - lease.since > run.timing.overdue_after:
-                    self._cancel(lease, now, excused=self._party(self._workers[lease.slot.worker]))
+                    party = self._party(self._workers[lease.slot.worker])
+                    self._cancel(lease, "the check took too long", now, excused=party)
+
+    def tell(self, run: int, told: Tell, now: float) -> None:
+        """Take in the owner's evaluations and withdrawals, and stop the work that those end."""
+        self.runs[run].tell(told, now)
+        self._cancel_ended(self.runs[run], now)
 
     def hand_out(self, now: float) -> None:
         if any(run.has_work(now) for run in self.runs.values()):
@@ -113,11 +131,11 @@ class PointScheduler(Scheduler[PointsRun]):
         runs = [run for run in self.runs.values() if worker.key in run.party_of]
         for core in sorted(worker.ready) if runs else ():
             slot, given = Slot(worker.key, core), defaultdict[int, list[Point]](list)
-            while (found := self._next_job(runs, slot, now)) is not None:
-                run, job = found
+            while (found := self._next_assignment(runs, slot, now)) is not None:
+                run, work = found
                 self._newest += 1
-                self._lend(run, PointLease(run.id, slot, self._newest, *job, now))
-                given[run.id].append(Point(self._newest, job.point))
+                self._lend(run, work, slot, self._newest, now)
+                given[run.id].append(Point(self._newest, work.point))
             for number, points in given.items():
                 self._assign(self.runs[number], slot, points)
 
@@ -160,34 +178,32 @@ class PointScheduler(Scheduler[PointsRun]):
         return worker.key if self._is_private else worker.token
 
     def _adopt(self, run: PointsRun, worker: WorkerState, offer: HeldPoint, now: float) -> None:
-        problem, job = run.spec.problem, None
+        problem, work = run.spec.problem, None
         run.open_on.add(worker.key)
         if worker.key in run.party_of and len(offer.x) == 8 * problem.n_var:
             is_sound = is_allowed(from_bytes(offer.x, problem.n_var), problem, box_of(problem))[0]
-            job = run.job_for(offer.x, self._party(worker), is_sound and offer.number < self._first)
-        if job is None or run.ending.is_complete:
+            is_from_before = is_sound and offer.number < self._first
+            work = run.assignment_at(offer.x, self._party(worker), is_from_before)
+        if work is None or run.ending.is_complete:
             run.acknowledge(worker.key, offer.number)
             return
-        lease = PointLease(run.id, Slot(worker.key, offer.core), offer.number, *job, now, True)
+        lease = self._lend(run, work, Slot(worker.key, offer.core), offer.number, now, adopted=True)
         lease.recalled_at = now if run.ending.is_decided else None
-        self._lend(run, lease)
 
-    def _next_job(
+    def _next_assignment(
         self, runs: list[PointsRun], slot: Slot, now: float
-    ) -> tuple[PointsRun, Job] | None:
+    ) -> tuple[PointsRun, Assignment] | None:
         held, trips = len(self._on_slot.get(slot, ())), self._round_trips.get(slot.worker)
         if held and (not trips or self.waits_for_model):
             return None
-        for run in sorted(runs, key=lambda each: len(each.outstanding.on_slot)):
+        for run in sorted(runs, key=lambda each: len(each.leases.on_slot)):
             if held and trips:
                 # Near the end, a point that waits for one core could keep another idle.
-                is_ample = run.room > len(run.outstanding.on_slot)
+                is_ample = run.room > len(run.leases.on_slot)
                 if not is_ample or held >= run.timing.points_per_core(min(trips)):
                     continue
-            if job := run.next_job(
-                slot.worker, run.party_of[slot.worker], now, self.waits_for_model
-            ):
-                return run, job
+            if work := run.next_assignment(slot.worker, now, self.waits_for_model):
+                return run, work
         return None
 
     def _assign(self, run: PointsRun, slot: Slot, points: list[Point]) -> None:
@@ -203,45 +219,63 @@ class PointScheduler(Scheduler[PointsRun]):
     def _take(
         self, run: PointsRun, lease: PointLease, outcome: Outcome, worker: WorkerState, now: float
     ) -> list[Blamed]:
-        is_wanted = lease.check is not None or lease.point in run.outstanding
         self._end(lease, now)
         if outcome.values is None:
-            run.lose(lease)
+            run.lose(lease, "stopped", "its worker handed it back", now)
             return []
         run.acknowledge(worker.key, lease.number)
-        if not is_wanted:  # its owner has told its values meanwhile
-            return []
         seconds = outcome.seconds
         if not lease.is_adopted:
             seconds = min(seconds, max(now - lease.since, 0.001))
             trips = self._round_trips.setdefault(worker.key, deque(maxlen=ROUND_TRIPS))
             trips.append(max(0.0, now - lease.since - outcome.held))
-        for copy in run.outstanding.close(lease.point) if lease.check is None else ():
-            self._cancel(copy, now)
+        has_others = len(run.book.attempts_at(lease.attempt.trial)) > 1
         row = lease.point + outcome.values
         evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
+        evaluation.cause = outcome.cause and printable(outcome.cause)
         confirmed, blamed = run.accept(lease, evaluation, worker, self._party(worker), now)
+        if has_others:
+            self._cancel_ended(run, now)
         for key in self._workers.keys() & confirmed:
             self._workers[key].trust += 1
             self._outbox.changed_workers.add(key)
         return blamed
 
-    def _lend(self, run: PointsRun, lease: PointLease) -> None:
+    def _lend(
+        self,
+        run: PointsRun,
+        work: Assignment,
+        slot: Slot,
+        number: int,
+        now: float,
+        *,
+        adopted: bool = False,
+    ) -> PointLease:
+        name, is_check = self._workers[slot.worker].name, work.check is not None
+        attempt = run.book.resume(work.trial, slot.worker) if adopted else None
+        attempt = attempt or run.book.begin(work.trial, slot.worker, name, now, is_check=is_check)
+        lease = PointLease(run.id, slot, number, attempt, work.point, work.check, now, adopted)
         run.lend(lease)
         self._leases[lease.slot.worker, lease.number] = lease
         self._on_slot.setdefault(lease.slot, {})[lease] = None
         self._workers[lease.slot.worker].points += 1
         self._outbox.changed_workers.add(lease.slot.worker)
+        return lease
 
-    def _end(self, lease: PointLease, now: float, reserve_for: float | None = None) -> None:
-        self.runs[lease.run].take_back(lease, now, reserve_for)
+    def _end(self, lease: PointLease, now: float) -> None:
+        self.runs[lease.run].take_back(lease, now)
         del self._leases[lease.slot.worker, lease.number], self._on_slot[lease.slot][lease]
         if not self._on_slot[lease.slot]:
             del self._on_slot[lease.slot]
         self._workers[lease.slot.worker].points -= 1
         self._outbox.changed_workers.add(lease.slot.worker)
 
-    def _cancel(self, lease: PointLease, now: float, excused: str | None = None) -> None:
+    def _cancel_ended(self, run: PointsRun, now: float) -> None:
+        """When a trial ends, so do all attempts at it. Free the cores that have those."""
+        for lease in [each for each in run.leases if each.attempt.outcome is not None]:
+            self._cancel(lease, "its trial has ended", now)
+
+    def _cancel(self, lease: PointLease, why: str, now: float, excused: str | None = None) -> None:
         self._end(lease, now)
-        self.runs[lease.run].lose(lease, excused=excused)
+        self.runs[lease.run].lose(lease, "stopped", why, now, excused)
         self._outbox.send(lease.slot.worker, Receipt([lease.number]))

@@ -150,13 +150,16 @@ def test_a_stored_run_by_points_of_each_revision_is_read_and_continued(shell, re
     before, pending = skerry.open_run(1, db=path).result(all=True), skerry.Search.open(1, db=path)
     asked = pending.pending
     assert np.allclose(skerry.get_problem("dtlz2", n_var=4).evaluate(before.X).F, before.F)
-    assert (len(before.X), len(asked)) == (30, 3)
+    assert (len(before.X), len(asked), pending.pending_ids.tolist()) == (30, 3, [31, 32, 33])
 
     shell.run("extend", 1, "--evaluations", 10, "--workers", 1)
 
     after = skerry.open_run(1, db=path).result(all=True)
     assert (after.X[:30].tolist(), len(as_set(after.X))) == (before.X.tolist(), 40)
     assert as_set(asked) <= as_set(after.X)
+    assert skerry.open_run(1, db=path).status().trials == {"done": 40}
+    done = "SELECT trial FROM attempts WHERE outcome = 'done' AND NOT is_check ORDER BY trial"
+    assert query(path, done)[1] == [(number,) for number in range(1, 41)]
 
 
 @pytest.mark.parametrize("revision", [each for each in migrations.REVISIONS if each >= "0006"])

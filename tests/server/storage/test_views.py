@@ -1,5 +1,6 @@
 import json
 import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,25 @@ def test_the_manual_has_every_view_and_column_and_its_queries_find_something(db,
     assert len(examples) >= 7
     for example in examples:
         assert f"-- {other}" in example or query(db, example), example
+
+
+def test_attempts_agree_with_the_evaluations_and_have_the_times_of_day(db):
+    def slow(x):
+        time.sleep(0.01)
+        return x[0] if x[0] < 0.7 else np.nan
+
+    began = time.time()
+    with pytest.warns(UserWarning, match="failed"):
+        skerry.minimize(skerry.Problem(slow, [0], [1], 1), evaluations=12, seed=1, db=db)
+    text = "SELECT a.*, failure FROM attempts a JOIN evaluations USING (run_id, evaluation_id)"
+    attempts = query(db, f"{text} ORDER BY trial")
+    assert [each["trial"] for each in attempts] == list(range(1, 13))
+    assert {each["outcome"] for each in attempts} == {"done", "failed"}
+    for each in attempts:
+        assert (each["outcome"], each["reason"]) == (each["trial_state"], each["failure"])
+    made = [each for each in attempts if each["asker"] != "local"]  # not those of the first try
+    assert all(began <= each["started"] <= each["ended"] - 0.01 <= time.time() for each in made)
+    assert {each["asker"] for each in made} > {"design"}
 
 
 def test_the_views_agree_with_the_run(db, result):

@@ -14,7 +14,7 @@ from skerry.server.rules.recorder import Recorder
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol import messages as m
-from skerry.shared.protocol.control import Evaluation
+from skerry.shared.protocol.control import Evaluation, Tell
 from skerry.shared.protocol.runspec import plan_run
 from support.builders import small_run
 
@@ -37,6 +37,7 @@ class Grid:
         self.recorder, self.now, self.front = Recorder(), 100.0, {}
         self.held, self.functions, self.computed = defaultdict(deque), {}, []
         self.messages, self.banned = defaultdict(list), []
+        self.trials, self.attempts = {}, {}
         problem, settings = (
             problem or small_run().problem,
             {"work": "points", "seed": 1, **settings},
@@ -86,6 +87,8 @@ class Grid:
         self.recorder.complete(changes)
         for change in changes.runs:
             self.status = change.status
+            self.trials |= {each.number: each for each in change.entries.trials}
+            self.attempts |= {each.number: each for each in change.entries.attempts}
             self.front = {k: v for k, v in self.front.items() if k not in change.leaving}
             self.front |= {each.id: each for each in change.entering}
             self.deliver(self.coordinator.committed(change, self.now))
@@ -100,6 +103,11 @@ class Grid:
             if self.status.state not in ("queued", "running"):
                 return self.status
         raise AssertionError("the run does not end")
+
+    def story_of(self, trial):
+        """Return who has tried a trial, and what came of it."""
+        self.commit()
+        return [(each.name, each.outcome) for each in self.attempts.values() if each.trial == trial]
 
     def false_points_in_front(self):
         return sum(s.row[3:].tolist() != honest(s.row) for s in self.front.values())
@@ -135,7 +143,7 @@ def test_values_of_the_wrong_length_are_refused_and_change_nothing():
     outcomes = [m.Outcome(first.number, bytes(16)), m.Outcome(second.number, bytes(24))]
     with pytest.raises(ProtocolError, match="wrong length"):
         grid.coordinator.receive("ada", m.Results(outcomes), grid.now)
-    assert (len(grid.run.ledger), len(grid.run.outstanding)) == (0, 2)
+    assert grid.run.book.counts()["trials"] == {"running": 2}
 
 
 def test_an_overdue_point_goes_to_an_idle_core_and_the_first_answer_counts():
@@ -146,6 +154,7 @@ def test_an_overdue_point_goes_to_an_idle_core_and_the_first_answer_counts():
     assert grid.to_end().evaluations == 5
     assert grid.computed[-1] == ("quick", slow.x)
     assert m.Receipt([slow.number]) in grid.messages["stuck"]
+    assert grid.story_of(1) == [("stuck", "stopped"), ("quick", "done")]
 
 
 def test_a_worker_that_was_cut_off_keeps_its_point():
@@ -156,10 +165,72 @@ def test_a_worker_that_was_cut_off_keeps_its_point():
     for _ in range(5):
         grid.advance(1.0)
         grid.finish("other")
+    grid.commit()
+    assert grid.status.trials == {"running": 1, "suspended": 1, "done": 5}
     grid.join("laptop", points=[m.HeldPoint(0, 1, point.number, point.x)])
     grid.held["laptop"].append(point)
     assert grid.to_end().evaluations == len({x for _, x in grid.computed}) == len(grid.computed)
     assert ("laptop", point.x) in grid.computed
+    assert grid.story_of(1) == [("laptop", "done")]
+
+
+def restart_core(grid, name, *, has_crashed):
+    grid.held[name].clear()
+    grid.deliver(grid.coordinator.receive(name, m.CoreDown(0, has_crashed), grid.now))
+    grid.deliver(grid.coordinator.receive(name, m.CoreUp(0), grid.now))
+    grid.advance(0.0)
+
+
+def test_a_trial_that_crashes_three_times_is_lost_with_a_reason_and_costs_no_budget():
+    grid = Grid(evaluations=4, private=True)
+    grid.join("ada")
+    for _ in range(3):
+        restart_core(grid, "ada", has_crashed=True)
+    assert grid.to_end().trials == {"done": 4, "lost": 1}
+    assert grid.story_of(1) == [("ada", "crashed")] * 3
+    assert (grid.trials[1].state, grid.trials[1].reason) == ("lost", "3 attempts at it crashed")
+
+
+def test_cut_connections_and_clean_stops_do_not_count_against_a_trial():
+    grid = Grid(evaluations=1, private=True)
+    for _ in range(5):
+        grid.join("laptop")
+        restart_core(grid, "laptop", has_crashed=False)
+        grid.leave("laptop")
+        grid.advance(3.0)
+    grid.join("laptop")
+    assert grid.to_end().trials == {"done": 1}
+    assert grid.story_of(1) == [("laptop", "stopped")] * 10 + [("laptop", "done")]
+
+
+def test_withdrawing_a_running_trial_frees_its_core_for_another():
+    grid = Grid(evaluations=3, private=True)
+    grid.join("ada")
+    [point] = grid.held.pop("ada")
+    grid.coordinator.points.tell(1, Tell(1, withdrawn=[1]), grid.now)
+    assert grid.to_end().trials == {"done": 3, "withdrawn": 1}
+    assert m.Receipt([point.number]) in grid.messages["ada"]
+    assert point.x not in {x for _, x in grid.computed}
+
+
+def test_a_number_in_another_runs_file_does_not_end_a_workers_trial():
+    grid = Grid(evaluations=3, private=True)
+    grid.join("ada")
+    grid.coordinator.points.tell(1, Tell(1, [Evaluation(bytes(40), trial=1)]), grid.now)
+    grid.to_end()
+    assert (grid.story_of(1), grid.story_of(2)) == ([("ada", "done")], [("local", "done")])
+
+
+@pytest.mark.parametrize(("state", "left"), [("cancelled", "withdrawn"), ("paused", "queued")])
+def test_no_trial_vanishes_when_its_run_is_stopped(state, left):
+    grid = Grid(evaluations=30, private=True)
+    grid.join("stuck")
+    grid.join("away")
+    grid.leave("away")
+    grid.held.clear()
+    grid.deliver(grid.coordinator.end_run(1, state, grid.now))
+    assert grid.to_end().trials == {left: 2}
+    assert [each.outcome for each in grid.attempts.values()] == ["stopped"] * 2
 
 
 @pytest.mark.parametrize("second_token", [None, "ada"])
@@ -181,6 +252,8 @@ def test_honest_workers_check_each_other_within_the_allowance():
     assert 50 < status.reevaluations == len(grid.computed) - 1920 <= 0.15 * 1920
     assert len(set(grid.computed)) == len(grid.computed), "a worker has checked itself"
     assert (grid.banned, status.unverified < status.front_size) == ([], True)
+    checks = [each for each in grid.attempts.values() if each.is_check]
+    assert (len(checks), status.trials) == (status.reevaluations, {"done": 1920})
 
 
 def test_a_liar_is_outvoted_and_its_points_leave_the_front_and_the_model():
@@ -190,7 +263,10 @@ def test_a_liar_is_outvoted_and_its_points_leave_the_front_and_the_model():
     status = grid.to_end()
     assert (grid.banned, status.evaluations, grid.false_points_in_front()) == (["liar"], 200, 0)
     assert status.front_size > 10
-    shown = from_bytes(grid.run.ledger.engine.task().rows, 5)
+    assert {each.reason for each in grid.trials.values() if each.state == "lost"} == {
+        "its worker reported false values"
+    }
+    shown = from_bytes(grid.run.portfolio.model.task().rows, 5)
     assert all(row[3:].tolist() == honest(row) for row in shown)
 
 
@@ -218,6 +294,7 @@ def test_a_broken_worker_is_set_aside_and_its_failures_cost_nothing():
     status = grid.to_end()
     assert (status.evaluations, status.failures, status.first_failure) == (100, 0, None)
     assert "failed here, and not on other workers" in status.declined["no licence"]
+    assert (status.trials, grid.story_of(1)[-1]) == ({"done": 100}, ("ada", "done"))
 
 
 def test_a_run_in_which_all_fails_has_failed():
@@ -273,7 +350,7 @@ def test_a_liar_takes_the_reference_point_that_it_set_with_it():
 
 def with_a_known_point(grid):
     x = np.array([0.3, 0.2, 0.1])
-    grid.run.tell([Evaluation(np.r_[x, honest(x)].tobytes(), 1.0)], [], grid.now)
+    grid.run.tell(Tell(1, [Evaluation(np.r_[x, honest(x)].tobytes(), 1.0)]), grid.now)
     return grid
 
 

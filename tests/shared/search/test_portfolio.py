@@ -4,24 +4,43 @@ import pytest
 
 import skerry
 from skerry.shared.layout.rows import from_bytes
+from skerry.shared.protocol.control import Evaluation, Tell
 from skerry.shared.protocol.runspec import plan_run
-from skerry.shared.search.engine import Engine
+from skerry.shared.search.portfolio import Portfolio
+from skerry.shared.search.proposers import PROPOSERS
+from skerry.shared.search.proposers.proposer import Proposer
 from skerry.shared.search.screening import screen
 from skerry.shared.search.selection import best_first, most_novel
+from skerry.shared.trials.book import Book
+from skerry.shared.trials.desk import Desk
 
 
-def engine_of(problem, seed=1, start=b""):
-    return Engine(plan_run(problem.spec, {"work": "points", "seed": seed}), start)
+class Engine:
+    """A book and its proposers."""
+
+    def __init__(self, problem, seed=1, start=b""):
+        spec = plan_run(problem.spec, {"work": "points", "seed": seed})
+        self.book = Book(spec.problem)
+        self.portfolio = Portfolio(spec, self.book, start)
+
+    def propose(self, screened=False):
+        return next((each.point for each in self.portfolio.propose(1, may_wait=screened)), None)
+
+    def add(self, row):
+        Desk(self.book).take(Tell(None, [Evaluation(row.tobytes())]), 0.0)
+
+    def task(self, least=1):
+        return self.portfolio.model.task(least)
 
 
 def drive(engine, problem, count, *, screened=True):
     """Return the rows of some more points."""
     rows = []
     for _ in range(count):
-        x = np.frombuffer(engine.propose_screened() if screened else engine.propose())
+        x = np.frombuffer(engine.propose(screened))
         found = problem.evaluate(x)
         rows.append(np.concatenate([x, np.ravel(found.F), np.ravel(found.G)]))
-        engine.add(rows[-1][None])
+        engine.add(rows[-1])
     return np.array(rows)
 
 
@@ -33,14 +52,14 @@ BOWLS = skerry.Problem(bowls, [0] * 8, [1] * 8, 2)
 
 
 def test_the_first_points_have_one_in_each_part_of_every_range():
-    engine = engine_of(BOWLS)
+    engine = Engine(BOWLS)
     design = from_bytes(b"".join(engine.propose() for _ in range(14)), 8)
     assert (np.sort((design * 14).astype(int), axis=0) == np.arange(14)[:, None]).all()
 
 
 def test_start_points_go_first_and_only_once():
     start = np.array([[0.1] * 8, [0.1] * 8, [0.2] * 8])
-    engine = engine_of(BOWLS, start=start.tobytes())
+    engine = Engine(BOWLS, start=start.tobytes())
     first, second, third = (np.frombuffer(engine.propose()) for _ in range(3))
     assert (first[0], second[0], len(set(third))) == (0.1, 0.2, 8)
 
@@ -48,15 +67,15 @@ def test_start_points_go_first_and_only_once():
 def test_a_small_space_is_proposed_whole_with_no_repeat_and_then_runs_out():
     options = {"integers": [0], "categories": {1: list("abc")}}
     problem = skerry.Problem(lambda x: (x[0], x[1] - x[0]), [-3, 0, 2], [16, 0, 2], 2, **options)
-    engine = engine_of(problem)
+    engine = Engine(problem)
     points = {tuple(row[:3]) for row in drive(engine, problem, 60)}
     assert points == {(a, b, 2) for a in range(-3, 17) for b in range(3)}
-    assert (engine.propose(), engine.is_exhausted) == (None, True)
+    assert (engine.propose(), engine.portfolio.is_exhausted) == (None, True)
 
 
 def test_screening_gets_closer_than_the_same_children_without_it():
     def gap(screened, seed):
-        rows = drive(engine_of(BOWLS, seed), BOWLS, 120, screened=screened)
+        rows = drive(Engine(BOWLS, seed), BOWLS, 120, screened=screened)
         return np.sqrt(moocore.filter_dominated(rows[:, 8:])).sum(axis=1).mean() - 0.4 * 8**0.5
 
     assert all(gap(True, seed) < gap(False, seed) / 2 for seed in (1, 2))
@@ -66,7 +85,7 @@ def test_the_models_share_follows_its_record():
     noise = np.random.default_rng(0)
     shares = []
     for problem in (BOWLS, skerry.Problem(lambda x: noise.random(2), [0] * 8, [1] * 8, 2)):
-        engine = engine_of(problem)
+        engine = Engine(problem)
         drive(engine, problem, 200, screened=False)
         shares.append(len(screen(engine.task(least=64)).points) / (8 * 8 * 64))
     assert shares[0] > 0.6
@@ -83,7 +102,7 @@ def test_the_model_steers_clear_of_where_a_point(bad):
         return x[0], x[1], 0.8 - x[0] - x[1]
 
     problem = skerry.Problem(fn, [0, 0], [1, 1], 2, n_constraints=1)
-    engine = engine_of(problem)
+    engine = Engine(problem)
     drive(engine, problem, 200, screened=False)
     points = from_bytes(screen(engine.task(least=32)).points, 2)
     assert len(points) > 10
@@ -100,19 +119,37 @@ def test_the_model_steers_clear_of_where_a_point(bad):
 )
 def test_values_that_suit_no_model_still_give_new_points(fn):
     problem = skerry.Problem(fn, [0, 0], [1, 1], 2)
-    points = drive(engine_of(problem), problem, 40)[:, :2]
+    points = drive(Engine(problem), problem, 40)[:, :2]
     assert len(np.unique(points, axis=0)) == 40
     assert ((points >= 0) & (points <= 1)).all()
 
 
 def test_discarded_evaluations_leave_the_parents_and_the_model():
-    engine = engine_of(BOWLS)
+    engine = Engine(BOWLS)
     drive(engine, BOWLS, 30, screened=False)
-    engine.add(np.array([[0.9] * 8 + [-5, -5]]))
+    engine.add(np.array([0.9] * 8 + [-5, -5]))
     assert from_bytes(engine.task().front, 2).tolist() == [[-5, -5]]
-    engine.discard([30])
+    engine.book.reject([engine.book[31]], "it is false", retry=False)
     task = engine.task()
     assert min(from_bytes(task.front, 2).min(), from_bytes(task.rows, 10).min()) >= 0
+
+
+def test_a_new_proposer_needs_only_its_class_and_its_line(monkeypatch):
+    class Halver(Proposer):
+        last = None
+
+        def ingest(self, done):
+            self.last = done[-1, :8]
+
+        def suggest(self, count, pending):
+            return [] if self.last is None else [(self.last / 2).tobytes()]
+
+    monkeypatch.setattr("skerry.shared.search.portfolio.PROPOSERS", {"half": Halver} | PROPOSERS)
+    engine = Engine(BOWLS)
+    first, second, third = drive(engine, BOWLS, 3)[:, :8]
+    assert (second.tolist(), third.tolist()) == ((first / 2).tolist(), (first / 4).tolist())
+    trials = engine.portfolio.propose(2, may_wait=False)  # its second suggestion is a repeat
+    assert [each.asker for each in trials] == ["half", "design"]
 
 
 def test_points_are_ordered_by_violation_then_rank_then_novelty():

@@ -23,6 +23,8 @@ class Space:
         self.permutations = list(problem.permutations.values())
         self.n_var = problem.n_var
         self.is_whole, self.is_category = kind != 0, kind == 2
+        self.is_discrete = self.is_whole.copy()  # an integer on a logarithmic scale is, too
+        self.is_discrete[problem.integers] = True
         self._origin = self._lower - 0.5 * self.is_whole
         self.extent: Floats = self._upper - self._lower + self.is_whole
         self.is_free = self._upper > self._lower
@@ -47,6 +49,10 @@ class Space:
     def to_unit(self, points: Floats) -> Floats:
         points = self._coding.plain_points(points) if self._coding else points
         return np.asarray((points - self._origin) / np.where(self.extent > 0, self.extent, 1.0))
+
+    def counted(self, points: Floats) -> Floats:
+        """Return points in which a discrete variable's values are at least 1 apart."""
+        return np.where(self.is_whole, self.to_unit(points) * self.extent, points)
 
     def from_unit(self, unit: Floats) -> Floats:
         """Return points that are in bounds, and whole where they must be."""

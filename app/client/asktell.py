@@ -1,0 +1,147 @@
+"""Ask and tell behind `Search` and the commands: in memory, or on a stored run."""
+
+import random
+import time
+from collections.abc import Sequence
+
+from skerry.client.sources import Source
+from skerry.released import trials as released
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.parsing.inputs import whole_number
+from skerry.shared.protocol.control import (
+    ASKED,
+    Answer,
+    Change,
+    Evaluation,
+    Evaluations,
+    GetEvaluations,
+    Query,
+    Submit,
+    Tell,
+    Trial,
+    expect,
+    status_in,
+)
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.search.portfolio import Portfolio
+from skerry.shared.trials.book import Book
+from skerry.shared.trials.desk import AskedMeanwhileError, Desk
+from skerry.shared.trials.entries import Entries
+
+#: Another process that asks or tells has the database for a moment. We wait for up to so long.
+BUSY_SECONDS = 60.0
+
+
+class AskTell:
+    """Owns a book, and the proposers that follow it. Nothing is stored."""
+
+    run, has_numbers = 0, True
+
+    def __init__(self, spec: RunSpec, book: Book) -> None:
+        self.spec, self.book, self.desk = spec, book, Desk(book)
+        self.portfolio = Portfolio(spec, book)
+
+    def pending(self) -> list[Trial]:
+        return sorted(self.book.pending.values(), key=lambda trial: trial.number)
+
+    def ask(self, count: object) -> list[Trial]:
+        trials = self._propose(count)
+        self.desk.hand_over(trials, 0.0)
+        return trials
+
+    def tell(self, evaluations: list[Evaluation], withdrawn: Sequence[int] = ()) -> None:
+        self.desk.take(Tell(None, evaluations, withdrawn=list(withdrawn)), 0.0)
+
+    def _propose(self, count: object) -> list[Trial]:
+        most = min(limits.MAX_ASKED, limits.MAX_TOLD_VALUES // self.spec.problem.width)
+        self.book.take_unsaved()  # or it would pile up, since nobody stores it
+        wanted = whole_number("count", count, 0, most)
+        return self.portfolio.propose(wanted, may_wait=True, asker=ASKED)
+
+
+class StoredAskTell(AskTell):
+    """Keeps a copy of a stored book, and sends each step to whoever writes the database.
+
+    A step reads only what others have added since the last, so its cost does not grow with the run.
+    """
+
+    def __init__(self, source: Source, run: int | None) -> None:
+        self.source = source
+        self.has_numbers = source.server is not None or not released.has_older_writer(source.db)
+        found = self._read(run, 0, 0)
+        self.run, book = found.status.run, Book(found.spec.problem)
+        self._take(book, found)
+        super().__init__(found.spec, book)
+
+    def pending(self) -> list[Trial]:
+        self._catch_up()
+        return super().pending()
+
+    def ask(self, count: object) -> list[Trial]:
+        while True:
+            self._catch_up()
+            points = [trial.point for trial in self._propose(count)]
+            try:
+                self._send(Tell(self.run, asked=b"".join(points)))
+            except AskedMeanwhileError:
+                continue
+            self._catch_up()  # for the numbers, which the writer gives
+            return [trial for trial in map(self.book.trial_at, points) if trial]
+
+    def tell(self, evaluations: list[Evaluation], withdrawn: Sequence[int] = ()) -> None:
+        self._catch_up()
+        told = Tell(self.run, self.desk.news(evaluations), withdrawn=list(withdrawn))
+        if not self.has_numbers:
+            released.by_points(told, self.desk)
+        self._send(told)
+
+    def _send(self, told: Tell) -> None:
+        told.first = self.book.newest_evaluation + 1
+        patiently(self.source, told)
+
+    def _catch_up(self) -> None:
+        """Others may have asked and told meanwhile."""
+        first = self.book.newest_evaluation + 1
+        self._take(self.book, self._read(self.run, first, self._first_trial))
+
+    def _read(self, run: int | None, first: int, first_trial: int) -> Evaluations:
+        query = GetEvaluations(run, first, first_trial=first_trial if self.has_numbers else None)
+        return expect(Evaluations, patiently(self.source, query))
+
+    def _take(self, book: Book, found: Evaluations) -> None:
+        self.has_numbers = found.trials is not None
+        trials = released.trials_in(found) if found.trials is None else found.trials
+        book.catch_up(Entries(trials, [], found.evaluations), found.status)
+        self._first_trial = book.newest_trial + 1
+
+
+def create_run(
+    source: Source, spec: RunSpec, known: Sequence[Evaluation] = (), *, is_shared: bool = False
+) -> int:
+    """Store a run that no worker takes unless it is resumed. See `Submit` for `is_shared`."""
+    given = {
+        name: getattr(spec.settings, name) for name in ("work", "evaluations", "seed", "prefer")
+    }
+    request = Submit(spec.problem, given, evaluations=list(known), is_manual=True)
+    request.is_shared = is_shared
+    return status_in(patiently(source, request)).run
+
+
+def check_numbers(search: AskTell) -> None:
+    if not search.has_numbers:
+        raise SkerryError(released.NO_NUMBERS)
+
+
+def patiently(source: Source, request: Change | Query) -> Answer:
+    """Return the answer to a request, once no other command has the database."""
+    from skerry.server.storage.lock import DatabaseBusyError
+
+    deadline = time.monotonic() + BUSY_SECONDS
+    while True:
+        try:
+            return source.ask(request)
+        except DatabaseBusyError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(random.SystemRandom().uniform(0.02, 0.2))

@@ -1,0 +1,59 @@
+"""Which cores have the trials and the checks of a run."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from skerry.server.rules.worker_state import Slot
+from skerry.shared.trials.entries import Attempt
+
+
+class Assignment(NamedTuple):
+    """What a core is to evaluate."""
+
+    trial: int
+    point: bytes
+    check: int | None = None  # the evaluation that it verifies
+
+
+@dataclass(slots=True, eq=False)
+class PointLease:
+    """An attempt, as the scheduler and a worker know it."""
+
+    run: int
+    slot: Slot
+    number: int
+    attempt: Attempt
+    point: bytes
+    check: int | None
+    since: float
+    is_adopted: bool = False  # it is older than `since`
+    recalled_at: float | None = None
+
+
+class Leases:
+    """The leases of one run, the oldest first, and how many of them each slot has."""
+
+    def __init__(self) -> None:
+        self._leases: dict[PointLease, None] = {}
+        self.on_slot: Counter[Slot] = Counter()
+
+    def __iter__(self) -> Iterator[PointLease]:
+        return iter(self._leases)
+
+    def add(self, lease: PointLease) -> None:
+        self._leases[lease] = None
+        self.on_slot[lease.slot] += 1
+
+    def remove(self, lease: PointLease) -> None:
+        del self._leases[lease]
+        self.on_slot[lease.slot] -= 1
+        if not self.on_slot[lease.slot]:
+            del self.on_slot[lease.slot]
+
+    def older_than(self, moment: float) -> Iterator[PointLease]:
+        for lease in self._leases:
+            if lease.since >= moment:
+                return
+            yield lease

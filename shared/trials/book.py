@@ -1,0 +1,323 @@
+"""The one owner of trials' states, for a server, for `workers=0`, and for ask and tell.
+
+    queued ──begin──> running ──record──> done | failed
+      ^                │   ^
+      │        suspend v   │ its holder returns
+      │               suspended
+      └── its last attempt ends with no values
+
+A pending trial may also be withdrawn, and is lost when it has crashed too often. There is no clock
+and no I/O in here: what has changed piles up until `take_unsaved`.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+from msgspec.structs import replace
+
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.protocol.control import (
+    ASKED,
+    PENDING,
+    TRIAL_STATES,
+    Evaluation,
+    RunStatus,
+    Standing,
+    Trial,
+    TrialState,
+)
+from skerry.shared.trials.entries import Attempt, Ending, Entries, outcome_of
+
+#: After so many crashes a trial is lost, since its point may be what brings its holders down.
+MOST_CRASHES = 3
+
+
+class Book:
+    """A run's trials, the attempts under way, and the evaluations.
+
+    Trials are numbered from 1 as they are proposed, and evaluations as they arrive. An evaluation
+    stands for its trial, so a trial that has ended takes no more memory unless it keeps its point.
+
+    Attributes:
+        trials: Those that keep their points: see `Trial.point`.
+        pending: Those that have not ended, the oldest first.
+        waiting: The pending ones that nobody within reach is working on.
+        evaluations: The rejected too. A book that is opened to be told may lack the oldest.
+        paid: How many of them count against the budget: neither given nor rejected.
+        revision: Goes up whenever an evaluation turns out to be false.
+    """
+
+    def __init__(
+        self, problem: ProblemSpec, entries: Entries | None = None, status: RunStatus | None = None
+    ) -> None:
+        """Go on from stored entries, and from the counts in the status that goes with them."""
+        self.problem, entries = problem, entries or Entries()
+        self.trials: dict[int, Trial] = {}
+        self.evaluations: list[Evaluation] = []
+        self.disputed = sum(each.standing == "disputed" for each in entries.evaluations)
+        self.revision = 0
+        self._newest_attempt = max((each.number for each in entries.attempts), default=0)
+        self._point_size = 8 * problem.n_var
+        self._seen: set[int] = set()  # hashes of all points that were proposed or evaluated
+        self._at_point: dict[bytes, Trial] = {}
+        self._unsaved_trials: dict[int, Trial] = {}
+        self._unsaved_attempts: dict[int, Attempt] = {}
+        self._unsaved_evaluations: dict[int, Evaluation] = {}
+        self._false_since = math.inf
+        self.catch_up(entries, status)
+
+    # Reading
+
+    def __getitem__(self, number: int) -> Evaluation:
+        return self.evaluations[number - 1]
+
+    @property
+    def newest_evaluation(self) -> int:
+        return self.evaluations[-1].id if self.evaluations else 0
+
+    @property
+    def n_seen(self) -> int:
+        return len(self._seen)
+
+    def has_seen(self, point: bytes) -> bool:
+        return hash(point) in self._seen
+
+    def point_of(self, evaluation: Evaluation) -> bytes:
+        return evaluation.row[: self._point_size]
+
+    def trial_at(self, point: bytes) -> Trial | None:
+        """Return the one of `trials` that has exactly this point."""
+        return self._at_point.get(point)
+
+    def pending_at(self, point: bytes) -> Trial | None:
+        trial = self._at_point.get(point)
+        return trial if trial and self.pending.get(trial.number) is trial else None
+
+    def attempts_at(self, trial: int) -> Sequence[Attempt]:
+        """Return a trial's attempts that have not ended."""
+        return self._under_way.get(trial, ())
+
+    def under_way(self) -> list[Attempt]:
+        return [each for attempts in self._under_way.values() for each in attempts]
+
+    @cached_property
+    def rows(self) -> set[bytes]:
+        """The rows of the evaluations that count. Only a book that is told needs them."""
+        return {each.row for each in self.evaluations if each.standing != "rejected"}
+
+    def counts(self) -> dict[str, Any]:
+        """Return the fields of a `RunStatus` that a book keeps."""
+        trials = {state: self.states[state] for state in TRIAL_STATES if self.states[state]}
+        return {"evaluations": self.paid, "failures": self.failures, "trials": trials}
+
+    # Trials and attempts
+
+    def propose(self, point: bytes, asker: str) -> Trial:
+        """Queue a new trial."""
+        self.newest_trial += 1
+        self.states["queued"] += 1
+        trial = self._unsaved_trials[self.newest_trial] = Trial(self.newest_trial, point, asker)
+        self._file(trial)
+        return trial
+
+    def begin(
+        self, trial: int, worker: str, name: str, now: float | None, *, is_check: bool = False
+    ) -> Attempt:
+        """Begin an attempt. Those of holders that are out of reach are given up."""
+        for away in [each for each in self.attempts_at(trial) if each.away]:
+            self.end(away, "stopped", "its holder was away, and the trial was given out again", now)
+        self._newest_attempt += 1
+        attempt = Attempt(self._newest_attempt, trial, worker, name, is_check, now)
+        self._under_way.setdefault(trial, []).append(attempt)
+        self._unsaved_attempts[attempt.number] = attempt
+        self._settle(trial)
+        return attempt
+
+    def suspend(self, attempt: Attempt, since: float, kept_until: float) -> None:
+        """An attempt's holder is out of reach, and may yet bring its values."""
+        attempt.away = since, kept_until
+        self._settle(attempt.trial)
+
+    def resume(self, trial: int, worker: str) -> Attempt | None:
+        """Return the attempt that a returning worker goes on with, if it has not been given up."""
+        for attempt in self.attempts_at(trial):
+            if attempt.away and attempt.worker == worker:
+                attempt.away = None
+                self._settle(trial)
+                return attempt
+        return None
+
+    def end(self, attempt: Attempt, outcome: Ending, reason: str | None, now: float | None) -> None:
+        """End an attempt that adds no evaluation, unless it has ended already."""
+        if attempt.outcome is not None:
+            return
+        self._close(attempt, outcome, reason, now)
+        trial = self.pending.get(attempt.trial)
+        if trial and outcome == "crashed" and not attempt.is_check:
+            trial.crashes += 1
+            if trial.crashes >= MOST_CRASHES and not self.attempts_at(trial.number):
+                self._move(trial, "lost", f"{trial.crashes} attempts at it crashed")
+        self._settle(attempt.trial)
+
+    def record(self, attempt: Attempt, evaluation: Evaluation, now: float) -> None:
+        """End a trial with what one of its attempts gave. The evaluation is `normalise`d."""
+        trial, outcome = self.pending[attempt.trial], outcome_of(evaluation)
+        evaluation.trial, evaluation.id = trial.number, self.newest_evaluation + 1
+        attempt.evaluation = evaluation.id
+        self._close(attempt, outcome, evaluation.failure, now)
+        self._finish(trial, outcome, None, "another attempt gave the trial's values", now)
+        if trial.asker != ASKED and trial.point == self.point_of(evaluation):
+            self._forget(trial)
+        self._append(evaluation)
+        self._count(evaluation, 1)
+        self._unsaved_evaluations[evaluation.id] = evaluation
+
+    def withdraw(self, numbers: Iterable[int], reason: str, now: float) -> None:
+        """No values are wanted for some pending trials. Their points are not proposed again."""
+        for number in numbers:
+            self._finish(self.pending[number], "withdrawn", reason, reason, now)
+
+    # Evaluations that turn out to be false
+
+    def set_standing(self, number: int, standing: Standing) -> None:
+        assert standing != "rejected"
+        self._put(replace(self[number], standing=standing))
+
+    def correct(self, number: int, better: Evaluation) -> None:
+        """Put another worker's evaluation of the same point in the place of one."""
+        self._move(self._trial_of(self[number]), outcome_of(better))
+        self._revise(self[number])
+        self._put(replace(better, id=number, trial=self[number].trial))
+
+    def reject(self, evaluations: Iterable[Evaluation], reason: str, *, retry: bool) -> None:
+        """Let evaluations count for nothing; they stay stored.
+
+        With `retry` their trials are queued again. Otherwise those are lost, though a proposer may
+        come upon their points anew.
+        """
+        for evaluation in [each for each in evaluations if each.standing != "rejected"]:
+            trial = self._trial_of(evaluation)
+            self._forget(trial)
+            self._seen.discard(hash(self.point_of(evaluation)))
+            self._move(trial, "queued" if retry else "lost", None if retry else reason)
+            self._put(replace(evaluation, standing="rejected"))
+            if retry:
+                trial.point = self.point_of(evaluation)
+                self._file(trial)
+            self._revise(evaluation)
+
+    # Storage
+
+    @property
+    def has_unsaved_evaluations(self) -> bool:
+        return bool(self._unsaved_evaluations)
+
+    def take_unsaved(self) -> Entries:
+        """Return what has changed since the last call. Nothing in it changes afterwards."""
+        entries = Entries(
+            list(map(copy, self._unsaved_trials.values())),
+            list(map(copy, self._unsaved_attempts.values())),
+            [each for _, each in sorted(self._unsaved_evaluations.items())],
+            self._false_since if self._false_since < math.inf else None,
+        )
+        self._false_since = math.inf
+        self._unsaved_trials, self._unsaved_attempts, self._unsaved_evaluations = {}, {}, {}
+        return entries
+
+    def catch_up(self, entries: Entries, status: RunStatus | None) -> None:
+        """Take in stored entries: new evaluations, and every trial that is pending by now."""
+        self.states: Counter[str] = Counter(status.trials if status else {})
+        self.paid, self.failures = (status.evaluations, status.failures) if status else (0, 0)
+        self.newest_trial = self.states.total()
+        self.pending: dict[int, Trial] = {}
+        self.waiting: dict[int, Trial] = {}
+        self._under_way: dict[int, list[Attempt]] = {}  # by their trials
+        for trial in entries.trials:
+            self._file(trial)
+        for attempt in (each for each in entries.attempts if each.outcome is None):
+            attempt.away = (-math.inf, -math.inf) if attempt.worker else None
+            self._under_way.setdefault(attempt.trial, []).append(attempt)
+        for evaluation in entries.evaluations:
+            self._append(evaluation)
+
+    # The steps of those
+
+    def _file(self, trial: Trial) -> None:
+        self.trials[trial.number] = self._at_point[trial.point] = trial
+        self._seen.add(hash(trial.point))
+        if trial.state in PENDING:
+            self.pending[trial.number] = trial
+            if trial.state != "running":
+                self.waiting[trial.number] = trial
+
+    def _forget(self, trial: Trial) -> None:
+        self.trials.pop(trial.number, None)
+        self._at_point.pop(trial.point, None)
+        trial.point = b""
+
+    def _move(self, trial: Trial, state: TrialState, reason: str | None = None) -> None:
+        self.states[trial.state] -= 1
+        self.states[state] += 1
+        trial.state, trial.reason, self._unsaved_trials[trial.number] = state, reason, trial
+        if state in ("queued", "suspended"):
+            self.waiting[trial.number] = trial
+        else:
+            self.waiting.pop(trial.number, None)
+        if state not in PENDING:
+            self.pending.pop(trial.number, None)
+
+    def _settle(self, number: int) -> None:
+        """Give a trial, if it is pending, the state that follows from its attempts."""
+        if trial := self.pending.get(number):
+            attempts = [each for each in self.attempts_at(number) if not each.is_check]
+            is_held = any(each.away is None for each in attempts)
+            self._move(trial, "running" if is_held else "suspended" if attempts else "queued")
+
+    def _finish(
+        self, trial: Trial, state: TrialState, reason: str | None, to_others: str, now: float
+    ) -> None:
+        for attempt in list(self.attempts_at(trial.number)):
+            self._close(attempt, "stopped", to_others, now)
+        self._move(trial, state, reason)
+
+    def _close(
+        self, attempt: Attempt, outcome: Ending, reason: str | None, now: float | None
+    ) -> None:
+        attempt.outcome, attempt.reason, attempt.ended = outcome, reason, now
+        self._unsaved_attempts[attempt.number] = attempt
+        self._under_way[attempt.trial].remove(attempt)
+        if not self._under_way[attempt.trial]:
+            del self._under_way[attempt.trial]
+
+    def _trial_of(self, evaluation: Evaluation) -> Trial:
+        """A trial that was not kept is made anew. Storage still knows who asked for it."""
+        made = Trial(evaluation.trial, b"", "", outcome_of(evaluation))
+        return self.trials.get(evaluation.trial, made)
+
+    def _append(self, evaluation: Evaluation) -> None:
+        self.evaluations.append(evaluation)
+        if evaluation.standing != "rejected":
+            self._seen.add(hash(self.point_of(evaluation)))
+            if "rows" in vars(self):
+                self.rows.add(evaluation.row)
+
+    def _put(self, evaluation: Evaluation) -> None:
+        self._count(self[evaluation.id], -1)
+        self._count(evaluation, 1)
+        self.evaluations[evaluation.id - 1] = self._unsaved_evaluations[evaluation.id] = evaluation
+
+    def _count(self, evaluation: Evaluation, step: int) -> None:
+        if evaluation.standing == "disputed":
+            self.disputed += step
+        if evaluation.standing not in ("given", "rejected"):
+            self.paid += step
+            self.failures += 0 if evaluation.failure is None else step
+
+    def _revise(self, false: Evaluation) -> None:
+        self.revision += 1
+        self._false_since = min(self._false_since, false.finished)
+        vars(self).pop("rows", None)

@@ -1,0 +1,137 @@
+"""Ask and tell: a person as the holder of trials, whose leases never expire."""
+
+from collections.abc import Iterable
+
+from skerry.shared.basics import limits
+from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.text import printable
+from skerry.shared.layout.rows import from_bytes, rows_for, split
+from skerry.shared.protocol.control import ASK_AND_TELL, ASKED, Evaluation, Tell, Trial
+from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.work import most_points
+from skerry.shared.trials.book import Book
+from skerry.shared.trials.entries import normalise
+from skerry.shared.trials.rounding import Neighbours
+
+
+class AskedMeanwhileError(SkerryError):
+    pass
+
+
+def check_told(spec: RunSpec, told: Tell) -> None:
+    """Raise `InputError` unless what has come over the network fits a run's problem."""
+    problem, evaluations = spec.problem, told.evaluations
+    if not spec.is_points:
+        raise InputError("only a run by points can be told values; this one has islands")
+    size = 8 * problem.n_var
+    rows_fit = all(len(each.row) == 8 * problem.width for each in evaluations)
+    if not rows_fit or len(told.asked) % size or len(told.answered) % size:
+        raise InputError("the points do not fit the problem")
+    if len(evaluations) * problem.width > limits.MAX_TOLD_VALUES:
+        raise InputError(f"at most {limits.MAX_TOLD_VALUES:,} numbers can be told at one time")
+    points = b"".join(each.row[:size] for each in evaluations) + told.asked
+    rows_for(problem, from_bytes(points, problem.n_var))
+    for evaluation in evaluations:
+        if evaluation.extras and not evaluation.extras.fit(problem):
+            raise InputError("a repaired point does not fit the problem")
+        evaluation.name = printable(evaluation.name)[: limits.MAX_NAME_LENGTH]
+        evaluation.worker = evaluation.party = ""
+        evaluation.standing = "given" if evaluation.standing == "given" else "own"
+        normalise(evaluation, problem)
+
+
+class Desk:
+    """Enters in a book what a person asks for, tells and withdraws."""
+
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._neighbours: Neighbours | None = None
+        self._indexed: set[int] = set()  # the trials that `_neighbours` has
+
+    def take(self, told: Tell, now: float, run_seconds: float = 0.0) -> None:
+        """Enter all of a request that has passed `check_told`, or raise and change nothing."""
+        book, asked = self._book, split(told.asked, self._book.problem.n_var)
+        if any(map(book.has_seen, asked)):
+            raise AskedMeanwhileError("somebody else has asked for the same points just now")
+        for number in told.withdrawn:
+            self._check_number(number)
+            if number not in book.pending:
+                raise InputError(f"trial {number} has ended, so it cannot be withdrawn")
+        news = self.news(told.evaluations)
+        if book.newest_evaluation + len(news) > (most := most_points(book.problem)):
+            raise InputError(f"this run can hold at most {most:,} evaluations")
+        for evaluation, trial in zip(news, self.trials_for(news), strict=True):
+            evaluation.finished = run_seconds
+            self._record(evaluation, trial, now)
+        book.withdraw(book.pending.keys() & told.withdrawn, "its owner withdrew it", now)
+        self.hand_over([book.propose(point, ASKED) for point in dict.fromkeys(asked)], now)
+
+    def hand_over(self, trials: Iterable[Trial], now: float) -> None:
+        for trial in trials:
+            self._book.begin(trial.number, "", ASK_AND_TELL, now)
+
+    def news(self, evaluations: list[Evaluation]) -> list[Evaluation]:
+        """Leave out each exact repeat of a row, unless it has the number of a pending trial."""
+        book, news = self._book, []
+        rows: set[bytes] = set()
+        answered: set[int] = set()
+        for each in evaluations:
+            is_answer = each.trial in book.pending and each.trial not in answered
+            if is_answer or not (each.row in rows or each.row in book.rows):
+                news.append(each)
+                rows.add(each.row)
+                answered.add(each.trial)
+        return news
+
+    def trials_for(self, evaluations: list[Evaluation]) -> list[Trial | None]:
+        """Return the pending trial that each evaluation answers, if any.
+
+        That is the trial with its number, or else with its point. Only if it has no number, and its
+        point is new, is that taken for a rounded one.
+        """
+        book, points = self._book, list(map(self._book.point_of, evaluations))
+        places: dict[int, int] = {}  # by trial: of the evaluation that answers it
+        for i, each in enumerate(evaluations):
+            if each.trial:
+                self._check_number(each.trial, book.pending_at(points[i]))
+                if each.trial in book.pending and not self._is_with_worker(each.trial):
+                    places.setdefault(each.trial, i)
+        for i in sorted(set(range(len(points))) - set(places.values())):
+            if trial := book.pending_at(points[i]):
+                places.setdefault(trial.number, i)
+        loose = [i for i, x in enumerate(points) if not (evaluations[i].trial or book.has_seen(x))]
+        if loose and len(places) < len(book.pending):
+            rounded = self._rounded([points[i] for i in loose], set(places))
+            places |= {trial.number: loose[k] for k, trial in rounded.items()}
+        answered = {i: book.pending[number] for number, i in places.items()}
+        return [answered.get(i) for i in range(len(points))]
+
+    def _check_number(self, number: int, at_point: Trial | None = None) -> None:
+        book = self._book
+        if not 0 < number <= book.newest_trial:
+            raise InputError(f"there is no trial {number}; the newest is {book.newest_trial}")
+        if at_point and (other := at_point.number) != number and number in book.pending:
+            raise InputError(
+                f"the point with id {number} is that of trial {other}; correct the id, or give none"
+            )
+
+    def _is_with_worker(self, number: int) -> bool:
+        """Only its very point ends such a trial: a number may come from another run's file."""
+        return any(each.worker and not each.away for each in self._book.attempts_at(number))
+
+    def _rounded(self, points: list[bytes], taken: set[int]) -> dict[int, Trial]:
+        def is_open(trial: Trial) -> bool:
+            number = trial.number
+            return number in book.pending and not (number in taken or self._is_with_worker(number))
+
+        book = self._book
+        if self._neighbours is None or next(reversed(book.pending)) not in self._indexed:
+            self._neighbours = Neighbours(book.problem, list(book.pending.values()))
+            self._indexed = set(book.pending)
+        return self._neighbours.match(from_bytes(b"".join(points), book.problem.n_var), is_open)
+
+    def _record(self, evaluation: Evaluation, trial: Trial | None, now: float) -> None:
+        book = self._book
+        trial = trial or book.propose(book.point_of(evaluation), evaluation.name)
+        own = next((each for each in book.attempts_at(trial.number) if not each.worker), None)
+        book.record(own or book.begin(trial.number, "", evaluation.name, None), evaluation, now)

@@ -1,0 +1,57 @@
+"""What a book holds and hands to storage. `Trial` and `Evaluation` also travel, in control.py."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import msgspec
+
+from skerry.shared.basics.text import clipped
+from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
+from skerry.shared.protocol.control import Evaluation, Trial
+
+#: done, failed: it gave an evaluation. crashed: its process died. stopped: any other end.
+Ending = Literal["done", "failed", "crashed", "stopped"]
+
+
+class Attempt(msgspec.Struct, gc=False, eq=False):
+    """One holder's try at one trial. Its times are on the clock of the book's caller."""
+
+    number: int  # among all the attempts of its run
+    trial: int  # 0 for a check on a point of the server's own
+    worker: str  # its key, which is empty for a person who asks and tells
+    name: str
+    is_check: bool = False  # it repeats an evaluation, to verify it
+    started: float | None = None
+    ended: float | None = None
+    outcome: Ending | None = None
+    reason: str | None = None
+    evaluation: int | None = None  # the one that it gave
+    #: While its holder is out of reach: since when, and until when the trial is kept for it.
+    away: tuple[float, float] | None = None
+
+
+@dataclass
+class Entries:
+    """Some of a book's entries. The evaluations are in the order of their numbers."""
+
+    trials: list[Trial] = field(default_factory=list)
+    attempts: list[Attempt] = field(default_factory=list)
+    evaluations: list[Evaluation] = field(default_factory=list)
+    #: If evaluations have turned out to be false: the run's seconds when the first was finished.
+    false_since: float | None = None
+
+
+def normalise(evaluation: Evaluation, problem: ProblemSpec) -> None:
+    """Bring an evaluation into its stored form: it has either values or a failure."""
+    row = from_bytes(evaluation.row, problem.width)
+    if as_stored(row, problem)[0]:
+        evaluation.failure = clipped(evaluation.failure or Evaluator.cause_of_nan)
+    else:
+        evaluation.failure = evaluation.cause = None
+    evaluation.row = to_bytes(row)
+
+
+def outcome_of(evaluation: Evaluation) -> Literal["done", "failed"]:
+    return "done" if evaluation.failure is None else "failed"
