@@ -16,12 +16,17 @@ if TYPE_CHECKING:
     from skerry.results.result import Result
     from skerry.search import Search
     from skerry.shared.basics.errors import InputError, SkerryError
+    from skerry.shared.layout.variables import Choice, Integer, Permutation, Real
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.problem import Problem
 
 __all__ = [
+    "Choice",
     "InputError",
+    "Integer",
+    "Permutation",
     "Problem",
+    "Real",
     "Result",
     "Run",
     "Search",
@@ -34,16 +39,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "skerry.shared.basics.errors",
-    "Problem": "skerry.shared.problems.problem",
-    "Result": "skerry.results.result",
-    "Run": "skerry.client.run",
-    "Search": "skerry.search",
-    "SkerryError": "skerry.shared.basics.errors",
-    "get_problem": "skerry.shared.problems",
-    "minimize": "skerry.api",
-    "open_run": "skerry.api",
-    "submit": "skerry.api",
+    "api": ("minimize", "open_run", "submit"),
+    "client.run": ("Run",),
+    "results.result": ("Result",),
+    "search": ("Search",),
+    "shared.basics.errors": ("InputError", "SkerryError"),
+    "shared.layout.variables": ("Choice", "Integer", "Permutation", "Real"),
+    "shared.problems": ("get_problem",),
+    "shared.problems.problem": ("Problem",),
 }
 
 
@@ -51,8 +54,9 @@ keep_released_names()
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"skerry.{home}"), name)
     if name == "indicators":
         return import_module("skerry.indicators")
     if name == "__version__":

@@ -48,7 +48,7 @@ def _of_archive(path: str, problem: ProblemSpec) -> dict[str, list[Any]]:
         if "names" not in arrays and arrays["X"].shape[1] != problem.n_var:
             raise InputError(f"{path}: its X does not have {problem.n_var} columns")
     columns: dict[str, list[Any]] = dict(zip(names, matrix.T.tolist(), strict=False))
-    for j, labels in problem.categories.items():
-        places = columns.get(problem.variables[j], [])
+    for name, labels in problem.layout.labels.items():
+        places = columns.get(name, [])
         places[:] = [dict(enumerate(labels))[place] for place in places]
     return columns

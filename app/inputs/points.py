@@ -13,25 +13,23 @@ import numpy as np
 from skerry.inputs.exports import exported_columns
 from skerry.inputs.text import read_tables
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import loosely
 from skerry.shared.fronts.export import csv_cell
-from skerry.shared.layout.columns import place_of
 from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.cells import cleaned, number_of
 from skerry.shared.parsing.decoding import number_in
 
 _DELIMITERS = "\t;,| "
 #: What a spreadsheet leaves in a cell in place of a value, in any language: #DIV/0!, #N/A, ####.
 ERROR_CELL = re.compile(r"#[^\Wa-z_]+[/!?][\w/!?]*|#N[VB]|#{3,}")
-_TRUTHS = dict.fromkeys(("true", "yes", "wahr", "vrai", "verdadero"), 1.0)
-_TRUTHS |= dict.fromkeys(("false", "no", "falsch", "faux", "falso"), 0.0)
 
 _GROUPED = "{} may have a thousands separator; save plain numbers"
 #: A header is looked for among this many rows, behind titles and notes.
 HEADER_ROWS = 30
 
 
-class _Layout(NamedTuple):
+class _Shape(NamedTuple):
     delimiter: str
     columns: list[int]  # of each variable
     first_line: int
@@ -49,43 +47,50 @@ class Sheet:
     def __init__(self, path: str, problem: ProblemSpec) -> None:
         self.path, self._problem = path, problem
         try:
-            text, layout = _find_table(path, problem)
-            self._layout = layout
-            self.rows = [
-                row for row in _rows(text, layout.delimiter) if row[0] >= layout.first_line
-            ]
+            text, shape = _find_table(path, problem)
+            self._shape = shape
+            self.rows = [row for row in _rows(text, shape.delimiter) if row[0] >= shape.first_line]
         except csv.Error as error:
             raise InputError(f"{path} is not a CSV file: {error}") from None
         if not self.rows:
             raise InputError(f"{path} holds no points")
         for line, cells in self.rows:
-            if len(cells) > layout.width:
+            if len(cells) > shape.width:
                 raise InputError(
-                    f"{path}, row {line}: {len(cells)} values in {layout.width} columns"
+                    f"{path}, row {line}: {len(cells)} values in {shape.width} columns"
                 )
-            cells += [""] * (layout.width - len(cells))
+            cells += [""] * (shape.width - len(cells))
 
     def other_columns(self) -> dict[int, str]:
         """Return the heading of each column that is not a variable's."""
-        columns = enumerate(self._layout.header)
-        return {column: name for column, name in columns if column not in self._layout.columns}
+        columns = enumerate(self._shape.header)
+        return {column: name for column, name in columns if column not in self._shape.columns}
 
     def points(self) -> Floats:
         problem, points = self._problem, np.empty((len(self.rows), self._problem.n_var))
         for i, (line, cells) in enumerate(self.rows):
-            for j, column in enumerate(self._layout.columns):
+            for j, column in enumerate(self._shape.columns):
                 with self.at(line, problem.variables[j]):
-                    cell = cells[column]
-                    if _is_ambiguous(cell, self._layout.delimiter, problem, j):
-                        raise InputError(_GROUPED.format(cell))
-                    points[i, j] = _value(cell, problem, j)
+                    points[i, j] = self._value(cells[column], j)
         return points
+
+    def _value(self, cell: str, j: int) -> float:
+        """Refuse "1,234" if it could be either of two values that the variable may have."""
+        layout = self._problem.layout
+        if not cell:
+            raise InputError("the value is missing")
+        if labels := layout.labels.get(layout.names[j]):
+            return layout.read(j, unescaped(cell, labels))
+        is_grouped = _may_be_grouped(cell, self._shape.delimiter)
+        if is_grouped and not layout.fault(j, float(re.sub("[.,]", "", cell))):
+            raise InputError(_GROUPED.format(cell))
+        return layout.read(j, cell)
 
     def number(self, cell: str) -> float:
         """Read a value that has no bounds to tell a thousands separator from a decimal one."""
-        if _may_be_grouped(cell, self._layout.delimiter):
+        if _may_be_grouped(cell, self._shape.delimiter):
             raise InputError(_GROUPED.format(cell))
-        return _number(cell)
+        return number_of(cell)
 
     @contextmanager
     def at(self, line: int, column: str) -> Iterator[None]:
@@ -100,15 +105,11 @@ def read_points(path: str, problem: ProblemSpec) -> Floats:
     return Sheet(path, problem).points()
 
 
-def _clean(cell: str) -> str:
-    return cell.strip().replace("−", "-")
-
-
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each row that is not blank or a comment, with its line number."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = list(map(_clean, row))
+        cells = list(map(cleaned, row))
         while cells and not cells[-1]:
             cells.pop()
         is_comment = len(cells) == 1 and cells[0].startswith("#")
@@ -126,14 +127,14 @@ def _tables(path: str, problem: ProblemSpec, names: list[str]) -> dict[str, str]
     return {"export": text.getvalue()}
 
 
-def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Layout]:
+def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Shape]:
     """Of a workbook, the one sheet that has the variables."""
-    labels = (label for each in problem.categories.values() for label in each)
+    labels = (label for each in problem.layout.labels.values() for label in each)
     names = [*problem.variables, *problem.objectives, *problem.constraints, *dict.fromkeys(labels)]
     found, errors = {}, []
     for title, text in _tables(path, problem, names).items():
         try:
-            found[title] = text, _find_layout(path, text, problem, "\t" if title else _DELIMITERS)
+            found[title] = text, _find_shape(path, text, problem, "\t" if title else _DELIMITERS)
         except InputError as error:
             errors.append(error)
     found = {title: each for title, each in found.items() if each[1].header} or found
@@ -144,11 +145,11 @@ def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Layout]:
     return next(iter(found.values()))
 
 
-def _find_layout(path: str, text: str, problem: ProblemSpec, delimiters: str) -> _Layout:
+def _find_shape(path: str, text: str, problem: ProblemSpec, delimiters: str) -> _Shape:
     is_loose = len(set(map(loosely, problem.variables))) == problem.n_var  # not for d and D
 
     def spelling(text: str) -> str:
-        text = unicodedata.normalize("NFC", _clean(text))
+        text = unicodedata.normalize("NFC", cleaned(text))
         return loosely(text) if is_loose else text.lstrip("# ")
 
     names = [spelling(name) for name in problem.variables]
@@ -167,7 +168,7 @@ def _find_layout(path: str, text: str, problem: ProblemSpec, delimiters: str) ->
             if not absent:
                 if sum(spelling(cell) in names for cell in cells) > len(names):
                     raise InputError(f"{path}, row {line}: a variable's column is there twice")
-                return _Layout(
+                return _Shape(
                     delimiter, [found[name] for name in names], line + 1, len(cells), cells
                 )
             missing = min(missing, absent, key=len)
@@ -178,7 +179,7 @@ def _find_layout(path: str, text: str, problem: ProblemSpec, delimiters: str) ->
     for delimiter, head in heads.items():
         data = [(line, cells) for line, cells in head if _is_data(cells, problem)]
         if data and len(data[0][1]) == len(names):
-            return _Layout(delimiter, list(range(len(names))), data[0][0], len(names))
+            return _Shape(delimiter, list(range(len(names))), data[0][0], len(names))
     raise InputError(
         f"{path} needs a header that names the variables ({problem.variables[0]!r}, …), "
         f"or rows of exactly {len(names)} numbers"
@@ -192,7 +193,7 @@ def _is_data(cells: list[str], problem: ProblemSpec) -> bool:
         or bool(ERROR_CELL.fullmatch(cell))
         or bool(re.fullmatch(r"\d+\*\S+|\*+", cell))  # Fortran's repeats and overflows
         or cell.lower() in ("nan", "inf", "-inf")
-        or cell in problem.categories.get(j, ())
+        or (j < problem.n_var and cell in problem.layout.labels.get(problem.variables[j], ()))
         for j, cell in enumerate(cells)
     ]
     return is_value[0] or (len(cells) == problem.n_var and 2 * sum(is_value) >= len(cells))
@@ -200,50 +201,12 @@ def _is_data(cells: list[str], problem: ProblemSpec) -> bool:
 
 def unescaped(cell: str, names: Iterable[str]) -> str:
     """Our own export puts an apostrophe before what a spreadsheet would take for a formula."""
-    meant = [name for name in names if _clean(csv_cell(name)) == cell] if "'" in cell else []
+    meant = [name for name in names if cleaned(csv_cell(name)) == cell] if "'" in cell else []
     if len(meant) > 1:
         raise InputError(f"{shorten(cell)} could stand for any of {shorten(meant)}")
     return meant[0] if meant else cell
 
 
-def _number(cell: str) -> float:
-    value = number_in(cell.replace(",", "."))
-    if value is None:
-        raise InputError(f"{shorten(cell)} is not a number")
-    return value
-
-
 def _may_be_grouped(cell: str, delimiter: str) -> bool:
     separator = r"\." if delimiter == ";" else ","
     return bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}{separator}\d{{3}}", cell))
-
-
-def _is_ambiguous(cell: str, delimiter: str, problem: ProblemSpec, j: int) -> bool:
-    """Whether "1,234" could be either of two values that the variable may have."""
-    if not _may_be_grouped(cell, delimiter):
-        return False
-    return j not in problem.categories and not problem.fault_in(j, float(re.sub("[.,]", "", cell)))
-
-
-def _value(cell: str, problem: ProblemSpec, j: int) -> float:
-    if not cell:
-        raise InputError("the value is missing")
-    if j in problem.categories:
-        return float(_category(cell, problem.categories[j]))
-    if j in problem.booleans and cell.casefold() in _TRUTHS:
-        return _TRUTHS[cell.casefold()]
-    value = _number(cell)
-    if fault := problem.fault_in(j, value):
-        raise InputError(fault)
-    return value
-
-
-def _category(cell: str, labels: list[str]) -> int:
-    spelling = unescaped(cell, labels)
-    if spelling in labels:
-        return labels.index(spelling)
-    if (place := place_of(cell, [_clean(label) for label in labels])) is not None:
-        return place
-    if "\ufffd" in cell:
-        raise InputError(f"{shorten(cell)} is not in UTF-8; save the file as CSV UTF-8")
-    raise unknown_name("category", cell, labels)

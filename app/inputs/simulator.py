@@ -1,5 +1,6 @@
 """The [problem] table of a run file, which describes a simulator or an experiment."""
 
+import math
 import os
 import re
 from pathlib import Path, PureWindowsPath
@@ -9,11 +10,11 @@ import msgspec
 import numpy as np
 
 from skerry.inputs.text import read_text
-from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.evaluation.command import INPUT, Simulator
+from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.problemspec import Case, ProblemSource, ProblemSpec, Reading
-from skerry.shared.parsing.inputs import whole_number
+from skerry.shared.layout.variables import Choice, Integer, Permutation, Real, Variable
 from skerry.shared.problems.building import build_problem, plain_params
 from skerry.shared.problems.describe import describe
 from skerry.shared.problems.problem import Problem, from_function, no_function
@@ -53,25 +54,15 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
             'command must be a list of words, as in ["./sim", "-q"]; there is no shell'
         )
     found = _convert(table, _Table, "[problem]")
-    constraints: dict[str, Any] = {
-        "n_constraints": len(found.constraints),
-        "n_equalities": len(found.equalities),
-        "constraint_names": [*found.constraints, *found.equalities],
-    }
-    if isinstance(found.constraints, dict):
-        constraints = {"constraints": found.constraints | dict.fromkeys(found.equalities, "== 0")}
+    source = ProblemSource("python", folder=str(path.resolve().parent))
     spec = describe(
         path.name,
-        _source(found, path)
-        if found.command
-        else ProblemSource("python", folder=str(path.resolve().parent)),
-        n_obj=len(found.objectives),
+        _source(found, path) if found.command else source,
+        Layout.named({name: _variable(name, each) for name, each in found.variables.items()}),
+        (found.objectives, found.constraints, found.equalities),
         tolerance=found.tolerance,
         maximize=found.maximize,
-        objective_names=found.objectives,
         reference_point=found.reference_point,
-        **constraints,
-        **_variables(found.variables),
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
     if not found.command:
@@ -94,48 +85,24 @@ def _convert(table: object, kind: type[Part], place: str) -> Part:
         raise InputError(f"{place}: {str(error).replace('$.', '')}") from None
 
 
-def _variables(tables: dict[str, Any]) -> dict[str, Any]:
-    """Return them as the arguments of `describe`."""
-    lists = ("variable_names", "lower", "upper", "integers", "log", "booleans")
-    found: dict[str, Any] = {key: [] for key in lists}
-    found |= {key: {} for key in ("steps", "values", "categories", "permutations")}
-    for name, table in tables.items():
-        variable, names = _convert(table, _Variable, f"variable {name!r}"), [name]
-        _check_kind(name, variable)
-        for key, is_so in (("integers", "integer"), ("log", "log"), ("booleans", "boolean")):
-            found[key] += [name] if getattr(variable, is_so) else []
-        if variable.step is not None:
-            found["steps"][name] = variable.step
-            if all(type(table[key]) is int for key in ("lower", "step")):
-                found["integers"].append(name)
-        if variable.values is not None:
-            kinds = set(map(type, variable.values))
-            if len(kinds) > 1 or bool in kinds:
-                raise InputError(
-                    f"variable {name!r}: give only numbers or only text; or boolean = true"
-                )
-            found["values" if kinds == {float} else "categories"][name] = variable.values
-        if (items := variable.permutation) is not None:
-            count = items if isinstance(items, int) else len(items)
-            most = min(limits.MAX_PERMUTED, limits.MAX_VARIABLES - len(found["lower"]))
-            count = whole_number(f"variable {name!r}, its length", count, 2, most)
-            names = found["permutations"][name] = [f"{name}_{k + 1}" for k in range(count)]
-            found["categories"] |= dict.fromkeys(names, items) if isinstance(items, list) else {}
-        found["variable_names"] += names
-        found["lower"] += [variable.lower] * len(names)
-        found["upper"] += [variable.upper] * len(names)
-    return found
-
-
-def _check_kind(name: str, variable: _Variable) -> None:
-    is_range = variable.lower is not None and variable.upper is not None
-    others = variable.values is not None, variable.boolean, variable.permutation is not None
-    if is_range + sum(others) != 1:
-        raise InputError(
-            f"variable {name!r} needs either lower and upper, or values, boolean or permutation"
-        )
-    if not is_range and (variable.log or variable.step is not None):
-        raise InputError(f"variable {name!r}: log and step go with lower and upper")
+def _variable(name: str, table: dict[str, Any]) -> Variable:
+    place = f"variable {name!r}"
+    found = _convert(table, _Variable, place)
+    is_range = found.lower is not None and found.upper is not None
+    if is_range + (found.values is not None) + found.boolean + (found.permutation is not None) != 1:
+        raise InputError(f"{place} needs either lower and upper, or values, boolean or permutation")
+    if is_range:
+        is_whole = found.integer or all(type(table.get(key)) is int for key in ("lower", "step"))
+        kind = Integer if is_whole else Real
+        return kind(table["lower"], table["upper"], log=found.log, step=found.step)
+    if found.log or found.step is not None:
+        raise InputError(f"{place}: log and step go with lower and upper")
+    if found.values is None:
+        return Choice([False, True]) if found.boolean else Permutation(found.permutation)
+    are_numbers = all(type(each) is float and math.isfinite(each) for each in found.values)
+    if not (are_numbers or all(type(each) is str for each in found.values)):
+        raise InputError(f"{place}: give only numbers or only text; or boolean = true")
+    return Choice(found.values)
 
 
 def _source(table: _Table, path: Path) -> ProblemSource:
@@ -194,11 +161,8 @@ def read_case(folder: str, spec: ProblemSpec) -> tuple[ProblemSpec, dict[str, An
     path = Path(folder, INPUT)
     try:
         given = msgspec.json.decode(read_text(path), type=dict[str, Any])
-        for name, group in spec.permutations.items():
-            given |= zip((spec.variables[j] for j in group), given.pop(name), strict=True)
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (msgspec.DecodeError, RecursionError):
         raise InputError(f"{path} is not the input of a case of {spec.name}") from None
-    params = {name: value for name, value in given.items() if name not in spec.variables}
+    variables = spec.layout.values(np.array(spec.lower))
+    params = {name: value for name, value in given.items() if name not in variables}
     return msgspec.structs.replace(spec, params=params), given

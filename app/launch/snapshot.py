@@ -29,6 +29,7 @@ from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.evaluation.workspace import SHARED_ENDING
 from skerry.shared.problems.adapters import PygmoFunction, PymooFunction, is_pymoo_runner
 from skerry.shared.problems.constants import APPLY, changed_constants, own_file
+from skerry.shared.problems.keywords import REFUSE_IF_OLDER, KeywordFunction
 from skerry.shared.problems.problem import Problem, from_function
 from skerry.shared.problems.session import is_memoised
 from skerry.shared.released.moved import released_name
@@ -68,6 +69,8 @@ class Snapshot:
         assert isinstance(evaluator, FunctionEvaluator)
         if isinstance(evaluator.fn, PymooFunction | PygmoFunction):
             return self._write(evaluator.fn.problem)
+        if isinstance(evaluator.fn, KeywordFunction):
+            self._lines.append(REFUSE_IF_OLDER)
         arguments = self._write((problem.spec, evaluator.fn, evaluator.vectorized))
         return f"{self._write(from_function)}(*{arguments})"
 

@@ -11,7 +11,8 @@ import numpy as np
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
-from skerry.shared.layout.columns import by_name, place_of
+from skerry.shared.layout.columns import by_name
+from skerry.shared.parsing.cells import place_of
 from skerry.shared.parsing.inputs import Number, whole_number
 
 _ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}

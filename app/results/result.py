@@ -36,7 +36,8 @@ class Result:
     `kinds` and `work_reason`.
 
     Attributes:
-        X: The variables. A category is its position in its list.
+        X: The variables, as numbers: a category is its position in its list, and a permutation
+            has a column for each place. `to_dict` has them by name.
         F: The objectives, with their own signs.
         G: The constraints.
         variable_names: The names of the columns of `X`.
@@ -47,6 +48,12 @@ class Result:
         worker: The name of the worker that evaluated it.
         feasible: False if no point meets the constraints; these then violate them least.
         run: The run's number, or 0 if it was not stored.
+
+    Example:
+        >>> result = skerry.minimize("zdt1", evaluations=5000, seed=1)
+        >>> chosen = result.where("f1 <= 0.5").knee()
+        >>> chosen.F.shape
+        (1, 2)
     """
 
     # A result that an older Skerry pickled has none of its own.
@@ -90,32 +97,96 @@ class Result:
         self.kinds = msgspec.to_builtins(status.kinds)
 
     def where(self, *limits: str) -> "Result":
-        """Return the points that meet limits such as "mass <= 20" or "metal == tin"."""
-        problem = self._problem
-        labels = {problem.variables[j]: each for j, each in problem.categories.items()}
-        return self._only(choosing.meeting(limits, self.to_dict(), labels))
+        """Return the points that meet limits such as "mass <= 20" or "metal == tin".
+
+        Args:
+            *limits: Each is a column of `to_dict`, one of < <= > >= == !=, and a value.
+
+        Returns:
+            A `Result` of the points that meet them all. One with no value in a column meets none.
+
+        Raises:
+            InputError: A limit cannot be read, or names an unknown column or category.
+
+        Example:
+            >>> bool(result.where("f1 >= 0.2", "f1 <= 0.5").F[:, 0].max() <= 0.5)
+            True
+        """
+        return self._only(choosing.meeting(limits, self.to_dict(), self._problem.layout.labels))
 
     def thin(self, count: int) -> "Result":
-        """Return at most `count` well-spread points, the best in each objective among them."""
+        """Return at most `count` well-spread points, the best in each objective among them.
+
+        Args:
+            count: How many to keep. For 1 it is the `knee`.
+
+        Raises:
+            InputError: `count` is below 1, or this holds all evaluations and not a front.
+
+        Example:
+            >>> len(result.thin(5).F)
+            5
+        """
         return self._only(choosing.well_spread(self._minimised, count))
 
     def knee(self) -> "Result":
-        """Return the one point beyond which a gain in any objective costs most in the others."""
+        """Return the one point beyond which a gain in any objective costs most in the others.
+
+        Returns:
+            A `Result` of that point, or an empty one if this is empty. If the front has no such
+            bend, it is the point whose worst objective is least bad.
+
+        Raises:
+            InputError: This holds all evaluations, and not a front.
+
+        Example:
+            >>> [design] = result.knee().X
+        """
         return self._only(choosing.knee(self._minimised))
 
     def best(self, weights: Sequence[float] | Mapping[str, float]) -> "Result":
-        """Return the one point with the best weighted sum, each objective scaled to its range."""
+        """Return the one point with the best weighted sum, each objective scaled to its range.
+
+        Args:
+            weights: One for each objective; or by name, and then any that is left out has 0.
+
+        Returns:
+            A `Result` of that point, or an empty one if this is empty.
+
+        Raises:
+            InputError: A weight is negative or for no objective, all are 0, or this holds all
+                evaluations and not a front.
+
+        Example:
+            >>> [design] = result.best({"f1": 2, "f2": 1}).X
+        """
         checked = choosing.check_weights(weights, self.objective_names)
         return self._only(choosing.best(self._minimised, checked))
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """Return the front's columns by name, with whole numbers and categories as such."""
+        """Return the front's columns by name, with whole numbers and categories as such.
+
+        Returns:
+            A list for each objective, variable and constraint, for what Skerry notes of a point,
+            and for each output. A category is its text, and a missing value is None.
+
+        Example:
+            >>> list(result.to_dict())[:3]
+            ['f1', 'f2', 'x1']
+        """
         if self._evaluations is not None:
             return evaluation_columns(self._problem, self._evaluations)
         return front_columns(self._problem, self._front.points, self.feasible)
 
     def to_dataframe(self) -> Any:
-        """Return `to_dict` as a pandas DataFrame."""
+        """Return `to_dict` as a pandas DataFrame.
+
+        Raises:
+            SkerryError: pandas is not installed.
+
+        Example:
+            >>> table = result.to_dataframe().sort_values("f2")
+        """
         try:
             import pandas
         except ImportError:
@@ -142,6 +213,12 @@ class Result:
             color: The name of the column that colour shows.
             against: For convergence: "evaluations", the default, or "seconds".
             ax: The axes to draw on. By default pyplot makes a figure.
+
+        Raises:
+            InputError: A kind or a column is unknown, or the run has no such picture.
+
+        Example:
+            >>> axes = result.plot(color="x1")
         """
         from matplotlib.axes import Axes
 
@@ -160,6 +237,12 @@ class Result:
         Args:
             *others: Results to lay over this one.
             output: An HTML file to write it to instead. That needs no network and no Skerry.
+
+        Raises:
+            InputError: One of `others` is no `Result`, or `output` is no path.
+
+        Example:
+            >>> result.explore(output="report.html")
         """
         from skerry.plots.report import show_report, write_report
 

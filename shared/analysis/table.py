@@ -50,10 +50,10 @@ class Table:
             self.columns[name].role = "objective"
             self.columns[name].maximised = k in problem.maximize
         for j, name in enumerate(problem.variables):
-            if j in problem.categories or j in problem.booleans:
-                labels = problem.categories.get(j, ["False", "True"])
+            labels, is_log = problem.layout.axis(j)
+            if labels:
                 self.columns[name] = _text_column(name, found[name], labels)
-            self.columns[name].role, self.columns[name].log = "variable", j in problem.logarithmic
+            self.columns[name].role, self.columns[name].log = "variable", is_log
         for k, name in enumerate(problem.constraints):
             self.columns[name].role, self.columns[name].allowed = "constraint", _allowed(problem, k)
 

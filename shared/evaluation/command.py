@@ -151,15 +151,7 @@ class Simulator:
 
 def inputs_of(spec: ProblemSpec, x: Floats) -> dict[str, Any]:
     """Return the parameters and the variables by name. A permutation is one list."""
-    values: list[Any] = x.tolist()
-    for j in spec.integers:
-        values[j] = bool(x[j]) if j in spec.booleans else int(x[j])
-    for j, labels in spec.categories.items():
-        values[j] = labels[int(x[j])]
-    named = dict(zip(spec.variables, values, strict=True))
-    for name, group in spec.permutations.items():
-        named[name] = [named.pop(spec.variables[j]) for j in group]
-    return spec.params | named
+    return spec.params | spec.layout.values(x)
 
 
 def _normal(name: str) -> str:

@@ -40,14 +40,7 @@ def front_columns(
 
 
 def variable_columns(problem: ProblemSpec, points: Floats) -> dict[str, list[Any]]:
-    columns = _named(problem.variables, points)
-    for j in problem.integers:
-        columns[problem.variables[j]] = points[:, j].astype(np.int64).tolist()
-    for j in problem.booleans:
-        columns[problem.variables[j]] = points[:, j].astype(bool).tolist()
-    for j, labels in problem.categories.items():
-        columns[problem.variables[j]] = [labels[int(value)] for value in points[:, j]]
-    return columns
+    return problem.layout.table(points)
 
 
 def _named(names: list[str], matrix: Floats) -> dict[str, list[Any]]:
@@ -114,7 +107,7 @@ def in_order(problem: ProblemSpec, points: FrontPoints) -> FrontPoints:
 
 
 def subset(problem: ProblemSpec, points: FrontPoints, chosen: list[int]) -> FrontPoints:
-    size = 8 * problem.width
+    size = problem.row_bytes
     return FrontPoints(
         [points.ids[i] for i in chosen],
         [points.islands[i] for i in chosen],

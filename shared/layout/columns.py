@@ -1,6 +1,5 @@
 """Whatever comes with names is matched by them: dicts, data frames, series and records."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError, shorten, unknown_name
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import loosely
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -102,46 +101,10 @@ def _each(what: str, objects: Any, truths: bool) -> Floats:
 
 def points_of(problem: ProblemSpec, data: Any) -> Floats:
     """Return one point, or one in each row, from a matrix or a table. Other columns are ignored."""
-    found = by_name("the table of points", data, problem.variables)
+    layout, parts = problem.layout, parts_of(data) or []
+    if len(table := layout.spread(dict(parts))) > len(parts):
+        data = table
+    found = by_name("the table of points", data, layout.names)
     if found is None:
         return real_numbers("X", data, truths=True)
-    columns = found[0]
-    for j, labels in problem.categories.items():
-        choices = np.asarray(columns[j], dtype=object)
-        places = _places(problem.variables[j], choices.ravel().tolist(), labels)
-        columns[j] = np.reshape(places, choices.shape)
-    return real_numbers("X", columns, truths=True).T
-
-
-def place_of(choice: str, labels: Sequence[str]) -> int | None:
-    """Find a category as it is, or else by its number, or whatever its case and its accents."""
-    if choice in labels:
-        return labels.index(choice)
-    for spelling in (_as_number, lambda text: unicodedata.normalize("NFC", text).casefold()):
-        matches = [k for k, label in enumerate(labels) if spelling(label) == spelling(choice)]
-        if len(matches) == 1:
-            return matches[0]
-    return None
-
-
-def _places(name: str, choices: list[Any], labels: list[str]) -> list[Any]:
-    """In a table a category is its name. Numbers that are no names are positions, as in `X`."""
-    places = {choice: place_of(str(choice), labels) for choice in choices}
-    are_positions = all(
-        not isinstance(choice, str | bool) and choice in range(len(labels)) for choice in places
-    )
-    if None not in places.values():
-        if are_positions and any(choice != place for choice, place in places.items()):
-            raise InputError(f"{name!r} could hold categories or their positions; give it as text")
-        return [places[choice] for choice in choices]
-    if not are_positions:
-        unknown = next(choice for choice, place in places.items() if place is None)
-        raise unknown_name(f"category of {name}:", unknown, labels[:50])
-    return choices
-
-
-def _as_number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return float("nan")  # which equals nothing
+    return real_numbers("X", [layout.numbers(*each) for each in enumerate(found[0])], truths=True).T

@@ -1,14 +1,14 @@
 """A problem as data: what is stored and sent of it, and what its rows hold."""
 
 import math
-from collections import Counter
-from itertools import pairwise
+from functools import cached_property
 from typing import Any, Literal
 
 import msgspec
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.layout.layout import Layout
 
 
 class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -53,8 +53,11 @@ class ProblemSource(msgspec.Struct, frozen=True):
         return self.kind not in ("built-in", "installed")
 
 
-class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
-    """How to build a problem, and all that can be known of it without building it."""
+class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
+    """How to build a problem, and all that can be known of it without building it.
+
+    Its fields are the form that is sent and stored. Ask its `layout` about the variables.
+    """
 
     name: str
     params: dict[str, Any]
@@ -80,6 +83,10 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     #: The least and the most that a constraint may be, where that is not "at most 0".
     allowed: dict[int, tuple[float | None, float | None]] = {}
 
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.stored(msgspec.structs.asdict(self))
+
     @property
     def is_plain(self) -> bool:
         """Whether operators can work on its rows as they are. See shared/layout/coding.py."""
@@ -88,8 +95,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def is_discrete(self) -> bool:
-        whole = {*self.integers, *self.categories, *self.steps, *self.values}
-        return all(j in whole or self.lower[j] == self.upper[j] for j in range(self.n_var))
+        return self.layout.is_discrete
 
     @property
     def n_var(self) -> int:
@@ -103,6 +109,16 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
     def width(self) -> int:
         """Numbers in one individual's row: variables, objectives, constraints."""
         return len(self.variables) + len(self.objectives) + len(self.constraints)
+
+    @property
+    def point_bytes(self) -> int:
+        """The size of one point's variables, as they are sent and stored."""
+        return 8 * self.n_var
+
+    @property
+    def row_bytes(self) -> int:
+        """The size of one row, as it is sent and stored."""
+        return 8 * self.width
 
     @property
     def objective_columns(self) -> slice:
@@ -119,20 +135,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True):
 
     def fault_in(self, variable: int, value: float) -> str | None:
         """Return why a variable cannot have a value, or None if it can."""
-        low, high = self.lower[variable], self.upper[variable]
-        if not low <= value <= high:
-            return f"{value:.15g} is outside the bounds {low:.15g} to {high:.15g}"
-        if value != round(value) and (variable in self.integers or variable in self.categories):
-            return f"{value:.15g} is not a whole number"
-        if variable in self.steps:
-            step = self.steps[variable]
-            off = abs(value - low - step * round((value - low) / step))
-            if off > 1e-6 * step:
-                return f"{value:.15g} is not {low:.15g} and some steps of {step:.15g}"
-        listed = self.values.get(variable)
-        if listed and not any(math.isclose(value, each, rel_tol=1e-12) for each in listed):
-            return f"{value:.15g} is not one of {shorten(listed)}"
-        return None
+        return self.layout.fault(variable, value)
 
 
 def check_problem(problem: ProblemSpec) -> ProblemSpec:
@@ -151,27 +154,9 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
             f"for {problem.n_var} variables"
         )
     _check_names(problem)
-    whole = {*problem.integers, *problem.categories}
-    if not (
-        whole <= set(range(problem.n_var)) and set(problem.maximize) <= set(range(problem.n_obj))
-    ):
-        raise InputError("an integer, a category or a maximised objective does not exist")
-    for j, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
-        place, most = f"variable {problem.variables[j]!r}", 2.0**53 if j in whole else 1e300
-        if not -most <= low <= high <= most:
-            raise InputError(
-                f"{place}: the bounds {low:g} to {high:g} must be in order, and within ±{most:.3g}"
-            )
-        if j in whole and (low != round(low) or high != round(high)):
-            raise InputError(f"{place}: the bounds {low:g} to {high:g} must be whole numbers")
-    for j, labels in problem.categories.items():
-        fits = (problem.lower[j], problem.upper[j]) == (0, len(labels) - 1)
-        if not fits or not len(set(labels)) == len(labels) <= limits.MAX_CATEGORIES:
-            raise InputError(
-                f"variable {problem.variables[j]!r}: needs 1 to {limits.MAX_CATEGORIES:,} "
-                "categories, all different"
-            )
-    _check_special_variables(problem)
+    if not set(problem.maximize) <= set(range(problem.n_obj)):
+        raise InputError("a maximised objective does not exist")
+    problem.layout.check(problem.lower, problem.upper)
     for k, (least, most_value) in problem.allowed.items():
         ends = [each for each in (least, most_value) if each is not None]
         is_sound = ends and ends == sorted(ends) and all(abs(each) <= 1e299 for each in ends)
@@ -183,42 +168,12 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
     return problem
 
 
-def _check_special_variables(problem: ProblemSpec) -> None:
-    ordered = [j for group in problem.permutations.values() for j in group]
-    special = [*problem.logarithmic, *problem.steps, *problem.values, *problem.booleans, *ordered]
-    if not set(special) <= set(range(problem.n_var)):
-        raise InputError("a logarithmic, stepped, listed or permuted variable does not exist")
-    whole = {*problem.integers, *problem.categories}
-
-    def need(is_so: bool, j: int, what: str) -> None:
-        if not is_so:
-            raise InputError(f"variable {problem.variables[j]!r}: {what}")
-
-    for j, count in Counter([*special, *problem.categories.keys() - set(ordered)]).items():
-        need(count == 1, j, "it is given as two kinds of variable")
-    for j in problem.logarithmic:
-        need(problem.lower[j] >= 1e-290, j, "a logarithmic variable needs bounds above 0")
-    for j, step in problem.steps.items():
-        size = max(abs(problem.lower[j]), abs(problem.upper[j]))
-        need(1e-9 * size < step < math.inf, j, "its step must be above a billionth of its bounds")
-        need(j not in whole or step == round(step), j, "an integer needs a whole step")
-    for j, values in problem.values.items():
-        is_rising = all(a < b for a, b in pairwise(values))
-        fits = values[:1] + values[-1:] == [problem.lower[j], problem.upper[j]]
-        most = limits.MAX_CATEGORIES
-        need(is_rising and fits and len(values) <= most, j, f"needs 1 to {most:,} different values")
-    for group in [*problem.permutations.values(), *([j] for j in problem.booleans)]:
-        for j in group:
-            bounds = problem.lower[j], problem.upper[j]
-            is_sound = j in whole and bounds == (0, max(1, len(group) - 1))
-            need(is_sound, j, "a permutation needs two or more variables")
-
-
 def _check_names(problem: ProblemSpec) -> None:
     """Names become the columns of one table."""
     taken = {"solution_id", "island", "worker", "feasible"}
     names = [*problem.variables, *problem.objectives, *problem.constraints]
-    for name in [problem.name, *names, *(x for each in problem.categories.values() for x in each)]:
+    labels = (label for each in problem.layout.labels.values() for label in each)
+    for name in [problem.name, *names, *labels]:
         if not (name.strip() and len(name) <= 200 and name.isprintable()):
             raise InputError(f"the name {shorten(name)} must be 1 to 200 printable characters")
     for name in names:

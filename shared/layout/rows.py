@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.basics.errors import InputError
-from skerry.shared.layout.coding import MISSING, Coding, excess
+from skerry.shared.layout.coding import MISSING, excess
 from skerry.shared.layout.columns import points_of
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -34,9 +34,7 @@ def split(blob: bytes, width: int) -> list[bytes]:
 
 def box_of(problem: ProblemSpec) -> Floats:
     """Return each variable's lower bound, upper bound and kind: 0 real, 1 integer, 2 category."""
-    kind_of = dict.fromkeys(problem.integers, 1.0) | dict.fromkeys(problem.categories, 2.0)
-    kinds = [kind_of.get(j, 0.0) for j in range(problem.n_var)]
-    return np.array([problem.lower, problem.upper, kinds], dtype=np.float64)
+    return problem.layout.box.copy(order="C")
 
 
 def within_bounds(rows: Floats, box: Floats) -> Flags:
@@ -56,7 +54,8 @@ def is_allowed(rows: Floats, problem: ProblemSpec, box: Floats) -> Flags:
     """The same, and also on their steps, among their values and in a permutation."""
     allowed = within_bounds(rows, box)
     if not problem.is_plain:
-        allowed[allowed] = Coding(problem).has_points(rows[allowed, : problem.n_var])
+        points = rows[allowed, : problem.n_var]
+        allowed[allowed] = (problem.layout.snapped(points) == points).all(axis=1)
     return allowed
 
 
@@ -71,15 +70,10 @@ def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     is_doubtful = ~_allowed(points, box_of(problem))
     nearest = points
     if not problem.is_plain and not is_doubtful.any():
-        nearest = Coding(problem).snapped(points)
+        nearest = problem.layout.snapped(points)
         is_doubtful = nearest != points
-    ordered = {j: group for group in problem.permutations.values() for j in group}
     for i, j in np.argwhere(is_doubtful):
-        if fault := problem.fault_in(j, points[i, j]):
-            raise InputError(f"point {i + 1}, variable {problem.variables[j]!r}: {fault}")
-        if j in ordered:
-            first, last = (problem.variables[ordered[j][k]] for k in (0, -1))
-            raise InputError(f"point {i + 1}: {first!r} to {last!r} must have each value once")
+        problem.layout.refuse(f"point {i + 1}", j, points[i, j])
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = nearest
     return rows

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Protocol
@@ -27,7 +28,7 @@ class Number:
 
     def check(self, name: str, value: object) -> float:
         """Return the value as an int if `whole`, else as a float, or raise `InputError`."""
-        number = _as_number(value)
+        number = as_number(value)
         if number is None or (self.whole and number != math.floor(number)):
             kind = "a whole number" if self.whole else "a number"
             raise InputError(f"{name}: {shorten(value)} is not {kind}; the allowed range is {self}")
@@ -107,13 +108,21 @@ def size(name: str, text: str, least: int) -> int:
     return count
 
 
-def _as_number(value: object) -> float | None:
+def listed(name: str, values: object) -> list[Any]:
+    """Return the items of anything that has some. Text is refused: it is one thing."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name}: {shorten(values)} is not a list")
+    return list(values)
+
+
+def as_number(value: object) -> float | None:
+    """Return a finite number, which may be given as text, or else None."""
     if type(value) is int:  # the checks below are slow
         return value
     if isinstance(value, str):
         for convert in (int, float):
             try:
-                return _as_number(convert(value))
+                return as_number(convert(value))
             except ValueError:
                 continue
     if isinstance(value, bool) or not isinstance(value, Real):

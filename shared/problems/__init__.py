@@ -9,9 +9,19 @@ if TYPE_CHECKING:
 
 
 def get_problem(name: str, /, **params: object) -> "Problem":
-    """Return a built-in problem, one that a package registers, or that of "file.py:name".
+    """Return a problem by its name.
 
-    For example, `get_problem("dtlz2", n_var=12, n_obj=3)`.
+    Args:
+        name: That of a built-in problem, of one that a package registers, or "file.py:name".
+        **params: The problem's parameters: text, numbers or lists. In a file they are the
+            arguments of the function or class that makes the problem.
+
+    Raises:
+        InputError: There is no such problem, its file cannot be loaded, or a parameter is bad.
+
+    Example:
+        >>> skerry.get_problem("dtlz2", n_var=12, n_obj=3)
+        <Problem dtlz2: 12 variables, 3 objectives>
     """
     from skerry.shared.problems.building import from_file, from_name, split_entry
 

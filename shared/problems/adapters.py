@@ -12,8 +12,12 @@ from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.outputs import Extras, WithExtras
 from skerry.shared.evaluation.returned import extras_of
 from skerry.shared.layout.columns import real_numbers
+from skerry.shared.layout.layout import Layout
+from skerry.shared.layout.problemspec import ProblemSource
 from skerry.shared.layout.rows import to_bytes
-from skerry.shared.problems.problem import Problem
+from skerry.shared.layout.variables import Choice, Integer, Real, Variable
+from skerry.shared.problems.describe import counted_goals, describe
+from skerry.shared.problems.problem import Problem, from_function
 
 #: pygmo's own tolerances default to 0, which no search could meet in an equality.
 EQUALITY_TOLERANCE = 1e-4
@@ -164,33 +168,27 @@ def _from_pymoo(problem: Any) -> Problem:
 
 
 def _from_pymoo_variables(problem: Any) -> Problem:
+    """`choices` has a list or a type for each variable: the form that older workers can load."""
     choices: dict[str, Any] = {}
-    bounds, integers, categories = [], [], {}
-    for j, (name, variable) in enumerate(problem.vars.items()):
-        kinds = {kind.__name__ for kind in type(variable).__mro__}
+    variables: dict[str, Variable] = {}
+    for name, given in problem.vars.items():
+        kinds = {kind.__name__ for kind in type(given).__mro__}
         if "Choice" in kinds:
-            choices[name] = list(variable.options)
-            categories[j] = _labels(choices[name])
-        elif kinds & {"Binary", "Integer"}:
-            choices[name] = bool if "Binary" in kinds else int
-            integers.append(j)
+            choices[name] = list(given.options)
+            variables[str(name)] = Choice(_labels(choices[name]))
+        elif "Binary" in kinds:
+            choices[name], variables[str(name)] = bool, Integer(0, 1)
+        elif "Integer" in kinds:
+            choices[name], variables[str(name)] = int, Integer(*given.bounds)
         elif "Real" in kinds:
-            choices[name] = float
+            choices[name], variables[str(name)] = float, Real(*given.bounds)
         else:
             raise InputError(
-                f"variable {name!r}: {type(variable).__name__} is of no kind that we know"
+                f"variable {name!r}: {type(given).__name__} is of no kind that we know"
             )
-        bounds.append(variable.bounds if choices[name] in (int, float) else (0, 1))
-    lower, upper = zip(*bounds, strict=True)
-    return Problem(
-        PymooFunction(problem, choices=choices),
-        lower,
-        upper,
-        integers=integers,
-        categories=categories,
-        variable_names=list(choices),
-        **_pymoo_shape(problem),
-    )
+    shape, layout = _pymoo_shape(problem), Layout.named(variables)
+    spec = describe(shape["name"], ProblemSource("python"), layout, counted_goals(shape))
+    return from_function(spec, PymooFunction(problem, choices=choices), shape["vectorized"])
 
 
 def _labels(options: list[Any]) -> list[str]:

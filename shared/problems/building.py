@@ -113,6 +113,10 @@ def build_problem(spec: ProblemSpec) -> Problem:
 
 
 def refuse_if_different(now: ProblemSpec, then: ProblemSpec) -> None:
+    """Raise `InputError` if a run's rows would mean something else to the problem as it is now."""
+    places = {name: j for j, name in enumerate(then.variables)}
+    for name in (name for j, name in enumerate(now.variables) if places.get(name, j) != j):
+        raise InputError(f"{then.name} is not as it was when the run began: {name!r} has moved")
     shapes = ("objectives", "constraints", "integers", "categories", "maximize")
     for field in (*_COMPUTED, *shapes, "logarithmic", "permutations"):
         is_same = _is_nearly if field in _COMPUTED else operator.eq

@@ -15,9 +15,24 @@ from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.layout.columns import points_of
+from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.layout.rows import box_of, constraints_of, objectives_of, rows_for
-from skerry.shared.problems.describe import Which, describe
+from skerry.shared.layout.variables import Variable
+from skerry.shared.problems.describe import Which, counted_goals, describe, vector_layout
+from skerry.shared.problems.keywords import by_keywords
+
+#: The arguments that belong to only one form of `Problem`, with those that it needs first.
+_NAMED = ("variables", "objectives", "equalities")
+_VECTOR = (
+    *("lower", "upper", "n_obj", "n_constraints", "n_equalities", "integers", "categories"),
+    *("log", "steps", "values", "booleans", "permutations"),
+    *("variable_names", "objective_names", "constraint_names"),
+)
+_FORMS = (
+    'write Problem(fn, variables={"x": skerry.Real(0, 1)}, objectives=["cost"]), '
+    "or Problem(fn, lower, upper, n_obj)"
+)
 
 
 @dataclass(frozen=True)
@@ -29,21 +44,35 @@ class Values:
 
 
 class Problem:
-    """Objectives to optimise over bounded variables.
+    """A model to optimise: a function, its variables, and the objectives that it gives.
+
+    Describe it by names, with `variables` and `objectives`; or as a function of a vector, with
+    `lower`, `upper` and `n_obj`. The arguments of the two forms do not mix.
 
     Args:
-        fn: Takes a point as a vector of floats, and returns its objectives, then its inequality
-            constraints (feasible at <= 0), then its equality constraints (feasible near 0).
-            Or it returns them by name, as a dict, say; any other entries are kept as outputs.
-            It may be a numba-jitted function, which then runs inside the kernels. With None
-            the problem is for `Search`, which is told the values.
-        lower: The least value of each variable.
+        fn: Is called with a keyword for each of `variables`, or else with a vector of floats. It
+            returns its values by name, as a dict, say; any other entries are kept as outputs. Or
+            it returns a sequence: the objectives, then the constraints, then the equalities. A
+            numba-jitted function of a vector runs inside the kernels. With None the problem is
+            for `Search`, which is told the values.
+        variables: A `Real`, `Integer`, `Choice` or `Permutation` for each name.
+        objectives: The names of the values to optimise.
+        maximize: The objectives to maximise, by name or position. The others are minimised.
+        constraints: Names and limits, as in {"stress": "<= 250", "gap": (1, 5)}. `fn` returns the
+            stress itself, and results show that. With `variables` it may be a list of names,
+            each to be <= 0.
+        equalities: With `variables`, the names of values that must be 0.
+        tolerance: An equality h is met where `|h| <= tolerance`.
+        vectorized: `fn` evaluates many points at a time. It gets an array for each variable, or
+            else a matrix with a point in each row. It returns a column for each value, or a row
+            for each point.
+        reference_point: For the hypervolume. By default it is set from a run's first front.
+        name: Shown in lists of runs. By default that of `fn`.
+        lower: For a function of a vector, as are all that follow: each variable's least value.
         upper: The greatest.
         n_obj: How many objectives `fn` returns.
-        n_constraints: How many inequality constraints.
+        n_constraints: How many inequality constraints, each feasible at <= 0.
         n_equalities: How many equality constraints.
-        vectorized: `fn` takes a matrix with a point in each row, and returns a row for each.
-        tolerance: An equality h is met where `|h| <= tolerance`.
         integers: The variables that take whole numbers, by position from 0 or by name.
         categories: For each variable that is a choice, the list of choices. `fn` gets the
             position in that list. Such a variable's entries in `lower` and `upper` are ignored.
@@ -52,26 +81,35 @@ class Problem:
         values: For each variable that is one of some numbers, those. `fn` gets the number.
         booleans: The variables that are 0 or 1, and are shown as False or True.
         permutations: Lists of variables. The n in a list have 0 to n − 1, each once.
-        constraints: Names and limits, as in {"stress": "<= 250", "gap": (1, 5)}, in place of
-            `n_constraints`. `fn` then returns the stress itself, and results show that.
-        maximize: The objectives to maximise, by position or name. The others are minimised.
         variable_names: By default x1, x2, …
         objective_names: By default f1, f2, …
         constraint_names: By default g1, g2, …, and for equalities h1, h2, …
-        reference_point: For the hypervolume. By default it is set from a run's first front.
-        name: Shown in lists of runs. By default that of `fn`.
+
+    Raises:
+        InputError: An argument makes no sense, or `fn` cannot take the `variables` as keywords.
 
     It has the attributes `name`, `lower`, `upper`, `n_var`, `n_obj`, `n_constraints` and
-    `n_equalities`.
+    `n_equalities`. `lower`, `upper` and `n_var` describe the columns of `X`.
+
+    Example:
+        >>> import skerry
+        >>> def plate(width, metal):
+        ...     return {"mass": width * (8 if metal == "steel" else 7), "sag": 1 / width}
+        >>> variables = {"width": skerry.Real(1, 10), "metal": skerry.Choice(["steel", "tin"])}
+        >>> skerry.Problem(plate, variables=variables, objectives=["mass", "sag"])
+        <Problem plate: 2 variables, 2 objectives>
     """
 
     def __init__(
         self,
         fn: Callable[..., Any] | None,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        n_obj: int,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        n_obj: int | None = None,
         *,
+        variables: Mapping[str, Variable] | None = None,
+        objectives: Iterable[str] | None = None,
+        equalities: Iterable[str] = (),
         n_constraints: int = 0,
         n_equalities: int = 0,
         vectorized: bool = False,
@@ -89,36 +127,31 @@ class Problem:
         values: Mapping[Any, Iterable[float]] | None = None,
         booleans: Which = (),
         permutations: Iterable[Which] = (),
-        constraints: Mapping[str, object] | None = None,
+        constraints: Mapping[str, object] | Iterable[str] | None = None,
     ) -> None:
-        self._own_name = name
+        given, self._own_name = dict(locals()), name
         if fn is None:
             fn, name = no_function, name or "problem"
         if not callable(fn):
             raise InputError(f"fn: {shorten(fn)} is not a function")
+        if _is_named(given):
+            layout, goals = (
+                Layout.named(given["variables"]),
+                (objectives, () if constraints is None else constraints, equalities),
+            )
+        else:
+            layout, goals = vector_layout(given), counted_goals(given, constraints)
         spec = describe(
             str(name or getattr(fn, "__name__", type(fn).__name__).strip("<>")),
             ProblemSource("python"),
-            lower=lower,
-            upper=upper,
-            n_obj=n_obj,
-            n_constraints=n_constraints,
-            n_equalities=n_equalities,
+            layout,
+            goals,
             tolerance=tolerance,
-            integers=integers,
-            categories=categories,
             maximize=maximize,
-            variable_names=variable_names,
-            objective_names=objective_names,
-            constraint_names=constraint_names,
             reference_point=reference_point,
-            log=log,
-            steps=steps,
-            values=values,
-            booleans=booleans,
-            permutations=permutations,
-            constraints=constraints,
         )
+        if variables is not None and fn is not no_function:
+            fn = by_keywords(fn, variables)
         self._attach(_evaluator_for(spec, fn, vectorized))
 
     def _attach(self, evaluator: Evaluator) -> None:
@@ -139,13 +172,41 @@ class Problem:
         return from_function, (self.spec, self.evaluator.fn, self.evaluator.vectorized)
 
     def pareto_front(self, points: int = 2000) -> Floats:
-        """Return objective vectors on the true front of a ZDT or DTLZ problem."""
+        """Return objective vectors on the true front of a ZDT or DTLZ problem, one in each row.
+
+        Args:
+            points: About how many to return, at most.
+
+        Raises:
+            InputError: The problem is of another kind, whose front is not known.
+
+        Example:
+            >>> skerry.get_problem("zdt1").pareto_front(2).tolist()
+            [[0.0, 1.0], [1.0, 0.0]]
+        """
         raise InputError(f"the true front of {self.name} is not known")
 
-    def evaluate(self, X: ArrayLike) -> Values:
-        """Return `F` and `G` of one point, or of a matrix with one point in each row.
+    def evaluate(self, X: Any) -> Values:
+        """Evaluate some points in this process.
 
-        An equality h is given as `|h| − tolerance`. A point that fails gives NaN, and a warning.
+        Args:
+            X: One point or many, by name: a dict of values or of columns, a list of dicts, or a
+                data frame. Or numbers as in `Result.X`: a vector, or a point in each row.
+
+        Returns:
+            The objectives `F` and the constraints `G`: vectors for one point, and otherwise with a
+            row for each. An equality h is given as `|h| − tolerance`, unless the constraints have
+            stated limits. A point that fails gives NaN, and a warning.
+
+        Raises:
+            InputError: A point is not one that the problem has, or there is no function.
+
+        Example:
+            >>> area = skerry.Problem(
+            ...     lambda side: side**2, variables={"side": skerry.Real(1, 5)}, objectives=["area"]
+            ... )
+            >>> area.evaluate({"side": 3}).F.tolist()
+            [9.0]
         """
         if not has_function(self):
             raise InputError(f"{self.name} has no function to evaluate")
@@ -157,6 +218,23 @@ class Problem:
             warnings.warn(f"An evaluation failed. {evaluator.first_failure}", stacklevel=2)
         values = rows[0] if points.ndim == 1 else rows
         return Values(objectives_of(values, self.spec), constraints_of(values, self.spec))
+
+
+def _is_named(given: Mapping[str, Any]) -> bool:
+    """Return which of its two forms the arguments of a `Problem` have, or raise `InputError`."""
+    defaults = Problem.__init__.__kwdefaults__ or {}
+    used = [
+        key for key, value in given.items() if type(value) is not type(defaults.get(key)) or value
+    ]
+    named, vector = ([key for key in form if key in used] for form in (_NAMED, _VECTOR))
+    if named and vector:
+        raise InputError(f"{named[0]} and {vector[0]} do not go together; {_FORMS}")
+    for key in _NAMED[:2] if named else _VECTOR[:3]:
+        if given[key] is None:
+            raise InputError(f"{key} is missing; {_FORMS}")
+    if named and not isinstance(given["variables"], Mapping):
+        raise InputError(f"variables: {shorten(given['variables'])} is not a dict; {_FORMS}")
+    return bool(named)
 
 
 def no_function(x: Floats) -> None:

@@ -28,6 +28,7 @@ from skerry.shared.evaluation.functions import one_line
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.adapters import is_pymoo_runner
 from skerry.shared.problems.constants import APPLY, changed_constants
+from skerry.shared.problems.keywords import REFUSE_IF_OLDER, KeywordFunction
 from skerry.shared.problems.problem import Problem
 from skerry.shared.released.moved import released_name
 
@@ -68,6 +69,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             path = self._arrays / f"{uuid.uuid4().hex}.npy"
             np.save(path, thing)
             return np.asarray, (_Call(np.load, (str(path), "c")),)
+        elif kind is KeywordFunction:
+            parts = _Call(exec, (REFUSE_IF_OLDER, {})), _Call(*thing.__reduce__())
+            return operator.getitem, (parts, 1)
         elif is_pymoo_runner(thing):
             return resolve_name("pymoo.core.problem:LoopedElementwiseEvaluation"), ()
         return super().reducer_override(thing)

@@ -1,0 +1,231 @@
+"""The bridge between a problem's named values and the columns of its rows."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.layout.variables import (
+    TWO_KINDS,
+    Entries,
+    Integer,
+    Permutation,
+    Scalar,
+    Variable,
+    stored_column,
+)
+
+#: The fields of a `ProblemSpec` that list columns, and those that hold something for a column.
+_LISTS, _DICTS = ("integers", "logarithmic", "booleans"), ("categories", "steps", "values")
+
+
+class _Group(NamedTuple):
+    """A variable of several columns."""
+
+    variable: Permutation
+    columns: list[int]
+
+
+class Layout:
+    """A problem's variables, and the columns of a row that each of them takes.
+
+    Every `ProblemSpec` has one as its `layout`. That knows a `Choice` of other things than numbers
+    only by their texts; a layout that is made by `named` has the things themselves.
+
+    Attributes:
+        names: The name of each column.
+    """
+
+    def __init__(self, names: list[str], columns: list[Scalar], groups: dict[str, _Group]) -> None:
+        self.names, self._columns, self._groups = names, columns, groups
+        self._group_of = {j: group for _, group in groups.values() for j in group}
+        self._variables: list[tuple[str, Variable, Any]] = [
+            *((name, columns[j], j) for j, name in enumerate(names) if j not in self._group_of),
+            *((name, *group) for name, group in groups.items()),
+        ]
+
+    @classmethod
+    def named(cls, variables: Mapping[str, Variable]) -> "Layout":
+        """Lay out the variables that a person has declared, in their order."""
+        parts, groups = list[tuple[str, Scalar]](), {}
+        for name, given in variables.items():
+            with about(name):
+                if not isinstance(name, str):
+                    raise InputError("its name must be text")
+                if not isinstance(given, Variable):
+                    kinds = "skerry.Real(lower, upper), Integer, Choice or Permutation"
+                    raise InputError(f"{shorten(given)} is not a {kinds}")
+                variable, first = given._settled(), len(parts)
+                parts += variable._parts(name.strip())
+                if len(parts) > limits.MAX_VARIABLES:
+                    raise InputError(f"with it there are over {limits.MAX_VARIABLES:,} columns")
+            if isinstance(variable, Permutation):
+                groups[name.strip()] = _Group(variable, list(range(first, len(parts))))
+        layout = cls([name for name, _ in parts], [column for _, column in parts], groups)
+        layout._variables.sort(key=lambda each: np.min(each[2]))
+        return layout
+
+    @classmethod
+    def stored(cls, fields: Mapping[str, Any], *, settle: bool = False) -> "Layout":
+        """Read the fields of a `ProblemSpec`. With `settle`, fit the bounds to the kinds."""
+        names, bounds = fields["variables"], zip(fields["lower"], fields["upper"], strict=True)
+        entries: dict[int, Entries] = {
+            j: {"lower": a, "upper": b} for j, (a, b) in enumerate(bounds)
+        }
+        grouped = [j for group in fields["permutations"].values() for j in group]
+        if not entries.keys() >= set(grouped).union(*(fields[key] for key in _LISTS + _DICTS)):
+            raise InputError("a kind is given for a variable that does not exist")
+        for key in _LISTS + _DICTS:
+            for j in fields[key]:
+                entries[j][key] = key in _LISTS or fields[key][j]
+        columns, groups, uses = [], {}, Counter(grouped)
+        for name, each in zip(names, entries.values(), strict=True):
+            with about(name):
+                columns.append(stored_column(each)._settled() if settle else stored_column(each))
+        for name, group in fields["permutations"].items():
+            with about(names[group[0]] if group else name):
+                if any(uses[j] > 1 for j in group):
+                    raise InputError(TWO_KINDS)
+                groups[name] = _Group(Permutation._stored([columns[j] for j in group]), group)
+        return cls(names, columns, groups)
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields of a `ProblemSpec` that describe these variables."""
+        lower, upper, _ = self.box.tolist()
+        fields: dict[str, Any] = {key: {} for key in _LISTS + _DICTS}
+        for j, column in enumerate(self._columns):
+            for key, entry in column._entries().items():
+                if entry or entry == []:  # a choice among nothing is stored, for `check` to refuse
+                    fields[key][j] = entry
+        fields |= {key: list(fields[key]) for key in _LISTS}
+        fields["permutations"] = {name: group.columns for name, group in self._groups.items()}
+        return fields | {"variables": self.names, "lower": lower, "upper": upper}
+
+    def check(self, lower: list[float], upper: list[float]) -> None:
+        """Raise `InputError` unless each domain is sound, and has the bounds that are stored."""
+        for name, column, *bounds in zip(self.names, self._columns, lower, upper, strict=True):
+            with about(name):
+                column._check()
+                if tuple(bounds) != column._bounds():
+                    raise InputError(f"the bounds {bounds} are not those of its values")
+
+    @cached_property
+    def box(self) -> Floats:
+        """Each column's lower bound, upper bound and kind: 0 real, 1 integer, 2 category."""
+        rows = [(*each._bounds(), each._kernel_kind) for each in self._columns]
+        return np.array(rows, dtype=np.float64).reshape(-1, 3).T
+
+    @cached_property
+    def labels(self) -> dict[str, list[str]]:
+        """The texts of each column that tables show as text, by its name."""
+        pairs = zip(self.names, (each._labels() for each in self._columns), strict=True)
+        return {name: labels for name, labels in pairs if labels}
+
+    @property
+    def is_discrete(self) -> bool:
+        return all(each._is_discrete() for each in self._columns)
+
+    def axis(self, j: int) -> tuple[list[str], bool]:
+        """Return the labels of a column's axis, if it has any, and whether it is logarithmic."""
+        return self._columns[j]._axis()
+
+    # From rows to values
+
+    def values(self, point: Floats) -> dict[str, Any]:
+        """Return one point's values by name. A permutation is one list."""
+        return {name: each._value(point[place]) for name, each, place in self._variables}
+
+    def arrays(self, points: Floats) -> dict[str, Any]:
+        """Return an array for each variable, with an entry or a row for each point."""
+        return {name: each._array(points[:, place]) for name, each, place in self._variables}
+
+    def table(self, points: Floats) -> dict[str, list[Any]]:
+        """Return a list for each column, with whole numbers, truths and categories as such."""
+        columns = zip(self.names, self._columns, points.T, strict=True)
+        return {name: each._array(numbers).tolist() for name, each, numbers in columns}
+
+    # From values to rows
+
+    def read(self, j: int, text: str) -> float:
+        """Return the number for a cell of a file, or raise `InputError`."""
+        return self._columns[j]._read(text)
+
+    def spread(self, table: dict[Any, Any]) -> dict[Any, Any]:
+        """Return a table in which a permutation that is given as lists has its own columns."""
+        for name, (variable, group) in self._groups.items():
+            if name in table and self.names[group[0]] not in table:
+                with about(name):
+                    parts = variable._split(table[name])
+                table = table | dict(zip((self.names[j] for j in group), parts, strict=True))
+        return table
+
+    def numbers(self, j: int, given: Any) -> Any:
+        """Return the numbers for a value, or for a column of values, in a person's table."""
+        with about(self.names[j]):
+            return self._columns[j]._numbers(given)
+
+    def fault(self, j: int, number: float) -> str | None:
+        """Return why a column cannot hold a number, or None if it can."""
+        return self._columns[j]._fault(number)
+
+    def refuse(self, place: str, j: int, number: float) -> None:
+        """Raise `InputError` for a number that `snapped` would change by more than rounding."""
+        if fault := self.fault(j, number):
+            raise InputError(f"{place}, variable {self.names[j]!r}: {fault}")
+        if group := self._group_of.get(j):
+            first, last = self.names[group[0]], self.names[group[-1]]
+            raise InputError(f"{place}: {first!r} to {last!r} must have each value once")
+
+    # Between real points and the plain ones of shared/layout/coding.py
+
+    def plain(self) -> "Layout":
+        """Return the variables that operators work on in place of these."""
+        columns = [each._plain() for each in self._columns]
+        for j, group in self._group_of.items():
+            columns[j] = Integer(0.0, len(group) - 1.0)
+        return Layout(self.names, columns, self._groups)
+
+    def plain_points(self, points: Floats) -> Floats:
+        plain = points.copy()
+        for variable, columns in self._scaled:
+            plain[:, columns] = variable._to_plain(points[:, columns])
+        return plain
+
+    def real_points(self, plain: Floats) -> Floats:
+        points = plain.copy()
+        for variable, columns in self._scaled:
+            real = variable._to_real(plain[:, columns])
+            points[:, columns] = np.clip(real, *self.box[:2, columns])
+        return points
+
+    def snapped(self, points: Floats) -> Floats:
+        """Put stepped and listed variables on their nearest values, and permutations in order."""
+        nearest = points.copy()
+        for variable, columns in self._scaled:
+            real = variable._nearest(points[:, columns])
+            nearest[:, columns] = np.clip(real, *self.box[:2, columns])
+        return nearest
+
+    @cached_property
+    def _scaled(self) -> list[tuple[Variable, Any]]:
+        """The columns that are not plain, in sets that one variable can convert together."""
+        found: dict[object, tuple[Variable, list[int]]] = {}
+        for _, variable, place in self._variables:
+            if (scale := variable._scale()) is not None:
+                found.setdefault(scale, (variable, []))[1].extend(np.ravel(place))
+        return [(variable, np.array(columns)) for variable, columns in found.values()]
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Put a variable's name before any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"variable {shorten(name)}: {error}") from None
