@@ -8,7 +8,7 @@ beyond each of them. Going to plain and back changes no variable that has been t
 import msgspec
 import numpy as np
 
-from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.layout.problemspec import ProblemSpec
 
 #: Stands for an objective that was not computed since a constraint is broken, and its negative for
@@ -30,10 +30,14 @@ class Coding:
         self.snapped = problem.layout.snapped
         self.plain = msgspec.structs.replace(
             problem,
-            **problem.layout.plain().fields(),
+            **problem.layout.plain_fields,
             constraints=[problem.constraints[k] for k, _, _ in self._sides],
             allowed={},
         )
+
+    def has_points(self, points: Floats) -> Flags:
+        """Return which of some points, all within bounds, the problem has."""
+        return np.asarray((self.snapped(points) == points).all(axis=1))
 
     def plain_rows(self, rows: Floats) -> Floats:
         problem = self._problem

@@ -1,8 +1,7 @@
 """The bridge between a problem's named values and the columns of its rows."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,13 +22,8 @@ from skerry.shared.layout.variables import (
 
 #: The fields of a `ProblemSpec` that list columns, and those that hold something for a column.
 _LISTS, _DICTS = ("integers", "logarithmic", "booleans"), ("categories", "steps", "values")
-
-
-class _Group(NamedTuple):
-    """A variable of several columns."""
-
-    variable: Permutation
-    columns: list[int]
+#: A variable of several columns, and those.
+_Group = tuple[Permutation, list[int]]
 
 
 class Layout:
@@ -55,7 +49,7 @@ class Layout:
         """Lay out the variables that a person has declared, in their order."""
         parts, groups = list[tuple[str, Scalar]](), {}
         for name, given in variables.items():
-            with about(name):
+            with _About(name):
                 if not isinstance(name, str):
                     raise InputError("its name must be text")
                 if not isinstance(given, Variable):
@@ -66,7 +60,7 @@ class Layout:
                 if len(parts) > limits.MAX_VARIABLES:
                     raise InputError(f"with it there are over {limits.MAX_VARIABLES:,} columns")
             if isinstance(variable, Permutation):
-                groups[name.strip()] = _Group(variable, list(range(first, len(parts))))
+                groups[name.strip()] = variable, list(range(first, len(parts)))
         layout = cls([name for name, _ in parts], [column for _, column in parts], groups)
         layout._variables.sort(key=lambda each: np.min(each[2]))
         return layout
@@ -86,13 +80,13 @@ class Layout:
                 entries[j][key] = key in _LISTS or fields[key][j]
         columns, groups, uses = [], {}, Counter(grouped)
         for name, each in zip(names, entries.values(), strict=True):
-            with about(name):
+            with _About(name):
                 columns.append(stored_column(each)._settled() if settle else stored_column(each))
         for name, group in fields["permutations"].items():
-            with about(names[group[0]] if group else name):
+            with _About(names[group[0]] if group else name):
                 if any(uses[j] > 1 for j in group):
                     raise InputError(TWO_KINDS)
-                groups[name] = _Group(Permutation._stored([columns[j] for j in group]), group)
+                groups[name] = Permutation._stored([columns[j] for j in group]), group
         return cls(names, columns, groups)
 
     def fields(self) -> dict[str, Any]:
@@ -104,13 +98,13 @@ class Layout:
                 if entry or entry == []:  # a choice among nothing is stored, for `check` to refuse
                     fields[key][j] = entry
         fields |= {key: list(fields[key]) for key in _LISTS}
-        fields["permutations"] = {name: group.columns for name, group in self._groups.items()}
+        fields["permutations"] = {name: group for name, (_, group) in self._groups.items()}
         return fields | {"variables": self.names, "lower": lower, "upper": upper}
 
     def check(self, lower: list[float], upper: list[float]) -> None:
         """Raise `InputError` unless each domain is sound, and has the bounds that are stored."""
         for name, column, *bounds in zip(self.names, self._columns, lower, upper, strict=True):
-            with about(name):
+            with _About(name):
                 column._check()
                 if tuple(bounds) != column._bounds():
                     raise InputError(f"the bounds {bounds} are not those of its values")
@@ -160,14 +154,14 @@ class Layout:
         """Return a table in which a permutation that is given as lists has its own columns."""
         for name, (variable, group) in self._groups.items():
             if name in table and self.names[group[0]] not in table:
-                with about(name):
+                with _About(name):
                     parts = variable._split(table[name])
                 table = table | dict(zip((self.names[j] for j in group), parts, strict=True))
         return table
 
     def numbers(self, j: int, given: Any) -> Any:
         """Return the numbers for a value, or for a column of values, in a person's table."""
-        with about(self.names[j]):
+        with _About(self.names[j]):
             return self._columns[j]._numbers(given)
 
     def fault(self, j: int, number: float) -> str | None:
@@ -184,12 +178,13 @@ class Layout:
 
     # Between real points and the plain ones of shared/layout/coding.py
 
-    def plain(self) -> "Layout":
-        """Return the variables that operators work on in place of these."""
+    @cached_property
+    def plain_fields(self) -> dict[str, Any]:
+        """The `fields` of the variables that operators work on in place of these."""
         columns = [each._plain() for each in self._columns]
         for j, group in self._group_of.items():
             columns[j] = Integer(0.0, len(group) - 1.0)
-        return Layout(self.names, columns, self._groups)
+        return Layout(self.names, columns, self._groups).fields()
 
     def plain_points(self, points: Floats) -> Floats:
         plain = points.copy()
@@ -198,19 +193,19 @@ class Layout:
         return plain
 
     def real_points(self, plain: Floats) -> Floats:
-        points = plain.copy()
-        for variable, columns in self._scaled:
-            real = variable._to_real(plain[:, columns])
-            points[:, columns] = np.clip(real, *self.box[:2, columns])
-        return points
+        return self._within_bounds(plain, lambda variable: variable._to_real)
 
     def snapped(self, points: Floats) -> Floats:
         """Put stepped and listed variables on their nearest values, and permutations in order."""
-        nearest = points.copy()
+        return self._within_bounds(points, lambda variable: variable._nearest)
+
+    def _within_bounds(self, given: Floats, method: Callable[[Variable], Any]) -> Floats:
+        """Convert the columns that are not plain. Rounding must not take them out of bounds."""
+        points = given.copy()
         for variable, columns in self._scaled:
-            real = variable._nearest(points[:, columns])
-            nearest[:, columns] = np.clip(real, *self.box[:2, columns])
-        return nearest
+            converted = method(variable)(given[:, columns])
+            points[:, columns] = np.clip(converted, *self.box[:2, columns])
+        return points
 
     @cached_property
     def _scaled(self) -> list[tuple[Variable, Any]]:
@@ -222,10 +217,14 @@ class Layout:
         return [(variable, np.array(columns)) for variable, columns in found.values()]
 
 
-@contextmanager
-def about(name: str) -> Iterator[None]:
-    """Put a variable's name before any `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"variable {shorten(name)}: {error}") from None
+class _About(NamedTuple):
+    """A context that puts a variable's name before any `InputError`."""
+
+    name: str
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"variable {shorten(self.name)}: {error}") from None

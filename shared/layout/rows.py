@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.basics.errors import InputError
-from skerry.shared.layout.coding import MISSING, excess
+from skerry.shared.layout.coding import MISSING, Coding, excess
 from skerry.shared.layout.columns import points_of
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -54,8 +54,7 @@ def is_allowed(rows: Floats, problem: ProblemSpec, box: Floats) -> Flags:
     """The same, and also on their steps, among their values and in a permutation."""
     allowed = within_bounds(rows, box)
     if not problem.is_plain:
-        points = rows[allowed, : problem.n_var]
-        allowed[allowed] = (problem.layout.snapped(points) == points).all(axis=1)
+        allowed[allowed] = Coding(problem).has_points(rows[allowed, : problem.n_var])
     return allowed
 
 

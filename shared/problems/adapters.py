@@ -187,7 +187,7 @@ def _from_pymoo_variables(problem: Any) -> Problem:
                 f"variable {name!r}: {type(given).__name__} is of no kind that we know"
             )
     shape, layout = _pymoo_shape(problem), Layout.named(variables)
-    spec = describe(shape["name"], ProblemSource("python"), layout, counted_goals(shape))
+    spec = describe(shape["name"], ProblemSource("python"), layout, *counted_goals(shape))
     return from_function(spec, PymooFunction(problem, choices=choices), shape["vectorized"])
 
 

@@ -17,27 +17,25 @@ from skerry.shared.parsing.inputs import Number, listed, whole_number
 #: Variables or objectives, each by its position from 0 or by its name.
 Which = Iterable[int | str]
 
-#: The names of the objectives; the constraints' names, or their limits by name; the equalities.
-Goals = tuple[Any, Any, Any]
-
 
 def describe(
     name: str,
     source: ProblemSource,
     layout: Layout,
-    goals: Goals,
+    objectives: Any,
+    constraints: Any,
+    equalities: Any,
     *,
     tolerance: object = 1e-4,
     maximize: Which = (),
     reference_point: Any = None,
 ) -> ProblemSpec:
     """Return a checked description. See `Problem` for the arguments."""
-    objectives, constraints, equalities = map(
-        _texts, ("objectives", "constraints", "equalities"), goals
-    )
+    objectives, equalities = _texts("objectives", objectives), _texts("equalities", equalities)
     margin, stated = Number(0, 1e300).check("tolerance", tolerance), []
-    if isinstance(goals[1], Mapping):  # an equality is then one more constraint with limits
-        stated = [*goals[1].items(), *((each, "== 0") for each in equalities)]
+    if isinstance(constraints, Mapping):  # an equality is then one more constraint with limits
+        stated = [*constraints.items(), *((each, "== 0") for each in equalities)]
+        constraints = list(constraints)
     if reference_point is not None:
         reference_point = _vector("reference_point", reference_point, objectives)
     spec = ProblemSpec(
@@ -45,7 +43,7 @@ def describe(
         params={},
         **layout.fields(),
         objectives=objectives,
-        constraints=constraints + equalities,
+        constraints=_texts("constraints", constraints) + equalities,
         n_equalities=0 if stated else len(equalities),
         tolerance=margin,
         maximize=_positions("maximize", maximize, objectives),
@@ -56,8 +54,8 @@ def describe(
     return check_problem(spec)
 
 
-def counted_goals(given: Mapping[str, Any], constraints: object = None) -> Goals:
-    """Return the goals that `n_obj`, `n_constraints`, `n_equalities` and any names describe."""
+def counted_goals(given: Mapping[str, Any], constraints: object = None) -> tuple[Any, Any, Any]:
+    """Return the objectives, constraints and equalities of `n_obj` and the other counts."""
     count = whole_number("n_obj", given["n_obj"], 1, limits.MAX_OBJECTIVES)
     objectives = _names("objective_names", given.get("objective_names"), f=count)
     g, h = (
@@ -82,6 +80,10 @@ def vector_layout(given: Mapping[str, Any]) -> Layout:
     if len(lows) != len(highs):
         raise InputError(f"there are {len(lows)} lower bounds, but {len(highs)} upper bounds")
     names = _names("variable_names", named, x=len(lows))
+
+    def place(argument: str, key: Any) -> int:
+        return _positions(argument, [key], names)[0]
+
     fields: dict[str, Any] = {
         key: _positions(key, given[key], names) for key in ("integers", "log", "booleans")
     }
@@ -95,13 +97,11 @@ def vector_layout(given: Mapping[str, Any]) -> Layout:
     }
     for argument, read in readers.items():
         pairs = _dict(argument, given[argument]).items()
-        fields[argument] = {_positions(argument, [key], names)[0]: read(key, x) for key, x in pairs}
+        fields[argument] = {place(argument, key): read(key, x) for key, x in pairs}
     groups, fields["permutations"] = given["permutations"], {}
     is_named = isinstance(groups, Mapping)
     for name, keys in groups.items() if is_named else enumerate(listed("permutations", groups)):
-        group = [
-            _positions("permutations", [key], names)[0] for key in listed("permutations", keys)
-        ]
+        group = [place("permutations", key) for key in listed("permutations", keys)]
         fields["permutations"][str(name)] = group
         fields["integers"] += group
         for j in group:
@@ -145,9 +145,7 @@ def _dict(argument: str, given: object) -> Mapping[Any, Any]:
 
 
 def _texts(argument: str, names: object) -> list[str]:
-    if isinstance(names, set | frozenset) or (
-        argument != "constraints" and isinstance(names, Mapping)
-    ):
+    if isinstance(names, set | frozenset | Mapping):  # no order, or more than names
         raise InputError(f"{argument}: {shorten(names)} is not a list of names")
     return [str(each).strip() for each in listed(argument, names)]
 

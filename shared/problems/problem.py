@@ -145,7 +145,7 @@ class Problem:
             str(name or getattr(fn, "__name__", type(fn).__name__).strip("<>")),
             ProblemSource("python"),
             layout,
-            goals,
+            *goals,
             tolerance=tolerance,
             maximize=maximize,
             reference_point=reference_point,
