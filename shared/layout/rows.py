@@ -34,9 +34,7 @@ def split(blob: bytes, width: int) -> list[bytes]:
 
 def box_of(problem: ProblemSpec) -> Floats:
     """Return each variable's lower bound, upper bound and kind: 0 real, 1 integer, 2 category."""
-    kind_of = dict.fromkeys(problem.integers, 1.0) | dict.fromkeys(problem.categories, 2.0)
-    kinds = [kind_of.get(j, 0.0) for j in range(problem.n_var)]
-    return np.array([problem.lower, problem.upper, kinds], dtype=np.float64)
+    return problem.layout.box.copy(order="C")
 
 
 def within_bounds(rows: Floats, box: Floats) -> Flags:
@@ -71,15 +69,10 @@ def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     is_doubtful = ~_allowed(points, box_of(problem))
     nearest = points
     if not problem.is_plain and not is_doubtful.any():
-        nearest = Coding(problem).snapped(points)
+        nearest = problem.layout.snapped(points)
         is_doubtful = nearest != points
-    ordered = {j: group for group in problem.permutations.values() for j in group}
     for i, j in np.argwhere(is_doubtful):
-        if fault := problem.fault_in(j, points[i, j]):
-            raise InputError(f"point {i + 1}, variable {problem.variables[j]!r}: {fault}")
-        if j in ordered:
-            first, last = (problem.variables[ordered[j][k]] for k in (0, -1))
-            raise InputError(f"point {i + 1}: {first!r} to {last!r} must have each value once")
+        problem.layout.refuse(f"point {i + 1}", j, points[i, j])
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = nearest
     return rows
