@@ -57,7 +57,7 @@ def ask(
     from skerry.shared.basics import limits
     from skerry.shared.basics.errors import InputError, SkerryError
     from skerry.shared.basics.text import counted
-    from skerry.shared.fronts.export import variable_columns, write_csv
+    from skerry.shared.fronts.export import write_csv
     from skerry.shared.layout.rows import from_bytes
     from skerry.shared.parsing.inputs import whole_number
 
@@ -79,7 +79,7 @@ def ask(
     points = from_bytes(b"".join(each.point for each in trials), problem.n_var)
     if len(points) == 0 and not pending:
         raise SkerryError(f"run {run} has no new point left: all have been asked for or told")
-    columns = variable_columns(problem, points)
+    columns = problem.layout.table(points)
     columns |= {name: [None] * len(points) for name in problem.objectives + problem.constraints}
     if search.has_numbers:
         columns[id_column(problem)] = [each.number for each in trials]

@@ -130,9 +130,7 @@ def read_evaluations(path: str, problem: ProblemSpec, *, is_strict: bool) -> lis
 
 def id_column(problem: ProblemSpec) -> str:
     """Return the heading of the trials' numbers. It gives way to the problem's own names."""
-    taken = {
-        name.casefold() for name in problem.variables + problem.objectives + problem.constraints
-    }
+    taken = set(map(loosely, problem.variables + problem.objectives + problem.constraints))
     heading = "id"
     while loosely(heading) in taken:
         heading = f"trial_{heading}"

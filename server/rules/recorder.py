@@ -153,7 +153,7 @@ def _merge(front: Front, change: RunChange) -> None:
     rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
     sources: list[tuple[Candidates, int]] = []  # of each row, and its place there
     for each in change.candidates:
-        sources += zip(repeat(each), range(len(each.rows) // (8 * width)))
+        sources += zip(repeat(each), range(len(each.rows) // change.spec.problem.row_bytes))
     ids = np.array([each.id for each, _ in sources]) if change.spec.is_points else None
     entering, leaving = front.merge(rows, ids)
     change.leaving += leaving.tolist()

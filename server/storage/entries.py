@@ -54,7 +54,7 @@ def _write_evaluations(
     records = []
     for each, values in zip(evaluations, to_columns(rows, problem), strict=True):
         outputs = to_json(each.outputs) if each.outputs else None
-        proposed = each.row[: 8 * problem.n_var] if each.extras and each.extras.repaired else None
+        proposed = each.row[: problem.point_bytes] if each.extras and each.extras.repaired else None
         plain = (getattr(each, name) for name in _PLAIN)
         records.append((run, each.id, *plain, outputs, proposed, *values))
     columns = ("run_id", "evaluation_id", *_PLAIN, "outputs", "proposed", *value_columns(problem))

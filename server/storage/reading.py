@@ -254,7 +254,7 @@ def _evaluations(
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:
     if (
-        8 * spec.islands * spec.settings.population * spec.problem.width
+        spec.islands * spec.settings.population * spec.problem.row_bytes
         > limits.MAX_MESSAGE_BYTES // 2
     ):
         raise InputError(f"the populations of run {status.run} are too large to send")

@@ -30,17 +30,13 @@ def front_columns(
     """Return the columns by name, with the objectives' own signs, whole numbers and categories."""
     rows, first = from_bytes(points.rows, problem.width), problem.n_var
     columns = _named(problem.objectives, objectives_of(rows, problem))
-    columns |= variable_columns(problem, rows[:, :first])
+    columns |= problem.layout.table(rows[:, :first])
     columns |= _named(problem.constraints, constraints_of(rows, problem))
     if problem.constraints:
         columns["feasible"] = [feasible] * len(rows)
     columns |= {"solution_id": points.ids, "island": points.islands, "worker": points.workers}
     columns = _joined(columns, {"verified": points.verified} if points.verified else {})
     return _joined(columns, _output_columns(points.outputs))
-
-
-def variable_columns(problem: ProblemSpec, points: Floats) -> dict[str, list[Any]]:
-    return problem.layout.table(points)
 
 
 def _named(names: list[str], matrix: Floats) -> dict[str, list[Any]]:

@@ -6,6 +6,7 @@ underscores. A variable is checked when a problem takes it, so that an error can
 
 import math
 import sys
+import warnings
 from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -323,8 +324,10 @@ class Choice(Scalar):
         return not is_many or _label(given) in self.values
 
     def _numbers(self, given: Any) -> Any:
-        """A category is its name. Numbers that are no names are positions, as in `X`; but among
-        such values as None, 2 and 4, an int is always a value.
+        """A category is its name. Numbers that are not all names are positions, as in `X`.
+
+        Numbers that could be either are refused; but among such values as None, 2 and 4, ints
+        are values.
         """
         given = given.tolist() if hasattr(given, "tolist") else given
         if self._is_one(given):
@@ -333,16 +336,23 @@ class Choice(Scalar):
         texts = [str(each) if str(each) in known else _label(each) for each in choices]
         places = {text: place_of(text, labels) for text in set(texts)}
         found = [places[text] for text in texts]
-        is_mixed = len({as_number(label) is None for label in labels}) > 1
         are_positions = all(
-            isinstance(each, float if is_mixed else int | float | np.number)
+            isinstance(each, int | float | np.number)
             and not isinstance(each, bool)
             and each in range(len(labels))
             for each in dict(zip(texts, choices, strict=True)).values()
         )
         if None in found and not are_positions:
             raise unknown_name("category", choices[found.index(None)], labels[:50])
-        if None not in found and are_positions and found != choices:
+        is_mixed = len({as_number(label) is None for label in labels}) > 1
+        are_values = is_mixed and not any(isinstance(each, float) for each in choices)
+        if None in found and are_values:  # programs have relied on it, so it is no error
+            number = choices[found.index(None)]
+            text = (
+                f"{number} is none of {shorten(labels)}, so it is taken for a position among them"
+            )
+            warnings.warn(text, stacklevel=1)
+        if None not in found and are_positions and found != choices and not are_values:
             raise InputError("it could hold categories or their positions; give it as text")
         return choices if None in found else found
 

@@ -344,11 +344,11 @@ def state_bytes(spec: RunSpec) -> int:
 
 def checkpoint_fits(checkpoint: Checkpoint, spec: RunSpec) -> bool:
     lengths = len(checkpoint.rows), len(checkpoint.state), len(checkpoint.stream)
-    return lengths == (8 * spec.settings.population * spec.problem.width, state_bytes(spec), 32)
+    return lengths == (spec.settings.population * spec.problem.row_bytes, state_bytes(spec), 32)
 
 
 def list_fits(rows: bytes, spec: RunSpec) -> bool:
-    return len(rows) == 8 * spec.settings.n_migrants * spec.problem.width
+    return len(rows) == spec.settings.n_migrants * spec.problem.row_bytes
 
 
 def weight(message: WorkerMessage) -> float:

@@ -61,7 +61,6 @@ class Book:
         self.disputed = sum(each.standing == "disputed" for each in entries.evaluations)
         self.revision = 0
         self._newest_attempt = max((each.number for each in entries.attempts), default=0)
-        self._point_size = 8 * problem.n_var
         self._seen: set[int] = set()  # hashes of all points that were proposed or evaluated
         self._at_point: dict[bytes, Trial] = {}
         self._unsaved_trials: dict[int, Trial] = {}
@@ -87,7 +86,7 @@ class Book:
         return hash(point) in self._seen
 
     def point_of(self, evaluation: Evaluation) -> bytes:
-        return evaluation.row[: self._point_size]
+        return evaluation.row[: self.problem.point_bytes]
 
     def trial_at(self, point: bytes) -> Trial | None:
         """Return the one of `trials` that has exactly this point."""

@@ -23,8 +23,8 @@ def check_told(spec: RunSpec, told: Tell) -> None:
     problem, evaluations = spec.problem, told.evaluations
     if not spec.is_points:
         raise InputError("only a run by points can be told values; this one has islands")
-    size = 8 * problem.n_var
-    rows_fit = all(len(each.row) == 8 * problem.width for each in evaluations)
+    size = problem.point_bytes
+    rows_fit = all(len(each.row) == problem.row_bytes for each in evaluations)
     if not rows_fit or len(told.asked) % size or len(told.answered) % size:
         raise InputError("the points do not fit the problem")
     if len(evaluations) * problem.width > limits.MAX_TOLD_VALUES:

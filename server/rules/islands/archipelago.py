@@ -128,7 +128,7 @@ class Archipelago:
 
     def _start_points(self, index: int) -> bytes:
         """They are dealt out like cards."""
-        size = 8 * self.spec.problem.n_var
+        size = self.spec.problem.point_bytes
         places = range(index * size, len(self._start), self.spec.islands * size)
         places = places[: self.spec.settings.population]
         return b"".join(self._start[place : place + size] for place in places)
@@ -146,7 +146,7 @@ class Archipelago:
             is_first = claims.begin_claim(record, worker.key)
             rows = report.checkpoint.rows if report.checkpoint else report.migrants
             if rows and (is_first or report.final):
-                self._checks.sample(worker.key, rows, 8 * self.spec.problem.width)
+                self._checks.sample(worker.key, rows, self.spec.problem.row_bytes)
         counts: tuple[int, ...] = tuple(map(max, _counts(record.tally), _counts(report.tally)))
         # Capped well below what a message may hold, so that a liar cannot trip up the next holder.
         if max(counts) > limits.MAX_COUNT:

@@ -30,7 +30,7 @@ def check_push(push: Push, spec: RunSpec) -> None:
         if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
             raise ProtocolError("a checkpoint has the wrong length")
     for found in push.found:
-        if len(found.rows) % (8 * spec.problem.width):
+        if len(found.rows) % spec.problem.row_bytes:
             raise ProtocolError("points for the front have the wrong length")
         if not all(each.fit(spec.problem) for each in found.extras.values()):
             raise ProtocolError("a repaired point does not fit its problem")
@@ -62,7 +62,7 @@ def take_reports(
         elif not report.final:
             void.append(Holding(push.core, push.run, report.island, report.number))
     if run and (accusation := push.accusation):
-        size = 8 * run.spec.problem.width
+        size = run.spec.problem.row_bytes
         row = accusation.rows[accusation.index * size :][:size]
         run.checks.accuse(worker.key, accusation, row)
     return void

@@ -147,7 +147,7 @@ class PointScheduler(Scheduler[PointsRun]):
             lease = self._leases.get((worker.key, outcome.number))
             if lease and outcome.values is not None:
                 problem = self.runs[lease.run].spec.problem
-                if len(lease.point) + len(outcome.values) != 8 * problem.width:
+                if len(lease.point) + len(outcome.values) != problem.row_bytes:
                     raise ProtocolError("a point's values have the wrong length")
                 if outcome.extras and not outcome.extras.fit(problem):
                     raise ProtocolError("a repaired point does not fit its problem")
@@ -180,7 +180,7 @@ class PointScheduler(Scheduler[PointsRun]):
     def _adopt(self, run: PointsRun, worker: WorkerState, offer: HeldPoint, now: float) -> None:
         problem, work = run.spec.problem, None
         run.open_on.add(worker.key)
-        if worker.key in run.party_of and len(offer.x) == 8 * problem.n_var:
+        if worker.key in run.party_of and len(offer.x) == problem.point_bytes:
             is_sound = is_allowed(from_bytes(offer.x, problem.n_var), problem, box_of(problem))[0]
             is_from_before = is_sound and offer.number < self._first
             work = run.assignment_at(offer.x, self._party(worker), is_from_before)

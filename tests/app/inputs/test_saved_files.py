@@ -20,7 +20,7 @@ from skerry.inputs.runfile import load
 from skerry.shared.evaluation.functions import PointFailure
 from skerry.shared.evaluation.readings import read_json, read_value
 from skerry.shared.evaluation.templates import fill
-from skerry.shared.fronts.export import csv_cell, variable_columns, write_csv
+from skerry.shared.fronts.export import csv_cell, write_csv
 from skerry.shared.layout.problemspec import Reading
 from support.builders import problem_spec
 
@@ -174,7 +174,7 @@ def test_whatever_is_exported_reads_back(path, name, choices, value):
     assume(len(set(map(csv_cell, choices))) == len(choices))
     spec, text = spec_of(name, choices), io.StringIO()
     points = np.array([[value, k, k % 2] for k in range(len(choices))], dtype=float)
-    columns = variable_columns(spec, points)
+    columns = spec.layout.table(points)
     write_csv(text, list(columns), zip(*columns.values(), strict=True))
     assert read_points(saved(path, text.getvalue()), spec).tolist() == points.tolist()
 

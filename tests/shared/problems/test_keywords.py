@@ -151,7 +151,7 @@ def test_points_by_name_are_evaluated_started_from_known_and_told(problem):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"depth (mm)": 1}, "variable 'depth (mm)': unknown category 1"),
+        ({"depth (mm)": 3}, "variable 'depth (mm)': unknown category 3"),
         ({"metal": "tim"}, "did you mean 'tin'?"),
         ({"ribs": 3}, "variable 'ribs': 3 is not 0 and some steps of 2"),
         ({"bolt": 9}, "variable 'bolt': 9 is not one of [8, 10, 12]"),
@@ -331,3 +331,9 @@ def test_the_examples_in_docstrings_run(name, tmp_path, monkeypatch):
     for test in doctest.DocTestFinder().find(getattr(skerry, name), name, extraglobs=names):
         runner.run(test)
     assert (runner.failures, runner.tries > 0) == (0, True)
+
+
+def test_a_position_among_mixed_categories_still_serves_and_is_warned_of():
+    problem = skerry.Problem(lambda x: x[0], [0], [2], 1, categories={0: ["auto", "8", "16"]})
+    with pytest.warns(UserWarning, match="1 is none of .* taken for a position"):
+        assert problem.evaluate({"x1": 1}).F.tolist() == [1]
