@@ -3,11 +3,14 @@
 import os
 import sys
 
-from support.releases import RELEASES, installed
+from support.releases import installed
+
+#: The release that docs/performance.md and docs/tours.md compare with.
+PEER = "7b3cc10"
 
 
 def command_of(*, is_old: bool) -> tuple[list[str], dict[str, str]]:
     """Return the `skerry` command and its environment. Both keep their bytecode, as installed."""
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-    env |= {"PYTHONPATH": str(installed(RELEASES[0]))} if is_old else {}
+    env |= {"PYTHONPATH": str(installed(PEER))} if is_old else {}
     return [sys.executable, "-m", "skerry"], env

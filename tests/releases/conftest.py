@@ -1,7 +1,9 @@
 """Released versions, installed from this repository's history, beside today's code."""
 
 import shutil
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -19,18 +21,22 @@ for algorithm in ("nsga2", "jde", "cmaes"):
 
 
 @pytest.fixture(scope="session", params=RELEASES)
-def release(request, tmp_path_factory):
-    """The folder that holds a release."""
+def release(request):
+    """The folder that holds a release. A test may parametrise it, to have only some."""
     try:
         site = installed(request.param)
     except NoHistoryError as why:
         pytest.skip(str(why))
-    with shell_in(tmp_path_factory.mktemp("warm-up"), site) as shell:
-        found = shell.python("-c", f"{WARM_UP}print(skerry.__file__)").stdout
-        assert Path(found.strip()).is_relative_to(site)
-    with shell_in(tmp_path_factory.mktemp("warm-up")) as shell:
-        shell.python("-c", WARM_UP)
+    assert warm_up(site).is_relative_to(site)
+    assert not warm_up(None).is_relative_to(site)
     return site
+
+
+@cache
+def warm_up(site):
+    """Compile the kernels of the Skerry in `site`, or today's. Return where it was found."""
+    with TemporaryDirectory() as folder, shell_in(Path(folder), site) as shell:
+        return Path(shell.python("-c", f"{WARM_UP}print(skerry.__file__)").stdout.strip())
 
 
 def shell_in(folder, site=None):

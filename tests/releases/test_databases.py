@@ -8,6 +8,7 @@ import pytest
 import skerry
 from support import surface
 from support.processes import until
+from support.releases import since
 
 VIEWS = sorted({line.split()[1] for line in surface.listed() if line.startswith("view ")})
 SIZE = ["--islands", 2, "--seed", 1]
@@ -83,6 +84,13 @@ def write_local_runs(old, db):
     return finished, paused
 
 
+def write_newer_kinds_of_run(old):
+    """Give rows to the views of runs by points, of the mixed search, and of outputs."""
+    old.run("run", "lab.py", "--work", "points", "--evaluations", 12, "--workers", 1)
+    old.run("ask", "--count", 2, old.json("status")["run"])
+    old.run("run", "zdt2", "--algorithm", "auto", "--generations", 3, "--workers", 0)
+
+
 def write_served_runs(old, db):
     """Return the finished runs, those that the server's death left, and a step of a paused tour."""
     server = old.server()
@@ -95,6 +103,8 @@ def write_served_runs(old, db):
     step = server.until(lambda now: now.run > last + 4).run
     tour.send_signal(signal.SIGINT)
     assert tour.wait() == 130
+    if server.status().state != "paused":  # after 7b3cc10, Ctrl-C leaves a tour to its server
+        old.run("pause", step, *at)
 
     def submit(generations):
         runs = [
@@ -123,10 +133,12 @@ def upgrade(shell, db):
 
 
 @pytest.mark.timeout(900)
-def test_it_opens_whole_and_its_runs_go_on(old, new, postgres_db):
+def test_it_opens_whole_and_its_runs_go_on(release, old, new, postgres_db):
     db = old.folder / "skerry.db"
     study = old.json(*STUDY)
     local, paused = write_local_runs(old, db)
+    if release.name in since("b785b10"):
+        write_newer_kinds_of_run(old)
     served, left, step = write_served_runs(old, db)
 
     then = contents(old, db)

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from support.processes import until
+from support.releases import since
 
 CLUSTER = """
 import distributed, time
@@ -28,6 +29,15 @@ def test_problems_results_and_runs_that_a_user_pickled_load_and_work(old, new):
 
     assert new.python("pickles.py", "load").stdout == then
     assert then.count("True") == 10
+
+
+@pytest.mark.parametrize("release", since("b785b10"), indirect=True)
+def test_a_pickled_search_goes_on_and_results_of_every_kind_of_run_load(old, new):
+    then = old.python("searches.py", "store").stdout
+
+    assert new.python("searches.py", "load").stdout == then
+    assert then.count("goes on") == 3
+    assert then.count("<Result of") == 7
 
 
 @pytest.mark.parametrize("newer", ["cluster", "client"])

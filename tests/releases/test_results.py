@@ -1,9 +1,26 @@
 """What a program got from a release, it gets today."""
 
+import json
+
+import pytest
+
 from support import surface
 
 
-def test_seeded_runs_in_one_process_are_the_same_bit_for_bit(old, new):
+@pytest.mark.parametrize("problem", ["zdt3", "model.py", "mga-1dsm"])
+def test_the_papers_preset_gives_the_same_digits(old, new, problem):
+    def front(shell, db):
+        size = ["--islands", 4, "--generations", 40, "--workers", 0]
+        shell.run("run", problem, "--preset", "paper", "--seed", 3, *size, "--db", db)
+        return json.loads(shell.run("front", "--db", db, "--format", "json").stdout)["solutions"]
+
+    then, now = front(old, "old.db"), front(new, "new.db")
+
+    assert len(then) > 3
+    assert [{name: point[name] for name in then[0]} for point in now] == then
+
+
+def test_seeded_runs_of_islands_in_one_process_are_the_same_bit_for_bit(old, new):
     then, now = (shell.python("seeded.py").stdout.splitlines() for shell in (old, new))
 
     assert {line.split()[0] for line in then} == {"nsga2", "jde", "cmaes"}

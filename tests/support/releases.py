@@ -13,6 +13,7 @@ from filelock import FileLock
 #: Each released commit of main, oldest first.
 RELEASES = [
     "7b3cc10",
+    "b785b10",
 ]
 
 ROOT = Path(__file__).parents[2]
@@ -20,6 +21,11 @@ ROOT = Path(__file__).parents[2]
 
 class NoHistoryError(Exception):
     pass
+
+
+def since(commit):
+    """Return a release and all later ones."""
+    return RELEASES[RELEASES.index(commit) :]
 
 
 def installed(commit):
