@@ -19,6 +19,8 @@ import skerry
 
 def slow(x):
     time.sleep(0.05)
+    while os.path.exists({hold!r}) and len(open({log!r}).readlines()) >= 70:
+        time.sleep(0.05)
     with open({log!r}, "a") as log:
         print(*x.tolist(), file=log)
     return x[0], 1 - x[0] + x[1] - float(os.environ.get("LIE", 0))
@@ -29,10 +31,15 @@ problem = skerry.Problem(slow, [0, 0], [1, 1], 2)
 
 @pytest.fixture
 def computed(shell):
-    """Write model.py. Return a function that counts how often each point has been evaluated."""
+    """Write model.py. Return a function that counts how often each point has been evaluated.
+
+    While the folder has a file `hold`, a run gets no further than about 70 evaluations.
+    """
     log, shell.cpu_share = shell.folder / "points.log", 1.0  # since it only sleeps
     log.touch()
-    (shell.folder / "model.py").write_text(MODEL.format(log=str(log)))
+    (shell.folder / "model.py").write_text(
+        MODEL.format(log=str(log), hold=str(log.with_name("hold")))
+    )
     return lambda: Counter(tuple(map(float, line.split())) for line in log.read_text().splitlines())
 
 
@@ -79,6 +86,7 @@ def test_a_killed_server_loses_no_point_and_a_killed_worker_only_its_own(shell, 
     server, key = shell.server("--db", db), shell.run("key").stdout.strip()
     first, _ = (shell.worker(server.url, name, "--trust", key) for name in ("first", "second"))
     until(lambda: [worker.state for worker in server.workers().values()] == ["idle"] * 2)
+    (shell.folder / "hold").touch()  # or the run may end before both workers are back
     shell.run("submit", "model.py", "--evaluations", 90, "--verify", "off", "--server", server.url)
     shown = server.until(lambda status: status.evaluations > 15)
     server.process.kill()
@@ -89,6 +97,7 @@ def test_a_killed_server_loses_no_point_and_a_killed_worker_only_its_own(shell, 
     server.until(lambda status: status.workers == 2 and status.evaluations > 45)
     assert set(computed().values()) == {1}
     first.kill_all()
+    (shell.folder / "hold").unlink()
     server.until(lambda status: status.state == "finished")
 
     assert as_set(stored(db).X) == computed().keys()

@@ -1,6 +1,7 @@
 """An objective finds under Skerry what it would in a plain script."""
 
 import inspect
+import itertools
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 import skerry
+from skerry.launch import guard
 from skerry.shared.kernels.cache import cache_folder
 from support.processes import is_gone, until
 
@@ -124,25 +126,42 @@ def through_a_file(x):
     with open(f"draft{os.getpid()}", "w") as file:
         file.write(repr(float(x[0])))
     os.replace(file.name, "in.txt")
+    if os.path.isdir("meeting"):  # then two calls have written before either reads
+        os.mkdir(f"meeting/{os.getpid()}")
+        while len(os.listdir("meeting")) < 2:
+            time.sleep(0.001)
     time.sleep(0.02)
     with open("in.txt") as file:
         return (a := float(file.read())), -a
 
 
-def test_workers_that_would_read_each_others_files_are_refused(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("path", "misses"), [("in.txt", 0), ("work/in.log", 3)])
+def test_workers_that_would_read_each_others_files_are_refused(tmp_path, monkeypatch, path, misses):
+    """The first tries may miss the race, and the file may lie where no listing shows it."""
+    side_by_side, tries = guard._side_by_side, itertools.count()
+
+    def racing(workers, points):
+        if next(tries) < misses:
+            return [side_by_side([w], [x])[0] for w, x in zip(workers, points, strict=True)]
+        os.mkdir("meeting")
+        try:
+            return side_by_side(workers, points)
+        finally:
+            shutil.rmtree("meeting")
+
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "work").mkdir()
     (tmp_path / "model.py").write_text(
-        f"import os, time, skerry\n{inspect.getsource(through_a_file)}\n"
+        f"import os, time, skerry\n{inspect.getsource(through_a_file).replace('in.txt', path)}\n"
         "problem = skerry.Problem(through_a_file, [0], [1], 2)"
     )
-    with pytest.raises(skerry.InputError, match=r"side by side. They seem to share in\.txt"):
-        skerry.minimize("model.py", workers=2, **SMALL)
+    with monkeypatch.context() as patch:
+        patch.setattr(guard, "_side_by_side", racing)
+        patch.setattr(guard, "RACE_SECONDS", 1000.0)  # however long a try takes here
+        complaint = f"side by side. They seem to share {os.path.basename(path)};"
+        with pytest.raises(skerry.InputError, match=complaint):
+            skerry.minimize("model.py", workers=2, **SMALL)
     assert skerry.minimize("model.py", workers=1, **SMALL).failures == 0
-    (tmp_path / "work").mkdir()
-    model = (tmp_path / "model.py").read_text().replace("in.txt", "work/in.log")
-    (tmp_path / "model.py").write_text(model.replace("0.02", "0.001"))
-    with pytest.raises(skerry.InputError, match=r"They seem to share in\.log"):
-        skerry.minimize("model.py", workers=2, **SMALL)
 
 
 def test_each_core_of_a_volunteer_has_a_folder_of_its_own(shell):

@@ -42,6 +42,10 @@ def serve(db, work):
     return asyncio.run(main())
 
 
+async def stages_of(controller):
+    return [run.stage for run in (await controller.ask(GetRuns())).runs]
+
+
 def stored_step(db, plan, stage, problem, *, is_step, **settings):
     """Make a finished run, and then mark it as a part of a tour."""
     result = skerry.minimize(problem, db=db, islands=1, population=8, generations=5, **settings)
@@ -73,12 +77,12 @@ def test_a_server_takes_up_its_own_tours_between_two_stages_and_no_commands(tmp_
     stored_step(db, plan, "EJ front", Tour({"sequence": "EJ"}), is_step=False)
 
     async def work(controller):
+        await stages_of(controller)
+        before = asyncio.all_tasks()
         await controller.tours.take_up_all()
-        for _ in range(1000 if stages > 1 else 20):
-            await asyncio.sleep(0.02)
-            if len(runs := (await controller.ask(GetRuns())).runs) > 1:
-                break
-        return [run.stage for run in runs]
+        while asyncio.all_tasks() - before and len(await stages_of(controller)) < 2:
+            await asyncio.sleep(0.01)
+        return await stages_of(controller)
 
     assert serve(db, work) == ["EJ front", "EMJ front"][:stages]
 
@@ -92,10 +96,12 @@ def test_a_deleted_tour_leaves_no_task_behind(tmp_path):
         await controller.ask(StartTour(plan.text))
         await controller.ask(Cancel(1))
         await controller.ask(Delete([1]))
-        await asyncio.sleep(0.6)
-        return (await controller.ask(GetRuns())).runs, len(asyncio.all_tasks() - before)
+        async with asyncio.timeout(60):  # a task that is left would never end
+            while tasks := asyncio.all_tasks() - before:
+                await asyncio.wait(tasks)
+        return await stages_of(controller)
 
-    assert serve(db, work) == ([], 0)
+    assert serve(db, work) == []
 
 
 def test_resuming_any_step_resumes_all_and_a_cancelled_tour_stays_so(tmp_path):
