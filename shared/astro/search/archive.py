@@ -9,39 +9,58 @@ import numpy as np
 
 from skerry.shared.astro.search.descent import SMALL_DV
 from skerry.shared.astro.search.residuals import EXCESS_COST
-from skerry.shared.basics.arrays import Floats, Ints
+from skerry.shared.basics.arrays import Flags, Floats, Ints
 from skerry.shared.layout.problemspec import ProblemSpec
 
-FRONT_POINTS, FAMILY_POINTS = 192, 320
+#: The most that the front has of an archive's points. The others are of families.
+FRONT_POINTS = 192
 #: The dates of a family are this close. It keeps one point for each so many days of flight.
 FAMILY_DAYS, BAND_DAYS = 60.0, 150.0
 
 
-class Archive:
-    """`rows` are the problem's. The front comes first, by rising flight time."""
+class TrajectoryArchive:
+    """Keeps up to `size` rows of a problem. The front comes first, by rising flight time.
 
-    def __init__(self, problem: ProblemSpec) -> None:
-        self._problem, self._days = problem, (problem.lower[1], problem.upper[1])
+    `days`, `costs`, `sequences` and `families` have an entry for each of the `rows`.
+    """
+
+    def __init__(self, problem: ProblemSpec, size: int) -> None:
+        self._problem, self._size = problem, size
         self.rows: Floats = np.empty((0, problem.width))
+        self.costs: Floats = np.empty(0)
+        self.families: Ints = np.empty(0, np.int64)
         self.n_front = 0
-        self._describe(np.empty((0, 1)))
         self._steps: Floats = np.empty((0, 2))  # flight time and cost, of the front in those two
+
+    @property
+    def days(self) -> Floats:
+        return self.rows[:, 1]
+
+    @property
+    def sequences(self) -> Ints:
+        return sequences_of(self.rows, self._problem)
 
     def add(self, rows: Floats, dates: Floats, random: np.random.Generator) -> None:
         """Take in rows with the dates of their launches and fly-bys, padded with zeros."""
         is_sound = np.isfinite(rows).all(axis=1)
         if not is_sound.any():
             return
-        dates = np.vstack([self.dates, dates[is_sound]]) if len(self.rows) else dates[is_sound]
-        self.rows = np.vstack([self.rows, rows[is_sound]])
-        self._describe(dates)
+        new = rows[is_sound]
+        families = _labels(sequences_of(new, self._problem), dates[is_sound] // FAMILY_DAYS)
+        self.rows = np.vstack([self.rows, new])
+        self.costs = np.append(self.costs, self._costs_of(new))
+        self.families = np.append(self.families, families)
         values = np.column_stack([self.days, self.costs])
         steps = values[moocore.is_nondominated(values)]
         self._steps = steps[steps[:, 0].argsort()]
         front = self._front(values, random)
         kept = np.concatenate([front, np.setdiff1d(self._families(), front)])
-        self.rows, self.n_front = self.rows[kept], len(front)
-        self._describe(dates[kept])
+        self.rows, self.costs, self.families = (
+            self.rows[kept],
+            self.costs[kept],
+            self.families[kept],
+        )
+        self.n_front = len(front)
 
     def least_cost(self, days: Floats | float) -> Floats:
         """Return the least that is known within a flight time, or else that of the quickest."""
@@ -55,7 +74,7 @@ class Archive:
 
     def draw_days(self, random: np.random.Generator, count: int) -> Floats:
         """Draw flight times along the front, as it looks with Δv on a log scale."""
-        shortest, longest = self._days
+        shortest, longest = self._problem.lower[1], self._problem.upper[1]
         if not len(self._steps):
             return random.uniform(shortest, longest, count)
         days = np.concatenate([[shortest], self._steps[:, 0], [longest]])
@@ -65,17 +84,6 @@ class Archive:
             across[-1] /= 4
         way = np.cumsum([0.0, *np.hypot(across, np.diff(height) / max(np.ptp(height), 1.0))])
         return np.asarray(np.interp(random.uniform(0, way[-1], count), way, days))
-
-    def leaders(self, days: float, cost_per_day: float, groups: Ints) -> Ints:
-        """Return the best row of each group, the best first, if each day beyond `days` costs."""
-        order = np.argsort(self.costs + cost_per_day * np.maximum(self.days - days, 0.0))
-        return order[np.sort(np.unique(groups[order], return_index=True)[1])]
-
-    def _describe(self, dates: Floats) -> None:
-        problem, self.dates = self._problem, dates
-        self.days, self.costs = self.rows[:, 1], self._costs_of(self.rows)
-        self.sequences: Ints = sequences_of(self.rows, problem)
-        self.families = _labels(self.sequences, dates // FAMILY_DAYS)
 
     def _costs_of(self, rows: Floats) -> Floats:
         dv, first_constraint = self._problem.n_var, self._problem.n_var + self._problem.n_obj
@@ -93,22 +101,25 @@ class Archive:
             cells = _labels(
                 across, np.log(self.costs[front] + SMALL_DV) // 0.1, speeds[front] // 0.25
             )
-            is_spare = np.ones(len(front))
-            is_spare[np.unique(cells, return_index=True)[1]] = 0
-            order = is_spare + random.random(len(front))
+            order = ~is_first_of_group(cells) + random.random(len(front))
             order[0] = order[self.days[front].argmin()] = -1
             front = front[order.argsort()[:FRONT_POINTS]]
         return front[self.days[front].argsort()]
 
     def _families(self) -> Ints:
         """Each sequence keeps its best, so that it has a record."""
-        regrets = self.regrets(self.rows)
-        order = regrets.argsort(kind="stable")
+        order = self.regrets(self.rows).argsort(kind="stable")
         cells = _labels(self.families, self.days // BAND_DAYS)
-        order = order[np.sort(np.unique(cells[order], return_index=True)[1])]
-        is_spare = np.ones(len(order), dtype=bool)
-        is_spare[np.unique(self.sequences[order], return_index=True)[1]] = False
-        return order[is_spare.argsort(kind="stable")[:FAMILY_POINTS]]
+        order = order[is_first_of_group(cells[order])]
+        is_spare = ~is_first_of_group(self.sequences[order])
+        return order[is_spare.argsort(kind="stable")[: self._size - FRONT_POINTS]]
+
+
+def is_first_of_group(groups: Ints) -> Flags:
+    """Return whether each entry is the first that has its value."""
+    is_first = np.zeros(len(groups), dtype=bool)
+    is_first[np.unique(groups, return_index=True)[1]] = True
+    return is_first
 
 
 def sequences_of(rows: Floats, problem: ProblemSpec) -> Ints:

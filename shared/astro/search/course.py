@@ -31,13 +31,8 @@ class Course:
             box[LOWER, unbounded], box[UPPER, unbounded] = -math.inf, math.inf
         box[LOWER, V], box[UPPER, V], box[LOWER, DAYS] = 1e-4, 1 - 1e-4, mission.days[0]
         scale = box[SCALE]
-        scale[LAUNCH], scale[U], scale[V], scale[ETAS], scale[DATES] = (
-            60,
-            1 / math.tau,
-            0.4,
-            0.1,
-            60,
-        )
+        scale[LAUNCH] = scale[DATES] = 60
+        scale[U], scale[V], scale[ETAS] = 1 / math.tau, 0.4, 0.1
         scale[DAYS], scale[NEARNESS] = 200, 0.5 * box[UPPER, NEARNESS]
         # Launches gain most when they are fast, and near to the plane of the planets.
         self._drawn[:, V], self._drawn[LOWER, SPEED] = (0.3, 0.7), np.mean(mission.launch_speed)
@@ -49,7 +44,7 @@ class Course:
     def dated(self, x: Floats) -> Floats:
         """Return a point of the problem, which has T and alphas, in the dated form."""
         point = np.concatenate([x[:1], x[2 : len(self.scale)], [0.0]])
-        point[DATES] = x[0] + x[1] * point[DATES].cumsum() / point[DATES].sum()
+        point[DATES] = leg_ends(x, point[DATES])
         point[DAYS], point[NEARNESS] = x[1], 1 / point[NEARNESS]
         return point
 
@@ -74,6 +69,11 @@ class Course:
         point[SLACK] = speed if speed < math.inf else 0.0
         np.clip(point, box[LOWER], box[UPPER], out=point)
         return descend(point, box, self._parameters, enough, most)
+
+
+def leg_ends(x: Floats, alphas: Floats) -> Floats:
+    """Return the date on which each leg ends, for a point of the problem or for rows of them."""
+    return np.asarray(x[..., :1] + x[..., 1:2] * alphas.cumsum(-1) / alphas.sum(-1, keepdims=True))
 
 
 def with_leg_times(point: Floats) -> Floats:

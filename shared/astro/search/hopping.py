@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from skerry.shared.astro.mission import parse_missions
-from skerry.shared.astro.search.archive import Archive, sequences_of
-from skerry.shared.astro.search.hops import SCOUTED_POINTS, Hops
+from skerry.shared.astro.search.archive import TrajectoryArchive, sequences_of
+from skerry.shared.astro.search.course import Course, leg_ends
+from skerry.shared.astro.search.hops import SCOUTED_POINTS, StartChooser
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -17,24 +18,25 @@ LONGEST_DESCENT = 20_000
 
 
 class Hopping:
-    def __init__(self, problem: ProblemSpec) -> None:
+    """The search of one island, with its `archive` of up to `size` trajectories."""
+
+    def __init__(self, problem: ProblemSpec, size: int) -> None:
+        self.archive = TrajectoryArchive(problem, size)
         missions = parse_missions(problem.params)
-        self._problem, self._hops = problem, Hops(missions)
+        self._problem, self._courses = problem, [Course(mission) for mission in missions]
         self._n_legs = np.array([mission.n_legs for mission in missions])
         self._fastest = missions[0].max_arrival_speed or math.inf
 
-    def search(
-        self, archive: Archive, budget: int, random: np.random.Generator
-    ) -> tuple[Floats, int]:
+    def search(self, budget: int, random: np.random.Generator) -> tuple[Floats, int]:
         """Descend for about `budget` evaluations. Return the points, and the evaluations."""
-        problem, found, spent = self._problem, list[Floats](), 0
+        problem, archive, found, spent = self._problem, self.archive, list[Floats](), 0
         for days in archive.draw_days(random, budget // SCOUTED_POINTS + 1).tolist():
             if found and spent + 2 * SCOUTED_POINTS > budget:
                 break
-            start, enough = self._hops.start(archive, days, random), math.inf
+            start, enough = StartChooser(self._courses, archive, days, random).start(), math.inf
             if len(archive.rows) and start.speed == math.inf:
                 enough = HOPEFUL_FACTOR * float(archive.least_cost(days)) + HOPEFUL_DV
-            course, spent = self._hops.courses[start.sequence], spent + start.evaluations
+            course, spent = self._courses[start.sequence], spent + start.evaluations
             most = max(1, min(budget - spent, LONGEST_DESCENT))
             spent += course.descend(
                 start.point, days, min(start.speed, self._fastest), enough, most
@@ -45,11 +47,10 @@ class Hopping:
             found.append(x)
         return np.clip(np.nan_to_num(found), problem.lower, problem.upper), spent
 
-    def remember(self, archive: Archive, rows: Floats, random: np.random.Generator) -> None:
+    def remember(self, rows: Floats, random: np.random.Generator) -> None:
         """Add rows that have their values."""
         n_legs = self._n_legs[sequences_of(rows, self._problem)]
         most = int(self._n_legs.max())
         is_leg = np.arange(most) < n_legs[:, None]
-        alphas = rows[:, 6 : 3 + 4 * most : 4] * is_leg
-        before = (alphas.cumsum(axis=1) - alphas) / alphas.sum(axis=1, keepdims=True)
-        archive.add(rows, (rows[:, :1] + rows[:, 1:2] * before) * is_leg, random)
+        ends = leg_ends(rows, rows[:, 6 : 3 + 4 * most : 4] * is_leg)
+        self.archive.add(rows, np.hstack([rows[:, :1], ends[:, :-1]]) * is_leg, random)

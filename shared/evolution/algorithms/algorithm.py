@@ -1,6 +1,5 @@
 """What every algorithm declares, and what it does."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -43,7 +42,7 @@ class Means(NamedTuple):
     start_points: int = 0
 
 
-class Algorithm(ABC):
+class Algorithm:
     """Set up for one problem. What it must remember is in the population, so islands share it."""
 
     own_settings: ClassVar[type[OwnSettings]] = OwnSettings
@@ -118,9 +117,12 @@ class Algorithm(ABC):
         stream[:] = advanced
         return 1
 
-    @abstractmethod
     def _run_generation(self, population: Population, stream: Words) -> None:
-        """Make children and evaluate them. Only then change the population."""
+        """Make children and evaluate them. Only then change the population.
+
+        An algorithm that has no generations overrides `evolve` instead.
+        """
+        raise NotImplementedError
 
     def _run_kernel(
         self, population: Population, generations: int, stream: Words, objective: CompiledObjective

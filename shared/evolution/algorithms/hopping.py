@@ -11,13 +11,12 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.basics.errors import InputError
-from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Means, OwnSettings
+from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Means
 from skerry.shared.evolution.population import Population
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import is_allowed
 
-#: The points of the archive that a checkpoint holds. Their values are worked out again.
+#: The size of an island's archive. A checkpoint holds its points without their values.
 REMEMBERED = 512
 
 
@@ -59,43 +58,32 @@ class BasinHopping(Algorithm):
 
         return [*super().kernels(problem), descend, cheapest]
 
-    def __init__(self, evaluator: Evaluator, settings: OwnSettings) -> None:
+    def evolve(self, population: Population, most: int, stream: Words) -> int:
         from skerry.shared.astro.search.hopping import Hopping
 
-        super().__init__(evaluator, settings)
-        self._search = Hopping(evaluator.spec)
-
-    def evolve(self, population: Population, most: int, stream: Words) -> int:
-        from skerry.shared.astro.search.archive import Archive
-
-        search, rows, size = self._search, population.rows, len(population.rows)
-        random, remembered = (
-            np.random.default_rng(stream),
-            population.memory.reshape(REMEMBERED, -1),
-        )
+        spec, rows, size = self._evaluator.spec, population.rows, len(population.rows)
+        random = np.random.default_rng(stream)
+        remembered = population.memory.reshape(REMEMBERED, -1)
         if population.view is None:
-            population.view, spec = Archive(self._evaluator.spec), self._evaluator.spec
+            population.view = Hopping(spec, REMEMBERED)
             known = remembered[is_allowed(remembered, spec, self._evaluator.box)]
-            search.remember(population.view, self._evaluated(known, repeat=True), random)
-        archive = population.view
-        search.remember(archive, rows, random)  # for the migrants among them
-        points, spent = search.search(archive, most * size, random)
+            population.view.remember(self._evaluated(known, repeat=True), random)
+        search, archive = population.view, population.view.archive
+        search.remember(rows, random)  # for the migrants among them
+        points, spent = search.search(most * size, random)
         self._evaluator.tally.evaluations += spent
         found = self._evaluated(points)
-        search.remember(archive, found, random)
+        search.remember(found, random)
         if len(archive.rows):
             found = found[np.isfinite(found).all(axis=1)]
             newest = found[archive.regrets(found).argsort()[: size // 2]]
             shown = np.vstack([newest, random.permutation(archive.rows)[: size - len(newest)]])
             rows[: len(shown)] = shown
             population.rerank()
-        kept = archive.rows[:REMEMBERED, : population.n_var]
+        kept = archive.rows[:, : population.n_var]
         remembered[: len(kept)], remembered[len(kept) :] = kept, 0.0
         stream[:] = random.bit_generator.random_raw(len(stream))
         return most
-
-    def _run_generation(self, population: Population, stream: Words) -> None:
-        self.evolve(population, 1, stream)
 
     def _evaluated(self, points: Floats, *, repeat: bool = False) -> Floats:
         rows = np.empty((len(points), self._evaluator.spec.width))

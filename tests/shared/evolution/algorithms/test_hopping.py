@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 import skerry
-from skerry.shared.astro.search.archive import FAMILY_POINTS, FRONT_POINTS
 from skerry.shared.basics.tally import Tally
-from skerry.shared.evolution.algorithms.hopping import REMEMBERED
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.messages import Lease, stand_in
 from skerry.shared.protocol.runspec import plan_run
@@ -76,16 +74,15 @@ def test_an_island_takes_its_archive_along_but_believes_nothing_in_it():
     first, second = (Island(method, Lease(0, 1, None, Tally(), None)) for _ in range(2))
     first.populate()
     first.evolve(1000)
-    known = first.population.view.rows
+    known = first.population.view.archive.rows
     first.population.memory[-2 * problem.n_var :] = [np.nan, 1e300] * problem.n_var
     saved = first.checkpoint()
 
     second.restore(saved, from_bytes(saved.rows, problem.spec.width).copy())
     second.evolve(1)
 
-    assert REMEMBERED == FRONT_POINTS + FAMILY_POINTS
     assert second.tally.reevaluations == len(known) > 50
-    assert second.population.view.costs.min() <= known[:, problem.n_var].min() + 1e-6
+    assert second.population.view.archive.costs.min() <= known[:, problem.n_var].min() + 1e-6
 
 
 def test_an_older_worker_gets_settings_that_it_can_run():
