@@ -17,33 +17,30 @@ IDLE_SECONDS = 10.0
 
 
 class Following:
+    """Shows a tour's `runs` as they change. They are kept if the wait is interrupted."""
+
     def __init__(
         self, series: str, show: Callable[[list[RunStatus]], None], begun: RunStatus | None = None
     ) -> None:
         self._series, self._show = series, show
-        self._runs = {begun.run: begun} if begun else {}
-
-    @property
-    def runs(self) -> list[RunStatus]:
-        return list(self._runs.values())
+        self.runs = [begun] if begun else []
 
     async def to_end(self, ask: Ask, start: Callable[[], Awaitable[RunStatus]]) -> list[RunFront]:
         """Return the fronts of its results, the tour's own last; or none, if it is paused."""
-        if not self._runs:
-            first = await start()
-            self._runs = {first.run: first}
+        self.runs = self.runs or [await start()]
         known: dict[int, RunStatus] = {}
         active_at, was_there = time.monotonic(), True
         while True:
             try:
                 found = expect(Runs, await ask(news_of(self._series, known))).runs
-                known = self._runs = known | {run.run: run for run in found}
-                if self._has_ended():
-                    results = [run for run in self.runs if not run.is_step]
-                    is_complete = any(map(is_last, results))
-                    return [
-                        expect(RunFront, await ask(GetFront(r.run))) for r in results * is_complete
-                    ]
+                known |= {run.run: run for run in found}
+                self.runs = list(known.values())
+                _raise_if_given_up(self.runs)
+                if any(map(is_last, self.runs)):
+                    results = [run.run for run in self.runs if not run.is_step]
+                    return [expect(RunFront, await ask(GetFront(run))) for run in results]
+                if any(run.state == "paused" for run in self.runs):
+                    return []
                 if any(run.state in ACTIVE for run in found):
                     active_at = time.monotonic()
                 elif time.monotonic() - active_at > IDLE_SECONDS:
@@ -59,9 +56,9 @@ class Following:
                 was_there = False
             await asyncio.sleep(POLL_SECONDS if was_there else 1.0)
 
-    def _has_ended(self) -> bool:
-        for run in self.runs:
-            if run.state in ("failed", "cancelled"):
-                why = f": {run.reason}" if run.reason else ""
-                raise SkerryError(f"run {run.run} ({run.stage}) is {run.state}{why}")
-        return any(is_last(run) or run.state == "paused" for run in self.runs)
+
+def _raise_if_given_up(runs: list[RunStatus]) -> None:
+    for run in runs:
+        if run.state in ("failed", "cancelled"):
+            why = f": {run.reason}" if run.reason else ""
+            raise SkerryError(f"run {run.run} ({run.stage}) is {run.state}{why}")

@@ -74,7 +74,11 @@ class Guide:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def _follow(self, text: str, plan: Plan) -> tuple[Series, asyncio.Task[None]]:
-        """An earlier task may be about to end for a pause that is over, so it gives way."""
+        """Start a tour's task, in place of any that it has.
+
+        That one may be about to end for a pause that is over, and never looks again at a finished
+        step, which may have been extended since.
+        """
 
         async def follow() -> None:
             with suppress(Stopped):

@@ -8,7 +8,8 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +41,6 @@ from skerry.shared.protocol.tourplan import news_of
 log = logging.getLogger("skerry.server")
 
 Ask = Callable[[Change | Query], Awaitable[Answer]]
-Value = TypeVar("Value")
 
 POLL_SECONDS, COUNTING_SECONDS = 0.25, 10.0
 #: Steps that are active at once: enough that no core waits while one ends and the next begins.
@@ -95,17 +95,13 @@ class Series:
                 await asyncio.sleep(POLL_SECONDS)
             await self._follow()
 
-    async def once(self, stage: str, make: Callable[[], Step]) -> RunStatus:
+    async def once(self, stage: str, step: Step) -> RunStatus:
         """Run one step, unless it is stored already, and return it when it has finished."""
-        while True:
-            found = next((run for run in self.runs.values() if _is_step_of(stage, run)), None)
-            if found is None:
-                await self._submit(make(), stage)
-            elif found.state == "finished":
-                return found
-            else:
-                await asyncio.sleep(POLL_SECONDS)
+        is_this = partial(_is_step_of, stage)
+        while not any(map(is_this, self.runs.values())):
+            await self._submit(step, stage)
             await self._follow()
+        return (await self.steps(is_this))[0]
 
     async def front(self, run: RunStatus) -> Floats:
         """Return its rows."""
@@ -132,19 +128,11 @@ class Series:
         except InputError:
             raise
         except SkerryError as error:  # the server is away, full, or cannot store
-            self._complain(error)
-            await asyncio.sleep(1.0)
+            await self._wait_out(error)
 
     async def _follow(self) -> None:
-        await self._with_retries(self._refresh)
-        states = {run.state for run in self.runs.values()}
-        if states - {"finished", *ACTIVE}:
-            raise Stopped
-        if states.intersection(ACTIVE):
-            self.has_active_step.set()
-
-    async def _refresh(self) -> None:
-        found = expect(Runs, await self._ask(news_of(self._plan, self.runs))).runs
+        """Take in what has changed, and raise `Stopped` if any step has stopped."""
+        found = expect(Runs, await self._ask_with_retries(news_of(self._plan, self.runs))).runs
         now = time.monotonic()
         # Time counts unless all that there is to do is waiting for a worker.
         news = [run for run in found if run.state != "finished" or run != self.runs.get(run.run)]
@@ -153,29 +141,32 @@ class Series:
         self._refreshed_at = now
         self.runs.update((run.run, run) for run in found)
         if now >= self._count_cores_at:
-            workers = expect(Workers, await self._ask(GetWorkers())).workers
+            workers = expect(Workers, await self._ask_with_retries(GetWorkers())).workers
             self._cores = sum(w.cores for w in workers if w.state not in ("left", "quarantined"))
             self._count_cores_at = now + COUNTING_SECONDS
+        states = {run.state for run in self.runs.values()}
+        if states - {"finished", *ACTIVE}:
+            raise Stopped
+        if states.intersection(ACTIVE):
+            self.has_active_step.set()
 
     async def _ask_with_retries(self, request: Change | Query) -> Answer:
-        return await self._with_retries(lambda: self._ask(request))
-
-    async def _with_retries(self, work: Callable[[], Awaitable[Value]]) -> Value:
         """Outlast a restart of the server or of its database."""
         while True:
             try:
-                return await work()
+                return await self._ask(request)
             except (InputError, ProtocolError):
                 raise
             except SkerryError as error:
-                self._complain(error)
-                await asyncio.sleep(1.0)
+                await self._wait_out(error)
                 self._refreshed_at = time.monotonic()
 
-    def _complain(self, error: SkerryError) -> None:
+    async def _wait_out(self, error: SkerryError) -> None:
+        """Pause before the next try. The same error is logged only once."""
         if error.message != self._complaint:
             log.warning("%s; waiting, and trying again", printable(error.message))
         self._complaint = error.message
+        await asyncio.sleep(1.0)
 
 
 def _is_step_of(stage: str, run: RunStatus) -> bool:

@@ -41,7 +41,7 @@ async def run_tour(series: Series, plan: Plan) -> None:
     await series.open()
     missions, problem = plan.missions, Tour(plan.params)
     if plan.searches_sequences:
-        await series.once(LAST_STAGE, lambda: _hopping(plan, problem, 60 * (plan.minutes or 0)))
+        await series.once(LAST_STAGE, _hopping(plan, problem, 60 * (plan.minutes or 0)))
         return
     combined = []
     for k, mission in enumerate(missions):
@@ -71,12 +71,12 @@ class _Sequence:
             lambda run: run.is_step and run.params["sequence"] == self._name and run.stage != own
         )
         if not earlier:
-            return await series.once(stage, lambda: _hopping(plan, problem, seconds))
+            return await series.once(stage, _hopping(plan, problem, seconds))
         left = min(max((place + 1) * seconds - series.seconds, LEAST_SHARE * seconds), seconds)
         known = np.vstack([await self.points_of(run) for run in earlier])
         start = evenly(known, min(len(known), INDIVIDUALS // 2))
         step = _hopping(plan, problem, left)._replace(start=start, is_result=False)
-        found = await self.points_of(await series.once(own, lambda: step))
+        found = await self.points_of(await series.once(own, step))
         return await _gather(series, stage, problem, np.vstack([known, found]))
 
     async def as_published(self, stage: str) -> RunStatus:
@@ -90,13 +90,11 @@ class _Sequence:
         winners = await self._best_of(searches, INDIVIDUALS)
         settings = SPREAD | {"preset": "paper", "generations": plan.generations}
         step = Step(problem, settings | self._seed("spread"), winners)
-        spread = await series.once(f"{self._name} spread", lambda: step)
+        spread = await series.once(f"{self._name} spread", step)
         individuals = (await series.populations(spread)).reshape(-1, problem.n_var)
         settings = {"preset": "paper", "islands": 1, "population": INDIVIDUALS}
         settings |= {"generations": MERGE_GENERATIONS, "seed": plan.seed}
-        merge = await series.once(
-            f"{self._name} merge", lambda: Step(problem, settings, individuals)
-        )
+        merge = await series.once(f"{self._name} merge", Step(problem, settings, individuals))
         fronts = [await self.points_of(run) for run in (spread, merge)]
         return await _gather(series, stage, problem, np.vstack([winners, *fronts]))
 
@@ -133,4 +131,4 @@ async def _gather(series: Series, stage: str, problem: Tour, points: Floats) -> 
     start = evenly(points, min(max(4, len(points)), room))
     settings = {"islands": 1, "population": len(start), "generations": 0, "seed": 0}
     settings["front_limit"] = limits.MAX_FRONT
-    return await series.once(stage, lambda: Step(problem, settings, start, is_result=True))
+    return await series.once(stage, Step(problem, settings, start, is_result=True))
