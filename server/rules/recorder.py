@@ -11,10 +11,9 @@ from skerry.server.records import Candidates, Changes, RunChange, Solution, Stor
 from skerry.server.rules.stall import StallWatch
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats, Ints
-from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.fronts.front import Front
 from skerry.shared.fronts.thinning import sample
-from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
+from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate, reference_beyond
 from skerry.shared.layout.rows import from_bytes, signs, to_bytes
 from skerry.shared.protocol.control import ACTIVE, Evaluation
 
@@ -129,9 +128,7 @@ def _measure_volume(kept: _Kept, change: RunChange, is_early: bool) -> None:
     """The reference point is set once, a tenth beyond the first front of more than one point."""
     status, sign, front = change.status, signs(change.spec.problem), kept.front
     if status.reference_point is None and len(front.ids) > 1 and not is_early:
-        with np.errstate(over="ignore"):
-            worst = usual_worst(front.objectives)
-            beyond = worst + 0.1 * (worst - front.objectives.min(axis=0))
+        beyond = reference_beyond(front.objectives)
         status.reference_point = (beyond * sign).tolist() if np.isfinite(beyond).all() else None
     if status.reference_point is not None:
         volume = kept.volume(sign * status.reference_point)

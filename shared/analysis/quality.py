@@ -14,8 +14,7 @@ import numpy as np
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.criteria.outliers import usual_worst
-from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate
+from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate, reference_beyond
 from skerry.shared.layout.rows import from_bytes, signs, violations
 
 #: A curve that is worked out from evaluations has about so many steps.
@@ -126,10 +125,7 @@ def _reference(runs: list[RunData], ends: list[Floats]) -> Floats:
         own: Floats = signs(problem) * problem.reference_point
         if (points < own).all(axis=1).any():
             return own
-    worst = usual_worst(points)
-    with np.errstate(over="ignore"):
-        extent = worst - points.min(axis=0)
-        return np.asarray(worst + 0.1 * np.where(extent > 0, extent, np.abs(worst) + 1e-9))
+    return reference_beyond(points, widens_flat=True)
 
 
 def _up_to(reference: Floats) -> str:

@@ -1,13 +1,28 @@
-"""Estimating a hypervolume, whose exact cost grows exponentially with the objectives."""
+"""A hypervolume's reference point, and estimating the volume, whose exact cost is exponential."""
 
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.outliers import usual_worst
 
 #: So many numbers are worked on at a time, which fit in the processor's cache.
 BLOCK = 1 << 16
 #: Enough for following a run, as it goes and afterwards.
 HISTORY_RAYS = 1024
+
+
+def reference_beyond(points: Floats, *, widens_flat: bool = False) -> Floats:
+    """Return a point that is a tenth of their extent beyond some minimised objectives.
+
+    Penalties do not count. An objective in which all agree leaves them no volume, unless it
+    `widens_flat`, and takes its value's own size for the extent. The point may be infinite.
+    """
+    worst = usual_worst(points)
+    with np.errstate(over="ignore"):
+        extent = worst - points.min(axis=0)
+        if widens_flat:
+            extent = np.where(extent > 0, extent, np.abs(worst) + 1e-9)
+        return np.asarray(worst + 0.1 * extent)
 
 
 class VolumeEstimate:
