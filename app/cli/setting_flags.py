@@ -42,8 +42,8 @@ def with_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         return command
     from skerry.shared.protocol.settings import SETTINGS
 
-    wanted, signature = _wanted[command], inspect.signature(command)
-    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    wanted, parameters = _wanted[command], inspect.signature(command).parameters
+    own = [each for each in parameters.values() if each.kind is not each.VAR_KEYWORD]
     flags = [
         inspect.Parameter(
             name,
@@ -54,12 +54,19 @@ def with_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         for name in wanted.only or SETTINGS
         if name not in wanted.but
     ]
+    return with_parameters(command, own + flags)
+
+
+def with_parameters(
+    call: Callable[..., Any], parameters: Collection[inspect.Parameter]
+) -> Callable[..., Any]:
+    """Return a function in which typer finds some parameters. It passes them on as keywords."""
 
     def flagged(**arguments: Any) -> Any:
-        return command(**arguments)
+        return call(**arguments)
 
-    flagged.__signature__ = signature.replace(parameters=own + flags)  # type: ignore[attr-defined]
-    flagged.__annotations__ = {each.name: each.annotation for each in own + flags}
+    flagged.__signature__ = inspect.Signature(list(parameters))  # type: ignore[attr-defined]
+    flagged.__annotations__ = {each.name: each.annotation for each in parameters}
     return flagged
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from skerry.cli import options
+from skerry.cli.setting_flags import with_parameters
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.basics.text import printable
@@ -185,11 +186,7 @@ def _existing(name: str, paths: list[str] | None) -> list[str]:
 
 def with_worker_options(command: Callable[[WorkerOptions], None]) -> Callable[..., None]:
     """Return a command as typer is to see it: with a flag for each option."""
-
-    def flagged(**given: Any) -> None:
-        command(WorkerOptions(**given))
-
+    flags = inspect.signature(WorkerOptions).parameters.values()
+    flagged = with_parameters(lambda **given: command(WorkerOptions(**given)), flags)
     flagged.__name__, flagged.__doc__ = command.__name__, command.__doc__
-    flagged.__signature__ = inspect.signature(WorkerOptions)  # type: ignore[attr-defined]
-    flagged.__annotations__ = WorkerOptions.__annotations__
     return flagged
