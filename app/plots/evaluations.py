@@ -6,12 +6,11 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from skerry.plots.dimension import Dimension
-from skerry.plots.figure import PALE, RED, Layout, colour, label, run_label, tidy
+from skerry.plots.figure import PALE, RED, Canvas, colour, label, run_label, tidy
 from skerry.plots.front import MOST_VECTOR_POINTS
 from skerry.shared.analysis.failures import causes_in, telling_variables
 from skerry.shared.analysis.importance import importances
 from skerry.shared.analysis.run import RunData
-from skerry.shared.analysis.table import evaluation_table
 from skerry.shared.analysis.timeline import timeline_of
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
@@ -19,12 +18,12 @@ from skerry.shared.basics.text import counted
 SHOWN_VARIABLES = 15
 
 
-def draw_failures(layout: Layout, runs: list[RunData], names: list[str]) -> None:
+def draw_failures(canvas: Canvas, runs: list[RunData], names: list[str]) -> None:
     """With no `names` of columns it takes the two that best show where points fail."""
     if len(names) not in (0, 2):
         raise InputError("columns: give two for a plot of failures")
-    for axes, run in zip(layout.panels(len(runs), (8, 5.6)), runs, strict=True):
-        table = evaluation_table(run.problem, run.evaluations)
+    for axes, run in zip(canvas.panels(len(runs), (8, 5.6)), runs, strict=True):
+        table = run.evaluation_table
         causes, column = causes_in(table), table.record("cause")
         plane = [Dimension([table[name]]) for name in names or telling_variables(table, causes)]
         failed = int(np.count_nonzero(~np.isnan(column.values)))
@@ -50,11 +49,11 @@ def draw_failures(layout: Layout, runs: list[RunData], names: list[str]) -> None
         for dimension, letter in zip(plane, "xy", strict=True):
             dimension.show_on(axes, letter)
         tidy(axes, f"{run_label(run)}: {counted(failed, 'failed evaluation')}")
-        _legend_below(layout, axes)
+        _legend_below(canvas, axes)
 
 
-def draw_timelines(layout: Layout, runs: list[RunData]) -> None:
-    for axes, run in zip(layout.panels(len(runs), (9, 4.6), 1), runs, strict=True):
+def draw_timelines(canvas: Canvas, runs: list[RunData]) -> None:
+    for axes, run in zip(canvas.panels(len(runs), (9, 4.6), 1), runs, strict=True):
         timeline = timeline_of(run.evaluations)
         if not timeline.workers:
             raise InputError(f"{run.name.lower()} was told its values, so it has no timeline")
@@ -80,11 +79,11 @@ def draw_timelines(layout: Layout, runs: list[RunData]) -> None:
         axes.set(xlabel="Seconds", ylim=(len(names) - 0.5, -0.5))
         tidy(axes, f"{run_label(run)}: evaluations by worker")
         axes.grid(axis="y", visible=False)
-    layout.legend()
+    canvas.legend()
 
 
-def draw_importance(layout: Layout, runs: list[RunData]) -> None:
-    for axes, run in zip(layout.panels(len(runs), (8, 5.2)), runs, strict=True):
+def draw_importance(canvas: Canvas, runs: list[RunData]) -> None:
+    for axes, run in zip(canvas.panels(len(runs), (8, 5.2)), runs, strict=True):
         found = importances(run)
         known = [each for each in found if each.shares]
         if not known:
@@ -104,10 +103,10 @@ def draw_importance(layout: Layout, runs: list[RunData]) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, 0))
         tidy(axes, f"{run_label(run)}: which variables matter")
         axes.grid(axis="y", visible=False)
-        _legend_below(layout, axes)
+        _legend_below(canvas, axes)
 
 
-def _legend_below(layout: Layout, axes: Any) -> None:
+def _legend_below(canvas: Canvas, axes: Any) -> None:
     """Each run's panel has a legend of its own."""
-    place = {} if layout.given is not None else {"loc": "upper left", "bbox_to_anchor": (0, -0.12)}
+    place = {} if canvas.given is not None else {"loc": "upper left", "bbox_to_anchor": (0, -0.12)}
     axes.legend(frameon=False, fontsize=9, **place)

@@ -47,7 +47,7 @@ def pyplot_figure(**options: Any) -> Figure:
     return pyplot.figure(**options)
 
 
-class Layout:
+class Canvas:
     """Where a plot goes: on a new figure, or on the caller's axes, which get its first panel."""
 
     def __init__(self, given: Any = None, make: Callable[..., Figure] = Figure) -> None:
@@ -98,6 +98,9 @@ class Layout:
             handle.set_alpha(1.0)
             if hasattr(handle, "set_sizes"):
                 handle.set_sizes([30])
+
+
+Layout = Canvas  # as cli/plot.py and results/result.py import it
 
 
 def tidy(axes: Any, title: str = "") -> None:

@@ -12,9 +12,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from skerry.plots.dimension import MOST_LABELS, Dimension
-from skerry.plots.figure import COLOURS, GREY, PALE, Layout, colour, entitle, label, run_label, tidy
+from skerry.plots.figure import COLOURS, GREY, PALE, Canvas, colour, entitle, label, run_label, tidy
 from skerry.shared.analysis.run import RunData
-from skerry.shared.analysis.table import evaluation_table, front_table
 from skerry.shared.basics.arrays import Flags
 from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.basics.text import counted
@@ -38,7 +37,7 @@ class _Group(NamedTuple):
     marker: str = "o"
 
 
-def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: str | None) -> None:
+def draw_fronts(canvas: Canvas, runs: list[RunData], names: list[str], color: str | None) -> None:
     """With no `names` of columns it draws the objectives."""
     first = runs[0]
     for run in runs:
@@ -47,7 +46,7 @@ def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: st
                 f"{first.name.lower()} has {first.problem.n_obj} objective(s) and "
                 f"{run.name.lower()} has {run.problem.n_obj}, so their fronts cannot be overlaid"
             )
-    tables = [front_table(run.front) for run in runs]
+    tables = [run.front_table for run in runs]
     chosen = [
         [table[name] for name in names or run.problem.objectives]
         for run, table in zip(runs, tables, strict=True)
@@ -57,22 +56,25 @@ def draw_fronts(layout: Layout, runs: list[RunData], names: list[str], color: st
     if is_blank and not first.status.feasible:
         raise InputError("no point is feasible yet, and the best lack some objectives")
     shade = None if color is None else Dimension([table[color] for table in tables])
-    if len(dimensions) == 3 and layout.given is not None and layout.given.name != "3d":
+    if len(dimensions) == 3 and canvas.given is not None and canvas.given.name != "3d":
         if shade:
             raise InputError('ax: three columns and a colour need axes with projection="3d"')
         shade = dimensions.pop()
-    groups = list(_groups(layout, runs, shade))
+    groups = list(_groups(canvas, runs, shade))
     title = "Fronts" if len(runs) > 1 else _describe(first)
-    draw = {1: _draw_values, 2: _draw_plane, 3: _draw_space}.get(len(dimensions), _draw_parallel)
-    draw(layout, runs, dimensions, groups)
+    if len(dimensions) == 1:
+        _draw_values(canvas, runs, dimensions[0], groups)
+    else:
+        draw = {2: _draw_plane, 3: _draw_space}.get(len(dimensions), _draw_parallel)
+        draw(canvas, dimensions, groups)
     if len(dimensions) == 2 and len(runs) == 1 and first.is_whole:
         with suppress(SkerryError):  # the front is here, even if its database or server is not
-            _draw_behind(layout.axes[0], first, [each.name for each in chosen[0][:2]], dimensions)
+            _draw_behind(canvas.axes[0], first, [each.name for each in chosen[0][:2]], dimensions)
     if shade and not shade.labels:
         norm = (LogNorm if shade.is_log else Normalize)(shade.low, shade.high)
-        layout.figure.colorbar(ScalarMappable(norm, SCALE), ax=layout.axes, label=shade.heading)
-    entitle(layout.axes[0], title)
-    layout.legend(3 if shade and shade.labels else 2)
+        canvas.figure.colorbar(ScalarMappable(norm, SCALE), ax=canvas.axes, label=shade.heading)
+    entitle(canvas.axes[0], title)
+    canvas.legend(3 if shade and shade.labels else 2)
 
 
 def _describe(run: RunData) -> str:
@@ -80,13 +82,13 @@ def _describe(run: RunData) -> str:
     return f"{run_label(run)}: {points}" + ", none feasible" * (not run.status.feasible)
 
 
-def _groups(layout: Layout, runs: list[RunData], shade: Dimension | None) -> Iterator[_Group]:
+def _groups(canvas: Canvas, runs: list[RunData], shade: Dimension | None) -> Iterator[_Group]:
     """Runs are told apart by their colours, or by their markers if colour shows a column."""
     for k, run in enumerate(runs):
         everything = np.ones(len(run.front.points.ids), dtype=bool)
-        name = _describe(run) if len(runs) > 1 or layout.given is not None else None
+        name = _describe(run) if len(runs) > 1 or canvas.given is not None else None
         if shade is None:
-            yield _Group(k, everything, name, colour(layout.first_colour + k))
+            yield _Group(k, everything, name, colour(canvas.first_colour + k))
         elif not shade.labels:
             yield _Group(k, everything, name, SCALE(shade.shares(shade.values[k])), MARKERS[k])
         else:
@@ -120,9 +122,9 @@ def _scatter(axes: Any, dimensions: list[Dimension], groups: list[_Group]) -> No
 
 
 def _draw_values(
-    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
+    canvas: Canvas, runs: list[RunData], dimension: Dimension, groups: list[_Group]
 ) -> None:
-    [axes], [dimension] = layout.panels(1, (8, 5.2)), dimensions
+    [axes] = canvas.panels(1, (8, 5.2))
     for group in groups:
         values = dimension.values[group.run][group.rows]
         axes.scatter(values, values * 0 + group.run, color=group.colours, label=group.label)
@@ -136,16 +138,14 @@ def _draw_values(
     tidy(axes)
 
 
-def _draw_plane(
-    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
-) -> None:
-    [axes] = layout.panels(1, (8, 5.2))
+def _draw_plane(canvas: Canvas, dimensions: list[Dimension], groups: list[_Group]) -> None:
+    [axes] = canvas.panels(1, (8, 5.2))
     _scatter(axes, dimensions, groups)
     tidy(axes)
 
 
 def _draw_behind(axes: Any, run: RunData, names: list[str], dimensions: list[Dimension]) -> None:
-    table = evaluation_table(run.problem, run.evaluations)
+    table = run.evaluation_table
     if not table.size or any(n not in table.columns or table[n].role == "record" for n in names):
         return
     columns, is_near = [table[name] for name in names], np.ones(table.size, dtype=bool)
@@ -165,12 +165,10 @@ def _draw_behind(axes: Any, run: RunData, names: list[str], dimensions: list[Dim
     )
 
 
-def _draw_space(
-    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
-) -> None:
-    panels = layout.panels(2, (5, 5.2), projection="3d")
+def _draw_space(canvas: Canvas, dimensions: list[Dimension], groups: list[_Group]) -> None:
+    panels = canvas.panels(2, (5, 5.2), projection="3d")
     for axes, view in zip(panels, ((25, 45), (15, 125)), strict=False):
-        if layout.given is None:
+        if canvas.given is None:
             axes.view_init(*view)
             axes.set_box_aspect(None, zoom=0.8)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
@@ -180,10 +178,8 @@ def _draw_space(
         _scatter(axes, dimensions, groups)
 
 
-def _draw_parallel(
-    layout: Layout, runs: list[RunData], dimensions: list[Dimension], groups: list[_Group]
-) -> None:
-    [axes] = layout.panels(1, (min(max(8.0, 0.8 * len(dimensions)), 30), 5.2))
+def _draw_parallel(canvas: Canvas, dimensions: list[Dimension], groups: list[_Group]) -> None:
+    [axes] = canvas.panels(1, (min(max(8.0, 0.8 * len(dimensions)), 30), 5.2))
     places, most = np.arange(len(dimensions)), max(len(group.rows) for group in groups)
     for group in groups:
         heights = np.column_stack([d.shares(d.values[group.run][group.rows]) for d in dimensions])

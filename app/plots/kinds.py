@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from skerry.plots.convergence import draw_convergence
 from skerry.plots.evaluations import draw_failures, draw_importance, draw_timelines
-from skerry.plots.figure import Layout
+from skerry.plots.figure import Canvas
 from skerry.plots.front import draw_fronts
 from skerry.plots.topology import draw_topologies
 from skerry.shared.analysis.run import RunData, only_gathers
@@ -18,7 +18,7 @@ _AGAINST = Choice(("evaluations", "seconds"))
 
 
 def draw(
-    layout: Layout,
+    canvas: Canvas,
     runs: list[RunData],
     kind: str = "front",
     *,
@@ -41,19 +41,19 @@ def draw(
     if kind != "front" and all(only_gathers(run.status) for run in runs):
         raise InputError(f"a tour's result has no {kind}; its steps have (skerry runs --steps)")
     if kind == "front":
-        _draw_front(layout, runs, names, color, baseline)
+        _draw_front(canvas, runs, names, color, baseline)
     elif kind == "convergence":
         if not all(run.has_past for run in runs):
             raise InputError("convergence needs a front or all evaluations, and not some of them")
-        draw_convergence(layout, runs, _AGAINST.check("against", against or "evaluations"))
+        draw_convergence(canvas, runs, _AGAINST.check("against", against or "evaluations"))
     elif kind == "topology":
-        draw_topologies(layout, _with_panels(layout, runs, kind))
+        draw_topologies(canvas, _with_panels(canvas, runs, kind))
     elif kind == "failures":
-        draw_failures(layout, _with_panels(layout, runs, kind), names)
+        draw_failures(canvas, _with_panels(canvas, runs, kind), names)
     elif kind == "timeline":
-        draw_timelines(layout, _with_panels(layout, runs, kind))
+        draw_timelines(canvas, _with_panels(canvas, runs, kind))
     else:
-        draw_importance(layout, _with_panels(layout, runs, kind))
+        draw_importance(canvas, _with_panels(canvas, runs, kind))
 
 
 def are_tours(runs: list[RunData]) -> bool:
@@ -74,7 +74,7 @@ def _names(columns: Sequence[str] | None) -> list[str]:
 
 
 def _draw_front(
-    layout: Layout, runs: list[RunData], names: list[str], color: str | None, baseline: str | None
+    canvas: Canvas, runs: list[RunData], names: list[str], color: str | None, baseline: str | None
 ) -> None:
     if not any(run.front.points.ids for run in runs):
         raise InputError("there are no points to draw yet")
@@ -83,12 +83,12 @@ def _draw_front(
         from skerry.shared.astro.baseline import choose_baseline
 
         missions = [each for run in runs for each in tours.Tour(run.status.params).missions]
-        draw_tour_fronts(layout, runs, choose_baseline(baseline, missions))
+        draw_tour_fronts(canvas, runs, choose_baseline(baseline, missions))
     else:
-        draw_fronts(layout, runs, names, color)
+        draw_fronts(canvas, runs, names, color)
 
 
-def _with_panels(layout: Layout, runs: list[RunData], kind: str) -> list[RunData]:
+def _with_panels(canvas: Canvas, runs: list[RunData], kind: str) -> list[RunData]:
     """Return those that have what such a plot shows. Each gets a panel."""
     if kind == "topology":
         found = [run for run in runs if not run.spec.is_points and run.details.islands]
@@ -102,6 +102,6 @@ def _with_panels(layout: Layout, runs: list[RunData], kind: str) -> list[RunData
         lacking = "there are no evaluations to draw" if is_points else lacking
     if not found:
         raise InputError(lacking)
-    if len(found) > 1 and layout.given is not None:
+    if len(found) > 1 and canvas.given is not None:
         raise InputError(f"ax: a plot of {kind} has a panel for each run; draw one at a time")
     return found

@@ -54,10 +54,9 @@ def report(runs: list[RunData], *, baseline: str | None = None, is_python: bool 
     """If it `is_python`, a selection is given as a call on the result, and not as a command."""
     files = static_files()
     text = {name: _lines(content) for name, content in files.items()}
-    modules = {name: _module(name, each) for name, each in text.items() if _is_module(name)}
     scripts = {
         "library": text["vendor/echarts.min.js"],
-        "modules": json.dumps({"imports": modules}),
+        "modules": json.dumps({"imports": _modules("report.js", text)}),
         "start": 'import "report.js";',
     }
     found = _documents(runs, baseline)
@@ -133,6 +132,8 @@ def _documents(runs: list[RunData], baseline: str | None) -> dict[str, Document]
 def _sampled(run: RunData) -> RunData:
     points = run.front.points
     step = sampling_step(len(points.ids), run.spec)
+    if step == 1:  # then the page and the picture share its table
+        return run
     chosen = subset(run.problem, points, list(range(0, len(points.ids), step)))
     return RunData(run.whole, run.ask, RunFront(run.status, run.spec, chosen))
 
@@ -146,18 +147,23 @@ def _flights(run: RunData) -> dict[str, Document]:
     return found
 
 
-def _is_module(name: str) -> bool:
-    return name.endswith(".js") and not name.startswith("vendor/")
+def _modules(first: str, sources: dict[str, str]) -> dict[str, str]:
+    """Return a module and all that it imports, as data URLs by their names.
 
-
-def _module(name: str, source: str) -> str:
-    """A module in a data URL has no folder, so it must import others by their names in the map."""
+    A module in a data URL has no folder, so it must import others by those names.
+    """
+    urls, wanted = dict[str, str](), {first}
 
     def by_name(found: re.Match[str]) -> str:
-        return f'from "{posixpath.normpath(posixpath.join(posixpath.dirname(name), found[1]))}"'
+        wanted.add(other := posixpath.normpath(posixpath.join(posixpath.dirname(name), found[1])))
+        return f'from "{other}"'
 
-    source = re.sub(r'from "(\.[^"]+)"', by_name, source)
-    return f"data:text/javascript;charset=utf-8;base64,{base64.b64encode(source.encode()).decode()}"
+    while name := min(wanted - urls.keys(), default=""):
+        source = re.sub(r'from "(\.[^"]+)"', by_name, sources[name]).encode()
+        urls[name] = (
+            f"data:text/javascript;charset=utf-8;base64,{base64.b64encode(source).decode()}"
+        )
+    return urls
 
 
 def _lines(content: bytes) -> str:

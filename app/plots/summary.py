@@ -5,7 +5,7 @@ import io
 from html import escape
 from typing import Any
 
-from skerry.plots.figure import Layout, write
+from skerry.plots.figure import Canvas, write
 from skerry.plots.kinds import draw
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.errors import SkerryError
@@ -42,12 +42,12 @@ def summary(run: RunData, rows: dict[str, list[Any]], points: int) -> str:
 
 def picture(run: RunData) -> str:
     """Return an image of the front, or why there is none."""
-    layout, file = Layout(), io.BytesIO()
+    canvas, file = Canvas(), io.BytesIO()
     try:
-        draw(layout, [run])
+        draw(canvas, [run])
     except SkerryError as error:
         return f"<p>No plot: {escape(error.message)}.</p>"
-    write(layout.figure, file, "png", dpi=80)
+    write(canvas.figure, file, "png", dpi=80)
     data = base64.b64encode(file.getvalue()).decode()
     return f'<img alt="The front" src="data:image/png;base64,{data}">'
 

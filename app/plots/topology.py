@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from skerry.plots.figure import COLOURS, GREY, Layout, colour, entitle, label, run_label
+from skerry.plots.figure import COLOURS, GREY, Canvas, colour, entitle, label, run_label
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.text import counted
@@ -21,8 +21,8 @@ MOST_IN_A_CIRCLE = 64
 MOST_EDGES = 15_000
 
 
-def draw_topologies(layout: Layout, runs: list[RunData]) -> None:
-    for axes, run in zip(layout.panels(len(runs), (6, 6.6), 3), runs, strict=True):
+def draw_topologies(canvas: Canvas, runs: list[RunData]) -> None:
+    for axes, run in zip(canvas.panels(len(runs), (6, 6.6), 3), runs, strict=True):
         _draw_one(axes, run.details, run_label(run))
 
 

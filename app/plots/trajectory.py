@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from skerry.plots.figure import GREY, Layout, colour, label, new_figure, tidy
+from skerry.plots.figure import GREY, Canvas, colour, label, new_figure, tidy
 from skerry.shared.analysis.run import RunData
-from skerry.shared.analysis.table import front_table
 from skerry.shared.astro.baseline import Baseline
 from skerry.shared.astro.events import Flight, orbit_of
 from skerry.shared.astro.mission import Mission
@@ -88,16 +87,16 @@ def _mark_events(
     figure.legend(handles, texts, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
 
 
-def draw_tour_fronts(layout: Layout, runs: list[RunData], baseline: Baseline | None) -> None:
+def draw_tour_fronts(canvas: Canvas, runs: list[RunData], baseline: Baseline | None) -> None:
     """Draw Δv against flight time, on a scale that is linear near zero and then logarithmic."""
-    [axes] = layout.panels(1, (8, 5.2))
+    [axes] = canvas.panels(1, (8, 5.2))
     fronts = [(name, run, points) for run in runs for name, points in _by_sequence(run).items()]
     names = [name for name, _, _ in fronts]
-    for k, (name, run, (dv, days, *speed)) in enumerate(fronts, layout.first_colour):
+    for k, (name, run, (dv, days, *speed)) in enumerate(fronts, canvas.first_colour):
         text = label(name + f" ({run.name.lower()})" * (names.count(name) > 1))
         if speed and len(fronts) == 1:
             dots = axes.scatter(days, dv, 6, speed[0], label=text)
-            layout.figure.colorbar(dots, ax=axes, label="Arrival speed (km/s)")
+            canvas.figure.colorbar(dots, ax=axes, label="Arrival speed (km/s)")
         else:
             marker = MARKERS[k // 8 % len(MARKERS)]
             axes.scatter(days, dv, 6, color=colour(k), marker=marker, linewidths=0, label=text)
@@ -109,12 +108,12 @@ def draw_tour_fronts(layout: Layout, runs: list[RunData], baseline: Baseline | N
     axes.set(xlabel="Flight time (days)", ylabel="Δv (m/s)")
     axes.set_ylim(bottom=max(-1.0, axes.get_ylim()[0]))
     tidy(axes, "Δv against flight time")
-    layout.legend(4)
+    canvas.legend(4)
 
 
 def _by_sequence(run: RunData) -> dict[str, Floats]:
     """Return each sequence's objectives, in rows. The one of least Δv comes first."""
-    table, sequences = front_table(run.front), run.status.params["sequence"].split(",")
+    table, sequences = run.front_table, run.status.params["sequence"].split(",")
     objectives = np.array([column.values for column in table.having("objective")])
     places = table["sequence"].values if len(sequences) > 1 else np.zeros(table.size)
     return {sequences[int(k)]: objectives[:, places == k] for k in dict.fromkeys(places.tolist())}

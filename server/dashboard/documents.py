@@ -9,7 +9,7 @@ from skerry.shared.analysis.failures import causes_in, telling_variables
 from skerry.shared.analysis.importance import importances
 from skerry.shared.analysis.quality import Quality
 from skerry.shared.analysis.run import RunData, only_gathers
-from skerry.shared.analysis.table import Role, Table, evaluation_table, front_table
+from skerry.shared.analysis.table import Role, Table
 from skerry.shared.analysis.timeline import timeline_of
 from skerry.shared.basics import limits
 from skerry.shared.evolution.topologies import topology_of
@@ -55,15 +55,14 @@ def run(details: Details, is_served: bool) -> Document:
 
 def front(data: RunData, total: int, baseline: str | None = None) -> Document:
     """Its points may be a sample of a `total`."""
-    table = front_table(data.front)
-    tour = tours.describe(data, table, baseline)
-    return _table(table, "solution_id") | {"mark": _mark(data.status), "total": total, "tour": tour}
+    found = _table(data.front_table, "solution_id")
+    if tour := tours.describe(data, baseline):
+        found["columns"] = list(map(tours.scaled, found["columns"]))
+    return found | {"mark": _mark(data.status), "total": total, "tour": tour}
 
 
 def evaluations(data: RunData) -> Document:
-    table = evaluation_table(data.problem, data.evaluations)
-    causes, texts = causes_in(table), table.record("failure")
-    del table.columns[texts.name]  # each may be pages long; their causes stay
+    table, causes = data.evaluation_table, causes_in(data.evaluation_table)
     return _table(table, "evaluation_id") | {
         "mark": _mark(data.status),
         "total": table.size if data.every == 1 else data.status.evaluations,
@@ -96,12 +95,14 @@ def workers(found: list[WorkerStatus], is_served: bool, joining: Address | None)
 
 
 def _table(table: Table, key: str) -> Document:
+    """The texts of failures are left out, since each may be pages long. Their causes stay."""
     surplus = [each for role in _NUMEROUS for each in table.having(role)[limits.SHOWN_COLUMNS :]]
     left_out = {each.name for each in surplus}
+    columns = (each for each in table.columns.values() if each.meaning != "failure")
     return {
         "size": table.size,
         "key": table.record(key).name,
-        "columns": [each for each in table.columns.values() if each.name not in left_out],
+        "columns": [each for each in columns if each.name not in left_out],
         "left_out": len(left_out),
     }
 

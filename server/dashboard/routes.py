@@ -47,8 +47,8 @@ def answer(
         return documents.workers(found, is_served(), joining)
     if match := _QUALITY.fullmatch(path):
         numbers = list(dict.fromkeys(map(int, match[1].split(","))))
-        quality = stored_quality([_data(connection, run, with_points=False) for run in numbers])
-        quality = quality or quality_of([_data(connection, run) for run in numbers])
+        runs = [_without_front(connection, run) for run in numbers]
+        quality = stored_quality(runs) or quality_of([_fill_front(connection, r) for r in runs])
         return documents.quality(numbers, quality)
     if not (match := _RUN.fullmatch(path)):
         raise InputError("there is no such page")
@@ -59,10 +59,10 @@ def answer(
     if part == "front.csv":
         return _front_csv(connection, run)
     if part == "front":
-        data = _data(connection, run)
+        data = _fill_front(connection, _without_front(connection, run))
         return documents.front(data, data.status.front_size)
     if part == "evaluations":
-        return documents.evaluations(_data(connection, run, with_points=False))
+        return documents.evaluations(_without_front(connection, run))
     status, _ = reading.find_run(connection, run)
     flights = Flights(status.problem, status.params)
     if part == "orbits":
@@ -74,11 +74,16 @@ def answer(
     return {"events": flights.events(x)}
 
 
-def _data(connection: sa.Connection, run: int, *, with_points: bool = True) -> RunData:
+def _without_front(connection: sa.Connection, run: int) -> RunData:
     status, spec = reading.find_run(connection, run)
-    step = sampling_step(status.front_size, spec)
-    points = reading.front_points(connection, run, spec, step) if with_points else FrontPoints()
-    return RunData(RunFront(status, spec, points), partial(reading.answer, connection))
+    return RunData(RunFront(status, spec, FrontPoints()), partial(reading.answer, connection))
+
+
+def _fill_front(connection: sa.Connection, data: RunData) -> RunData:
+    """Give a run its front, or a sample of a large one. It keeps what it has read already."""
+    step = sampling_step(data.status.front_size, data.spec)
+    data.front.points = reading.front_points(connection, data.status.run, data.spec, step)
+    return data
 
 
 def _front_csv(connection: sa.Connection, number: int) -> bytes:

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from msgspec.structs import replace
+
 from skerry.shared.analysis.run import RunData
-from skerry.shared.analysis.table import Table
+from skerry.shared.analysis.table import Column
 from skerry.shared.astro.baseline import choose_baseline
 from skerry.shared.astro.planets import AU, UNIT_SPEED
 from skerry.shared.basics.arrays import Floats
@@ -14,13 +16,17 @@ LINEAR_DV = 1.0  # m/s
 _SHOWN = ("event", "body", "date", "day", "dv_m_s", "relative_speed_km_s", "altitude_km")
 
 
-def describe(run: RunData, table: Table, baseline: str | None) -> dict[str, Any] | None:
-    """Δv is also given a logarithmic scale, since its least values are what matters."""
+def describe(run: RunData, baseline: str | None) -> dict[str, Any] | None:
+    """Return None if a run is not of a tour."""
     if run.status.problem != NAME or run.problem.source.kind != "built-in":
         return None
-    table["dv"].log, table["dv"].linear_below = True, LINEAR_DV
     found = choose_baseline(baseline, Tour(run.status.params).missions)
     return {"baseline": found and found._asdict()}
+
+
+def scaled(column: Column) -> Column:
+    """Give Δv a logarithmic scale, since its least values are what matters."""
+    return replace(column, log=True, linear_below=LINEAR_DV) if column.name == "dv" else column
 
 
 class Flights:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 
+from skerry.shared.analysis.table import Table, evaluation_table
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
-from skerry.shared.fronts.export import points_of, subset
+from skerry.shared.fronts.export import front_columns, in_order, points_of, subset
 from skerry.shared.fronts.front import Front
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import (
@@ -79,6 +80,18 @@ class RunData:
             return kept
         spent = accumulate(self.every * (each.standing != "given") for each in kept)
         return kept[: sum(count <= self.status.evaluations for count in spent)]
+
+    @cached_property
+    def front_table(self) -> Table:
+        """The points that are shown. Plots and pages share it, so nothing may change it."""
+        points = in_order(self.problem, self.front.points)
+        found = front_columns(self.problem, points, self.status.feasible)
+        return Table(self.problem, found, "verified" if self.front.points.verified else "worker")
+
+    @cached_property
+    def evaluation_table(self) -> Table:
+        """The `evaluations`, shared in the same way."""
+        return evaluation_table(self.problem, self.evaluations)
 
     @property
     def has_past(self) -> bool:

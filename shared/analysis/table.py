@@ -8,9 +8,9 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import unknown_name
-from skerry.shared.fronts.export import evaluation_columns, front_columns, in_order
+from skerry.shared.fronts.export import evaluation_columns
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.protocol.control import Evaluation, RunFront
+from skerry.shared.protocol.control import Evaluation
 
 Role = Literal["objective", "variable", "constraint", "output", "record"]
 _LARGEST_EXACT = 2**53
@@ -67,12 +67,6 @@ class Table:
 
     def record(self, meaning: str) -> Column:
         return next(column for column in self.columns.values() if column.meaning == meaning)
-
-
-def front_table(front: RunFront) -> Table:
-    problem = front.spec.problem
-    found = front_columns(problem, in_order(problem, front.points), front.status.feasible)
-    return Table(problem, found, "verified" if front.points.verified else "worker")
 
 
 def evaluation_table(problem: ProblemSpec, evaluations: list[Evaluation]) -> Table:

@@ -1,4 +1,6 @@
+import base64
 import io
+import json
 import pickle
 import re
 import webbrowser
@@ -161,6 +163,17 @@ def test_outside_a_notebook_the_explorer_opens_in_the_browser(by_points, monkeyp
     monkeypatch.setattr(webbrowser, "open", lambda url: False)
     with pytest.raises(skerry.SkerryError, match="no browser could be started; the explorer is in"):
         by_points.explore()
+
+
+def test_a_report_holds_just_the_modules_that_it_imports(by_points, tmp_path):
+    by_points.explore(output=tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+
+    modules = json.loads(re.search(r'"importmap">(.*?)</script>', page)[1])["imports"]
+    sources = [base64.b64decode(url.partition(",")[2]).decode() for url in modules.values()]
+    imported = {name for each in sources for name in re.findall(r'from "(\S+\.js)"', each)}
+    assert imported | {"report.js"} == modules.keys()
+    assert ("explorer/scatter.js" in modules, "main.js" in modules) == (True, False)
 
 
 def test_the_command_writes_pictures_and_a_report_that_stands_alone(shell, db):
