@@ -7,8 +7,10 @@ import pytest
 from support import surface
 
 
-@pytest.mark.parametrize("problem", ["zdt3", "model.py", "mga-1dsm"])
+@pytest.mark.parametrize("problem", ["zdt3", "dtlz2", "mga-1dsm"])
 def test_the_papers_preset_gives_the_same_digits(old, new, problem):
+    """For users' own problems, whose fronts have grown since 7b3cc10, see seeded.py."""
+
     def front(shell, db):
         size = ["--islands", 4, "--generations", 40, "--workers", 0]
         shell.run("run", problem, "--preset", "paper", "--seed", 3, *size, "--db", db)
