@@ -9,7 +9,8 @@ from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
 from skerry.background import run_to_end, until_stopped
-from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
+from skerry.released import servers
+from skerry.shared.basics.errors import UnreachableError, class_named
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.control import (
@@ -33,6 +34,8 @@ _decode: Decoder[Answer | Refusal] = Decoder(Answer | Refusal)
 
 
 class Client:
+    """Asks one server, on a new connection each time. A refusal is raised as the error it was."""
+
     def __init__(self, url: str) -> None:
         self.address = parse_address(url)
         self._token = client_token("admin", self.address)
@@ -93,7 +96,7 @@ class Client:
         answer = _decode(await socket.recv())
         if isinstance(answer, Refusal):
             message, _, details = answer.message.partition("\n")
-            raise (InputError if answer.bad_input else SkerryError)(message, details)
+            raise (class_named(answer.error) or servers.class_of(answer))(message, details)
         if isinstance(answer, Runs) and answer.warning != self._warning:
             self._warning = answer.warning
             log.warning("%s", printable(answer.warning or "the server can store again"))

@@ -13,11 +13,10 @@ from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import serve_privately
 from skerry.server.tours.guide import Guide
 from skerry.server.tours.series import Ask
-from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError, UnknownRequestError
 from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import (
-    UNKNOWN_REQUEST,
     Pause,
     RunFront,
     RunStatus,
@@ -44,10 +43,8 @@ def begin_on_server(plan: Plan, client: Client) -> RunStatus | None:
     load(kernels_for(plan))  # for workers on this machine: compiling would take from the minutes
     try:
         return status_in(client.ask(StartTour(plan.text)))
-    except InputError as error:
-        if not error.message.startswith(UNKNOWN_REQUEST):
-            raise
-    return None
+    except UnknownRequestError:
+        return None
 
 
 def on_server(plan: Plan, client: Client, show: Show) -> Outcome:

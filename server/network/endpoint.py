@@ -15,7 +15,13 @@ from skerry.server.rules.effects import Effect, Send
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import InputError, ProtocolError, SkerryError
+from skerry.shared.basics.errors import (
+    InputError,
+    ProtocolError,
+    SkerryError,
+    UnknownRequestError,
+    class_name,
+)
 from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import (
@@ -178,7 +184,8 @@ class Endpoint:
                 else:
                     await socket.send(encode(await self._controller.ask(request)))
             except SkerryError as error:
-                await socket.send(encode(Refusal(str(error), isinstance(error, InputError))))
+                refusal = Refusal(str(error), isinstance(error, InputError), class_name(error))
+                await socket.send(encode(refusal))
 
     async def _would_start_a_run(self, request: Request) -> bool:
         if isinstance(request, Resume | Extend):
@@ -193,7 +200,7 @@ def _request_in(data: bytes | str) -> Request:
         return _from_person(data)
     except ProtocolError as error:
         why = printable(str(error)[:200])
-        raise InputError(f"{UNKNOWN_REQUEST}, and may need upgrading ({why})") from None
+        raise UnknownRequestError(f"{UNKNOWN_REQUEST}, and may need upgrading ({why})") from None
 
 
 def _close_reason(text: str) -> str:

@@ -20,6 +20,10 @@ class MissingError(InputError):
     """A problem cannot be built on this machine for want of a package or a file."""
 
 
+class UnknownRequestError(InputError):
+    """The server does not know a request, most likely because its Skerry is older than ours."""
+
+
 class UnreachableError(SkerryError):
     """The server did not answer, or went away. Trying again may help."""
 
@@ -30,6 +34,17 @@ class ProtocolError(SkerryError):
 
 class StorageError(SkerryError):
     """The database could not be read or written."""
+
+
+def class_name(error: SkerryError) -> str:
+    """Return the name of an error's nearest class in this module, to send to another process."""
+    return next(kind.__name__ for kind in type(error).__mro__ if kind.__module__ == __name__)
+
+
+def class_named(name: str) -> type[SkerryError] | None:
+    """Return the class that `class_name` gave a name for, or None if this version lacks it."""
+    found = globals().get(name)
+    return found if isinstance(found, type) and issubclass(found, SkerryError) else None
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
