@@ -1,22 +1,22 @@
 """Starting runs from Python."""
 
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from skerry.client.run import Run, all_that_is_kept, find_run
+from skerry.client.run import Run, find_run, front_of
 from skerry.client.sources import Source
 from skerry.launch.callback import Callback
-from skerry.launch.job import Job
+from skerry.launch.draft import Draft, draft_run
 from skerry.launch.resuming import take_up
+from skerry.launch.running import run_draft
 from skerry.progress import Progress
 from skerry.results.result import Result
-from skerry.shared.analysis.run import Ask, RunData
+from skerry.shared.analysis.run import Ask
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.evaluation.workspace import refuse_while_loading
@@ -24,7 +24,7 @@ from skerry.shared.layout.rows import misses_reference
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.protocol.control import GetFront, RunFront, RunStatus, expect
+from skerry.shared.protocol.control import RunFront, RunStatus
 from skerry.shared.protocol.status import disputes, why_empty
 
 File = str | os.PathLike[str]
@@ -48,6 +48,8 @@ def minimize(
 ) -> Result:
     """Search for the Pareto front of a problem.
 
+    Ctrl-C returns what has been found. It pauses the run, unless that is on a `server`.
+
     Args:
         problem: A `Problem`, a pymoo or pygmo problem, a name, or "file.py:name".
         workers: 0 runs in this process, and repeats exactly for a seed. N starts a server and N
@@ -65,8 +67,19 @@ def minimize(
         resume: Go on with this run of `db`; or if True with the problem's newest, if there is one.
         **settings: Any of the settings, such as `islands`, `population`, `generations`, `seed`.
 
-    Ctrl-C returns what has been found. It pauses the run, unless that is on a `server`.
-    Raises `InputError` for a bad argument, and `SkerryError` if the run fails.
+    Returns:
+        A `Result` with the front: its points are `X`, and their objectives are `F`. It warns if
+        some evaluations have failed, or if no point is feasible.
+
+    Raises:
+        InputError: An argument is wrong, or the problem fails when it is tried before the run.
+        SkerryError: The run has failed, or its server cannot be reached.
+
+    Example:
+        ::
+
+            result = skerry.minimize("zdt1", evaluations=20_000, seed=1)
+            print(result.F[:3])
     """
     workers, location = whole_number("workers", workers, 0, limits.MAX_CORES), _location(db)
     if bool(workers) + (server is not None) + (dask is not None) > 1:
@@ -91,13 +104,15 @@ def minimize(
             front = _follow(run, str(server), show, watch)
             ask: Ask = Source(str(server), None).ask
         else:
-            job = _job(problem, settings, include, start_from, known, None, location)
-            done = take_up(job, location, resume) if location and resume is not False else None
-            stored = Source.anchored(location).ask if location else None
-            if done and stored:
-                front, ask = done, stored
+            draft = _draft(problem, settings, include, start_from, known, Source(None, location))
+            stored, is_done = Source.anchored(location).ask if location else None, False
+            if location and resume is not False:
+                draft, is_done = take_up(draft, location, resume)
+            if is_done and draft.resumed and stored:
+                front, ask = draft.resumed, stored
             else:
-                data = _run(job, location, workers, dask, show, watch)
+                _, read = run_draft(draft, location, workers, dask, show, watch)
+                data = read()
                 front, ask = data.front, stored or data.ask
             if db is None:
                 front.status.run = 0  # so that nobody takes it for run 1 of some database
@@ -106,45 +121,16 @@ def minimize(
     return _checked(front, ask)
 
 
-def _run(
-    job: Job, db: str | None, workers: int, dask: Any, show: Show, watch: Callback | None
-) -> RunData:
-    if not workers and dask is None:
-        from skerry.launch.inprocess import run_in_process
-
-        return run_in_process(job, db, show, watch)
-    from skerry.launch import own_workers
-
-    with ExitStack() as cleanup:
-        location = db or os.path.join(cleanup.enter_context(tempfile.TemporaryDirectory()), "db")
-        source = Source(None, location)
-
-        def meanwhile() -> bool:
-            status = watch and watch.status
-            return bool(watch and status and watch.wants_stop(partial(_front, source, status.run)))
-
-        if workers:
-            status = own_workers.on_this_machine(job, location, workers, show, meanwhile)
-        else:
-            status = own_workers.on_dask(job, location, dask, show, meanwhile)
-        data = RunData(_front(source, status.run), source.ask)
-        return data if db else data.in_memory()
-
-
 def _follow(run: Run, server: str, show: Show, watch: Callback | None) -> RunFront:
     from skerry.client.connection import Client
 
-    front = partial(_front, Source(server, None), run.id)
+    front = partial(front_of, Source(server, None), run.id)
     with suppress(KeyboardInterrupt):
         Client(server).wait(run.id, show, partial(watch.wants_stop, front) if watch else None)
     if watch and watch.has_stopped:
         with suppress(InputError):  # it has just finished
             run.pause()
     return front()
-
-
-def _front(source: Source, run: int) -> RunFront:
-    return expect(RunFront, source.ask(GetFront(run)))
 
 
 def submit(
@@ -156,36 +142,79 @@ def submit(
     include: Iterable[File] = (),
     **settings: Any,
 ) -> Run:
-    """Send a run to a server, and return at once. The arguments mean what they do in `minimize`."""
+    """Send a run to a server, and return once the server has stored it.
+
+    A problem of your own is first tried here. Its code is then sent along, signed with your key,
+    and only workers that trust that key run it.
+
+    Args:
+        problem: A `Problem`, a pymoo or pygmo problem, a name, or "file.py:name".
+        server: The server's address, or an invitation with an admin token.
+        start_from: Points for the first populations, as in `minimize`.
+        known: Points whose values you have, as in `minimize`.
+        include: Data files that the problem reads, to be sent along with its code.
+        **settings: Any of the settings, such as `evaluations`, `seconds` or `seed`.
+
+    Returns:
+        The `Run`, which goes on whether or not this program does.
+
+    Raises:
+        InputError: An argument is wrong, the problem fails when it is tried, or the server is too
+            old for the run.
+        SkerryError: The server cannot be reached, or cannot take another run.
+
+    Example:
+        ::
+
+            run = skerry.submit("zdt1", server="ws://127.0.0.1:8765", evaluations=100_000)
+            result = run.wait()
+    """
+    from skerry.launch.sending import submit_draft
+
     source = Source(str(server), None)
-    job = _job(problem, settings, include, start_from, known, source.server, None)
-    return Run(source, job.submit(source.ask).run)
+    draft = _draft(problem, settings, include, start_from, known, source)
+    return Run(source, submit_draft(draft, source.ask).run)
 
 
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
-    """Return a stored run: by default the newest of ./skerry.db."""
+    """Find a stored run, to read its result or to control it.
+
+    With neither `db` nor `server`, it is in ./skerry.db if that exists, and otherwise on the server
+    at ws://127.0.0.1:8765.
+
+    Args:
+        run: The run's number. By default, the newest run.
+        db: The SQLite path or PostgreSQL URL of its database.
+        server: The address of its server.
+
+    Returns:
+        The `Run`, whether it is still going or has ended.
+
+    Raises:
+        InputError: There is no such run or database, or both `db` and `server` are given.
+        SkerryError: The server cannot be reached, or the database cannot be read.
+
+    Example:
+        ::
+
+            result = skerry.open_run(3, db="runs.db").result()
+    """
     number = None if run is None else whole_number("run", run, 1, limits.MAX_RUN_NUMBER)
     return find_run(Source(server, _location(db)), number)
 
 
-def _job(
+def _draft(
     problem: Any,
     settings: dict[str, Any],
     include: Iterable[File],
     start_from: Any,
     known: Any,
-    server: str | None,
-    db: str | None,
-) -> Job:
+    source: Source,
+) -> Draft:
     refuse_while_loading()
     built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
     files = [include] if isinstance(include, str | os.PathLike) else include
-    job = Job(built, settings, [Path(file) for file in files])
-    if start_from is not None:
-        job.start_from(start_from, lambda run: Run(Source(server, db), run).result())
-    if known is not None:
-        job.begin_with(known, lambda run: all_that_is_kept(Source(server, db), run))
-    return job
+    return draft_run(built, settings, source, start_from, known, [Path(file) for file in files])
 
 
 def _location(db: object) -> str | None:

@@ -1,7 +1,7 @@
 """Commands that start a run."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,7 +11,7 @@ from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
     from skerry.client.sources import Source
-    from skerry.launch.job import Job
+    from skerry.launch.draft import Draft
 
 StartFrom = Annotated[
     str | None,
@@ -52,26 +52,21 @@ def run(
     """
     from skerry.cli.summary import conclude
     from skerry.client.sources import Source, or_default
-    from skerry.launch import own_workers
+    from skerry.launch.running import dask_client, run_draft
     from skerry.progress import Progress
     from skerry.shared.basics.errors import InputError
 
     if dask is not None and workers is not None:
         raise InputError("give --workers or --dask, not both")
     location = or_default(db)
-    job = _job(problem, param, settings, start_from, known, include, Source(None, location))
+    draft = _draft(problem, param, settings, start_from, known, include, Source(None, location))
     count = options.worker_count(workers, least=0)
-    with Progress(True) as progress:
-        if dask is not None:
-            with own_workers.dask_client(dask) as client:
-                status = own_workers.on_dask(job, location, client, progress.show)
-        elif count != 0:
-            status = own_workers.on_this_machine(job, location, count, progress.show)
-        else:
-            from skerry.launch.inprocess import run_in_process
-
-            with redirect_stdout(sys.stderr):  # an objective's prints are no part of our output
-                status = run_in_process(job, location, progress.show).status
+    with (
+        Progress(True) as progress,
+        redirect_stdout(sys.stderr),  # an objective's prints are no part of our output
+        nullcontext() if dask is None else dask_client(dask) as client,
+    ):
+        status, _ = run_draft(draft, location, count, client, progress.show)
     conclude(status, json=json, server=None, db=db)
 
 
@@ -95,13 +90,14 @@ def submit(
     from skerry.cli.summary import conclude, confirm
     from skerry.client.connection import Client
     from skerry.client.sources import Source, nearest_server
+    from skerry.launch.sending import submit_draft
     from skerry.progress import Progress
 
     place = nearest_server() if server is None else server
     client = Client(place)
-    job = _job(problem, param, settings, start_from, known, include, Source(place, None))
-    status = job.submit(client.ask)
-    if job.spec.problem.source.is_code:
+    draft = _draft(problem, param, settings, start_from, known, include, Source(place, None))
+    status = submit_draft(draft, client.ask)
+    if draft.spec.problem.source.is_code:
         from skerry.shared.trust.bundles import own_key
 
         typer.echo(f"Workers run this code only if started with: --trust {own_key()}", err=True)
@@ -117,7 +113,7 @@ def submit(
     conclude(status, json=json, server=server, db=None)
 
 
-def _job(
+def _draft(
     problem: str,
     params: list[str] | None,
     flags: dict[str, str | None],
@@ -125,20 +121,17 @@ def _job(
     known: str | None,
     include: list[str] | None,
     source: "Source",
-) -> "Job":
+) -> "Draft":
+    """Read a problem or a run file. What the command line gives overrides the file."""
     from pathlib import Path
 
-    from skerry.client.run import Run, all_that_is_kept
     from skerry.inputs.runfile import load
-    from skerry.launch.job import Job
+    from skerry.launch.draft import draft_run
 
     loaded = load(problem, params or [], flags)
-    files = [*loaded.include, *map(Path, include or [])]
-    job = Job(loaded.problem, loaded.settings, files, loaded.packages)
     origin = loaded.start_from if start_from is None else start_from
-    if origin is not None:
-        job.start_from(origin, lambda run: Run(source, run).result())
     values = loaded.known if known is None else known
-    if values is not None:
-        job.begin_with(values, lambda run: all_that_is_kept(source, run))
-    return job
+    files = [*loaded.include, *map(Path, include or [])]
+    return draft_run(
+        loaded.problem, loaded.settings, source, origin, values, files, loaded.packages
+    )

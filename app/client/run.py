@@ -32,10 +32,20 @@ log = logging.getLogger("skerry")
 
 
 class Run:
-    """Get one from `submit` or `open_run`. It holds no connection, so it is safe to drop.
+    """A handle on a run that a server or a database has. Get one from `submit` or `open_run`.
+
+    It holds no connection, so it is safe to drop. Each method asks afresh. It raises `InputError`
+    if the run has been deleted, and `SkerryError` if its server or database cannot be reached.
 
     Attributes:
         id: The run's number.
+
+    Example:
+        ::
+
+            run = skerry.open_run(3, server="ws://127.0.0.1:8765")
+            run.extend(evaluations=500)
+            result = run.wait()
     """
 
     def __init__(self, source: Source, run: int) -> None:
@@ -45,40 +55,133 @@ class Run:
         return f"<Run {self.id}>"
 
     def status(self) -> RunStatus:
-        """Return the fields of `skerry status --json`, as attributes."""
+        """Ask how far the run has come.
+
+        Returns:
+            The fields of `skerry status --json`, as attributes.
+
+        Example:
+            ::
+
+                status = run.status()
+                print(status.state, status.evaluations)
+        """
         return status_in(self._source.ask(GetRun(self.id)))
 
     def result(self, *, all: bool = False) -> Result:
-        """Return the front as it is now, or with `all` every evaluation of a run by points."""
+        """Read what the run has found so far, without waiting for its end.
+
+        Args:
+            all: Read every evaluation of a run by points, and not only its front.
+
+        Returns:
+            A `Result`, which does not change as the run goes on.
+
+        Raises:
+            InputError: `all` is given for a run of islands, which keeps only its front.
+
+        Example:
+            ::
+
+                table = run.result(all=True).to_dataframe()
+        """
         if all:
             found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
             return Result(RunFront(found.status, found.spec, FrontPoints()), found.evaluations)
-        return Result(expect(RunFront, self._source.ask(GetFront(self.id))), ask=self._source.ask)
+        return Result(front_of(self._source, self.id), ask=self._source.ask)
 
     def wait(self, *, progress: bool | None = None) -> Result:
-        """Return the front once the run is no longer queued or running."""
+        """Wait until the run is no longer queued or running, through any restart of its server.
+
+        Args:
+            progress: Whether to show a progress bar. By default, in a terminal or a notebook.
+
+        Returns:
+            The `Result`. Its `state` says whether the run has finished, has failed, or was paused
+            or cancelled.
+
+        Raises:
+            SkerryError: The run was opened by its database, and no server is running it.
+
+        Example:
+            ::
+
+                result = run.wait(progress=False)
+        """
         with Progress(progress) as display:
             self._follow(display.show)
         return self.result()
 
     def pause(self) -> None:
-        """Save the run and stop it."""
+        """Save the run and stop it, so that `resume` can go on with it.
+
+        Raises:
+            InputError: The run has finished, has failed or was cancelled.
+
+        Example:
+            ::
+
+                run.pause()
+                so_far = run.result()
+        """
         self._source.ask(Pause(self.id))
 
     def resume(self) -> None:
-        """Queue the run again. It goes on as soon as it has a server and a worker."""
+        """Queue a paused or failed run again. It goes on once it has a server and a worker.
+
+        Raises:
+            InputError: The run was cancelled, or has finished; `extend` takes that further.
+
+        Example:
+            ::
+
+                run.resume()
+                result = run.wait()
+        """
         self._source.ask(Resume(self.id))
 
     def cancel(self) -> None:
-        """End the run for good. Its front is kept."""
+        """End the run for good. Its front is kept.
+
+        Raises:
+            InputError: The run has finished or failed already.
+
+        Example:
+            ::
+
+                if run.status().failures > 100:
+                    run.cancel()
+        """
         self._source.ask(Cancel(self.id))
 
     def extend(self, **rules: float) -> None:
-        """Add `generations`, `evaluations` or `seconds`, or set a new `target` or `stall`."""
+        """Let the run go further, and queue it again if it has finished or was paused.
+
+        Args:
+            **rules: `generations`, `evaluations` or `seconds` to add, or a new `target` or `stall`.
+
+        Raises:
+            InputError: A rule is unknown or out of range, or the run has failed or was cancelled.
+
+        Example:
+            ::
+
+                run.extend(evaluations=500)
+        """
         self._source.ask(Extend(self.id, check_settings(rules)))
 
     def delete(self) -> None:
-        """Remove the run for good, and with a run of a tour the whole tour. None may be active."""
+        """Remove the run from its database for good. A run of a tour takes the whole tour along.
+
+        Raises:
+            InputError: The run, or another of its tour, is queued or running.
+
+        Example:
+            ::
+
+                run.cancel()
+                run.delete()
+        """
         self._source.ask(Delete([self.id]))
 
     def _follow(self, show: Callable[[RunStatus], None]) -> None:
@@ -89,17 +192,15 @@ class Run:
             return
         while (status := self.status()).state in ACTIVE:
             if status.interrupted:
-                raise SkerryError(f"no server is running run {self.id}; {self._way_on()}")
+                kind = front_of(self._source, self.id).spec.problem.source.kind
+                way_on = way_on_in_python(self.id) if kind == "python" else "use `skerry resume`"
+                raise SkerryError(f"no server is running run {self.id}; {way_on}")
             show(status)
             time.sleep(0.5)
 
-    def _way_on(self) -> str:
-        spec = expect(RunFront, self._source.ask(GetFront(self.id))).spec
-        return (
-            way_on_in_python(self.id)
-            if spec.problem.source.kind == "python"
-            else "use `skerry resume`"
-        )
+
+def front_of(source: Source, run: int) -> RunFront:
+    return expect(RunFront, source.ask(GetFront(run)))
 
 
 def way_on_in_python(run: int) -> str:

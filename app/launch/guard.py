@@ -16,7 +16,7 @@ from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
 from skerry.shared.evaluation.probing import again, margins_of
 from skerry.shared.evaluation.report import Report, measure
-from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.layout.rows import constraints_of, objectives_of
 
 log = logging.getLogger("skerry")
@@ -27,6 +27,10 @@ QUICK_SECONDS = 2.0
 RACE_SECONDS, MOST_RACES = 0.3, 50
 MOST_WATCHED_FILES = 5000
 _OWN_FOLDER = "give each call a folder of its own, with tempfile.TemporaryDirectory()"
+
+
+class DisagreementError(InputError):
+    """Workers give other values than the caller gets. The message says why, and what to do."""
 
 
 class FolderWatch:
@@ -55,9 +59,9 @@ class FolderWatch:
 
 
 def compare(
-    trial: Trial, workers: Sequence[Evaluator], caller: Evaluator, folder: FolderWatch
+    trial: TrialRun, workers: Sequence[Evaluator], caller: Evaluator, folder: FolderWatch
 ) -> Floats:
-    """Raise `InputError` unless they agree. Return the rows that the caller has evaluated.
+    """Raise `DisagreementError` unless they agree. Return the rows that the caller has evaluated.
 
     The workers get new points, which are added to the trial's.
     """
@@ -117,7 +121,7 @@ def _explain(
         for r in (ours, theirs)
     ]
     values = f"here: {shown[0]}\non a worker: {shown[1]}\nTo run it anyway, use --verify off."
-    raise InputError(
+    raise DisagreementError(
         f"{problem.name} gives other values when {why}", failure_at(problem, ours[k], values)
     )
 

@@ -8,10 +8,11 @@ import msgspec
 
 from skerry.background import on_interrupt
 from skerry.launch.callback import Callback
+from skerry.launch.draft import Draft
 from skerry.launch.inprocess_islands import IslandsHere
 from skerry.launch.inprocess_points import PointsHere
-from skerry.launch.job import Job
 from skerry.launch.recording import Recording
+from skerry.launch.trying import for_own_workers, tried_here
 from skerry.server.records import StoredRun
 from skerry.shared.analysis.run import RunData
 from skerry.shared.problems.isolated import isolated_evaluator
@@ -25,45 +26,45 @@ if TYPE_CHECKING:
 
 
 def run_in_process(
-    job: Job, db: str | None, show: Callable[[RunStatus], None], callback: Callback | None = None
+    draft: Draft, db: str | None, show: Callable[[RunStatus], None], callback: Callback | None
 ) -> RunData:
     """Run to the end, or until Ctrl-C pauses the run."""
-    job.size_for(1)
+    draft = draft.knowing(cores=1)
     with ExitStack() as cleanup:
         cleanup.enter_context(chdir("."))  # an objective may go elsewhere
-        evaluator = job.problem.evaluator
-        if needs_isolation(job.spec):
-            own = cleanup.enter_context(job.for_own_workers(copies=0))
-            evaluator = isolated_evaluator(own, job.spec.settings.timeout, one_core=False)
+        evaluator = draft.problem.evaluator
+        if needs_isolation(draft.spec):
+            draft, own = cleanup.enter_context(for_own_workers(draft, copies=0))
+            evaluator = isolated_evaluator(own, draft.spec.settings.timeout, one_core=False)
             cleanup.callback(evaluator.close)
         else:
-            job.try_here()
+            draft = tried_here(draft)
         for name in ("on_progress", "repeats"):
             cleanup.callback(setattr, evaluator, name, getattr(evaluator, name))
         evaluator.first_failure = None
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
-        stored = _stored_run(job, store)
+        stored = _stored_run(draft, store)
         load(kernels_of(stored.spec, evaluator))
         recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
             if stored.spec.is_points:
-                PointsHere(job.evaluations, evaluator, recording).to_end()
+                PointsHere(draft.evaluations, evaluator, recording).to_end()
             else:
                 IslandsHere(evaluator, recording).to_end()
         return recording.data()
 
 
-def _stored_run(job: Job, store: "Store | None") -> StoredRun:
-    if store and job.resumed:
+def _stored_run(draft: Draft, store: "Store | None") -> StoredRun:
+    if store and draft.resumed:
         from skerry.server.storage.reading import load_run
 
         with store.reading() as connection:
-            stored = load_run(connection, job.resumed)
+            stored = load_run(connection, draft.resumed.status.run)
         settings = msgspec.structs.replace(stored.spec.settings, verify="auto")
         stored.spec = msgspec.structs.replace(stored.spec, settings=settings)
         return stored
-    spec = _for_one_process(job.spec)
-    return store.create_run(spec, job.start) if store else StoredRun.new(1, spec, job.start)
+    spec = _for_one_process(draft.spec)
+    return store.create_run(spec, draft.start) if store else StoredRun.new(1, spec, draft.start)
 
 
 def _for_one_process(spec: RunSpec) -> RunSpec:

@@ -1,13 +1,13 @@
-"""Running a job on workers of our own: processes on this machine, or a Dask cluster."""
+"""Computing a run on workers of our own: processes on this machine, or a Dask cluster."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
-from skerry.launch.job import Job
+from skerry.launch.draft import Draft
 from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import run_privately
-from skerry.shared.basics.errors import InputError, SkerryError, shorten
+from skerry.launch.trying import for_own_workers
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.children import usable_cores
 from skerry.shared.protocol.control import Resume, RunStatus, Submit
 
@@ -16,45 +16,44 @@ Meanwhile = Callable[[], bool] | None
 
 
 def on_this_machine(
-    job: Job, db: str, workers: int | None, show: Show, meanwhile: Meanwhile = None
+    draft: Draft, db: str, workers: int | None, show: Show, meanwhile: Meanwhile
 ) -> RunStatus:
     """With no number of `workers`, there is one for each core that the run can use."""
-    job.size_for(workers or usable_cores())
-    with job.for_own_workers(copies=min(2, workers or 2)) as own:
-        launcher = LocalLauncher.for_run(job.spec, workers)
-        return run_privately(_request(job), db, launcher, show, own=own, meanwhile=meanwhile)
+    draft = draft.knowing(cores=workers or usable_cores())
+    with for_own_workers(draft, copies=min(2, workers or 2)) as (draft, own):
+        launcher = LocalLauncher.for_run(draft.spec, workers)
+        return run_privately(_request(draft), db, launcher, show, own=own, meanwhile=meanwhile)
 
 
-def on_dask(job: Job, db: str, client: Any, show: Show, meanwhile: Meanwhile = None) -> RunStatus:
+def on_dask(draft: Draft, db: str, client: Any, show: Show, meanwhile: Meanwhile) -> RunStatus:
     if not hasattr(client, "register_plugin") or client.asynchronous:
         raise InputError(f"dask: {shorten(client)} is not a blocking distributed.Client")
     from skerry.launch.cluster import DaskLauncher
+    from skerry.launch.sending import with_code
     from skerry.shared.problems.session import pickled
     from skerry.shared.trust.bundles import own_key
 
-    if job.resumed or not job.needs_files():
-        with job.for_own_workers() as own:
+    if draft.resumed or not _needs_files(draft):
+        with for_own_workers(draft) as (draft, own):
             is_object = own.source.kind == "python"
-            launcher = DaskLauncher(client, pickled(job.problem) if is_object else None)
-            return run_privately(_request(job), db, launcher, show, own=own, meanwhile=meanwhile)
-    request = job.request_with_code(verified=job.spec.settings.verify == "on")
+            launcher = DaskLauncher(client, pickled(draft.problem) if is_object else None)
+            return run_privately(_request(draft), db, launcher, show, own=own, meanwhile=meanwhile)
+    _, request = with_code(draft, must_repeat=draft.spec.settings.verify == "on")
     trusted, launcher = [own_key()] if request.code else [], DaskLauncher(client, None)
     return run_privately(request, db, launcher, show, trusted=trusted, meanwhile=meanwhile)
 
 
-def _request(job: Job) -> Submit | Resume:
-    return Resume(job.resumed) if job.resumed else job.request()
+def _request(draft: Draft) -> Submit | Resume:
+    return Resume(draft.resumed.status.run) if draft.resumed else draft.request()
 
 
-def dask_client(scheduler: str) -> Any:
-    """Connect to a scheduler's address, or to that in a scheduler file."""
+def _needs_files(draft: Draft) -> bool:
+    """Whether a copy of the problem's objects would not be enough on another machine."""
+    from skerry.launch.snapshot import Snapshot
+
+    if draft.files or draft.spec.problem.source.kind != "python":
+        return True
     try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--dask needs the extra "dask": pip install ".[dask]"') from None
-    try:
-        if os.path.isfile(scheduler):
-            return Client(scheduler_file=scheduler, timeout=10, set_as_default=False)
-        return Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise SkerryError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        return bool(Snapshot(draft.problem).own_modules)
+    except InputError:  # then a copy is the only hope
+        return False

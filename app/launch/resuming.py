@@ -1,20 +1,21 @@
 """Going on with a stored run from Python, where its problem is at hand again."""
 
+from dataclasses import replace
 from typing import Any
 
+from skerry.client.run import front_of
 from skerry.client.sources import Source
 from skerry.launch.changed import refuse_if_changed
-from skerry.launch.job import Job
+from skerry.launch.draft import Draft
+from skerry.launch.trying import for_own_workers
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems.building import refuse_if_different
 from skerry.shared.protocol.control import (
     Extend,
-    GetFront,
     GetRuns,
     Resume,
-    RunFront,
     Runs,
     RunStatus,
     expect,
@@ -22,21 +23,21 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.settings import STOPPING_RULES, spelt
 
 
-def take_up(job: Job, db: str, which: object) -> RunFront | None:
-    """Queue a stored run, and make it the job's. Return its front if there is no more to do.
+def take_up(draft: Draft, db: str, which: object) -> tuple[Draft, bool]:
+    """Queue a stored run. Return the draft that goes on with it, and whether it is done already.
 
     `which` is its number, or True for the problem's newest run, if there is one.
     """
     source = Source(None, db)
     run = (
-        _newest(source, job)
+        _newest(source, draft)
         if which is True
         else whole_number("resume", which, 1, limits.MAX_RUN_NUMBER)
     )
     if run is None:
-        return None
-    front = expect(RunFront, source.ask(GetFront(run)))
-    now, then = job.problem.spec, front.spec.problem
+        return draft, False
+    front = front_of(source, run)
+    now, then = draft.problem.spec, front.spec.problem
     if source.is_served():
         raise InputError(f"resume: {db} has a server; use open_run({run}).resume()")
     if (now.source.kind, now.variables, now.params) != (
@@ -46,30 +47,30 @@ def take_up(job: Job, db: str, which: object) -> RunFront | None:
     ):
         raise InputError(f"resume: run {run} is of another problem, {then.name}")
     refuse_if_different(now, then)
-    more = _extension(job, front.status)
-    job.spec, job.resumed, job.evaluations = front.spec, run, []
+    more = _extension(draft, front.status)
+    draft = replace(draft, resumed=front, evaluations=[])
     if now.source.kind != "built-in":
-        with job.for_own_workers() as own:
+        with for_own_workers(draft) as (_, own):
             refuse_if_changed(front, own)
     if not more and front.status.state == "finished":
-        return front
+        return draft, True
     if front.status.state == "failed" or not more:
         source.ask(Resume(run))
     if more:
         source.ask(Extend(run, more))
-    return None
+    return draft, False
 
 
-def _newest(source: Source, job: Job) -> int | None:
+def _newest(source: Source, draft: Draft) -> int | None:
     runs = expect(Runs, source.ask(GetRuns())).runs if source.exists() else []
-    wanted = job.problem.name, job.problem.spec.params
+    wanted = draft.problem.name, draft.problem.spec.params
     return max((run.run for run in runs if (run.problem, run.params) == wanted), default=None)
 
 
-def _extension(job: Job, status: RunStatus) -> dict[str, Any]:
+def _extension(draft: Draft, status: RunStatus) -> dict[str, Any]:
     """A budget is the whole run's, so the same call can be made again after an interruption."""
     more = {}
-    for name, value in job.given.items():
+    for name, value in draft.facts.given.items():
         stored = status.settings[name]
         if value == stored or (name, value) == ("work", "auto"):
             continue

@@ -1,25 +1,131 @@
-"""Trying a problem in child processes, as workers will run it."""
+"""Trying a problem before its run begins: in this process, or in children as workers will run it.
+
+Each function returns the draft with what the trial run has found: how long a point takes, and the
+evaluations that it made. They raise `InputError` if the problem does not work.
+"""
 
 import logging
+import math
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext
+from dataclasses import replace
 
+from skerry.launch import guard
+from skerry.launch.draft import Draft, warn_of_idle_settings
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.probing import margins_of
+from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, TrialRun
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.isolated import isolated_evaluator
+from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.settings import Settings
+from skerry.shared.protocol.work import SLOW_SECONDS, work_wanted
 
 log = logging.getLogger("skerry")
 
 EXPLAINED_SECONDS = 5.0
+#: A trial run that takes this long has shown that points are slow. The run then begins without it.
+LONGEST_TRIAL_SECONDS = 10.0
+#: If a point takes less, a few more are spent on learning how far its values move by rounding.
+PROBED_SECONDS = 0.5
 
 
-class TakesLong(BaseException):
+def tried_here(draft: Draft) -> Draft:
+    """Try the problem in this process."""
+    if draft.spec.problem.source.kind == "built-in" or draft.resumed:
+        return draft
+    with _here(draft) as evaluator:
+        trial = _trial_run(draft, evaluator)
+        return _after(draft, trial, _timed(draft, trial, must_repeat=False))
+
+
+@contextmanager
+def for_own_workers(draft: Draft, *, copies: int = 2) -> Iterator[tuple[Draft, ProblemSpec]]:
+    """Also yield what this machine's processes build the problem from, once one of them has."""
+    if draft.spec.problem.source.kind == "built-in":
+        yield draft, draft.spec.problem
+        return
+    from skerry.shared.problems.session import for_own_processes
+
+    with for_own_processes(draft.problem) as own:
+        if not draft.resumed:
+            draft = tried_apart(draft, own, draft.spec.settings.verify == "on", copies)
+        elif own.source.kind == "python":  # workers know it by the stored description
+            own = draft.spec.problem.with_source(entry=own.source.entry)
+        yield draft, own
+
+
+def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int = 2) -> Draft:
+    """Try the `copy` that workers get. So many `copies` are compared with the original."""
+    settings, original = draft.spec.settings, draft.spec.problem
+    guarded = copies > 0 and settings.verify != "off"
+    # With a time limit, a person may rely on us not to call their function in this process.
+    is_here = original.source.kind == "python" and not settings.evaluation_timeout
+    is_apart = guarded and copy.source.is_sent and original.source.kind != "python"
+    problems = [copy] * (copies if guarded else 1) + [original] * is_apart
+    children, folder = _Children(settings), guard.FolderWatch()
+    with children.started(problems) as evaluators:
+        if work_wanted(draft.facts.given) == "islands":
+            children.explain_at = time.monotonic() + EXPLAINED_SECONDS
+        else:
+            children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+        trial, folder.children = _trial_run(draft, evaluators[0]), evaluators[:copies]
+        try:
+            seconds = _timed(draft, trial, must_repeat)
+            if guarded and seconds < guard.QUICK_SECONDS:
+                children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+                with _here(draft) if is_here else nullcontext(evaluators[-1]) as caller:
+                    rows = guard.compare(trial, evaluators[:copies], caller, folder)
+                if must_repeat and len(rows) and seconds < PROBED_SECONDS:
+                    margins = margins_of(evaluators[0], rows).min(axis=0)
+                    draft = replace(draft, margins=margins.tolist())
+                guarded = False
+        except _TakesLong:
+            seconds = trial.made[-1].seconds if trial.made else math.inf
+    if guarded and copies > 1:  # but too slow for that
+        folder.warn()
+    return _after(draft.knowing(works_in_child=True), trial, seconds)
+
+
+@contextmanager
+def _here(draft: Draft) -> Iterator[Evaluator]:
+    evaluator = draft.problem.evaluator
+    evaluator.wrong_shape, evaluator.repeats = None, draft.spec.settings.repeats
+    try:
+        with chdir("."):  # an objective may go elsewhere
+            yield evaluator
+    finally:
+        evaluator.repeats = 1
+
+
+def _trial_run(draft: Draft, evaluator: Evaluator) -> TrialRun:
+    most = FAILURES_TO_GIVE_UP
+    if draft.spec.is_points:  # what is tried is kept, and counts against the budget
+        most = min(most, draft.spec.budget)
+    known = [each.row[: 8 * draft.problem.n_var] for each in draft.evaluations]
+    return TrialRun(evaluator, draft.start, known, most)
+
+
+def _timed(draft: Draft, trial: TrialRun, must_repeat: bool) -> float:
+    is_open = work_wanted(draft.facts.given) == "auto" and not draft.spec.is_points
+    trial.check(must_repeat=must_repeat)
+    return trial.seconds_per_point(SLOW_SECONDS if is_open else math.inf)
+
+
+def _after(draft: Draft, trial: TrialRun, seconds: float) -> Draft:
+    made = [Evaluation.of(each, "local") for each in trial.made]
+    tried = replace(draft.knowing(seconds=seconds), evaluations=draft.evaluations + made)
+    if tried.spec.is_points and not draft.spec.is_points:
+        warn_of_idle_settings(draft.facts.given)
+    return tried
+
+
+class _TakesLong(BaseException):
     """The deadline has passed."""
 
 
-class Children:
+class _Children:
     """Evaluators that share a deadline. They start together, and end with the `with` block."""
 
     def __init__(self, settings: Settings) -> None:
@@ -37,7 +143,7 @@ class Children:
     def _evaluator(self, problem: ProblemSpec, cleanup: ExitStack) -> Evaluator:
         def watch() -> None:
             if time.monotonic() > self.deadline:
-                raise TakesLong
+                raise _TakesLong
             if time.monotonic() > self.explain_at:
                 log.warning("Trying %s on a point first; this takes one evaluation", problem.name)
                 self.explain_at = float("inf")

@@ -14,7 +14,7 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.tally import Tally
 from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.shared.fronts.indicators import spread
 from skerry.shared.layout.coding import Coding
@@ -105,7 +105,7 @@ def main() -> None:
             if key not in evaluators:
                 evaluators[key] = evaluator_for(goal.spec)
                 evaluators[key].warm_up()
-                Trial(evaluators[key]).check(must_repeat=False)
+                TrialRun(evaluators[key]).check(must_repeat=False)
             load(kernels_of(goal.spec, evaluators[key]))
             evaluators[key].repeats = goal.spec.settings.repeats
             body = encode(run_trial(goal, seed, evaluators[key]))

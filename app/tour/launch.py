@@ -1,9 +1,6 @@
 """Running a tour: on a server, or on a server and workers of our own."""
 
-import asyncio
-import logging
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,13 +8,12 @@ from skerry.background import run_to_end, until_stopped
 from skerry.client.connection import Client
 from skerry.launch.local import LocalLauncher
 from skerry.launch.private_server import serve_privately
-from skerry.server.tours.guide import Guide
+from skerry.released import servers
 from skerry.server.tours.series import Ask
-from skerry.shared.basics.errors import InputError, SkerryError, UnknownRequestError
+from skerry.shared.basics.errors import UnknownRequestError
 from skerry.shared.kernels.jit import Kernel
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import (
-    Pause,
     RunFront,
     RunStatus,
     StartTour,
@@ -30,8 +26,6 @@ from skerry.worker.processes.warmup import kernels_of, load
 
 if TYPE_CHECKING:
     from skerry.server.runtime.controller import Controller
-
-log = logging.getLogger("skerry")
 
 Show = Callable[[list[RunStatus]], None]
 #: The tour's runs, and the fronts of its results if it is complete.
@@ -50,7 +44,7 @@ def begin_on_server(plan: Plan, client: Client) -> RunStatus | None:
 def on_server(plan: Plan, client: Client, show: Show) -> Outcome:
     """Ctrl-C leaves the tour to the server."""
     if (first := begin_on_server(plan, client)) is None:
-        return _on_older_server(plan, client, show)
+        return servers.guide_tour(plan, client.ask_async, partial(Following, show=show))
     following, ask = Following(plan.text, show, first), client.ask_async
     fronts = run_to_end(
         lambda stop: until_stopped(following.to_end(ask, partial(_start, ask, plan)), stop)
@@ -78,28 +72,3 @@ def kernels_for(plan: Plan) -> list[Kernel]:
 
 async def _start(ask: Ask, plan: Plan) -> RunStatus:
     return status_in(await ask(StartTour(plan.text)))
-
-
-def _on_older_server(plan: Plan, client: Client, show: Show) -> Outcome:
-    """Take the tour through its stages from here. Ctrl-C pauses it."""
-    if plan.minutes is not None:
-        raise InputError(
-            "this server's Skerry is too old for that; upgrade it, or use --preset paper"
-        )
-    log.warning("The server's Skerry is too old to run a tour alone, so keep this command running")
-    text = plan.as_released().text
-    following, guide = Following(text, show), Guide(client.ask_async)
-
-    async def work(stop: asyncio.Event) -> Outcome:
-        try:
-            fronts = await until_stopped(
-                following.to_end(client.ask_async, partial(guide.start, text)), stop
-            )
-        finally:
-            await guide.close()
-        if fronts is None and following.runs:
-            with suppress(SkerryError):
-                return [status_in(await client.ask_async(Pause(following.runs[-1].run)))], []
-        return following.runs, fronts or []
-
-    return run_to_end(work)

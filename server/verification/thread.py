@@ -13,7 +13,7 @@ from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.verification.verifier import Verifier
 from skerry.shared.basics.errors import SkerryError
-from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.building import build_problem
 from skerry.shared.problems.isolated import isolated_evaluator
@@ -60,7 +60,7 @@ class VerifierThread:
     async def try_problem(self, start: bytes) -> None:
         """Raise `InputError` unless the problem loads here, works, and repeats its values."""
         try:
-            await self.call(lambda: Trial(self.evaluator, start).check(must_repeat=True))
+            await self.call(lambda: TrialRun(self.evaluator, start).check(must_repeat=True))
         except OSError as error:
             raise SkerryError(f"the server cannot try the problem: {error}") from None
 

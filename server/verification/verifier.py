@@ -14,7 +14,7 @@ from skerry.shared.criteria.agreement import TOLERANCE, disagree, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.evaluation.probing import UNREPEATABLE, again, is_noisy, margins_of
-from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.fronts.front import Front
 from skerry.shared.layout.rows import from_bytes, is_allowed, to_bytes
 from skerry.shared.protocol.runspec import RunSpec
@@ -38,7 +38,7 @@ class Verifier:
         verdict, before = Verdict(), self.evaluator.tally.reevaluations
         try:
             if checks.try_problem:
-                Trial(self.evaluator, self._start).check(must_repeat=False)
+                TrialRun(self.evaluator, self._start).check(must_repeat=False)
             for author, row in (*checks.accused.values(), *checks.samples.items()):
                 if author not in verdict.liars and self._false(self._rows(row)).any():
                     verdict.liars.add(author)

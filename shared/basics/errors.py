@@ -4,20 +4,47 @@ from collections.abc import Iterable
 
 
 class SkerryError(Exception):
-    """Something failed. The command line exits with status 1."""
+    """The base of every error that Skerry raises on purpose. The command line exits with status 1.
+
+    Attributes:
+        message: One line that says what failed, and if possible what to do.
+        details: Any further lines, such as the traceback of an objective. `str` gives both.
+
+    Example:
+        ::
+
+            try:
+                result = skerry.minimize(problem, server="ws://127.0.0.1:8765")
+            except skerry.SkerryError as error:
+                print(error.message)
+    """
 
     def __init__(self, message: str, details: str | None = None) -> None:
-        """`message` is one line. `details` may be many, such as the traceback of an objective."""
         super().__init__(f"{message}\n{details}" if details else message)
         self.message, self.details = message, details
 
 
 class InputError(SkerryError, ValueError):
-    """A setting, name or file was refused before any work started. Exit status 2."""
+    """A setting, a name, a file or a problem was refused. The command line exits with status 2.
+
+    Trying again will not help until the input is changed. It is also a `ValueError`.
+
+    Example:
+        ::
+
+            try:
+                skerry.minimize("zdt1", population=1)
+            except skerry.InputError as error:
+                print(error.message)  # names the setting and its allowed range
+    """
 
 
 class MissingError(InputError):
     """A problem cannot be built on this machine for want of a package or a file."""
+
+
+class MissingFileError(MissingError):
+    """A problem's own code has looked for a file that is not there, as it loaded or evaluated."""
 
 
 class UnknownRequestError(InputError):

@@ -26,8 +26,11 @@ WARM_UP_SECONDS = 3.0
 LARGER_BATCH, LARGER_BATCH_SECONDS = 10, 2.0
 
 
-class Trial:
-    """Some of the `start` points go first. No point is tried twice, nor any that is `known`."""
+class TrialRun:
+    """Evaluates a few points, to learn whether a problem works and how long a point takes.
+
+    Some of the `start` points go first. No point is tried twice, nor any that is `known`.
+    """
 
     def __init__(
         self,

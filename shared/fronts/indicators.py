@@ -22,7 +22,22 @@ RAYS = 1 << 16  # of an estimate
 
 
 def convergence(problem: Problem, X: ArrayLike) -> float:
-    """Υ: the mean of g(x) − g(x*) over points of a ZDT or DTLZ problem. 0 is on the Pareto set."""
+    """Measure Υ, how far some points of a ZDT or DTLZ problem are from its Pareto set.
+
+    Args:
+        problem: A ZDT or DTLZ problem, from `get_problem`.
+        X: The points' variables, with one point in each row.
+
+    Returns:
+        The mean of g(x) − g(x*) over the points. It is 0 on the Pareto set.
+
+    Raises:
+        InputError: The problem's Pareto set is not known, or the points do not fit the problem.
+
+    Example:
+        >>> convergence(skerry.get_problem("zdt1", n_var=2), [[0.25, 0.0]])
+        0.0
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"{shorten(problem)} is not a Problem; get_problem makes one from a name")
     rows = rows_for(problem.spec, X)
@@ -33,7 +48,22 @@ def convergence(problem: Problem, X: ArrayLike) -> float:
 
 
 def spread(F: ArrayLike, true_front: ArrayLike) -> float:
-    """Deb's Δ for two objectives. 0 is evenly spaced and reaches both ends of the true front."""
+    """Measure Deb's Δ, how evenly some points cover a front of two objectives.
+
+    Args:
+        F: The points' two objectives, with one point in each row.
+        true_front: Points of the true front. Only its two ends count.
+
+    Returns:
+        Δ. It is 0 if the points are evenly spaced and reach both ends of the true front.
+
+    Raises:
+        InputError: An argument is not a matrix of finite numbers with two columns.
+
+    Example:
+        >>> spread([[0, 2], [1, 1], [2, 0]], [[0, 2], [2, 0]])
+        0.0
+    """
     points, truth = _matrix("F", F, 2), _matrix("true_front", _in_order_of(F, true_front), 2)
     points, truth = (array[np.lexsort((-array[:, 1], array[:, 0]))] for array in (points, truth))
     gaps = np.linalg.norm(np.diff(points, axis=0), axis=1)
@@ -44,9 +74,24 @@ def spread(F: ArrayLike, true_front: ArrayLike) -> float:
 
 
 def hypervolume(F: ArrayLike, reference_point: ArrayLike, *, exact: bool = False) -> float:
-    """The volume that the points dominate, up to the reference point.
+    """Measure the volume that some points dominate, up to a reference point. More is better.
 
-    Where that would take minutes it warns and estimates, unless it must be `exact`.
+    Where the exact volume would take minutes, it warns and gives an estimate.
+
+    Args:
+        F: The points' objectives, with one point in each row.
+        reference_point: For each objective, the worst value that still counts.
+        exact: Never estimate, however long it takes.
+
+    Returns:
+        The volume. It is 0 if no point is below the reference point in every objective.
+
+    Raises:
+        InputError: A value is not finite, the shapes do not fit, or there are over 31 objectives.
+
+    Example:
+        >>> hypervolume([[0, 1], [1, 0]], [2, 2])
+        3.0
     """
     reference = _matrix("reference_point", _in_order_of(F, reference_point))[0]
     if len(reference) > MAX_HYPERVOLUME_OBJECTIVES:
@@ -69,7 +114,22 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike, *, exact: bool = False
 
 
 def igd_plus(F: ArrayLike, true_front: ArrayLike) -> float:
-    """IGD+: the mean distance from the true front to the region that the points dominate."""
+    """Measure IGD+, how near some points come to all parts of the true front. Less is better.
+
+    Args:
+        F: The points' objectives, with one point in each row.
+        true_front: Points that are spread over the true front.
+
+    Returns:
+        The mean distance from the points of `true_front` to the region that `F` dominates.
+
+    Raises:
+        InputError: A value is not finite, or the two have different numbers of objectives.
+
+    Example:
+        >>> igd_plus([[0, 1]], [[0, 1], [1, 0]])
+        0.5
+    """
     truth = _matrix("true_front", _in_order_of(F, true_front))
     return float(moocore.igd_plus(_matrix("F", F, truth.shape[1]), ref=truth))
 
