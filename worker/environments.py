@@ -33,7 +33,7 @@ _DONE, _USERS = "complete", "users"
 
 
 class Environment:
-    """No other process deletes it from `is_ready` until `release`."""
+    """Owns a claim on a venv, which no process deletes from `is_ready` until `release`."""
 
     def __init__(self, packages: list[str], missing: list[str], terms: Installing) -> None:
         self._missing, self._terms = missing, terms

@@ -29,7 +29,7 @@ class Method:
         is_built_in = self.problem.source.kind == "built-in"  # too quick to look at each point
         self.keeper, self._coding = None, None
         if not is_built_in or algorithm.has_few_islands:
-            self.keeper = Keeper(Front.for_run(self.problem, settings), self.problem.width)
+            self.keeper = Keeper(Front.for_run(self.problem, settings), self.problem)
         if self.keeper and not is_built_in:
             most = max(GENES_PER_TURN // self.problem.n_var, settings.population)
             rows = min(most, settings.population * settings.migration_interval)

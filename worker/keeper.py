@@ -8,6 +8,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Flags, Floats, Ints
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Found, encode
 
@@ -29,10 +30,12 @@ class _Points(NamedTuple):
 
 
 class Keeper:
-    def __init__(self, front: Front, width: int) -> None:
+    """Owns the best points that one core has found in a run, with their extras, until sent."""
+
+    def __init__(self, front: Front, problem: ProblemSpec) -> None:
         self.island = 0  # whose turn it is
         self.has_extras = False
-        self._front, self._width = front, width
+        self._front, self._problem, width = front, problem, problem.width
         self._new: list[tuple[int, Floats, dict[int, Extras]]] = []
         self._n_new = 0
         self._unsent = _Points(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, width)))
@@ -43,7 +46,7 @@ class Keeper:
         self._new.append((self.island, rows, extras))
         self._n_new += len(rows)
         self.has_extras |= bool(extras)
-        if self._n_new * self._width > SIFTED_NUMBERS:
+        if self._n_new * self._problem.width > SIFTED_NUMBERS:
             self._sift()
 
     @property
@@ -59,7 +62,7 @@ class Keeper:
         return [self._found(island, taken.only(taken.islands == island)) for island in islands]
 
     def _how_many_fit(self) -> int:
-        sizes = np.full(len(self._unsent.ids), 8 * self._width)
+        sizes = np.full(len(self._unsent.ids), self._problem.row_bytes)
         if self._extras:
             extras = map(self._extras.get, self._unsent.ids.tolist())
             sizes += [len(encode(each)) if each else 0 for each in extras]

@@ -30,8 +30,8 @@ from skerry.worker.hosting import Hosting
 from skerry.worker.processes.forking import Spare
 from skerry.worker.processes.pool import Pool
 from skerry.worker.rules.admission import Admission
-from skerry.worker.rules.effort import Effort
 from skerry.worker.rules.memory import relief
+from skerry.worker.rules.meter import Meter
 from skerry.worker.rules.relay import CoreNews, Relay
 
 log = logging.getLogger("skerry.worker")
@@ -56,6 +56,12 @@ class Offer:
 
 
 class Worker:
+    """A worker's main process. It owns the link to the server and the pool of compute processes.
+
+    It carries messages between them as its `Relay` directs, once its `Admission` has taken their
+    run, and keeps them all within the owner's limit on memory. It evaluates nothing itself.
+    """
+
     def __init__(
         self,
         address: Address,
@@ -66,7 +72,7 @@ class Worker:
         spares: list[Spare] | None = None,
     ) -> None:
         self._address, self._token, self._offer = address, token, offer
-        self.effort = Effort()
+        self.meter = Meter()
         self._admission = Admission(loader)
         priority = "low" if offer.low_priority else "normal"
         arguments = [str(offer.share), priority, msgspec.json.encode(offer.kernels).decode()]
@@ -75,12 +81,11 @@ class Worker:
             offer.cores,
             arguments,
             self._from_core,
-            self._hang_timeout,
+            lambda core: self._admission.hang_timeout(self._relay.island_runs(core)),
             [] if spares is None else spares,
         )
         self._relay = Relay(identity or uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
         self._news = asyncio.Event()
-        self._announced: set[int] = set()
 
     @property
     def grid(self) -> str:
@@ -91,7 +96,7 @@ class Worker:
 
         Raise `SkerryError` if the server will not have us, or is gone for `server_timeout` seconds.
         """
-        tasks = [pool := asyncio.create_task(self._pool.run())]
+        tasks: list[asyncio.Task[object]] = [pool := asyncio.create_task(self._pool.run())]
         try:
             await asyncio.sleep(0.01)  # the compute processes start, and load while we import
             from skerry.worker.network.link import Link
@@ -100,7 +105,7 @@ class Worker:
             tasks += [
                 asyncio.create_task(link.run(server_timeout)),
                 asyncio.create_task(self._watch()),
-                asyncio.create_task(_wait(leave)),
+                asyncio.create_task(leave.wait()),
             ]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -120,8 +125,8 @@ class Worker:
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_SECONDS)
-            at_work = [self._runs_at_work(core) for core in range(self._offer.cores)]
-            self.effort.worked(at_work, WATCH_SECONDS)
+            at_work = [self._relay.runs_at_work(core) for core in range(self._offer.cores)]
+            self.meter.worked(at_work, WATCH_SECONDS)
             if self._offer.memory:
                 await self._keep_within(self._offer.memory)
 
@@ -135,7 +140,7 @@ class Worker:
             return
         why = f"the worker's memory limit of {size_text(limit)}"
         if found.is_too_large:
-            for run in self._runs_at_work(found.core):
+            for run in self._relay.runs_at_work(found.core):
                 self._from_core(found.core, Decline(run, f"it needs more than {why}"))
             await self._pool.rest(found.core, WATCH_SECONDS)
         else:
@@ -146,45 +151,26 @@ class Worker:
         if isinstance(message, Welcome) and self._offer.greeting and not self.grid:
             log.info(self._offer.greeting)
         if isinstance(message, Grant | Assign) and message.spec:
-            held, problem = self._runs() | self._relay.points.runs(), message.spec.problem
+            name = message.spec.problem.name
             try:
-                if isinstance(message, Grant):
-                    message = self._admission.admit(message, held)
-                else:
-                    message = self._admission.admit_points(message, held)
+                message = self._admission.admit(message, self._relay.runs())
             except InputError as error:
                 self._from_core(message.core, Decline(message.run, clipped(str(error))))
                 return
-            self.effort.begin(message.run, problem.name)
-            if isinstance(message, Grant):
-                self.effort.granted(message)
-            if message.run not in self._announced:
-                self._announced.add(message.run)
-                log.info("Working on run %d (%s)", message.run, problem.name)
+            if message.run not in self.meter.problems:
+                log.info("Working on run %d (%s)", message.run, name)
+            self.meter.granted(message, name)
         self._relay.from_server(message, time.monotonic())
 
     def _from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Exchange):
-            self.effort.pushed(message)
+            self.meter.pushed(message)
         elif isinstance(message, Results):
-            self.effort.finished(message, self._relay.points.run_of)
+            self.meter.finished(message, self._relay.points.run_of)
         elif isinstance(message, CoreDown):
-            self._admission.suspect(self._runs(core))
+            self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):
             reason = "\n    ".join(map(printable, message.reason.splitlines()))
             log.warning("Declined run %d: %s", message.run, reason)
         self._relay.from_core(core, message)
         self._news.set()
-
-    def _hang_timeout(self, core: int) -> float:
-        return self._admission.hang_timeout(self._runs(core))
-
-    def _runs_at_work(self, core: int) -> set[int]:
-        return self._runs(core) | self._relay.points.runs_at_work(core)
-
-    def _runs(self, core: int | None = None) -> set[int]:
-        return {lease.run for lease in self._relay.holding if core in (None, lease.core)}
-
-
-async def _wait(event: asyncio.Event) -> None:
-    await event.wait()

@@ -11,7 +11,7 @@ from skerry.shared.protocol.address import Address
 from skerry.shared.trust.bundles import BundleLoader
 from skerry.worker.manners.pauses import Pauses
 from skerry.worker.manners.record import add_to_record
-from skerry.worker.rules.effort import Given
+from skerry.worker.rules.meter import Given
 from skerry.worker.service import Offer, Worker
 
 log = logging.getLogger("skerry.worker")
@@ -21,7 +21,10 @@ RECORD_SECONDS = 30.0
 
 
 class Volunteer:
-    """To pause, it hands its work back and leaves. That frees its memory too."""
+    """Owns a machine's identity and totals, and starts a `Worker` for each spell of work.
+
+    To pause, that hands its work back and leaves, which frees its memory too.
+    """
 
     def __init__(
         self, address: Address, token: str, offer: Offer, trusted: list[str], pauses: Pauses
@@ -69,7 +72,7 @@ class Volunteer:
                 due = time.monotonic() + RECORD_SECONDS
 
     async def _record(self, worker: Worker) -> None:
-        if given := worker.effort.take():
+        if given := worker.meter.take():
             self._total.evaluations += sum(each.evaluations for each in given.values())
             self._total.seconds += sum(each.seconds for each in given.values())
             await asyncio.to_thread(add_to_record, str(self._address), worker.grid, given)

@@ -78,9 +78,9 @@ def evaluate(
         evaluator = isolated_evaluator(spec, settings.timeout, one_core=False)
         evaluator.repeats = settings.repeats
     with closing(evaluator):
-        evaluator.fill_values(rows)
+        notes = evaluator.fill_values(rows)
     values = np.hstack([objectives_of(rows, spec), constraints_of(rows, spec)])
     write_csv(sys.stdout, spec.objectives + spec.constraints, values.tolist())
     if evaluator.tally.failures:
         message = f"{evaluator.tally.failures} of {len(rows)} points failed"
-        raise SkerryError(message, evaluator.first_failure)
+        raise SkerryError(message, notes.first_failure(spec, rows))

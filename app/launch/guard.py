@@ -14,6 +14,7 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
+from skerry.shared.evaluation.isolation import IsolatedEvaluator
 from skerry.shared.evaluation.probing import again, margins_of
 from skerry.shared.evaluation.report import Report, measure
 from skerry.shared.evaluation.trial_run import TrialRun
@@ -38,7 +39,7 @@ class FolderWatch:
 
     def __init__(self) -> None:
         self._before = _listing()
-        self.children: Sequence[Evaluator] = ()
+        self.children: Sequence[IsolatedEvaluator] = ()
 
     def written(self) -> list[str]:
         changed = (name for name, stamp in _listing().items() if self._before.get(name) != stamp)
@@ -49,7 +50,7 @@ class FolderWatch:
         return bool(self.written() or self._by_all())
 
     def _by_all(self) -> set[str]:
-        seen = [getattr(child, "written", None) or set() for child in self.children]
+        seen = [child.written or set() for child in self.children]
         return set.intersection(*seen) if seen else set()
 
     def warn(self) -> None:

@@ -41,7 +41,6 @@ def run_in_process(
             draft = tried_here(draft)
         for name in ("on_progress", "repeats"):
             cleanup.callback(setattr, evaluator, name, getattr(evaluator, name))
-        evaluator.first_failure = None
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
         stored = _stored_run(draft, store)
         load(kernels_of(stored.spec, evaluator))

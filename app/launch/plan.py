@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import msgspec
+from msgspec.structs import replace
 
 from skerry.shared.basics import limits
 from skerry.shared.evolution.algorithms.algorithm import Means
@@ -49,8 +49,8 @@ def plan(facts: Facts) -> RunPlan:
     settings |= sizes_for(problem, settings, Means(facts.cores, facts.seconds, facts.start_points))
     spec = plan_run(problem, settings, reason)
     if facts.works_in_child and facts.seconds > ISOLATED_SECONDS and not spec.is_points:
-        limited = msgspec.structs.replace(spec.settings, evaluation_timeout=spec.settings.timeout)
-        spec = msgspec.structs.replace(spec, settings=limited)
+        limited = replace(spec.settings, evaluation_timeout=spec.settings.timeout)
+        spec = replace(spec, settings=limited)
     settings["evaluation_timeout"] = spec.settings.evaluation_timeout
     room = spec.budget if spec.is_points else spec.islands * spec.settings.population
     room = min(room, limits.MAX_START_VALUES // problem.n_var, facts.start_points)

@@ -10,9 +10,11 @@ from skerry.client.run import front_of
 from skerry.client.sources import Source
 from skerry.launch.callback import Callback
 from skerry.launch.draft import Draft
+from skerry.launch.trying import for_own_workers
 from skerry.shared.analysis.run import RunData
-from skerry.shared.basics.errors import InputError, SkerryError
-from skerry.shared.protocol.control import RunStatus
+from skerry.shared.basics.errors import InputError, SkerryError, shorten
+from skerry.shared.evaluation.children import usable_cores
+from skerry.shared.protocol.control import Resume, RunStatus, Submit
 
 
 def run_draft(
@@ -43,19 +45,64 @@ def run_draft(
             _, read = run_draft(draft, os.path.join(folder, "db"), workers, dask, show, callback)
             data = read().in_memory()
         return data.status, lambda: data
-    from skerry.launch import own_workers
-
     source = Source(None, db)
 
     def meanwhile() -> bool:
         now = callback and callback.status
         return bool(callback and now and callback.wants_stop(partial(front_of, source, now.run)))
 
-    if dask is None:
-        status = own_workers.on_this_machine(draft, db, workers, show, meanwhile)
-    else:
-        status = own_workers.on_dask(draft, db, dask, show, meanwhile)
+    status = _on_own_workers(draft, db, workers, dask, show, meanwhile)
     return status, lambda: RunData(front_of(source, status.run), source.ask)
+
+
+def _on_own_workers(
+    draft: Draft,
+    db: str,
+    workers: int | None,
+    dask: Any,
+    show: Callable[[RunStatus], None],
+    meanwhile: Callable[[], bool],
+) -> RunStatus:
+    from skerry.launch.local import LocalLauncher
+    from skerry.launch.private_server import run_privately
+
+    run = partial(run_privately, db=db, show=show, meanwhile=meanwhile)
+    if dask is None:
+        draft = draft.knowing(cores=workers or usable_cores())
+        with for_own_workers(draft, copies=min(2, workers or 2)) as (draft, own):
+            return run(
+                _request(draft), launcher=LocalLauncher.for_run(draft.spec, workers), own=own
+            )
+    if not hasattr(dask, "register_plugin") or dask.asynchronous:
+        raise InputError(f"dask: {shorten(dask)} is not a blocking distributed.Client")
+    from skerry.launch.cluster import DaskLauncher
+    from skerry.launch.sending import with_code
+    from skerry.shared.problems.session import pickled
+    from skerry.shared.trust.bundles import own_key
+
+    if draft.resumed or not _needs_files(draft):
+        with for_own_workers(draft) as (draft, own):
+            pickle = pickled(draft.problem) if own.source.kind == "python" else None
+            return run(_request(draft), launcher=DaskLauncher(dask, pickle), own=own)
+    _, request = with_code(draft, must_repeat=draft.spec.settings.verify == "on")
+    trusted = [own_key()] if request.code else []
+    return run(request, launcher=DaskLauncher(dask, None), trusted=trusted)
+
+
+def _request(draft: Draft) -> Submit | Resume:
+    return Resume(draft.resumed.status.run) if draft.resumed else draft.request()
+
+
+def _needs_files(draft: Draft) -> bool:
+    """Whether a copy of the problem's objects would not be enough on another machine."""
+    from skerry.launch.snapshot import Snapshot
+
+    if draft.files or draft.spec.problem.source.kind != "python":
+        return True
+    try:
+        return bool(Snapshot(draft.problem).own_modules)
+    except InputError:  # then a copy is the only hope
+        return False
 
 
 def dask_client(scheduler: str) -> Any:

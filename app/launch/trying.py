@@ -8,12 +8,13 @@ import logging
 import math
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, closing, contextmanager, nullcontext
-from dataclasses import replace
+from contextlib import ExitStack, chdir, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 
 from skerry.launch import guard
 from skerry.launch.draft import Draft, warn_of_idle_settings
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.isolation import IsolatedEvaluator
 from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, TrialRun
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -64,17 +65,17 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
     is_here = original.source.kind == "python" and not settings.evaluation_timeout
     is_apart = guarded and copy.source.is_sent and original.source.kind != "python"
     problems = [copy] * (copies if guarded else 1) + [original] * is_apart
-    children, folder = _Children(settings), guard.FolderWatch()
-    with children.started(problems) as evaluators:
+    patience, folder = _Patience(original.name), guard.FolderWatch()
+    with _children(problems, settings, patience) as evaluators:
         if work_wanted(draft.facts.given) == "islands":
-            children.explain_at = time.monotonic() + EXPLAINED_SECONDS
+            patience.explain_at = time.monotonic() + EXPLAINED_SECONDS
         else:
-            children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+            patience.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
         trial, folder.children = _trial_run(draft, evaluators[0]), evaluators[:copies]
         try:
             seconds = _timed(draft, trial, must_repeat)
             if guarded and seconds < guard.QUICK_SECONDS:
-                children.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+                patience.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
                 with _here(draft) if is_here else nullcontext(evaluators[-1]) as caller:
                     rows = guard.compare(trial, evaluators[:copies], caller, folder)
                 if must_repeat and len(rows) and seconds < PROBED_SECONDS:
@@ -91,7 +92,7 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
 @contextmanager
 def _here(draft: Draft) -> Iterator[Evaluator]:
     evaluator = draft.problem.evaluator
-    evaluator.wrong_shape, evaluator.repeats = None, draft.spec.settings.repeats
+    evaluator.repeats = draft.spec.settings.repeats
     try:
         with chdir("."):  # an objective may go elsewhere
             yield evaluator
@@ -103,7 +104,7 @@ def _trial_run(draft: Draft, evaluator: Evaluator) -> TrialRun:
     most = FAILURES_TO_GIVE_UP
     if draft.spec.is_points:  # what is tried is kept, and counts against the budget
         most = min(most, draft.spec.budget)
-    known = [each.row[: 8 * draft.problem.n_var] for each in draft.evaluations]
+    known = [each.row[: draft.problem.spec.point_bytes] for each in draft.evaluations]
     return TrialRun(evaluator, draft.start, known, most)
 
 
@@ -125,33 +126,34 @@ class _TakesLong(BaseException):
     """The deadline has passed."""
 
 
-class _Children:
-    """Evaluators that share a deadline. They start together, and end with the `with` block."""
+@dataclass
+class _Patience:
+    """When to say why nothing happens yet, and when to stop waiting for the children."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self.deadline = self.explain_at = float("inf")
+    name: str  # of the problem
+    explain_at: float = math.inf
+    deadline: float = math.inf
 
-    @contextmanager
-    def started(self, problems: list[ProblemSpec]) -> Iterator[list[Evaluator]]:
-        with ExitStack() as cleanup:
-            evaluators = [self._evaluator(problem, cleanup) for problem in problems]
-            for evaluator in evaluators:
-                evaluator.warm_up()
-            yield evaluators
+    def check(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise _TakesLong
+        if time.monotonic() > self.explain_at:
+            log.warning("Trying %s on a point first; this takes one evaluation", self.name)
+            self.explain_at = math.inf
 
-    def _evaluator(self, problem: ProblemSpec, cleanup: ExitStack) -> Evaluator:
-        def watch() -> None:
-            if time.monotonic() > self.deadline:
-                raise _TakesLong
-            if time.monotonic() > self.explain_at:
-                log.warning("Trying %s on a point first; this takes one evaluation", problem.name)
-                self.explain_at = float("inf")
 
-        evaluator = cleanup.enter_context(
-            closing(isolated_evaluator(problem, self._settings.timeout))
-        )
-        evaluator.on_progress, evaluator.repeats = watch, self._settings.repeats
-        evaluator.written = None if problem.source.kind == "command" else set()
-        evaluator.launch()
-        return evaluator
+@contextmanager
+def _children(
+    problems: list[ProblemSpec], settings: Settings, patience: _Patience
+) -> Iterator[list[IsolatedEvaluator]]:
+    """Yield an evaluator for each problem. They load side by side, and end with the block."""
+    evaluators = [isolated_evaluator(problem, settings.timeout) for problem in problems]
+    with ExitStack() as cleanup:
+        for evaluator in evaluators:
+            cleanup.callback(evaluator.close)
+            evaluator.on_progress, evaluator.repeats = patience.check, settings.repeats
+            evaluator.written = None if evaluator.spec.source.kind == "command" else set()
+            evaluator.launch()
+        for evaluator in evaluators:
+            evaluator.warm_up()
+        yield evaluators

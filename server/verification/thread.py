@@ -47,10 +47,8 @@ class VerifierThread:
             if problem.source.kind == "built-in"
             else isolated_evaluator(problem, spec.settings.timeout)
         )
-        self.evaluator.on_progress, self.evaluator.repeats = (
-            self._stop_if_closed,
-            spec.settings.repeats,
-        )
+        self.evaluator.on_progress = self._stop_if_closed
+        self.evaluator.repeats = spec.settings.repeats
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="skerry-verifier")
         self._is_closed = False
 

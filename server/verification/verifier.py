@@ -11,7 +11,7 @@ from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import clipped
 from skerry.shared.criteria.agreement import TOLERANCE, disagree, margin_by_size
-from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.evaluator import Evaluator, Notes
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.evaluation.probing import UNREPEATABLE, again, is_noisy, margins_of
 from skerry.shared.evaluation.trial_run import TrialRun
@@ -26,11 +26,12 @@ PROBED = 4
 
 
 class Verifier:
+    """Owns a run's front as the server has confirmed it, and how far honest values may differ."""
+
     def __init__(self, stored: StoredRun, evaluator: Evaluator) -> None:
         self._problem, self.evaluator = stored.spec.problem, evaluator
         self._start, evaluator.repeats = stored.start, stored.spec.settings.repeats
         self._margin: Floats = np.array(stored.spec.margins or 0.0)  # it grows as we learn
-        self._extras: dict[int, Extras] = {}  # of the rows that were checked last
         self._front = Front.for_run(self._problem, stored.spec.settings)
         self._front.restore(stored.front.ids, from_bytes(stored.front.rows, self._problem.width))
 
@@ -64,7 +65,7 @@ class Verifier:
     def _check_candidates(self, candidates: list[Candidates], verdict: Verdict) -> None:
         """Evaluate only the points that would enter the front."""
         rows = self._rows(b"".join(each.rows for each in candidates))
-        sizes = [len(each.rows) // (8 * self._problem.width) for each in candidates]
+        sizes = [len(each.rows) // self._problem.row_bytes for each in candidates]
         source = np.repeat(np.arange(len(candidates)), sizes)
         is_ours, extras = np.zeros(len(rows), dtype=bool), dict[int, Extras]()
         for _ in range(ROUNDS):
@@ -74,9 +75,9 @@ class Verifier:
             unchecked = entrants[~is_ours[entrants]]
             if len(unchecked) == 0:
                 break
-            batch = rows[unchecked]
-            false = unchecked[self._false(batch)]
-            extras |= {unchecked[place]: each for place, each in self._extras.items()}
+            batch, notes = rows[unchecked], Notes(most_failures=0)
+            false = unchecked[self._false(batch, notes)]
+            extras |= {unchecked[place]: each for place, each in notes.extras.items()}
             verdict.liars.update(candidates[k].worker for k in source[false])
             is_unchanged = np.array_equal(batch, rows[unchecked])
             rows[unchecked], is_ours[unchecked] = batch, True
@@ -89,16 +90,15 @@ class Verifier:
             own = {place: extras[index] for place, index in enumerate(part) if index in extras}
             verdict.sound.append(candidates[k]._replace(rows=to_bytes(rows[part]), extras=own))
 
-    def _false(self, rows: Floats) -> Flags:
-        """Put our own values into rows, and return which of theirs were false.
+    def _false(self, rows: Floats, notes: Notes | None = None) -> Flags:
+        """Put our own values into rows, and extras into notes. Return which of theirs are false.
 
         Raise `InputError` in place of blaming anyone if our own values do not repeat.
         """
         if not (inside := is_allowed(rows, self._problem, self.evaluator.box)).all():
             return ~inside
         reported = rows.copy()
-        self.evaluator.fill_values(rows, repeat=True)
-        self._extras = self.evaluator.extras
+        self.evaluator.fill_values(rows, repeat=True, notes=notes)
         is_own = self._problem.source.kind != "built-in"
         margin = self._margin + (margin_by_size(rows, self._problem) if is_own else 0.0)
         false = disagree(reported, rows, self._problem, margin)

@@ -5,6 +5,10 @@ import unicodedata
 
 from skerry.shared.basics import limits
 
+#: A number, unless it is an exit status or part of a name.
+_NUMBER = re.compile(r"((?:status|signal) \d+)|(?<![\w.])[-+]?\d+(?:\.\d+)?(?:[eEdD][-+]?\d+)?")
+CAUSE_LENGTH = 200
+
 
 def printable(text: str) -> str:
     """Escape line breaks and control characters, which could forge log lines or move a cursor."""
@@ -18,6 +22,11 @@ def clipped(reason: str) -> str:
     text = reason.encode(errors="replace").decode().replace("\0", "")
     room = limits.MAX_REASON_LENGTH
     return text if len(text) <= room else f"{text[:200]}\n...\n{text[205 - room :]}"
+
+
+def as_cause(line: str) -> str:
+    """Return a line about a failure as a cause: short, printable, and with "#" for each number."""
+    return printable(_NUMBER.sub(lambda found: found[1] or "#", line))[:CAUSE_LENGTH].strip()
 
 
 def counted(count: float, thing: str) -> str:

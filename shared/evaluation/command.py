@@ -14,9 +14,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, MissingError, shorten
+from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.children import how_it_ended
 from skerry.shared.evaluation.functions import PointFailure
 from skerry.shared.evaluation.host import Host
@@ -28,6 +31,9 @@ from skerry.shared.parsing.decoding import decode
 
 INPUT, OUTPUT = "input.json", "output.json"
 STDOUT, STDERR = "skerry-stdout.txt", "skerry-stderr.txt"
+#: Which of the lines that a command printed says why it failed, and whether it missed a file.
+_COMPLAINT = re.compile("error|fatal|fail|abort|diverg", re.IGNORECASE)
+_NO_FILE = re.compile("No such file|FileNotFoundError")
 
 
 class Simulator:
@@ -86,7 +92,9 @@ class Simulator:
             again = shlex.join(
                 ["skerry", "evaluate", str(self._home / self._spec.name), str(folder)]
             )
-            raise PointFailure(f"Its files are kept. To run it again: {again}\n{error}") from None
+            details = clipped(f"Its files are kept. To run it again: {again}\n{error}")
+            error.failure = replace(error.failure, details=details)
+            raise
         shutil.rmtree(folder, ignore_errors=True)
 
     def _prepare(self, folder: Path, given: dict[str, Any]) -> None:
@@ -114,13 +122,23 @@ class Simulator:
                     command, cwd=folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
                 )
             except OSError as error:
-                raise PointFailure(f"cannot run {command[0]}: {error.strerror}") from None
+                raise PointFailure(
+                    f"cannot run {command[0]}: {error.strerror}", kind="machine"
+                ) from None
         if status != 0:
             printed = "\n".join(decode(_tail(logs / f, 1000)).strip() for f in (STDOUT, STDERR))
-            tail = f", after printing:\n{printed.strip()}" if printed.strip() else ""
-            if "No such file" in tail and "{dir}" not in "".join(self._spec.source.command):
-                tail += "\n(It runs in an empty folder; write your files as {dir}/name.)"
-            raise PointFailure(f"the command ended with {how_it_ended(status)}{tail}")
+            raise self._ending(f"the command ended with {how_it_ended(status)}", printed.strip())
+
+    def _ending(self, how: str, printed: str) -> PointFailure:
+        """Its cause has the last line that complains, or else the last line of all."""
+        if not printed:
+            return PointFailure(how)
+        lines, lacks_file = printed.splitlines(), bool(_NO_FILE.search(printed))
+        gist = [lines[-1], *filter(_COMPLAINT.search, lines)][-1].strip()
+        if lacks_file and "{dir}" not in "".join(self._spec.source.command):
+            printed += "\n(It runs in an empty folder; write your files as {dir}/name.)"
+        details = f"{how}, after printing:\n{printed}"
+        return PointFailure(details, f"{how}: {gist}", lacks_file=lacks_file)
 
     def _results(self, folder: Path, logs: Path) -> WithExtras:
         found: dict[str, Any] = {}

@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.tally import Tally
 from skerry.shared.basics.text import clipped
-from skerry.shared.evaluation.outputs import Extras, plain_outputs
+from skerry.shared.evaluation.outputs import Extras, Failure, plain_outputs
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import box_of, mark_missing, signs, violations
@@ -30,8 +31,38 @@ class CompiledObjective(NamedTuple):
     parameters: Floats
 
 
+class Notes(msgspec.Struct):
+    """What the evaluation of some rows gave besides their values, by the places of the rows."""
+
+    most_failures: int = 1  # that are described: a traceback may cost more than an evaluation
+    failures: dict[int, Failure] = {}
+    extras: dict[int, Extras] = {}
+
+    @property
+    def has_room(self) -> bool:
+        return len(self.failures) < self.most_failures
+
+    def add_failure(self, place: int, failure: Failure) -> None:
+        if self.has_room:
+            self.failures.setdefault(place, failure)
+
+    def add(self, other: "Notes", first: int = 0) -> None:
+        """Add the notes on some of the rows, which begin at the place `first`."""
+        self.extras.update((first + place, each) for place, each in other.extras.items())
+        for place, failure in other.failures.items():
+            self.add_failure(first + place, failure)
+
+    def first_failure(self, problem: ProblemSpec, rows: Floats) -> str | None:
+        """Return the first failure with its point, as a run's status shows it."""
+        texts = (failure_at(problem, rows[i], each.details) for i, each in self.failures.items())
+        return next(texts, None)
+
+
 class Evaluator:
-    """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points."""
+    """Fills in rows, counts evaluations, and turns whatever goes wrong into failed points.
+
+    It keeps nothing of what it has evaluated. `measure` of report.py gives a `Report` for a point.
+    """
 
     vectorized = False
     passes_interrupts = False  # from a child process; otherwise such a point has failed
@@ -40,9 +71,6 @@ class Evaluator:
     def __init__(self, spec: ProblemSpec) -> None:
         self.spec, self.box = spec, box_of(spec)
         self.tally = Tally()  # the caller puts in that of the island whose turn it is
-        self.first_failure: str | None = None
-        self.wrong_shape: str | None = None  # a failure that no other point would be spared
-        self.extras: dict[int, Extras] = {}  # of the last rows, by their places
         self.repeats = 1  # a point's values are the mean of so many calls
         self.timeout = math.inf  # for one point, where that can be enforced
         #: Lets a slow batch report and listen. It may raise, which abandons the batch.
@@ -52,20 +80,29 @@ class Evaluator:
         self._is_repeat = False
         self._counted = 0
 
-    def fill_values(self, rows: Floats, *, repeat: bool = False) -> None:
-        """Write each row's values behind its variables. `repeat` counts them as re-evaluations."""
-        self._is_repeat, self._counted, self.extras = repeat, 0, {}
+    def fill_values(
+        self, rows: Floats, *, repeat: bool = False, notes: Notes | None = None
+    ) -> Notes:
+        """Write each row's values behind its variables, and return the notes on them.
+
+        Args:
+            repeat: Count them as re-evaluations.
+            notes: Empty notes to fill, for a caller that needs them even if it is interrupted, or
+                that wants another number of failures described.
+        """
+        self._is_repeat, self._counted, notes = repeat, 0, notes or Notes()
         if self.repeats > 1:
-            self._fill_with_means(rows)
+            self._fill_with_means(rows, notes)
         else:
-            self._fill(rows)
+            self._fill(rows, notes)
         self._count_up_to(len(rows))
         if not np.isfinite(rows[:, self.spec.n_var :]).all():
             mark_missing(rows, self.spec)
             failed = np.flatnonzero(violations(rows, self.spec) == np.inf)
             self.tally.failures += 0 if repeat else len(failed)
-            for i in failed[:1]:
-                self.note_failure(rows[i], self.cause_of_nan)
+            for i in failed[: notes.most_failures].tolist():
+                notes.add_failure(i, Failure.of(self.cause_of_nan))
+        return notes
 
     def compiled(self) -> CompiledObjective | None:
         """Return the objective as machine code, if it is that."""
@@ -99,18 +136,14 @@ class Evaluator:
     def close(self) -> None:
         """End any process that this evaluator has started."""
 
-    def note_failure(self, row: Floats, cause: str) -> None:
-        if self.first_failure is None:
-            self.first_failure = failure_at(self.spec, row, cause)
-
-    def _fill(self, rows: Floats) -> None:
+    def _fill(self, rows: Floats, notes: Notes) -> None:
         raise NotImplementedError
 
-    def _fill_with_means(self, rows: Floats) -> None:
+    def _fill_with_means(self, rows: Floats, notes: Notes) -> None:
         """Each value gets its standard error as an output. Other outputs are the last call's."""
         spec, samples = self.spec, np.repeat(rows[None], self.repeats, axis=0)
         for sample in samples:
-            self._fill(sample)
+            self._fill(sample, notes)
         values = samples[:, :, spec.n_var :]
         values[np.abs(values) == MISSING] = np.nan
         with np.errstate(all="ignore"):
@@ -118,7 +151,7 @@ class Evaluator:
             errors = values.std(axis=0, ddof=1) / math.sqrt(self.repeats)
         names = [f"{name}_error" for name in spec.objectives + spec.constraints]
         for i, row in enumerate(errors.tolist()):
-            extras = self.extras.setdefault(i, Extras())
+            extras = notes.extras.setdefault(i, Extras())
             extras.outputs = plain_outputs(
                 dict(zip(names, row, strict=True)) | (extras.outputs or {})
             )
@@ -157,7 +190,7 @@ class CompiledEvaluator(Evaluator):
     def warm_up(self) -> None:
         self.compiled()
 
-    def _fill(self, rows: Floats) -> None:
+    def _fill(self, rows: Floats, notes: Notes) -> None:
         assert rows.flags.carray
         address, parameters = self.compiled()
         _Objective(address)(rows.ctypes.data, *rows.shape, self.spec.n_var, parameters.ctypes.data)

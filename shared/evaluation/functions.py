@@ -1,5 +1,6 @@
 """Evaluating a person's function: point by point, or a matrix at a time."""
 
+import errno
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -11,7 +12,8 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation import returned
-from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.evaluator import Evaluator, Notes
+from skerry.shared.evaluation.outputs import Failure, FailureKind
 from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -24,11 +26,13 @@ _OURS = (*(str(Path(__file__).parents[1] / room) for room in ("evaluation", "pro
 
 
 class PointFailure(Exception):
-    """An evaluation failed, and the message says all there is to say."""
+    """An evaluation failed, and no traceback would say more. The arguments are `Failure.of`'s."""
 
-
-class _WrongShape(PointFailure):
-    pass
+    def __init__(
+        self, details: str, gist: str = "", kind: FailureKind = "design", lacks_file: bool = False
+    ) -> None:
+        super().__init__(details)
+        self.failure = Failure.of(details, gist, kind, lacks_file)
 
 
 class FunctionEvaluator(Evaluator):
@@ -38,26 +42,30 @@ class FunctionEvaluator(Evaluator):
         self.workspace: Workspace | None = None  # of the file that the function came from
         self._n_values = spec.width - spec.n_var
 
-    def _fill(self, rows: Floats) -> None:
+    def _fill(self, rows: Floats, notes: Notes) -> None:
         try:
             with self.workspace.entered() if self.workspace else nullcontext():
-                if not self.vectorized or not self._fill_at_once(rows):
-                    self._fill_one_by_one(rows)
+                if not self.vectorized or not self._fill_at_once(rows, notes):
+                    self._fill_one_by_one(rows, notes)
         finally:  # those that were finished before an interrupt may be kept
             self._to_row_form(rows[:, self.spec.n_var :])
 
-    def _fill_one_by_one(self, rows: Floats) -> None:
+    def _fill_one_by_one(self, rows: Floats, notes: Notes) -> None:
         # A copy, since fn may write to its input; padded, since jitted code checks no index.
         n_var = self.spec.n_var
         points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
         points[:, :n_var] = rows[:, :n_var]
-        for i, point in enumerate(points[:, :n_var]):
+        evaluate = self._matrix if self.vectorized else self._one
+        for i, point in enumerate(
+            points[:, None, :n_var] if self.vectorized else points[:, :n_var]
+        ):
             self._progress(i)
             try:
-                values[i] = self._matrix(point[None], i) if self.vectorized else self._one(point, i)
+                values[i] = evaluate(point, i, notes)
             except (Exception, SystemExit) as error:
                 values[i] = np.nan
-                self._note_error(rows[i], error)
+                if notes.has_room:
+                    notes.add_failure(i, _failure_from(error))
             except KeyboardInterrupt:
                 self._count_up_to(i)
                 raise
@@ -67,19 +75,20 @@ class FunctionEvaluator(Evaluator):
         if self.workspace:  # another run's problem may have been loaded meanwhile
             self.workspace.show_modules()
 
-    def _fill_at_once(self, rows: Floats) -> bool:
+    def _fill_at_once(self, rows: Floats, notes: Notes) -> bool:
         """Return False if the call failed: one bad point must not take the others with it."""
         self._progress(0)
         try:
-            rows[:, self.spec.n_var :] = self._matrix(rows[:, : self.spec.n_var].copy(), 0)
-        except _WrongShape as error:
+            rows[:, self.spec.n_var :] = self._matrix(rows[:, : self.spec.n_var].copy(), 0, notes)
+        except PointFailure as error:  # its shape is wrong
             rows[:, self.spec.n_var :] = np.nan
-            self._note_error(rows[0], error)
+            for i in range(len(rows)):
+                notes.add_failure(i, error.failure)
         except (Exception, SystemExit):
             return False
         return True
 
-    def _one(self, point: Floats, place: int) -> Any:
+    def _one(self, point: Floats, place: int, notes: Notes) -> Any:
         result = self.workspace.call(self.fn, point) if self.workspace else self.fn(point)
         kind, size = type(result), self._n_values
         if kind in _SEQUENCES and len(result) == size and _FLOATS.issuperset(map(type, result)):
@@ -88,35 +97,37 @@ class FunctionEvaluator(Evaluator):
             return result
         if result is None:
             raise PointFailure("the function returned None")
-        return self._read(place, returned.of_one_point, result)
+        return self._read(place, notes, returned.of_one_point, result)
 
-    def _matrix(self, points: Floats, place: int) -> Floats:
+    def _matrix(self, points: Floats, place: int, notes: Notes) -> Any:
         result = self.workspace.call(self.fn, points) if self.workspace else self.fn(points)
-        return self._read(place, returned.of_points, result, len(points))
+        return self._read(place, notes, returned.of_points, result, len(points))
 
-    def _read(self, place: int, reader: Callable[..., Any], result: Any, *count: int) -> Floats:
+    def _read(
+        self, place: int, notes: Notes, reader: Callable[..., Any], result: Any, *count: int
+    ) -> Floats:
         try:
             values, extras = reader(result, self.spec, *count)
         except InputError as error:
-            raise _WrongShape(str(error)) from None
+            raise PointFailure(str(error), kind="shape") from None
         if not all(each.fit(self.spec) for each in extras.values()):
-            raise _WrongShape("a repaired point does not fit the problem's variables")
-        self.extras.update((place + k, each) for k, each in extras.items())
+            raise PointFailure(
+                "a repaired point does not fit the problem's variables", kind="shape"
+            )
+        notes.extras.update((place + k, each) for k, each in extras.items())
         return np.asarray(values)
 
-    def _note_error(self, row: Floats, error: BaseException) -> None:
-        if isinstance(error, _WrongShape):
-            self.wrong_shape = str(error)
-        if self.first_failure is None:
-            cause = str(error) if isinstance(error, PointFailure) else users_traceback(error)
-            self.note_failure(row, cause)
 
-
-def users_traceback(error: BaseException) -> str:
-    """Format an error from a person's code, without our own frames."""
+def _failure_from(error: BaseException) -> Failure:
+    """Describe an error. One from a person's code gets its traceback, without our own frames."""
+    if isinstance(error, PointFailure):
+        return error.failure
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_OURS)]
-    return "".join(report.format())
+    is_disk_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+    lacks_file = any(isinstance(each, FileNotFoundError) for each in (error, error.__context__))
+    kind: FailureKind = "machine" if is_disk_full else "design"
+    return Failure.of("".join(report.format()), kind=kind, lacks_file=lacks_file)
 
 
 def one_line(error: BaseException) -> str:

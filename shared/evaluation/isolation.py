@@ -17,10 +17,10 @@ import msgspec
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError, MissingError
+from skerry.shared.basics.errors import InputError, class_name, class_named
 from skerry.shared.evaluation import children, host
-from skerry.shared.evaluation.evaluator import INTERRUPTED, PROGRESS_SECONDS, Evaluator
-from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evaluation.evaluator import INTERRUPTED, PROGRESS_SECONDS, Evaluator, Notes
+from skerry.shared.evaluation.outputs import Failure
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import from_bytes, to_bytes
 
@@ -39,15 +39,14 @@ _GARBLED = "the process sent a garbled answer"
 class _Request(msgspec.Struct):
     spec: ProblemSpec | None = None  # build this
     rows: bytes = b""
+    most_failures: int = 0  # see `Notes`
     is_watched: bool = False  # tell which files the objective writes
 
 
 class _Answer(msgspec.Struct):
     rows: bytes = b""
-    failure: str | None = None
-    wrong_shape: str | None = None
-    extras: dict[int, Extras] = {}
-    is_missing: bool = False
+    notes: Notes = msgspec.field(default_factory=Notes)
+    refusal: tuple[str, str] | None = None  # the class and text of the error that loading raised
     is_vectorized: bool = False
     is_interrupted: bool = False
     written: list[str] = []
@@ -92,10 +91,13 @@ class IsolatedEvaluator(Evaluator):
                 answer = self._answer(child, LOAD_SECONDS)
             except _Lost as lost:
                 raise InputError(f"{self.spec.name} cannot be loaded: {lost}") from None
-            if answer.failure:
+            if answer.refusal:
                 self.close()
-                message, _, details = answer.failure.partition("\n")
-                raise (MissingError if answer.is_missing else InputError)(message, details)
+                kind = class_named(answer.refusal[0])
+                message, _, details = answer.refusal[1].partition("\n")
+                raise (kind if kind and issubclass(kind, InputError) else InputError)(
+                    message, details
+                )
             self.vectorized, self._is_loaded = answer.is_vectorized, True
 
     def warm_up(self) -> None:
@@ -112,7 +114,7 @@ class IsolatedEvaluator(Evaluator):
     def _how_it_ended(self, status: int) -> str:
         return children.how_it_ended(status)
 
-    def _fill(self, rows: Floats) -> None:
+    def _fill(self, rows: Floats, notes: Notes) -> None:
         self._done = suspect = 0
         while self._done < len(rows):
             self.start()
@@ -121,13 +123,13 @@ class IsolatedEvaluator(Evaluator):
             size = 1 if self._done < suspect else usual
             batch = rows[self._done : self._done + size]
             try:
-                child.send(_Request(rows=to_bytes(batch)))
+                most_failures = notes.most_failures if notes.has_room else 0
+                child.send(_Request(rows=to_bytes(batch), most_failures=most_failures))
                 answer = self._answer(child, self.timeout)
                 if answer.is_interrupted:
                     raise KeyboardInterrupt if self.passes_interrupts else _Lost(INTERRUPTED)
-                if len(answer.rows) != batch.nbytes or not all(
-                    0 <= place < len(batch) for place in answer.extras
-                ):
+                places = (*answer.notes.extras, *answer.notes.failures)
+                if len(answer.rows) != batch.nbytes or not all(0 <= k < len(batch) for k in places):
                     self.close()
                     raise _Lost(_GARBLED)
             except _Lost as lost:
@@ -135,15 +137,13 @@ class IsolatedEvaluator(Evaluator):
                     suspect = self._done + len(batch)
                     continue
                 batch[0, self.spec.n_var :] = np.nan
-                self.note_failure(batch[0], str(lost))
+                notes.add_failure(self._done, Failure.of(str(lost)))
             else:
                 n_var = self.spec.n_var  # the points stay ours: kernels check no bounds
                 batch[:, n_var:] = from_bytes(answer.rows, self.spec.width)[:, n_var:]
-                self.first_failure = self.first_failure or answer.failure
-                self.wrong_shape = answer.wrong_shape
+                notes.add(answer.notes, self._done)
                 if self.written is not None:
                     self.written.update(answer.written)
-                self.extras.update((self._done + k, each) for k, each in answer.extras.items())
                 rate = len(batch) / max(time.monotonic() - began, 1e-6)
                 batch_seconds = min(BATCH_SECONDS, self.timeout / 20)
                 self._batch = max(1, int(rate * batch_seconds))
@@ -252,20 +252,15 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
         evaluator = build(spec)
         evaluator.warm_up()
     except InputError as error:
-        answer(_Answer(failure=str(error), is_missing=isinstance(error, MissingError)))
+        answer(_Answer(refusal=(class_name(error), str(error))))
         return
     answer(_Answer(is_vectorized=evaluator.vectorized))
     written = host.watch_writing() if first.is_watched else set()
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
         rows = from_bytes(request.rows, spec.width)
-        evaluator.first_failure = None
         try:
-            evaluator.fill_values(rows)
+            notes = evaluator.fill_values(rows, notes=Notes(request.most_failures))
+            answer(_Answer(to_bytes(rows), notes, written=list(written)))
         except KeyboardInterrupt:
             answer(_Answer(is_interrupted=True))
-            continue
-        failure, wrong_shape = evaluator.first_failure, evaluator.wrong_shape
-        answer(
-            _Answer(to_bytes(rows), failure, wrong_shape, evaluator.extras, written=list(written))
-        )

@@ -35,16 +35,13 @@ class JittedEvaluator(FunctionEvaluator):
         self.keep_compiled(0)
 
     def keep_compiled(self, count: int) -> None:
-        # The compiled code leaves notes here: its number of failures, a point that has failed, the
-        # room for rows and their number, and the rows.
-        n_var = self.spec.n_var
-        self._notes = np.zeros(n_var + 3 + count * self.spec.width)
-        self._failed, self._counts, self._kept = np.split(self._notes, [1 + n_var, 3 + n_var])
-        self._counts[0] = count
+        # The compiled code writes here: its failures, the room for rows, their number, the rows.
+        self._notes = np.zeros(3 + count * self.spec.width)
+        self._notes[1] = count
 
     def take_compiled(self) -> Floats:
-        count, self._counts[1] = int(self._counts[1]), 0
-        return self._kept.reshape(-1, self.spec.width)[:count].copy()
+        count, self._notes[2] = int(self._notes[2]), 0
+        return self._notes[3:].reshape(-1, self.spec.width)[:count].copy()
 
     @cached_property
     def _wrapper(self) -> Any:
@@ -76,11 +73,8 @@ class JittedEvaluator(FunctionEvaluator):
 
     def count_compiled(self, evaluations: int) -> None:
         self.tally.evaluations += evaluations
-        if self._failed[0]:
-            self.tally.failures += int(self._failed[0])
-            self._failed[0] = 0
-            if self.first_failure is None:  # once more from Python, to see the exception
-                self.fill_values(np.resize(self._failed[1:], (1, self.spec.width)), repeat=True)
+        self.tally.failures += int(self._notes[0])
+        self._notes[0] = 0
 
 
 def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
@@ -95,9 +89,8 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
             return False
 
     def objective(data: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
-        rows, failed = numba.carray(data, (count, width)), numba.carray(parameters, 3 + n_var)
-        room = int(failed[1 + n_var])
-        notes = numba.carray(parameters, 3 + n_var + room * width)
+        rows, room = numba.carray(data, (count, width)), int(numba.carray(parameters, 3)[1])
+        notes = numba.carray(parameters, 3 + room * width)
         point = np.full(n_var + PADDING, np.nan)[:n_var]
         for i in range(count):
             for j in range(n_var):
@@ -119,14 +112,12 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
                         values[k] = MISSING if k < n_obj else -MISSING
             elif not sound:
                 values[0] = np.nan
-                failed[0] += 1
-                for j in range(n_var):
-                    failed[1 + j] = rows[i, j]
-            kept = int(notes[2 + n_var])
+                notes[0] += 1
+            kept = int(notes[2])
             if kept < room:
-                notes[2 + n_var] += 1
+                notes[2] += 1
                 for j in range(width):
-                    notes[3 + n_var + kept * width + j] = rows[i, j]
+                    notes[3 + kept * width + j] = rows[i, j]
 
     return numba.cfunc(objective_signature())(objective)
 

@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from itertools import islice
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
 
 from skerry.shared.basics import limits
+from skerry.shared.basics.text import CAUSE_LENGTH, as_cause, clipped
 from skerry.shared.layout.problemspec import ProblemSpec
 
 _Text = Annotated[str, msgspec.Meta(max_length=limits.MAX_OUTPUT_LENGTH)]
@@ -25,7 +26,7 @@ class Extras(msgspec.Struct, array_like=True, gc=False):
     repaired: bytes | None = None
 
     def fit(self, problem: ProblemSpec) -> bool:
-        if self.repaired is None or len(self.repaired) != 8 * problem.n_var:
+        if self.repaired is None or len(self.repaired) != problem.point_bytes:
             return self.repaired is None
         point = np.frombuffer(self.repaired, "<f8")
         whole = [*problem.integers, *problem.categories]
@@ -35,10 +36,32 @@ class Extras(msgspec.Struct, array_like=True, gc=False):
 
 
 class WithExtras(NamedTuple):
-    """What a function of ours returns if it has more than values."""
+    """Values together with their extras, as a command or a pymoo problem returns them."""
 
     values: Any
     extras: dict[int, Extras]  # by the place of the point
+
+
+#: design: the point itself fails. machine: it might work elsewhere, or later. shape: the function
+#: returns something that does not fit its problem, so no other point would be spared.
+FailureKind = Literal["design", "machine", "shape"]
+
+
+class Failure(msgspec.Struct, frozen=True):
+    """Why a point has no values. It is made where the failure happens, and never parsed."""
+
+    kind: FailureKind
+    cause: Annotated[str, msgspec.Meta(max_length=CAUSE_LENGTH)]  # the same for all like it
+    details: Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
+    lacks_file: bool = False  # the problem's code looked for a file that was not there
+
+    @classmethod
+    def of(
+        cls, details: str, gist: str = "", kind: FailureKind = "design", lacks_file: bool = False
+    ) -> "Failure":
+        """`gist` is what to make the cause of. By default, the last line of the details."""
+        details = clipped(details.strip())
+        return cls(kind, as_cause(gist or details.splitlines()[-1].strip()), details, lacks_file)
 
 
 def plain_outputs(found: Mapping[Any, object]) -> Outputs:

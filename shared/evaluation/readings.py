@@ -49,7 +49,8 @@ def read_value(name: str, reading: Reading, text: str) -> float | str:
         cells = re.findall(reading.pattern, text, re.M) if reading.pattern else _beside(name, text)
     if not cells:
         wanted = f"nothing like {reading.pattern!r}" if reading.pattern else "no value"
-        raise PointFailure(f"{place} has {wanted} for {name!r}; it ends {shorten(text[-70:])}")
+        gist = f"{place} has {wanted} for {name!r}"
+        raise PointFailure(f"{gist}; it ends {shorten(text[-70:])}", gist)
     number = _number(cells[-1].strip())
     return cells[-1].strip() if number is None else number
 

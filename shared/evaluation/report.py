@@ -1,4 +1,4 @@
-"""Evaluating one point, with all that is to be stored of it."""
+"""Evaluating single points, with all that is to be stored of each."""
 
 import time
 from typing import NamedTuple
@@ -6,34 +6,46 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evaluation.evaluator import Evaluator, Notes
+from skerry.shared.evaluation.outputs import Extras, Failure
 from skerry.shared.layout.rows import violations
 
 
 class Report(NamedTuple):
+    """What one attempt at a point gave."""
+
     row: Floats  # all its values are NaN if it failed
     seconds: float
-    failure: str | None = None
+    fault: Failure | None = None
     extras: Extras | None = None
-    cause: str | None = None  # of the failure: one line, the same for all failures of its kind
+
+    @property
+    def failure(self) -> str | None:
+        """All that is known of its failure, as text."""
+        return self.fault.details if self.fault else None
+
+    @property
+    def cause(self) -> str | None:
+        """One line that is the same for all failures like this one."""
+        return self.fault.cause if self.fault else None
 
 
 def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> list[Report]:
-    """Evaluate points in one call. They share its time, and the cause of its first failure."""
+    """Make one attempt at each point, and return its report. Points in one call share its time.
+
+    `repeat` counts them as re-evaluations. Raise `InputError` if the problem cannot be loaded.
+    """
     problem = evaluator.spec
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = points
-    evaluator.first_failure = None
     evaluator.warm_up()
     began = time.perf_counter()
-    evaluator.fill_values(rows, repeat=repeat)
+    notes = evaluator.fill_values(rows, repeat=repeat, notes=Notes(most_failures=len(rows)))
     seconds = (time.perf_counter() - began) / len(rows)
     has_failed = violations(rows, problem) == np.inf
     rows[has_failed, problem.n_var :] = np.nan
-    _, _, cause = (evaluator.first_failure or "").partition("\n")  # its first line has the point
-    cause = cause or evaluator.cause_of_nan
-    return [
-        Report(row, seconds, cause if failed else None, evaluator.extras.get(i))
-        for i, (row, failed) in enumerate(zip(rows, has_failed, strict=True))
-    ]
+    faults = {
+        i: notes.failures.get(i) or Failure.of(evaluator.cause_of_nan)  # its violation overflows
+        for i in np.flatnonzero(has_failed).tolist()
+    }
+    return [Report(row, seconds, faults.get(i), notes.extras.get(i)) for i, row in enumerate(rows)]

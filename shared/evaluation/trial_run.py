@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.errors import InputError, MissingFileError
 from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.probing import UNREPEATABLE, is_noisy
@@ -50,9 +50,10 @@ class TrialRun:
         """Raise `InputError` if the problem returns the wrong shape, always fails, or is noisy."""
         evaluator, name, began = self._evaluator, self._problem.name, time.monotonic()
         while batch := self._evaluate(self._size):
-            if evaluator.wrong_shape:
-                raise InputError(f"{name}: {evaluator.wrong_shape}")
-            if any(each.failure is None for each in batch):
+            faults = [each.fault for each in batch if each.fault]
+            if shapes := [fault for fault in faults if fault.kind == "shape"]:
+                raise InputError(f"{name}: {shapes[0].details}")
+            if len(faults) < len(batch):
                 if (
                     must_repeat
                     and evaluator.repeats == 1
@@ -62,9 +63,11 @@ class TrialRun:
                 return
             if time.monotonic() - began > TRIAL_SECONDS:
                 return
-        if self.made:
-            first = failure_at(self._problem, self.made[0].row, self.made[0].failure or "")
-            raise InputError(f"{name} failed at all of {counted(len(self.made), 'point')}", first)
+        if self.made and (first := self.made[0].fault):
+            raise (MissingFileError if first.lacks_file else InputError)(
+                f"{name} failed at all of {counted(len(self.made), 'point')}",
+                failure_at(self._problem, self.made[0].row, first.details),
+            )
 
     def seconds_per_point(self, quick: float) -> float:
         """Return what one more point costs. Unless it is `quick`, that may take further points."""

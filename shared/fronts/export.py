@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import islice
 from typing import Any, TextIO
 
@@ -10,18 +11,12 @@ import numpy as np
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.text import printable
+from skerry.shared.basics.text import as_cause
 from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import constraints_of, from_bytes, objectives_of, violations
 from skerry.shared.protocol.control import Evaluation, FrontPoints
-
-#: How a simulator's failures introduce what it printed, and which of those lines says why.
-_AFTER_PRINTING, _ITS_END = ", after printing:", "; it ends "
-_COMPLAINT = re.compile("error|fatal|fail|abort|diverg", re.IGNORECASE)
-#: A number, unless it is an exit status or part of a name.
-_NUMBER = re.compile(r"((?:status|signal) \d+)|(?<![\w.])[-+]?\d+(?:\.\d+)?(?:[eEdD][-+]?\d+)?")
-_CAUSE_LENGTH = 200
+from skerry.shared.released.causes import cause_of
 
 
 def front_columns(
@@ -69,20 +64,13 @@ def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> d
     more: dict[str, list[Any]] = {"evaluation_id": points.ids, "worker": points.workers}
     for name in ("seconds", "finished", "failure", "verified"):
         more[name] = [getattr(each, name) for each in evaluations]
-    causes = {text: text and cause_of(text) for text in set(more["failure"])}
-    more["cause"] = [causes[text] for text in more["failure"]]
+    # A cause is a worker's word, so it is made printable again. Released versions gave none.
+    ours, released = cache(as_cause), cache(cause_of)
+    more["cause"] = [
+        each.failure and (ours(each.cause) if each.cause else released(each.failure))
+        for each in evaluations
+    ]
     return _joined(_joined(columns, more), _output_columns([each.outputs for each in evaluations]))
-
-
-def cause_of(failure: str) -> str:
-    """Return one line that is the same for all failures of a kind: its numbers are left out."""
-    lines = [line.strip() for line in failure.splitlines() if line.strip()] or ["unknown"]
-    ending = next((line for line in lines if line.endswith(_AFTER_PRINTING)), None)
-    text = lines[-1].partition(_ITS_END)[0]
-    if ending:
-        complaints = [line for line in lines[lines.index(ending) + 1 :] if _COMPLAINT.search(line)]
-        text = f"{ending.removesuffix(_AFTER_PRINTING)}: {(complaints or lines)[-1]}"
-    return printable(_NUMBER.sub(lambda found: found[1] or "#", text))[:_CAUSE_LENGTH].strip()
 
 
 def points_of(evaluations: list[Evaluation]) -> FrontPoints:

@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from skerry.shared.basics.errors import InputError, MissingError, SkerryError, shorten, unknown_name
+from skerry.shared.basics.errors import (
+    InputError,
+    MissingError,
+    MissingFileError,
+    SkerryError,
+    shorten,
+    unknown_name,
+)
 from skerry.shared.evaluation.command import Simulator
 from skerry.shared.evaluation.functions import FunctionEvaluator, one_line
 from skerry.shared.evaluation.workspace import Workspace
@@ -152,10 +159,10 @@ def _made_by(
         problem = as_problem(thing)
     except SkerryError as error:
         raise type(error)(f"{name}: {error}") from None
-    except (ImportError, FileNotFoundError) as error:
-        raise MissingError(f"{name} cannot be loaded: {one_line(error)}") from None
     except (Exception, SystemExit) as error:
-        raise InputError(f"{name} cannot be loaded: {one_line(error)}") from None
+        kind = MissingError if isinstance(error, ImportError) else InputError
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else kind
+        raise kind(f"{name} cannot be loaded: {one_line(error)}") from None
     if not isinstance(problem.evaluator, FunctionEvaluator):
         return problem  # a built-in one, which every worker has
     if source.kind == "file":  # an installed one is found by its name

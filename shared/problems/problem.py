@@ -211,11 +211,9 @@ class Problem:
         if not has_function(self):
             raise InputError(f"{self.name} has no function to evaluate")
         points = points_of(self.spec, X)
-        rows, evaluator = rows_for(self.spec, points), self.evaluator
-        evaluator.first_failure = None
-        evaluator.fill_values(rows)
-        if evaluator.first_failure:
-            warnings.warn(f"An evaluation failed. {evaluator.first_failure}", stacklevel=2)
+        rows = rows_for(self.spec, points)
+        if failure := self.evaluator.fill_values(rows).first_failure(self.spec, rows):
+            warnings.warn(f"An evaluation failed. {failure}", stacklevel=2)
         values = rows[0] if points.ndim == 1 else rows
         return Values(objectives_of(values, self.spec), constraints_of(values, self.spec))
 

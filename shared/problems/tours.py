@@ -11,7 +11,12 @@ from skerry.shared.astro.mission import Mission, Range, parse_missions, to_alpha
 from skerry.shared.astro.trajectory import objective, parameters_of
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
-from skerry.shared.evaluation.evaluator import CompiledEvaluator, CompiledObjective, Evaluator
+from skerry.shared.evaluation.evaluator import (
+    CompiledEvaluator,
+    CompiledObjective,
+    Evaluator,
+    Notes,
+)
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import rows_for
 from skerry.shared.problems.problem import Problem
@@ -106,7 +111,7 @@ class _ChoiceEvaluator(Evaluator):
     def warm_up(self) -> None:
         objective.load()
 
-    def _fill(self, rows: Floats) -> None:
+    def _fill(self, rows: Floats, notes: Notes) -> None:
         n_var = self.spec.n_var
         for k in np.unique(rows[:, n_var - 1]).tolist():
             chosen, tour = rows[:, n_var - 1] == k, self._tour(int(k))
@@ -136,12 +141,10 @@ class _TourEvaluator(CompiledEvaluator):
 
     def count_compiled(self, evaluations: int) -> None:
         super().count_compiled(evaluations)
-        if failures := self._take_failures():
-            self.tally.failures += failures
-            self.first_failure = self.first_failure or self.cause_of_nan
+        self.tally.failures += self._take_failures()
 
-    def _fill(self, rows: Floats) -> None:
-        super()._fill(rows)
+    def _fill(self, rows: Floats, notes: Notes) -> None:
+        super()._fill(rows, notes)
         self._take_failures()  # `fill_values` counts these itself
 
     def _take_failures(self) -> int:

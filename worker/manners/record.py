@@ -10,7 +10,7 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import SkerryError
 from skerry.shared.trust.tokens import config_file
-from skerry.worker.rules.effort import Given
+from skerry.worker.rules.meter import Given
 
 log = logging.getLogger("skerry.worker")
 
@@ -27,18 +27,20 @@ class Contribution(msgspec.Struct):
     last: str = ""
 
 
-class Record(msgspec.Struct):
+class Contributed(msgspec.Struct):
+    """All that the file holds."""
+
     evaluations: int = 0
     core_seconds: float = 0.0
     runs: list[Contribution] = []  # the latest comes last; the totals also count those before them
 
 
-def read_record() -> Record:
+def read_record() -> Contributed:
     path = config_file(FILE)
     try:
-        return msgspec.json.decode(path.read_bytes(), type=Record)
+        return msgspec.json.decode(path.read_bytes(), type=Contributed)
     except FileNotFoundError:
-        return Record()
+        return Contributed()
     except (OSError, ValueError) as error:
         raise SkerryError(f"{path} cannot be read ({error}); move it away to begin anew") from None
 
@@ -63,7 +65,7 @@ def add_to_record(server: str, grid: str, given: Mapping[int, Given]) -> None:
         log.warning("This work is not added to `skerry contributions`: %s", error)
 
 
-def _add(record: Record, new: Contribution, more: Given) -> None:
+def _add(record: Contributed, new: Contribution, more: Given) -> None:
     entry = next(
         (each for each in record.runs if (each.grid, each.run) == (new.grid, new.run)), new
     )

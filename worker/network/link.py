@@ -44,6 +44,8 @@ _decode: Decoder[ServerMessage] = Decoder(ServerMessage)
 
 
 class Link:
+    """Owns a worker's socket: it connects again after a loss, and keeps to the server's pace."""
+
     def __init__(
         self,
         address: Address,

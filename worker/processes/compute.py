@@ -26,6 +26,8 @@ REST_SECONDS = 0.03
 
 
 class _Process:
+    """Owns a compute process's pipes and clock, and gives its `Core` messages and time to work."""
+
     def __init__(
         self,
         index: int,

@@ -19,7 +19,7 @@ CAN_FORK = sys.platform == "linux" and os.path.isdir("/proc/self/fd")
 
 
 class Spare:
-    """It waits for its arguments. Once started, it is used like one of asyncio's processes."""
+    """A forked process that waits for its arguments. Once started, it is like one of asyncio's."""
 
     stdin: asyncio.WriteTransport
     stdout: asyncio.StreamReader

@@ -31,6 +31,8 @@ Process = asyncio.subprocess.Process | Spare
 
 
 class Pool:
+    """Owns a worker's compute processes, one for each core. It replaces any that ends or hangs."""
+
     def __init__(
         self,
         cores: int,

@@ -10,13 +10,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.tally import Tally
 from skerry.shared.basics.text import clipped, printable
 from skerry.shared.evaluation.children import child_command
-from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS
+from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS, Notes
 from skerry.shared.evaluation.isolation import Invocation, IsolatedEvaluator
 from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -36,8 +37,8 @@ _IN_THE_SANDBOX = (
     "it ran in a worker's sandbox: see --allow-read, --allow-write and --allow-network. Process "
     "pools need --allow-write /dev/shm"
 )
-#: Of so many kinds of failure that show no such sign, the first is tried again outside.
-MOST_KINDS = 16
+#: Of so many causes of failure that show no such sign, the first is tried again outside.
+MOST_CAUSES = 16
 
 
 class SentEvaluator(IsolatedEvaluator):
@@ -56,7 +57,7 @@ class SentEvaluator(IsolatedEvaluator):
         super().__init__(spec, timeout, isolated.__name__, one_core=True)
         self._sandbox, self._packages = sandbox, environment
         self._is_untried = sandbox is not None and not sandbox.is_strict
-        self._kinds_seen: set[str] = set()
+        self._causes_seen: set[str] = set()
 
     def start(self) -> None:
         while self._packages and not self._packages.is_ready(PROGRESS_SECONDS):
@@ -124,13 +125,13 @@ class SentEvaluator(IsolatedEvaluator):
         if expected.shape[1:] != (self.spec.width,):
             return "it came with no values to try the sandbox on"
         rows, counts = expected.copy(), (self.tally, self._counted, self._done)
-        news, self.tally = (self.first_failure, self.wrong_shape, self.extras), Tally()
-        self.first_failure, self.extras = None, {}
+        notes, self.tally = Notes(), Tally()
         try:
-            super()._fill(rows)
+            super()._fill(rows, notes)
             if np.allclose(rows, expected, rtol=1e-6, atol=0, equal_nan=True):
                 return None
-            return self.first_failure or "in there it does not give its submitter's values"
+            failure = notes.first_failure(self.spec, rows)
+            return failure or "in there it does not give its submitter's values"
         except InputError as error:
             return error.message
         except BaseException:
@@ -138,43 +139,43 @@ class SentEvaluator(IsolatedEvaluator):
             raise
         finally:
             self.tally, self._counted, self._done = counts
-            self.first_failure, self.wrong_shape, self.extras = news
 
-    def _fill(self, rows: Floats) -> None:
-        earlier, self.first_failure = self.first_failure, None
+    def _fill(self, rows: Floats, notes: Notes) -> None:
+        found = Notes(max(1, notes.most_failures))  # whether or not the caller wants it described
         try:
-            super()._fill(rows)
-            if self._sandbox and self.first_failure:
-                self._look_into(rows, self._sandbox, self.first_failure)
+            super()._fill(rows, found)
+            if self._sandbox and found.failures:
+                self._look_into(rows, found, self._sandbox)
         finally:
-            self.first_failure = earlier or self.first_failure
+            notes.add(found)
 
-    def _look_into(self, rows: Floats, sandbox: Sandbox, failure: str) -> None:
-        kind = re.sub(r"[-+.\de]*\d", "", _last_line(failure))
-        is_new = kind not in self._kinds_seen and len(self._kinds_seen) < MOST_KINDS
-        self._kinds_seen.update([kind] if is_new else [])
-        is_denial = _SIGNS_OF_A_DENIAL.search(failure)
+    def _look_into(self, rows: Floats, notes: Notes, sandbox: Sandbox) -> None:
+        place, failure = next(iter(notes.failures.items()))
+        is_new = failure.cause not in self._causes_seen and len(self._causes_seen) < MOST_CAUSES
+        self._causes_seen.update([failure.cause] if is_new else [])
+        is_denial = _SIGNS_OF_A_DENIAL.search(failure.details)
         if not sandbox.is_strict and (is_new or is_denial):
-            self._try_outside(rows, sandbox, failure)
+            if self._is_better_outside(rows, notes, sandbox):
+                self._tell_it_is_out(failure.details)
         elif is_denial:
-            self.first_failure = clipped(f"{failure}\n({_IN_THE_SANDBOX})")
+            details = f"{failure.details}\n({_IN_THE_SANDBOX})"
+            notes.failures[place] = replace(failure, details=clipped(details))
             if is_new:
-                log.warning("%s (%s)", _last_line(failure), _IN_THE_SANDBOX)
+                log.warning("%s (%s)", _last_line(failure.details), _IN_THE_SANDBOX)
 
-    def _try_outside(self, rows: Floats, sandbox: Sandbox, failure: str) -> None:
-        """If that goes better, it stays there."""
+    def _is_better_outside(self, rows: Floats, notes: Notes, sandbox: Sandbox) -> bool:
+        """Evaluate the rows again with no sandbox. If fewer fail, the problem stays out of it."""
         had_failed, is_better = violations(rows, self.spec) == np.inf, False
         self.close()
-        self._sandbox, self.first_failure, self.extras = None, None, {}
+        self._sandbox, notes.failures, notes.extras = None, {}, {}
         try:
-            super()._fill(rows)
+            super()._fill(rows, notes)
             is_better = bool((violations(rows[had_failed], self.spec) < np.inf).any())
         finally:
             if not is_better:
                 self.close()
                 self._sandbox = sandbox
-        if is_better:
-            self._tell_it_is_out(failure)
+        return is_better
 
     def _tell_it_is_out(self, why: str) -> None:
         text = "%s runs WITHOUT the sandbox (%s); --sandbox on forbids that"

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-import msgspec
+from msgspec.structs import asdict, replace
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.layout.problemspec import ProblemSpec, check_problem
@@ -19,34 +19,29 @@ HANG_SECONDS = 60.0
 
 
 class Admission:
+    """Owns the code of the runs that a worker has taken, and which of them have crashed a core."""
+
     def __init__(self, loader: BundleLoader) -> None:
         self._loader = loader
         self._runs: dict[int, tuple[RunSpec, ProblemSpec]] = {}  # as granted, and as built here
         self._suspects: set[int] = set()
 
-    def admit(self, grant: Grant, held: Collection[int]) -> Grant:
-        """Return the grant as a compute process is to have it, or raise `InputError`."""
-        spec = self._as_built_here(grant.run, grant.spec, grant.code, held)
-        _check_leases(grant)
-        if grant.run in self._suspects:  # a set time limit has points evaluated in a child process
-            settings = msgspec.structs.replace(
-                spec.settings, evaluation_timeout=spec.settings.timeout
-            )
-            spec = msgspec.structs.replace(spec, settings=settings)
-        return Grant(grant.core, grant.run, spec, grant.leases)
-
-    def admit_points(self, assign: Assign, held: Collection[int]) -> Assign:
-        """The same for points. Only the first that a core gets of a run come with its spec."""
-        if assign.spec is None:
-            return assign
-        spec = self._as_built_here(assign.run, assign.spec, assign.code, held)
-        return msgspec.structs.replace(assign, spec=spec, code=None)
+    def admit(self, work: Grant | Assign, held: Collection[int]) -> Grant | Assign:
+        """Return islands or points as a compute process is to have them, or raise `InputError`."""
+        assert work.spec is not None  # of a run's points, only the first need admitting
+        spec = self._as_built_here(work.run, work.spec, work.code, held)
+        if isinstance(work, Grant):
+            _check_leases(work)
+            if work.run in self._suspects:  # a set time limit has points evaluated in a child
+                limited = replace(spec.settings, evaluation_timeout=spec.settings.timeout)
+                spec = replace(spec, settings=limited)
+        return replace(work, spec=spec, code=None)
 
     def _as_built_here(
         self, run: int, spec: RunSpec, code: bytes | None, held: Collection[int]
     ) -> RunSpec:
         """Raise `InputError` unless the run could have been submitted, and may run here."""
-        make_settings(msgspec.structs.asdict(spec.settings))
+        make_settings(asdict(spec.settings))
         check_problem(check_run(spec).problem)
         known = self._runs.pop(run, None)
         if known and code is None and known[0].problem == spec.problem:
@@ -58,7 +53,7 @@ class Admission:
             if old not in held:
                 del self._runs[old]
         self._loader.keep_only([here for _, here in self._runs.values()])
-        return msgspec.structs.replace(spec, problem=problem)
+        return replace(spec, problem=problem)
 
     def suspect(self, runs: Collection[int]) -> None:
         """A compute process has crashed or hung while it held these runs."""
@@ -84,5 +79,5 @@ def _check_leases(grant: Grant) -> None:
     spec = grant.spec
     for lease in grant.leases:
         fits = lease.checkpoint is None or checkpoint_fits(lease.checkpoint, spec)
-        if spec.is_points or not fits or len(lease.start) % (8 * spec.problem.n_var):
+        if spec.is_points or not fits or len(lease.start) % spec.problem.point_bytes:
             raise InputError("the server sent a lease that does not fit the run")

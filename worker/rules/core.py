@@ -50,7 +50,10 @@ class _Abandoned(BaseException):
 
 
 class Core:
-    """Shares one core equally between runs, and keeps at most one exchange in flight."""
+    """Owns all the work of one compute process: each run's evaluator, and its islands or points.
+
+    It shares the core equally between runs, and keeps at most one exchange in flight.
+    """
 
     def __init__(
         self,

@@ -12,7 +12,10 @@ from skerry.shared.protocol.messages import Assign, Outcome, Point
 
 
 class PointQueue:
-    """A point stays in the queue until it is finished. It takes turns as a `Shard` does."""
+    """Owns the points that one core holds of one run, until each is finished or handed back.
+
+    It takes turns on the core as a `Shard` does.
+    """
 
     def __init__(self, evaluator: Evaluator, finished: list[Outcome]) -> None:
         """Outcomes are added to `finished`."""
@@ -23,7 +26,7 @@ class PointQueue:
 
     def add(self, assign: Assign) -> None:
         """Raise `InputError` unless the points fit the problem. Kernels check no bounds."""
-        if any(len(point.x) != 8 * self.evaluator.spec.n_var for point in assign.points):
+        if any(len(point.x) != self.evaluator.spec.point_bytes for point in assign.points):
             raise InputError("the server sent a point that does not fit the run")
         if assign.timeout > 0:
             self.evaluator.timeout = assign.timeout
@@ -49,9 +52,8 @@ class PointQueue:
         if self.holds_its_turn():
             self._waiting.popleft()
             values = to_bytes(found.row[n_var:])
-            self._finished.append(
-                Outcome(point.number, values, found.seconds, found.failure, found.extras)
-            )
+            gave = values, found.seconds, found.failure, found.extras
+            self._finished.append(Outcome(point.number, *gave, cause=found.cause))
 
     def holds_its_turn(self) -> bool:
         """Whether the point that is being evaluated is still wanted."""

@@ -20,6 +20,8 @@ ROOM_BYTES = limits.PLAIN_BYTES // 2
 
 
 class PointRelay:
+    """Owns the points that a worker holds, and their outcomes until the server has stored them."""
+
     def __init__(self, to_core: Callable[[int, ToCore], None]) -> None:
         self._to_core = to_core
         self._open: set[tuple[int, int]] = set()  # core and run

@@ -36,6 +36,11 @@ CoreNews = CoreUp | CoreDown | Exchange | Decline | Results
 
 
 class Relay:
+    """Owns a worker's leases on islands, and its cores' messages until the server has them.
+
+    Its `points` does the same for points.
+    """
+
     def __init__(
         self, worker: str, name: str, cores: int, to_core: Callable[[int, ToCore], None]
     ) -> None:
@@ -52,6 +57,17 @@ class Relay:
     def is_drained(self) -> bool:
         """Whether the server has answered all that the cores have said."""
         return not self._waiting and not self._in_flight and self.points.is_drained
+
+    def runs(self) -> set[int]:
+        """Return the runs that some core holds islands of, or has open for points."""
+        return {lease.run for lease in self.holding} | self.points.runs()
+
+    def island_runs(self, core: int) -> set[int]:
+        return {lease.run for lease in self.holding if lease.core == core}
+
+    def runs_at_work(self, core: int) -> set[int]:
+        """Return the runs of which a core has an island, or a point that is not finished."""
+        return self.island_runs(core) | self.points.runs_at_work(core)
 
     def hello(self) -> Hello:
         """Begin a connection, offering the islands and points that are still here."""

@@ -14,6 +14,7 @@ from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.worker.island import Island, Method
+from skerry.worker.objective import Objective
 from skerry.worker.rules.cache import ListCache
 
 #: A new run exchanges after every round for this long. Some runs are over in 20 ms, and would
@@ -44,6 +45,8 @@ class HeldIsland:
 
 
 class Shard:
+    """Owns the islands that one core holds of one run, their turns, and what is still to report."""
+
     def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
         self._evaluator, self._cache = evaluator, ListCache(evaluator, spec.margins)
         self._spec, self._settings = spec, spec.settings
@@ -175,7 +178,7 @@ class Shard:
             evaluations += held.island.tally.evaluations - held.lease.tally.evaluations
         self._has_succeeded = failures < evaluations
         if failures >= FAILURES_TO_GIVE_UP and not self._has_succeeded:
-            raise InputError(f"all {failures} evaluations failed", self._evaluator.first_failure)
+            raise InputError(f"all {failures} evaluations failed", self._first_failure(True))
 
     def account(self, seconds: float, turns: int) -> None:
         self.busy += seconds
@@ -211,9 +214,16 @@ class Shard:
             push.has_extras, push.has_unsent = keeper.has_extras, keeper.has_unsent
         if room > 0:
             push.accusation, self._cache.accusation = self._cache.accusation, None
-        if not self._has_told_failure and self._evaluator.first_failure:
-            push.failure, self._has_told_failure = self._evaluator.first_failure, True
+        if not self._has_told_failure:
+            push.failure = self._first_failure(any(each.tally.failures for each in reports))
+            self._has_told_failure = push.failure is not None
         return push
+
+    def _first_failure(self, has_counted_one: bool) -> str | None:
+        """A built-in problem fails in one way only, and its kernels just count how often."""
+        if isinstance(evaluator := self._method.evaluator, Objective):
+            return evaluator.first_failure()
+        return evaluator.cause_of_nan if has_counted_one else None
 
     def _is_found_due(self, now: float) -> bool:
         """Most points are soon beaten and need not go, but a stall can only be seen by them."""

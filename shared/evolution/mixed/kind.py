@@ -25,7 +25,7 @@ class Turn:
     age: float  # the island's generations so far
     progress: Progress
     breed: Callable[[Population, Words], Floats]  # NSGA-II's children of any population
-    fill_values: Callable[[Floats], None]
+    fill_values: Callable[[Floats], object]
 
     def evaluate(self, rows: Floats) -> None:
         self.fill_values(rows)

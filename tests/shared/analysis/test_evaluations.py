@@ -9,9 +9,9 @@ from skerry.shared.analysis.failures import causes_in
 from skerry.shared.analysis.importance import importances
 from skerry.shared.analysis.table import evaluation_table
 from skerry.shared.analysis.timeline import timeline_of
-from skerry.shared.fronts.export import cause_of
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.control import Evaluation
+from skerry.shared.released.causes import cause_of
 
 PROBLEM = skerry.Problem(
     None,

@@ -24,8 +24,8 @@ pytestmark = pytest.mark.processes
 def evaluated(spec, points, timeout=1.0):
     rows = rows_for(spec, [[x] for x in points])
     with closing(isolated_evaluator(spec, timeout)) as evaluator:
-        evaluator.fill_values(rows)
-    return rows[:, 1:], evaluator
+        notes = evaluator.fill_values(rows)
+    return rows[:, 1:], evaluator.tally, notes.first_failure(spec, rows)
 
 
 @pytest.mark.parametrize(
@@ -40,12 +40,12 @@ def test_a_crash_or_a_hang_costs_that_one_point(trouble, cause):
         lambda x: trouble() if x[0] == 1 else (x[0], print("noise") or 0), [0], [1], 2
     )
     with for_own_processes(problem) as spec:
-        values, evaluator = evaluated(spec, [0.1, 0.2, 0.3, 1, 0.4])
+        values, tally, failure = evaluated(spec, [0.1, 0.2, 0.3, 1, 0.4])
 
     assert np.array_equal(values[:, 0], [0.1, 0.2, 0.3, np.nan, 0.4], equal_nan=True)
-    assert (evaluator.tally.evaluations, evaluator.tally.failures) == (5, 1)
-    assert evaluator.first_failure.startswith("At x = [1.0]")
-    assert cause in evaluator.first_failure
+    assert (tally.evaluations, tally.failures) == (5, 1)
+    assert failure.startswith("At x = [1.0]")
+    assert cause in failure
 
 
 def command(script, *arguments):
@@ -75,9 +75,9 @@ def test_a_command_gets_a_fresh_folder_and_no_shell():
     ],
 )
 def test_a_failing_command_is_explained(script, cause):
-    values, evaluator = evaluated(command(script), [0.5], 30)
+    values, _, failure = evaluated(command(script), [0.5], 30)
     assert np.isnan(values).all()
-    assert cause in evaluator.first_failure
+    assert cause in failure
 
 
 def test_the_time_limit_ends_the_command_and_all_that_it_started():
@@ -106,8 +106,8 @@ def test_a_child_that_cannot_be_killed_is_named_and_left(monkeypatch, caplog):
     monkeypatch.setattr(isolation, "DYING_SECONDS", 0.2)
     monkeypatch.setattr(subprocess.Popen, "kill", refuse)
     with for_own_processes(problem) as spec:
-        _, evaluator = evaluated(spec, [0.5], timeout=0.5)
+        *_, failure = evaluated(spec, [0.5], timeout=0.5)
 
     [pid] = re.findall(r"Process (\d+) could not be ended", caplog.text)
     psutil.Process(int(pid)).kill()
-    assert "time limit" in evaluator.first_failure
+    assert "time limit" in failure

@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 
@@ -9,16 +10,19 @@ from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.problems import get_problem
 from skerry.shared.protocol.messages import (
     Accusation,
+    Assign,
     Checkpoint,
     Grant,
     Holding,
     Lease,
     MigrantList,
+    Point,
     Pull,
     Recall,
     Release,
     Reply,
 )
+from skerry.shared.protocol.runspec import plan_run
 from skerry.worker.island import Island, Method
 from skerry.worker.processes.evaluators import evaluator_for
 from skerry.worker.rules.core import Core
@@ -247,3 +251,62 @@ def test_the_last_island_of_a_waiting_run_hands_in_its_checkpoint():
     core.receive(reply(1))
     core.work(math.inf)
     assert reports(core)[0].checkpoint.generation == 5
+
+
+def core_for(problem, poll=lambda: None, **settings):
+    core = Core(0, Clock(), poll, lambda _: problem.evaluator)
+    spec = plan_run(problem.spec, {"islands": 1, "population": 8, "seed": 1, **settings})
+    return core, spec
+
+
+def cracks(x):
+    if x[0] < 1e-3:
+        raise ValueError("too thin")
+    return x[0]
+
+
+@pytest.mark.parametrize("fn", [cracks, numba.njit(cracks)])
+def test_a_failure_after_the_first_population_is_told_once_with_its_exception(fn):
+    core, spec = core_for(skerry.Problem(fn, [0], [1], 1), generations=10**6)
+    core.receive(Grant(0, 1, spec, [Lease(0, 7, [], Tally(), None)]))
+    told = []
+    for _ in range(100):
+        core.work(math.inf, 1)
+        told += [push.failure for push in core.exchange().pushes]
+
+    [failure] = filter(None, told)
+    tally = core.shards[1].held[0].island.tally
+    assert tally.failures > 1
+    assert tally.reevaluations == (fn is not cracks)  # a kernel cannot see the exception
+    assert failure.startswith("At x = [")
+    assert failure.endswith("ValueError: too thin")
+
+
+def test_a_failure_is_told_before_its_slow_batch_has_ended(monkeypatch):
+    monkeypatch.setattr("skerry.shared.evaluation.evaluator.PROGRESS_SECONDS", 0)
+    told = []
+    problem = skerry.Problem(lambda x: 1 / 0, [0], [1], 1)
+    core, spec = core_for(problem, lambda: told.append(core.exchange().pushes[0].failure))
+    core.receive(Grant(0, 1, spec, [Lease(0, 7, [], Tally(), None)]))
+    core.work(math.inf, 1)
+    assert "ZeroDivisionError" in told[1]
+
+
+def test_a_built_in_problem_tells_why_its_points_fail():
+    core, spec = core_for(get_problem("mga-1dsm"))
+    core.receive(Grant(0, 1, spec, [Lease(0, 7, [], Tally(), None)]))
+    core.work(0.0)
+    tally = core.shards[1].held[0].island.tally
+    tally.failures = 0
+    assert core.exchange().pushes[0].failure is None
+    tally.failures = 1
+    core.work(0.0)
+    assert "a leg has no solution" in core.exchange().pushes[0].failure
+
+
+def test_a_failed_point_comes_back_with_its_cause():
+    core, spec = core_for(skerry.Problem(cracks, [0], [1], 1), work="points")
+    points = [Point(k, np.array([x]).tobytes()) for k, x in enumerate([0.0, 0.5])]
+    core.receive(Assign(0, 1, points, 0.0, spec))
+    core.work(math.inf)
+    assert [each.cause for each in core.results().outcomes] == ["ValueError: too thin", None]

@@ -6,27 +6,29 @@ from collections.abc import Callable, Collection
 import msgspec
 
 from skerry.shared.basics.tally import Tally
-from skerry.shared.protocol.messages import Exchange, Grant, Results
+from skerry.shared.protocol.messages import Assign, Exchange, Grant, Results
 
 
 class Given(msgspec.Struct):
+    """What a worker has given to one run."""
+
     problem: str = ""
     evaluations: int = 0
     seconds: float = 0.0  # of one core
 
 
-class Effort:
+class Meter:
+    """Owns the evaluations and core time that each run was given, until they are recorded."""
+
     def __init__(self) -> None:
         self._given: defaultdict[int, Given] = defaultdict(Given)
-        self._problems: dict[int, str] = {}
+        self.problems: dict[int, str] = {}  # the name of each run's
         self._counted: dict[tuple[int, int], int] = {}  # of each run's islands, whoever made them
 
-    def begin(self, run: int, problem: str) -> None:
-        self._problems[run] = problem
-
-    def granted(self, grant: Grant) -> None:
-        for lease in grant.leases:
-            self._counted[grant.run, lease.island] = _total(lease.tally)
+    def granted(self, work: Grant | Assign, problem: str) -> None:
+        self.problems[work.run] = problem
+        for lease in work.leases if isinstance(work, Grant) else ():
+            self._counted[work.run, lease.island] = _total(lease.tally)
 
     def pushed(self, exchange: Exchange) -> None:
         for push in exchange.pushes:
@@ -53,7 +55,7 @@ class Effort:
         """Return what each run was given since the last call."""
         given, self._given = self._given, defaultdict(Given)
         for run, each in given.items():
-            each.problem = self._problems.get(run, "")
+            each.problem = self.problems.get(run, "")
         return given
 
 
