@@ -14,9 +14,10 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
+from skerry.shared.evaluation.isolation import IsolatedEvaluator
 from skerry.shared.evaluation.probing import again, margins_of
 from skerry.shared.evaluation.report import Report, measure
-from skerry.shared.evaluation.trial_run import Trial
+from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.layout.rows import constraints_of, objectives_of
 
 log = logging.getLogger("skerry")
@@ -29,12 +30,16 @@ MOST_WATCHED_FILES = 5000
 _OWN_FOLDER = "give each call a folder of its own, with tempfile.TemporaryDirectory()"
 
 
+class DisagreementError(InputError):
+    """Workers give other values than the caller gets. The message says why, and what to do."""
+
+
 class FolderWatch:
     """Which files have been written since: in the working folder, or by each of some children."""
 
     def __init__(self) -> None:
         self._before = _listing()
-        self.children: Sequence[Evaluator] = ()
+        self.children: Sequence[IsolatedEvaluator] = ()
 
     def written(self) -> list[str]:
         changed = (name for name, stamp in _listing().items() if self._before.get(name) != stamp)
@@ -45,7 +50,7 @@ class FolderWatch:
         return bool(self.written() or self._by_all())
 
     def _by_all(self) -> set[str]:
-        seen = [getattr(child, "written", None) or set() for child in self.children]
+        seen = [child.written or set() for child in self.children]
         return set.intersection(*seen) if seen else set()
 
     def warn(self) -> None:
@@ -55,9 +60,9 @@ class FolderWatch:
 
 
 def compare(
-    trial: Trial, workers: Sequence[Evaluator], caller: Evaluator, folder: FolderWatch
+    trial: TrialRun, workers: Sequence[Evaluator], caller: Evaluator, folder: FolderWatch
 ) -> Floats:
-    """Raise `InputError` unless they agree. Return the rows that the caller has evaluated.
+    """Raise `DisagreementError` unless they agree. Return the rows that the caller has evaluated.
 
     The workers get new points, which are added to the trial's.
     """
@@ -117,7 +122,7 @@ def _explain(
         for r in (ours, theirs)
     ]
     values = f"here: {shown[0]}\non a worker: {shown[1]}\nTo run it anyway, use --verify off."
-    raise InputError(
+    raise DisagreementError(
         f"{problem.name} gives other values when {why}", failure_at(problem, ours[k], values)
     )
 

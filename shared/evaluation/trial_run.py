@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.errors import InputError, MissingFileError
 from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.probing import UNREPEATABLE, is_noisy
@@ -26,8 +26,11 @@ WARM_UP_SECONDS = 3.0
 LARGER_BATCH, LARGER_BATCH_SECONDS = 10, 2.0
 
 
-class Trial:
-    """Some of the `start` points go first. No point is tried twice, nor any that is `known`."""
+class TrialRun:
+    """Evaluates a few points, to learn whether a problem works and how long a point takes.
+
+    Some of the `start` points go first. No point is tried twice, nor any that is `known`.
+    """
 
     def __init__(
         self,
@@ -47,9 +50,10 @@ class Trial:
         """Raise `InputError` if the problem returns the wrong shape, always fails, or is noisy."""
         evaluator, name, began = self._evaluator, self._problem.name, time.monotonic()
         while batch := self._evaluate(self._size):
-            if evaluator.wrong_shape:
-                raise InputError(f"{name}: {evaluator.wrong_shape}")
-            if any(each.failure is None for each in batch):
+            faults = [each.fault for each in batch if each.fault]
+            if shapes := [fault for fault in faults if fault.kind == "shape"]:
+                raise InputError(f"{name}: {shapes[0].details}")
+            if len(faults) < len(batch):
                 if (
                     must_repeat
                     and evaluator.repeats == 1
@@ -59,9 +63,11 @@ class Trial:
                 return
             if time.monotonic() - began > TRIAL_SECONDS:
                 return
-        if self.made:
-            first = failure_at(self._problem, self.made[0].row, self.made[0].failure or "")
-            raise InputError(f"{name} failed at all of {counted(len(self.made), 'point')}", first)
+        if self.made and (first := self.made[0].fault):
+            raise (MissingFileError if first.lacks_file else InputError)(
+                f"{name} failed at all of {counted(len(self.made), 'point')}",
+                failure_at(self._problem, self.made[0].row, first.details),
+            )
 
     def seconds_per_point(self, quick: float) -> float:
         """Return what one more point costs. Unless it is `quick`, that may take further points."""
