@@ -17,7 +17,7 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
 from skerry.shared.evolution.topologies.graph import Graph
 from skerry.study.design import Goal, make_cells
-from skerry.study.trial import run_trial
+from skerry.study.repetition import run_trial
 from skerry.worker.rules.cache import ListCache
 
 CELLS = [

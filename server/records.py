@@ -168,7 +168,7 @@ class Changes:
     workers: list[WorkerStatus]
 
 
-class Trial(NamedTuple):
+class Repetition(NamedTuple):
     """One repetition of a cell of a study."""
 
     cell: str
@@ -180,7 +180,7 @@ class Trial(NamedTuple):
     settings: str  # JSON
 
 
-class Outcome(msgspec.Struct):
+class Score(msgspec.Struct):
     """What a trial came to. docs/study.md describes the fields."""
 
     reached: bool

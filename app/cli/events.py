@@ -11,12 +11,12 @@ from skerry.results.result import Result
 from skerry.shared.astro.events import Flight
 from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.export import write_csv
-from skerry.shared.parsing.inputs import Choice, Number
+from skerry.shared.parsing.inputs import Number, OneOf
 from skerry.shared.problems.tours import Tour
 from skerry.tour.oem import oem_lines
 from skerry.tour.summary import tour_of
 
-EVENT_FORMATS = Choice(("table", "csv", "json", "oem"))
+EVENT_FORMATS = OneOf(("table", "csv", "json", "oem"))
 
 _TITLE = "Run {run}, solution {solution_id}: {sequence}, {dv:,.2f} m/s in {days:,.1f} days"
 _HEADINGS = {

@@ -16,9 +16,9 @@ from skerry.results.result import Result
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
 from skerry.shared.fronts.export import write_csv
-from skerry.shared.parsing.inputs import Choice
+from skerry.shared.parsing.inputs import OneOf
 
-FORMATS = Choice(("table", "csv", "json", "npz"))
+FORMATS = OneOf(("table", "csv", "json", "npz"))
 TABLE_POINTS, COLUMN_WIDTH = 15, 11
 CHOSEN_POINTS = 100  # up to so many points that a person has chosen are all shown
 

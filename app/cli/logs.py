@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from skerry.shared.parsing.inputs import Choice
+from skerry.shared.parsing.inputs import OneOf
 
 
 class _JsonFormatter(logging.Formatter):
@@ -22,7 +22,7 @@ class _JsonFormatter(logging.Formatter):
 
 def log_to_stderr(log_format: str) -> bool:
     """Return whether the log is JSON."""
-    is_json = Choice(("text", "json")).check("log-format", log_format) == "json"
+    is_json = OneOf(("text", "json")).check("log-format", log_format) == "json"
     handler = logging.StreamHandler()
     text = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S")
     handler.setFormatter(_JsonFormatter() if is_json else text)

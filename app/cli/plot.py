@@ -43,7 +43,7 @@ def plot(
     from skerry.client.run import find_run
     from skerry.client.sources import Source
     from skerry.files import check_writable
-    from skerry.plots.figure import FORMATS, Layout, save
+    from skerry.plots.figure import FORMATS, Canvas, save
     from skerry.plots.kinds import are_tours, draw
     from skerry.results.result import data_of
     from skerry.shared.basics.errors import InputError
@@ -68,7 +68,7 @@ def plot(
     else:
         if kind in (None, "front") and columns is None and color is None:
             found = [part for run in found for part in _parts_of(source, run)]
-        layout, names = Layout(), None if columns is None else _split(columns, found[0])
+        layout, names = Canvas(), None if columns is None else _split(columns, found[0])
         kind = kind or "front"
         draw(layout, found, kind, columns=names, color=color, against=against, baseline=baseline)
         save(layout.figure, output)

@@ -136,9 +136,9 @@ def sql(
     from skerry.server.storage.database import Database
     from skerry.server.storage.user_sql import user_query
     from skerry.shared.fronts.export import write_csv
-    from skerry.shared.parsing.inputs import Choice
+    from skerry.shared.parsing.inputs import OneOf
 
-    chosen = Choice(("table", "csv", "json")).check("format", format)
+    chosen = OneOf(("table", "csv", "json")).check("format", format)
     with user_query(Database(or_default(db)), query) as (columns, rows):
         if chosen == "csv":
             write_csv(sys.stdout, columns, rows)

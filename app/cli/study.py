@@ -68,7 +68,7 @@ def study(
     from skerry.progress import StatusLine
     from skerry.shared.basics import limits
     from skerry.shared.basics.errors import InputError
-    from skerry.shared.parsing.inputs import Choice, whole_number
+    from skerry.shared.parsing.inputs import OneOf, whole_number
     from skerry.shared.protocol.settings import check_settings
     from skerry.study.design import PUBLISHED_PROBLEMS, SETUPS, check_size, published_cells
     from skerry.study.runner import run_study
@@ -84,10 +84,9 @@ def study(
     if not (published or problems):
         raise InputError("name a problem, as in `skerry study zdt1`, or give --published")
     if published:
-        names = [Choice(PUBLISHED_PROBLEMS).check("problem", name) for name in problems or []]
+        names = [OneOf(PUBLISHED_PROBLEMS).check("problem", name) for name in problems or []]
         chosen = [
-            Choice(tuple(SETUPS)).check("setups", s)
-            for s in (setups or ",".join(SETUPS)).split(",")
+            OneOf(tuple(SETUPS)).check("setups", s) for s in (setups or ",".join(SETUPS)).split(",")
         ]
         every = published_cells(check_settings(settings))
         cells = [
@@ -138,7 +137,7 @@ def _cells(
     from skerry.inputs.runfile import load
     from skerry.shared.basics import limits
     from skerry.shared.basics.errors import InputError
-    from skerry.shared.parsing.inputs import Choice, Number, whole_number
+    from skerry.shared.parsing.inputs import Number, OneOf, whole_number
     from skerry.shared.protocol.settings import SETTINGS
     from skerry.study.design import SETUPS, make_cells
 
@@ -151,7 +150,7 @@ def _cells(
     given_volume = grid["hypervolume"]
     volume = None if given_volume is None else Number(0, 1e300).check("hypervolume", given_volume)
     point = listed("reference_point", "", any_number) if grid["reference_point"] else None
-    setups = listed("setups", ",".join(SETUPS), Choice(tuple(SETUPS)).check)
+    setups = listed("setups", ",".join(SETUPS), OneOf(tuple(SETUPS)).check)
     for argument in dict.fromkeys(problems):
         loaded = load(argument, params, flags)
         if loaded.start_from is not None or loaded.known is not None:

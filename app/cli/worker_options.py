@@ -13,7 +13,7 @@ from skerry.cli.setting_flags import with_parameters
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.basics.text import printable
-from skerry.shared.parsing.inputs import Choice, Number, duration, size, whole_number
+from skerry.shared.parsing.inputs import Number, OneOf, duration, size, whole_number
 
 if TYPE_CHECKING:
     from skerry.worker.hosting import Installing, Sandbox
@@ -160,7 +160,7 @@ class WorkerOptions:
         from skerry.worker.hosting import Sandbox
         from skerry.worker.sandbox.launching import in_words, obstacle
 
-        mode = Choice(("auto", "on", "off")).check("sandbox", self.sandbox)
+        mode = OneOf(("auto", "on", "off")).check("sandbox", self.sandbox)
         read = _existing("allow-read", self.allow_read)
         write = _existing("allow-write", self.allow_write)
         cap = memory or psutil.virtual_memory().total // 2

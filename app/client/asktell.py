@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from skerry.client.sources import Source
 from skerry.released import trials as released
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.errors import AskedMeanwhileError, SkerryError
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.protocol.control import (
     ASKED,
@@ -26,7 +26,7 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.trials.book import Book
-from skerry.shared.trials.desk import AskedMeanwhileError, Desk
+from skerry.shared.trials.desk import Desk
 from skerry.shared.trials.entries import Entries
 
 #: Another process that asks or tells has the database for a moment. We wait for up to so long.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from skerry.shared.basics import limits
-from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.evolution.algorithms.algorithm import Resources
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol import work
 from skerry.shared.protocol.runspec import RunSpec, plan_run, sizes_for
@@ -46,7 +46,9 @@ def plan(facts: Facts) -> RunPlan:
     settings = {**given, "work": way, "seed": facts.seed}
     if way == "islands" and work.is_only_a_budget(given):
         settings["algorithm"] = work.ALGORITHM_FOR_A_BUDGET
-    settings |= sizes_for(problem, settings, Means(facts.cores, facts.seconds, facts.start_points))
+    settings |= sizes_for(
+        problem, settings, Resources(facts.cores, facts.seconds, facts.start_points)
+    )
     spec = plan_run(problem, settings, reason)
     if facts.works_in_child and facts.seconds > ISOLATED_SECONDS and not spec.is_points:
         limited = replace(spec.settings, evaluation_timeout=spec.settings.timeout)

@@ -100,9 +100,6 @@ class Canvas:
                 handle.set_sizes([30])
 
 
-Layout = Canvas  # as cli/plot.py and results/result.py import it
-
-
 def tidy(axes: Any, title: str = "") -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e6e8eb", linewidth=0.7)

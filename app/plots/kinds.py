@@ -10,11 +10,11 @@ from skerry.plots.topology import draw_topologies
 from skerry.shared.analysis.run import RunData, only_gathers
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
-from skerry.shared.parsing.inputs import Choice
+from skerry.shared.parsing.inputs import OneOf
 from skerry.shared.problems import tours
 
 KINDS = ("front", "convergence", "topology", "failures", "timeline", "importance")
-_AGAINST = Choice(("evaluations", "seconds"))
+_AGAINST = OneOf(("evaluations", "seconds"))
 
 
 def draw(
@@ -28,7 +28,7 @@ def draw(
     baseline: str | None = None,
 ) -> None:
     """Raise `InputError` if there is nothing of that kind to draw."""
-    kind, names = Choice(KINDS).check("kind", kind), _names(columns)
+    kind, names = OneOf(KINDS).check("kind", kind), _names(columns)
     for name, value, kinds in (
         ("columns", columns, ("front", "failures")),
         ("color", color, ("front",)),

@@ -11,8 +11,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 from skerry.background import run_to_end, until_stopped
-from skerry.shared.basics.errors import InputError, SkerryError, UnknownRequestError
+from skerry.server.rules.released import features_for
+from skerry.shared.basics.errors import (
+    AskedMeanwhileError,
+    InputError,
+    SkerryError,
+    UnknownRequestError,
+)
 from skerry.shared.protocol.control import (
+    ASKED_MEANWHILE,
     UNKNOWN_REQUEST,
     Answer,
     Pause,
@@ -22,7 +29,7 @@ from skerry.shared.protocol.control import (
     Submit,
     status_in,
 )
-from skerry.shared.protocol.messages import MODELS, features_for
+from skerry.shared.protocol.messages import MODELS
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.work import is_only_a_budget, work_wanted
 
@@ -43,7 +50,7 @@ _KNOWN_TO_ALL = {"work": "islands", "algorithm": "nsga2"}
 def class_of(refusal: Refusal) -> type[SkerryError]:
     """Return the error that a refusal stands for, if it names no class that we know."""
     if not refusal.bad_input:
-        return SkerryError
+        return AskedMeanwhileError if refusal.message == ASKED_MEANWHILE else SkerryError
     return UnknownRequestError if refusal.message.startswith(UNKNOWN_REQUEST) else InputError
 
 

@@ -222,12 +222,12 @@ class Result:
         """
         from matplotlib.axes import Axes
 
-        from skerry.plots.figure import Layout, pyplot_figure
+        from skerry.plots.figure import Canvas, pyplot_figure
         from skerry.plots.kinds import draw
 
         if not isinstance(ax, Axes | None):
             raise InputError(f"ax: {shorten(ax)} is not one of matplotlib's axes")
-        layout = Layout(ax, pyplot_figure)
+        layout = Canvas(ax, pyplot_figure)
         draw(layout, data_of([self, *others]), kind, columns=columns, color=color, against=against)
         return layout.axes[0]
 

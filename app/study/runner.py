@@ -10,10 +10,10 @@ from typing import Any
 
 import msgspec
 
-from skerry.server.records import Outcome, Trial
+from skerry.server.records import Repetition, Score
 from skerry.server.storage.database import Database
+from skerry.server.storage.repetitions import stored_outcomes
 from skerry.server.storage.store import Store
-from skerry.server.storage.trials import stored_outcomes
 from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.evaluation import children
 from skerry.shared.protocol.messages import encode
@@ -21,7 +21,7 @@ from skerry.study.design import Cell
 
 Task = tuple[Cell, int]
 #: By a cell's key, and then by seed.
-Outcomes = dict[str, dict[int, Outcome]]
+Outcomes = dict[str, dict[int, Score]]
 
 
 def run_study(
@@ -43,22 +43,20 @@ def run_study(
                     (cell, seed), outcome = result
                     settings = msgspec.json.encode(cell.goal.spec.settings).decode()
                     about = cell.problem, *cell.size, cell.setup, settings
-                    store.add_trial(Trial(cell.key, seed, *about), outcome)
+                    store.add_repetition(Repetition(cell.key, seed, *about), outcome)
                     found[cell.key][seed], done = outcome, done + 1
                 show(done, total)
     return found
 
 
-def _outcomes(
-    tasks: list[Task], workers: int
-) -> Generator[tuple[Task, Outcome] | None, None, None]:
+def _outcomes(tasks: list[Task], workers: int) -> Generator[tuple[Task, Score] | None, None, None]:
     """Yield outcomes as they come, and None now and then while there is none."""
-    waiting, answers = iter(tasks), SimpleQueue[tuple[Task, Outcome | SkerryError]]()
+    waiting, answers = iter(tasks), SimpleQueue[tuple[Task, Score | SkerryError]]()
     with ExitStack() as cleanup:
         for _ in range(min(workers, len(tasks))):
             scratch = TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True)
             process = subprocess.Popen(
-                children.child_command("skerry.study.trial", cleanup.enter_context(scratch)),
+                children.child_command("skerry.study.repetition", cleanup.enter_context(scratch)),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=children.one_core_environment(),
@@ -83,7 +81,7 @@ def _outcomes(
 def _feed(
     process: "subprocess.Popen[bytes]",
     waiting: Iterator[Task],
-    answers: "SimpleQueue[tuple[Task, Outcome | SkerryError]]",
+    answers: "SimpleQueue[tuple[Task, Score | SkerryError]]",
 ) -> None:
     assert process.stdin is not None
     assert process.stdout is not None
@@ -99,7 +97,7 @@ def _feed(
                 hint = "; --evaluation-timeout would count a crash as one failed point"
                 answers.put(((cell, seed), SkerryError(f"{cell.problem} ended with {how}{hint}")))
                 return
-            answer: Any = msgspec.msgpack.decode(body, type=Outcome | str)
+            answer: Any = msgspec.msgpack.decode(body, type=Score | str)
             is_failure = isinstance(answer, str)
             answers.put(
                 ((cell, seed), InputError(*answer.split("\n", 1)) if is_failure else answer)

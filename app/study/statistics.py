@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from scipy import stats
 
-from skerry.server.records import Outcome
+from skerry.server.records import Score
 from skerry.shared.basics.arrays import Floats
 from skerry.study.design import SETUPS, Cell
 from skerry.study.runner import Outcomes
@@ -55,7 +55,7 @@ class Comparison(msgspec.Struct):
     spread_p: float | None
 
 
-def summarise(cell: Cell, outcomes: Sequence[Outcome]) -> CellSummary:
+def summarise(cell: Cell, outcomes: Sequence[Score]) -> CellSummary:
     spreads = [each.spread for each in outcomes if each.spread is not None]
     # Only the benchmarks' objectives are known to be of like size.
     is_scaled = cell.goal.spec.problem.has_convergence

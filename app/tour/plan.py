@@ -7,7 +7,7 @@ from skerry.shared.astro.mission import parse_missions
 from skerry.shared.astro.planets import parse_planet
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
-from skerry.shared.parsing.inputs import Choice, Number, whole_number
+from skerry.shared.parsing.inputs import Number, OneOf, whole_number
 from skerry.shared.problems.tours import Tour
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.tourplan import Plan, ServedPlan, is_last, plan_in
@@ -42,7 +42,7 @@ def make_plan(
     are_rivals: bool = False,
 ) -> ServedPlan:
     """Check what a person asked for, or raise `InputError`."""
-    is_paper = Choice(("default", "paper")).check("preset", preset) == "paper"
+    is_paper = OneOf(("default", "paper")).check("preset", preset) == "paper"
     if is_paper and minutes is not None:
         raise InputError("--preset paper goes by counts; shorten it with --restarts, not --minutes")
     if is_paper and are_rivals:

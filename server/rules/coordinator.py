@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 
 from skerry.server.records import Changes, RunChange, SetAside, StoredRun
+from skerry.server.rules import released
 from skerry.server.rules.departed import Departed
 from skerry.server.rules.effects import Disconnect, Effect, Outbox
 from skerry.server.rules.islands.checks import Checks, Verdict
@@ -19,13 +20,12 @@ from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.islands.scheduler import IslandScheduler
 from skerry.server.rules.points.run import PointsRun
 from skerry.server.rules.points.scheduler import PointScheduler
-from skerry.server.rules.run import RECALL_SECONDS, Run
+from skerry.server.rules.run import RECALL_SECONDS, ActiveRun
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.text import clipped
-from skerry.shared.evaluation.evaluator import INTERRUPTED
 from skerry.shared.protocol.control import ACTIVE, Presence, State, WorkerStatus
 from skerry.shared.protocol.messages import (
     LEASE_SECONDS,
@@ -33,11 +33,9 @@ from skerry.shared.protocol.messages import (
     CoreUp,
     Decline,
     Exchange,
-    Grant,
     Hello,
     Results,
     Welcome,
-    features_for,
 )
 from skerry.shared.protocol.runspec import RunSpec
 
@@ -54,7 +52,6 @@ SWEEP_SECONDS = 3e-4
 #: A run fails when every worker that is here has been set aside from it for this long.
 DESERTED_SECONDS = 10.0
 
-TOO_OLD = "this run needs a newer Skerry than this worker has; please upgrade it"
 DESERTED = (
     "every worker has been set aside, since its values could not be reproduced; if the model "
     "differs between machines or is noisy, use --repeats or --verify off"
@@ -81,7 +78,7 @@ class Coordinator:
         are expected. `random` picks the points to verify, so no worker may be able to foresee it.
         """
         self._grid, self._is_private, self._random = grid, private, random or Random()
-        self.runs: dict[int, Run] = {}
+        self.runs: dict[int, ActiveRun] = {}
         self.workers: dict[str, WorkerState] = {}
         self._outbox = Outbox()
         self.islands = IslandScheduler(boot, self.workers, self._outbox)
@@ -112,7 +109,7 @@ class Coordinator:
         if hello.grid != self._grid:  # another database: its run 1 is not our run 1
             hello = Hello(hello.worker, hello.name, hello.cores)
         for run in self.runs.values():
-            self._excuse_if_too_old(run, worker)
+            released.excuse_if_too_old(run, worker, self._outbox)
             if is_new:
                 run.declines.bar_if_namesake(key, hello.name, token)
         for scheduler in self._schedulers:
@@ -180,14 +177,14 @@ class Coordinator:
         wait = max(RESTART_SECONDS, RETURN_SECONDS * holders)
         reserved_until = now + wait if expect_holders else now
         number, verify = stored.status.run, self.verifies(stored.spec)
-        run: Run
+        run: ActiveRun
         if stored.spec.is_points:
             run = PointsRun(stored, reserved_until, self._random if verify else None)
         else:
             run = IslandRun(stored, now, reserved_until, verify)
         self.runs[number] = run
         for present in self.workers.values():
-            self._excuse_if_too_old(run, present)
+            released.excuse_if_too_old(run, present, self._outbox)
         self._scheduler_of(run).add(run)
         for key in [*self._departed.quarantined, *run.declines.set_aside]:  # as in a pause
             run.discard_from(key, now)
@@ -282,7 +279,7 @@ class Coordinator:
         if worker.key in self.workers and not self.points.waits_for_model:
             self.points.refill(worker, now)
 
-    def _quarantine(self, run: Run, key: str, why: str, now: float) -> None:
+    def _quarantine(self, run: ActiveRun, key: str, why: str, now: float) -> None:
         """A person's problem may differ between honest machines, so there the ban is local."""
         known = self.workers.get(key) or self._departed.get(key)
         is_own, name = run.spec.problem.source.kind != "built-in", known.name if known else key
@@ -309,11 +306,11 @@ class Coordinator:
             if not each.ending.is_complete:
                 self._scheduler_of(each).discard_from(each.id, key, now)
 
-    def _decline(self, run: Run, worker: WorkerState, decline: Decline, now: float) -> None:
+    def _decline(self, run: ActiveRun, worker: WorkerState, decline: Decline, now: float) -> None:
         self._scheduler_of(run).void(run.id, worker, now)
         reason = run.declines.add(worker.key, worker.name, clipped(decline.reason))
         run.unsaved.status = True
-        if self._is_private and reason == INTERRUPTED:
+        if self._is_private and released.is_interrupted(decline):
             if not run.ending.is_decided:
                 run.ending.decide("paused", None)
         elif self._is_private:
@@ -328,19 +325,8 @@ class Coordinator:
 
     # The rest
 
-    def _scheduler_of(self, run: Run) -> Scheduler[Any]:
+    def _scheduler_of(self, run: ActiveRun) -> Scheduler[Any]:
         return self.points if run.spec.is_points else self.islands
-
-    def _excuse_if_too_old(self, run: Run, worker: WorkerState) -> None:
-        """Such a worker has no message for this. But it logs why it declines a run, and quotes the
-        name of an algorithm that it does not know.
-        """
-        if worker.key not in run.declines and features_for(run.spec) - worker.features:
-            run.declines.add(worker.key, worker.name, TOO_OLD)
-            run.unsaved.status = True
-            settings = msgspec.structs.replace(run.spec.settings, algorithm=f"none: {TOO_OLD}")
-            spec = msgspec.structs.replace(run.spec, settings=settings)
-            self._outbox.send(worker.key, Grant(0, run.id, spec, []))
 
     def _sweep_workers(self, now: float) -> None:
         self._swept_at = now
@@ -361,7 +347,7 @@ class Coordinator:
             elif not worker.is_working:
                 worker.counted = (now, before)
 
-    def _check_rules(self, run: Run, now: float) -> None:
+    def _check_rules(self, run: ActiveRun, now: float) -> None:
         ending = run.ending
         if not ending.is_decided and (rule := run.rule_met(now)):
             ending.decide("finished", rule)

@@ -28,7 +28,7 @@ SAMPLE_SHARE, SAMPLE_POINTS, SAMPLE_VALUES = 0.1, 256, 2048
 LEAST_FOR_REFERENCE = 20
 
 
-class _Kept:
+class _FrontState:
     def __init__(self, stored: StoredRun) -> None:
         problem, self.status = stored.spec.problem, stored.status  # as of the last milestone
         self.front = Front.for_run(problem, stored.spec.settings)
@@ -79,10 +79,10 @@ class _Kept:
 
 class Recorder:
     def __init__(self) -> None:
-        self._runs: dict[int, _Kept] = {}
+        self._runs: dict[int, _FrontState] = {}
 
     def open(self, stored: StoredRun) -> None:
-        self._runs[stored.status.run] = _Kept(stored)
+        self._runs[stored.status.run] = _FrontState(stored)
 
     def complete(self, changes: Changes) -> None:
         """Work out what the changes do to fronts and histories, and add that to them."""
@@ -118,7 +118,7 @@ class Recorder:
                 del self._runs[status.run]
 
 
-def _describe_points(kept: _Kept, change: RunChange) -> None:
+def _describe_points(kept: _FrontState, change: RunChange) -> None:
     status, problem, front = change.status, change.spec.problem, kept.front
     kept.note_standing(change.entries.evaluations)
     if kept.unverified is not None:
@@ -127,7 +127,7 @@ def _describe_points(kept: _Kept, change: RunChange) -> None:
     status.convergence = float(front.objectives[0, 0]) * problem.measure_sign if has_best else None
 
 
-def _measure_volume(kept: _Kept, change: RunChange, is_early: bool) -> None:
+def _measure_volume(kept: _FrontState, change: RunChange, is_early: bool) -> None:
     """The reference point is set once, a tenth beyond the first front of more than one point."""
     status, sign, front = change.status, signs(change.spec.problem), kept.front
     if status.reference_point is None and len(front.ids) > 1 and not is_early:
@@ -138,7 +138,7 @@ def _measure_volume(kept: _Kept, change: RunChange, is_early: bool) -> None:
         status.hypervolume = volume if math.isfinite(volume) else None
 
 
-def _sample_front(kept: _Kept, change: RunChange, is_forced: bool) -> None:
+def _sample_front(kept: _FrontState, change: RunChange, is_forced: bool) -> None:
     if is_forced or change.status.evaluations >= kept.sampled_at * (1 + SAMPLE_SHARE):
         kept.sampled_at, points = change.status.evaluations, kept.front.objectives
         most = min(SAMPLE_POINTS, SAMPLE_VALUES // points.shape[1])

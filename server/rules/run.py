@@ -18,7 +18,9 @@ from skerry.shared.protocol.runspec import RunSpec
 RECALL_SECONDS = 10.0
 
 
-class Run(ABC):
+class ActiveRun(ABC):
+    """Owns a run's ending, its clock, its declines, and what of it has yet to be stored."""
+
     def __init__(self, stored: StoredRun) -> None:
         self.id, self.code, self._status = stored.status.run, stored.code, stored.status
         self.first_failure = stored.status.first_failure

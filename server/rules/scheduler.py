@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from skerry.server.rules.effects import Outbox
-from skerry.server.rules.run import Run
+from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.protocol.messages import Hello
 
-Kind = TypeVar("Kind", bound=Run)
+Kind = TypeVar("Kind", bound=ActiveRun)
 
 
 class Scheduler(ABC, Generic[Kind]):

@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from skerry.shared.basics import limits
 from skerry.shared.protocol.control import Presence, WorkerStatus
-from skerry.shared.protocol.messages import MIXED, stand_in
-from skerry.shared.protocol.runspec import RunSpec
 
 
 class Slot(NamedTuple):
@@ -35,10 +33,6 @@ class WorkerState:
     @property
     def is_working(self) -> bool:
         return bool(self.islands or self.points)
-
-    def view_of(self, spec: RunSpec) -> RunSpec:
-        """Return a run of islands as this worker is to run it."""
-        return spec if MIXED in self.features else stand_in(spec)
 
     def status(self, gone: Presence | None = None) -> WorkerStatus:
         waiting: Presence = "idle" if self.ready else "starting"

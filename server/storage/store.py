@@ -10,12 +10,12 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from skerry.migrations import REVISIONS
-from skerry.server.records import Changes, Outcome, StoredRun, Trial, timestamp
+from skerry.server.records import Changes, Repetition, Score, StoredRun, timestamp
 from skerry.server.storage import reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
+from skerry.server.storage.repetitions import write_repetition
 from skerry.server.storage.statements import upsert
-from skerry.server.storage.trials import write_trial
 from skerry.server.storage.views import create_views, widen_front_view
 from skerry.shared.basics.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.protocol.control import (
@@ -136,9 +136,9 @@ class Store:
             connection.execute(sa.delete(tables.runs).where(doomed))
         return named
 
-    def add_trial(self, trial: Trial, outcome: Outcome) -> None:
+    def add_repetition(self, trial: Repetition, outcome: Score) -> None:
         with self._transaction() as connection:
-            write_trial(connection, trial, outcome)
+            write_repetition(connection, trial, outcome)
 
     def add_token(self, token: TokenInfo, digest: str) -> str | None:
         """Return the address for its invite. The name of a revoked token may be used again."""

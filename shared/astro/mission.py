@@ -14,13 +14,13 @@ from skerry.shared.astro.planets import PLANETS, Planet, parse_sequence, period_
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
-from skerry.shared.parsing.inputs import Choice, Number, whole_number
+from skerry.shared.parsing.inputs import Number, OneOf, whole_number
 
 Range = tuple[float, float]
 
-ARRIVAL = Choice(("free", "added", "objective"))
-ENCODINGS = Choice(("alphas", "legs"))
-GOALS = Choice(("front", "dv"))
+ARRIVAL = OneOf(("free", "added", "objective"))
+ENCODINGS = OneOf(("alphas", "legs"))
+GOALS = OneOf(("front", "dv"))
 
 #: Of η and α, as in Table 4 of Märtens and Izzo.
 SHARE = (1e-5, 0.99999)

@@ -51,6 +51,10 @@ class UnknownRequestError(InputError):
     """The server does not know a request, most likely because its Skerry is older than ours."""
 
 
+class AskedMeanwhileError(SkerryError):
+    """Another process has asked for the same points first. Catch up, and propose others."""
+
+
 class UnreachableError(SkerryError):
     """The server did not answer, or went away. Trying again may help."""
 

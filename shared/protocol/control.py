@@ -25,6 +25,7 @@ ASKED = "ask"  # as the asker of a trial: a person, through ask and tell
 
 ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
 UNKNOWN_REQUEST = "the server does not know this request"  # how every release begins that refusal
+ASKED_MEANWHILE = "somebody else has asked for the same points just now"  # b785b10 matches this
 EXHAUSTED = "exhausted"  # the reason why a run has finished that has tried every point
 
 

@@ -13,7 +13,6 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.tally import Count, Tally
 from skerry.shared.evaluation.outputs import Extras
-from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.protocol.runspec import RunSpec
 
 SUBPROTOCOL = "skerry.1"
@@ -26,7 +25,6 @@ POINTS = "points"
 MODELS = "models"
 #: The feature of one that knows `prefer`, and more than these algorithms and migration policies.
 MIXED = "mixed"
-_KNOWN_TO_ALL = {"nsga2", "jde", "cmaes", "crowding", "random", "best"}
 FEATURES = [POINTS, MODELS, MIXED]
 
 #: A worker sends a pong frame after so much silence; more, up to the second, if it is to pause for
@@ -208,6 +206,7 @@ class Decline(Message):
     run: Count
     reason: Reason
     broken: bool = False  # the problem fails here, as against its being untrusted or missing
+    is_interrupted: bool = False  # the objective raised `KeyboardInterrupt`
 
 
 class Results(Message):
@@ -303,35 +302,11 @@ def push_bytes(push: Push) -> int:
     return found + sum(map(report_bytes, push.reports))
 
 
-def features_for(spec: RunSpec) -> set[str]:
-    """Return the features that a worker needs for a run."""
-    problem = spec.problem
-    is_new = not problem.is_plain or problem.source.case or problem.booleans
-    needs = {POINTS: spec.is_points, MODELS: is_new or spec.settings.repeats > 1}
-    settings = stand_in(spec).settings
-    is_known = {settings.algorithm, settings.migration} <= _KNOWN_TO_ALL
-    is_focused = spec.settings.prefer is not None
-    needs[MIXED] = not spec.is_points and (not is_known or is_focused)
-    return {feature for feature, is_needed in needs.items() if is_needed}
-
-
-def stand_in(spec: RunSpec) -> RunSpec:
-    """Return the run as a worker without the feature `MIXED` can take part in it, if it can."""
-    settings = spec.settings
-    algorithm = algorithm_named(settings.algorithm).stand_in
-    if algorithm is None:
-        return spec
-    migration = settings.migration if settings.migration in _KNOWN_TO_ALL else "crowding"
-    settings = msgspec.structs.replace(settings, algorithm=algorithm, migration=migration)
-    own = msgspec.structs.asdict(settings.own().for_problem(spec.problem))
-    settings = msgspec.structs.replace(settings, **own)
-    return msgspec.structs.replace(spec, settings=settings)
-
-
 def outcome_bytes(outcome: Outcome) -> int:
     """Return at least as much room as an outcome takes in a message."""
     extras = len(encode(outcome.extras)) if outcome.extras else 0
-    return 50 + len(outcome.values or b"") + 4 * len(outcome.failure or "") + extras
+    texts = len(outcome.failure or "") + len(outcome.cause or "")
+    return 50 + len(outcome.values or b"") + 4 * texts + extras
 
 
 def checkpoint_bytes(checkpoint: Checkpoint | None) -> int:

@@ -10,7 +10,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.criteria.preference import in_order
 from skerry.shared.evolution.algorithms import algorithm_named
-from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.evolution.algorithms.algorithm import Resources
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.layout.problemspec import ProblemSpec, check_problem
 from skerry.shared.protocol.settings import (
@@ -117,11 +117,13 @@ class RunSpec(msgspec.Struct, frozen=True):
         return measure < goal if self.problem.has_convergence else measure <= goal
 
 
-def sizes_for(problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+def sizes_for(
+    problem: ProblemSpec, given: Mapping[str, Any], resources: Resources
+) -> dict[str, Any]:
     """Return what the algorithm adds to checked settings."""
     if "algorithm" not in given or given.get("work") == "points":
         return {}
-    sizes = algorithm_named(given["algorithm"]).sizes(problem, given, means)
+    sizes = algorithm_named(given["algorithm"]).sizes(problem, given, resources)
     if any(rule in given for rule in STOPPING_RULES):
         sizes = {name: value for name, value in sizes.items() if name not in STOPPING_RULES}
     return {name: value for name, value in sizes.items() if name not in given}
@@ -135,7 +137,7 @@ def plan_run(
     check_problem(problem)
     if "prefer" in given:
         given["prefer"] = in_order(cast(list[Any], given["prefer"]), problem)
-    settings = make_settings(given | sizes_for(problem, given, Means()))
+    settings = make_settings(given | sizes_for(problem, given, Resources()))
     if settings.work == "auto":  # and nobody has timed the problem
         way, work_reason = choose_work(given, problem)
         settings = msgspec.structs.replace(settings, work=way)

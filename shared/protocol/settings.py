@@ -20,7 +20,7 @@ from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
 from skerry.shared.evolution.topologies.custom import NameOrEdges
 from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.parsing.inputs import Choice, Number, Setting
+from skerry.shared.parsing.inputs import Number, OneOf, Setting
 
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
@@ -52,7 +52,7 @@ def _annotations(struct: type) -> dict[str, Any]:
 
 class _Archipelago(msgspec.Struct, frozen=True, kw_only=True):
     preset: Annotated[
-        str, Setting("Starting values for the other settings", Choice(("default", "paper")))
+        str, Setting("Starting values for the other settings", OneOf(("default", "paper")))
     ] = "default"
     islands: Annotated[
         int | Literal["auto"],
@@ -63,10 +63,10 @@ class _Archipelago(msgspec.Struct, frozen=True, kw_only=True):
     ] = 16
     population: Annotated[int, _count("Individuals per island", 4, limits.MAX_POPULATION)] = 64
     topology: Annotated[
-        str | Edges, Setting("Which islands are neighbours", NameOrEdges(Choice(tuple(TOPOLOGIES))))
+        str | Edges, Setting("Which islands are neighbours", NameOrEdges(OneOf(tuple(TOPOLOGIES))))
     ] = "barabasi-albert"
     migration: Annotated[
-        str, Setting("Who migrates, and whom they replace", Choice(tuple(POLICIES)))
+        str, Setting("Who migrates, and whom they replace", OneOf(tuple(POLICIES)))
     ] = "crowding"
     migration_interval: Annotated[int, _count("Generations per epoch, m_f", 1, 1_000_000)] = 5
     migration_rate: Annotated[
@@ -77,13 +77,13 @@ class _Archipelago(msgspec.Struct, frozen=True, kw_only=True):
         ),
     ] = 0.2
     exchange: Annotated[
-        str, Setting("Whether islands wait for the network", Choice(("overlap", "wait")))
+        str, Setting("Whether islands wait for the network", OneOf(("overlap", "wait")))
     ] = "overlap"
     algorithm: Annotated[
         str,
         Setting(
             "What each island runs",
-            Choice(tuple(ALGORITHMS)),
+            OneOf(tuple(ALGORITHMS)),
             default="auto with no more than a budget, else nsga2",
         ),
     ] = "nsga2"
@@ -143,7 +143,7 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
         str,
         Setting(
             "Re-evaluate what workers report; auto means on, except for local workers",
-            Choice(("auto", "on", "off")),
+            OneOf(("auto", "on", "off")),
         ),
     ] = "auto"
     evaluation_timeout: Annotated[
@@ -161,7 +161,7 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
         str,
         Setting(
             "What cores are given; points suit slow objectives",
-            Choice(("auto", "islands", "points")),
+            OneOf(("auto", "islands", "points")),
             default="auto with no more than a budget, else islands",
         ),
     ] = "islands"

@@ -3,19 +3,22 @@
 from collections.abc import Iterable
 
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.basics.errors import AskedMeanwhileError, InputError
 from skerry.shared.basics.text import printable
 from skerry.shared.layout.rows import from_bytes, rows_for, split
-from skerry.shared.protocol.control import ASK_AND_TELL, ASKED, Evaluation, Tell, Trial
+from skerry.shared.protocol.control import (
+    ASK_AND_TELL,
+    ASKED,
+    ASKED_MEANWHILE,
+    Evaluation,
+    Tell,
+    Trial,
+)
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.work import most_points
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.entries import normalise
 from skerry.shared.trials.rounding import Neighbours
-
-
-class AskedMeanwhileError(SkerryError):
-    pass
 
 
 def check_told(spec: RunSpec, told: Tell) -> None:
@@ -52,7 +55,7 @@ class Desk:
         """Enter all of a request that has passed `check_told`, or raise and change nothing."""
         book, asked = self._book, split(told.asked, self._book.problem.n_var)
         if any(map(book.has_seen, asked)):
-            raise AskedMeanwhileError("somebody else has asked for the same points just now")
+            raise AskedMeanwhileError(ASKED_MEANWHILE)
         for number in told.withdrawn:
             self._check_number(number)
             if number not in book.pending:

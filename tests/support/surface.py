@@ -28,6 +28,7 @@ import skerry
 
 #: Attributes that the manual does not describe, though no underscore hides them.
 UNDOCUMENTED = {"evaluator", "spec", "missions", "mission_of", "series_seconds"}
+CONSTRUCTED = ("Problem", "Search", "Real", "Integer", "Choice", "Permutation")
 #: The unions of all that goes over a socket, and the constants that go with them.
 WIRE_TYPES = ("WorkerMessage", "ServerMessage", "Request", "Answer", "Refusal")
 WIRE_CONSTANTS = ("SUBPROTOCOL", "WORKER_PATH", "CONTROL_PATH", "GO_AWAY")
@@ -105,7 +106,7 @@ def key_paths(value, path=""):
         return {each for item in value for each in key_paths(item, f"{path}[]")}
     if not isinstance(value, dict):
         return set()
-    named = {key: item for key, item in value.items() if key not in ("params", "kinds")}
+    named = {key: item for key, item in value.items() if key not in ("params", "kinds", "trials")}
     below = (key_paths(item, f"{path}.{key}") for key, item in named.items())
     return {f"{path}.{key}" for key in value.keys() - UNDOCUMENTED}.union(*below)
 
@@ -128,6 +129,8 @@ def arguments(name, function):
         place = f" at {position}" if is_by_position else ""
         default = "" if each.default is each.empty else f" = {each.default!r}"
         yield f"python {name}({each.name}) {each.kind.description}{place}{default}"
+        if default and is_by_position:  # one that may be left out may also be given
+            yield f"python {name}({each.name}) {each.kind.description}{place}"
 
 
 def members(name, thing, but=()):
@@ -144,7 +147,7 @@ def python_names():
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield f"python {path}"
-            if inspect.isfunction(thing) or name in ("Problem", "Search"):
+            if inspect.isfunction(thing) or name in CONSTRUCTED:
                 yield from arguments(path, thing)
     for error in (skerry.SkerryError, skerry.InputError):
         yield from members(error.__name__, error("why"), but=dir(Exception))

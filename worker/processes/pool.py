@@ -111,7 +111,8 @@ class Pool:
                 status = await self._run_process(core, scratch)
             was_ready = core in self._ready
             self._ready.discard(core)
-            self._deliver(core, CoreDown(core))
+            is_meant = self._stopping.is_set() or core in self._rests
+            self._deliver(core, CoreDown(core, has_crashed=not is_meant))
             if self._stopping.is_set():
                 return
             if core in self._rests:

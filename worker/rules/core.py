@@ -203,7 +203,7 @@ class Core:
         self._working = None
         exchanges = self.hand_back_all()
         for run in runs:
-            self._decline(run, MissingError(INTERRUPTED))
+            self._decline(run, MissingError(INTERRUPTED)).is_interrupted = True
         return exchanges
 
     def close(self) -> None:
@@ -273,12 +273,13 @@ class Core:
             if not self._working.holds_its_turn():
                 raise _Abandoned
 
-    def _decline(self, run: int, error: InputError) -> None:
+    def _decline(self, run: int, error: InputError) -> Decline:
         self.shards.pop(run, None)
         self._close_queue(run)
         if run in self._evaluators:
             self._evaluators.pop(run)[1].close()
         self.declines.append(Decline(run, clipped(str(error)), not isinstance(error, MissingError)))
+        return self.declines[-1]
 
     def _forget_empty_shards(self) -> None:
         self.shards = {run: shard for run, shard in self.shards.items() if not shard.is_empty}

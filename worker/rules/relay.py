@@ -142,7 +142,8 @@ class Relay:
 
     def _is_alive(self, core: int) -> bool:
         """Whether the process that the server believes in is the one that is running."""
-        return core in self._ready and (core, CoreDown(core)) not in self._waiting
+        downs = (each.core for _, each in self._waiting if isinstance(each, CoreDown))
+        return core in self._ready and core not in downs
 
     def _pass_on_notice(self) -> WorkerMessage:
         core, message = self._waiting.popleft()

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from skerry.server.rules.effects import Outbox
 from skerry.server.rules.islands.run import IslandRun
+from skerry.server.rules.released import spec_for
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
@@ -28,7 +29,7 @@ class Leases:
 
     def grant(self, run: IslandRun, slot: Slot, islands: list[int], now: float) -> None:
         worker = self._workers[slot.worker]
-        cores, spec = worker.ready, worker.view_of(run.spec)
+        cores, spec = worker.ready, spec_for(worker, run.spec)
         has_code = any(Slot(slot.worker, core) in run.holdings.held for core in cores)
         code = None if has_code else run.code
         leases: list[Lease] = []

@@ -10,7 +10,7 @@ from skerry.server.rules.islands.archipelago import Archipelago
 from skerry.server.rules.islands.checks import CheckQueue
 from skerry.server.rules.islands.holdings import Holdings
 from skerry.server.rules.islands.speeds import Speeds
-from skerry.server.rules.run import Run
+from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
 from skerry.shared.protocol.control import RunStatus
@@ -28,7 +28,7 @@ class _Granted(NamedTuple):
     evaluations: int
 
 
-class IslandRun(Run):
+class IslandRun(ActiveRun):
     def __init__(self, stored: StoredRun, now: float, reserved_until: float, verify: bool) -> None:
         """Until `reserved_until`, an island that was stored as held is kept for its holder."""
         super().__init__(stored)

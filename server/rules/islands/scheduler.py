@@ -9,6 +9,7 @@ from skerry.server.rules.islands.growth import fit_to_cores
 from skerry.server.rules.islands.leases import Leases
 from skerry.server.rules.islands.placement import Loads
 from skerry.server.rules.islands.run import IslandRun
+from skerry.server.rules.released import spec_for
 from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
@@ -89,7 +90,7 @@ class IslandScheduler(Scheduler[IslandRun]):
         pushes = [(push, self.runs.get(push.run)) for push in exchange.pushes]
         for push, run in pushes:
             if run:
-                exchanges.check_push(push, worker.view_of(run.spec))
+                exchanges.check_push(push, spec_for(worker, run.spec))
         reply = Reply(pause=len(self._workers) / EXCHANGES_PER_SECOND)
         void, room = [], limits.BATCH_BYTES
         for push, run in pushes:

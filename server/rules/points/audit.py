@@ -13,7 +13,7 @@ from random import Random
 from typing import NamedTuple
 
 from skerry.server.records import StoredRun
-from skerry.server.rules.points.comparison import Comparison
+from skerry.server.rules.points.agreement import Agreement
 from skerry.server.rules.points.references import References
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.trials.book import Book
@@ -51,9 +51,9 @@ class Audit:
 
     def __init__(self, stored: StoredRun, book: Book, random: Random) -> None:
         self._book, self._random = book, random
-        self._comparison = Comparison(stored.spec, book)
+        self._agreement = Agreement(stored.spec, book)
         known = [*stored.references, *(each for each in book.evaluations if each.standing == "own")]
-        self.references = References(known, self._comparison)
+        self.references = References(known, self._agreement)
         self._earlier_trust: dict[str, int] = {}
         #: Once a liar has been at work, every point of the final front is checked.
         self.is_wary = bool(stored.set_aside)
@@ -161,7 +161,7 @@ class Audit:
         if check is None or not check.suits(newest.party):
             self.put_back(number)
             return Finding()
-        others, agree = check.opinions, self._comparison.agree
+        others, agree = check.opinions, self._agreement.agree
         if not any(agree(each, newest) for each in others):
             self._dispute(number, check, newest)
             return Finding()
@@ -171,7 +171,7 @@ class Audit:
         self._book.set_standing(number, "verified")
         return Finding(
             {newest.worker, *(each.worker for each in others if agree(each, newest))},
-            {each.worker for each in others if self._comparison.shows_lie(each, newest)},
+            {each.worker for each in others if self._agreement.shows_lie(each, newest)},
         )
 
     def forget(self, worker: str) -> None:
@@ -193,7 +193,7 @@ class Audit:
 
     def _dispute(self, number: int, check: _Check, opinion: Evaluation) -> None:
         check.opinions.append(opinion)
-        self._comparison.note_dispute(check.opinions)
+        self._agreement.note_dispute(check.opinions)
         self._book.set_standing(number, "disputed")
         if len(check.opinions) < MOST_OPINIONS:
             self._again[number] = None

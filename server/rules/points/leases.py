@@ -32,7 +32,7 @@ class PointLease:
     recalled_at: float | None = None
 
 
-class Leases:
+class PointLeases:
     """The leases of one run, the oldest first, and how many of them each slot has."""
 
     def __init__(self) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from skerry.server.rules.points.comparison import Comparison
+from skerry.server.rules.points.agreement import Agreement
 from skerry.shared.protocol.control import Evaluation
 
 #: As a lease's `check`, which is otherwise the number of an evaluation.
@@ -17,8 +17,8 @@ class References:
     """Nobody is blamed over a point until somebody has passed it: the owner's machine may be the
     odd one. So all workers get the same points, in the same order."""
 
-    def __init__(self, known: Iterable[Evaluation], comparison: Comparison) -> None:
-        self._comparison, self._known = comparison, list[Evaluation]()
+    def __init__(self, known: Iterable[Evaluation], agreement: Agreement) -> None:
+        self._agreement, self._known = agreement, list[Evaluation]()
         self._tries: Counter[str] = Counter()
         self._out: dict[str, int] = {}  # a worker, and its place in `_known`
         self._passed: set[str] = set()
@@ -56,9 +56,9 @@ class References:
         """Return whether it has passed, and the workers that are now shown to have lied."""
         worker, place = answer.worker, self._out.pop(answer.worker)
         self._tries[worker] += 1
-        if has_passed := self._comparison.agree(self._known[place], answer):
+        if has_passed := self._agreement.agree(self._known[place], answer):
             self._passed.add(worker)
             self._reproduced.add(place)
-        elif self._comparison.shows_lie(answer, self._known[place]):
+        elif self._agreement.shows_lie(answer, self._known[place]):
             self._differing[place].add(worker)
         return has_passed, self._differing.pop(place, set()) if place in self._reproduced else set()

@@ -11,10 +11,10 @@ from skerry.server.records import RunChange, StoredRun
 from skerry.server.rules.points.audit import Audit, Finding
 from skerry.server.rules.points.changes import change_of
 from skerry.server.rules.points.failures import Failures
-from skerry.server.rules.points.leases import Assignment, Leases, PointLease
+from skerry.server.rules.points.leases import Assignment, PointLease, PointLeases
 from skerry.server.rules.points.references import REFERENCE
 from skerry.server.rules.points.timing import Timing
-from skerry.server.rules.run import Run
+from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
 from skerry.shared.protocol.control import EXHAUSTED, Evaluation, RunStatus, Tell, Trial
@@ -35,7 +35,7 @@ class Blamed(NamedTuple):
     why: str = ""
 
 
-class PointsRun(Run):
+class PointsRun(ActiveRun):
     """Owns a run's book, proposers, leases and audit, and decides what a core does next."""
 
     def __init__(self, stored: StoredRun, reserved_until: float, random: Random | None) -> None:
@@ -44,7 +44,7 @@ class PointsRun(Run):
         self._spec, self._reserved_until = stored.spec, reserved_until
         self.book = book = Book(stored.spec.problem, stored.entries, stored.status)
         self.portfolio, self._desk = Portfolio(stored.spec, book, stored.start), Desk(book)
-        self.leases = Leases()
+        self.leases = PointLeases()
         for attempt in book.under_way():
             if attempt.is_check:
                 book.end(attempt, "stopped", "the server stopped", None)

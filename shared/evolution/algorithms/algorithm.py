@@ -34,7 +34,7 @@ class OwnSettings(msgspec.Struct, frozen=True, kw_only=True):
         return self
 
 
-class Means(NamedTuple):
+class Resources(NamedTuple):
     """What a run has to work with, besides its budget."""
 
     cores: int | None = None  # None: whichever turn up at a server
@@ -58,7 +58,9 @@ class Algorithm:
     preference: Preference | None = None
 
     @classmethod
-    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+    def sizes(
+        cls, problem: ProblemSpec, given: Mapping[str, Any], resources: Resources
+    ) -> dict[str, Any]:
         """Return settings that suit the `given` ones. Those override them."""
         return {}
 

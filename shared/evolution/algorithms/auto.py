@@ -7,7 +7,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.basics.tally import Yield
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.evolution.algorithms.algorithm import Resources
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
 from skerry.shared.evolution.mixed.kind import Turn
 from skerry.shared.evolution.mixed.memory import Memory
@@ -33,8 +33,10 @@ class Auto(GeneticAlgorithm):
     niche_rule = CONVERGING
 
     @classmethod
-    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
-        found = sizes(given, *means) | {"stall": STALL, "generations": GENERATIONS}
+    def sizes(
+        cls, problem: ProblemSpec, given: Mapping[str, Any], resources: Resources
+    ) -> dict[str, Any]:
+        found = sizes(given, *resources) | {"stall": STALL, "generations": GENERATIONS}
         found["population"] = min(found["population"], limits.MAX_ISLAND_VALUES // problem.width)
         if found["islands"] != "auto":
             size = given.get("population", found["population"])

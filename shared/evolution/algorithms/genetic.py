@@ -13,7 +13,7 @@ from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.parsing.inputs import Choice, Number, Setting
+from skerry.shared.parsing.inputs import Number, OneOf, Setting
 
 
 class BreedingSettings(OwnSettings, frozen=True, kw_only=True):
@@ -31,7 +31,7 @@ class BreedingSettings(OwnSettings, frozen=True, kw_only=True):
         float, Setting("Share of children made by a differential step or at a bound", Number(0, 1))
     ] = 0.2
     duplicates: Annotated[
-        str, Setting("What becomes of a child that is not new", Choice(("mutate", "keep")))
+        str, Setting("What becomes of a child that is not new", OneOf(("mutate", "keep")))
     ] = "mutate"
 
     presets: ClassVar[ByPreset] = {

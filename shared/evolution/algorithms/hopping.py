@@ -11,7 +11,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.basics.errors import InputError
-from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Means
+from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, Resources
 from skerry.shared.evolution.population import Population
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import is_allowed
@@ -42,7 +42,9 @@ class BasinHopping(Algorithm):
         return None
 
     @classmethod
-    def sizes(cls, problem: ProblemSpec, given: Mapping[str, Any], means: Means) -> dict[str, Any]:
+    def sizes(
+        cls, problem: ProblemSpec, given: Mapping[str, Any], resources: Resources
+    ) -> dict[str, Any]:
         if "prefer" in given:
             raise InputError("prefer: hopping covers the whole front; narrow the problem's days")
         return {"stall": 50_000, "generations": 1_000_000}

@@ -14,7 +14,7 @@ from skerry.shared.evolution.population import Population
 from skerry.shared.kernels.intrinsics import borrowed, call_objective
 from skerry.shared.kernels.jit import kernel
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.parsing.inputs import Choice, Setting
+from skerry.shared.parsing.inputs import OneOf, Setting
 
 
 class NSGA2Settings(BreedingSettings, frozen=True, kw_only=True):
@@ -22,7 +22,7 @@ class NSGA2Settings(BreedingSettings, frozen=True, kw_only=True):
         str,
         Setting(
             "How the last front is cut: a point at a time, or at once",
-            Choice(("pruning", "textbook")),
+            OneOf(("pruning", "textbook")),
         ),
     ] = "pruning"
 

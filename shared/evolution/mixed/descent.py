@@ -7,7 +7,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn, batch_size
-from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, whole
+from skerry.shared.evolution.mixed.memory import LARGEST, Memory, Saved, whole
 from skerry.shared.evolution.mixed.shape import LARGEST_POPULATION, Shape
 from skerry.shared.evolution.operators import cma
 from skerry.shared.evolution.operators.descent import (
@@ -34,8 +34,8 @@ class Descent(Kind):
 
     name = "cmaes"
     kernels: ClassVar[tuple[Any, ...]] = (cma.centre, scores_of, sample_normally, adapt_normal)
-    _descents, _is_under_way, _batch = Kept(), Kept(), Kept()
-    _best, _since_best, _spread = Kept(), Kept(), Kept()
+    _descents, _is_under_way, _batch = Saved(), Saved(), Saved()
+    _best, _since_best, _spread = Saved(), Saved(), Saved()
 
     @classmethod
     def weight(cls, shape: Shape) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering
+from skerry.shared.evolution.mixed.memory import LARGEST, Checkpointed, Memory, Saved
 from skerry.shared.evolution.mixed.shape import Shape
 
 #: This share goes by the kinds' weights alone, so that one that has been idle can show its worth.
@@ -17,10 +17,10 @@ MEMORY_OF_REWARDS, MEMORY_OF_GAINS = 0.15, 0.1
 LARGEST_REWARD = 4.0
 
 
-class Effort(Remembering):
+class Effort(Checkpointed):
     """Each kind earns credit at the rate of its share, and the one with most has the next turn."""
 
-    age, _usual_gain = Kept(), Kept()
+    age, _usual_gain = Saved(), Saved()
 
     def __init__(self, weights: list[float], shape: Shape, memory: Memory) -> None:
         super().__init__(memory)

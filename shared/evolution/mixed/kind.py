@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Words
-from skerry.shared.evolution.mixed.memory import Memory, Remembering
-from skerry.shared.evolution.mixed.progress import Progress
+from skerry.shared.evolution.mixed.memory import Checkpointed, Memory
+from skerry.shared.evolution.mixed.progress import Improvement
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.population import Population
 
@@ -23,7 +23,7 @@ class Turn:
     box: Floats
     scale: Floats  # the ideal point and the extent of the front, or of its preferred regions
     age: float  # the island's generations so far
-    progress: Progress
+    progress: Improvement
     breed: Callable[[Population, Words], Floats]  # NSGA-II's children of any population
     fill_values: Callable[[Floats], object]
 
@@ -36,7 +36,7 @@ class Turn:
         return np.random.default_rng(self.stream)
 
 
-class Kind(Remembering, ABC):
+class Kind(Checkpointed, ABC):
     """Its state may come from a stranger's checkpoint, so it offers only rows that it evaluates."""
 
     name: ClassVar[str]
@@ -51,7 +51,7 @@ class Kind(Remembering, ABC):
         super().__init__(memory)
         self.shape = shape
 
-    def is_ready(self, progress: Progress) -> bool:
+    def is_ready(self, progress: Improvement) -> bool:
         return True
 
     @abstractmethod

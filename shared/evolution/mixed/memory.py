@@ -23,8 +23,8 @@ class Memory:
         return self._numbers[start : self.used].reshape(shape)
 
 
-class Remembering:
-    """Its attributes that are declared as `Kept` live in a memory, and are 0 at first."""
+class Checkpointed:
+    """Its attributes that are declared as `Saved` live in a memory, and are 0 at first."""
 
     n_kept: ClassVar[int] = 0
 
@@ -34,15 +34,15 @@ class Remembering:
         self.kept: Any = kept.data  # a memoryview, whose items are quicker to reach
 
 
-class Kept:
-    def __set_name__(self, owner: type[Remembering], name: str) -> None:
+class Saved:
+    def __set_name__(self, owner: type[Checkpointed], name: str) -> None:
         self._index, owner.n_kept = owner.n_kept, owner.n_kept + 1
 
-    def __get__(self, holder: Remembering, owner: Any) -> float:
+    def __get__(self, holder: Checkpointed, owner: Any) -> float:
         value: float = holder.kept[self._index]
         return value
 
-    def __set__(self, holder: Remembering, value: float) -> None:
+    def __set__(self, holder: Checkpointed, value: float) -> None:
         holder.kept[self._index] = value
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints
-from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, Remembering, whole
+from skerry.shared.evolution.mixed.memory import LARGEST, Checkpointed, Memory, Saved, whole
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.champions import challenge, violations_of
 from skerry.shared.evolution.operators.staircase import offer
@@ -16,11 +16,11 @@ from skerry.shared.evolution.operators.staircase import offer
 DIRECTIONS, STAIRS_PER_MEMBER = 64, 8
 
 
-class Progress(Remembering, ABC):
+class Improvement(Checkpointed, ABC):
     """Until a point is feasible, progress is a smaller violation. Subclasses measure the rest."""
 
     kernels: ClassVar[tuple[Any, ...]] = (violations_of,)
-    _has_begun, _least_violation = Kept(), Kept()
+    _has_begun, _least_violation = Saved(), Saved()
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
         super().__init__(memory)
@@ -56,8 +56,8 @@ class Progress(Remembering, ABC):
         """Return the gain, and how many rows had a part in it."""
 
 
-class BestValue(Progress):
-    _best = Kept()
+class BestValue(Improvement):
+    _best = Saved()
 
     def _begin(self) -> None:
         self._best = LARGEST
@@ -70,11 +70,11 @@ class BestValue(Progress):
         return before - self._best, int(self._best < before)
 
 
-class Staircase(Progress):
+class Staircase(Improvement):
     """The hypervolume of two objectives. It keeps its points, so that steps can start from them."""
 
     kernels = (violations_of, offer)
-    _count = Kept()
+    _count = Saved()
 
     def __init__(self, shape: Shape, memory: Memory) -> None:
         super().__init__(shape, memory)
@@ -94,7 +94,7 @@ class Staircase(Progress):
         return gain, entered
 
 
-class Champions(Progress):
+class Champions(Improvement):
     """How far the front reaches in each of some directions."""
 
     kernels = (violations_of, challenge)
@@ -115,7 +115,7 @@ def has_staircase(shape: Shape) -> bool:
     return shape.n_obj == 2 and shape.has_space and not shape.is_focused
 
 
-def progress_for(shape: Shape, memory: Memory) -> Progress:
+def progress_for(shape: Shape, memory: Memory) -> Improvement:
     if shape.n_obj == 1:
         return BestValue(shape, memory)
     return (Staircase if has_staircase(shape) else Champions)(shape, memory)

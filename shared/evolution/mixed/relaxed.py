@@ -10,7 +10,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn
-from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory
+from skerry.shared.evolution.mixed.memory import LARGEST, Memory, Saved
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.champions import violations_of
 from skerry.shared.evolution.operators.niching import UNRANKED
@@ -27,7 +27,7 @@ PULLS, PULL = 100, 0.8
 class Relaxed(Kind):
     name = "relaxed"
     kernels = (violations_of, without_repeats)
-    _generation, _allowance, _pulls = Kept(), Kept(), Kept()
+    _generation, _allowance, _pulls = Saved(), Saved(), Saved()
 
     @classmethod
     def weight(cls, shape: Shape) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.descent import Descent
 from skerry.shared.evolution.mixed.kind import Turn
-from skerry.shared.evolution.mixed.memory import LARGEST, Kept, Memory, whole
+from skerry.shared.evolution.mixed.memory import LARGEST, Memory, Saved, whole
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators import cma
 from skerry.shared.evolution.operators.descent import (
@@ -32,8 +32,8 @@ class Restarts(Descent):
     name = "restarts"
     kernels = (*Descent.kernels, make_greedy_trials, keep_better_trials)
     #: Evaluations: those of this search, those after which CMA-ES takes over, and its most.
-    _spent, _turning_point, _budget = Kept(), Kept(), Kept()
-    _n_minima, _to_beat = Kept(), Kept()
+    _spent, _turning_point, _budget = Saved(), Saved(), Saved()
+    _n_minima, _to_beat = Saved(), Saved()
 
     @classmethod
     def weight(cls, shape: Shape) -> float:

@@ -4,8 +4,8 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn, batch_size
-from skerry.shared.evolution.mixed.memory import Kept, Memory
-from skerry.shared.evolution.mixed.progress import Progress, Staircase, has_staircase
+from skerry.shared.evolution.mixed.memory import Memory, Saved
+from skerry.shared.evolution.mixed.progress import Improvement, Staircase, has_staircase
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.stepping import learn, propose
 
@@ -18,7 +18,7 @@ YOUNG, LEAST_SUCCESS = 200, 0.2
 class Steps(Kind):
     name = "steps"
     kernels = (propose, learn)
-    _has_begun = Kept()
+    _has_begun = Saved()
 
     @classmethod
     def weight(cls, shape: Shape) -> float:
@@ -28,7 +28,7 @@ class Steps(Kind):
         super().__init__(shape, memory)
         self._shapes = memory.take(STRETCHES, shape.n_var, shape.n_var)
 
-    def is_ready(self, progress: Progress) -> bool:
+    def is_ready(self, progress: Improvement) -> bool:
         return isinstance(progress, Staircase) and progress.count > 0
 
     def run(self, turn: Turn) -> Floats:

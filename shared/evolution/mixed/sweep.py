@@ -9,7 +9,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evolution.mixed.kind import Kind, Turn
-from skerry.shared.evolution.mixed.memory import Kept, Memory
+from skerry.shared.evolution.mixed.memory import Memory, Saved
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.operators.sweeping import (
     FIRST_STEP,
@@ -31,7 +31,7 @@ TRADING = 0.1
 class Sweep(Kind):
     name = "sweep"
     kernels = (adopt_better, vary_one_each, join_improvements)
-    _sweeps, _left, _unshared = Kept(), Kept(), Kept()
+    _sweeps, _left, _unshared = Saved(), Saved(), Saved()
 
     @classmethod
     def weight(cls, shape: Shape) -> float:

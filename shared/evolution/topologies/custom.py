@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evolution.topologies.topology import Edges, Topology
-from skerry.shared.parsing.inputs import Choice, whole_number
+from skerry.shared.parsing.inputs import OneOf, whole_number
 
 
 class Custom(Topology):
@@ -20,7 +20,7 @@ class Custom(Topology):
 class NameOrEdges:
     """A topology's name, or edges as pairs or as text such as "0-1,1-2"."""
 
-    def __init__(self, names: Choice) -> None:
+    def __init__(self, names: OneOf) -> None:
         self._names = names
 
     def check(self, name: str, value: object) -> str | Edges:

@@ -5,7 +5,7 @@ from skerry.shared.search.proposers.proposer import Proposer
 
 #: For each new point they are asked in this order, until one has a suggestion.
 PROPOSERS: dict[str, type[Proposer]] = {
-    "start": start.Start,
+    "start": start.StartPoints,
     "design": design.Design,
     "model": model.Model,
     "genetic": genetic.Genetic,

@@ -11,7 +11,7 @@ from skerry.shared.search.proposers.proposer import (
 )
 
 
-class Start(Proposer):
+class StartPoints(Proposer):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.queue.extend(keys_of(from_bytes(context.start, context.space.n_var)))

@@ -10,8 +10,8 @@ import skerry
 from skerry.server.storage.database import Database
 from skerry.server.storage.user_sql import user_query
 from skerry.study.design import SETUPS, make_cells, published_cells
+from skerry.study.repetition import run_trial
 from skerry.study.runner import run_study
-from skerry.study.trial import run_trial
 from support.processes import until
 
 ZDT1 = skerry.get_problem("zdt1")

@@ -6,7 +6,7 @@ import pytest
 
 import skerry
 from skerry.shared.basics.tally import Tally
-from skerry.shared.evolution.algorithms.algorithm import Means
+from skerry.shared.evolution.algorithms.algorithm import Resources
 from skerry.shared.evolution.mixed.effort import Effort
 from skerry.shared.evolution.mixed.memory import Memory
 from skerry.shared.evolution.mixed.mixture import yields_of
@@ -71,7 +71,7 @@ def test_the_archipelago_suits_the_budget_and_the_cores(given, cores, seconds, e
 
 def test_the_islands_of_a_large_problem_stay_within_the_limits():
     spec = plan_run(problem_spec(5000, 2), {"algorithm": "auto", "evaluations": 10**6})
-    many = sizes_for(spec.problem, {"algorithm": "auto", "evaluations": 10**9}, Means(1024))
+    many = sizes_for(spec.problem, {"algorithm": "auto", "evaluations": 10**9}, Resources(1024))
     spec = plan_run(spec.problem, {"algorithm": "auto", "evaluations": 10**9, **many})
     assert spec.islands == spec.most_islands < 1024
 

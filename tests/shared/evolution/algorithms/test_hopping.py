@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import skerry
+from skerry.server.rules.released import stand_in
 from skerry.shared.basics.tally import Tally
 from skerry.shared.layout.rows import from_bytes
-from skerry.shared.protocol.messages import Lease, stand_in
+from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run
 from skerry.worker.island import Island, Method
 

@@ -8,7 +8,7 @@ import moocore
 import msgspec
 import numpy as np
 
-from skerry.server.records import Outcome
+from skerry.server.records import Score
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.tally import Tally
@@ -30,7 +30,7 @@ from skerry.worker.processes.warmup import kernels_of, load
 from skerry.worker.rules.shard import Shard
 
 
-def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
+def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Score:
     """An island draws its first population first, so a seed gives every setup the same ones."""
     # With a hypervolume, a target that is never met keeps each turn to one epoch.
     target = -math.inf if goal.spec.settings.target is None else goal.spec.settings.target
@@ -51,7 +51,7 @@ def run_trial(goal: Goal, seed: int, evaluator: Evaluator) -> Outcome:
     islands = [island for island in islands if island.is_populated]
     winners = [island for island in islands if spec.meets_target(island.measure())]
     winner = max(winners or islands, key=lambda island: island.generation)
-    return Outcome(
+    return Score(
         reached=has_volume or bool(winners),
         generations=winner.generation,
         evaluations=sum(island.tally.evaluations for island in islands),

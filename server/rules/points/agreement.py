@@ -19,7 +19,7 @@ SAMPLE = 16
 STANDARD_ERRORS = 8.0
 
 
-class Comparison:
+class Agreement:
     """No single worker can widen what counts as agreement."""
 
     def __init__(self, spec: RunSpec, book: Book) -> None:
