@@ -63,12 +63,15 @@ class AskTell:
 class StoredAskTell(AskTell):
     """Keeps a copy of a stored book, and sends each step to whoever writes the database.
 
-    A step reads only what others have added since the last, so its cost does not grow with the run.
+    Opening it reads the whole run. After that, a step reads only what is new.
     """
 
     def __init__(self, source: Source, run: int | None) -> None:
         self.source = source
         self.has_numbers = source.server is not None or not released.has_older_writer(source.db)
+        self._open(run)
+
+    def _open(self, run: int | None) -> None:
         found = self._read(run, 0, 0)
         self.run, book = found.status.run, Book(found.spec.problem)
         self._take(book, found)
@@ -84,16 +87,21 @@ class StoredAskTell(AskTell):
             points = [trial.point for trial in self._propose(count)]
             try:
                 self._send(Tell(self.run, asked=b"".join(points)))
-            except AskedMeanwhileError:
-                continue
-            self._catch_up()  # for the numbers, which the writer gives
-            return [trial for trial in map(self.book.trial_at, points) if trial]
+            except SkerryError as error:
+                self._open(self.run)  # or the points that were refused could never be asked for
+                if not isinstance(error, AskedMeanwhileError):
+                    raise
+            else:
+                self._catch_up()  # for the numbers, which the writer gives
+                return [trial for trial in map(self.book.trial_at, points) if trial]
 
     def tell(self, evaluations: list[Evaluation], withdrawn: Sequence[int] = ()) -> None:
         self._catch_up()
         told = Tell(self.run, self.desk.news(evaluations), withdrawn=list(withdrawn))
+        points = map(self.book.point_of, told.evaluations)
+        told.familiar = [i for i, point in enumerate(points) if self.book.has_seen(point)]
         if not self.has_numbers:
-            released.by_points(told, self.desk)
+            released.by_points(told, self.book)
         self._send(told)
 
     def _send(self, told: Tell) -> None:

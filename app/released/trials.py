@@ -36,11 +36,12 @@ def trials_in(found: Evaluations) -> list[Trial]:
     return [Trial(number, point, ASKED, "running") for number, point in enumerate(points, 1)]
 
 
-def by_points(told: Tell, desk: Desk) -> None:
+def by_points(told: Tell, book: Book) -> None:
     """Name the pending points that a request answers, since such a server does not seek them."""
     if told.withdrawn or any(each.trial for each in told.evaluations):
         raise SkerryError(NO_NUMBERS)
-    told.answered = b"".join(each.point for each in desk.trials_for(told.evaluations) if each)
+    trials = Desk(book).trials_for(told.evaluations)  # a new desk, since the numbers are new
+    told.answered = b"".join(each.point for each in trials if each)
 
 
 def from_first_pickle(state: dict[str, Any]) -> tuple[Book, dict[str, Any]]:

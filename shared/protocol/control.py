@@ -204,6 +204,8 @@ class Tell(Message):
     #: The sender has compared its points with the evaluations before this one, so the server need
     #: not read those.
     first: Count = 0
+    #: The places of the evaluations whose points it has met before. Those are no roundings.
+    familiar: list[Count] = msgspec.field(default_factory=list)
 
 
 class Pause(Message):

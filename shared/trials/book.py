@@ -294,8 +294,8 @@ class Book:
 
     def _trial_of(self, evaluation: Evaluation) -> Trial:
         """A trial that was not kept is made anew. Storage still knows who asked for it."""
-        made = Trial(evaluation.trial, b"", "", outcome_of(evaluation))
-        return self.trials.get(evaluation.trial, made)
+        known = self.trials.get(evaluation.trial) or self._unsaved_trials.get(evaluation.trial)
+        return known or Trial(evaluation.trial, b"", "", outcome_of(evaluation))
 
     def _append(self, evaluation: Evaluation) -> None:
         self.evaluations.append(evaluation)

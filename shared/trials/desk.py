@@ -1,6 +1,6 @@
 """Ask and tell: a person as the holder of trials, whose leases never expire."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import AskedMeanwhileError, InputError
@@ -28,7 +28,7 @@ def check_told(spec: RunSpec, told: Tell) -> None:
         raise InputError("only a run by points can be told values; this one has islands")
     size = problem.point_bytes
     rows_fit = all(len(each.row) == problem.row_bytes for each in evaluations)
-    if not rows_fit or len(told.asked) % size or len(told.answered) % size:
+    if not rows_fit or len(told.asked) % size:
         raise InputError("the points do not fit the problem")
     if len(evaluations) * problem.width > limits.MAX_TOLD_VALUES:
         raise InputError(f"at most {limits.MAX_TOLD_VALUES:,} numbers can be told at one time")
@@ -60,10 +60,11 @@ class Desk:
             self._check_number(number)
             if number not in book.pending:
                 raise InputError(f"trial {number} has ended, so it cannot be withdrawn")
-        news = self.news(told.evaluations)
+        news, places = self.news(told.evaluations), set(told.familiar)
+        familiar = {book.point_of(each) for i, each in enumerate(told.evaluations) if i in places}
         if book.newest_evaluation + len(news) > (most := most_points(book.problem)):
             raise InputError(f"this run can hold at most {most:,} evaluations")
-        for evaluation, trial in zip(news, self.trials_for(news), strict=True):
+        for evaluation, trial in zip(news, self.trials_for(news, familiar), strict=True):
             evaluation.finished = run_seconds
             self._record(evaluation, trial, now)
         book.withdraw(book.pending.keys() & told.withdrawn, "its owner withdrew it", now)
@@ -79,30 +80,34 @@ class Desk:
         rows: set[bytes] = set()
         answered: set[int] = set()
         for each in evaluations:
-            is_answer = each.trial in book.pending and each.trial not in answered
-            if is_answer or not (each.row in rows or each.row in book.rows):
+            is_answer = self._has_its_trial(each) and each.trial not in answered
+            is_known = book.has_seen(book.point_of(each)) and each.row in book.rows
+            if is_answer or not (is_known or each.row in rows):
                 news.append(each)
                 rows.add(each.row)
                 answered.add(each.trial)
         return news
 
-    def trials_for(self, evaluations: list[Evaluation]) -> list[Trial | None]:
+    def trials_for(
+        self, evaluations: list[Evaluation], familiar: Container[bytes] = ()
+    ) -> list[Trial | None]:
         """Return the pending trial that each evaluation answers, if any.
 
         That is the trial with its number, or else with its point. Only if it has no number, and its
-        point is new, is that taken for a rounded one.
+        point is new to the book and not `familiar`, is that taken for a rounded one.
         """
         book, points = self._book, list(map(self._book.point_of, evaluations))
         places: dict[int, int] = {}  # by trial: of the evaluation that answers it
         for i, each in enumerate(evaluations):
             if each.trial:
                 self._check_number(each.trial, book.pending_at(points[i]))
-                if each.trial in book.pending and not self._is_with_worker(each.trial):
+                if self._has_its_trial(each):
                     places.setdefault(each.trial, i)
         for i in sorted(set(range(len(points))) - set(places.values())):
             if trial := book.pending_at(points[i]):
                 places.setdefault(trial.number, i)
-        loose = [i for i, x in enumerate(points) if not (evaluations[i].trial or book.has_seen(x))]
+        is_new = [not (x in familiar or book.has_seen(x)) for x in points]
+        loose = [i for i, each in enumerate(evaluations) if is_new[i] and not each.trial]
         if loose and len(places) < len(book.pending):
             rounded = self._rounded([points[i] for i in loose], set(places))
             places |= {trial.number: loose[k] for k, trial in rounded.items()}
@@ -118,8 +123,13 @@ class Desk:
                 f"the point with id {number} is that of trial {other}; correct the id, or give none"
             )
 
+    def _has_its_trial(self, told: Evaluation) -> bool:
+        """Only its very point ends a worker's trial: a number may come from another run's file."""
+        trial = self._book.pending.get(told.trial)
+        is_exact = trial is not None and trial.point == self._book.point_of(told)
+        return is_exact or (trial is not None and not self._is_with_worker(trial.number))
+
     def _is_with_worker(self, number: int) -> bool:
-        """Only its very point ends such a trial: a number may come from another run's file."""
         return any(each.worker and not each.away for each in self._book.attempts_at(number))
 
     def _rounded(self, points: list[bytes], taken: set[int]) -> dict[int, Trial]:

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import skerry
+from skerry.client import asktell
 from skerry.search import PICKLE_VERSION
+from skerry.shared.protocol.control import Tell
 from support.builders import as_set
 from support.checkout import ROOT
 
@@ -260,3 +262,31 @@ def test_a_stored_front_is_the_same_as_one_in_memory_after_many_tells(db, is_fea
         fronts.append(as_set(np.hstack([search.result().X, search.result().F])))
     assert fronts[0] == fronts[1]
     assert len(fronts[0]) > 1
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_point_that_was_met_before_answers_no_trial_beside_it(is_stored, tmp_path):
+    db = tmp_path / "lab.db" if is_stored else None
+    search = skerry.Search(skerry.Problem(None, [0], [1], 1), seed=1, db=db)
+    X = search.ask(600)
+    search.withdraw(1)
+    for point in X[1:4]:
+        search.tell(point, [1])
+    search.tell(X[:2], [2, 3])
+    assert (search.result().evaluations, len(search.pending)) == (5, 596)
+
+
+def test_points_of_an_ask_that_another_overtook_can_still_be_asked_for(db, monkeypatch):
+    problem = skerry.Problem(None, [0], [19], 1, integers=[0])
+    first, second = skerry.Search(problem, seed=1, db=db), skerry.Search.open(db=db)
+    send, asked = asktell.patiently, []
+
+    def overtaken(source, request):
+        if isinstance(request, Tell) and not asked:
+            asked.append(None)
+            asked[:] = second.ask(1)
+        return send(source, request)
+
+    monkeypatch.setattr(asktell, "patiently", overtaken)
+    rest = first.ask(20)
+    assert sorted(np.ravel([*asked, *rest])) == list(range(20))

@@ -184,6 +184,23 @@ def test_ask_and_tell_through_a_server(sides):
         assert points_in(evaluations(shell, *at)) == points_in(asked[3:])
 
 
+ROUNDED = """
+import skerry
+search = skerry.Search(skerry.Problem(None, [0, 0], [1, 1], 2), seed=1, db="skerry.db")
+for _ in range(3):
+    X = search.ask(4).round(3)
+    search.tell(X, X)
+    print(len(search.pending))
+"""
+
+
+def test_rounded_points_answer_their_trials_in_a_database_that_an_old_server_has(old, new):
+    old.server()
+    assert new.python("-c", ROUNDED).stdout.split() == ["0"] * 3
+    assert new.run("ask", 1).stdout.startswith("x1,x2,f1,f2\n"), "it has ids that nobody stores"
+    assert "too old to give trials numbers" in new.error("withdraw", 1, 1, status=1)
+
+
 def test_the_points_that_a_release_gave_out_can_be_told_today(old, new):
     old.run("ask", "lab.py", "--count", 6, "--output", "asked.csv")
     asked = rows_in((old.folder / "asked.csv").read_text())

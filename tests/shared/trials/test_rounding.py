@@ -42,14 +42,6 @@ def test_two_neighbours_of_a_long_permutation_are_not_swapped_by_rounding():
     assert search.pending.tolist() == X[:1].tolist()
 
 
-def test_a_point_that_is_measured_again_does_not_answer_a_trial_beside_it():
-    search = skerry.Search(skerry.Problem(None, [0], [1], 1), seed=1)
-    X = search.ask(600)
-    for value in (1, 2):
-        search.tell(X[0], [value])
-    assert (search.result().evaluations, len(search.pending)) == (2, 599)
-
-
 @pytest.mark.parametrize(("batch", "decimals"), [(1, 8), (7, 8), (600, 2)])
 def test_crowded_points_each_answer_one_trial(batch, decimals):
     search = skerry.Search(skerry.Problem(None, [0], [1], 1), seed=1)

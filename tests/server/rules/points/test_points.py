@@ -216,7 +216,9 @@ def test_withdrawing_a_running_trial_frees_its_core_for_another():
 def test_a_number_in_another_runs_file_does_not_end_a_workers_trial():
     grid = Grid(evaluations=3, private=True)
     grid.join("ada")
-    grid.coordinator.points.tell(1, Tell(1, [Evaluation(bytes(40), trial=1)]), grid.now)
+    for _ in range(2):
+        grid.coordinator.points.tell(1, Tell(1, [Evaluation(bytes(40), trial=1)]), grid.now)
+    assert grid.run.evaluations == 1
     grid.to_end()
     assert (grid.story_of(1), grid.story_of(2)) == ([("ada", "done")], [("local", "done")])
 
@@ -295,6 +297,17 @@ def test_a_broken_worker_is_set_aside_and_its_failures_cost_nothing():
     assert (status.evaluations, status.failures, status.first_failure) == (100, 0, None)
     assert "failed here, and not on other workers" in status.declined["no licence"]
     assert (status.trials, grid.story_of(1)[-1]) == ({"done": 100}, ("ada", "done"))
+
+
+def test_a_trial_keeps_its_asker_if_it_is_rejected_before_it_is_stored():
+    grid = Grid(evaluations=100, verify="off")
+    grid.join("ada")
+    grid.join("no licence", broken)
+    for name in ["ada"] * 20 + ["no licence"] * 10:
+        grid.finish(name)
+    grid.commit()
+    assert "no licence" in grid.status.declined
+    assert all(each.asker for each in grid.trials.values())
 
 
 def test_a_run_in_which_all_fails_has_failed():
