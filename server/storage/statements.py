@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
+
+#: The most that any SQLite takes in one statement. Its driver gives up Python's lock for each
+#: statement, and a busy server is slow to hand that back; so rows go in groups.
+SQLITE_VALUES = 999
 
 
 def upsert(
@@ -16,18 +21,22 @@ def upsert(
     kept: tuple[str, ...] = (),
 ) -> None:
     """Insert rows, or overwrite all but their `kept` columns. The driver is much faster at it."""
-    if rows:
-        mark = "?" if connection.dialect.name == "sqlite" else "%s"
-        connection.exec_driver_sql(_upsert_statement(table, columns, kept, mark), list(rows))
+    is_sqlite = connection.dialect.name == "sqlite"
+    mark, size = ("?", SQLITE_VALUES // len(columns)) if is_sqlite else ("%s", 1)
+    whole = len(rows) - len(rows) % size
+    groups = [tuple(chain(*rows[first : first + size])) for first in range(0, whole, size)]
+    for count, values in ((size, groups), (1, list(rows[whole:]))):
+        if values:
+            connection.exec_driver_sql(_upsert_statement(table, columns, kept, mark, count), values)
 
 
 @cache
 def _upsert_statement(
-    table: sa.Table, columns: tuple[str, ...], kept: tuple[str, ...], mark: str
+    table: sa.Table, columns: tuple[str, ...], kept: tuple[str, ...], mark: str, count: int
 ) -> str:
     keys = table.primary_key.columns.keys()
     names = ", ".join(f'"{name}"' for name in columns)
-    marks = ", ".join([mark] * len(columns))
+    marks = "), (".join([", ".join([mark] * len(columns))] * count)
     fresh = ", ".join(
         f'"{name}" = excluded."{name}"' for name in columns if name not in (*keys, *kept)
     )
