@@ -3,6 +3,7 @@
 Busy: 64 cores of four workers sleep for 1 to 5 s a point. The objective notes its own times, and
 the share is of all the time from the first point's start to the last one's end.
 Rate: two cores evaluate ZDT1. Memory is the server's peak, and what the run added to it.
+Today's server and workers take turns with the last release's; each figure is a median of five.
 Checks: so many more evaluations go to verification, with 8 honest workers that have a token each.
 """
 
@@ -14,6 +15,7 @@ import numpy as np
 from common import scratch_shell, table
 
 from support.processes import Server, Shell, until
+from support.releases import RELEASES, installed
 
 SLEEPER = """
 import random, time
@@ -58,9 +60,10 @@ def busy(verify: str) -> list[object]:
     return [verify, len(began), round(ended.max() - began.min()), f"{share:.1%}", f"{middle:.1%}"]
 
 
-def rate(evaluations: int) -> list[float]:
+def rate(evaluations: int, release: str | None) -> list[float]:
     """Return the seconds, the peak memory, and the growth of memory."""
     with scratch_shell() as shell:
+        shell.env |= {"PYTHONPATH": str(installed(release))} if release else {}
         server = shell.server()
         join(shell, server, 2, 1)
         before = peak = server.process.memory_info().rss
@@ -77,10 +80,14 @@ def rate(evaluations: int) -> list[float]:
 
 
 def rates() -> None:
-    found = {n: np.median([rate(n) for _ in range(3)], axis=0) for n in (10_000, 100_000)}
-    rows = [[f"{n:,}", f"{n / each[0]:,.0f}", *each.round(1)] for n, each in found.items()]
-    rows.append(["Ratio", "", *(found[100_000] / found[10_000]).round(1)])
-    table(["Evaluations", "A second", "Seconds", "Peak MB", "Added MB"], rows)
+    rows = []
+    for n in (10_000, 100_000):
+        turns = [[rate(n, release) for release in (None, RELEASES[-1])] for _ in range(5)]
+        ours, theirs = np.median(turns, axis=0)
+        ratios = f"{theirs[0] / ours[0]:.2f}", f"{ours[1] / theirs[1]:.2f}"
+        rows.append([f"{n:,}", f"{n / ours[0]:,.0f}", *ours.round(1), *ratios])
+    beside = [f"{what} over {RELEASES[-1]}'s" for what in ("Rate", "Peak")]
+    table(["Evaluations", "A second", "Seconds", "Peak MB", "Added MB", *beside], rows)
 
 
 def checks() -> None:
