@@ -179,13 +179,14 @@ class Coordinator:
         number, verify = stored.status.run, self.verifies(stored.spec)
         run: ActiveRun
         if stored.spec.is_points:
-            run = PointsRun(stored, reserved_until, self._random if verify else None)
+            random = self._random if verify else None
+            run = PointsRun(stored, reserved_until, random, probes=not self._is_private)
         else:
             run = IslandRun(stored, now, reserved_until, verify)
         self.runs[number] = run
         for present in self.workers.values():
             released.excuse_if_too_old(run, present, self._outbox)
-        self._scheduler_of(run).add(run)
+        self._scheduler_of(run).add(run, now)
         for key in [*self._departed.quarantined, *run.declines.set_aside]:  # as in a pause
             run.discard_from(key, now)
 

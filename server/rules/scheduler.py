@@ -19,7 +19,7 @@ class Scheduler(ABC, Generic[Kind]):
         self._workers, self._outbox = workers, outbox
 
     @abstractmethod
-    def add(self, run: Kind) -> None: ...
+    def add(self, run: Kind, now: float) -> None: ...
 
     @abstractmethod
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:

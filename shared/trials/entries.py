@@ -1,5 +1,6 @@
 """What a book holds and hands to storage. `Trial` and `Evaluation` also travel, in control.py."""
 
+import struct
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -7,9 +8,12 @@ import msgspec
 
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, Trial
+
+_MISSING = struct.pack("<d", MISSING), struct.pack("<d", -MISSING)
 
 #: done, failed: it gave an evaluation. crashed: its process died. stopped: any other end.
 Ending = Literal["done", "failed", "crashed", "stopped"]
@@ -55,3 +59,8 @@ def normalise(evaluation: Evaluation, problem: ProblemSpec) -> None:
 
 def outcome_of(evaluation: Evaluation) -> Literal["done", "failed"]:
     return "done" if evaluation.failure is None else "failed"
+
+
+def lacks_values(evaluation: Evaluation) -> bool:
+    """Whether a point was skipped: it breaks a constraint, and some of its values are missing."""
+    return any(mark in evaluation.row for mark in _MISSING)

@@ -34,7 +34,7 @@ class IslandScheduler(Scheduler[IslandRun]):
         self._leases = Leases(boot, workers, outbox)
         self._placed_at = 0.0
 
-    def add(self, run: IslandRun) -> None:
+    def add(self, run: IslandRun, now: float) -> None:
         self.runs[run.id] = run
 
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:

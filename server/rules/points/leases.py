@@ -38,15 +38,25 @@ class PointLeases:
     def __init__(self) -> None:
         self._leases: dict[PointLease, None] = {}
         self.on_slot: Counter[Slot] = Counter()
+        self._core_seconds = self._counted_at = 0.0
 
     def __iter__(self) -> Iterator[PointLease]:
         return iter(self._leases)
 
+    def core_seconds(self, now: float) -> float:
+        """Return for how long slots have held the run's leases, summed over the slots."""
+        return self._core_seconds + len(self.on_slot) * (now - self._counted_at)
+
+    def count_from(self, seconds: float, now: float) -> None:
+        self._core_seconds, self._counted_at = seconds, now
+
     def add(self, lease: PointLease) -> None:
+        self.count_from(self.core_seconds(lease.since), lease.since)
         self._leases[lease] = None
         self.on_slot[lease.slot] += 1
 
-    def remove(self, lease: PointLease) -> None:
+    def remove(self, lease: PointLease, now: float) -> None:
+        self.count_from(self.core_seconds(now), now)
         del self._leases[lease]
         self.on_slot[lease.slot] -= 1
         if not self.on_slot[lease.slot]:

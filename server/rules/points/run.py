@@ -10,19 +10,20 @@ from msgspec.structs import replace
 from skerry.server.records import RunChange, StoredRun
 from skerry.server.rules.points.audit import Audit, Finding
 from skerry.server.rules.points.changes import change_of
-from skerry.server.rules.points.failures import Failures
+from skerry.server.rules.points.failures import PROBE, Failures
 from skerry.server.rules.points.leases import Assignment, PointLease, PointLeases
 from skerry.server.rules.points.references import REFERENCE
 from skerry.server.rules.points.timing import Timing
 from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
+from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
 from skerry.shared.protocol.control import EXHAUSTED, Evaluation, RunStatus, Tell, Trial
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
-from skerry.shared.trials.entries import Ending, normalise, outcome_of
+from skerry.shared.trials.entries import Ending, lacks_values, normalise, outcome_of
 
 #: No trial is on more cores than this at once.
 MOST_COPIES = 3
@@ -38,7 +39,9 @@ class Blamed(NamedTuple):
 class PointsRun(ActiveRun):
     """Owns a run's book, proposers, leases and audit, and decides what a core does next."""
 
-    def __init__(self, stored: StoredRun, reserved_until: float, random: Random | None) -> None:
+    def __init__(
+        self, stored: StoredRun, reserved_until: float, random: Random | None, *, probes: bool
+    ) -> None:
         """With `random` it is verified. Until `reserved_until`, its workers are expected back."""
         super().__init__(stored)
         self._spec, self._reserved_until = stored.spec, reserved_until
@@ -50,9 +53,9 @@ class PointsRun(ActiveRun):
                 book.end(attempt, "stopped", "the server stopped", None)
             else:
                 book.suspend(attempt, -math.inf, reserved_until)
-        timed = (each for each in book.evaluations if each.failure is None)
-        self.timing = Timing(each.seconds for each in timed if each.seconds is not None)
-        self._failures = Failures()
+        self.timing, self._failures = Timing(), Failures(probes=probes)
+        for evaluation in book.evaluations:
+            self._note_values(evaluation)
         self._audit = random and Audit(stored, book, random)
         self._reevaluations = stored.status.reevaluations
         self._front = set(stored.front.ids)  # as it was last stored
@@ -99,12 +102,20 @@ class PointsRun(ActiveRun):
         has_checks = bool(self._audit and self._audit.has_waiting)
         if self.ending.is_decided:
             return self._goes_on_checking and has_checks
-        if self.room > 0 or self.book.waiting or has_checks:
+        if (
+            self.room > 0
+            or self.book.waiting
+            or has_checks
+            or self._failures.has_suspect(self.party_of)
+        ):
             return True
         return any(self.leases.older_than(now - self.timing.overdue_after))
 
     def next_assignment(self, worker: str, now: float, may_wait: bool) -> Assignment | None:
         """Return work for a core. If that is a new trial, it is queued until it is lent."""
+        if self._failures.is_suspect(worker) and not self.ending.is_decided:
+            probe = self._failures.take_probe(worker)
+            return self._check_of(probe, PROBE) if probe else None
         if self._is_held_back(worker):
             return None
         if self._audit and self._goes_on_checking and (check := self._check_for(worker)):
@@ -173,7 +184,9 @@ class PointsRun(ActiveRun):
         self._stopwatch.start(lease.since)
 
     def take_back(self, lease: PointLease, now: float) -> None:
-        self.leases.remove(lease)
+        self.leases.remove(lease, now)
+        if lease.check == PROBE:
+            self._failures.probing.discard(lease.slot.worker)
         self.unsaved.status = True
         if not self.is_held:
             self._stopwatch.stop(now)
@@ -183,8 +196,10 @@ class PointsRun(ActiveRun):
     ) -> None:
         """A lease that has been taken back has brought nothing. See `Audit` for `excused`."""
         self.book.end(lease.attempt, how, why, now)
-        if self._audit and lease.check == REFERENCE:
-            counts = bool(excused) or how == "crashed"
+        counts = bool(excused) or how == "crashed"
+        if lease.check == PROBE and counts:
+            self._failures.excuse(lease.slot.worker)  # or it could be probed for ever
+        elif self._audit and lease.check == REFERENCE:
             self._audit.references.put_back(lease.slot.worker, counts=counts)
         elif self._audit and lease.check is not None:
             self._audit.put_back(lease.check, excused)
@@ -206,15 +221,18 @@ class PointsRun(ActiveRun):
         evaluation.standing = "unverified" if self._audit else "own"
         evaluation.finished = self._stopwatch.read(now)
         normalise(evaluation, self._spec.problem)
-        self._note_time(evaluation)
         if lease.check is not None:
             self._reevaluations += 1
+            self._note_values(evaluation)
             self.book.end(lease.attempt, outcome_of(evaluation), evaluation.failure, now)
+            if lease.check == PROBE:
+                return (), self._judge_failures(evaluation, is_probe=True)
             finding = self._finding(lease.check, evaluation)
             return finding.confirmed, [Blamed(key, True) for key in sorted(finding.liars)]
         if self._audit:
             self._audit.meet(worker.key, worker.trust)
         self.book.record(lease.attempt, evaluation, now)
+        self._note_values(evaluation)
         worker.evaluations += 1
         self._contributions.add(worker.key, 1)
         return (), self._judge_failures(evaluation)
@@ -230,7 +248,7 @@ class PointsRun(ActiveRun):
         """Take in the owner's own evaluations and withdrawals, as `Desk.take` does."""
         self._desk.take(told, now, self._stopwatch.read(now))
         for evaluation in told.evaluations:
-            self._note_time(evaluation)
+            self._note_values(evaluation)
         if self._audit:
             self._audit.references.add(each for each in told.evaluations if each.standing == "own")
         self.unsaved.status = True
@@ -253,23 +271,36 @@ class PointsRun(ActiveRun):
 
     def _reject(self, evaluations: list[Evaluation], reason: str, *, retry: bool = False) -> None:
         self.book.reject(evaluations, reason, retry=retry)
+        if (probe := self._failures.probe) and self.book[probe.id].standing == "rejected":
+            self._failures.probe = None
+            for evaluation in self.book.evaluations:
+                self._note_values(evaluation)
         if evaluations and not self.book.failures:
             self.first_failure = None
 
-    def _note_time(self, evaluation: Evaluation) -> None:
-        if evaluation.failure is None and evaluation.seconds is not None:
-            self.timing.add(evaluation.seconds)
+    def _note_values(self, evaluation: Evaluation) -> None:
+        """Learn from an evaluation that has all its values.
 
-    def _judge_failures(self, evaluation: Evaluation) -> list[Blamed]:
+        One that skipped its solver, for a cheap constraint, says nothing of how long that takes or
+        of whether it works on a machine.
+        """
+        is_sound = evaluation.failure is None and evaluation.standing != "rejected"
+        if is_sound and evaluation.seconds is not None and not lacks_values(evaluation):
+            self.timing.add(evaluation.seconds)
+            self._failures.note_values(evaluation)
+
+    def _judge_failures(self, evaluation: Evaluation, *, is_probe: bool = False) -> list[Blamed]:
         """The failures of a broken worker are its machine's, so their trials are tried again."""
         worker = evaluation.worker
-        self._failures.note(worker, evaluation.id, evaluation.failure is not None)
+        self._failures.note(evaluation, is_probe=is_probe)
         if self._failures.all_fail and not self.ending.is_decided:
             self.fail(f"{FAILURES_TO_GIVE_UP} evaluations in a row failed")
         if not self._failures.is_broken(worker):
             return []
         streak = [self.book[number] for number in self._failures.take_streak(worker)]
-        why = f"{len(streak)} evaluations in a row failed here, and not on other workers"
+        why = f"{counted(len(streak), 'evaluation')} in a row failed here, and not on other workers"
+        if is_probe:
+            why = "a point that has given values fails here, again and again"
         self._reject(streak, why, retry=True)
         if self._audit:
             self._audit.forget(worker)
@@ -284,7 +315,10 @@ class PointsRun(ActiveRun):
         limit, paid = self._spec.settings.generations, self.book.paid
         if self._meets_target() and not self._checks_are_due(now):
             return "target"
-        if self.room <= 0 and not self.book.pending and not self._checks_are_due(now):
+        is_spent = self.room <= 0 and not self.book.pending
+        if is_spent and not (
+            self._failures.has_suspect(self.party_of) or self._checks_are_due(now)
+        ):
             if paid < self._spec.budget:
                 return EXHAUSTED
             is_first = limit is not None and self._spec.generation_after(paid) >= limit

@@ -1,6 +1,7 @@
 """Which slot evaluates which point. A core that has finished one gets the next at once."""
 
 from collections import defaultdict, deque
+from functools import partial
 
 from skerry.server.records import RunChange
 from skerry.server.rules.effects import Outbox
@@ -44,7 +45,10 @@ class PointScheduler(Scheduler[PointsRun]):
         self._on_slot: dict[Slot, dict[PointLease, None]] = {}
         self._round_trips: dict[str, deque[float]] = {}
 
-    def add(self, run: PointsRun) -> None:
+    def add(self, run: PointsRun, now: float) -> None:
+        """A newcomer starts level with the runs at work, or it would have all cores for a while."""
+        used = (each.leases.core_seconds(now) for each in self.runs.values() if each.is_held)
+        run.leases.count_from(min(used, default=0.0), now)
         self.runs[run.id] = run
         run.give_back_failures()
         for worker in self._workers.values():
@@ -127,7 +131,7 @@ class PointScheduler(Scheduler[PointsRun]):
                 self.refill(worker, now)
 
     def refill(self, worker: WorkerState, now: float) -> None:
-        """Give each core as many points as keep it busy, from the runs that have the fewest out."""
+        """Give each core as many points as keep it busy, in fair shares of the runs."""
         runs = [run for run in self.runs.values() if worker.key in run.party_of]
         for core in sorted(worker.ready) if runs else ():
             slot, given = Slot(worker.key, core), defaultdict[int, list[Point]](list)
@@ -196,11 +200,13 @@ class PointScheduler(Scheduler[PointsRun]):
         held, trips = len(self._on_slot.get(slot, ())), self._round_trips.get(slot.worker)
         if held and (not trips or self.waits_for_model):
             return None
-        for run in sorted(runs, key=lambda each: len(each.leases.on_slot)):
+        for run in sorted(runs, key=partial(_share, slot, now)) if len(runs) > 1 else runs:
             if held and trips:
                 # Near the end, a point that waits for one core could keep another idle.
                 is_ample = run.room > len(run.leases.on_slot)
                 if not is_ample or held >= run.timing.points_per_core(min(trips)):
+                    if run.room > 0 or run.book.waiting:
+                        return None  # the core is due to this run, so no other may keep it full
                     continue
             if work := run.next_assignment(slot.worker, now, self.waits_for_model):
                 return run, work
@@ -279,3 +285,9 @@ class PointScheduler(Scheduler[PointsRun]):
         self._end(lease, now)
         self.runs[lease.run].lose(lease, "stopped", why, now, excused)
         self._outbox.send(lease.slot.worker, Receipt([lease.number]))
+
+
+def _share(slot: Slot, now: float, run: PointsRun) -> tuple[int, float]:
+    """A slot is due to the run that has the fewest others; of those, to the least served."""
+    slots = run.leases.on_slot
+    return len(slots) - (slot in slots), run.leases.core_seconds(now)

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
 
 from skerry.shared.basics import limits
 
@@ -15,11 +14,11 @@ HANDLING_SECONDS = 0.002
 
 
 class Timing:
-    """All of it goes by the last few evaluations that gave values."""
+    """All of it goes by the last few evaluations that gave all their values."""
 
-    def __init__(self, seconds: Iterable[float]) -> None:
-        self._recent = deque(seconds, SAMPLES)
-        self._total, self._longest = sum(self._recent), max(self._recent, default=0.0)
+    def __init__(self) -> None:
+        self._recent: deque[float] = deque(maxlen=SAMPLES)
+        self._total = self._longest = 0.0
 
     def add(self, seconds: float) -> None:
         oldest = self._recent[0] if len(self._recent) == SAMPLES else 0.0
