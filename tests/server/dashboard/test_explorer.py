@@ -131,8 +131,10 @@ def test_a_box_selects_in_every_view_and_the_download_and_command_give_those_poi
     add_limit(page, "metal")
     page.locator(".limits").get_by_label("iron").uncheck()
     add_limit(page, ODD)
-    page.get_by_label(f"Most {ODD}").fill("0.1")
-    inside &= (result.X[:, 3] > 0) & (result.X[:, 4] <= 0.1)
+    inside &= result.X[:, 3] > 0
+    most = f"{np.median(result.X[inside, 4]) + 0.001:.3f}"  # the search leaves it anywhere
+    page.get_by_label(f"Most {ODD}").fill(most)
+    inside &= result.X[:, 4] <= float(most)
     page.get_by_role("button", name="Copy the command for the selection").click()
     expect(page.get_by_text("Copied")).to_be_visible()
     line = page.evaluate("navigator.clipboard.readText()")
