@@ -9,7 +9,6 @@ import re
 import numba
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 import skerry
 from skerry import Choice, InputError, Integer, Permutation, Problem, Real, minimize
@@ -83,6 +82,8 @@ def test_in_this_process_and_on_local_workers(problem, way, workers):
 
 @pytest.mark.processes
 def test_on_dask(problem):
+    from distributed import Client, LocalCluster  # the lowest versions are tested without it
+
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
         assert_sound(minimize(problem, dask=client, evaluations=40))
