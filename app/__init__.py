@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from skerry.results.result import Result
     from skerry.search import Search
     from skerry.shared.basics.errors import InputError, SkerryError
+    from skerry.shared.evaluation.folders import folder
     from skerry.shared.layout.variables import Choice, Integer, Permutation, Real
     from skerry.shared.problems import get_problem
     from skerry.shared.problems.problem import Problem
@@ -31,6 +32,7 @@ __all__ = [
     "Run",
     "Search",
     "SkerryError",
+    "folder",
     "get_problem",
     "indicators",
     "minimize",
@@ -44,6 +46,7 @@ _HOMES = {
     "results.result": ("Result",),
     "search": ("Search",),
     "shared.basics.errors": ("InputError", "SkerryError"),
+    "shared.evaluation.folders": ("folder",),
     "shared.layout.variables": ("Choice", "Integer", "Permutation", "Real"),
     "shared.problems": ("get_problem",),
     "shared.problems.problem": ("Problem",),

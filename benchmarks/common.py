@@ -63,6 +63,7 @@ def last_population(problem: Any, **settings: Any) -> tuple[skerry.Result, np.nd
 def scratch_shell() -> Iterator[Shell]:
     """Yield a place for `skerry` processes, with tokens of its own. They end when it closes."""
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = f"{folder}/state"
         os.environ.update(SKERRY_ADMIN_TOKEN=new_token(), SKERRY_WORKER_TOKEN=new_token())
         with Shell(Path(folder)) as shell:
             yield shell

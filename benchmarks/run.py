@@ -26,6 +26,8 @@ BENCHMARKS = [
     "chaos",
     "liars",
     "simulation",
+    "office",
+    "interruptions",
     "soak",
     "explorer",
     "viewers",

@@ -81,9 +81,16 @@ def drawn_seeds_repeat(monkeypatch):
 def own_tokens(tmp_path_factory):
     """Keep the tests away from the tokens of whoever runs them."""
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
     os.environ["SKERRY_ADMIN_TOKEN"] = "test-admin"
     os.environ["SKERRY_WORKER_TOKEN"] = "test-worker"
     os.environ["SKERRY_VIEWER_TOKEN"] = "test-viewer"
+
+
+@pytest.fixture(autouse=True)
+def own_lockers(tmp_path_factory, monkeypatch):
+    """No worker of one test is that of another, or of whoever runs the tests."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / uuid.uuid4().hex))
 
 
 @pytest.fixture(scope="session", autouse=True)

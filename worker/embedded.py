@@ -110,6 +110,7 @@ def _ending_with(source: BinaryIO) -> Iterator[None]:
 
 async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) -> None:
     from skerry.shared.trust.bundles import BundleLoader
+    from skerry.worker.disk.locker import brief_locker
     from skerry.worker.service import Offer, Worker
 
     loop, leave, options = asyncio.get_running_loop(), asyncio.Event(), orders.options
@@ -122,8 +123,9 @@ async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) 
     async def serve(name: str) -> None:
         offer = Offer(name, options.cores, kernels=orders.kernels)
         loader = BundleLoader(options.trusted, options.problem)
-        worker = Worker(address, address.token or "", offer, loader, spares=spares)
-        await worker.run(leave, options.server_timeout)
+        with brief_locker() as locker:
+            worker = Worker(address, address.token or "", offer, loader, locker, spares)
+            await worker.run(leave, options.server_timeout)
 
     threading.Thread(target=watch_parent, daemon=True).start()
     numbered = [f"{options.name}-{number + 1}" for number in range(orders.count or 0)]

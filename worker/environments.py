@@ -13,10 +13,12 @@ import subprocess
 import sys
 import sysconfig
 import threading
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import platformdirs
@@ -39,7 +41,7 @@ class Environment:
         self._missing, self._terms = missing, terms
         self._present = [each for each in packages if each not in missing]
         facts = repr((sys.prefix, sys.version, packages, missing, terms.origin))
-        self._root = platformdirs.user_cache_path("skerry") / "environments"
+        self._root = _root()
         self.folder = self._root / hashlib.sha256(facts.encode()).hexdigest()[:16]
         self.python = str(self._path("scripts") / ("python.exe" if os.name == "nt" else "python"))
         self._claim: Future[Path] | None = None  # a file that says who uses it
@@ -149,6 +151,20 @@ class Environment:
             oldest = min(idle, key=_last_use)
             (oldest / _DONE).unlink(missing_ok=True)
             shutil.rmtree(oldest)
+
+
+def installed_bytes() -> int:
+    """Return what all environments take, as of some time in the last minute."""
+    return _size_in(int(time.monotonic() // 60))
+
+
+@lru_cache(1)
+def _size_in(minute: int) -> int:
+    return _size(_root())
+
+
+def _root() -> Path:
+    return platformdirs.user_cache_path("skerry") / "environments"
 
 
 def _give_up(claim: "Future[Path]") -> None:

@@ -19,3 +19,4 @@ class Installing(msgspec.Struct, frozen=True):
 class Hosting(msgspec.Struct, frozen=True):
     sandbox: Sandbox | None = None
     installing: Installing | None = None
+    shelf: str = ""  # the folder of the restart sets

@@ -3,14 +3,14 @@
 import asyncio
 import logging
 import math
+import secrets
 import time
-import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
 
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import clipped, printable, size_text
 from skerry.shared.evaluation.host import usage_under
@@ -20,18 +20,26 @@ from skerry.shared.protocol.messages import (
     CoreDown,
     Decline,
     Exchange,
+    Fetch,
     Grant,
+    Leave,
+    Piece,
+    Progress,
     Results,
     ServerMessage,
     Welcome,
 )
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.disk.custodian import Custodian
+from skerry.worker.disk.locker import PRECIOUS_SECONDS, Locker
+from skerry.worker.environments import installed_bytes
 from skerry.worker.hosting import Hosting
 from skerry.worker.processes.forking import Spare
 from skerry.worker.processes.pool import Pool
 from skerry.worker.rules.admission import Admission
 from skerry.worker.rules.memory import relief
 from skerry.worker.rules.meter import Meter
+from skerry.worker.rules.pipes import Hold, Wake
 from skerry.worker.rules.relay import CoreNews, Relay
 
 log = logging.getLogger("skerry.worker")
@@ -52,6 +60,8 @@ class Offer:
     kernels: Sequence[str] | None = None  # to have ready, by name; by default, the usual ones
     memory: int | None = None  # bytes, for all of its processes
     hosting: Hosting = field(default_factory=Hosting)
+    disk: int = limits.DISK_BYTES  # for restart sets and installed packages together
+    leaves_at: float = math.inf  # on the monotonic clock
     greeting: str = ""  # logged when a server first takes it
 
 
@@ -68,7 +78,7 @@ class Worker:
         token: str,
         offer: Offer,
         loader: BundleLoader,
-        identity: str = "",
+        locker: Locker,
         spares: list[Spare] | None = None,
     ) -> None:
         self._address, self._token, self._offer = address, token, offer
@@ -76,23 +86,43 @@ class Worker:
         self._admission = Admission(loader)
         priority = "low" if offer.low_priority else "normal"
         arguments = [str(offer.share), priority, msgspec.json.encode(offer.kernels).decode()]
-        arguments.append(msgspec.json.encode(offer.hosting).decode())
+        hosting = msgspec.structs.replace(offer.hosting, shelf=str(locker.shelf.folder))
+        arguments.append(msgspec.json.encode(hosting).decode())
         self._pool = Pool(
             offer.cores,
             arguments,
             self._from_core,
             lambda core: self._admission.hang_timeout(self._relay.island_runs(core)),
             [] if spares is None else spares,
+            locker.note_scratch,
         )
-        self._relay = Relay(identity or uuid.uuid4().hex, offer.name, offer.cores, self._pool.send)
-        self._news = asyncio.Event()
+        start = secrets.randbits(40)
+        self._relay = Relay(locker.identity, offer.name, offer.cores, self._pool.send, start)
+        self._points, self._news = self._relay.points, asyncio.Event()
+        self._custodian = Custodian(
+            locker,
+            self._relay,
+            self._news,
+            self._pool.pids,
+            lambda: offer.disk - (installed_bytes() if hosting.installing else 0),
+            has_sandbox=hosting.sandbox is not None,
+        )
+        self._greeting, self._memory = offer.greeting, 0
+        self.is_draining = False
+        self.worked_at = time.monotonic()  # it last had work, or could not have had any
 
     @property
     def grid(self) -> str:
         return self._relay.grid
 
+    @property
+    def has_work(self) -> bool:
+        """Whether some core has an island, or a solve that is running or suspended."""
+        solves = self._points.solves.values()
+        return bool(self._relay.holding) or any(each.state != "parked" for each in solves)
+
     async def run(self, leave: asyncio.Event, server_timeout: float = math.inf) -> None:
-        """Work until `leave` is set, then hand every island back.
+        """Work until `leave` is set, then hand every island back and save every solve.
 
         Raise `SkerryError` if the server will not have us, or is gone for `server_timeout` seconds.
         """
@@ -101,32 +131,86 @@ class Worker:
             await asyncio.sleep(0.01)  # the compute processes start, and load while we import
             from skerry.worker.network.link import Link
 
+            self._memory = self._offer.memory or _memory_for(self._offer.hosting)
+            self._tell_terms()
             link = Link(self._address, self._token, self._relay, self._news, self._from_server)
             tasks += [
                 asyncio.create_task(link.run(server_timeout)),
                 asyncio.create_task(self._watch()),
+                asyncio.create_task(self._custodian.run()),
                 asyncio.create_task(leave.wait()),
             ]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
+            self._points.is_leaving = True
+            await self._custodian.save_now(self._pool.cores())
             self._pool.stop()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(LEAVE_SECONDS):
-                    await pool
-                    while link.is_up and not self._relay.is_drained:
-                        await asyncio.sleep(0.005)
+            deadline = time.monotonic() + LEAVE_SECONDS
+            await asyncio.wait([pool], timeout=LEAVE_SECONDS)
+            while link.is_up and not self._relay.is_drained:
+                if time.monotonic() > max(deadline, self._custodian.carried_at + LEAVE_SECONDS):
+                    break
+                await asyncio.sleep(0.005)
         finally:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             self._admission.close()
 
+    async def pause(self, keeps: Callable[[float], bool], *, needs_memory: bool) -> None:
+        """Take no work, suspend the solves whose seconds `keeps` accepts, and stop all else.
+
+        Call this again and again while the pause lasts.
+        """
+        self._pool.is_paused = True
+        self._tell_terms()
+        stopped, kept = [], []
+        for core in self._pool.cores():
+            held = next((each for each in self._points.on_core(core) if each.working), None)
+            is_wanted = held and self._points.problem_of(held) and self._points.server_lasts
+            if held and is_wanted and keeps(held.seconds):
+                self._pool.send(core, Hold())
+                kept.append((held.seconds - (held.save.seconds if held.save else 0.0), core))
+            else:
+                stopped.append(core)
+        if kept and not stopped and needs_memory:  # one at a time: that with the least to lose
+            stopped.append(min(kept)[1])
+        await self._stop_cores(stopped)
+
+    def resume(self) -> None:
+        if self._pool.is_paused:
+            self._pool.is_paused = False
+            self._tell_terms()
+            for core in self._pool.cores():
+                self._pool.send(core, Wake())
+
+    async def drain(self) -> None:
+        """Take no more work. Call this again and again, until there is none."""
+        self.is_draining = True
+        self._tell_terms()
+        if not self._points.server_lasts:  # such a server gives work to any core that is up
+            idle = [core for core in self._pool.cores() if not self._points.on_core(core)]
+            await self._stop_cores(idle, limits.MAX_SECONDS)
+
+    async def _stop_cores(self, cores: list[int], seconds: float = 0.0) -> None:
+        await self._custodian.save_now(cores)
+        await asyncio.gather(*(self._pool.rest(core, seconds, LEAVE_SECONDS) for core in cores))
+
+    def _tell_terms(self) -> None:
+        terms = Progress([], self._pool.is_paused, self.is_draining, memory=self._memory)
+        self._points.set_terms(terms, self._offer.leaves_at)
+        self._news.set()
+
     async def _watch(self) -> None:
         while True:
             await asyncio.sleep(WATCH_SECONDS)
             at_work = [self._relay.runs_at_work(core) for core in range(self._offer.cores)]
             self.meter.worked(at_work, WATCH_SECONDS)
+            if self.has_work or self._pool.is_paused or not self._pool.pids():
+                self.worked_at = time.monotonic()
+            if self._points.solves:  # a report on them may be due
+                self._news.set()
             if self._offer.memory:
                 await self._keep_within(self._offer.memory)
 
@@ -140,7 +224,9 @@ class Worker:
             return
         why = f"the worker's memory limit of {size_text(limit)}"
         if found.is_too_large:
-            for run in self._relay.runs_at_work(found.core):
+            if held := next((e for e in self._points.on_core(found.core) if e.is_begun), None):
+                self._points.fail(held, "memory", f"it needs more than {why}")
+            for run in () if held else self._relay.island_runs(found.core):
                 self._from_core(found.core, Decline(run, f"it needs more than {why}"))
             await self._pool.rest(found.core, WATCH_SECONDS)
         else:
@@ -148,8 +234,18 @@ class Worker:
             await self._pool.rest(found.core, REST_SECONDS)
 
     def _from_server(self, message: ServerMessage) -> None:
-        if isinstance(message, Welcome) and self._offer.greeting and not self.grid:
-            log.info(self._offer.greeting)
+        if isinstance(message, Fetch | Piece):
+            return self._custodian.carry(message)
+        if isinstance(message, Leave):
+            self.is_draining = True
+            self._tell_terms()
+        elif isinstance(message, Welcome):
+            self._custodian.connected()
+            if self._greeting:
+                log.info(self._greeting)
+            self._greeting = ""
+        elif isinstance(message, Grant | Assign):
+            self.worked_at = time.monotonic()
         if isinstance(message, Grant | Assign) and message.spec:
             name = message.spec.problem.name
             try:
@@ -161,12 +257,16 @@ class Worker:
                 log.info("Working on run %d (%s)", message.run, name)
             self.meter.granted(message, name)
         self._relay.from_server(message, time.monotonic())
+        if isinstance(message, Assign) and any(point.save for point in message.points):
+            self._custodian.fetch_origins()
 
     def _from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Exchange):
             self.meter.pushed(message)
         elif isinstance(message, Results):
-            self.meter.finished(message, self._relay.points.run_of)
+            self.meter.finished(message, self._points.run_of)
+            if any(outcome.seconds >= PRECIOUS_SECONDS for outcome in message.outcomes):
+                self._custodian.hurry()
         elif isinstance(message, CoreDown):
             self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):
@@ -174,3 +274,10 @@ class Worker:
             log.warning("Declined run %d: %s", message.run, reason)
         self._relay.from_core(core, message)
         self._news.set()
+
+
+def _memory_for(hosting: Hosting) -> int:
+    """Return what one solve may take on a worker that has no limit of its own."""
+    import psutil
+
+    return hosting.sandbox.memory if hosting.sandbox else int(psutil.virtual_memory().total)

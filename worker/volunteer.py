@@ -1,14 +1,15 @@
-"""A worker on a person's own machine: it comes and goes by their wishes, and keeps a record."""
+"""A worker on a person's own machine: it pauses and leaves by their wishes, and keeps a record."""
 
 import asyncio
 import logging
+import math
 import time
-import uuid
 from contextlib import suppress
 
 from skerry.shared.basics.text import counted, duration_text
 from skerry.shared.protocol.address import Address
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.disk.locker import Locker
 from skerry.worker.manners.pauses import Pauses
 from skerry.worker.manners.record import add_to_record
 from skerry.worker.rules.meter import Given
@@ -16,66 +17,82 @@ from skerry.worker.service import Offer, Worker
 
 log = logging.getLogger("skerry.worker")
 
-LOOK_SECONDS = 2.0
+LOOK_SECONDS = 2.0  # between looks for a reason to pause
+STEP_SECONDS = 0.25
 RECORD_SECONDS = 30.0
 
 
 class Volunteer:
-    """Owns a machine's identity and totals, and starts a `Worker` for each spell of work.
-
-    To pause, that hands its work back and leaves, which frees its memory too.
-    """
+    """Owns a `Worker`, tells it when to pause and when to leave, and keeps its totals."""
 
     def __init__(
-        self, address: Address, token: str, offer: Offer, trusted: list[str], pauses: Pauses
+        self,
+        address: Address,
+        token: str,
+        offer: Offer,
+        trusted: list[str],
+        pauses: Pauses,
+        locker: Locker,
+        idle_exit: float = math.inf,
     ) -> None:
-        self._address, self._token, self._offer = address, token, offer
-        self._trusted, self._pauses = trusted, pauses
-        self._identity = uuid.uuid4().hex  # so that the server knows it again after a pause
+        """It leaves after `idle_exit` seconds with no work."""
+        self._address, self._pauses, self._locker = address, pauses, locker
+        self._leaves_at, self._idle_exit = offer.leaves_at, idle_exit
+        self._worker = Worker(address, token, offer, BundleLoader(trusted), locker)
+        self._reason: str | None = None  # for the present pause
         self._total = Given()
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work or pause until `stop` is set. Raise `SkerryError` if the server will not have us."""
-        told = None
-        while not stop.is_set():
-            reason = await asyncio.to_thread(self._pauses.reason)
-            if reason != told:
-                log.info(f"Paused: {reason}" if reason else "Back at work")
-            if told := reason:
-                await _wait(stop, LOOK_SECONDS)
-            else:
-                await self._work(stop)
+        await self._heed_pauses()
+        leave, watching = asyncio.Event(), asyncio.create_task(self._watch(stop))
+        watching.add_done_callback(lambda _: leave.set())
+        try:
+            await self._worker.run(leave)
+            watching.result()
+        finally:
+            watching.cancel()
+            await self._record()
         if self._total.evaluations:
             given = counted(self._total.evaluations, "evaluation")
             log.info("Gave %s, in %s of core time", given, duration_text(self._total.seconds))
 
-    async def _work(self, stop: asyncio.Event) -> None:
-        loader, leave = BundleLoader(self._trusted), asyncio.Event()
-        worker = Worker(self._address, self._token, self._offer, loader, self._identity)
-        watching = asyncio.create_task(self._watch(worker, stop))
-        watching.add_done_callback(lambda _: leave.set())
-        try:
-            await worker.run(leave)
-            watching.result()
-        finally:
-            watching.cancel()
-            await self._record(worker)
-
-    async def _watch(self, worker: Worker, stop: asyncio.Event) -> None:
+    async def _watch(self, stop: asyncio.Event) -> None:
         """Return when it is time to leave."""
-        due = time.monotonic() + RECORD_SECONDS
-        while not await _wait(stop, LOOK_SECONDS):
-            if await asyncio.to_thread(self._pauses.reason):
-                return
-            if time.monotonic() > due:
-                await self._record(worker)
-                due = time.monotonic() + RECORD_SECONDS
+        worker, looked_at, recorded_at = self._worker, time.monotonic(), time.monotonic()
+        is_draining = False
+        while not await _wait(stop, STEP_SECONDS) and (now := time.monotonic()) < self._leaves_at:
+            if now - looked_at >= LOOK_SECONDS:
+                await self._heed_pauses()
+                looked_at = time.monotonic()
+            if now - recorded_at > RECORD_SECONDS:
+                await self._record()
+                recorded_at = now
+            if worker.is_draining or self._locker.is_asked_to_drain:
+                if not is_draining:
+                    log.info("Draining: we finish what is under way, and then leave")
+                is_draining = True
+                await worker.drain()
+                if not worker.has_work:
+                    return
+            elif now - worker.worked_at > self._idle_exit and not worker.has_work:
+                return log.info("Leaving: no work for %s", duration_text(self._idle_exit))
 
-    async def _record(self, worker: Worker) -> None:
-        if given := worker.meter.take():
+    async def _heed_pauses(self) -> None:
+        reason = await asyncio.to_thread(self._pauses.reason)
+        if reason != self._reason:
+            log.info(f"Paused: {reason}" if reason else "Back at work")
+        self._reason = reason
+        if reason:
+            await self._worker.pause(self._pauses.keeps, needs_memory=self._pauses.needs_memory())
+        else:
+            self._worker.resume()
+
+    async def _record(self) -> None:
+        if given := self._worker.meter.take():
             self._total.evaluations += sum(each.evaluations for each in given.values())
             self._total.seconds += sum(each.seconds for each in given.values())
-            await asyncio.to_thread(add_to_record, str(self._address), worker.grid, given)
+            await asyncio.to_thread(add_to_record, str(self._address), self._worker.grid, given)
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> bool:

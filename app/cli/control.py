@@ -1,6 +1,8 @@
 """Commands that change a run. They work through its server, or with none on the database."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from skerry.cli import options
 from skerry.cli.setting_flags import with_settings
@@ -16,12 +18,22 @@ def pause(
     run: options.RunArgument = None,
     server: options.Server = None,
     db: options.Db = None,
+    drain: Annotated[
+        bool, typer.Option("--drain", help="Let the solves under way finish first.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Save a run and stop work on it, until `skerry resume`."""
-    from skerry.shared.protocol.control import Pause
+    from skerry.cli.summary import confirm
+    from skerry.client.sources import Source
+    from skerry.released.servers import ask_to_drain
+    from skerry.shared.protocol.control import ACTIVE, DrainRun, Pause, status_in
 
-    _stop(Pause(run), "paused", server, db, json)
+    if not drain:
+        return _stop(Pause(run), "paused", server, db, json)
+    status = status_in(ask_to_drain(Source(server, db).ask, DrainRun(run)))
+    done = "draining, and pauses when its solves have ended" if status.state in ACTIVE else "paused"
+    confirm(status, done, json=json, server=server, db=db)
 
 
 def cancel(

@@ -37,6 +37,7 @@ COMMANDS: list[Callable[..., None]] = [
     start.run,
     serve.server,
     volunteer.worker,
+    volunteer.drain,
     start.submit,
     manual.ask,
     manual.tell,

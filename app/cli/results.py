@@ -67,7 +67,18 @@ def workers(
     if json:
         print_json({"workers": found})
     else:
-        rows = [[*(getattr(w, c) for c in columns), w.evaluations_per_second] for w in found]
+        rows = [
+            [
+                w.name,
+                w.token,
+                w.notice or w.state,
+                w.cores,
+                w.islands,
+                w.evaluations,
+                w.evaluations_per_second,
+            ]
+            for w in found
+        ]
         print_table([*columns, "per second"], rows, digits=3)
 
 

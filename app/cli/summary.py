@@ -12,7 +12,14 @@ from skerry.cli.output import print_json
 from skerry.shared.basics import limits
 from skerry.shared.basics.tally import Yield
 from skerry.shared.basics.text import counted, duration_text, printable
-from skerry.shared.protocol.control import ACTIVE, ASK_AND_TELL, EXHAUSTED, RunStatus
+from skerry.shared.protocol.control import (
+    ACTIVE,
+    ASK_AND_TELL,
+    DRAINING,
+    EXHAUSTED,
+    RunStatus,
+    UnderWay,
+)
 from skerry.shared.protocol.settings import STOPPING_RULES
 from skerry.shared.protocol.status import disputes, is_points, seconds_left, why_empty
 
@@ -23,6 +30,8 @@ _RULES: dict[str, Callable[[Any], str]] = {
     "target": lambda x: f"the target {x:.10g}",
     "stall": lambda n: f"{counted(n, 'generation')} without improvement",
 }
+
+SHOWN_UNDER_WAY = 50
 
 #: Of a command that waited for a run to finish.
 _EXIT_STATUS = {"finished": 0, "paused": INTERRUPTED}
@@ -65,8 +74,9 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     elif status.state == "running":
         cores = f"{counted(status.busy_cores, 'core')} of " if status.busy_cores else ""
         state += f" on {cores}{counted(status.workers, 'worker')}"
+        state += ", and draining" if status.reason == DRAINING else ""
     elif status.state == "queued":
-        state += ", waiting for a worker"
+        state += ", and draining" if status.reason == DRAINING else ", waiting for a worker"
     elif status.reason == ASK_AND_TELL:
         state = "waiting for you to ask and tell"
     elif status.reason == EXHAUSTED:
@@ -146,7 +156,18 @@ def _of_points(status: RunStatus) -> dict[str, str]:
         work += f" of {each} each, in {whole}"
     trials = ", ".join(f"{count:,} {state}" for state, count in status.trials.items())
     facts = {"Work": f"{work}, seed {status.settings['seed']}", "Trials": printable(trials)}
+    lines = [_under_way(each) for each in status.under_way[:SHOWN_UNDER_WAY]]
+    if len(status.under_way) > SHOWN_UNDER_WAY:
+        lines.append("and more: see --json, or the SQL view attempts")
+    facts["Under way"] = f"\n{'':13}".join(lines)
     return {name: text for name, text in facts.items() if text}
+
+
+def _under_way(each: UnderWay) -> str:
+    what = f"trial {each.trial}, attempt {each.attempt}" if each.attempt else "a check"
+    text = f"{what} on {each.worker}: {each.state}, {duration_text(each.seconds)} so far"
+    text += "" if each.saved is None else f", saved at {duration_text(each.saved)}"
+    return printable(f"{text} | {each.line}" if each.line else text)
 
 
 def _migration(status: RunStatus) -> str:

@@ -30,7 +30,7 @@ def install(given: WorkerOptions) -> None:
     from skerry.shared.trust.tokens import client_token
 
     token = client_token("worker", parse_address(given.url))
-    for check in (given.trusted, given.pauses, given.seconds):
+    for check in (given.trusted, given.pauses, given.seconds, given.idle_seconds):
         check()
     log_to_stderr(given.log_format)
     _, sandbox = given.offer()
@@ -52,6 +52,41 @@ def run(file: str, until_input_closes: Annotated[bool, typer.Option()] = False) 
     from skerry import autostart
 
     _work(WorkerOptions(**autostart.enter(file)), until_input_closes=until_input_closes)
+
+
+def drain(
+    worker: Annotated[
+        str | None,
+        typer.Argument(metavar="[WORKER]", help="Its name (default: all yours on this machine)."),
+    ] = None,
+    server: options.Server = None,
+    db: options.Db = None,
+) -> None:
+    """Have a worker finish what is under way, take no more, and leave.
+
+    One on another machine is reached through its server.
+    """
+    from skerry.client.sources import Source
+    from skerry.released import servers
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.errors import InputError
+    from skerry.shared.basics.text import printable
+    from skerry.shared.protocol.control import DrainWorkers, Workers, expect
+    from skerry.worker.disk.locker import ask_to_drain
+
+    is_local = server is None and db is None
+    if worker is None and not is_local:
+        raise InputError("name the worker to drain; `skerry workers` lists them")
+    if worker is not None and not 1 <= len(worker) <= limits.MAX_NAME_LENGTH:
+        raise InputError(f"a worker's name has 1 to {limits.MAX_NAME_LENGTH} characters")
+    names = ask_to_drain(worker) if is_local else []
+    if not names and worker is None:
+        raise InputError("no worker of yours is running on this machine")
+    if not names and worker:
+        answer = servers.ask_to_drain(Source(server, db).ask, DrainWorkers(worker))
+        names = [each.name for each in expect(Workers, answer).workers]
+    for name in names:
+        print(f"Worker {printable(name)} finishes what is under way, and then leaves.")
 
 
 def contributions(json: options.Json = False) -> None:
@@ -77,14 +112,18 @@ def contributions(json: options.Json = False) -> None:
 def _work(given: WorkerOptions, *, until_input_closes: bool = False) -> None:
     import asyncio
     import logging
+    import time
 
     from skerry.background import run_to_end
     from skerry.shared.evaluation.children import when_input_closes
+    from skerry.shared.evaluation.family import end_descendants_with_us
     from skerry.shared.protocol.address import parse_address
     from skerry.shared.trust.tokens import client_token
+    from skerry.worker.disk.locker import lasting_locker
+    from skerry.worker.manners import slurm
     from skerry.worker.volunteer import Volunteer
 
-    address, seconds = parse_address(given.url), given.seconds()
+    address, seconds, idle = parse_address(given.url), given.seconds(), given.idle_seconds()
     trusted, pauses, token = given.trusted(), given.pauses(), client_token("worker", address)
     log_to_stderr(given.log_format)
     offer, sandbox = given.offer()
@@ -92,11 +131,12 @@ def _work(given: WorkerOptions, *, until_input_closes: bool = False) -> None:
         logging.getLogger("skerry.worker").info(sandbox)
     else:  # it hardly matters, so a refusal stays the only line
         offer = replace(offer, greeting=sandbox)
+    offer = replace(offer, leaves_at=time.monotonic() + min(seconds, slurm.seconds_left()))
+    end_descendants_with_us()
 
     async def work(stop: asyncio.Event) -> None:
-        if seconds:
-            asyncio.get_running_loop().call_later(seconds, stop.set)
-        await Volunteer(address, token, offer, trusted, pauses).run(stop)
+        with lasting_locker(str(address), given.name, offer.name) as locker:
+            await Volunteer(address, token, offer, trusted, pauses, locker, idle).run(stop)
 
     closed = threading.Event()
     if until_input_closes:

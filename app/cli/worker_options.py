@@ -1,6 +1,7 @@
 """The options of a worker, which `skerry worker` and `skerry service install` share."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from skerry.worker.manners.pauses import Pauses
     from skerry.worker.service import Offer
 
-DISK_LIMIT = "5GB"
+DISK_LIMIT = f"{limits.DISK_BYTES // 10**9}GB"
 
 
 def _switch(flag: str, help: str) -> Any:
@@ -59,6 +60,17 @@ class WorkerOptions:
     pause_in_use: Annotated[
         bool, _switch("--pause-in-use", "Work only after 3 minutes with no key or mouse.")
     ] = False
+    on_pause: Annotated[
+        str,
+        options.text(
+            "NAME",
+            "For a solve under way. suspend: keep it in memory. stop. auto: suspend it, unless it "
+            "has just begun or you need the memory.",
+        ),
+    ] = "auto"
+    idle_exit: Annotated[
+        str | None, options.text("TIME", "Leave after so long with no work, such as 5m.")
+    ] = None
     trust: Annotated[
         list[str] | None, options.text("KEY", "Run code that is signed with this key; repeatable.")
     ] = None
@@ -84,7 +96,8 @@ class WorkerOptions:
         str | None, options.text("PLACE", "An index's URL or a folder of wheels (default: PyPI).")
     ] = None
     disk_limit: Annotated[
-        str | None, options.text("SIZE", f"For all such packages (default: {DISK_LIMIT}).")
+        str | None,
+        options.text("SIZE", f"For those packages and restart files (default: {DISK_LIMIT})."),
     ] = None
     log_format: options.LogFormat = "text"
 
@@ -101,22 +114,30 @@ class WorkerOptions:
         name, share, installing = self._name(), self._share(), self._installing()
         sandbox, words = self._sandbox(memory)
         hosting = Hosting(sandbox, installing)
-        return Offer(name, cores, share, self.low_priority, memory=memory, hosting=hosting), words
+        offer = Offer(name, cores, share, self.low_priority, None, memory, hosting, self._disk())
+        return offer, words
 
     def pauses(self) -> "Pauses":
         from skerry.worker.manners.hours import parse_hours
-        from skerry.worker.manners.pauses import Pauses
+        from skerry.worker.manners.pauses import ON_PAUSE, Pauses
 
         hours = [] if self.hours is None else parse_hours(self.hours)
-        return Pauses(self.pause_on_battery, self.pause_in_use, hours)
+        on_pause = OneOf(ON_PAUSE).check("on-pause", self.on_pause)
+        return Pauses(self.pause_on_battery, self.pause_in_use, hours, on_pause)
 
     def trusted(self) -> list[str]:
         from skerry.shared.trust.bundles import check_key
 
         return [check_key(key) for key in self.trust or []]
 
-    def seconds(self) -> float | None:
-        return None if self.time_limit is None else duration("time-limit", self.time_limit)
+    def seconds(self) -> float:
+        return math.inf if self.time_limit is None else duration("time-limit", self.time_limit)
+
+    def idle_seconds(self) -> float:
+        return math.inf if self.idle_exit is None else duration("idle-exit", self.idle_exit)
+
+    def _disk(self) -> int:
+        return size("disk-limit", self.disk_limit or DISK_LIMIT, 10**6)
 
     def _cores(self) -> int:
         from skerry.shared.evaluation.children import usable_cores
@@ -143,8 +164,8 @@ class WorkerOptions:
 
         origin = self.packages_from
         if not self.install_packages:
-            if origin is not None or self.disk_limit is not None:
-                raise InputError("--packages-from and --disk-limit go with --install-packages")
+            if origin is not None:
+                raise InputError("--packages-from goes with --install-packages")
             return None
         if origin is not None and "://" not in origin:
             [origin] = _existing("packages-from", [origin])
@@ -152,7 +173,7 @@ class WorkerOptions:
                 raise InputError(f"packages-from: {shorten(origin)} is not a folder of wheels")
         elif origin is not None and "@" in origin:  # others can see a command line
             raise InputError("packages-from: give an index with a password in UV_DEFAULT_INDEX")
-        return Installing(size("disk-limit", self.disk_limit or DISK_LIMIT, 10**6), origin)
+        return Installing(self._disk(), origin)
 
     def _sandbox(self, memory: int | None) -> "tuple[Sandbox | None, str]":
         import psutil

@@ -6,12 +6,14 @@ from collections.abc import Callable
 
 from skerry.client.sources import Source
 from skerry.progress import Progress
+from skerry.released import servers
 from skerry.results.result import Result
 from skerry.shared.basics.errors import SkerryError
 from skerry.shared.protocol.control import (
     ACTIVE,
     Cancel,
     Delete,
+    DrainRun,
     Evaluations,
     Extend,
     FrontPoints,
@@ -112,8 +114,11 @@ class Run:
             self._follow(display.show)
         return self.result()
 
-    def pause(self) -> None:
+    def pause(self, *, drain: bool = False) -> None:
         """Save the run and stop it, so that `resume` can go on with it.
+
+        Args:
+            drain: Let the solves under way finish first. The call does not wait for them.
 
         Raises:
             InputError: The run has finished, has failed or was cancelled.
@@ -124,7 +129,10 @@ class Run:
                 run.pause()
                 so_far = run.result()
         """
-        self._source.ask(Pause(self.id))
+        if drain:
+            servers.ask_to_drain(self._source.ask, DrainRun(self.id))
+        else:
+            self._source.ask(Pause(self.id))
 
     def resume(self) -> None:
         """Queue a paused or failed run again. It goes on once it has a server and a worker.

@@ -11,7 +11,8 @@ import numpy as np
 
 from skerry.inputs.text import read_text
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
-from skerry.shared.evaluation.command import INPUT, Simulator
+from skerry.shared.evaluation.command import Simulator
+from skerry.shared.evaluation.restart import INPUT
 from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.problemspec import Case, ProblemSource, ProblemSpec, Reading
 from skerry.shared.layout.variables import Choice, Integer, Permutation, Real, Variable
@@ -46,6 +47,7 @@ class _Table(msgspec.Struct, rename="kebab"):
     copy: list[str] = []
     results: dict[str, Any] = {}
     keep_failed: str = ""
+    restart: list[str] = []
 
 
 def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any]) -> Problem:
@@ -65,6 +67,7 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         tolerance=found.tolerance,
         maximize=found.maximize,
         reference_point=found.reference_point,
+        restart=found.restart,
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
     if not found.command:

@@ -1,9 +1,11 @@
 """A run before it begins: its problem, its checked settings and the points that it starts with."""
 
+import getpass
 import logging
 import os
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,8 +17,10 @@ from skerry.client.run import Run, all_that_is_kept
 from skerry.client.sources import Source
 from skerry.launch.plan import Facts, RunPlan, plan
 from skerry.released import servers
+from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.basics.text import printable
 from skerry.shared.criteria.preference import in_order
 from skerry.shared.layout.columns import parts_of
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -67,9 +71,15 @@ class Draft:
         """Return the request for a server whose workers have the problem already."""
         spec, settings = self.spec, servers.settings_to_send(self.spec, self.plan.settings)
         request = Submit(spec.problem, settings, self.start, work_reason=spec.work_reason)
-        request.margins = list(self.margins)
+        request.margins, request.owner = list(self.margins), _user()
         request.evaluations = self.evaluations if spec.is_points else []
         return request
+
+
+def _user() -> str | None:
+    with suppress(OSError, KeyError, ImportError):  # a container's user may have no name
+        return printable(getpass.getuser())[: limits.MAX_NAME_LENGTH] or None
+    return None
 
 
 def draft_run(

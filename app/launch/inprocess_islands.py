@@ -12,7 +12,7 @@ from skerry.server.records import Candidates
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.control import ACTIVE
-from skerry.shared.protocol.messages import FEATURES, Hello, Welcome
+from skerry.shared.protocol.messages import FEATURES, Grant, Hello, Recall, Release, Reply
 from skerry.worker.rules.core import Core
 
 #: The least and the most evaluations between two updates of the front, which take some milliseconds
@@ -106,5 +106,7 @@ class IslandsHere:
 
     def _deliver(self, effects: list[Effect]) -> None:
         for effect in effects:
-            if isinstance(effect, Send) and not isinstance(effect.message, Welcome):
+            if isinstance(effect, Send) and isinstance(
+                effect.message, Grant | Recall | Release | Reply
+            ):
                 self._core.receive(effect.message)

@@ -22,6 +22,9 @@ from skerry.shared.protocol.control import (
     ASKED_MEANWHILE,
     UNKNOWN_REQUEST,
     Answer,
+    Change,
+    DrainRun,
+    DrainWorkers,
     Pause,
     Refusal,
     RunFront,
@@ -41,7 +44,7 @@ log = logging.getLogger("skerry")
 
 #: How 7b3cc10 begins its refusal of a run that needs what came after it.
 _UNKNOWN_SETTING = (
-    *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer")),
+    *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer", "priority")),
     *("unknown algorithm", "unknown migration"),
 )
 _KNOWN_TO_ALL = {"work": "islands", "algorithm": "nsga2"}
@@ -82,6 +85,8 @@ def submit(
         if not error.message.startswith(_UNKNOWN_SETTING):
             raise
     too_old = "this server's Skerry is too old for {}; upgrade it"
+    if "priority" in given:
+        raise InputError(too_old.format("a priority"))
     if MODELS in features_for(spec):
         raise InputError(too_old.format(spec.problem.name))
     has_values = any(each.standing == "given" for each in request.evaluations)
@@ -92,6 +97,13 @@ def submit(
     better = "Points" if spec.is_points else "A mixed search"
     log.warning("%s would suit this run better, but the server's Skerry is too old", better)
     return status_in(ask(planned_with({**given, **_KNOWN_TO_ALL})))
+
+
+def ask_to_drain(ask: Callable[[Change], Answer], request: DrainRun | DrainWorkers) -> Answer:
+    try:
+        return ask(request)
+    except UnknownRequestError:
+        raise InputError("this server's Skerry is too old to drain; upgrade it") from None
 
 
 class Follower(Protocol):

@@ -82,7 +82,9 @@ def workers(found: list[WorkerStatus], is_served: bool, joining: Address | None)
     rows = [
         {
             "name": each.name,
-            "state": each.state if is_served or each.state == "quarantined" else "left",
+            "state": (each.notice or each.state)
+            if is_served or each.state == "quarantined"
+            else "left",
             "cores": each.cores,
             "islands": each.islands if is_served else 0,
             "speed": round(each.evaluations_per_second, 3) if is_served else 0.0,

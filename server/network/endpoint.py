@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import logging
 import time
+from collections.abc import Coroutine
 from contextlib import suppress
 
 from websockets.asyncio.server import ServerConnection, broadcast
@@ -11,9 +12,10 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
 from skerry.server.network.handshake import Connection, Handshakes
-from skerry.server.rules.effects import Effect, Send
+from skerry.server.rules.effects import Collect, Effect, Send
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
+from skerry.server.runtime.keyring import DEFAULT
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import (
     InputError,
@@ -24,6 +26,7 @@ from skerry.shared.basics.errors import (
 )
 from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.basics.text import printable
+from skerry.shared.files.courier import Courier
 from skerry.shared.protocol.control import (
     UNKNOWN_REQUEST,
     Extend,
@@ -38,10 +41,13 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.messages import (
     GO_AWAY,
+    LASTING,
     Decline,
     Decoder,
     Exchange,
+    Fetch,
     Hello,
+    Piece,
     Results,
     WorkerMessage,
     encode,
@@ -49,6 +55,8 @@ from skerry.shared.protocol.messages import (
 )
 
 log = logging.getLogger("skerry.server")
+
+REMEMBERED_STARTS = 64
 
 _from_worker: Decoder[WorkerMessage] = Decoder(WorkerMessage)
 _from_person: Decoder[Request] = Decoder(Request)
@@ -59,7 +67,8 @@ class Endpoint:
         self._grid, self._coordinator = grid, grid.coordinator
         self._controller, self._handshakes = controller, handshakes
         self._workers: dict[str, Connection] = {}
-        self._closing: set[asyncio.Task[None]] = set()
+        self._couriers: dict[Connection, Courier] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
         grid.carry_out = self._carry_out
 
     async def handle(self, socket: ServerConnection) -> None:
@@ -100,24 +109,41 @@ class Endpoint:
             return
         if not isinstance(hello, Hello):
             raise ProtocolError("the first message must be Hello")
-        # The worker's own id stays secret, so that nobody who sees a list of workers can be it.
-        key = hashlib.sha256(hello.worker.encode()).hexdigest()[:16]
+        key = self._key_for(hello, socket)
         hello.name = printable(hello.name)[: limits.MAX_NAME_LENGTH]
         effects = self._coordinator.connect(key, hello, time.monotonic(), socket.token_name)
         if key in self._workers:
             self._workers[key].transport.abort()  # half open: its other end is gone
         self._workers[key], socket.worker_name = socket, hello.name
         socket.on_bytes = lambda: self._coordinator.heard(key, time.monotonic())
+        courier = Courier(self._grid.shelf, key, lambda sent: broadcast([socket], encode(sent)))
+        self._couriers[socket] = courier
         log.info("Worker %s joined with %d core(s)", hello.name, hello.cores)
         try:
             self._carry_out(effects)
             await self._relay_messages(socket, key)
         finally:
             socket.on_bytes = None
+            self._couriers.pop(socket).close()
             if self._workers.get(key) is socket:
                 del self._workers[key]
                 self._coordinator.disconnect(key, time.monotonic())
                 log.info("Worker %s left", hello.name)
+
+    def _key_for(self, hello: Hello, socket: Connection) -> str:
+        """The worker's own id stays secret, so that nobody who sees a list of workers can be it.
+
+        Machines that were cloned share an id. That shows when a program returns whose place another
+        has taken, and it then gets a key of its own.
+        """
+        if LASTING not in hello.features:
+            return _hashed(hello.worker)
+        key = _hashed(f"{hello.worker} {socket.token_name}")
+        starts = self._workers[key].starts if key in self._workers else ()
+        if hello.start in starts[:-1]:
+            return _hashed(f"{hello.worker} {socket.token_name} {hello.start}")
+        socket.starts = tuple(dict.fromkeys([*starts, hello.start]))[-REMEMBERED_STARTS:]
+        return key
 
     async def _relay_messages(self, socket: Connection, key: str) -> None:
         bucket = TokenBucket(limits.MESSAGES_PER_SECOND, limits.MESSAGES_PER_SECOND)
@@ -135,6 +161,15 @@ class Endpoint:
                 raise ProtocolError(
                     f"over the limit of {limits.MESSAGES_PER_SECOND} messages a second"
                 )
+            if isinstance(message, Piece):
+                self._couriers[socket].take(message)
+                continue
+            if isinstance(message, Fetch):
+                worker = self._coordinator.workers[key]
+                is_allowed = self._coordinator.points.may_fetch(worker, message.digest)
+                self._couriers[socket].answer(message, is_allowed=is_allowed)
+                await socket.pong()  # waits until it reads
+                continue
             if isinstance(message, Decline):
                 why = printable(message.reason.partition("\n")[0][:300])
                 log.info("Worker %s declined run %d: %s", socket.worker_name, message.run, why)
@@ -155,6 +190,9 @@ class Endpoint:
                 # `broadcast` is the one way to send without waiting for a slow peer.
                 broadcast([socket], encode(effect.message))
                 continue
+            if isinstance(effect, Collect):
+                self._start(self._collect(socket, self._couriers[socket], effect))
+                continue
             del self._workers[effect.worker]
             if effect.for_good:
                 self._send_away(socket, effect.reason)
@@ -164,9 +202,25 @@ class Endpoint:
 
     def _send_away(self, socket: Connection, reason: str) -> None:
         socket.is_sent_away = True
-        task = asyncio.create_task(socket.close(GO_AWAY, _close_reason(reason)))
-        self._closing.add(task)
-        task.add_done_callback(self._closing.discard)
+        self._start(socket.close(GO_AWAY, _close_reason(reason)))
+
+    async def _collect(self, socket: Connection, courier: Courier, asked: Collect) -> None:
+        is_here = False
+        try:
+            await courier.fetch(asked.save.digest, asked.save.size)
+            is_here = True
+        except (ConnectionError, FileNotFoundError):
+            pass
+        except OSError as error:
+            why = error.strerror or error
+            log.warning("Restart files from %s cannot be stored: %s", socket.worker_name, why)
+        if self._workers.get(asked.worker) is socket:
+            self._carry_out(self._coordinator.collected(asked, is_here=is_here))
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _serve_person(self, socket: Connection) -> None:
         async for data in socket:
@@ -178,6 +232,9 @@ class Endpoint:
                     raise InputError(
                         "this server belongs to another command, and takes no other run"
                     )
+                if isinstance(request, Submit):
+                    is_named = socket.token_name != DEFAULT
+                    request.owner = socket.token_name if is_named else request.owner
                 if isinstance(request, Watch):
                     async for answer in self._controller.watch(request.run):
                         await socket.send(encode(answer))
@@ -192,6 +249,10 @@ class Endpoint:
             named = status_in(await self._controller.ask(GetRun(request.run)))
             return named.run not in self._coordinator.runs
         return isinstance(request, Submit | StartTour)
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _request_in(data: bytes | str) -> Request:

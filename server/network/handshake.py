@@ -24,6 +24,8 @@ class Connection(ServerConnection):
     role: Role | None = None
     token_name = worker_name = ""
     is_sent_away = False
+    #: Of a worker: its `Hello.start`, after those of the programs that had its identity before.
+    starts: tuple[int, ...] = ()
     on_bytes: Callable[[], None] | None = None
 
     def __init__(self, handshakes: "Handshakes", *arguments: Any, **options: Any) -> None:

@@ -14,7 +14,7 @@ import msgspec
 from skerry.server.records import Changes, RunChange, SetAside, StoredRun
 from skerry.server.rules import released
 from skerry.server.rules.departed import Departed
-from skerry.server.rules.effects import Disconnect, Effect, Outbox
+from skerry.server.rules.effects import Collect, Disconnect, Effect, Outbox
 from skerry.server.rules.islands.checks import Checks, Verdict
 from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.islands.scheduler import IslandScheduler
@@ -22,19 +22,25 @@ from skerry.server.rules.points.run import PointsRun
 from skerry.server.rules.points.scheduler import PointScheduler
 from skerry.server.rules.run import RECALL_SECONDS, ActiveRun
 from skerry.server.rules.scheduler import Scheduler
+from skerry.server.rules.shares import weights_of
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.text import clipped
 from skerry.shared.protocol.control import ACTIVE, Presence, State, WorkerStatus
 from skerry.shared.protocol.messages import (
+    LASTING,
     LEASE_SECONDS,
-    CoreDown,
+    Backlog,
     CoreUp,
     Decline,
     Exchange,
+    HeldPoint,
     Hello,
+    News,
+    Progress,
     Results,
+    Weights,
     Welcome,
 )
 from skerry.shared.protocol.runspec import RunSpec
@@ -45,6 +51,8 @@ RESTART_SECONDS = 10.0
 RETURN_SECONDS = 5e-3  # for each worker: a crowd takes longer to come back
 #: Unless the server tries it, a run with no good evaluation fails when it is broken on so many.
 BROKEN_WORKERS = 2
+#: Each worker's routine `Progress` messages are apart by so long for each worker that there is.
+PROGRESS_SECONDS = 2e-3
 
 #: Silent workers are looked for every second, or in a crowd after this long for each.
 SWEEP_SECONDS = 3e-4
@@ -82,10 +90,11 @@ class Coordinator:
         self.workers: dict[str, WorkerState] = {}
         self._outbox = Outbox()
         self.islands = IslandScheduler(boot, self.workers, self._outbox)
-        self.points = PointScheduler(boot, self.workers, self._outbox, private=private)
+        self.points = PointScheduler(boot, self.workers, self._outbox)
         self._schedulers: tuple[Scheduler[Any], ...] = (self.islands, self.points)
         self._departed = Departed(known)
         self._swept_at = 0.0
+        self._weights: dict[int, float] = {}  # as workers were last told
         self._recent_workers = 0.0  # it follows a rise at once, and a fall slowly
 
     # Workers
@@ -94,21 +103,24 @@ class Coordinator:
         """A worker has come, or come back. It keeps the offered work that nobody else has."""
         if any(core >= hello.cores for core in hello.ready):
             raise ProtocolError("a ready core is beyond the number of cores")
-        if any(point.core >= hello.cores for point in hello.points):
-            raise ProtocolError("a point's core is beyond the number of cores")
+        _check_cores(hello.points, hello.cores)
         self.disconnect(key, now)
         if self._departed.refuses(key, hello.name, token):
             return [Disconnect(key, f"{QUARANTINE}, and is quarantined", for_good=True)]
         is_new = self._departed.get(key) is None
         worker = self.workers[key] = WorkerState(key, hello.name, hello.cores, token, now)
         self._departed.welcome(worker)
-        worker.ready = set(hello.ready)
+        worker.ready, worker.start = set(hello.ready), hello.start
         worker.counted, worker.features = (now, worker.evaluations), frozenset(hello.features)
         self._outbox.changed_workers.add(key)
-        self._outbox.send(key, Welcome(self._grid))
+        pause = PROGRESS_SECONDS * self._recent_workers
+        self._outbox.send(key, Welcome(self._grid, [LASTING], pause))
+        if self._weights and worker.is_lasting:
+            self._outbox.send(key, Weights(self._weights))
         if hello.grid != self._grid:  # another database: its run 1 is not our run 1
             hello = Hello(hello.worker, hello.name, hello.cores)
         for run in self.runs.values():
+            run.declines.forget_if_restarted(key, hello.start)
             released.excuse_if_too_old(run, worker, self._outbox)
             if is_new:
                 run.declines.bar_if_namesake(key, hello.name, token)
@@ -122,10 +134,9 @@ class Coordinator:
         if worker is not None:
             patience = max(RECONNECT_SECONDS, RETURN_SECONDS * self._recent_workers)
             wait = patience if state == "left" else None
-            for scheduler in self._schedulers:  # a core that is down may have finished points
-                for core in range(worker.cores) if worker.points else worker.ready:
-                    scheduler.vacate(Slot(key, core), now, wait)
-            self.points.leave(worker)
+            for core in worker.ready:
+                self.islands.vacate(Slot(key, core), now, wait)
+            self.points.leave(worker, now, wait)
             self._departed.add(self.workers.pop(key).status(state))
             self._outbox.changed_workers.add(key)
 
@@ -138,15 +149,20 @@ class Coordinator:
         if key in self.workers:
             self.workers[key].heard_at = now
 
-    def receive(
-        self, key: str, message: CoreUp | CoreDown | Exchange | Decline | Results, now: float
-    ) -> list[Effect]:
+    def receive(self, key: str, message: News, now: float) -> list[Effect]:
         """Handle a message, or raise `ProtocolError` and change nothing."""
         worker = self.workers[key]
         if isinstance(message, Exchange):
             self.islands.exchange(worker, message, now, lambda run: self._check_rules(run, now))
         elif isinstance(message, Results):
             self._take_results(worker, message, now)
+        elif isinstance(message, Backlog):
+            _check_cores(message.points, worker.cores)
+            self.points.tracking.adopt(worker, message.points, now)
+        elif isinstance(message, Progress):
+            self.points.take_progress(worker, message, now)
+            if worker.islands and not worker.takes_work:
+                self.islands.recall_from(worker, now)
         elif isinstance(message, Decline):
             if message.run in self.runs:
                 self._decline(self.runs[message.run], worker, message, now)
@@ -162,6 +178,11 @@ class Coordinator:
                 scheduler.vacate(Slot(key, message.core), now)
             worker.ready.discard(message.core)
         worker.heard_at = now
+        return self._outbox.take_effects()
+
+    def collected(self, asked: Collect, *, is_here: bool) -> list[Effect]:
+        """A restart set has arrived from a worker that is still connected, or it will not."""
+        self.points.tracking.collected(asked, is_here=is_here)
         return self._outbox.take_effects()
 
     # Runs
@@ -180,7 +201,7 @@ class Coordinator:
         run: ActiveRun
         if stored.spec.is_points:
             random = self._random if verify else None
-            run = PointsRun(stored, reserved_until, random, probes=not self._is_private)
+            run = PointsRun(stored, now, reserved_until, random, private=self._is_private)
         else:
             run = IslandRun(stored, now, reserved_until, verify)
         self.runs[number] = run
@@ -205,6 +226,11 @@ class Coordinator:
         self._check_rules(run, now)
         return self._outbox.take_effects()
 
+    def forget_run(self, run_id: int, now: float) -> list[Effect]:
+        """A run that is not active has been cancelled or deleted."""
+        self.points.tracking.call_roll(run_id, now)
+        return self._outbox.take_effects()
+
     def change_rules(self, run_id: int, spec: RunSpec, now: float) -> list[Effect]:
         """Give a run new stopping rules. Islands come back, and go out again under them."""
         self.runs[run_id].change_rules(spec, now)
@@ -222,6 +248,10 @@ class Coordinator:
             self._check_rules(run, now)
         for scheduler in self._schedulers:
             scheduler.hand_out(now)
+        if (weights := weights_of(self.runs.values())) != self._weights:
+            self._weights = weights
+            for key in (key for key, worker in self.workers.items() if worker.is_lasting):
+                self._outbox.send(key, Weights(weights))
         return self._outbox.take_effects()
 
     def take_changes(self, now: float) -> Changes:
@@ -230,7 +260,7 @@ class Coordinator:
         for change in runs:
             change.set_aside = self.runs[change.status.run].declines.take_set_aside()
         for run in [run for run in self.runs.values() if run.ending.is_complete]:
-            del self._scheduler_of(run).runs[run.id], self.runs[run.id]
+            self._scheduler_of(run).remove(self.runs.pop(run.id).id)
         changed, self._outbox.changed_workers = self._outbox.changed_workers, set()
         workers = [self._departed.get(key) or self.workers[key].status() for key in changed]
         self._departed.forget_surplus()
@@ -244,7 +274,7 @@ class Coordinator:
         """A change is stored, with what it did to the front."""
         run = self.runs.get(change.status.run)
         if change.spec.is_points:
-            self.points.committed(change)
+            self.points.committed(change, now)
         if run and change.has_stalled and change.status.state in ACTIVE:
             return self.end_run(run.id, "finished", now, "stall")
         return self._outbox.take_effects()
@@ -309,7 +339,7 @@ class Coordinator:
 
     def _decline(self, run: ActiveRun, worker: WorkerState, decline: Decline, now: float) -> None:
         self._scheduler_of(run).void(run.id, worker, now)
-        reason = run.declines.add(worker.key, worker.name, clipped(decline.reason))
+        reason = run.declines.add(worker.key, worker.name, clipped(decline.reason), worker.start)
         run.unsaved.status = True
         if self._is_private and released.is_interrupted(decline):
             if not run.ending.is_decided:
@@ -352,6 +382,8 @@ class Coordinator:
         ending = run.ending
         if not ending.is_decided and (rule := run.rule_met(now)):
             ending.decide("finished", rule)
+        if not ending.is_decided and isinstance(run, PointsRun) and run.is_drained(now):
+            ending.decide("paused")
         if not ending.is_decided or ending.is_complete:
             return
         if ending.begin_recall(now):
@@ -361,8 +393,15 @@ class Coordinator:
         may_wait = ending.state == "finished" or (ending.state != "failed" and is_recent)
         if run.is_held or (run.awaits_checks and may_wait):
             return
+        if self._scheduler_of(run).awaits_files(run.id, now):
+            return
         if ending.state == "finished" and run.evaluations and not run.has_succeeded():
             run.fail(f"all {run.evaluations} evaluations failed")
         self._scheduler_of(run).recall(run.id, now)  # checks may have opened it on some cores again
         ending.complete()
         run.unsaved.status = True
+
+
+def _check_cores(points: Iterable[HeldPoint], cores: int) -> None:
+    if any(point.core >= cores for point in points):
+        raise ProtocolError("a point's core is beyond the number of cores")

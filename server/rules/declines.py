@@ -13,6 +13,7 @@ SHOWN = 20
 class _Decline(NamedTuple):
     name: str  # of the worker
     reason: str
+    start: int  # of the worker's program
 
 
 class Declines:
@@ -30,12 +31,18 @@ class Declines:
     def __contains__(self, worker: str) -> bool:
         return worker in self._by_worker
 
-    def add(self, worker: str, name: str, reason: str) -> str:
+    def add(self, worker: str, name: str, reason: str, start: int = 0) -> str:
         """Return the reason that is kept."""
-        kept = self._by_worker.setdefault(worker, _Decline(name, reason))
+        kept = self._by_worker.setdefault(worker, _Decline(name, reason, start))
         if len(self._by_worker) > limits.REMEMBERED_WORKERS:
             del self._by_worker[next(iter(self._by_worker))]
         return kept.reason
+
+    def forget_if_restarted(self, worker: str, start: int) -> None:
+        """Its owner may have given it what it lacked. One that is set aside stays so."""
+        known = self._by_worker.get(worker)
+        if known and known.start != start and worker not in self.set_aside:
+            del self._by_worker[worker]
 
     def bar(self, worker: SetAside) -> None:
         self.add(worker.worker, worker.name, worker.reason)
@@ -44,7 +51,7 @@ class Declines:
             del self.set_aside[next(iter(self.set_aside))]
 
     def bar_if_namesake(self, worker: str, name: str, token: str) -> None:
-        """A worker that has started again has a new key."""
+        """A worker that has started again may have a new key."""
         namesakes = (e for e in self.set_aside.values() if (e.name, e.token) == (name, token))
         if earlier := next(namesakes, None):
             self.bar(SetAside(worker, name, token, earlier.reason))
@@ -71,4 +78,4 @@ class Declines:
         return 0.0 if self._deserted_since is None else now - self._deserted_since
 
     def shown(self) -> dict[str, str]:
-        return dict(list(self._by_worker.values())[-SHOWN:])
+        return {each.name: each.reason for each in list(self._by_worker.values())[-SHOWN:]}

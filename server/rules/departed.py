@@ -8,7 +8,7 @@ from skerry.shared.protocol.control import WorkerStatus
 
 
 class Departed:
-    """A worker that starts again has a new key, and is known by its token and its name.
+    """A worker that starts again may have a new key, and is then known by its token and its name.
 
     Past a limit, the earliest are forgotten, and the quarantined last.
     """

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from skerry.shared.protocol.messages import ServerMessage
+from skerry.shared.protocol.messages import Save, ServerMessage
 
 
 class Send(NamedTuple):
@@ -17,7 +17,16 @@ class Disconnect(NamedTuple):
     for_good: bool = False
 
 
-Effect = Send | Disconnect
+class Collect(NamedTuple):
+    """Fetch a restart set from a worker, and then call `Coordinator.collected`."""
+
+    worker: str
+    run: int
+    trial: int
+    save: Save
+
+
+Effect = Send | Disconnect | Collect
 
 
 @dataclass

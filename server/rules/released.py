@@ -52,7 +52,7 @@ def excuse_if_too_old(run: ActiveRun, worker: WorkerState, outbox: Outbox) -> No
     an algorithm that it does not know.
     """
     if worker.key not in run.declines and features_for(run.spec) - worker.features:
-        run.declines.add(worker.key, worker.name, TOO_OLD)
+        run.declines.add(worker.key, worker.name, TOO_OLD, worker.start)
         run.unsaved.status = True
         settings = msgspec.structs.replace(run.spec.settings, algorithm=f"none: {TOO_OLD}")
         spec = msgspec.structs.replace(run.spec, settings=settings)

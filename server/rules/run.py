@@ -23,7 +23,7 @@ class ActiveRun(ABC):
 
     def __init__(self, stored: StoredRun) -> None:
         self.id, self.code, self._status = stored.status.run, stored.code, stored.status
-        self.first_failure = stored.status.first_failure
+        self.first_failure, self.owner = stored.status.first_failure, stored.status.owner
         self.declines = Declines(stored.set_aside)
         self.ending, self.unsaved = Ending(), Unsaved(status=True)
         self._stopwatch = Stopwatch(stored.status.seconds)

@@ -45,6 +45,14 @@ class Scheduler(ABC, Generic[Kind]):
     def hand_out(self, now: float) -> None:
         """Put waiting work on slots."""
 
+    def remove(self, run: int) -> None:
+        """A run has ended."""
+        del self.runs[run]
+
+    def awaits_files(self, run: int, now: float) -> bool:
+        """Whether a run should not end yet, since files of it are on their way."""
+        return False
+
     def discard_from(self, run: int, worker: str, now: float) -> None:
         """Forget all that a worker has reported."""
         self.runs[run].discard_from(worker, now)

@@ -1,10 +1,12 @@
 """What the coordinator knows of a connected worker."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from skerry.shared.basics import limits
 from skerry.shared.protocol.control import Presence, WorkerStatus
+from skerry.shared.protocol.messages import LASTING
 
 
 class Slot(NamedTuple):
@@ -29,6 +31,22 @@ class WorkerState:
     counted: tuple[float, int] = (0.0, 0)  # a time, and the evaluations by then
     speed: float = 0.0
     trust: int = 0  # checks that it has passed
+    start: int = 0  # see `Hello`
+    lists_due: int = 0  # of all its points; it gets no more until it has sent those
+    collecting: set[str] = field(default_factory=set)  # restart sets on their way from it
+    # As it has said in `Progress`:
+    is_paused: bool = False
+    is_draining: bool = False
+    leaves_at: float = math.inf
+    memory: int = 0  # a released worker does not say
+
+    @property
+    def is_lasting(self) -> bool:
+        return LASTING in self.features
+
+    @property
+    def takes_work(self) -> bool:
+        return not (self.is_paused or self.is_draining)
 
     @property
     def is_working(self) -> bool:
@@ -36,7 +54,8 @@ class WorkerState:
 
     def status(self, gone: Presence | None = None) -> WorkerStatus:
         waiting: Presence = "idle" if self.ready else "starting"
-        state = gone or ("working" if self.is_working else waiting)
+        state = gone or ("working" if self.is_working else "left" if self.is_paused else waiting)
+        notice = "paused" if self.is_paused else "draining" if self.is_draining else None
         return WorkerStatus(
             worker=self.key,
             name=self.name,
@@ -47,4 +66,5 @@ class WorkerState:
             evaluations=min(self.evaluations, limits.MAX_COUNT),
             evaluations_per_second=self.speed if state == "working" else 0.0,
             trust=self.trust,
+            notice=None if gone else notice,
         )

@@ -8,13 +8,15 @@ from contextlib import suppress
 
 import msgspec
 
+from skerry.server.rules.effects import Send
 from skerry.server.rules.extension import extended
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
 from skerry.server.tours.guide import Guide
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError
+from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError, shorten
+from skerry.shared.basics.text import printable
 from skerry.shared.layout.rows import from_bytes, rows_for
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -23,6 +25,8 @@ from skerry.shared.protocol.control import (
     Change,
     CreateToken,
     Delete,
+    DrainRun,
+    DrainWorkers,
     Extend,
     GetRun,
     GetRuns,
@@ -37,9 +41,11 @@ from skerry.shared.protocol.control import (
     State,
     Submit,
     Tell,
+    Workers,
     expect,
     status_in,
 )
+from skerry.shared.protocol.messages import Leave
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
 from skerry.shared.protocol.status import manual_run_of
 from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
@@ -93,11 +99,15 @@ class Controller:
         grid = self._grid
         if isinstance(request, CreateToken | RevokeToken):
             return await self._keyring.change(request)
+        if isinstance(request, DrainWorkers):
+            return self._drain_workers(request.name)
         if isinstance(request, Delete):
             async with self._one_at_a_time:
                 await grid.flush()
                 deleted = await grid.in_writer(lambda: grid.store.delete_runs(request.runs))
                 self.tours.forget(deleted)
+                for each in deleted:
+                    grid.carry_out(grid.coordinator.forget_run(each.run, time.monotonic()))
                 return Runs(deleted)
         if isinstance(request, Submit) and request.place:
             if not f"{request.place.series}{request.place.stage}".isprintable():
@@ -115,7 +125,7 @@ class Controller:
                 status, spec = await self._settled(request.run)
                 check_told(spec, request)
                 await grid.tell(run := status.run, request)
-        elif isinstance(request, Pause | Resume | Cancel | Extend):
+        elif isinstance(request, Pause | DrainRun | Resume | Cancel | Extend):
             async with self._one_at_a_time:
                 run = await self._change(request)
         else:
@@ -172,6 +182,7 @@ class Controller:
         return await asyncio.to_thread(read)
 
     async def _submit(self, request: Submit) -> int:
+        request.owner = request.owner and printable(request.owner)[: limits.MAX_NAME_LENGTH]
         spec = plan_run(request.problem, request.settings, request.work_reason)
         spec = check_run(msgspec.structs.replace(spec, margins=request.margins))
         if request.evaluations or request.is_manual:
@@ -200,10 +211,15 @@ class Controller:
         log.info("Run %d (%s) is submitted", run, spec.problem.name)
         return run
 
-    async def _change(self, request: Pause | Resume | Cancel | Extend) -> int:
+    async def _change(self, request: Pause | DrainRun | Resume | Cancel | Extend) -> int:
         grid = self._grid
         status, spec = await self._settled(request.run)
         run, state = status.run, status.state
+        if isinstance(request, DrainRun):
+            if run in grid.coordinator.points.runs and not status.series:
+                grid.coordinator.points.runs[run].drain()
+                return run
+            request = Pause(run)  # islands lose nothing by that
         if status.series and isinstance(request, Pause | Cancel):
             return await self._stop_series(status.series, run, request)
         live = grid.coordinator.runs.get(run)
@@ -218,6 +234,8 @@ class Controller:
                 await self._end(run, "cancelled")
             case Resume() if state in (*ACTIVE, "paused", "failed"):
                 await self._activate(run)
+                if run in grid.coordinator.points.runs:
+                    grid.coordinator.points.runs[run].drain(is_on=False)
             case Extend() if state in (*ACTIVE, "paused", "finished"):
                 spec = extended(spec, status, request.rules)
                 await self._activate(run)
@@ -231,6 +249,15 @@ class Controller:
                 verb = type(request).__name__.lower()
                 raise InputError(f"cannot {verb} run {run}: its state is {state}{hint}")
         return run
+
+    def _drain_workers(self, name: str) -> Workers:
+        named = [each for each in self._grid.coordinator.workers.values() if each.name == name]
+        if not named:
+            raise InputError(f"no worker called {shorten(name)} is connected; see `skerry workers`")
+        if not all(each.is_lasting for each in named):
+            raise InputError(f"the Skerry of worker {name} is too old to drain; upgrade it")
+        self._grid.carry_out([Send(each.key, Leave()) for each in named])
+        return Workers([each.status() for each in named])
 
     async def _stop_series(self, series: str, named: int, request: Pause | Cancel) -> int:
         """Stop all runs of a series that have not ended, and return one of them."""
@@ -288,6 +315,8 @@ class Controller:
             if state == "cancelled" and status_in(await grid.query(GetRun(run))).trials:
                 await grid.cancel_trials(run)
             await grid.in_writer(lambda: grid.store.set_state(run, state))
+            if state == "cancelled":
+                grid.carry_out(grid.coordinator.forget_run(run, time.monotonic()))
             return
         grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))
         while run in grid.coordinator.runs and not grid.storage_error:

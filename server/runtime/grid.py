@@ -16,12 +16,14 @@ from skerry.server.rules.points.run import CANCELLED
 from skerry.server.rules.recorder import Recorder
 from skerry.server.screening.screener import Screener
 from skerry.server.storage import reading
+from skerry.server.storage.entries import saved_digests
 from skerry.server.storage.store import Store
 from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.files.shelf import Shelf
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import ACTIVE, Answer, Query, Runs, RunStatus, Submit, Tell
 from skerry.shared.protocol.runspec import RunSpec
@@ -33,6 +35,7 @@ log = logging.getLogger("skerry.server")
 TICK_SECONDS = 0.05
 COMMIT_SECONDS, CROWD_COMMIT_SECONDS = 0.5, 2.0
 RETRY_SECONDS = 1.0
+SWEEP_SECONDS = 5.0  # between looks for restart sets that no trial needs
 #: Commits of finished points are apart by at least this many times what one takes.
 REST_FACTOR = 3
 
@@ -49,6 +52,10 @@ class Grid:
         self.store, self.is_private, self._own = store, private, own
         known = store.known_workers()
         self.coordinator = Coordinator(store.grid, store.boot, known, private=private)
+        with store.reading() as connection:
+            dormant = reading.dormant_runs(connection)
+        self.coordinator.points.tracking.dormant.update((run, set()) for run in dormant)
+        self.shelf, self._swept_at = Shelf(store.files_folder / "restart"), 0.0
         self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
         self._recorder, self._screener = Recorder(), Screener(self.coordinator)
@@ -75,11 +82,14 @@ class Grid:
                         task.result()
                 began = time.monotonic()
                 await self._commit()
+                if began - self._swept_at > SWEEP_SECONDS:
+                    await self._sweep()
                 rest = min(COMMIT_SECONDS, REST_FACTOR * (time.monotonic() - began))
                 self._rested_at = time.monotonic() + (RETRY_SECONDS if self.storage_error else rest)
             await self._commit()
             if self.storage_error:
                 raise StorageError(f"the last changes could not be stored: {self.storage_error}")
+            await self._sweep()
         finally:
             tasks = [*helpers, *self._verifying.values()]
             for task in tasks:
@@ -150,7 +160,9 @@ class Grid:
         """Store a new run, and then start it."""
         inputs = request.start, request.code, request.place
         stored = await self.in_writer(
-            lambda: self.store.create_run(spec, *inputs, is_manual=request.is_manual)
+            lambda: self.store.create_run(
+                spec, *inputs, is_manual=request.is_manual, owner=request.owner
+            )
         )
         run = stored.status.run
         if not request.is_manual:
@@ -210,6 +222,8 @@ class Grid:
         stored, verifier = await self.in_writer(read), None
         if not expect_holders:  # its owner has resumed it, which pardons them
             stored.set_aside = []
+        for trial in stored.entries.trials:  # the database may have been copied without its files
+            trial.saves = tuple(each for each in trial.saves if self.shelf.has(each.save.digest))
         try:
             algorithm_named(stored.spec.settings.algorithm)
             if self._needs_verifier(stored.spec):
@@ -226,6 +240,7 @@ class Grid:
                 await self.load(run, expect_holders=True)
             except InputError as error:
                 log.warning("%s", error)
+                self.coordinator.points.tracking.dormant[run] = set()
 
     async def _activate(
         self, stored: StoredRun, verifier: VerifierThread | None, expect_holders: bool = False
@@ -271,6 +286,19 @@ class Grid:
             self.storage_error = None
         ended, self._committed = self._committed, asyncio.Event()
         ended.set()
+
+    async def _sweep(self) -> None:
+        """Delete the restart sets that no trial needs. Call this only just after a commit."""
+
+        def read() -> set[str]:
+            with self.store.reading() as connection:
+                return saved_digests(connection)
+
+        self._swept_at = time.monotonic()
+        if not self.storage_error and not self.shelf.is_empty():
+            with suppress(StorageError):
+                stored = await self.in_writer(read)
+                self.shelf.keep_only(stored | self.coordinator.points.saves_in_use())
 
     async def _write(self, changes: Changes) -> None:
         self._unwritten = changes

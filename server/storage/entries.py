@@ -1,6 +1,8 @@
 """The books of runs by points: their trials, attempts and evaluations."""
 
+import math
 import time
+from typing import Any
 
 import msgspec
 import sqlalchemy as sa
@@ -8,10 +10,11 @@ import sqlalchemy as sa
 from skerry.server.storage import tables
 from skerry.server.storage.statements import to_json, upsert
 from skerry.server.storage.values import from_columns, to_columns, value_columns
+from skerry.shared.basics import limits
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import as_stored, from_bytes, split, to_bytes
-from skerry.shared.protocol.control import Evaluation, Trial
+from skerry.shared.protocol.control import Evaluation, StoredSave, Trial, UnderWay
 from skerry.shared.trials.entries import Attempt, Entries
 
 #: The fields of an evaluation that are stored as they are.
@@ -23,10 +26,12 @@ _ATTEMPT = tuple(tables.attempts.c.keys())
 def write_entries(
     connection: sa.Connection, run: int, problem: ProblemSpec, entries: Entries
 ) -> None:
-    trials = [
-        (run, t.number, t.asker, t.state, t.crashes, t.reason, t.point or None)
-        for t in entries.trials
-    ]
+    trials = []
+    for each in entries.trials:
+        state = each.state, each.crashes, each.reason, each.point or None, each.attempts
+        trials.append(
+            (run, each.number, each.asker, *state, to_json(each.saves) if each.saves else None)
+        )
     upsert(connection, tables.trials, tuple(tables.trials.c.keys()), trials, kept=("asker",))
     _write_attempts(connection, run, entries.attempts)
     _write_evaluations(connection, run, problem, entries.evaluations)
@@ -41,9 +46,12 @@ def _write_attempts(connection: sa.Connection, run: int, attempts: list[Attempt]
     """A book has the times of the monotonic clock, and none for what began before it was opened."""
     records, offset = [], time.time() - time.monotonic()
     for each in attempts:
-        started, ended = each.started and each.started + offset, each.ended and each.ended + offset
+        times = each.started, each.ended, each.away_since
+        started, ended, away_since = (None if at is None else at + offset for at in times)
         who = each.number, each.trial, each.worker, each.name, each.is_check
-        records.append((run, *who, started, ended, each.outcome, each.reason, each.evaluation))
+        end = ended, each.outcome, each.reason, each.evaluation
+        progress = away_since, each.state, each.ordinal, each.seconds, each.saved, each.line
+        records.append((run, *who, started, *end, *progress))
     upsert(connection, tables.attempts, _ATTEMPT, records, kept=("started",))
 
 
@@ -68,16 +76,49 @@ def read_entries(connection: sa.Connection, run: int, problem: ProblemSpec, firs
     """
     made, tried = tables.evaluations.c, tables.attempts.c
     newest = connection.scalar(sa.select(sa.func.max(made.evaluation_id)).where(made.run_id == run))
-    query = sa.select(*tried[_ATTEMPT[1:6]], sa.null(), sa.null(), tried.outcome).where(
-        tried.run_id == run
-    )
+    query = sa.select(*tried[_ATTEMPT[1:]]).where(tried.run_id == run)
     found = {*connection.execute(query.where(tables.IS_OPEN[tables.attempts]))}
     found.update(connection.execute(query.order_by(tried.attempt_id.desc()).limit(1)))
     return Entries(
         read_trials(connection, run, None if first else 0),
-        [Attempt(*row) for row in sorted(found, key=lambda row: row.attempt_id)],
+        [_attempt_of(row) for row in sorted(found, key=lambda row: row.attempt_id)],
         read_evaluations(connection, run, problem, min(first, newest or 0)),
     )
+
+
+def _attempt_of(row: sa.Row[Any]) -> Attempt:
+    attempt = Attempt(*tuple(row))
+    attempt.started = attempt.ended = None
+    attempt.state, attempt.line = attempt.state or "away", attempt.line or ""
+    if attempt.away_since is not None:
+        attempt.away_since = time.monotonic() - max(0.0, time.time() - attempt.away_since)
+    return attempt
+
+
+def read_under_way(connection: sa.Connection, run: int) -> list[UnderWay]:
+    """Return the oldest attempts that workers have."""
+    tried = tables.attempts.c
+    query = sa.select(tables.attempts).where(tables.IS_OPEN[tables.attempts], tried.worker != "")
+    query = query.where(tried.run_id == run).order_by(tried.attempt_id)
+    found = []
+    for row in connection.execute(query.limit(limits.SHOWN_ATTEMPTS)):
+        seconds = row.seconds
+        if seconds is None:  # its worker has not said
+            seconds = max(0.0, (row.away_since or time.time()) - (row.started or math.inf))
+        who = row.trial or None, row.name, row.ordinal, row.state or "away"
+        found.append(UnderWay(*who, seconds, row.saved, row.line or ""))
+    return found
+
+
+def saved_digests(connection: sa.Connection) -> set[str]:
+    """Return the restart sets of all runs."""
+    saves = tables.trials.c.saves
+    query = sa.select(saves).where(tables.IS_OPEN[tables.trials], saves.is_not(None))
+    return {each.save.digest for text in connection.scalars(query) for each in _saves_in(text)}
+
+
+def _saves_in(text: str | None) -> tuple[StoredSave, ...]:
+    return msgspec.json.decode(text, type=tuple[StoredSave, ...]) if text else ()
 
 
 def read_evaluations(
@@ -109,9 +150,16 @@ def read_evaluations(
 def read_trials(connection: sa.Connection, run: int, first: int | None) -> list[Trial]:
     """Return the pending trials, and those from number `first` on that keep their points."""
     table = tables.trials.c
-    query = sa.select(*table["trial", "x", "asker", "state", "reason", "crashes"])
+    query = sa.select(
+        *table["trial", "x", "asker", "state", "reason", "crashes", "attempts", "saves"]
+    )
     query = query.where(table.run_id == run)
     found = {*connection.execute(query.where(tables.IS_OPEN[tables.trials]))}
     if first is not None:
         found.update(connection.execute(query.where(table.trial >= first, table.x.is_not(None))))
-    return [Trial(*row) for row in sorted(found, key=lambda row: row.trial)]
+    return [
+        Trial(
+            r.trial, r.x, r.asker, r.state, r.reason, r.crashes, r.attempts or 0, _saves_in(r.saves)
+        )
+        for r in sorted(found, key=lambda row: row.trial)
+    ]

@@ -8,7 +8,12 @@ import sqlalchemy as sa
 
 from skerry.server.records import Authored, Claim, IslandRecord, SetAside, StoredRun, described
 from skerry.server.storage import tables
-from skerry.server.storage.entries import read_entries, read_evaluations, read_trials
+from skerry.server.storage.entries import (
+    read_entries,
+    read_evaluations,
+    read_trials,
+    read_under_way,
+)
 from skerry.server.storage.values import from_columns, value_columns
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
@@ -45,6 +50,7 @@ from skerry.shared.protocol.control import (
 )
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.status import is_dormant
 
 #: The fields of a status that have a column of their own in the table of runs.
 STATUS_COLUMNS = [name for name in RunStatus.__struct_fields__ if name in tables.runs.c]
@@ -54,7 +60,7 @@ JSON_COLUMNS = ["declined", "reference_point", "kinds", "trials"]
 def answer(connection: sa.Connection, query: Query) -> Answer:
     match query:
         case GetRun():
-            return Runs([find_run(connection, query.run)[0]])
+            return Runs([_with_attempts(connection, find_run(connection, query.run)[0])])
         case GetRuns():
             rows = connection.execute(_select_runs(query))
             return Runs([_run_of(row)[0] for row in rows.mappings()])
@@ -87,6 +93,20 @@ def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, Run
     if row is None:
         raise InputError(f"there is no run {run}; the newest is {newest}")
     return _run_of(row)
+
+
+def _with_attempts(connection: sa.Connection, status: RunStatus) -> RunStatus:
+    if status.trials:
+        status.under_way = read_under_way(connection, status.run)
+    return status
+
+
+def dormant_runs(connection: sa.Connection) -> list[int]:
+    """Return the runs by points that are not active, and may yet want what workers hold."""
+    runs = tables.runs.c
+    query = sa.select(runs.run_id, runs.state, runs.trials).where(runs.state.not_in(ACTIVE))
+    found = connection.execute(query.where(runs.trials.not_in(("{}", "null"))))
+    return [run for run, state, trials in found if is_dormant(state, msgspec.json.decode(trials))]
 
 
 def newest_runs(connection: sa.Connection, count: int) -> list[RunStatus]:
@@ -211,7 +231,7 @@ def _details(
     links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
     past = _history(connection, status.run, query.with_fronts)
     if spec.is_points:
-        return Details(status, past, [], [])
+        return Details(_with_attempts(connection, status), past, [], [])
     return Details(
         status,
         past,

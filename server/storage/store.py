@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import platformdirs
 import sqlalchemy as sa
 
 from skerry.migrations import REVISIONS
@@ -78,6 +79,13 @@ class Store:
                 with suppress(SkerryError), self._transaction() as connection:
                     connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
 
+    @property
+    def files_folder(self) -> Path:
+        """Where the files go that belong with the database."""
+        if self.database.path:
+            return Path(f"{self.database.path}.files")
+        return platformdirs.user_state_path("skerry") / "servers" / str(self.grid)
+
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         """Yield a connection that any thread may use, beside a write."""
@@ -96,11 +104,13 @@ class Store:
         place: Place | None = None,
         *,
         is_manual: bool = False,
+        owner: str | None = None,
     ) -> StoredRun:
         with self._transaction() as connection:
             connection.execute(sa.update(tables.grid).values(last_run=tables.grid.c.last_run + 1))
             run = connection.execute(sa.select(tables.grid.c.last_run)).scalar_one()
             stored = StoredRun.new(run, spec, start, code)
+            stored.status.owner = owner
             if is_manual:
                 stored.status.state, stored.status.reason = "paused", ASK_AND_TELL
             if place:
@@ -202,9 +212,12 @@ def create_schema(connection: sa.Connection) -> None:
 def clear_presence(connection: sa.Connection) -> None:
     """Record that no worker is connected."""
     workers, runs = tables.workers, tables.runs
-    gone = {"state": "left", "islands": 0, "evaluations_per_second": 0.0}
-    present = workers.c.state.not_in(("left", "quarantined"))
+    gone = {"state": "left", "islands": 0, "evaluations_per_second": 0.0, "notice": None}
+    present = workers.c.state.not_in(("left", "quarantined")) | workers.c.notice.is_not(None)
     connection.execute(sa.update(workers).where(present).values(gone))
     waiting = {"state": "queued", "workers": 0}
     connection.execute(sa.update(runs).where(runs.c.state == "running").values(waiting))
     connection.execute(sa.update(runs).where(runs.c.busy_cores > 0).values(busy_cores=0))
+    tried = tables.attempts.c
+    held = sa.update(tables.attempts).where(tables.IS_OPEN[tables.attempts], tried.worker != "")
+    connection.execute(held.where(tried.state != "parked").values(state="away"))

@@ -73,6 +73,7 @@ runs = _table(
     kinds=Text,
     set_aside=Text,
     trials=Text,
+    owner=Text,
 )
 
 #: What came with a run: start points, and signed code.
@@ -143,16 +144,18 @@ evaluations = _table(
     cause=Text,
 )
 
-#: The trials of runs by points. See `Trial.point` for when `x` is kept.
+#: The trials of runs by points. See `Trial.point` for when `x` is kept. `saves` is JSON.
 trials = _table(
     "point_record",
     {**_RUN, "trial": BigInteger},
     {"asker": Text, "state": Text, "crashes": Integer},
     reason=Text,
     x=LargeBinary,
+    attempts=Integer,
+    saves=Text,
 )
 
-#: The times are seconds since 1970.
+#: `started`, `ended` and `away_since` are seconds since 1970.
 attempts = _table(
     "attempt_record",
     {**_RUN, "attempt_id": BigInteger},
@@ -160,6 +163,11 @@ attempts = _table(
     **dict.fromkeys(("started", "ended"), Double),
     **dict.fromkeys(("outcome", "reason"), Text),
     evaluation_id=BigInteger,
+    away_since=Double,
+    state=Text,
+    ordinal=Integer,
+    **dict.fromkeys(("seconds", "saved"), Double),
+    line=Text,
 )
 
 #: Indexes find the rows that have not ended, if a query has these very words.
@@ -180,6 +188,7 @@ workers = _table(
         "evaluations_per_second": Double,
     },
     trust=BigInteger,
+    notice=Text,
 )
 
 tokens = _table(

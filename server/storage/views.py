@@ -16,7 +16,7 @@ _VIEWS = {
             hypervolume, convergence, seconds, workers, CAST({islands} AS integer) AS islands,
             series, stage, is_step, nullif(reference_point, 'null') AS reference_point,
             {objectives} AS objectives, {variables} AS variables, {constraints} AS constraints,
-            {params} AS params, {settings} AS settings
+            {params} AS params, {settings} AS settings, owner
         FROM run_record""",
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
@@ -43,7 +43,7 @@ _VIEWS = {
         FROM list_record""",
     "workers": """
         SELECT worker AS worker_id, name AS worker, token, state, cores, islands, evaluations,
-            evaluations_per_second, trust
+            evaluations_per_second, trust, notice
         FROM worker_record""",
     "contributions": """
         SELECT run_id, worker_record.worker AS worker_id, name AS worker, token,
@@ -57,8 +57,9 @@ _VIEWS = {
         SELECT a.run_id, attempt_id, nullif(a.trial, 0) AS trial, a.name AS worker, started, ended,
             CASE WHEN e.standing = 'rejected' OR e.worker <> a.worker THEN 'rejected'
                 ELSE outcome END AS outcome,
-            a.reason, is_check, a.evaluation_id, asker, state AS trial_state,
-            t.reason AS trial_reason
+            a.reason, is_check, a.evaluation_id, asker, t.state AS trial_state,
+            t.reason AS trial_reason, CASE WHEN outcome IS NULL THEN a.state END AS state,
+            a.seconds, saved, line
         FROM attempt_record a
             LEFT JOIN point_record t ON t.run_id = a.run_id AND t.trial = a.trial
             LEFT JOIN evaluation_record e

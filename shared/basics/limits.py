@@ -44,6 +44,11 @@ MAX_ASKED = 100_000  # points at one time
 MAX_OUTPUTS = 100  # of one evaluation
 MAX_OUTPUT_LENGTH = 1000  # characters of one of them, and of its name
 MAX_POINTS_PER_CORE = 64  # that it holds at one time
+MAX_RESTART_PATTERNS = 100
+MAX_RESTART_FILES = 10_000  # of one point
+MAX_RESTART_BYTES = 4 << 30  # of those, together
+MAX_LINE_LENGTH = 200  # of the last line that a solver has printed, as it is shown
+SHOWN_ATTEMPTS = 200  # of those under way, in a run's status
 
 # A series of runs, and a tour
 MAX_SERIES_LENGTH = 20_000  # characters of its plan
@@ -63,6 +68,8 @@ MAX_STUDY_OBJECTIVES = 6  # for a hypervolume, which is worked out after every e
 MAX_MESSAGE_BYTES = 64 * MIB  # a full batch, and then the largest checkpoint with its list
 BATCH_BYTES = 8 * MIB  # a sender stops adding to a message at this size
 PLAIN_BYTES = 4 * MIB  # what a worker may send besides its islands' lists and checkpoints
+PIECE_BYTES = MIB // 2  # of a file
+DISK_BYTES = 5 * 10**9  # that a worker keeps, unless its owner sets another limit
 MAX_CORES = 1024
 MAX_NAME_LENGTH = 64
 MAX_REASON_LENGTH = 4000  # a traceback, or why a worker declines a run

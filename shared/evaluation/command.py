@@ -10,7 +10,7 @@ import sys
 import tempfile
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +21,23 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, MissingError, shorten
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.children import how_it_ended
+from skerry.shared.evaluation.folders import CASE, PointFolder
 from skerry.shared.evaluation.functions import PointFailure
-from skerry.shared.evaluation.host import Host
-from skerry.shared.evaluation.outputs import Extras, WithExtras, plain_outputs
+from skerry.shared.evaluation.outputs import Extras, WithExtras, kind_of_ending, plain_outputs
+from skerry.shared.evaluation.printing import tail_of
 from skerry.shared.evaluation.readings import read_json, read_value
+from skerry.shared.evaluation.restart import INPUT, STDERR, STDOUT
 from skerry.shared.evaluation.templates import fill
 from skerry.shared.layout.problemspec import Case, ProblemSpec
 from skerry.shared.parsing.decoding import decode
 
-INPUT, OUTPUT = "input.json", "output.json"
-STDOUT, STDERR = "skerry-stdout.txt", "skerry-stderr.txt"
+OUTPUT = "output.json"
 #: Which of the lines that a command printed says why it failed, and whether it missed a file.
 _COMPLAINT = re.compile("error|fatal|fail|abort|diverg", re.IGNORECASE)
 _NO_FILE = re.compile("No such file|FileNotFoundError")
+_DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough space on the disk")
+#: The exit statuses with which a POSIX shell and cmd.exe say that they lack a program.
+_NO_PROGRAM = (127, 9009)
 
 
 class Simulator:
@@ -55,8 +59,11 @@ class Simulator:
 
     def __call__(self, x: Floats) -> WithExtras:
         given = inputs_of(self._spec, x)
-        with self._folders() as (folder, logs):
+        point = PointFolder.current()
+        with self._folders(point) as (folder, logs):
             self._prepare(folder, given)
+            point.begin(folder)
+            point.logs = [logs / STDOUT, logs / STDERR]
             self._run(self._command(given), folder, logs)
             return self._results(folder, logs)
 
@@ -68,7 +75,7 @@ class Simulator:
         return [name for name in given if name not in used and name not in self._spec.params]
 
     @contextmanager
-    def _folders(self) -> Iterator[tuple[Path, Path]]:
+    def _folders(self, point: PointFolder) -> Iterator[tuple[Path, Path]]:
         """Yield where it runs, and where what it prints is put.
 
         A case runs where it would be kept, so that it is kept after a time-out too.
@@ -79,11 +86,7 @@ class Simulator:
             kept.mkdir(parents=True, exist_ok=True)
             keeps = len(list(kept.glob("case-*"))) < limits.MAX_KEPT_CASES
         if not keeps:
-            with tempfile.TemporaryDirectory(
-                prefix="point-", dir=Host.scratch, ignore_cleanup_errors=True
-            ) as scratch:
-                Path(scratch, "case").mkdir()
-                yield Path(scratch, "case"), Path(scratch)
+            yield point.make() / CASE, point.make()
             return
         folder = Path(tempfile.mkdtemp(prefix="case-", dir=kept))
         try:
@@ -95,6 +98,7 @@ class Simulator:
             details = clipped(f"Its files are kept. To run it again: {again}\n{error}")
             error.failure = replace(error.failure, details=details)
             raise
+        point.clear()
         shutil.rmtree(folder, ignore_errors=True)
 
     def _prepare(self, folder: Path, given: dict[str, Any]) -> None:
@@ -126,19 +130,22 @@ class Simulator:
                     f"cannot run {command[0]}: {error.strerror}", kind="machine"
                 ) from None
         if status != 0:
-            printed = "\n".join(decode(_tail(logs / f, 1000)).strip() for f in (STDOUT, STDERR))
-            raise self._ending(f"the command ended with {how_it_ended(status)}", printed.strip())
+            printed = "\n".join(decode(tail_of(logs / f, 1000)).strip() for f in (STDOUT, STDERR))
+            raise self._ending(status, printed.strip())
 
-    def _ending(self, how: str, printed: str) -> PointFailure:
+    def _ending(self, status: int, printed: str) -> PointFailure:
         """Its cause has the last line that complains, or else the last line of all."""
+        how = f"the command ended with {how_it_ended(status)}"
+        is_machines = status in _NO_PROGRAM or _DISK_FULL.search(printed)
+        kind = "machine" if is_machines else kind_of_ending(status)
         if not printed:
-            return PointFailure(how)
+            return PointFailure(how, kind=kind)
         lines, lacks_file = printed.splitlines(), bool(_NO_FILE.search(printed))
         gist = [lines[-1], *filter(_COMPLAINT.search, lines)][-1].strip()
         if lacks_file and "{dir}" not in "".join(self._spec.source.command):
             printed += "\n(It runs in an empty folder; write your files as {dir}/name.)"
         details = f"{how}, after printing:\n{printed}"
-        return PointFailure(details, f"{how}: {gist}", lacks_file=lacks_file)
+        return PointFailure(details, f"{how}: {gist}", kind, lacks_file)
 
     def _results(self, folder: Path, logs: Path) -> WithExtras:
         found: dict[str, Any] = {}
@@ -150,7 +157,7 @@ class Simulator:
                 if reading.file:
                     data = _head(folder / reading.file, limits.MAX_RESULT_BYTES, reading.file)
                 else:
-                    data = _tail(logs / STDOUT, limits.MAX_RESULT_BYTES)
+                    data = tail_of(logs / STDOUT, limits.MAX_RESULT_BYTES)
                 known = [name, str(reading.column), *re.findall(r"\w+", reading.pattern)]
                 found[_normal(name)] = read_value(name, reading, decode(data, known))
             except PointFailure:
@@ -185,10 +192,3 @@ def _head(path: Path, most: int, name: str) -> bytes:
     if len(data) > most:
         raise PointFailure(f"{name} is over the limit of {most >> 20} MiB")
     return data
-
-
-def _tail(path: Path, most: int) -> bytes:
-    with suppress(OSError), path.open("rb") as file:
-        file.seek(max(0, file.seek(0, os.SEEK_END) - most))
-        return file.read()
-    return b""

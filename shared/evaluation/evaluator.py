@@ -31,6 +31,15 @@ class CompiledObjective(NamedTuple):
     parameters: Floats
 
 
+class Activity(NamedTuple):
+    """How a child process is getting on with one point."""
+
+    pid: int
+    home: str  # of the point's files
+    seconds: float  # so far, without those in which it was frozen or asleep
+    line: str  # the last that it has printed
+
+
 class Notes(msgspec.Struct):
     """What the evaluation of some rows gave besides their values, by the places of the rows."""
 
@@ -73,6 +82,11 @@ class Evaluator:
         self.tally = Tally()  # the caller puts in that of the island whose turn it is
         self.repeats = 1  # a point's values are the mean of so many calls
         self.timeout = math.inf  # for one point, where that can be enforced
+        #: For the next point only: where its files go, and the restart set that it begins with.
+        self.home = self.restart_set = ""
+        self.head_start = 0.0  # seconds of the time limit that earlier attempts at it have used
+        self.activity: Activity | None = None  # for `on_progress` to look at
+        self.asleep = 0.0  # seconds in all, for which it was frozen or asleep while evaluating
         #: Lets a slow batch report and listen. It may raise, which abandons the batch.
         self.on_progress: Callable[[], None] = lambda: None
         self._signs = signs(spec)

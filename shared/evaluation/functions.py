@@ -1,6 +1,7 @@
 """Evaluating a person's function: point by point, or a matrix at a time."""
 
 import errno
+import subprocess
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -13,7 +14,8 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation import returned
 from skerry.shared.evaluation.evaluator import Evaluator, Notes
-from skerry.shared.evaluation.outputs import Failure, FailureKind
+from skerry.shared.evaluation.folders import PointFolder
+from skerry.shared.evaluation.outputs import Failure, FailureKind, kind_of_ending
 from skerry.shared.evaluation.workspace import Workspace
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -43,14 +45,16 @@ class FunctionEvaluator(Evaluator):
         self._n_values = spec.width - spec.n_var
 
     def _fill(self, rows: Floats, notes: Notes) -> None:
+        folder = PointFolder(self.spec.restart, self.home, self.restart_set)
+        self.home = self.restart_set = ""
         try:
-            with self.workspace.entered() if self.workspace else nullcontext():
+            with folder, self.workspace.entered() if self.workspace else nullcontext():
                 if not self.vectorized or not self._fill_at_once(rows, notes):
-                    self._fill_one_by_one(rows, notes)
+                    self._fill_one_by_one(rows, notes, folder)
         finally:  # those that were finished before an interrupt may be kept
             self._to_row_form(rows[:, self.spec.n_var :])
 
-    def _fill_one_by_one(self, rows: Floats, notes: Notes) -> None:
+    def _fill_one_by_one(self, rows: Floats, notes: Notes, folder: PointFolder) -> None:
         # A copy, since fn may write to its input; padded, since jitted code checks no index.
         n_var = self.spec.n_var
         points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
@@ -60,6 +64,8 @@ class FunctionEvaluator(Evaluator):
             points[:, None, :n_var] if self.vectorized else points[:, :n_var]
         ):
             self._progress(i)
+            if folder.home:
+                folder.clear()
             try:
                 values[i] = evaluate(point, i, notes)
             except (Exception, SystemExit) as error:
@@ -124,10 +130,19 @@ def _failure_from(error: BaseException) -> Failure:
         return error.failure
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_OURS)]
-    is_disk_full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
     lacks_file = any(isinstance(each, FileNotFoundError) for each in (error, error.__context__))
-    kind: FailureKind = "machine" if is_disk_full else "design"
+    kind = _kind_of(error, report.stack[-1].name if report.stack else "")
     return Failure.of("".join(report.format()), kind=kind, lacks_file=lacks_file)
+
+
+def _kind_of(error: BaseException, raised_in: str) -> FailureKind:
+    if isinstance(error, OSError):
+        lacks_program = raised_in == "_execute_child"  # of `subprocess`
+        is_disk_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return "machine" if lacks_program or is_disk_full else "design"
+    if isinstance(error, subprocess.CalledProcessError):
+        return kind_of_ending(error.returncode)
+    return "memory" if isinstance(error, MemoryError) else "design"
 
 
 def one_line(error: BaseException) -> str:

@@ -16,9 +16,9 @@ _SIGNALS: dict[signal.Signals, Any] = {
     signal.SIGTERM: signal.SIG_DFL,
 }
 #: It waits until its input closes, as that does however we end. Then it ends our process group.
-_GUARDIAN = 'trap "" INT TERM HUP; read line; rm -rf "$0"; kill -s KILL 0'
+GUARDIAN = 'trap "" INT TERM HUP; read line; rm -rf "$0"; kill -s KILL 0'
 
-_MOST_PASSES = 100
+MOST_PASSES = 100
 
 ANY_FILE = "*"
 
@@ -45,7 +45,7 @@ def guard_descendants() -> object:
     reading, writing = os.pipe()
     os.register_at_fork(after_in_child=cache(lambda: os.close(writing)))
     with open(reading, "rb") as pipe, suppress(OSError):
-        command = ["/bin/sh", "-c", _GUARDIAN, Host.scratch]
+        command = ["/bin/sh", "-c", GUARDIAN, Host.scratch]
         return subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL)
     return None
 
@@ -61,7 +61,7 @@ def kill_descendants(pid: int) -> None:
     with suppress(psutil.Error, OSError):
         if pid != os.getpid() and sys.platform != "win32":
             os.kill(pid, signal.SIGSTOP)
-        for _ in range(_MOST_PASSES):  # one of them may have started another meanwhile
+        for _ in range(MOST_PASSES):  # one of them may have started another meanwhile
             if not (found := set(psutil.Process(pid).children(recursive=True)) - killed):
                 return
             for process in found:

@@ -1,5 +1,6 @@
 """Evaluating in a child process, so that a crash or a hang costs one point and nothing more."""
 
+import itertools
 import logging
 import os
 import shutil
@@ -10,17 +11,27 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
+from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, class_name, class_named
+from skerry.shared.basics.text import printable
 from skerry.shared.evaluation import children, host
-from skerry.shared.evaluation.evaluator import INTERRUPTED, PROGRESS_SECONDS, Evaluator, Notes
-from skerry.shared.evaluation.outputs import Failure
+from skerry.shared.evaluation.evaluator import (
+    INTERRUPTED,
+    PROGRESS_SECONDS,
+    Activity,
+    Evaluator,
+    Notes,
+)
+from skerry.shared.evaluation.outputs import Failure, FailureKind, kind_of_ending
+from skerry.shared.evaluation.printing import Printed
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import from_bytes, to_bytes
 
@@ -33,6 +44,12 @@ DYING_SECONDS = 10.0
 #: Points go over in batches that take about this long; to a vectorised function, all at once.
 BATCH_SECONDS = 0.05
 
+#: A wait that takes this much longer than it should was spent frozen, or with the machine asleep.
+ASLEEP_SECONDS = 0.5
+#: A machine that shuts down may kill a solver just before its worker. That is no failure to report.
+KILLED_SECONDS = 0.5
+LINE_SECONDS = 1.0  # between looks at what a point has printed
+
 _GARBLED = "the process sent a garbled answer"
 
 
@@ -41,6 +58,8 @@ class _Request(msgspec.Struct):
     rows: bytes = b""
     most_failures: int = 0  # see `Notes`
     is_watched: bool = False  # tell which files the objective writes
+    home: str = ""  # this and the next are as in `Evaluator`
+    restart_set: str = ""
 
 
 class _Answer(msgspec.Struct):
@@ -50,10 +69,15 @@ class _Answer(msgspec.Struct):
     is_vectorized: bool = False
     is_interrupted: bool = False
     written: list[str] = []
+    line: tuple[str, str] | None = None  # no answer yet, but a point's home and what it has printed
 
 
 class _Lost(Exception):
     """The child has crashed, or was killed for taking too long."""
+
+    def __init__(self, why: str, kind: FailureKind = "design") -> None:
+        super().__init__(why)
+        self.kind = kind
 
 
 class Invocation(NamedTuple):
@@ -74,6 +98,7 @@ class IsolatedEvaluator(Evaluator):
         self._child: _Child | None = None
         self.written: set[str] | None = None  # make it a set to have files noted there
         self._batch, self._done, self._is_loaded = 1, 0, False
+        self._shows_activity = True  # not while it tries points that nobody has asked for
 
     def launch(self) -> "_Child":
         """Have the problem loaded, without waiting. The child ends with the calling thread."""
@@ -111,8 +136,8 @@ class IsolatedEvaluator(Evaluator):
     def _invocation(self, scratch: str) -> Invocation:
         return Invocation(children.child_command(self._child_module, scratch), self._environment)
 
-    def _how_it_ended(self, status: int) -> str:
-        return children.how_it_ended(status)
+    def _how_it_ended(self, status: int) -> tuple[str, FailureKind]:
+        return children.how_it_ended(status), kind_of_ending(status)
 
     def _fill(self, rows: Floats, notes: Notes) -> None:
         self._done = suspect = 0
@@ -124,8 +149,10 @@ class IsolatedEvaluator(Evaluator):
             batch = rows[self._done : self._done + size]
             try:
                 most_failures = notes.most_failures if notes.has_room else 0
-                child.send(_Request(rows=to_bytes(batch), most_failures=most_failures))
-                answer = self._answer(child, self.timeout)
+                request = _Request(rows=to_bytes(batch), most_failures=most_failures)
+                request.home, request.restart_set = child.new_home(), self._bring_set(child)
+                child.send(request)
+                answer = self._answer(child, self.timeout, request.home)
                 if answer.is_interrupted:
                     raise KeyboardInterrupt if self.passes_interrupts else _Lost(INTERRUPTED)
                 places = (*answer.notes.extras, *answer.notes.failures)
@@ -137,7 +164,7 @@ class IsolatedEvaluator(Evaluator):
                     suspect = self._done + len(batch)
                     continue
                 batch[0, self.spec.n_var :] = np.nan
-                notes.add_failure(self._done, Failure.of(str(lost)))
+                notes.add_failure(self._done, Failure.of(str(lost), kind=lost.kind))
             else:
                 n_var = self.spec.n_var  # the points stay ours: kernels check no bounds
                 batch[:, n_var:] = from_bytes(answer.rows, self.spec.width)[:, n_var:]
@@ -149,37 +176,76 @@ class IsolatedEvaluator(Evaluator):
                 self._batch = max(1, int(rate * batch_seconds))
             self._done += len(batch)
 
-    def _answer(self, child: "_Child", seconds: float) -> _Answer:
+    def _bring_set(self, child: "_Child") -> str:
+        """Copy the restart set, if there is one, to where a confined child can read it."""
+        source, self.restart_set = self.restart_set, ""
+        if not source:
+            return ""
+        target = f"{child.new_home()}.tar"
         try:
-            waited = 0.0  # counted in steps, so that a machine's sleep is not held against a point
-            while waited < seconds:
+            with open(source, "rb") as original, open(target, "xb") as copy:
+                while data := original.read(limits.MIB):
+                    copy.write(data)
+                    self._progress(self._counted)
+        except BaseException as error:
+            self.close()
+            if not isinstance(error, OSError):
+                raise
+            raise _Lost(f"the restart files cannot be copied: {error}", "machine") from None
+        return target
+
+    def _answer(self, child: "_Child", seconds: float, home: str = "") -> _Answer:
+        """Time in which this process was frozen, or its machine asleep, does not count."""
+        waited, line, looked_at = 0.0, "", time.perf_counter()
+        step = min(PROGRESS_SECONDS, seconds)
+        try:
+            while True:
+                if home and self._shows_activity:
+                    self.activity = Activity(child.process.pid, home, waited, line)
                 self._progress(max(self._done, self._counted))
-                step = min(PROGRESS_SECONDS, seconds)
-                try:
-                    body = child.answers.get(timeout=step)
-                except Empty:
-                    waited += step
-                    if child.process.poll() is None:
-                        continue
-                    body = None
-                if body is None:
-                    status = child.end()
-                    how = "its pipe closed" if status is None else self._how_it_ended(status)
-                    raise _Lost(f"the process ended with {how}")
-                try:
-                    return msgspec.msgpack.decode(body, type=_Answer)
-                except (ValueError, RecursionError):
-                    raise _Lost(_GARBLED) from None
-            raise _Lost(f"no result within the time limit of {seconds:g} s")
+                answer = self._next_answer(child, step)
+                gap, looked_at = time.perf_counter() - looked_at, time.perf_counter()
+                asleep = gap - step if gap > step + ASLEEP_SECONDS else 0.0
+                self.asleep, waited = self.asleep + asleep, waited + gap - asleep
+                if answer and not answer.line:
+                    return answer
+                if answer and answer.line and answer.line[0] == home:
+                    line = printable(answer.line[1])[: limits.MAX_LINE_LENGTH]
+                if waited + (self.head_start if home else 0.0) >= seconds:
+                    raise _Lost(f"no result within the time limit of {seconds:g} s")
         except BaseException:
             self.close()
             raise
+        finally:
+            self.activity = None
+
+    def _next_answer(self, child: "_Child", seconds: float) -> _Answer | None:
+        try:
+            body = child.answers.get(timeout=seconds)
+        except Empty:
+            if child.process.poll() is None:
+                return None
+            body = None
+        if body is None:
+            status = child.end()
+            if status is None:
+                raise _Lost("the process ended with its pipe closed")
+            how, kind = self._how_it_ended(status)
+            time.sleep(KILLED_SECONDS if kind == "killed" else 0.0)
+            raise _Lost(f"the process ended with {how}", kind)
+        try:
+            answer = msgspec.msgpack.decode(body, type=_Answer)
+        except (ValueError, RecursionError):
+            raise _Lost(_GARBLED) from None
+        if any(each.kind == "killed" for each in answer.notes.failures.values()):
+            time.sleep(KILLED_SECONDS)
+        return answer
 
 
 class _Child:
     def __init__(self, invocation_in: Callable[[str], Invocation]) -> None:
-        self._scratch = tempfile.mkdtemp(prefix="skerry-")
-        self._has_ended = False
+        self._scratch = os.path.realpath(tempfile.mkdtemp(prefix="skerry-", dir=host.Host.scratch))
+        self._has_ended, self._homes = False, itertools.count()
         command, environment = invocation_in(self._scratch)
         self.process = subprocess.Popen(
             command,
@@ -190,6 +256,10 @@ class _Child:
         )
         self.answers: SimpleQueue[bytes | None] = SimpleQueue()
         threading.Thread(target=self._read, daemon=True).start()
+
+    def new_home(self) -> str:
+        """No two points have the same, or one's restart files could be saved as the other's."""
+        return os.path.join(self._scratch, f"point-{next(self._homes)}")
 
     def send(self, request: _Request) -> None:
         assert self.process.stdin is not None
@@ -241,9 +311,19 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
         os._exit(0)
 
     def answer(found: _Answer) -> None:
-        sink.write(children.framed(msgspec.msgpack.encode(found)))
-        sink.flush()
+        with sending:
+            sink.write(children.framed(msgspec.msgpack.encode(found)))
+            sink.flush()
 
+    def tell_lines() -> None:
+        told = "", ""
+        while True:
+            time.sleep(LINE_SECONDS)
+            if (line := (request.home, printed.last_line()))[1] and line != told:
+                answer(_Answer(line=(told := line)))
+
+    sending, printed, request = threading.Lock(), Printed(), _Request()
+    threading.Thread(target=tell_lines, daemon=True).start()
     threading.Thread(target=listen, daemon=True).start()
     first = msgspec.msgpack.decode(requests.get(), type=_Request)
     spec = first.spec
@@ -258,9 +338,12 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     written = host.watch_writing() if first.is_watched else set()
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
-        rows = from_bytes(request.rows, spec.width)
+        rows, printed.tail = from_bytes(request.rows, spec.width), ""
+        evaluator.home, evaluator.restart_set = request.home, request.restart_set
         try:
             notes = evaluator.fill_values(rows, notes=Notes(request.most_failures))
             answer(_Answer(to_bytes(rows), notes, written=list(written)))
         except KeyboardInterrupt:
             answer(_Answer(is_interrupted=True))
+        if request.restart_set:
+            Path(request.restart_set).unlink(missing_ok=True)

@@ -42,9 +42,21 @@ class WithExtras(NamedTuple):
     extras: dict[int, Extras]  # by the place of the point
 
 
-#: design: the point itself fails. machine: it might work elsewhere, or later. shape: the function
-#: returns something that does not fit its problem, so no other point would be spared.
-FailureKind = Literal["design", "machine", "shape"]
+#: A failure that need not be the design's. machine: this machine cannot evaluate anything just now.
+#: memory: it has too little for this point. killed: somebody else ended the process.
+Fault = Literal["machine", "memory", "killed"]
+#: design: the point itself fails. shape: the function returns something that does not fit its
+#: problem, so no other point would be spared.
+FailureKind = Literal["design", "shape", Fault]
+
+#: Exit statuses after SIGHUP, SIGINT, SIGKILL and SIGTERM, as a parent or a shell gives them; and
+#: those of Windows when its console closes or it shuts down.
+_KILLED = {-1, -2, -9, -15, 129, 130, 137, 143, 0xC000013A, 0x40010004}
+
+
+def kind_of_ending(status: int | None) -> FailureKind:
+    """Return whose fault it is that a process has ended with some exit status."""
+    return "killed" if status in _KILLED else "design"
 
 
 class Failure(msgspec.Struct, frozen=True):
@@ -54,6 +66,10 @@ class Failure(msgspec.Struct, frozen=True):
     cause: Annotated[str, msgspec.Meta(max_length=CAUSE_LENGTH)]  # the same for all like it
     details: Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
     lacks_file: bool = False  # the problem's code looked for a file that was not there
+
+    @property
+    def fault(self) -> Fault | None:
+        return None if self.kind == "design" or self.kind == "shape" else self.kind
 
     @classmethod
     def of(

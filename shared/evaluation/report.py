@@ -39,9 +39,9 @@ def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> li
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = points
     evaluator.warm_up()
-    began = time.perf_counter()
+    began = time.perf_counter() - evaluator.asleep
     notes = evaluator.fill_values(rows, repeat=repeat, notes=Notes(most_failures=len(rows)))
-    seconds = (time.perf_counter() - began) / len(rows)
+    seconds = (time.perf_counter() - evaluator.asleep - began) / len(rows)
     has_failed = violations(rows, problem) == np.inf
     rows[has_failed, problem.n_var :] = np.nan
     faults = {

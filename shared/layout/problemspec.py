@@ -82,6 +82,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     permutations: dict[str, list[int]] = {}  # of 0, 1, …; they are integers or categories too
     #: The least and the most that a constraint may be, where that is not "at most 0".
     allowed: dict[int, tuple[float | None, float | None]] = {}
+    restart: list[str] = []  # patterns of the files that let a stopped solve go on
 
     @cached_property
     def layout(self) -> Layout:
@@ -154,6 +155,7 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
             f"for {problem.n_var} variables"
         )
     _check_names(problem)
+    _check_restart(problem.restart)
     if not set(problem.maximize) <= set(range(problem.n_obj)):
         raise InputError("a maximised objective does not exist")
     problem.layout.check(problem.lower, problem.upper)
@@ -180,3 +182,15 @@ def _check_names(problem: ProblemSpec) -> None:
         if name in taken:
             raise InputError(f"the name {name!r} is used twice, or is a column of every front")
         taken.add(name)
+
+
+def _check_restart(patterns: list[str]) -> None:
+    if len(patterns) > limits.MAX_RESTART_PATTERNS:
+        raise InputError(f"restart: there are more than {limits.MAX_RESTART_PATTERNS} names")
+    for pattern in patterns:
+        if not (len(pattern) <= 200 and pattern.isprintable()):
+            raise InputError(f"restart: {shorten(pattern)} must be 1 to 200 printable characters")
+        if {"", ".", ".."} & set(pattern.split("/")) or {":", "\\"} & set(pattern):
+            raise InputError(f"restart: {shorten(pattern)} must be inside a point's own folder")
+        if "**" in pattern:
+            raise InputError(f"restart: {shorten(pattern)}: name the folder, to have all in it")

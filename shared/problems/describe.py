@@ -29,6 +29,7 @@ def describe(
     tolerance: object = 1e-4,
     maximize: Which = (),
     reference_point: Any = None,
+    restart: Any = (),
 ) -> ProblemSpec:
     """Return a checked description. See `Problem` for the arguments."""
     objectives, equalities = _texts("objectives", objectives), _texts("equalities", equalities)
@@ -50,6 +51,7 @@ def describe(
         reference_point=reference_point,
         source=source,
         allowed={k: _limits(*each, margin) for k, each in enumerate(stated)},
+        restart=[_pattern(each) for each in _texts("restart", restart)],
     )
     return check_problem(spec)
 
@@ -108,6 +110,11 @@ def vector_layout(given: Mapping[str, Any]) -> Layout:
             lows[j], highs[j] = 0.0, len(group) - 1.0
     fields |= {"variables": names, "lower": lows, "upper": highs, "logarithmic": fields["log"]}
     return Layout.stored(fields, settle=True)
+
+
+def _pattern(text: str) -> str:
+    """Return the name of a file or a folder in the form that every system takes."""
+    return text.replace("\\", "/").removeprefix("./").removesuffix("/")
 
 
 def _limits(name: str, given: object, tolerance: float) -> tuple[float | None, float | None]:

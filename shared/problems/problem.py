@@ -68,6 +68,8 @@ class Problem:
             for each point.
         reference_point: For the hypervolume. By default it is set from a run's first front.
         name: Shown in lists of runs. By default that of `fn`.
+        restart: The files and folders in `skerry.folder()` that let a stopped evaluation go on,
+            such as ["state.npz", "step-*"]. The next attempt at the point begins with them.
         lower: For a function of a vector, as are all that follow: each variable's least value.
         upper: The greatest.
         n_obj: How many objectives `fn` returns.
@@ -128,6 +130,7 @@ class Problem:
         booleans: Which = (),
         permutations: Iterable[Which] = (),
         constraints: Mapping[str, object] | Iterable[str] | None = None,
+        restart: Iterable[str] = (),
     ) -> None:
         given, self._own_name = dict(locals()), name
         if fn is None:
@@ -149,6 +152,7 @@ class Problem:
             tolerance=tolerance,
             maximize=maximize,
             reference_point=reference_point,
+            restart=restart,
         )
         if variables is not None and fn is not no_function:
             fn = by_keywords(fn, variables)

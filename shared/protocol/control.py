@@ -11,7 +11,7 @@ from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evaluation.report import Report
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
-from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Seconds
+from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Save, Seconds
 from skerry.shared.protocol.runspec import RunSpec
 
 Role = Literal["admin", "worker", "viewer"]
@@ -23,10 +23,23 @@ TRIAL_STATES: tuple[TrialState, ...] = get_args(TrialState)
 PENDING = TRIAL_STATES[:3]
 ASKED = "ask"  # as the asker of a trial: a person, through ask and tell
 
+DRAINING = "draining"  # the reason of an active run that pauses when its trials under way end
 ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
 UNKNOWN_REQUEST = "the server does not know this request"  # how every release begins that refusal
 ASKED_MEANWHILE = "somebody else has asked for the same points just now"  # b785b10 matches this
 EXHAUSTED = "exhausted"  # the reason why a run has finished that has tried every point
+
+
+class UnderWay(msgspec.Struct):
+    """An attempt that a worker has, as a run's status shows it."""
+
+    trial: int | None  # None for a check on a point of the server's own
+    worker: str
+    attempt: int | None  # 1 for the first at its trial; None for a check
+    state: str  # running, suspended, parked or away
+    seconds: float  # of solving so far
+    saved: float | None  # those seconds at its last save
+    line: str  # the last that it has printed
 
 
 class RunStatus(msgspec.Struct, kw_only=True):
@@ -72,6 +85,8 @@ class RunStatus(msgspec.Struct, kw_only=True):
     disputed: int | None = None
     interrupted: bool = False  # only a reader of the database can tell
     trials: dict[str, int] = {}  # of a run by points: how many there are in each state
+    under_way: list[UnderWay] = []  # the oldest; only in the answer for a single run
+    owner: str | None = None
 
 
 class Place(msgspec.Struct):
@@ -93,6 +108,8 @@ class WorkerStatus(msgspec.Struct, kw_only=True):
     evaluations: int = 0
     evaluations_per_second: float = 0.0
     trust: int = 0  # checks that it has passed
+    #: "paused" or "draining". It is no `Presence`, since released clients refuse unknown ones.
+    notice: str | None = None
 
 
 class TokenInfo(msgspec.Struct):
@@ -117,6 +134,14 @@ class FrontPoints(msgspec.Struct):
 Standing = Literal["own", "given", "unverified", "verified", "disputed", "rejected"]
 
 
+class StoredSave(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A restart set that the server has, and who made it."""
+
+    save: Save
+    worker: str  # its key
+    token: str
+
+
 class Trial(Record, gc=False):
     """A point that somebody has asked for. Only a `Book` changes its state."""
 
@@ -128,6 +153,8 @@ class Trial(Record, gc=False):
     state: TrialState = "queued"
     reason: str | None = None  # why it was withdrawn or lost
     crashes: Count = 0
+    attempts: Count = 0  # that have begun, without checks
+    saves: tuple[StoredSave, ...] = ()  # while it is pending
 
 
 class Evaluation(Record, gc=False):
@@ -185,6 +212,7 @@ class Submit(Message):
     is_manual: bool = False  # it is for ask and tell, and is stored as paused
     margins: list[Finite] = msgspec.field(default_factory=list)  # see `RunSpec`
     is_shared: bool = False  # if the problem has a run by ask and tell, that is the answer instead
+    owner: Name | None = None  # a user's name; that of a named token takes its place
 
 
 class StartTour(Message):
@@ -210,6 +238,18 @@ class Tell(Message):
 
 class Pause(Message):
     run: Count | None
+
+
+class DrainRun(Message):
+    """Hand out no more of a run, and pause it when its trials under way have ended."""
+
+    run: Count | None
+
+
+class DrainWorkers(Message):
+    """Have the connected workers of a name finish their work and leave. The answer lists them."""
+
+    name: Name
 
 
 class Resume(Message):
@@ -368,6 +408,8 @@ Change = (
     Submit
     | StartTour
     | Pause
+    | DrainRun
+    | DrainWorkers
     | Resume
     | Cancel
     | Extend

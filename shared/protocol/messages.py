@@ -5,14 +5,14 @@ appended, with defaults; a reader ignores those that it does not know.
 """
 
 import sys
-from typing import Annotated, Generic, TypeVar
+from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.tally import Count, Tally
-from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evaluation.outputs import Extras, Fault
 from skerry.shared.protocol.runspec import RunSpec
 
 SUBPROTOCOL = "skerry.1"
@@ -26,6 +26,9 @@ MODELS = "models"
 #: The feature of one that knows `prefer`, and more than these algorithms and migration policies.
 MIXED = "mixed"
 FEATURES = [POINTS, MODELS, MIXED]
+#: The feature of a worker, and of a server, whose solves outlast a pause or a stop. Only those that
+#: both have it exchange `Backlog`, `Progress`, files, and the messages from `RollCall` on.
+LASTING = "lasting"
 
 #: A worker sends a pong frame after so much silence; more, up to the second, if it is to pause for
 #: longer. It loses its leases after the third.
@@ -38,6 +41,9 @@ Finite = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info
 Seconds = Annotated[float, msgspec.Meta(ge=0, le=limits.MAX_SECONDS)]
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
 Reason = Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
+Identity = Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$", max_length=32)]
+Digest = Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{64}$", max_length=64)]  # SHA-256
+Line = Annotated[str, msgspec.Meta(max_length=limits.MAX_LINE_LENGTH)]
 _PER_ISLAND = msgspec.Meta(max_length=2 * limits.MAX_ISLANDS)
 
 #: The websocket close code after which a worker must not come back.
@@ -141,11 +147,20 @@ class Pull(Record):
     links: list[tuple[IslandIndex, list[IslandIndex]]] = []  # islands with new neighbours
 
 
+class Save(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A restart set: a file on a `Shelf`, and the seconds of solving that it holds."""
+
+    digest: Digest
+    size: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_RESTART_BYTES)]
+    seconds: Seconds
+
+
 class Point(Record):
     """A lease on one point."""
 
     number: Count
     x: bytes
+    save: Save | None = None  # to go on from
 
 
 class HeldPoint(Record):
@@ -155,6 +170,23 @@ class HeldPoint(Record):
     run: Count
     number: Count
     x: bytes
+    seconds: Seconds | None = None  # of solving so far, if it is not finished
+    is_finished: bool = False
+
+
+#: suspended: frozen in memory. parked: stopped, and its worker has a restart set of it.
+SolveState = Literal["running", "suspended", "parked"]
+
+
+class Solve(Record):
+    """How an unfinished point is getting on. The seconds include those of a set it began from."""
+
+    number: Count
+    state: SolveState = "running"
+    seconds: Seconds = 0.0
+    saved: Seconds | None = None  # the seconds at its newest restart set
+    save: Save | None = None  # the set that the server may fetch
+    line: Line = ""  # the last that it has printed
 
 
 class Outcome(Record):
@@ -165,13 +197,16 @@ class Outcome(Record):
     extras: Extras | None = None
     held: Seconds = 0.0  # from its arrival at the worker until this was sent
     cause: Reason | None = None  # of its failure: see `skerry.shared.evaluation.report.Report`
+    fault: Fault | None = None  # if the failure may be the machine's
+    resumed: Seconds | None = None  # those of the restart set that it began from
+    has_saved: bool = False  # it has made a newer set than that
 
 
 # From a worker
 
 
 class Hello(Message):
-    worker: Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$", max_length=32)]
+    worker: Identity
     name: Name
     cores: Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CORES)]
     ready: Annotated[list[CoreIndex], msgspec.Meta(max_length=limits.MAX_CORES)] = []
@@ -179,6 +214,7 @@ class Hello(Message):
     holding: Annotated[list[Holding], _PER_ISLAND] = []
     features: Annotated[list[Name], msgspec.Meta(max_length=100)] = []
     points: list[HeldPoint] = []
+    start: Count = 0  # drawn anew each time that the worker's program is started
 
 
 class CoreUp(Message):
@@ -215,11 +251,46 @@ class Results(Message):
     outcomes: list[Outcome]
 
 
+class Backlog(Message):
+    """More points that are still here, for which `Hello` had no room or a `RollCall` has asked."""
+
+    points: list[HeldPoint]
+
+
+class Progress(Message):
+    """What a worker can take on, and news of its solves."""
+
+    solves: list[Solve] = []
+    is_paused: bool = False
+    is_draining: bool = False  # it takes no more work
+    leaves_in: Seconds | None = None
+    memory: Count = 0  # bytes that one solve may take
+    ends_list: bool = False  # since `Hello` or `RollCall`, it has now named all points that it has
+
+
+# From either side
+
+
+class Fetch(Message):
+    """Asks for the next `Piece` of a file."""
+
+    digest: Digest
+    offset: Count
+
+
+class Piece(Message):
+    digest: Digest
+    offset: Count
+    data: Annotated[bytes, msgspec.Meta(max_length=limits.PIECE_BYTES)]  # empty: no such file
+
+
 # From the server
 
 
 class Welcome(Message):
     grid: str
+    features: list[str] = []
+    pause: float = 0.0  # seconds that routine `Progress` messages should at least be apart
 
 
 class Grant(Message):
@@ -270,8 +341,44 @@ class Receipt(Message):
     numbers: list[Count]
 
 
-WorkerMessage = Hello | CoreUp | CoreDown | Exchange | Decline | Results
-ServerMessage = Welcome | Grant | Recall | Release | Reply | Assign | Withdraw | Receipt
+class RollCall(Message):
+    """Name all your points again, and send their results: some run has been resumed or ended."""
+
+
+class Fetched(Message):
+    """The server has this restart set, or does not want it."""
+
+    digest: Digest
+
+
+class Leave(Message):
+    """Finish what is under way, take no more, and exit."""
+
+
+class Weights(Message):
+    """How a core is to divide its time among runs. Any other run has the greatest weight, 1."""
+
+    weights: dict[int, Annotated[float, msgspec.Meta(ge=1e-9, le=1)]]
+
+
+News = CoreUp | CoreDown | Exchange | Decline | Results | Backlog | Progress
+WorkerMessage = Hello | News | Fetch | Piece
+ServerMessage = (
+    Welcome
+    | Grant
+    | Recall
+    | Release
+    | Reply
+    | Assign
+    | Withdraw
+    | Receipt
+    | RollCall
+    | Fetched
+    | Leave
+    | Weights
+    | Fetch
+    | Piece
+)
 
 Kinds = TypeVar("Kinds")
 encode = msgspec.msgpack.Encoder().encode
@@ -330,6 +437,9 @@ def weight(message: WorkerMessage) -> float:
     """Return what a message counts for against a worker's rate."""
     if isinstance(message, Results):
         return 1 + len(message.outcomes) / limits.ISLANDS_PER_MESSAGE
+    if isinstance(message, Backlog | Progress):
+        named = len(message.points if isinstance(message, Backlog) else message.solves)
+        return 1 + named / limits.ISLANDS_PER_MESSAGE
     pushes = message.pushes if isinstance(message, Exchange) else []
     named = sum(1 + len(push.reports) + len(push.wanted) for push in pushes)
     return 1 + named / limits.ISLANDS_PER_MESSAGE

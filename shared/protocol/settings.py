@@ -27,7 +27,7 @@ STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 #: All that a run by points goes by.
 OF_POINTS = (
     *("work", "population", "seed", *STOPPING_RULES, "stall_gain"),
-    *("verify", "evaluation_timeout", "front_limit", "repeats", "prefer"),
+    *("verify", "evaluation_timeout", "front_limit", "repeats", "prefer", "priority"),
 )
 
 
@@ -172,6 +172,9 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
         list[list[float]] | None,
         Setting("Objectives to concentrate the search near", PreferredPoints()),
     ] = None
+    priority: Annotated[
+        float, Setting("Its weight in sharing cores with its owner's other runs", Number(0.01, 100))
+    ] = 1.0
 
     @property
     def n_migrants(self) -> int:

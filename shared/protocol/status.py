@@ -1,11 +1,18 @@
 """What follows from a run's status: how far it is, and words for how it stands."""
 
+from collections.abc import Collection
+
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.protocol.control import ASK_AND_TELL, RunStatus
+from skerry.shared.protocol.control import ASK_AND_TELL, PENDING, RunStatus
 
 
 def is_points(status: RunStatus) -> bool:
     return status.settings.get("work") == "points"  # an older server has no such setting
+
+
+def is_dormant(state: str, trials: Collection[str]) -> bool:
+    """Whether a run that has stopped, with trials in some states, may go on with any of them."""
+    return state == "paused" or (state != "cancelled" and any(each in trials for each in PENDING))
 
 
 def why_empty(status: RunStatus) -> str:

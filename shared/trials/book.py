@@ -27,10 +27,11 @@ from skerry.shared.protocol.control import (
     Evaluation,
     RunStatus,
     Standing,
+    StoredSave,
     Trial,
     TrialState,
 )
-from skerry.shared.trials.entries import Attempt, Ending, Entries, outcome_of
+from skerry.shared.trials.entries import Attempt, AttemptState, Ending, Entries, outcome_of
 
 #: After so many crashes a trial is lost, since its point may be what brings its holders down.
 MOST_CRASHES = 3
@@ -126,29 +127,29 @@ class Book:
     def begin(
         self, trial: int, worker: str, name: str, now: float | None, *, is_check: bool = False
     ) -> Attempt:
-        """Begin an attempt. Those of holders that are out of reach are given up."""
-        for away in [each for each in self.attempts_at(trial) if each.away]:
-            self.end(away, "stopped", "its holder was away, and the trial was given out again", now)
         self._newest_attempt += 1
         attempt = Attempt(self._newest_attempt, trial, worker, name, is_check, now)
+        if not is_check:
+            self.pending[trial].attempts += 1
+            attempt.ordinal = self.pending[trial].attempts
         self._under_way.setdefault(trial, []).append(attempt)
-        self._unsaved_attempts[attempt.number] = attempt
+        self.note_progress(attempt)
         self._settle(trial)
         return attempt
 
-    def suspend(self, attempt: Attempt, since: float, kept_until: float) -> None:
-        """An attempt's holder is out of reach, and may yet bring its values."""
-        attempt.away = since, kept_until
+    def set_state(self, attempt: Attempt, state: AttemptState, now: float) -> None:
+        """An attempt has stopped running and may yet bring values, or it runs again."""
+        since = now if attempt.away_since is None else attempt.away_since
+        attempt.state, attempt.away_since = state, None if state == "running" else since
+        self.note_progress(attempt)
         self._settle(attempt.trial)
 
-    def resume(self, trial: int, worker: str) -> Attempt | None:
-        """Return the attempt that a returning worker goes on with, if it has not been given up."""
-        for attempt in self.attempts_at(trial):
-            if attempt.away and attempt.worker == worker:
-                attempt.away = None
-                self._settle(trial)
-                return attempt
-        return None
+    def note_progress(self, attempt: Attempt) -> None:
+        """Have an attempt stored as it is now."""
+        self._unsaved_attempts[attempt.number] = attempt
+
+    def set_saves(self, trial: Trial, saves: Iterable[StoredSave]) -> None:
+        trial.saves, self._unsaved_trials[trial.number] = tuple(saves), trial
 
     def end(self, attempt: Attempt, outcome: Ending, reason: str | None, now: float | None) -> None:
         """End an attempt that adds no evaluation, unless it has ended already."""
@@ -174,6 +175,10 @@ class Book:
         self._append(evaluation)
         self._count(evaluation, 1)
         self._unsaved_evaluations[evaluation.id] = evaluation
+
+    def lose(self, trial: Trial, reason: str, now: float) -> None:
+        """Give up a pending trial that no machine can evaluate. It costs no budget."""
+        self._finish(trial, "lost", reason, reason, now)
 
     def withdraw(self, numbers: Iterable[int], reason: str, now: float) -> None:
         """No values are wanted for some pending trials. Their points are not proposed again."""
@@ -238,7 +243,8 @@ class Book:
         for trial in entries.trials:
             self._file(trial)
         for attempt in (each for each in entries.attempts if each.outcome is None):
-            attempt.away = (-math.inf, -math.inf) if attempt.worker else None
+            if attempt.worker and attempt.state != "parked":
+                attempt.state = "away"
             self._under_way.setdefault(attempt.trial, []).append(attempt)
         for evaluation in entries.evaluations:
             self._append(evaluation)
@@ -268,12 +274,13 @@ class Book:
             self.waiting.pop(trial.number, None)
         if state not in PENDING:
             self.pending.pop(trial.number, None)
+            trial.saves = ()
 
     def _settle(self, number: int) -> None:
         """Give a trial, if it is pending, the state that follows from its attempts."""
         if trial := self.pending.get(number):
             attempts = [each for each in self.attempts_at(number) if not each.is_check]
-            is_held = any(each.away is None for each in attempts)
+            is_held = any(each.is_running for each in attempts)
             self._move(trial, "running" if is_held else "suspended" if attempts else "queued")
 
     def _finish(
@@ -295,7 +302,7 @@ class Book:
     def _trial_of(self, evaluation: Evaluation) -> Trial:
         """A trial that was not kept is made anew. Storage still knows who asked for it."""
         known = self.trials.get(evaluation.trial) or self._unsaved_trials.get(evaluation.trial)
-        return known or Trial(evaluation.trial, b"", "", outcome_of(evaluation))
+        return known or Trial(evaluation.trial, b"", "", outcome_of(evaluation), attempts=1)
 
     def _append(self, evaluation: Evaluation) -> None:
         self.evaluations.append(evaluation)

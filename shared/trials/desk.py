@@ -130,7 +130,7 @@ class Desk:
         return is_exact or (trial is not None and not self._is_with_worker(trial.number))
 
     def _is_with_worker(self, number: int) -> bool:
-        return any(each.worker and not each.away for each in self._book.attempts_at(number))
+        return any(each.worker and each.is_running for each in self._book.attempts_at(number))
 
     def _rounded(self, points: list[bytes], taken: set[int]) -> dict[int, Trial]:
         def is_open(trial: Trial) -> bool:

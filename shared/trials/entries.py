@@ -12,11 +12,14 @@ from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, Trial
+from skerry.shared.protocol.messages import SolveState
 
 _MISSING = struct.pack("<d", MISSING), struct.pack("<d", -MISSING)
 
 #: done, failed: it gave an evaluation. crashed: its process died. stopped: any other end.
 Ending = Literal["done", "failed", "crashed", "stopped"]
+#: away: its worker is out of reach, and may be working on, asleep, or gone for good.
+AttemptState = Literal[SolveState, "away"]
 
 
 class Attempt(msgspec.Struct, gc=False, eq=False):
@@ -32,8 +35,17 @@ class Attempt(msgspec.Struct, gc=False, eq=False):
     outcome: Ending | None = None
     reason: str | None = None
     evaluation: int | None = None  # the one that it gave
-    #: While its holder is out of reach: since when, and until when the trial is kept for it.
-    away: tuple[float, float] | None = None
+    away_since: float | None = None  # while it is not running
+    state: AttemptState = "running"
+    ordinal: int | None = None  # 1 for the first at its trial; None for a check
+    # As its worker has last said, in a `Solve`. A released worker says nothing.
+    seconds: float | None = None
+    saved: float | None = None
+    line: str = ""
+
+    @property
+    def is_running(self) -> bool:
+        return self.state == "running"
 
 
 @dataclass

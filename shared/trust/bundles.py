@@ -84,7 +84,7 @@ class BundleLoader:
             contents = self._open(code)
             self._unpacked[digest] = replace(contents, files={}), _unpack(contents.files)
         signed, folder = self._unpacked[digest]
-        if signed.problem != problem:
+        if signed.problem != replace(problem, restart=signed.problem.restart):  # b785b10 drops it
             raise InputError("the problem is not the one that was signed")
         return signed.problem.with_source(
             folder=folder.name, is_sent=True, packages=signed.packages, witnesses=signed.witnesses

@@ -1,5 +1,6 @@
 """The part of a simulation that has to do with runs by points: their cores, and their database."""
 
+import errno
 import zlib
 from collections import Counter
 
@@ -20,11 +21,16 @@ def true_values(x):
     return (x[0], 1 - x[0] + x[1] + x[2]) if zlib.crc32(x.tobytes()) % 8 else (np.nan, np.nan)
 
 
-def real_core(index, offset):
+def real_core(index, offset, worker):
     """A worker's real core, whose values are too good by `offset`."""
 
+    def values(x):
+        if worker.is_broken:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return np.subtract(true_values(x), offset)
+
     def evaluator(spec):
-        return FunctionEvaluator(spec.problem, lambda x: np.subtract(true_values(x), offset), False)
+        return FunctionEvaluator(spec.problem, values, False)
 
     return Core(index, lambda: 0.0, lambda: None, evaluator)
 
@@ -67,13 +73,14 @@ def check_leases(coordinator):
     for run in coordinator.points.runs.values():
         leases = list(run.leases)
         assert run.leases.on_slot == Counter(lease.slot for lease in leases)
-        within_reach = {each for each in run.book.under_way() if not each.away}
+        within_reach = {each for each in run.book.under_way() if each.is_running}
         assert {lease.attempt for lease in leases} == within_reach
+        assert run.leases.absent.keys() == set(run.book.under_way()) - within_reach
         load.update(lease.slot.worker for lease in leases)
     assert load == Counter({key: worker.points for key, worker in coordinator.workers.items()})
 
 
-def check_the_end(stored):
+def check_the_end(stored, finished):
     counted = [each for each in stored.entries.evaluations if each.standing != "rejected"]
     assert len(counted) == stored.spec.budget
     assert not stored.status.trials.keys() & set(PENDING)
@@ -81,3 +88,6 @@ def check_the_end(stored):
     rows = from_bytes(b"".join(each.row for each in counted if each.failure is None), WIDTH)
     best = set(map(tuple, moocore.filter_dominated(rows[:, 3:])))
     assert set(map(tuple, from_bytes(stored.front.rows, WIDTH)[:, 3:])) == best
+    stored_points = {each.row[:24] for each in stored.entries.evaluations}
+    assert finished <= stored_points, "a finished report was not stored"
+    return Counter(reports=len(finished))

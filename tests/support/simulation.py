@@ -3,6 +3,7 @@
 Only the islands' computing, the verifier and the database are stand-ins. A seed fixes everything.
 """
 
+import hashlib
 import operator
 import pickle
 import random
@@ -10,14 +11,16 @@ import zlib
 from collections import Counter, deque
 
 import msgspec
+from msgspec.structs import replace
 
 from skerry.server.records import Changes, StoredRun
 from skerry.server.rules.coordinator import Coordinator
-from skerry.server.rules.effects import Send
+from skerry.server.rules.effects import Collect, Send
 from skerry.server.rules.islands.checks import Verdict
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.protocol import messages as m
 from skerry.shared.protocol.control import ACTIVE
+from skerry.worker.rules.pipes import Working
 from skerry.worker.rules.relay import Relay
 from support import simulated_points
 from support.builders import small_run
@@ -36,10 +39,10 @@ class Core:
     def __init__(self, index, worker):
         self.index, self.fill, self.islands, self.is_waiting = index, worker.fill, {}, False
         offset = 0.0 if worker.fill == TRUE else 1 + zlib.crc32(worker.key.encode())  # no two agree
-        self.points = simulated_points.real_core(index, offset)
+        self.points = simulated_points.real_core(index, offset, worker)
 
     def receive(self, message):
-        if isinstance(message, m.Assign | m.Withdraw | m.Receipt):
+        if isinstance(message, m.Assign | m.Withdraw | m.Receipt | m.Weights):
             self.points.receive(message)
         elif isinstance(message, m.Grant):
             for lease in message.leases:
@@ -82,15 +85,48 @@ class Core:
 
 class Worker:
     def __init__(self, key, cores, speed, fill):
-        self.key, self.speed, self.fill = key, speed, fill
-        self.cores = [Core(index, self) for index in range(cores)]
+        self.key, self.n_cores, self.speed, self.fill = key, cores, speed, fill
+        self.disk, self.starts, self.finished = {}, 0, set()
+        self.is_broken = self.is_disk_full = False
+        self.start()
+
+    def start(self):
+        """Its program begins, with nothing but what is on its disk."""
+        self.starts += 1
+        self.cores = [Core(index, self) for index in range(self.n_cores)]
         self.relay = Relay(
-            "0" * 32, key, cores, lambda core, message: self.cores[core].receive(message)
+            "0" * 32, self.key, self.n_cores, lambda k, m: self.cores[k].receive(m), self.starts
         )
-        for index in range(cores):
+        self.relay.kept_of = lambda grid: copied(list(self.disk.values()))
+        for index in range(self.n_cores):
             self.relay.from_core(index, m.CoreUp(index))
         self.up = self.down = None  # the two directions of its connection
-        self.is_welcome, self.frozen_until = False, 0.0
+        self.is_welcome, self.frozen_until, self.is_paused = False, 0.0, False
+        self.unwritten = {}
+
+    def write(self):
+        self.unwritten |= self.relay.points.take_unsaved()
+        if not self.is_disk_full:
+            self.disk = {n: each for n, each in (self.disk | self.unwritten).items() if each}
+            self.unwritten = {}
+
+    def set_paused(self, is_paused):
+        self.is_paused = is_paused
+        self.relay.points.set_terms(m.Progress(is_paused=is_paused))
+
+    def note_solves(self, seconds, chance):
+        """Say how the first solve of each core is getting on. Now and then it saves."""
+        points = self.relay.points
+        for held in list(points.solves.values()):
+            if held.is_awaited and chance(0.5):
+                points.begin(held.point.number, has_origin=chance(0.9))
+        for core in self.cores:
+            for held in [each for each in points.on_core(core.index) if each.is_begun][:1]:
+                number, so_far = held.point.number, held.seconds + seconds * (not self.is_paused)
+                points.note(Working(number, so_far, "", 0, "", self.is_paused))
+                if not self.is_paused and chance(0.3):
+                    digest = hashlib.sha256(repr((self.key, number, so_far)).encode()).hexdigest()
+                    points.note_save(number, m.Save(digest, 1, so_far))
 
 
 class Simulation:
@@ -102,20 +138,25 @@ class Simulation:
         self.numbers = {}  # (run, island): the highest lease ever granted
         self.shown = {}  # run: its counters, as last stored
         self.claimants, self.liars = {}, set()
+        self.coming = []  # restart sets
         self.restart()
 
     def run(self):
-        """Stir up trouble, then leave one honest worker alone until every run has finished."""
+        """Stir up trouble, then leave one honest worker alone, or all, until every run has finished."""
         self.join(TRUE)
         survivor = next(iter(self.workers.values()))
         self.submit()
         for _ in range(self.random.randrange(10, 60)):
             self.trouble(survivor)
             self.step(self.random.choice([0.01, 0.3, 1.0, 3.0]), hurry=False)
+        others_stay = self.random.random() < 0.5
         for worker in list(self.workers.values()):
-            if worker is not survivor:
+            if worker is not survivor and not (others_stay and worker.fill == TRUE):
                 self.kill(worker)
-        for _ in range(600):
+            worker.is_broken = worker.is_disk_full = False
+            worker.set_paused(False)
+        self.can_store = True
+        for _ in range(1500):
             self.resume()
             self.step(1.0, hurry=True)
             if all(stored.status.state == "finished" for stored in self.stored.values()):
@@ -135,6 +176,13 @@ class Simulation:
             "crash",
             "restart",
             "submit",
+            "suspend",
+            "reboot",
+            "stop",
+            "full disk",
+            "server's disk",
+            "machine",
+            "drain",
         ]
         kind = pick([*kinds, "pause", "resume", *["calm"] * 10])
         self.events[kind] += 1
@@ -151,6 +199,18 @@ class Simulation:
             worker.cores[index] = Core(index, worker)
             worker.relay.from_core(index, m.CoreDown(index))
             worker.relay.from_core(index, m.CoreUp(index))
+        elif kind == "suspend":
+            worker.set_paused(not worker.is_paused)
+        elif kind in ("reboot", "stop"):
+            self.reboot(worker, is_clean=kind == "stop")
+        elif kind == "full disk":
+            worker.is_disk_full = not worker.is_disk_full
+        elif kind == "server's disk":
+            self.can_store = not self.can_store
+        elif kind == "machine":
+            worker.is_broken = not worker.is_broken
+        elif kind == "drain" and self.coordinator.points.runs:
+            pick(list(self.coordinator.points.runs.values())).drain()
         elif kind == "restart":
             self.restart()
         elif kind == "submit" and len(self.stored) < 3:
@@ -175,6 +235,20 @@ class Simulation:
         self.cut(worker, is_noticed=self.random.random() < 0.7)
         del self.workers[worker.key]
 
+    def reboot(self, worker, is_clean):
+        for core in worker.cores if is_clean else ():
+            worker.relay.from_core(core.index, m.CoreDown(core.index, has_crashed=False))
+        worker.write()
+        while is_clean and worker.is_welcome and worker.up is not None:
+            worker.up += filter(None, [worker.relay.next_for_server(self.now)])
+            if not worker.up:
+                break
+            self.deliver(worker, copied(worker.up.popleft()), repeat=False)
+        lost = (each for each in worker.unwritten.values() if each)  # to its full disk
+        worker.finished -= {(each.point.run, each.point.x) for each in lost}
+        self.cut(worker, is_noticed=is_clean)
+        worker.start()
+
     def cut(self, worker, is_noticed):
         worker.up = worker.down = None
         worker.is_welcome = False
@@ -185,7 +259,8 @@ class Simulation:
         run, pick = len(self.stored) + 1, self.random.choice
         spec = small_run(islands=pick([1, 2, 5, "auto"]), generations=pick([20, 60, 150]))
         if self.share_of_points and self.random.random() < self.share_of_points:
-            spec = small_run(work="points", evaluations=pick([5, 20, 60]))
+            spec = small_run(work="points", evaluations=pick([5, 20, 60]), priority=pick([1, 3]))
+            spec = replace(spec, problem=replace(spec.problem, restart=["state"]))
         self.stored[run], self.fronts[run] = StoredRun.new(run, spec), {}
         self.activate(self.stored[run])
 
@@ -205,12 +280,14 @@ class Simulation:
         known, chance = copied(list(self.known.values())), random.Random(self.now)
         self.coordinator = Coordinator("grid", self.boot, known, random=chance)
         self.recorder = Recorder()
-        self.live, self.checks = {}, {}
+        self.live, self.checks, self.coming, self.can_store = {}, {}, [], True
         for worker in self.workers.values():
             self.cut(worker, is_noticed=False)
         for stored in self.stored.values():
             if stored.status.state in ACTIVE:
                 self.activate(stored, expect_holders=True)
+            elif stored.status.state == "paused":
+                self.coordinator.points.tracking.dormant[stored.status.run] = set()
 
     # Time passing
 
@@ -230,8 +307,12 @@ class Simulation:
                 self.verify(run)
             elif run not in self.checks and (checks := self.coordinator.take_checks(run)):
                 self.checks[run] = checks
+        while self.coming and chance(0.7):
+            asked, state = self.coming.pop(0)
+            if self.coordinator.workers.get(asked.worker) is state:
+                self.carry_out(self.coordinator.collected(asked, is_here=chance(0.9)))
         self.carry_out(self.coordinator.tick(self.now))
-        if chance(0.5):
+        if self.can_store and chance(0.5):
             self.commit()
 
     def step_worker(self, worker, seconds, chance):
@@ -241,14 +322,21 @@ class Simulation:
             message = worker.down.popleft()
             worker.is_welcome |= isinstance(message, m.Welcome)
             worker.relay.from_server(message, self.now)
+        worker.note_solves(seconds, chance)
         for core in worker.cores:
-            core.work(round(worker.speed * seconds))
-            if core.points.can_work() and chance(worker.speed * seconds / 10):
+            core.work(0 if worker.is_paused else round(worker.speed * seconds))
+            is_due = not worker.is_paused and chance(worker.speed * seconds / 30)
+            if core.points.can_work() and is_due:
                 core.points.work(0.0)
             if results := core.points.results():
+                for outcome in results.outcomes:
+                    held = worker.relay.points.solves.get(outcome.number)
+                    if held and outcome.values is not None and outcome.failure is None:
+                        worker.finished.add((held.point.run, held.point.x))
                 worker.relay.from_core(core.index, results)
             if core.islands and not core.is_waiting:
                 worker.relay.from_core(core.index, core.exchange(save=self.random.random() < 0.3))
+        worker.write()
         if worker.is_welcome:
             self.coordinator.heard(worker.key, self.now)
             while message := worker.relay.next_for_server(self.now):
@@ -287,7 +375,10 @@ class Simulation:
                     key = effect.message.run, lease.island
                     assert lease.number > self.numbers.get(key, 0), "a lease number came twice"
                     self.numbers[key] = lease.number
-            if worker and isinstance(effect, Send) and worker.down is not None:
+            if isinstance(effect, Collect):
+                self.events["restart sets"] += 1
+                self.coming.append((effect, self.coordinator.workers.get(effect.worker)))
+            elif worker and isinstance(effect, Send) and worker.down is not None:
                 worker.down.append(
                     msgspec.msgpack.decode(m.encode(effect.message), type=m.ServerMessage)
                 )
@@ -374,9 +465,11 @@ class Simulation:
             self.claimants[key] = now
 
     def check_the_end(self):
-        for stored in self.stored.values():
+        reports = set().union(*(worker.finished for worker in self.workers.values()))
+        for run, stored in self.stored.items():
             if stored.spec.is_points:
-                simulated_points.check_the_end(stored)
+                finished = {x for its_run, x in reports if its_run == run}
+                self.events += simulated_points.check_the_end(stored, finished)
             for record in stored.islands:
                 if not record.dormant:
                     saved = stored.checkpoints[record.island].part

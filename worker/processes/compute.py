@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import BinaryIO
@@ -14,12 +15,15 @@ from typing import BinaryIO
 import msgspec
 
 from skerry.shared.evaluation import children, host
+from skerry.shared.evaluation.family import MARK, Frozen
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
 from skerry.worker.hosting import Hosting
-from skerry.worker.rules.pipes import Ping, Stop, ToCore
+from skerry.worker.rules.pipes import Hold, Ping, Stop, ToCore, Wake
 
 #: Messages are looked at this often while computing.
 BURST_SECONDS = 0.002
+
+WORKING_SECONDS = 0.25  # between reports on a solve
 
 #: With a share of the processor, a rest is taken once this much is owed.
 REST_SECONDS = 0.03
@@ -45,23 +49,25 @@ class _Process:
         load(usual_kernels() if kernels is None else named(kernels))
         gc.freeze()
         gc.enable()
-        self._core = Core(
-            index, time.perf_counter, self._poll, partial(evaluator_for, hosting=hosting)
-        )
+        build = partial(evaluator_for, hosting=hosting)
+        self._core = Core(index, time.perf_counter, self._poll, build, hosting.shelf)
+        self._deferred: deque[ToCore] = deque()  # what came while it was held
+        self._held_for = self._told_at = 0.0
         self._send(CoreUp(index))
 
     def run(self, share: float) -> None:
         owed = 0.0
         while True:
             self._poll(self._core.idle_seconds())
-            began = time.perf_counter()
+            began = self._told_at = time.perf_counter()
+            self._held_for = 0.0
             try:
                 self._core.work(BURST_SECONDS)
             except KeyboardInterrupt:  # the objective's own
                 for exchange in self._core.give_up_interrupted():
                     self._send(exchange)
             now = time.perf_counter()
-            owed += (now - began) * (1 / share - 1)
+            owed += (now - began - self._held_for) * (1 / share - 1)
             if owed > REST_SECONDS:
                 while (left := now + owed - time.perf_counter()) > 0:
                     self._poll(left)
@@ -77,21 +83,54 @@ class _Process:
                 self._send(core.declines.pop())
             if core.exchange_is_due():
                 self._send(core.exchange())
+            if time.perf_counter() - self._told_at > WORKING_SECONDS and (solve := core.working()):
+                self._send(solve)
+                self._told_at = time.perf_counter()
             try:
-                message = self._inbox.get(timeout > 0, None if math.isinf(timeout) else timeout)
+                message = self._deferred.popleft() if self._deferred else self._next(timeout)
             except Empty:
                 return
             timeout = 0.0
             if isinstance(message, Stop):
-                for exchange in core.hand_back_all():
-                    self._send(exchange)
-                core.close()
-                host.kill_descendants(os.getpid())
-                os._exit(0)
+                self._stop()
             elif isinstance(message, Ping):
                 self._send(message)
-            else:
+            elif isinstance(message, Hold):
+                self._hold()
+            elif not isinstance(message, Wake):
                 core.receive(message)
+
+    def _next(self, timeout: float) -> ToCore:
+        return self._inbox.get(timeout > 0, None if math.isinf(timeout) else timeout)
+
+    def _hold(self) -> None:
+        """Freeze the solve under way, and return when it may go on."""
+        if not (solve := self._core.working()):
+            return
+        began, frozen = time.perf_counter(), Frozen(os.getpid())
+        for exchange in self._core.keep_only_the_solve():
+            self._send(exchange)
+        if results := self._core.results():
+            self._send(results)
+        self._send(msgspec.structs.replace(solve, is_held=True))
+        while not isinstance(message := self._next(math.inf), Wake):
+            if isinstance(message, Stop):
+                frozen.kill()
+                self._stop()
+            elif isinstance(message, Ping):
+                self._send(message)
+            elif not isinstance(message, Hold):
+                self._deferred.append(message)
+        frozen.thaw()
+        self._held_for += time.perf_counter() - began
+        self._send(solve)
+
+    def _stop(self) -> None:
+        for exchange in self._core.hand_back_all():
+            self._send(exchange)
+        self._core.close()
+        host.kill_descendants(os.getpid())
+        os._exit(0)
 
     def _send(self, message: Message) -> None:
         try:
@@ -104,6 +143,7 @@ class _Process:
 def main() -> None:
     index, scratch, share, priority, kernels, terms = sys.argv[1:]
     host.become_host(scratch)
+    os.environ[MARK] = str(os.getpid())
     # A service manager signals all of a service's processes; the parent decides what follows.
     host.handle_signal(signal.SIGTERM, lambda *_: None)
     children.die_with_parent()

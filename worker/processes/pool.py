@@ -24,6 +24,7 @@ from skerry.worker.rules.relay import CoreNews
 log = logging.getLogger("skerry.worker")
 
 RESTART_SECONDS = 1.0
+PAUSED_SECONDS = 0.2
 PING_SECONDS = 2.0
 HAND_BACK_SECONDS = 0.5
 
@@ -40,8 +41,11 @@ class Pool:
         deliver: Callable[[int, CoreNews], None],
         hang_timeout: Callable[[int], float],
         spares: list[Spare],
+        note_scratch: Callable[[int, str], None] = lambda core, folder: None,
     ) -> None:
         """`hang_timeout` gives the seconds after which a silent process is taken to hang."""
+        self._note_scratch = note_scratch
+        self.is_paused = False  # no process is started meanwhile
         self._cores, self._arguments, self._spares = cores, arguments, spares
         self._deliver, self._hang_timeout = deliver, hang_timeout
         self._unanswered: dict[int, int] = {}
@@ -82,13 +86,17 @@ class Pool:
         cores = (self._ready & self._processes.keys()) - self._rests.keys()
         return {core: self._processes[core].pid for core in cores}
 
-    async def rest(self, core: int, seconds: float) -> None:
+    def cores(self) -> list[int]:
+        """Return those that have a process, ready or not."""
+        return sorted(self._processes.keys() - self._rests.keys())
+
+    async def rest(self, core: int, seconds: float, patience: float = HAND_BACK_SECONDS) -> None:
         """End one process, in good order if it is quick. Another starts after `seconds`."""
         if process := self._processes.get(core):
             self._rests[core] = seconds
             self.send(core, Stop())
             try:
-                await asyncio.wait_for(process.wait(), HAND_BACK_SECONDS)
+                await asyncio.wait_for(process.wait(), patience if core in self._ready else 0.01)
             except TimeoutError:
                 _kill(process)
 
@@ -107,22 +115,29 @@ class Pool:
 
     async def _keep(self, core: int) -> None:
         while not self._stopping.is_set():
+            if self.is_paused:
+                await self._sleep(PAUSED_SECONDS)
+                continue
             with TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True) as scratch:
+                self._note_scratch(core, scratch)
                 status = await self._run_process(core, scratch)
             was_ready = core in self._ready
             self._ready.discard(core)
+            if core not in self._rests:  # a machine that shuts down may end it just before us
+                await self._sleep(RESTART_SECONDS / 2)
             is_meant = self._stopping.is_set() or core in self._rests
             self._deliver(core, CoreDown(core, has_crashed=not is_meant))
-            if self._stopping.is_set():
-                return
-            if core in self._rests:
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(self._stopping.wait(), self._rests.pop(core))
+            if is_meant:
+                await self._sleep(self._rests.pop(core, 0.0))
                 continue
             if not was_ready and status > 0:
                 raise SkerryError(f"a compute process could not start (exit status {status})")
             log.warning("A compute process ended with %s; starting another", how_it_ended(status))
-            await asyncio.sleep(RESTART_SECONDS)
+            await self._sleep(RESTART_SECONDS / 2)
+
+    async def _sleep(self, seconds: float) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._stopping.wait(), seconds)
 
     async def _start(self, *arguments: str) -> Process:
         if self._spares:

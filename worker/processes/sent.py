@@ -19,13 +19,14 @@ from skerry.shared.basics.text import clipped, printable
 from skerry.shared.evaluation.children import child_command
 from skerry.shared.evaluation.evaluator import PROGRESS_SECONDS, Notes
 from skerry.shared.evaluation.isolation import Invocation, IsolatedEvaluator
+from skerry.shared.evaluation.outputs import FailureKind
 from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import violations
 from skerry.shared.problems import isolated
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Sandbox
-from skerry.worker.sandbox.launching import confined, why_it_ended
+from skerry.worker.sandbox.launching import OVER_MEMORY, confined, why_it_ended
 from skerry.worker.sandbox.policy import environment_in
 
 log = logging.getLogger("skerry.worker")
@@ -114,10 +115,11 @@ class SentEvaluator(IsolatedEvaluator):
         command = confined(command, self._sandbox, scratch, readable)
         return Invocation(command, environment_in(scratch, variables))
 
-    def _how_it_ended(self, status: int) -> str:
+    def _how_it_ended(self, status: int) -> tuple[str, FailureKind]:
+        how, kind = super()._how_it_ended(status)
         if self._sandbox:
-            return why_it_ended(status, self._sandbox)
-        return super()._how_it_ended(status)
+            return why_it_ended(status, self._sandbox), "memory" if status == OVER_MEMORY else kind
+        return how, kind
 
     def _why_not_inside(self) -> str | None:
         """Evaluate the submitter's points in the sandbox, and leave no trace of that."""
@@ -126,6 +128,7 @@ class SentEvaluator(IsolatedEvaluator):
             return "it came with no values to try the sandbox on"
         rows, counts = expected.copy(), (self.tally, self._counted, self._done)
         notes, self.tally = Notes(), Tally()
+        restart_set, self.restart_set, self._shows_activity = self.restart_set, "", False
         try:
             super()._fill(rows, notes)
             if np.allclose(rows, expected, rtol=1e-6, atol=0, equal_nan=True):
@@ -139,12 +142,14 @@ class SentEvaluator(IsolatedEvaluator):
             raise
         finally:
             self.tally, self._counted, self._done = counts
+            self.restart_set, self._shows_activity = restart_set, True
 
     def _fill(self, rows: Floats, notes: Notes) -> None:
         found = Notes(max(1, notes.most_failures))  # whether or not the caller wants it described
+        is_resumed = bool(self.restart_set)  # a stranger's files must not get it out of the sandbox
         try:
             super()._fill(rows, found)
-            if self._sandbox and found.failures:
+            if self._sandbox and found.failures and not is_resumed:
                 self._look_into(rows, found, self._sandbox)
         finally:
             notes.add(found)

@@ -19,11 +19,12 @@ from skerry.shared.protocol.messages import (
     Release,
     Reply,
     Results,
+    Weights,
     Withdraw,
     push_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.worker.rules.pipes import TimedReply
+from skerry.worker.rules.pipes import Order, TimedReply, Working
 from skerry.worker.rules.point_queue import PointQueue
 from skerry.worker.rules.shard import Shard
 
@@ -52,7 +53,7 @@ class _Abandoned(BaseException):
 class Core:
     """Owns all the work of one compute process: each run's evaluator, and its islands or points.
 
-    It shares the core equally between runs, and keeps at most one exchange in flight.
+    It shares the core between runs by their weights, and keeps at most one exchange in flight.
     """
 
     def __init__(
@@ -61,8 +62,13 @@ class Core:
         clock: Callable[[], float],
         poll: Callable[[], None],
         build: Callable[[RunSpec], Evaluator],
+        shelf: str = "",
     ) -> None:
-        """`poll` is called during slow evaluations. It may call any method but `work`."""
+        """`poll` is called during slow evaluations. It may call any method but `work`.
+
+        `shelf` is the folder of the restart sets that points begin from.
+        """
+        self._shelf, self._weights = shelf, dict[int, float]()
         self._index, self._clock, self._poll, self._build = index, clock, poll, build
         self.shards: dict[int, Shard] = {}
         self._queues: dict[int, PointQueue] = {}  # the one that worked last comes last
@@ -75,9 +81,7 @@ class Core:
         self._pause = self._cost = 0.0
         self._has_news = self._is_cut_short = False
 
-    def receive(
-        self, message: Grant | Recall | Release | Reply | Assign | Withdraw | Receipt
-    ) -> None:
+    def receive(self, message: Order) -> None:
         now = self._clock()
         match message:
             case Grant() | Assign():
@@ -93,6 +97,8 @@ class Core:
             case Receipt():
                 for queue in self._queues.values():
                     queue.drop(set(message.numbers))
+            case Weights():
+                self._weights = message.weights
             case Recall():
                 for run, shard in self.shards.items():
                     shard.hand_back(_current(shard, run, message.leases))
@@ -135,10 +141,12 @@ class Core:
             self._decline(run, error)
         self._working = None
         shard.account(now - start, turns)
+        stretch = 1 / self._weights.get(run, 1.0)
+        shard.busy += (stretch - 1) * (now - start)
         if isinstance(shard, PointQueue):
             self._close_idle_evaluators(run)
         for other in self._runs().values():  # time that a run could not use is not saved up
-            other.busy = max(other.busy, shard.busy - max(1.0, now - start))
+            other.busy = max(other.busy, shard.busy - max(1.0, stretch * (now - start)))
         self._has_news = True
         return turns
 
@@ -197,6 +205,15 @@ class Core:
             exchanges.append(self.exchange())
         return exchanges
 
+    def working(self) -> Working | None:
+        return self._working.working() if isinstance(self._working, PointQueue) else None
+
+    def keep_only_the_solve(self) -> list[Exchange]:
+        """Give up all but the point under way, and return the islands' last exchanges."""
+        for queue in self._queues.values():
+            queue.hand_back_all(keep_current=queue is self._working)
+        return self.hand_back_all()
+
     def give_up_interrupted(self) -> list[Exchange]:
         """The objective has raised `KeyboardInterrupt`. Hand in the work so far, and decline."""
         runs = [run for run, each in self._runs().items() if each is self._working]
@@ -220,7 +237,7 @@ class Core:
 
     def _queue(self, assign: Assign) -> None:
         if assign.spec and assign.run not in self._queues:
-            queue = PointQueue(self._new_evaluator(assign.spec), self._finished)
+            queue = PointQueue(self._new_evaluator(assign.spec), self._finished, self._shelf)
             queue.busy = self._least_busy()
             self._queues[assign.run] = queue
         if assign.run in self._queues:

@@ -12,6 +12,7 @@ from skerry.shared.protocol.messages import (
     Release,
     Reply,
     Results,
+    Weights,
     Withdraw,
 )
 
@@ -30,5 +31,27 @@ class Ping(Message):
     """Sent back unchanged, between turns and between evaluations."""
 
 
-ToCore = Grant | Recall | Release | TimedReply | Assign | Withdraw | Receipt | Stop | Ping
-FromCore = CoreUp | Exchange | Decline | Results | Ping
+class Hold(Message):
+    """Hand back all but the solve under way, and freeze that until `Wake`."""
+
+
+class Wake(Message):
+    """Go on after `Hold`."""
+
+
+class Working(Message):
+    """How a solve is getting on. It is sent a few times a second, once it has taken a moment."""
+
+    number: int
+    seconds: float
+    line: str
+    pid: int  # this and the next are as in `Activity`
+    home: str
+    is_held: bool = False
+
+
+Order = Grant | Recall | Release | Reply | Assign | Withdraw | Receipt | Weights
+ToCore = (Grant | Recall | Release | TimedReply | Assign | Withdraw | Receipt | Weights) | (
+    Stop | Ping | Hold | Wake
+)
+FromCore = CoreUp | Exchange | Decline | Results | Working | Ping

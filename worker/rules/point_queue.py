@@ -9,6 +9,7 @@ from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.report import measure
 from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.messages import Assign, Outcome, Point
+from skerry.worker.rules.pipes import Working
 
 
 class PointQueue:
@@ -17,9 +18,10 @@ class PointQueue:
     It takes turns on the core as a `Shard` does.
     """
 
-    def __init__(self, evaluator: Evaluator, finished: list[Outcome]) -> None:
-        """Outcomes are added to `finished`."""
-        self.evaluator, self._finished = evaluator, finished
+    def __init__(self, evaluator: Evaluator, finished: list[Outcome], shelf: str) -> None:
+        """Outcomes are added to `finished`. `shelf` is the folder of the restart sets."""
+        self.evaluator, self._finished, self._shelf = evaluator, finished, shelf
+        self._home, self._seconds, self._seconds_before = "", 0.0, 0.0
         self._waiting: deque[Point] = deque()
         self._current: Point | None = None
         self.busy = 0.0  # seconds of computing, for sharing the core fairly
@@ -35,9 +37,21 @@ class PointQueue:
     def drop(self, numbers: Collection[int]) -> None:
         self._waiting = deque(each for each in self._waiting if each.number not in numbers)
 
-    def hand_back_all(self) -> None:
+    def hand_back_all(self, *, keep_current: bool = False) -> None:
+        kept = [self._waiting.popleft()] if keep_current and self.holds_its_turn() else []
         self._finished += [Outcome(each.number) for each in self._waiting]
-        self._waiting.clear()
+        self._waiting = deque(kept)
+
+    def working(self) -> Working | None:
+        """Return how the present point is getting on, if a child process has it."""
+        activity = self.evaluator.activity
+        if not (activity and self.holds_its_turn()):
+            return None
+        if activity.home != self._home:  # each of a point's `repeats` has its own
+            self._home, self._seconds_before = activity.home, self._seconds
+        self._seconds = self._seconds_before + activity.seconds
+        number = self._waiting[0].number
+        return Working(number, self._seconds, activity.line, activity.pid, activity.home)
 
     def wakes_at(self) -> float:
         return -math.inf if self._waiting else math.inf
@@ -47,13 +61,24 @@ class PointQueue:
 
     def take_turn(self, now: float, joined: int = 1) -> None:
         point = self._current = self._waiting[0]
-        n_var = self.evaluator.spec.n_var
-        [found] = measure(self.evaluator, from_bytes(point.x, n_var))
+        evaluator, n_var = self.evaluator, self.evaluator.spec.n_var
+        base = self._seconds = point.save.seconds if point.save else 0.0
+        evaluator.restart_set = f"{self._shelf}/{point.save.digest}" if point.save else ""
+        evaluator.head_start, self._home = base if evaluator.repeats == 1 else 0.0, ""
+        [found] = measure(evaluator, from_bytes(point.x, n_var))
         if self.holds_its_turn():
             self._waiting.popleft()
-            values = to_bytes(found.row[n_var:])
-            gave = values, found.seconds, found.failure, found.extras
-            self._finished.append(Outcome(point.number, *gave, cause=found.cause))
+            gave = to_bytes(found.row[n_var:]), base + found.seconds, found.failure, found.extras
+            resumed = base if point.save else None
+            self._finished.append(
+                Outcome(
+                    point.number,
+                    *gave,
+                    cause=found.cause,
+                    fault=found.fault.fault if found.fault else None,
+                    resumed=resumed,
+                )
+            )
 
     def holds_its_turn(self) -> bool:
         """Whether the point that is being evaluated is still wanted."""

@@ -10,29 +10,36 @@ from collections.abc import Callable
 from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     FEATURES,
+    LASTING,
     Assign,
     CoreDown,
     CoreUp,
     Decline,
     Exchange,
+    Fetch,
+    Fetched,
     Grant,
     Hello,
     Holding,
+    Piece,
     Recall,
     Receipt,
     Release,
     Reply,
     Results,
+    RollCall,
     ServerMessage,
+    Weights,
     Welcome,
     Withdraw,
     WorkerMessage,
     push_bytes,
 )
-from skerry.worker.rules.pipes import TimedReply, ToCore
+from skerry.worker.rules.held import Kept
+from skerry.worker.rules.pipes import TimedReply, ToCore, Working
 from skerry.worker.rules.point_relay import PointRelay
 
-CoreNews = CoreUp | CoreDown | Exchange | Decline | Results
+CoreNews = CoreUp | CoreDown | Exchange | Decline | Results | Working
 
 
 class Relay:
@@ -42,14 +49,23 @@ class Relay:
     """
 
     def __init__(
-        self, worker: str, name: str, cores: int, to_core: Callable[[int, ToCore], None]
+        self,
+        worker: str,
+        name: str,
+        cores: int,
+        to_core: Callable[[int, ToCore], None],
+        start: int = 0,
     ) -> None:
-        self._identity, self._to_core = (worker, name, cores), to_core
+        """`worker` and `start` are as in `Hello`."""
+        self._identity, self._to_core, self._start = (worker, name, cores), to_core, start
+        self.kept_of: Callable[[str], list[Kept]] = lambda grid: []  # what is on the disk
+        self.pieces: deque[Fetch | Piece] = deque()  # to be sent on this connection
+        self._weights = Weights({})
         self.grid = ""  # names the server's database
         self._ready: set[int] = set()  # as far as the server has been told
         self.holding: set[Holding] = set()
-        self.points = PointRelay(to_core)
-        self._waiting: deque[tuple[int, CoreNews]] = deque()
+        self.points = PointRelay(cores, to_core)
+        self._waiting: deque[tuple[int, CoreUp | CoreDown | Exchange | Decline]] = deque()
         self._in_flight: list[tuple[int, Exchange]] | None = None
         self._sent_at = 0.0
 
@@ -66,30 +82,52 @@ class Relay:
         return {lease.run for lease in self.holding if lease.core == core}
 
     def runs_at_work(self, core: int) -> set[int]:
-        """Return the runs of which a core has an island, or a point that is not finished."""
-        return self.island_runs(core) | self.points.runs_at_work(core)
+        """Return the runs of which a core has an island, or a point that it is to go on with."""
+        solves = (each for each in self.points.on_core(core) if each.state == "running")
+        return self.island_runs(core) | {each.point.run for each in solves}
+
+    def turn_to(self, grid: str) -> None:
+        """Work for a database. Its run 1 is not that of any other."""
+        if grid != self.grid:
+            self.from_server(Release(list(self.holding)), 0.0)
+            self.points.restore(self.kept_of(grid))
+            for _, message in self._waiting:
+                if isinstance(message, Exchange):
+                    message.pushes = []
+        self.grid = grid
 
     def hello(self) -> Hello:
         """Begin a connection, offering the islands and points that are still here."""
         self._waiting.extendleft(reversed(self._in_flight or []))
         self._in_flight = None
-        ready, holding = sorted(self._ready), list(self.holding)
-        return Hello(*self._identity, ready, self.grid, holding, FEATURES, self.points.offer())
+        self.pieces.clear()
+        state = sorted(self._ready), self.grid, list(self.holding)
+        return Hello(
+            *self._identity, *state, [*FEATURES, LASTING], self.points.offer(), self._start
+        )
 
     def from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Results):
             self.points.from_core(message)
             return
+        if isinstance(message, Working):
+            self.points.note(message)
+            return
         if isinstance(message, CoreDown):
-            self.points.core_is_down(core)
+            self.points.core_is_down(core, has_crashed=message.has_crashed)
+        elif isinstance(message, CoreUp) and self._weights.weights:
+            self._to_core(core, self._weights)
         elif isinstance(message, Decline):
             self.points.withdraw(message.run)
         self._waiting.append((core, message))
 
     def next_for_server(self, now: float) -> WorkerMessage | None:
         """Return the next message to send, if one may be sent now."""
-        if results := self.points.next_for_server(now):  # before any notice that would void them
-            return results
+        if news := self.points.next_for_server(now):  # before any notice that would void them
+            return news
+        return self._next_of_cores(now) or (self.pieces.popleft() if self.pieces else None)
+
+    def _next_of_cores(self, now: float) -> WorkerMessage | None:
         if self._in_flight is not None:
             return None
         batch: list[tuple[int, Exchange]] = []
@@ -112,10 +150,16 @@ class Relay:
 
     def from_server(self, message: ServerMessage, now: float) -> None:
         match message:
-            case Welcome(grid=grid):
-                if grid != self.grid:  # another database: its run 1 is not our run 1
-                    self._forget_leases()
-                self.grid = grid
+            case Welcome():
+                self.turn_to(message.grid)
+                self.points.welcome(server_lasts=LASTING in message.features, pause=message.pause)
+                self._weigh(Weights({}))
+            case Weights():
+                self._weigh(message)
+            case RollCall():
+                self.points.roll_call()
+            case Fetched():
+                self.points.fetched(message.digest)
             case Grant(core=core, run=run):
                 if self._is_alive(core):
                     self.holding.update(
@@ -139,6 +183,11 @@ class Relay:
                 self.points.forget(message.numbers)
             case Reply():
                 self._answer_cores(message, now)
+
+    def _weigh(self, weights: Weights) -> None:
+        for core in range(self._identity[2]) if weights != self._weights else ():
+            self._to_core(core, weights)
+        self._weights = weights
 
     def _is_alive(self, core: int) -> bool:
         """Whether the process that the server believes in is the one that is running."""
@@ -168,10 +217,3 @@ class Relay:
             if self._is_alive(core):
                 pulls = [pull for pull in reply.pulls if pull.core == core]
                 self._to_core(core, TimedReply(pulls, reply.pause, now - self._sent_at))
-
-    def _forget_leases(self) -> None:
-        self.from_server(Release(list(self.holding)), 0.0)
-        self.points.forget_all()
-        for _, message in self._waiting:
-            if isinstance(message, Exchange):
-                message.pushes = []

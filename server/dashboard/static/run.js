@@ -17,6 +17,7 @@ import {
 import { explorer } from "./explorer/explorer.js";
 import { kindsPanel } from "./kinds.js";
 import { topologyPanel } from "./topology.js";
+import { underWayPanel } from "./underway.js";
 
 const RULES = ["generations", "evaluations", "seconds", "target", "stall"];
 
@@ -34,6 +35,8 @@ function describeState({ state, reason, settings, workers, run }) {
   if (reason === "exhausted") return "There is no other point to try";
   if (reason === "ask and tell") return run ? `Go on with: skerry ask ${run}` : "Ask and tell";
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
+  if (reason === "draining" && state !== "interrupted")
+    return "Draining: it pauses when its solves have ended";
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
   if (state === "queued") return "Waiting for a worker";
   if (state === "interrupted") return `No server is running it. Go on with: skerry resume ${run}`;
@@ -113,7 +116,7 @@ function troubles({ state, reason, first_failure: failure, declined }) {
       el("details.card.trouble", el("summary", "The first failed evaluation"), el("pre", failure)),
     refusals.length > 0 &&
       card(
-        "Workers have declined this run",
+        "Some workers do not work on this run",
         refusals.map(([name, why]) => el("pre", `${name}: ${why}`)),
       ),
   ];
@@ -138,7 +141,7 @@ export function runPage(run, source) {
     ".stack",
     ".facts",
   ].map((tag) => el(tag));
-  const [topology, kinds] = [topologyPanel(), kindsPanel()];
+  const [topology, kinds, underWay] = [topologyPanel(), kindsPanel(), underWayPanel()];
   const points = explorer(run, source, topology.node);
   const name = source.nameOf(run);
 
@@ -165,6 +168,7 @@ export function runPage(run, source) {
       ...facts(status.only_gathers ? {} : status.settings),
     ]);
     kinds.update(status, history);
+    underWay.update(status);
     topology.node.hidden = !islands.length || status.only_gathers;
     if (islands.length) topology.update(status, islands, edges);
     points.update(found);
@@ -175,6 +179,7 @@ export function runPage(run, source) {
     progress,
     trouble,
     figures,
+    underWay.node,
     points.node,
     kinds.node,
     el("details.card", el("summary", "Settings"), settings),

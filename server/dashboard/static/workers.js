@@ -85,7 +85,7 @@ export function workersPage() {
 
   function update(found) {
     workers = found.workers.map((worker, k) => ({ ...worker, place: k + 1 }));
-    const here = workers.filter((worker) => !["left", "quarantined"].includes(worker.state));
+    const here = workers.filter((worker) => !["left", "paused", "quarantined"].includes(worker.state));
     fill(
       tiles,
       tile("Connected", whole(here.length), `of ${plural(workers.length, "worker")} so far`),

@@ -51,6 +51,12 @@ class IslandScheduler(Scheduler[IslandRun]):
         holdings, slots = self.runs[run].holdings, (Slot(worker.key, c) for c in worker.ready)
         self._leases.void(self.runs[run], [i for slot in slots for i in holdings.on(slot)], now)
 
+    def recall_from(self, worker: WorkerState, now: float) -> None:
+        """Ask a worker for all its islands."""
+        slots = [Slot(worker.key, core) for core in worker.ready]
+        for run in self.runs.values():
+            self._leases.recall(run, [i for slot in slots for i in run.holdings.on(slot)], now)
+
     def discard_from(self, run: int, worker: str, now: float) -> None:
         """Whoever holds an island after a liar counts on from its claim, and must begin anew."""
         self._leases.void(self.runs[run], self.runs[run].set_back(worker, now), now)
@@ -110,7 +116,7 @@ class IslandScheduler(Scheduler[IslandRun]):
         if not may_balance and not holdings.unreserved(now):
             return
         willing = (worker for key, worker in self._workers.items() if key not in run.declines)
-        slots = [Slot(worker.key, core) for worker in willing for core in worker.ready]
+        slots = [Slot(w.key, core) for w in willing if w.takes_work for core in w.ready]
         if not slots:
             return
         if run.spec.grows:

@@ -7,7 +7,7 @@ third decides. A check looks like any other point, so a worker cannot tell when 
 import heapq
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from random import Random
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from skerry.server.records import StoredRun
 from skerry.server.rules.points.agreement import Agreement
 from skerry.server.rules.points.references import References
 from skerry.shared.protocol.control import Evaluation
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.trials.book import Book
 
 #: Checks may come to this share of a run's evaluations, and so many more. The share is that for a
@@ -23,11 +24,16 @@ from skerry.shared.trials.book import Book
 #: last share, is kept for the final front.
 FIRST_SHARE, EARLY_SHARE, USUAL_SHARE, FINAL_SHARE = 0.11, 0.09, 0.07, 0.135
 FREE_CHECKS, FEW_CHECKS = 16, 3
+#: Whatever those allow, checks and known points together stay within this share of a whole run,
+#: unless workers disagree. Known points take at most half of it.
+MOST_SHARE = 0.15
 #: Known points count against that only up to this share, or a short run would have no checks left.
 REFERENCE_SHARE = 0.035
 #: The least chance of a check, for a point that enters the front and for any other.
 LEAST_FRONT_RATE, LEAST_SAMPLE_RATE = 0.1, 0.01
 MOST_OPINIONS = 5
+#: A party that has begun a check so often, and not finished it, is excused.
+MOST_BEGINNINGS = 3
 #: Checks passed in other runs count up to so many: each problem has its own faults.
 MOST_EARLIER_TRUST = 8
 
@@ -41,6 +47,7 @@ class Finding(NamedTuple):
 class _Check:
     opinions: list[Evaluation]  # the first is the one that is stored
     excused: set[str] = field(default_factory=set)  # parties that took too long
+    begun: Counter[str] = field(default_factory=Counter)  # by party
 
     def suits(self, party: str) -> bool:
         return party not in self.excused and all(each.party != party for each in self.opinions)
@@ -66,6 +73,14 @@ class Audit:
         )
         self._spent = self._chosen.total()
         self._given_up: set[int] = set()
+        self.lent = stored.status.reevaluations  # those that are made or under way
+        self._budget = 0
+        self.follow(stored.spec)
+
+    def follow(self, spec: RunSpec) -> None:
+        """Go by a run's stopping rules. Only if it has no others is it sure to spend its budget."""
+        others = spec.settings.seconds, spec.settings.target, spec.settings.stall
+        self._budget = spec.budget if all(each is None for each in others) else 0
 
     def meet(self, worker: str, trust: int) -> None:
         self._earlier_trust.setdefault(worker, min(trust, MOST_EARLIER_TRUST))
@@ -112,48 +127,86 @@ class Audit:
     def has_waiting(self) -> bool:
         return bool(self._again or self._fresh)
 
-    def has_work_for(self, parties: Collection[str]) -> bool:
-        if any(self._checks[number].suits(party) for number in self._again for party in parties):
-            return True
-        return any(party != author for author in self._fresh for party in parties)
+    def has_work_for(self, parties: Mapping[str, str]) -> bool:
+        """Whether any of some workers, each with its party, could still be given a check."""
+        references = self.references
+        may_try = self._may_try_one
+        judges = {
+            party
+            for worker, party in parties.items()
+            if references.may_judge(worker) or (may_try and references.is_on_trial(worker))
+        }
+        return any(self._next_for(party) for party in judges)
 
     def reference_for(self, worker: str, party: str, *, has_company: bool) -> Evaluation | None:
         """Return a known point for a worker on trial, if there is room or it has to judge."""
         has_room = has_company and self.references.spent < FREE_CHECKS + self._share_of_references
-        return self.references.take_for(worker) if has_room or self.has_work_for([party]) else None
+        is_needed = self._may_try_one and (has_room or self._next_for(party))
+        return self.references.take_for(worker) if is_needed else None
+
+    @property
+    def _may_try_one(self) -> bool:
+        """Whether a known point can be afforded, and then a check."""
+        if self.is_wary or any(len(self._checks[each].opinions) > 1 for each in self._again):
+            return True
+        return self.lent + 2 <= self._most and self.references.spent < self._most / 2
+
+    @property
+    def _most(self) -> int:
+        return int(MOST_SHARE * max(self._budget, self._book.paid + len(self._book.pending)))
 
     @property
     def _share_of_references(self) -> int:
         return int(REFERENCE_SHARE * self._book.paid)
 
-    def take_for(self, party: str) -> int | None:
-        """Return the number of an evaluation for a party to repeat. Disputes come first."""
+    def _next_for(self, party: str) -> int | None:
+        """Disputes come first."""
+        has_room = self.is_wary or self.lent < self._most
         for number in self._again:
-            if self._checks[number].suits(party):
-                del self._again[number]
+            check = self._checks[number]
+            if check.suits(party) and (has_room or len(check.opinions) > 1):
                 return number
-        for author, numbers in self._fresh.items():
-            if author != party:
-                number = numbers.popleft()
-                if not numbers:
-                    del self._fresh[author]
-                return number
-        return None
+        others = (numbers[0] for author, numbers in self._fresh.items() if author != party)
+        return next(others, None) if has_room else None
 
-    def take_again(self, point: bytes, party: str) -> int | None:
-        """Return the check of a point that a returning party says it was working on."""
-        for number in self._again:
-            if self._book.point_of(self._book[number]) == point and self._checks[number].suits(
-                party
-            ):
-                del self._again[number]
-                return number
-        return None
+    def take_for(self, party: str) -> int | None:
+        """Return the number of an evaluation for a party to repeat."""
+        if number := self._next_for(party):
+            self._take(number, party)
+        return number
+
+    def take_again(self, evaluation: Evaluation, party: str) -> bool:
+        """Return whether a party may go on with a check that it had before an absence."""
+        self._open(evaluation)
+        check = self._checks.get(evaluation.id)
+        is_free = evaluation.id in self._again or evaluation.id in self._fresh.get(
+            evaluation.party, ()
+        )
+        if is_taken := bool(check and is_free and check.suits(party)):
+            self._take(evaluation.id, party)
+        return is_taken
+
+    def returned_at(self, point: bytes) -> Evaluation | None:
+        """Return the evaluation of a point whose check has been put back."""
+        found = (self._book[number] for number in self._again)
+        return next((each for each in found if self._book.point_of(each) == point), None)
+
+    def _take(self, number: int, party: str) -> None:
+        check = self._checks[number]
+        check.begun[party] += 1
+        if number in self._again:
+            del self._again[number]
+        else:
+            self._fresh[author := check.opinions[0].party].remove(number)
+            if not self._fresh[author]:
+                del self._fresh[author]
 
     def put_back(self, number: int, excused: str | None = None) -> None:
         if number in self._checks:
             self._again[number] = None
-            self._checks[number].excused.update([excused] if excused else [])
+            check = self._checks[number]
+            check.excused.update([excused] if excused else [])
+            check.excused.update(p for p, count in check.begun.items() if count >= MOST_BEGINNINGS)
 
     def answer(self, number: int, newest: Evaluation) -> Finding:
         """Take in another opinion."""
@@ -204,4 +257,9 @@ class Audit:
 
     def _room(self, share: float) -> float:
         spent = self._spent + min(self.references.spent, self._share_of_references)
-        return int(share * self._book.paid) + FREE_CHECKS - spent
+        room = int(share * self._book.paid) + FREE_CHECKS - spent
+        if self.is_wary:
+            return room
+        return min(
+            room, int(self._most * share / FINAL_SHARE) - self._spent - self.references.spent
+        )

@@ -2,32 +2,42 @@
 
 import math
 from collections.abc import Collection
+from itertools import islice
 from random import Random
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from skerry.server.records import RunChange, StoredRun
+from skerry.server.rules.declines import SHOWN
 from skerry.server.rules.points.audit import Audit, Finding
 from skerry.server.rules.points.changes import change_of
-from skerry.server.rules.points.failures import PROBE, Failures
-from skerry.server.rules.points.leases import Assignment, PointLease, PointLeases
+from skerry.server.rules.points.dispatch import Dispatch, Stage
+from skerry.server.rules.points.failures import PROBE
+from skerry.server.rules.points.leases import Assignment, PointLease
 from skerry.server.rules.points.references import REFERENCE
-from skerry.server.rules.points.timing import Timing
 from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared.basics.text import counted
+from skerry.shared.basics.text import counted, printable
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
-from skerry.shared.protocol.control import EXHAUSTED, Evaluation, RunStatus, Tell, Trial
+from skerry.shared.protocol.control import (
+    ASKED,
+    DRAINING,
+    EXHAUSTED,
+    Evaluation,
+    RunStatus,
+    Tell,
+    Trial,
+)
+from skerry.shared.protocol.messages import HeldPoint, Outcome
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
-from skerry.shared.trials.entries import Ending, lacks_values, normalise, outcome_of
+from skerry.shared.trials.entries import lacks_values, normalise, outcome_of
 
-#: No trial is on more cores than this at once.
-MOST_COPIES = 3
 CANCELLED = "its run was cancelled"
+UNKNOWN = "unknown"  # as the asker of a trial that went out just before a crash
 
 
 class Blamed(NamedTuple):
@@ -37,26 +47,30 @@ class Blamed(NamedTuple):
 
 
 class PointsRun(ActiveRun):
-    """Owns a run's book, proposers, leases and audit, and decides what a core does next."""
+    """Owns a run's book, proposers, dispatch and audit."""
 
     def __init__(
-        self, stored: StoredRun, reserved_until: float, random: Random | None, *, probes: bool
+        self,
+        stored: StoredRun,
+        now: float,
+        reserved_until: float,
+        random: Random | None,
+        *,
+        private: bool,
     ) -> None:
         """With `random` it is verified. Until `reserved_until`, its workers are expected back."""
         super().__init__(stored)
-        self._spec, self._reserved_until = stored.spec, reserved_until
+        self._spec, self._reserved_until, self._is_private = stored.spec, reserved_until, private
         self.book = book = Book(stored.spec.problem, stored.entries, stored.status)
         self.portfolio, self._desk = Portfolio(stored.spec, book, stored.start), Desk(book)
-        self.leases = PointLeases()
-        for attempt in book.under_way():
-            if attempt.is_check:
-                book.end(attempt, "stopped", "the server stopped", None)
-            else:
-                book.suspend(attempt, -math.inf, reserved_until)
-        self.timing, self._failures = Timing(), Failures(probes=probes)
+        self._audit = Audit(stored, book, random) if random else None
+        shares_saves = stored.spec.settings.verify == "off"
+        self.dispatch = Dispatch(book, self._audit, private=private, shares_saves=shares_saves)
+        self.leases, self.timing = self.dispatch.leases, self.dispatch.timing
+        self._failures = self.dispatch.failures
+        self.dispatch.expect_holders(self.id, now, reserved_until)
         for evaluation in book.evaluations:
             self._note_values(evaluation)
-        self._audit = random and Audit(stored, book, random)
         self._reevaluations = stored.status.reevaluations
         self._front = set(stored.front.ids)  # as it was last stored
         self._is_front_stored = True
@@ -64,7 +78,7 @@ class PointsRun(ActiveRun):
         self._receipts: list[tuple[str, int]] = []
         self.told: set[Slot] = set()  # those that have its spec
         self.open_on: set[str] = set()  # the workers that may have it open
-        self.party_of: dict[str, str] = {}  # the willing workers that are here, and their parties
+        self.is_draining = stored.status.reason == DRAINING
 
     @property
     def spec(self) -> RunSpec:
@@ -97,130 +111,101 @@ class PointsRun(ActiveRun):
             return 0
         return self._spec.budget - self.book.paid - len(self.book.pending)
 
+    @property
+    def stage(self) -> Stage:
+        if self.ending.is_decided:
+            return "checking" if self.only_awaits_checks else "closed"
+        return "draining" if self.is_draining else "open"
+
     def has_work(self, now: float) -> bool:
         """Whether `next_assignment` may have something for somebody."""
-        has_checks = bool(self._audit and self._audit.has_waiting)
+        has_some = bool(self.leases.absent or (self._audit and self._audit.has_waiting))
         if self.ending.is_decided:
-            return self._goes_on_checking and has_checks
-        if (
-            self.room > 0
-            or self.book.waiting
-            or has_checks
-            or self._failures.has_suspect(self.party_of)
-        ):
+            return self.only_awaits_checks and has_some
+        if has_some or self.room > 0 or self.book.waiting or self._has_suspect:
             return True
         return any(self.leases.older_than(now - self.timing.overdue_after))
 
-    def next_assignment(self, worker: str, now: float, may_wait: bool) -> Assignment | None:
+    def next_assignment(self, worker: WorkerState, now: float, may_wait: bool) -> Assignment | None:
         """Return work for a core. If that is a new trial, it is queued until it is lent."""
-        if self._failures.is_suspect(worker) and not self.ending.is_decided:
-            probe = self._failures.take_probe(worker)
-            return self._check_of(probe, PROBE) if probe else None
-        if self._is_held_back(worker):
-            return None
-        if self._audit and self._goes_on_checking and (check := self._check_for(worker)):
-            return check
-        if self.ending.is_decided:
-            return None
-        trial = self._waiting(now, self.timing.lost_after)
-        if trial is None and self.room > 0:
-            trial = next(iter(self.portfolio.propose(1, may_wait=may_wait)), None)
-        trial = trial or self._waiting(now, 0.0) or self._overdue(now, worker)
-        return Assignment(trial.number, trial.point) if trial else None
 
-    def _waiting(self, now: float, patience: float) -> Trial | None:
-        """Return a trial that has no holder, or one that has been away for `patience` seconds."""
-        for trial in self.book.waiting.values() if now >= self._reserved_until else ():
-            absences = (each.away for each in self.book.attempts_at(trial.number) if each.away)
-            if all(max(since + patience, kept_until) <= now for since, kept_until in absences):
-                return trial
-        return None
+        def propose() -> Trial | None:
+            new = self.portfolio.propose(1, may_wait=may_wait) if self.room > 0 else []
+            return new[0] if new else None
 
-    def _overdue(self, now: float, worker: str) -> Trial | None:
-        """Return a trial whose every attempt is late, and another worker's."""
-        moment = now - self.timing.overdue_after
-        for lease in self.leases.older_than(moment):
-            trial = self.book.pending.get(lease.attempt.trial)
-            copies = self.book.attempts_at(lease.attempt.trial)
-            is_late = all((e.started or -math.inf) < moment and e.worker != worker for e in copies)
-            if trial and is_late and len(copies) < MOST_COPIES:
-                return trial
-        return None
+        return self.dispatch.next_assignment(worker, now, self.stage, propose)
 
-    def _check_for(self, worker: str) -> Assignment | None:
-        """A worker judges others only when it has passed a known point itself."""
-        assert self._audit
-        party = self.party_of[worker]
-        if self._audit.references.is_on_trial(worker):
-            known = self._audit.reference_for(worker, party, has_company=len(self.party_of) > 1)
-            return self._check_of(known, REFERENCE) if known else None
-        if not self._audit.references.may_judge(worker):
-            return None
-        number = self._audit.take_for(party)
-        return self._check_of(self.book[number], number) if number else None
-
-    def _check_of(self, evaluation: Evaluation, check: int) -> Assignment:
-        return Assignment(evaluation.trial, self.book.point_of(evaluation), check)
-
-    def assignment_at(self, point: bytes, party: str, is_from_before: bool) -> Assignment | None:
-        """Return what a returning worker's point is, if it is still wanted.
+    def assignment_for(
+        self, offer: HeldPoint, worker: WorkerState, now: float, *, is_from_before: bool
+    ) -> Assignment | None:
+        """Return what a point is that a worker has without a lease, if it is still wanted.
 
         One that `is_from_before` the server's start may have gone out too late to be stored.
         """
-        if trial := self.book.pending_at(point):
-            return Assignment(trial.number, point)
-        if self._audit and (number := self._audit.take_again(point, party)):
-            return self._check_of(self.book[number], number)
-        if is_from_before and self.room > 0 and not self.book.has_seen(point):
-            return Assignment(self.book.propose(point, "unknown").number, point)
-        return None
+        if offer.number in self.dispatch.tried_again:
+            return None
+        if trial := self.book.pending_at(offer.x):
+            others = self.book.attempts_at(trial.number)
+            lead = max((each.seconds or 0.0 for each in others if each.is_running), default=0.0)
+            is_behind = offer.seconds is not None and offer.seconds < lead
+            return None if is_behind else Assignment(trial.number, offer.x)
+        if self._audit and (checked := self._audit.returned_at(offer.x)):
+            is_taken = self._audit.take_again(checked, self.dispatch.party(worker))
+            return self.dispatch.check_of(checked, checked.id) if is_taken else None
+        if not is_from_before or self.book.has_seen(offer.x):
+            return None
+        if offer.is_finished and self.room <= 0 and not self.ending.is_decided:
+            self._make_room(now)
+        if self.room <= 0:
+            return None
+        return Assignment(self.book.propose(offer.x, UNKNOWN).number, offer.x)
+
+    def _make_room(self, now: float) -> None:
+        """A finished solve takes the place of the newest trial that the search has proposed."""
+        for trial in reversed(self.book.pending.values()):
+            if trial.asker not in (ASKED, "start", UNKNOWN):
+                why = "a solve that was finished already took its place in the budget"
+                return self.book.withdraw([trial.number], why, now)
 
     @property
     def timeout(self) -> float:
         return self._spec.settings.evaluation_timeout or self.timing.hung_after
 
-    def lend(self, lease: PointLease) -> None:
-        self.leases.add(lease)
-        self._stopwatch.start(lease.since)
-
-    def take_back(self, lease: PointLease, now: float) -> None:
-        self.leases.remove(lease, now)
-        if lease.check == PROBE:
-            self._failures.probing.discard(lease.slot.worker)
+    def note_leases(self, now: float) -> None:
+        """Call this when a lease has begun to run, or has stopped."""
         self.unsaved.status = True
-        if not self.is_held:
-            self._stopwatch.stop(now)
+        (self._stopwatch.start if self.is_held else self._stopwatch.stop)(now)
 
-    def lose(
-        self, lease: PointLease, how: Ending, why: str, now: float, excused: str | None = None
-    ) -> None:
-        """A lease that has been taken back has brought nothing. See `Audit` for `excused`."""
-        self.book.end(lease.attempt, how, why, now)
-        counts = bool(excused) or how == "crashed"
-        if lease.check == PROBE and counts:
-            self._failures.excuse(lease.slot.worker)  # or it could be probed for ever
-        elif self._audit and lease.check == REFERENCE:
-            self._audit.references.put_back(lease.slot.worker, counts=counts)
-        elif self._audit and lease.check is not None:
-            self._audit.put_back(lease.check, excused)
-
-    def _is_held_back(self, worker: str) -> bool:
-        """A worker on which all fails waits for what another will make of the problem."""
-        if not self._failures.is_in_doubt(worker):
-            return False
-        return any(slot.worker != worker for slot in self.leases.on_slot)
+    @property
+    def _has_suspect(self) -> bool:
+        return self._failures.has_suspect(self.dispatch.present)
 
     # Taking in
 
     def accept(
-        self, lease: PointLease, evaluation: Evaluation, worker: WorkerState, party: str, now: float
+        self, lease: PointLease, outcome: Outcome, worker: WorkerState, now: float
     ) -> tuple[Collection[str], list[Blamed]]:
         """Take in the answer to a lease that has been taken back. Return the workers that it
         confirms, and those that it shows to be at fault."""
-        evaluation.worker, evaluation.party = worker.key, party
+        dispatch, attempt = self.dispatch, lease.attempt
+        attempt.seconds = seconds = min(outcome.seconds, max(now - lease.began, 0.001))
+        is_too_slow = outcome.has_saved and seconds >= self.timeout  # whatever it began from
+        is_in_doubt = outcome.failure is not None and not is_too_slow
+        if is_in_doubt and dispatch.tries_again(lease, outcome, worker, now):
+            if self._is_private and dispatch.faults.has_all_failing(dispatch.present.values()):
+                self.fail(f"the evaluations fail for a fault of the machine\n{outcome.failure}")
+            return (), []
+        row = lease.point + (outcome.values or b"")
+        evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
+        evaluation.cause = outcome.cause and printable(outcome.cause)
+        evaluation.worker, evaluation.party = worker.key, dispatch.party(worker)
         evaluation.standing = "unverified" if self._audit else "own"
         evaluation.finished = self._stopwatch.read(now)
         normalise(evaluation, self._spec.problem)
+        if evaluation.failure is None and not lacks_values(evaluation):
+            dispatch.faults.note_values(worker.key, attempt.trial)
+            if self._spec.problem.restart and not outcome.has_saved:
+                self.timing.note_unsaved(seconds - (outcome.resumed or 0.0))
         if lease.check is not None:
             self._reevaluations += 1
             self._note_values(evaluation)
@@ -264,6 +249,7 @@ class PointsRun(ActiveRun):
         if self.book.paid < paid:
             self.ending.withdraw_if_by_count()
         self._contributions.take_away(worker)
+        self.dispatch.saves.forget(worker)
         if self._audit:
             self._audit.is_wary |= bool(its_own) or worker in self.open_on
             self._audit.forget(worker)
@@ -310,15 +296,25 @@ class PointsRun(ActiveRun):
 
     def change_rules(self, spec: RunSpec, now: float) -> None:
         self._spec, self.unsaved.spec = spec, True
+        if self._audit:
+            self._audit.follow(spec)
+
+    def drain(self, *, is_on: bool = True) -> None:
+        self.is_draining, self.unsaved.status = is_on, True
+
+    def is_drained(self, now: float) -> bool:
+        """Whether it is draining, and no solve is left that is worth waiting for."""
+        if not self.is_draining or self.is_held:
+            return False
+        absent = self.leases.absent.values()
+        return all(self.dispatch.is_given_up(each, now, is_last=False) for each in absent)
 
     def rule_met(self, now: float) -> str | None:
         limit, paid = self._spec.settings.generations, self.book.paid
         if self._meets_target() and not self._checks_are_due(now):
             return "target"
         is_spent = self.room <= 0 and not self.book.pending
-        if is_spent and not (
-            self._failures.has_suspect(self.party_of) or self._checks_are_due(now)
-        ):
+        if is_spent and not (self._has_suspect or self._checks_are_due(now)):
             if paid < self._spec.budget:
                 return EXHAUSTED
             is_first = limit is not None and self._spec.generation_after(paid) >= limit
@@ -333,10 +329,6 @@ class PointsRun(ActiveRun):
     def only_awaits_checks(self) -> bool:
         return self.ending.state == "finished" and not self.ending.is_complete
 
-    @property
-    def _goes_on_checking(self) -> bool:
-        return self.ending.state in (None, "finished") and not self.ending.is_complete
-
     def _meets_target(self) -> bool:
         sign = self._spec.problem.measure_sign
         return self._best is not None and self._spec.meets_target(self._best * sign)
@@ -348,20 +340,19 @@ class PointsRun(ActiveRun):
         is_stored = self._is_front_stored and not self.book.has_unsaved_evaluations
         if now < self._reserved_until or not is_stored:
             return True
-        if any(lease.check is not None for lease in self.leases):
+        if any(lease.check is not None for lease in self.leases.all()):
             return True
         self._audit.sweep(self.book[number] for number in self._front)
-        references = self._audit.references
-        judges = (w for w in self.party_of if references.may_judge(w) or references.is_on_trial(w))
-        return self._audit.has_work_for({self.party_of[worker] for worker in judges})
+        present, party = self.dispatch.present, self.dispatch.party
+        return self._audit.has_work_for({key: party(worker) for key, worker in present.items()})
 
     # What is shown and stored
 
     def status(self, now: float) -> RunStatus:
         slots = self.leases.on_slot
-        return self._status_with(
+        status = self._status_with(
             now,
-            is_waiting=not slots and not self.party_of,
+            is_waiting=not slots and not self.dispatch.present,
             generations=self._spec.generation_after(self.book.paid),
             reevaluations=self._reevaluations,
             workers=len({slot.worker for slot in slots}),
@@ -370,6 +361,10 @@ class PointsRun(ActiveRun):
             seconds_per_evaluation=self.timing.mean,
             **self.book.counts(),
         )
+        if not self.ending.is_complete:
+            status.reason = DRAINING if self.is_draining else None
+            status.declined |= dict(islice(self.dispatch.hindrances().items(), SHOWN))
+        return status
 
     def needs_early_commit(self, now: float) -> bool:
         return self.book.has_unsaved_evaluations or bool(self._receipts)
@@ -380,7 +375,8 @@ class PointsRun(ActiveRun):
             if self.ending.state == "cancelled":
                 book.withdraw(list(book.pending), CANCELLED, now)
             for attempt in book.under_way():
-                book.end(attempt, "stopped", "its holder was away when the run stopped", now)
+                if attempt.is_check or attempt.seconds is None or self._is_private:
+                    book.end(attempt, "stopped", "its holder was away when the run stopped", now)
         change = change_of(book, book.take_unsaved(), self._spec, self.status(now))
         self._status, self.first_failure = replace(change.status), change.status.first_failure
         change.spec_changed = self.unsaved.take().spec

@@ -1,106 +1,116 @@
 """Which slot evaluates which point. A core that has finished one gets the next at once."""
 
+import math
 from collections import defaultdict, deque
-from functools import partial
 
 from skerry.server.records import RunChange
 from skerry.server.rules.effects import Outbox
+from skerry.server.rules.points.holders import Holders
 from skerry.server.rules.points.leases import Assignment, PointLease
 from skerry.server.rules.points.run import Blamed, PointsRun
+from skerry.server.rules.points.tracking import Tracking
 from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
+from skerry.server.rules.shares import Shares, Use
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
-from skerry.shared.basics.text import printable
-from skerry.shared.layout.rows import box_of, from_bytes, is_allowed
-from skerry.shared.protocol.control import ACTIVE, Evaluation, Tell
+from skerry.shared.protocol.control import ACTIVE, Tell
 from skerry.shared.protocol.messages import (
     Assign,
-    HeldPoint,
     Hello,
     Outcome,
     Point,
+    Progress,
     Receipt,
     Results,
     Withdraw,
 )
+from skerry.shared.protocol.status import is_dormant
+from skerry.shared.trials.entries import Ending
 
 ROUND_TRIPS = 8  # the least of so many is taken for a worker's
+FILES_SECONDS = 60.0  # for which a run that stops waits for its last restart sets
 
 
 class PointScheduler(Scheduler[PointsRun]):
     """Owns the leases of all runs by points, and the messages that give and end them."""
 
-    def __init__(
-        self, boot: int, workers: dict[str, WorkerState], outbox: Outbox, *, private: bool
-    ) -> None:
+    def __init__(self, boot: int, workers: dict[str, WorkerState], outbox: Outbox) -> None:
         super().__init__(workers, outbox)
-        self._is_private = private
         #: For a run in one process: the model is fitted whenever a point is wanted. That is at a
         #: tick, so that the last point can be stored first, and one point at a time.
         self.waits_for_model = False
-        self._first = self._newest = boot << 36  # so numbers from an earlier start are lower
-        self._leases: dict[tuple[str, int], PointLease] = {}  # by worker and number
-        self._on_slot: dict[Slot, dict[PointLease, None]] = {}
+        self._newest = boot << 36  # so numbers from an earlier start are lower
+        self._holders, self._shares = Holders(self.runs, workers, outbox), Shares()
+        self.tracking = Tracking(self.runs, workers, self._holders, outbox, self._newest)
         self._round_trips: dict[str, deque[float]] = {}
 
+    # Runs and workers come and go
+
     def add(self, run: PointsRun, now: float) -> None:
-        """A newcomer starts level with the runs at work, or it would have all cores for a while."""
-        used = (each.leases.core_seconds(now) for each in self.runs.values() if each.is_held)
-        run.leases.count_from(min(used, default=0.0), now)
         self.runs[run.id] = run
         run.give_back_failures()
         for worker in self._workers.values():
             self._introduce(run, worker)
+        self.tracking.call_roll(run.id, now)
+
+    def remove(self, run: int) -> None:
+        """What workers have set aside of it stays with them, until its end is stored."""
+        keepers = self.tracking.dormant.setdefault(run, set())
+        for lease in self.runs.pop(run).leases.all():
+            if self._holders.unbind(lease):
+                keepers.add(lease.slot.worker)
 
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:
         for run in self.runs.values():
             self._introduce(run, worker)
-        offers = hello.points[: 2 * limits.MAX_POINTS_PER_CORE * worker.cores]
-        unknown = hello.points[len(offers) :]
-        for offer in {offer.number: offer for offer in offers}.values():
-            if offer.run not in self.runs:
-                unknown.append(offer)
-            else:
-                self._adopt(self.runs[offer.run], worker, offer, now)
-        if unknown:
-            self._outbox.send(worker.key, Receipt([offer.number for offer in unknown]))
-        for number in {offer.run for offer in offers} - self.runs.keys():
-            self._outbox.send(worker.key, Withdraw(number))
+        self.tracking.await_list(worker, now)
+        self.tracking.adopt(worker, hello.points, now)
+        if not worker.is_lasting:
+            self.tracking.end_list(worker, now)
 
-    def leave(self, worker: WorkerState) -> None:
-        """Call this once its slots are vacated."""
+    def leave(self, worker: WorkerState, now: float, reserve_for: float | None) -> None:
+        """A worker's connection has closed. With `reserve_for`, it may return."""
+        for lease in list(self._holders.of(worker.key).values()):
+            if reserve_for is None or not lease.may_wait:
+                self._lose(lease, "stopped", "its worker left", now)
+                continue
+            is_parked = lease.attempt.state == "parked"
+            self._holders.set_state(lease, "parked" if is_parked else "away", now)
+            self._holders.unbind(lease)
+            lease.is_listed, lease.kept_until = False, now + reserve_for
         self._round_trips.pop(worker.key, None)
+        for keepers in self.tracking.dormant.values():
+            keepers.discard(worker.key)
         for run in self.runs.values():
-            run.party_of.pop(worker.key, None)
+            run.dispatch.present.pop(worker.key, None)
             run.open_on.discard(worker.key)
+            run.told.difference_update(Slot(worker.key, core) for core in worker.ready)
             run.unsaved.status = True
 
     def note_crash(self, slot: Slot, now: float) -> None:
         """A slot's process has died. That counts against the trial that it was working on."""
-        if lease := next(iter(self._on_slot.get(slot, ())), None):
-            self._end(lease, now)
-            self.runs[lease.run].lose(lease, "crashed", "the worker's compute process died", now)
+        if lease := next(iter(self._holders.on_slot.get(slot, ())), None):
+            self._lose(lease, "crashed", "the worker's compute process died", now)
 
     def vacate(self, slot: Slot, now: float, reserve_for: float | None = None) -> None:
-        for lease in list(self._on_slot.get(slot, ())):
-            run = self.runs[lease.run]
-            self._end(lease, now)
-            if reserve_for is not None and lease.check is None:
-                run.book.suspend(lease.attempt, now, now + reserve_for)
-            else:
-                run.lose(lease, "stopped", "its worker or its core left", now)
+        for lease in list(self._holders.on_slot.get(slot, ())):
+            self._lose(lease, "stopped", "its worker or its core left", now)
         for run in self.runs.values():
             run.told.discard(slot)
 
     def void(self, run: int, worker: WorkerState, now: float) -> None:
         points_run = self.runs[run]
-        points_run.party_of.pop(worker.key, None)
-        for lease in [each for each in points_run.leases if each.slot.worker == worker.key]:
-            self._cancel(lease, "its worker declined the run, or was set aside", now)
+        points_run.dispatch.present.pop(worker.key, None)
+        for lease in [each for each in points_run.leases.all() if each.slot.worker == worker.key]:
+            self._holders.cancel(lease, "its worker declined the run, or was set aside", now)
         if worker.key in points_run.open_on:
             self._outbox.send(worker.key, Withdraw(run))
+
+    def discard_from(self, run: int, worker: str, now: float) -> None:
+        for lease in self.runs[run].leases.absent_with(worker):
+            self._holders.cancel(lease, "its worker reported false values", now)
+        super().discard_from(run, worker, now)
 
     def recall(self, run: int, now: float) -> None:
         points_run = self.runs[run]
@@ -114,93 +124,92 @@ class PointScheduler(Scheduler[PointsRun]):
     def expire(self, now: float) -> None:
         for run in self.runs.values():
             for lease in list(run.leases.older_than(now - RECALL_SECONDS)):
+                worker = self._workers[lease.slot.worker]
                 if lease.recalled_at is not None and now - lease.recalled_at > RECALL_SECONDS:
-                    self._cancel(lease, "its run was stopped", now)
+                    if worker.is_lasting and run.stage == "closed" and lease.may_wait:
+                        self._holders.set_state(lease, "away", now)  # it may be asleep
+                    else:
+                        self._holders.cancel(lease, "its run was stopped", now)
                 elif lease.check is not None and now - lease.since > run.timing.overdue_after:
-                    party = self._party(self._workers[lease.slot.worker])
-                    self._cancel(lease, "the check took too long", now, excused=party)
+                    party = run.dispatch.party(worker)
+                    self._holders.cancel(lease, "the check took too long", now, excused=party)
+            is_last = run.room <= 0 and not run.book.pending
+            for lease in [each for each in run.leases.absent.values() if each.check is not None]:
+                if run.dispatch.is_given_up(lease, now, is_last=is_last or run.ending.is_decided):
+                    self._holders.cancel(lease, "the check was given out again", now)
+
+    def awaits_files(self, run: int, now: float) -> bool:
+        ending = self.runs[run].ending
+        if ending.state == "cancelled" or ending.seconds_since_recall(now) > FILES_SECONDS:
+            return False
+        return any(
+            lease.save and worker and lease.save.digest in worker.collecting
+            for lease in self.runs[run].leases.absent.values()
+            for worker in [self._workers.get(lease.slot.worker)]
+        )
 
     def tell(self, run: int, told: Tell, now: float) -> None:
         """Take in the owner's evaluations and withdrawals, and stop the work that those end."""
         self.runs[run].tell(told, now)
-        self._cancel_ended(self.runs[run], now)
+        self._holders.cancel_ended(self.runs[run], now)
+
+    # Handing out
 
     def hand_out(self, now: float) -> None:
+        self._count_shares(now)
         if any(run.has_work(now) for run in self.runs.values()):
             for worker in self._workers.values():
                 self.refill(worker, now)
 
     def refill(self, worker: WorkerState, now: float) -> None:
         """Give each core as many points as keep it busy, in fair shares of the runs."""
-        runs = [run for run in self.runs.values() if worker.key in run.party_of]
-        for core in sorted(worker.ready) if runs else ():
+        runs = {run.id: run for run in self.runs.values() if worker.key in run.dispatch.present}
+        has_some = bool(runs) and not worker.lists_due
+        for core in sorted(worker.ready) if has_some else ():
             slot, given = Slot(worker.key, core), defaultdict[int, list[Point]](list)
+            replaced = []
             while (found := self._next_assignment(runs, slot, now)) is not None:
                 run, work = found
                 self._newest += 1
-                self._lend(run, work, slot, self._newest, now)
-                given[run.id].append(Point(self._newest, work.point))
+                self._holders.lend(run, work, slot, self._newest, now)
+                given[run.id].append(Point(self._newest, work.point, work.save))
+                replaced += [work.parked.number] if work.parked else []
             for number, points in given.items():
                 self._assign(self.runs[number], slot, points)
-
-    def take_results(
-        self, worker: WorkerState, results: Results, now: float
-    ) -> list[tuple[PointsRun, Blamed]]:
-        """Take in outcomes, or raise `ProtocolError` and change nothing."""
-        for outcome in results.outcomes:
-            lease = self._leases.get((worker.key, outcome.number))
-            if lease and outcome.values is not None:
-                problem = self.runs[lease.run].spec.problem
-                if len(lease.point) + len(outcome.values) != problem.row_bytes:
-                    raise ProtocolError("a point's values have the wrong length")
-                if outcome.extras and not outcome.extras.fit(problem):
-                    raise ProtocolError("a repaired point does not fit its problem")
-        blamed = []
-        for outcome in results.outcomes:
-            # With no lease it is a repeat, or too late. Either way a receipt is on its way.
-            if lease := self._leases.get((worker.key, outcome.number)):
-                run = self.runs[lease.run]
-                blamed += [(run, each) for each in self._take(run, lease, outcome, worker, now)]
-        return blamed
-
-    def committed(self, change: RunChange) -> None:
-        receipts = defaultdict(list)
-        for worker, number in change.receipts:
-            receipts[worker].append(number)
-        for worker, numbers in receipts.items():
-            self._outbox.send(worker, Receipt(numbers))
-        if change.status.state in ACTIVE and change.status.run in self.runs:
-            self.runs[change.status.run].committed(change)
+            if replaced:  # only now, or it would delete the files that it is to go on from
+                self._outbox.send(worker.key, Receipt(replaced))
+            if slot not in self._holders.on_slot:
+                break  # there is nothing for its other cores either
+        if len(runs) > 1:
+            self._count_shares(now)
 
     def _introduce(self, run: PointsRun, worker: WorkerState) -> None:
-        if worker.key not in run.declines:
-            run.party_of[worker.key] = self._party(worker)
-            run.unsaved.status = True
+        if worker.key not in run.declines and worker.takes_work:
+            run.dispatch.present[worker.key] = worker
+        else:
+            run.dispatch.present.pop(worker.key, None)
+        run.unsaved.status = True
 
-    def _party(self, worker: WorkerState) -> str:
-        """The owner's own workers share a token, and can only go wrong one by one."""
-        return worker.key if self._is_private else worker.token
-
-    def _adopt(self, run: PointsRun, worker: WorkerState, offer: HeldPoint, now: float) -> None:
-        problem, work = run.spec.problem, None
-        run.open_on.add(worker.key)
-        if worker.key in run.party_of and len(offer.x) == problem.point_bytes:
-            is_sound = is_allowed(from_bytes(offer.x, problem.n_var), problem, box_of(problem))[0]
-            is_from_before = is_sound and offer.number < self._first
-            work = run.assignment_at(offer.x, self._party(worker), is_from_before)
-        if work is None or run.ending.is_complete:
-            run.acknowledge(worker.key, offer.number)
-            return
-        lease = self._lend(run, work, Slot(worker.key, offer.core), offer.number, now, adopted=True)
-        lease.recalled_at = now if run.ending.is_decided else None
+    def _count_shares(self, now: float) -> list[Use]:
+        uses = [
+            Use(run.id, run.owner, run.spec.settings.priority, self._holders.cores[run.id])
+            for run in self.runs.values()
+        ]
+        self._shares.count(uses, now)
+        return uses
 
     def _next_assignment(
-        self, runs: list[PointsRun], slot: Slot, now: float
+        self, runs: dict[int, PointsRun], slot: Slot, now: float
     ) -> tuple[PointsRun, Assignment] | None:
-        held, trips = len(self._on_slot.get(slot, ())), self._round_trips.get(slot.worker)
+        held, trips = len(self._holders.on_slot.get(slot, ())), self._round_trips.get(slot.worker)
         if held and (not trips or self.waits_for_model):
             return None
-        for run in sorted(runs, key=partial(_share, slot, now)) if len(runs) > 1 else runs:
+        order, worker = list[Use](), self._workers[slot.worker]
+        if len(runs) > 1:
+            ahead = max(run.timing.mean or 1.0 for run in runs.values())
+            order = self._shares.in_order(self._count_shares(now), ahead)
+            order = [use for use in order if use.run in runs]
+        for place, run in enumerate([runs[use.run] for use in order] or runs.values()):
             if held and trips:
                 # Near the end, a point that waits for one core could keep another idle.
                 is_ample = run.room > len(run.leases.on_slot)
@@ -208,7 +217,9 @@ class PointScheduler(Scheduler[PointsRun]):
                     if run.room > 0 or run.book.waiting:
                         return None  # the core is due to this run, so no other may keep it full
                     continue
-            if work := run.next_assignment(slot.worker, now, self.waits_for_model):
+            if work := run.next_assignment(worker, now, self.waits_for_model):
+                if place:
+                    self._shares.pass_over(order[:place], order[place])
                 return run, work
         return None
 
@@ -222,72 +233,101 @@ class PointScheduler(Scheduler[PointsRun]):
             run.open_on.add(slot.worker)
         self._outbox.send(slot.worker, message)
 
+    # Taking in
+
+    def take_progress(self, worker: WorkerState, progress: Progress, now: float) -> None:
+        worker.is_paused, worker.is_draining = progress.is_paused, progress.is_draining
+        leaves_in = math.inf if progress.leaves_in is None else progress.leaves_in
+        worker.leaves_at, worker.memory = now + leaves_in, progress.memory
+        for run in self.runs.values():
+            self._introduce(run, worker)
+        for solve in progress.solves:
+            self.tracking.note(worker, solve, now)
+        if progress.ends_list:
+            self.tracking.end_list(worker, now)
+        self._outbox.changed_workers.add(worker.key)
+
+    def take_results(
+        self, worker: WorkerState, results: Results, now: float
+    ) -> list[tuple[PointsRun, Blamed]]:
+        """Take in outcomes, or raise `ProtocolError` and change nothing."""
+        for outcome in results.outcomes:
+            lease = self._holders.of(worker.key).get(outcome.number)
+            if lease and outcome.values is not None:
+                problem = self.runs[lease.run].spec.problem
+                if len(lease.point) + len(outcome.values) != problem.row_bytes:
+                    raise ProtocolError("a point's values have the wrong length")
+                if outcome.extras and not outcome.extras.fit(problem):
+                    raise ProtocolError("a repaired point does not fit its problem")
+        blamed = []
+        for outcome in results.outcomes:
+            # With no lease it is a repeat, or too late, or its run is dormant.
+            if lease := self._holders.of(worker.key).get(outcome.number):
+                run = self.runs[lease.run]
+                blamed += [(run, each) for each in self._take(run, lease, outcome, worker, now)]
+        return blamed
+
+    def committed(self, change: RunChange, now: float) -> None:
+        receipts, status = defaultdict(list), change.status
+        for worker, number in change.receipts:
+            receipts[worker].append(number)
+        for worker, numbers in receipts.items():
+            self._outbox.send(worker, Receipt(numbers))
+        if status.run in self.runs:
+            if status.state in ACTIVE:
+                self.runs[status.run].committed(change)
+        elif status.state not in ACTIVE and not is_dormant(status.state, status.trials):
+            self.tracking.call_roll(status.run, now)
+
     def _take(
         self, run: PointsRun, lease: PointLease, outcome: Outcome, worker: WorkerState, now: float
     ) -> list[Blamed]:
-        self._end(lease, now)
         if outcome.values is None:
-            run.lose(lease, "stopped", "its worker handed it back", now)
+            self._lose(lease, "stopped", "its worker handed it back", now)
             return []
+        if run.ending.is_complete:  # its worker keeps it, in case the run goes on
+            return []
+        self._holders.take_back(lease, now)
         run.acknowledge(worker.key, lease.number)
-        seconds = outcome.seconds
         if not lease.is_adopted:
-            seconds = min(seconds, max(now - lease.since, 0.001))
             trips = self._round_trips.setdefault(worker.key, deque(maxlen=ROUND_TRIPS))
             trips.append(max(0.0, now - lease.since - outcome.held))
         has_others = len(run.book.attempts_at(lease.attempt.trial)) > 1
-        row = lease.point + outcome.values
-        evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
-        evaluation.cause = outcome.cause and printable(outcome.cause)
-        confirmed, blamed = run.accept(lease, evaluation, worker, self._party(worker), now)
+        confirmed, blamed = run.accept(lease, outcome, worker, now)
         if has_others:
-            self._cancel_ended(run, now)
+            self._holders.cancel_ended(run, now)
         for key in self._workers.keys() & confirmed:
             self._workers[key].trust += 1
             self._outbox.changed_workers.add(key)
         return blamed
 
-    def _lend(
-        self,
-        run: PointsRun,
-        work: Assignment,
-        slot: Slot,
-        number: int,
-        now: float,
-        *,
-        adopted: bool = False,
-    ) -> PointLease:
-        name, is_check = self._workers[slot.worker].name, work.check is not None
-        attempt = run.book.resume(work.trial, slot.worker) if adopted else None
-        attempt = attempt or run.book.begin(work.trial, slot.worker, name, now, is_check=is_check)
-        lease = PointLease(run.id, slot, number, attempt, work.point, work.check, now, adopted)
-        run.lend(lease)
-        self._leases[lease.slot.worker, lease.number] = lease
-        self._on_slot.setdefault(lease.slot, {})[lease] = None
-        self._workers[lease.slot.worker].points += 1
-        self._outbox.changed_workers.add(lease.slot.worker)
-        return lease
+    def _lose(self, lease: PointLease, how: Ending, why: str, now: float) -> None:
+        """End a lease that its worker has given up."""
+        self._holders.take_back(lease, now)
+        self.runs[lease.run].dispatch.lose(lease, how, why, now)
 
-    def _end(self, lease: PointLease, now: float) -> None:
-        self.runs[lease.run].take_back(lease, now)
-        del self._leases[lease.slot.worker, lease.number], self._on_slot[lease.slot][lease]
-        if not self._on_slot[lease.slot]:
-            del self._on_slot[lease.slot]
-        self._workers[lease.slot.worker].points -= 1
-        self._outbox.changed_workers.add(lease.slot.worker)
+    # Restart sets
 
-    def _cancel_ended(self, run: PointsRun, now: float) -> None:
-        """When a trial ends, so do all attempts at it. Free the cores that have those."""
-        for lease in [each for each in run.leases if each.attempt.outcome is not None]:
-            self._cancel(lease, "its trial has ended", now)
+    def saves_in_use(self) -> set[str]:
+        """Return the digests of the sets that active runs have, are fetching or have given out."""
+        saves = [
+            save
+            for run in self.runs.values()
+            for save in [
+                *(each.save for trial in run.book.pending.values() for each in trial.saves),
+                *(each for lease in run.leases.all() for each in (lease.origin, lease.save)),
+            ]
+        ]
+        coming = (digest for worker in self._workers.values() for digest in worker.collecting)
+        return {*coming, *(save.digest for save in saves if save)}
 
-    def _cancel(self, lease: PointLease, why: str, now: float, excused: str | None = None) -> None:
-        self._end(lease, now)
-        self.runs[lease.run].lose(lease, "stopped", why, now, excused)
-        self._outbox.send(lease.slot.worker, Receipt([lease.number]))
-
-
-def _share(slot: Slot, now: float, run: PointsRun) -> tuple[int, float]:
-    """A slot is due to the run that has the fewest others; of those, to the least served."""
-    slots = run.leases.on_slot
-    return len(slots) - (slot in slots), run.leases.core_seconds(now)
+    def may_fetch(self, worker: WorkerState, digest: str) -> bool:
+        """Whether a set is one that a worker may begin one of its trials from."""
+        for lease in self._holders.of(worker.key).values():
+            run = self.runs[lease.run]
+            trial = run.book.pending.get(lease.attempt.trial)
+            stored = trial.saves if trial else ()
+            own = [each.save for each in stored if run.dispatch.saves.may_use(each, worker)]
+            if any(save and save.digest == digest for save in (lease.origin, *own)):
+                return True
+        return False

@@ -1,0 +1,110 @@
+"""Failures that a worker has put down to its machine: where their trials go, and when they end.
+
+failures.py finds the broken workers whose failures look like the designs' own.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from skerry.server.rules.worker_state import WorkerState
+from skerry.shared.basics.text import counted
+from skerry.shared.evaluation.outputs import Fault
+
+#: A trial ends after so many faults, if the last was on a sound worker and there is no better one.
+TRIES: dict[Fault, int] = {"machine": 3, "killed": 2, "memory": 1}
+TRIES_IN_DOUBT = 10
+#: A worker rests after a fault, twice as long after each in a row: at first, and at most.
+REST_SECONDS, OWN_REST_SECONDS = (1.0, 600.0), (0.02, 1.0)
+#: Another worker counts as larger if it has this many times the memory.
+LARGER = 1.1
+
+
+@dataclass
+class _Tried:
+    workers: list[str] = field(default_factory=list)
+    memory: int = 0  # the most that was too little
+
+
+@dataclass
+class _Streak:
+    name: str
+    start: int  # of the worker's program: its owner may have mended the machine before the next
+    trials: list[int] = field(default_factory=list)
+    rests_until: float = 0.0
+    cause: str = ""
+
+
+class Faults:
+    """Owns the faults of one run: where each trial has had them, and each worker's streak."""
+
+    def __init__(self, *, private: bool) -> None:
+        self._rests = OWN_REST_SECONDS if private else REST_SECONDS
+        self._tried: dict[int, _Tried] = {}
+        self._streaks: dict[str, _Streak] = {}
+        self._proven: set[str] = set()  # workers that have given values
+
+    def note_values(self, worker: str, trial: int) -> None:
+        self._proven.add(worker)
+        self._streaks.pop(worker, None)
+        self._tried.pop(trial, None)
+
+    def note(self, trial: int, worker: WorkerState, fault: Fault, cause: str, now: float) -> None:
+        """Too little memory for one point says nothing against a worker that has done others."""
+        tried = self._tried.setdefault(trial, _Tried())
+        tried.workers.append(worker.key)
+        if fault != "machine":
+            tried.memory = max(tried.memory, worker.memory)
+        if fault == "machine" or worker.key not in self._proven:
+            streak = self._streak_of(worker) or _Streak(worker.name, worker.start)
+            rest = self._rests[0] * 2.0 ** min(len(streak.trials), 30)
+            streak.trials.append(trial)
+            streak.rests_until, streak.cause = now + min(rest, self._rests[1]), cause
+            self._streaks[worker.key] = streak
+
+    def is_hopeless(
+        self, trial: int, worker: WorkerState, fault: Fault, present: Iterable[WorkerState]
+    ) -> bool:
+        """Whether a fault that has just been noted is taken to be the trial's own after all."""
+        is_proven, streak = worker.key in self._proven, self._streak_of(worker)
+        if self._has_better(trial, present) or (fault == "machine" and not is_proven):
+            return False
+        is_sound = is_proven and (streak is None or set(streak.trials) == {trial})
+        return len(self._tried[trial].workers) >= (TRIES[fault] if is_sound else TRIES_IN_DOUBT)
+
+    def suits(
+        self, trial: int, worker: WorkerState, present: Iterable[WorkerState], *, is_last: bool
+    ) -> bool:
+        """A worker repeats a fault only if nobody better is here, and after its other work."""
+        tried = self._tried.get(trial)
+        if tried is None or self._is_better(worker, tried):
+            return True
+        is_in_doubt = worker.key in tried.workers and self._streak_of(worker)
+        return not self._has_better(trial, present) and (is_last or not is_in_doubt)
+
+    def is_resting(self, worker: WorkerState, now: float) -> bool:
+        streak = self._streak_of(worker)
+        return streak is not None and now < streak.rests_until
+
+    def has_all_failing(self, present: Iterable[WorkerState]) -> bool:
+        streaks = map(self._streak_of, present)
+        return all(each and len(each.trials) >= TRIES_IN_DOUBT for each in streaks)
+
+    def shown(self, present: Iterable[str]) -> dict[str, str]:
+        """Return why workers rest, by their names."""
+        streaks = (self._streaks[key] for key in self._streaks.keys() & present)
+        return {
+            each.name: f"it rests after {counted(len(each.trials), 'failure')} of its machine: "
+            + each.cause
+            for each in streaks
+        }
+
+    def _streak_of(self, worker: WorkerState) -> _Streak | None:
+        streak = self._streaks.get(worker.key)
+        return streak if streak and streak.start == worker.start else None
+
+    def _has_better(self, trial: int, present: Iterable[WorkerState]) -> bool:
+        tried = self._tried[trial]
+        return any(self._is_better(each, tried) and not self._streak_of(each) for each in present)
+
+    def _is_better(self, worker: WorkerState, tried: _Tried) -> bool:
+        return worker.key not in tried.workers and worker.memory >= LARGER * tried.memory

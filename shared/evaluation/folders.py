@@ -1,0 +1,121 @@
+"""The folder of the point that is being evaluated."""
+
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from skerry.shared.basics.errors import InputError
+from skerry.shared.evaluation.host import Host
+from skerry.shared.evaluation.restart import open_unlinked, unpack
+
+#: In a point's home: where its solver works, and a file that is written when all is ready for that.
+CASE, BEGUN = "case", "begun"
+
+
+class PointFolder:
+    """Owns the files of one point after another. Nothing is made for a point that needs none.
+
+    Attributes:
+        home: The folder that has all of the present point's files, if it has any.
+        logs: The files that its command prints to.
+    """
+
+    active: ClassVar[list["PointFolder"]] = []
+
+    def __init__(self, patterns: Sequence[str], home: str = "", restart_set: str = "") -> None:
+        """The first point is to have its files at `home`, and to begin with those of a set."""
+        self._patterns, self._named_home, self._restart_set = patterns, home, restart_set
+        self._thread, self._lock = threading.get_ident(), threading.RLock()
+        self._has_begun = False
+        self.home: Path | None = None
+        self.logs: list[Path] = []
+
+    def __enter__(self) -> "PointFolder":
+        self.active.append(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.active.remove(self)
+        self.clear()
+
+    @classmethod
+    def current(cls) -> "PointFolder":
+        """Return that of this thread's evaluation, or of the one that has started this thread."""
+        for each in [e for e in cls.active if e._thread == threading.get_ident()] or cls.active:
+            return each
+        raise InputError(
+            "skerry.folder() works only while Skerry evaluates a point; to try the objective, "
+            "call problem.evaluate(...)"
+        )
+
+    def make(self) -> Path:
+        """Return the point's home, with an empty `CASE` in it at first."""
+        if self.home is None:
+            named, self._named_home = self._named_home, ""
+            self.home = Path(named or tempfile.mkdtemp(prefix="point-", dir=Host.scratch))
+            (self.home / CASE).mkdir(parents=True)
+        return self.home
+
+    def begin(self, case: Path | None = None) -> Path:
+        """Return where the solver is to work, with any restart files in it."""
+        with self._lock:
+            folder = case or self.make() / CASE
+            if self._patterns and not self._has_begun:
+                restart_set, self._restart_set, self._has_begun = self._restart_set, "", True
+                if restart_set:
+                    unpack(restart_set, folder, self._patterns)
+                (draft := self.make() / "draft").write_bytes(os.fsencode(case or ""))
+                draft.replace(draft.with_name(BEGUN))
+            return folder
+
+    def clear(self) -> None:
+        """Delete the point's files."""
+        if self.home:
+            with suppress(OSError):  # first, so that nobody saves what is left of the others
+                (self.home / BEGUN).unlink()
+            shutil.rmtree(self.home, ignore_errors=True)
+        self.home, self.logs, self._has_begun = None, [], False
+
+
+class Begun(NamedTuple):
+    case: Path
+    at: int  # nanoseconds since 1970, by the clock of that folder's files
+
+
+def begun(home: Path, *, is_believed: bool) -> Begun | None:
+    """Return where another process is solving a point, or None unless it is.
+
+    Only one that `is_believed` may say that it works outside the point's home.
+    """
+    with suppress(OSError), open_unlinked(home / BEGUN) as file:
+        elsewhere = os.fsdecode(file.read(1 << 16)) if is_believed else ""
+        case = Path(elsewhere).resolve() if elsewhere else home / CASE
+        return Begun(case, os.fstat(file.fileno()).st_mtime_ns)
+    return None
+
+
+def folder() -> Path:
+    """Return the folder of the point that the calling objective is evaluating.
+
+    It is empty, unless the problem names `restart` files and an earlier attempt at this point has
+    left some. It is deleted when the objective returns.
+
+    Raises:
+        InputError: No point is being evaluated.
+
+    Example:
+        ::
+
+            def solve(width):
+                state = skerry.folder() / "state.json"
+                step = json.loads(state.read_text()) if state.exists() else 0
+                ...
+
+            problem = skerry.Problem(solve, ..., restart=["state.json"])
+    """
+    return PointFolder.current().begin()
