@@ -10,7 +10,7 @@
 #SBATCH --mem-per-cpu=500M
 #SBATCH --time=04:00:00
 #SBATCH --requeue
-# A minute before the end, the worker hands its islands back.
+# A minute before the end, the worker hands its work back.
 #SBATCH --signal=B:TERM@60
 set -euo pipefail
 
@@ -18,5 +18,6 @@ set -euo pipefail
 export NUMBA_CACHE_DIR="${TMPDIR:-/tmp}/skerry-$(id -u)"
 mkdir -p -m 700 "$NUMBA_CACHE_DIR"
 [ -O "$NUMBA_CACHE_DIR" ] || { echo "$NUMBA_CACHE_DIR belongs to somebody else" >&2; exit 1; }
+export XDG_STATE_HOME="$NUMBA_CACHE_DIR/state"  # or each job would leave restart files at home
 
 exec skerry worker "$@" --cores "$SLURM_CPUS_PER_TASK" --name "slurm-$SLURM_JOB_ID"

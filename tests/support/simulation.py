@@ -142,7 +142,7 @@ class Simulation:
         self.restart()
 
     def run(self):
-        """Stir up trouble, then leave one honest worker alone, or all, until every run has finished."""
+        """Stir up trouble, then leave one honest worker or all alone until every run finishes."""
         self.join(TRUE)
         survivor = next(iter(self.workers.values()))
         self.submit()

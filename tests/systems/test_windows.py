@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import skerry
 from skerry.shared.trust.bundles import own_key
 from support import wine
 from support.processes import Shell, until
+from support.stepping import Stepping
 
 pytestmark = [pytest.mark.processes, pytest.mark.timeout(900)]
 
@@ -43,6 +45,12 @@ def interrupt():
     signal.raise_signal(signal.SIGINT)
 threading.Thread(target=interrupt, daemon=True).start()
 main()
+"""
+#: Wine has no desktop here either.
+PAUSED_BY_A_FILE = """
+import os
+from skerry.worker.manners.pauses import Pauses
+Pauses.reason = lambda _: "the machine is in use" if os.path.exists("pause") else None
 """
 
 
@@ -119,6 +127,43 @@ def test_a_simulator_that_hangs_is_ended_with_all_that_it_started(windows, tmp_p
     assert run.status().failures == len(list(tmp_path.glob("pid-*"))) > 0
     assert "time limit of 8 s" in run.status().first_failure
     assert not still_running(windows, "sleep(200)")
+
+
+def test_a_solve_is_suspended_and_resumed_and_goes_on_from_its_files_after_a_stop(windows, shell):
+    def start():
+        options = ["--name", "ada", "--cores", 1, "--trust", own_key(), "--on-pause", "suspend"]
+        code = PAUSED_BY_A_FILE + INTERRUPTED_ON_A_FILE
+        return windows("-c", code, "worker", server.url, *options, WHO="ada")
+
+    def state():
+        return [each.state for each in server.status().under_way]
+
+    server, stepping = shell.server(), Stepping(shell, 50, 0.5)  # Wine takes its paths as they are
+    worker = start()
+    stepping.submit(server, 1)
+    until(lambda: len(stepping.events("step")) > 6, 300)
+    (shell.folder / "pause").touch()
+    until(lambda: state() == ["suspended"])
+    before = len(stepping.events("step"))
+    time.sleep(3)
+    assert len(stepping.events("step")) == before
+    (shell.folder / "pause").unlink()
+    until(lambda: len(stepping.events("step")) > before + 2)
+    assert len(stepping.events("begin")) == 1
+
+    (shell.folder / "stop").touch()
+    printed_by(worker, 30)
+    until(lambda: state() == ["parked"])
+    assert not still_running(windows, "stepper.py")
+    (shell.folder / "stop").unlink()
+    start()
+
+    server.until(lambda status: status.state == "finished", seconds=200)
+    assert stepping.events("begin")[1].step > before
+    assert stepping.are_true(skerry.open_run(server=server.url).result(all=True))
+    assert len(server.workers()) == 1
+    (shell.folder / "stop").touch()
+    until(lambda: server.workers()["ada"].state == "left")
 
 
 def test_a_server_that_is_down_and_an_idle_desktop_are_named(windows):

@@ -48,7 +48,7 @@ def test_a_pause_gives_the_work_back_and_the_record_counts_it_all(shell, monkeyp
     assert len(shell.json("workers", "--server", server.url)["workers"]) == 1
 
 
-def test_it_gives_up_cores_for_memory_and_then_declines(shell):
+def test_it_gives_up_cores_for_memory_and_then_rests(shell):
     server = shell.server()
     options = ["--trust", own_key(), "--sandbox", "off", "--memory-limit", "900MB"]
     worker = shell.worker(server.url, "ada", *options, cores=2, IS_A_WORKER="1")
@@ -66,7 +66,8 @@ def test_it_gives_up_cores_for_memory_and_then_declines(shell):
 
     submit(900_000_000)
     declined = until(lambda: server.status().declined)
-    assert declined == {"ada": "it needs more than the worker's memory limit of 900 MB"}
+    assert declined["ada"].endswith("it needs more than the worker's memory limit of 900 MB")
+    assert server.status().failures == 0
 
 
 def test_the_largest_core_gives_way():
@@ -82,7 +83,10 @@ def test_the_largest_core_gives_way():
         (["--memory-limit", "100MB"], "allowed range 400MB to"),
         (["--sandbox", "yes"], "choose from auto, on, off"),
         (["--allow-read", "nowhere"], "'nowhere': no such file or folder"),
-        (["--disk-limit", "1GB"], "go with --install-packages"),
+        (["--packages-from", "."], "goes with --install-packages"),
+        (["--disk-limit", "1"], "not a size such as"),
+        (["--on-pause", "freeze"], "choose from auto, suspend, stop"),
+        (["--idle-exit", "soon"], "idle-exit"),
     ],
 )
 def test_a_bad_option_is_named(shell, options, message):

@@ -149,7 +149,8 @@ class SentEvaluator(IsolatedEvaluator):
         is_resumed = bool(self.restart_set)  # a stranger's files must not get it out of the sandbox
         try:
             super()._fill(rows, found)
-            if self._sandbox and found.failures and not is_resumed:
+            is_killed = any(each.kind == "killed" for each in found.failures.values())
+            if self._sandbox and found.failures and not (is_resumed or is_killed):
                 self._look_into(rows, found, self._sandbox)
         finally:
             notes.add(found)

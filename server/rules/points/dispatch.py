@@ -11,6 +11,7 @@ from skerry.server.rules.points.queue import Queue
 from skerry.server.rules.points.references import REFERENCE
 from skerry.server.rules.points.saves import Saves
 from skerry.server.rules.points.timing import Timing
+from skerry.server.rules.unsaved import Unsaved
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import Evaluation, Trial
@@ -32,9 +33,16 @@ class Dispatch:
     """
 
     def __init__(
-        self, book: Book, audit: Audit | None, *, private: bool, shares_saves: bool
+        self,
+        book: Book,
+        audit: Audit | None,
+        unsaved: Unsaved,
+        *,
+        private: bool,
+        shares_saves: bool,
     ) -> None:
         self._book, self._audit, self._is_private = book, audit, private
+        self._unsaved = unsaved
         self.present: dict[str, WorkerState] = {}
         self.leases, self.timing = PointLeases(), Timing()
         self.failures, self.faults = Failures(probes=not private), Faults(private=private)
@@ -100,7 +108,9 @@ class Dispatch:
         if stage == "checking":
             return None
         is_free, fits = now >= self._reserved_until, queue.fits(worker, now)
-        (self._too_brief.discard if fits else self._too_brief.add)(key)
+        if fits == (key in self._too_brief):
+            self._too_brief ^= {key}
+            self._unsaved.status = True
         if is_free and (waiting := queue.waiting(worker, now, is_last=False)):
             return waiting
         if fits and (trial := propose()):

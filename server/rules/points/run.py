@@ -65,7 +65,9 @@ class PointsRun(ActiveRun):
         self.portfolio, self._desk = Portfolio(stored.spec, book, stored.start), Desk(book)
         self._audit = Audit(stored, book, random) if random else None
         shares_saves = stored.spec.settings.verify == "off"
-        self.dispatch = Dispatch(book, self._audit, private=private, shares_saves=shares_saves)
+        self.dispatch = Dispatch(
+            book, self._audit, self.unsaved, private=private, shares_saves=shares_saves
+        )
         self.leases, self.timing = self.dispatch.leases, self.dispatch.timing
         self._failures = self.dispatch.failures
         self.dispatch.expect_holders(self.id, now, reserved_until)
