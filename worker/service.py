@@ -12,7 +12,7 @@ import msgspec
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
-from skerry.shared.basics.text import clipped, printable, size_text
+from skerry.shared.basics.text import clipped, duration_text, printable, size_text
 from skerry.shared.evaluation.host import usage_under
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import (
@@ -107,6 +107,7 @@ class Worker:
             lambda: offer.disk - (installed_bytes() if hosting.installing else 0),
             has_sandbox=hosting.sandbox is not None,
         )
+        self._note_scratch = locker.note_scratch
         self._greeting, self._memory = offer.greeting, 0
         self.is_draining = False
         self.worked_at = time.monotonic()  # it last had work, or could not have had any
@@ -198,7 +199,9 @@ class Worker:
         await asyncio.gather(*(self._pool.rest(core, seconds, LEAVE_SECONDS) for core in cores))
 
     def _tell_terms(self) -> None:
-        terms = Progress([], self._pool.is_paused, self.is_draining, memory=self._memory)
+        terms = Progress(
+            [], self._pool.is_paused, self.is_draining, memory=self._memory, disk=self._offer.disk
+        )
         self._points.set_terms(terms, self._offer.leaves_at)
         self._news.set()
 
@@ -225,6 +228,7 @@ class Worker:
         why = f"the worker's memory limit of {size_text(limit)}"
         if found.is_too_large:
             if held := next((e for e in self._points.on_core(found.core) if e.is_begun), None):
+                log.warning("A solve is stopped, since it needs more than %s", why)
                 self._points.fail(held, "memory", f"it needs more than {why}")
             for run in () if held else self._relay.island_runs(found.core):
                 self._from_core(found.core, Decline(run, f"it needs more than {why}"))
@@ -240,7 +244,7 @@ class Worker:
             self.is_draining = True
             self._tell_terms()
         elif isinstance(message, Welcome):
-            self._custodian.connected()
+            self._custodian.connected(message)
             if self._greeting:
                 log.info(self._greeting)
             self._greeting = ""
@@ -256,9 +260,13 @@ class Worker:
             if message.run not in self.meter.problems:
                 log.info("Working on run %d (%s)", message.run, name)
             self.meter.granted(message, name)
+            if message.spec and message.spec.problem.source.is_sent:
+                self._note_scratch(-message.run, message.spec.problem.source.folder)
         self._relay.from_server(message, time.monotonic())
-        if isinstance(message, Assign) and any(point.save for point in message.points):
-            self._custodian.fetch_origins()
+        for point in message.points if isinstance(message, Assign) else ():
+            if point.save:
+                log.info("Going on with a solve, from %s", duration_text(point.save.seconds))
+                self._custodian.fetch_origins()
 
     def _from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Exchange):
@@ -267,6 +275,8 @@ class Worker:
             self.meter.finished(message, self._points.run_of)
             if any(outcome.seconds >= PRECIOUS_SECONDS for outcome in message.outcomes):
                 self._custodian.hurry()
+            for outcome in (each for each in message.outcomes if each.fault):
+                log.warning("A solve failed on this machine: %s", printable(outcome.cause or ""))
         elif isinstance(message, CoreDown):
             self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):

@@ -61,7 +61,9 @@ class Volunteer:
         """Return when it is time to leave."""
         worker, looked_at, recorded_at = self._worker, time.monotonic(), time.monotonic()
         is_draining = False
-        while not await _wait(stop, STEP_SECONDS) and (now := time.monotonic()) < self._leaves_at:
+        while not await _wait(stop, STEP_SECONDS):
+            if (now := time.monotonic()) >= self._leaves_at:
+                return log.info("Leaving: the time is up")
             if now - looked_at >= LOOK_SECONDS:
                 await self._heed_pauses()
                 looked_at = time.monotonic()

@@ -156,16 +156,17 @@ def _of_points(status: RunStatus) -> dict[str, str]:
         work += f" of {each} each, in {whole}"
     trials = ", ".join(f"{count:,} {state}" for state, count in status.trials.items())
     facts = {"Work": f"{work}, seed {status.settings['seed']}", "Trials": printable(trials)}
-    lines = [_under_way(each) for each in status.under_way[:SHOWN_UNDER_WAY]]
+    lines = [_under_way(each, status.interrupted) for each in status.under_way[:SHOWN_UNDER_WAY]]
     if len(status.under_way) > SHOWN_UNDER_WAY:
         lines.append("and more: see --json, or the SQL view attempts")
     facts["Under way"] = f"\n{'':13}".join(lines)
     return {name: text for name, text in facts.items() if text}
 
 
-def _under_way(each: UnderWay) -> str:
+def _under_way(each: UnderWay, has_no_server: bool) -> str:
+    state = "away" if has_no_server and each.state != "parked" else each.state
     what = f"trial {each.trial}, attempt {each.attempt}" if each.attempt else "a check"
-    text = f"{what} on {each.worker}: {each.state}, {duration_text(each.seconds)} so far"
+    text = f"{what} on {each.worker}: {state}, {duration_text(each.seconds)} so far"
     text += "" if each.saved is None else f", saved at {duration_text(each.saved)}"
     return printable(f"{text} | {each.line}" if each.line else text)
 

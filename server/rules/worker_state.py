@@ -39,6 +39,7 @@ class WorkerState:
     is_draining: bool = False
     leaves_at: float = math.inf
     memory: int = 0  # a released worker does not say
+    disk: int = 0  # so it is given no restart set
 
     @property
     def is_lasting(self) -> bool:

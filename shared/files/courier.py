@@ -28,8 +28,8 @@ class Courier:
 
         Raises:
             ConnectionError: It is worth trying again on the next connection.
-            FileNotFoundError: The peer has no such file.
-            OSError: It cannot be stored, or is not what it was said to be.
+            FileNotFoundError: The peer has no such file, or has sent another.
+            OSError: It cannot be stored.
         """
         async with self._turn:
             if self._shelf.has(digest):

@@ -59,13 +59,13 @@ class Shelf:
         return self.folder / f"{digest}.{sender}"
 
     def accept(self, draft: Path, wanted: str | None = None) -> str:
-        """Give a finished file its name, and return that. Raise `OSError` if it is not `wanted`."""
+        """Give a finished file its name, and return that. One that is not `wanted` is deleted."""
         with draft.open("r+b") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
             os.fsync(file.fileno())
         if wanted not in (None, digest):
             draft.unlink()
-            raise OSError("the file that came is not the one that was named")
+            raise FileNotFoundError("the file that came is not the one that was named")
         draft.replace(self.path(digest))
         return digest
 

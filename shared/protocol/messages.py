@@ -266,6 +266,7 @@ class Progress(Message):
     leaves_in: Seconds | None = None
     memory: Count = 0  # bytes that one solve may take
     ends_list: bool = False  # since `Hello` or `RollCall`, it has now named all points that it has
+    disk: Count = limits.DISK_BYTES  # the most that a restart set may take
 
 
 # From either side

@@ -9,7 +9,7 @@ from contextlib import suppress
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import printable, size_text
 from skerry.shared.files.courier import Courier
-from skerry.shared.protocol.messages import Fetch, Piece
+from skerry.shared.protocol.messages import LASTING, Fetch, Piece, Welcome
 from skerry.worker.disk.locker import Locker
 from skerry.worker.disk.watch import LOOK_SECONDS, Watch
 from skerry.worker.rules.held import Held, Kept
@@ -73,7 +73,8 @@ class Custodian:
 
     # The server
 
-    def connected(self) -> None:
+    def connected(self, welcome: Welcome) -> None:
+        self._locker.note_server(is_old=LASTING not in welcome.features)
         self._courier.close()
         self._courier = Courier(self._shelf, "server", self._send)
 
@@ -102,10 +103,11 @@ class Custodian:
                 self._points.begin(number, has_origin=True)
             except ConnectionError:
                 await asyncio.sleep(RETRY_SECONDS)
-            except FileNotFoundError:
+            except FileNotFoundError:  # or it came damaged
                 self._points.begin(number, has_origin=False)
             except OSError as error:
                 why = f"the restart files cannot be stored: {error.strerror or error}"
+                log.warning("A solve cannot begin: %s", why)
                 self._points.fail(held, "machine", why)
                 return self._news.set()
 

@@ -33,7 +33,9 @@ class _About(msgspec.Struct):
     identity: Identity = msgspec.field(default_factory=lambda: uuid.uuid4().hex)
     name: str = ""
     grid: str = ""  # the last that it worked for
-    scratch: dict[int, str] = {}  # the temporary folder of each core
+    #: b785b10 forgets that a worker has declined a run only if that comes with a new identity.
+    is_server_old: bool = False
+    scratch: dict[int, str] = {}  # the temporary folder of each core, and from -1 down each run
 
 
 class _Record(msgspec.Struct):
@@ -56,6 +58,7 @@ class Locker:
                 if scratch.name.startswith("skerry-"):  # left by a power cut, say
                     shutil.rmtree(scratch, ignore_errors=True)
             self._about.name, self._about.scratch = name, {}
+            self._about.identity = uuid.uuid4().hex if self._about.is_server_old else self.identity
             (folder / _POINTS).mkdir(exist_ok=True)
             (folder / _DRAIN).unlink(missing_ok=True)
             _write(folder / _ABOUT, msgspec.json.encode(self._about), force=True)
@@ -80,9 +83,17 @@ class Locker:
             self._write_about()
         return [each.kept for each in self._records.values() if each.grid == grid]
 
-    def note_scratch(self, core: int, folder: str) -> None:
-        self._about.scratch[core] = folder
-        self._write_about()
+    def note_server(self, *, is_old: bool) -> None:
+        if is_old != self._about.is_server_old:
+            self._about.is_server_old = is_old
+            self._write_about()
+
+    def note_scratch(self, place: int, folder: str) -> None:
+        """Have a temporary folder deleted at the next start, if it is still there."""
+        if self._about.scratch.get(place) != folder:
+            others = {k: each for k, each in self._about.scratch.items() if os.path.exists(each)}
+            self._about.scratch = others | {place: folder}
+            self._write_about()
 
     def saves_in_use(self) -> set[str]:
         return {each.kept.save.digest for each in self._records.values() if each.kept.save}

@@ -50,12 +50,12 @@ class Watch:
             return None
         files = listing(place.case, self._patterns)
         newest = max((each.modified for each in files.values()), default=0)
-        if files != settling.files:
+        if newest < place.at:
+            settling.begin_with(files)
+        elif files != settling.files:
             age = min(max(0.0, (time.time_ns() - newest) / 1e9), step)
             settling.see(files, self._clock - age)
             self._seconds = max(solve.seconds, self._seconds + 0.001)
-            if newest < place.at:  # they are what the solve began with
-                settling.take(self._clock)
         period = min(max(LOOK_SECONDS[0], settling.rest / 5), LOOK_SECONDS[1])
         self.due = now + max(period, SPARING * (time.monotonic() - now))
         is_spared = now < self._copy_due and not (is_last or solve.is_held)

@@ -58,7 +58,7 @@ class PointRelay:
         self._unlisted: dict[int, None] = {}  # numbers that the server has yet to be told of
         self._lists_due = 0
         self._withdrawn: set[int] = set()  # runs, whose receipts may not come for long
-        self.server_lasts = self.is_leaving = False
+        self.server_lasts = self.is_leaving = self._has_new_terms = False
         self._terms, self._leaves_at = Progress(), math.inf
         self._has_news, self._told_at, self._pause = False, -math.inf, 0.0
 
@@ -150,16 +150,17 @@ class PointRelay:
             return
         self._withdrawn.discard(run)
         for point in message.points:
-            if not self.takes_work:  # an older server would send it straight back
-                if self.server_lasts:
-                    self._unsent[point.number] = Outcome(point.number)
+            if not (self.takes_work or self.server_lasts):  # it would send it straight back
                 continue
             held = Held(HeldPoint(core, run, point.number, point.x), now, point.save)
             is_here = not point.save or any(e.has(point.save) for e in self.solves.values())
-            self._finished.pop(point.number, None)  # numbers come again after a backup is restored
+            self._finished.pop(point.number, None)  # numbers come again in a copy of a database
             self.solves[point.number] = held
             if is_here:
                 ready.append(self._begun(held))
+            if not self.takes_work:
+                self._stop(held)
+        ready = ready if self.takes_work else []
         self._to_core(core, replace(message, points=ready))
 
     def begin(self, number: int, *, has_origin: bool) -> None:
@@ -202,7 +203,7 @@ class PointRelay:
 
     def set_terms(self, terms: Progress, leaves_at: float = math.inf) -> None:
         """Say what this worker can take on. It has no `solves`."""
-        self._has_news |= terms != self._terms
+        self._has_new_terms |= terms != self._terms
         self._terms, self._leaves_at = terms, leaves_at
 
     def core_is_down(self, core: int, *, has_crashed: bool) -> None:
@@ -236,6 +237,7 @@ class PointRelay:
         if held.point.number in self.solves and (problem := self.problem_of(held)):
             values = struct.pack("<d", math.nan) * (problem.width - problem.n_var)
             outcome = Outcome(held.point.number, values, held.seconds, why, cause=why, fault=fault)
+            outcome.resumed = held.origin.seconds if held.origin else None
             self._finish(held, outcome)
 
     def give_up(self, number: int) -> None:
@@ -271,6 +273,8 @@ class PointRelay:
     # To the server
 
     def next_for_server(self, now: float) -> Results | Backlog | Progress | None:
+        if self._has_new_terms and self.server_lasts and not self._lists_due:
+            return self._progress(now)  # first, or the server would replace what we hand back
         if self._unsent:
             return self._results(now)
         if not self.server_lasts:
@@ -325,7 +329,7 @@ class PointRelay:
         return youngest is not None and now - self._told_at >= min(PROGRESS_SHARE * youngest, most)
 
     def _progress(self, now: float, *, ends_list: bool = False) -> Progress:
-        self._has_news, self._told_at = False, now
+        self._has_news, self._has_new_terms, self._told_at = False, False, now
         told = (e for e in self.solves.values() if ends_list or e.seconds or e.state != "running")
         left = min(max(0.0, self._leaves_at - now), limits.MAX_SECONDS)
         return replace(

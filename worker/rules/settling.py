@@ -5,7 +5,6 @@ the longest rest that they usually have: a pause within one save is shorter than
 two. They must rest far longer if they look unlike the last set that was taken.
 """
 
-from collections import deque
 from collections.abc import Mapping
 
 from skerry.shared.evaluation.restart import Stamp
@@ -17,6 +16,10 @@ DOUBTFUL_SECONDS = 30.0
 MOST_DOUBTS = 8
 #: Files that never rest are taken at a moment when none is open, but only this often.
 RESTLESS_SECONDS = 5.0
+#: A rest is recent until it is this many times as old as it was long, and so many have followed.
+RECENT_FACTOR, RECENT_RESTS = 3, 8
+#: A file that only grows is taken to be in one save, for up to this long.
+GROWING_SECONDS = 3.0
 
 Files = Mapping[str, Stamp]
 
@@ -30,16 +33,32 @@ class Settling:
         self._taken: Files = {}
         self._together: set[str] = set()  # the files that changed in both of the last two sets
         self._changed: set[str] = set()  # in the last
-        self._rests: deque[float] = deque(maxlen=8)
+        self._rests: list[tuple[float, float]] = []  # when each ended, and how long it was
+        self._is_first = True  # nothing has changed since the solve began
         self._doubts = 0
 
     def see(self, files: Files, changed_at: float) -> None:
         """Take in what is there. If that is new, it has been so since `changed_at`."""
-        if files != self.files:
-            if self.files:
-                self._rests.append(changed_at - self.changed_at)
-                self._doubts += self._is_doubtful and changed_at - self.changed_at >= self.rest
-            self.files, self.changed_at = files, changed_at
+        if files == self.files:
+            return
+        if not self._is_first:
+            rest = changed_at - self.changed_at
+            self._doubts += self._is_doubtful and rest >= self.rest
+            self._note_rest(rest, changed_at, has_grown=_has_only_grown(self.files, files))
+        self.files, self.changed_at, self._is_first = files, changed_at, False
+
+    def begin_with(self, files: Files) -> None:
+        """These are the files that the solve was given."""
+        self.files = self._taken = files
+
+    def _note_rest(self, rest: float, now: float, *, has_grown: bool) -> None:
+        rests = self._rests
+        if has_grown and rests and now - rests[-1][0] < GROWING_SECONDS:
+            rests[-1] = rests[-1][0], max(rest, rests[-1][1])
+        else:
+            rests.append((now, rest))
+        older = (each for each in rests[:-RECENT_RESTS] if now - each[0] < RECENT_FACTOR * each[1])
+        self._rests = [*older, *rests[-RECENT_RESTS:]]
 
     @property
     def is_new(self) -> bool:
@@ -49,8 +68,8 @@ class Settling:
     def rest(self) -> float:
         """For how long files that look as usual must be unchanged."""
         least, most = REST_SECONDS
-        is_known = len(self._rests) >= 2
-        return min(max(least, REST_SHARE * max(self._rests)), most) if is_known else most
+        longest = max((rest for _, rest in self._rests), default=0.0)
+        return min(max(least, REST_SHARE * longest), most) if len(self._rests) > 2 else most
 
     def is_whole(self, now: float) -> bool:
         """The caller must still see that none is open, and that none changes while it copies."""
@@ -63,7 +82,7 @@ class Settling:
         return rested >= self.rest or is_restless
 
     def take(self, now: float) -> None:
-        """The files as last seen are saved, or are those that the solve began with."""
+        """The files as last seen are saved."""
         changed = self._changed_since_taken()
         self._together, self._changed = changed & self._changed, changed
         self._taken, self._taken_at, self._doubts = self.files, now, 0
@@ -79,3 +98,9 @@ class Settling:
         has_shrunk = any(self.files[n].size < 0.75 * taken[n].size for n in changed & taken.keys())
         lags = self._together & self.files.keys() - changed
         return not sizes[0] or sizes[0] < 0.75 * sizes[1] or has_shrunk or bool(lags)
+
+
+def _has_only_grown(before: Files, after: Files) -> bool:
+    changed = [name for name in after if before.get(name) != after[name]]
+    is_one = len(changed) == 1 and before.keys() == after.keys()
+    return is_one and after[changed[0]].size > before[changed[0]].size

@@ -22,6 +22,7 @@ from skerry.shared.trials.entries import Ending
 #: What a run hands out. open: anything. draining: only solves that were parked. checking: only
 #: checks, since it has finished. closed: nothing.
 Stage = Literal["open", "draining", "checking", "closed"]
+IN_DOUBT = "all of its latest evaluations have failed, so its machine may be at fault"
 TOO_BRIEF = "it leaves too soon to finish a solve, or to save one"
 
 
@@ -76,10 +77,17 @@ class Dispatch:
         """The owner's own workers share a token, and can only go wrong one by one."""
         return worker.key if self._is_private else worker.token
 
+    def judges(self) -> dict[str, str]:
+        """Return the workers that have time for a check, with their parties."""
+        able = (e for e in self.present.values() if self._queue.fits(e, e.heard_at, saves=False))
+        return {each.key: self.party(each) for each in able}
+
     def hindrances(self) -> dict[str, str]:
         """Return why willing workers get no work, by their names."""
         brief = (self.present[key].name for key in self._too_brief if key in self.present)
-        return dict.fromkeys(brief, TOO_BRIEF) | self.faults.shown(self.present)
+        held = (self.present[key].name for key in self.failures.in_doubt() if key in self.present)
+        reasons = dict.fromkeys(brief, TOO_BRIEF) | dict.fromkeys(held, IN_DOUBT)
+        return reasons | self.faults.shown(self.present)
 
     # Handing out
 
@@ -178,23 +186,22 @@ class Dispatch:
         """End a failed attempt without an evaluation, if the design may not be to blame."""
         trial = self._book.pending[lease.attempt.trial] if lease.check is None else None
         cause = printable(outcome.cause or (outcome.failure or "").partition("\n")[0])
+        is_hopeless, may_be_the_set = False, outcome.resumed is not None
         if fault := outcome.fault:
             self.faults.note(lease.attempt.trial, worker, fault, cause, now)
-            present = self.present.values()
-            is_hopeless = trial and self.faults.is_hopeless(trial.number, worker, fault, present)
-            if is_hopeless and fault != "machine":
-                return False
-            why = f"it failed for want of a better machine: {cause}"
+            here = self.present.values()
+            is_hopeless = bool(trial and self.faults.is_hopeless(trial.number, worker, fault, here))
+            may_be_the_set &= is_hopeless or self.faults.has_had_many(lease.attempt.trial)
+        base, has_saved = outcome.resumed or 0.0, outcome.has_saved
+        if may_be_the_set and (not trial or self.saves.falls_back(trial, worker, base, has_saved)):
+            self.faults.forget(lease.attempt.trial)
+            self.lose(lease, "stopped", f"it failed from its restart files: {cause}", now)
+        elif fault is None or (is_hopeless and fault in ("memory", "killed")):
+            return False
+        else:
+            why = f"its machine was at fault: {cause}"
             self.lose(lease, "stopped", why, now, excused=self.party(worker))
             if trial and is_hopeless:
                 self._book.lose(trial, f"no machine could evaluate it: {cause}", now)
-        elif outcome.resumed is None:
-            return False
-        elif trial is None or self.saves.falls_back(
-            trial, worker, outcome.resumed, outcome.has_saved
-        ):
-            self.lose(lease, "stopped", f"it failed from its restart files: {cause}", now)
-        else:
-            return False
         self.tried_again.add(lease.number)
         return True

@@ -22,14 +22,19 @@ DOUBTFUL_STREAK = 10
 SUSPICIOUS_AT_FIRST, SUSPICIOUS = 0.05, 1e-3
 #: A worker is taken to be broken when that chance is below this.
 BAD_LUCK = 1e-6
+#: A worker that has yet to give values is probed at once if it fails in this share of a slow solve.
+QUICK_SHARE, SLOW_SECONDS = 0.1, 2.0
+#: A probe has passed after so many times its worker's longest failure, and so many seconds.
+OUTLASTING = 3, 30.0
 
 
 class Failures:
     """Owns each worker's streak of failures in one run.
 
     Attributes:
-        probe: The quickest evaluation that gave values. It is none that awaits verification, or a
-            liar could have sound workers fail on a point of its choice.
+        probe: The quickest evaluation that gave values and is believed. A liar could have sound
+            workers fail on a point of its choice, so one that awaits verification serves only if
+            there is no other, and only for newcomers that fail far sooner than it was solved.
         probing: The workers that have a probe now.
     """
 
@@ -42,6 +47,7 @@ class Failures:
         self._in_a_row = 0  # of all workers
         self._proven: set[str] = set()  # workers that have given values
         self.probe: Evaluation | None = None
+        self._longest: dict[str, float] = {}  # seconds of each worker's failures in its streak
         self.probing: set[str] = set()
 
     def note(self, evaluation: Evaluation, *, is_probe: bool = False) -> None:
@@ -50,6 +56,8 @@ class Failures:
         if not is_probe:
             self._recent.append((worker, has_failed))
             self._in_a_row = self._in_a_row + 1 if has_failed else 0
+        if has_failed:
+            self._longest[worker] = max(self._longest.get(worker, 0.0), evaluation.seconds or 0.0)
         if has_failed and is_probe:
             self._failed_probes[worker] += 1
         elif has_failed:
@@ -60,15 +68,19 @@ class Failures:
     def excuse(self, worker: str) -> None:
         """Take a worker's failures so far to be the points' own."""
         self._streaks.pop(worker, None)
+        self._longest.pop(worker, None)
         self._failed_probes.pop(worker, None)
 
     def note_values(self, evaluation: Evaluation) -> None:
         """Take note of a timed evaluation, of any origin, that has all its values."""
         self._proven.add(evaluation.worker)
-        quickest = (self.probe.seconds or 0.0) if self.probe else math.inf
-        is_believed = evaluation.id and evaluation.verified is not False
-        if self._probes and is_believed and (evaluation.seconds or 0.0) < quickest:
+        is_better = self.probe is None or _rank(evaluation) < _rank(self.probe)
+        if self._probes and evaluation.id and is_better:
             self.probe = evaluation
+
+    def passes_after(self, worker: str) -> float:
+        """Return the seconds after which a probe is given up as passed: it may take hours."""
+        return OUTLASTING[0] * self._longest.get(worker, 0.0) + OUTLASTING[1]
 
     @property
     def all_fail(self) -> bool:
@@ -77,11 +89,18 @@ class Failures:
     def is_in_doubt(self, worker: str) -> bool:
         return self._length(worker) >= DOUBTFUL_STREAK
 
+    def in_doubt(self) -> list[str]:
+        return list(filter(self.is_in_doubt, self._streaks))
+
     def is_suspect(self, worker: str) -> bool:
         """Whether a worker is to have a probe before any other work."""
         if self.probe is None or worker not in self._streaks:
             return False
-        return self._is_rarer(worker, SUSPICIOUS if worker in self._proven else SUSPICIOUS_AT_FIRST)
+        seconds, is_new = self.probe.seconds or 0.0, worker not in self._proven
+        if is_new and seconds > SLOW_SECONDS and self._longest[worker] < QUICK_SHARE * seconds:
+            return True
+        is_unlikely = self._is_rarer(worker, SUSPICIOUS_AT_FIRST if is_new else SUSPICIOUS)
+        return is_unlikely and self.probe.verified is not False
 
     def has_suspect(self, workers: Container[str]) -> bool:
         return any(self.is_suspect(worker) for worker in self._streaks if worker in workers)
@@ -122,3 +141,7 @@ class Failures:
         own = min(len(self._streaks.get(worker, ())), sum(usual)) if worker in self._proven else 0
         chance = (sum(usual) - own + 1) / (len(usual) - own + 2)
         return self._length(worker) * math.log(chance) < math.log(than)
+
+
+def _rank(evaluation: Evaluation) -> tuple[bool, float]:
+    return evaluation.verified is False, evaluation.seconds or 0.0

@@ -41,12 +41,18 @@ class Faults:
         self._rests = OWN_REST_SECONDS if private else REST_SECONDS
         self._tried: dict[int, _Tried] = {}
         self._streaks: dict[str, _Streak] = {}
-        self._proven: set[str] = set()  # workers that have given values
+        self.proven: set[str] = set()  # workers that have given values
 
     def note_values(self, worker: str, trial: int) -> None:
-        self._proven.add(worker)
+        self.proven.add(worker)
         self._streaks.pop(worker, None)
+        self.forget(trial)
+
+    def forget(self, trial: int) -> None:
         self._tried.pop(trial, None)
+
+    def has_had_many(self, trial: int) -> bool:
+        return len(self._tried[trial].workers) >= TRIES_IN_DOUBT
 
     def note(self, trial: int, worker: WorkerState, fault: Fault, cause: str, now: float) -> None:
         """Too little memory for one point says nothing against a worker that has done others."""
@@ -54,7 +60,7 @@ class Faults:
         tried.workers.append(worker.key)
         if fault != "machine":
             tried.memory = max(tried.memory, worker.memory)
-        if fault == "machine" or worker.key not in self._proven:
+        if fault == "machine" or worker.key not in self.proven:
             streak = self._streak_of(worker) or _Streak(worker.name, worker.start)
             rest = self._rests[0] * 2.0 ** min(len(streak.trials), 30)
             streak.trials.append(trial)
@@ -65,7 +71,7 @@ class Faults:
         self, trial: int, worker: WorkerState, fault: Fault, present: Iterable[WorkerState]
     ) -> bool:
         """Whether a fault that has just been noted is taken to be the trial's own after all."""
-        is_proven, streak = worker.key in self._proven, self._streak_of(worker)
+        is_proven, streak = worker.key in self.proven, self._streak_of(worker)
         if self._has_better(trial, present) or (fault == "machine" and not is_proven):
             return False
         is_sound = is_proven and (streak is None or set(streak.trials) == {trial})

@@ -276,6 +276,7 @@ class PointsRun(ActiveRun):
         if is_sound and evaluation.seconds is not None and not lacks_values(evaluation):
             self.timing.add(evaluation.seconds)
             self._failures.note_values(evaluation)
+            self.dispatch.faults.proven.add(evaluation.worker)
 
     def _judge_failures(self, evaluation: Evaluation, *, is_probe: bool = False) -> list[Blamed]:
         """The failures of a broken worker are its machine's, so their trials are tried again."""
@@ -345,8 +346,7 @@ class PointsRun(ActiveRun):
         if any(lease.check is not None for lease in self.leases.all()):
             return True
         self._audit.sweep(self.book[number] for number in self._front)
-        present, party = self.dispatch.present, self.dispatch.party
-        return self._audit.has_work_for({key: party(worker) for key, worker in present.items()})
+        return self._audit.has_work_for(self.dispatch.judges())
 
     # What is shown and stored
 
@@ -378,7 +378,9 @@ class PointsRun(ActiveRun):
                 book.withdraw(list(book.pending), CANCELLED, now)
             for attempt in book.under_way():
                 if attempt.is_check or attempt.seconds is None or self._is_private:
-                    book.end(attempt, "stopped", "its holder was away when the run stopped", now)
+                    book.end(
+                        attempt, "stopped", f"it was {attempt.state} when the run stopped", now
+                    )
         change = change_of(book, book.take_unsaved(), self._spec, self.status(now))
         self._status, self.first_failure = replace(change.status), change.status.first_failure
         change.spec_changed = self.unsaved.take().spec

@@ -51,4 +51,5 @@ class Saves:
                 self._book.set_saves(trial, (e for e in trial.saves if e.worker != worker))
 
     def may_use(self, stored: StoredSave, worker: WorkerState) -> bool:
-        return worker.is_lasting and (self._are_shared or stored.token == worker.token)
+        has_room = stored.save.size <= worker.disk
+        return has_room and (self._are_shared or stored.token == worker.token)

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 
 from skerry.server.records import RunChange
 from skerry.server.rules.effects import Outbox
+from skerry.server.rules.points.failures import PROBE
 from skerry.server.rules.points.holders import Holders
 from skerry.server.rules.points.leases import Assignment, PointLease
 from skerry.server.rules.points.run import Blamed, PointsRun
@@ -123,6 +124,7 @@ class PointScheduler(Scheduler[PointsRun]):
 
     def expire(self, now: float) -> None:
         for run in self.runs.values():
+            passes_after = run.dispatch.failures.passes_after
             for lease in list(run.leases.older_than(now - RECALL_SECONDS)):
                 worker = self._workers[lease.slot.worker]
                 if lease.recalled_at is not None and now - lease.recalled_at > RECALL_SECONDS:
@@ -130,6 +132,10 @@ class PointScheduler(Scheduler[PointsRun]):
                         self._holders.set_state(lease, "away", now)  # it may be asleep
                     else:
                         self._holders.cancel(lease, "its run was stopped", now)
+                elif lease.check == PROBE and now - lease.since > passes_after(worker.key):
+                    self._holders.cancel(
+                        lease, "it has outlasted the worker's failures", now, excused=worker.key
+                    )
                 elif lease.check is not None and now - lease.since > run.timing.overdue_after:
                     party = run.dispatch.party(worker)
                     self._holders.cancel(lease, "the check took too long", now, excused=party)
@@ -171,6 +177,8 @@ class PointScheduler(Scheduler[PointsRun]):
             while (found := self._next_assignment(runs, slot, now)) is not None:
                 run, work = found
                 self._newest += 1
+                while self._newest in self._holders.of(worker.key):  # from a copy of the database
+                    self._newest += 1
                 self._holders.lend(run, work, slot, self._newest, now)
                 given[run.id].append(Point(self._newest, work.point, work.save))
                 replaced += [work.parked.number] if work.parked else []
@@ -239,6 +247,7 @@ class PointScheduler(Scheduler[PointsRun]):
         worker.is_paused, worker.is_draining = progress.is_paused, progress.is_draining
         leaves_in = math.inf if progress.leaves_in is None else progress.leaves_in
         worker.leaves_at, worker.memory = now + leaves_in, progress.memory
+        worker.disk = progress.disk
         for run in self.runs.values():
             self._introduce(run, worker)
         for solve in progress.solves:

@@ -37,6 +37,16 @@ def test_files_that_have_changed_together_are_waited_for():
     ]
 
 
+def test_a_slow_save_does_not_hide_how_long_the_files_usually_rest():
+    writes = []
+    for start in (4 + 8.1 * k for k in range(5)):
+        writes += [(start + k / 10, "field", k) for k in range(1, 36)] + [(start + 4.1, "clock", 9)]
+    found = taken(writes, 44, every=0.4)
+    assert [round(each["clock"].modified - each["field"].modified, 1) for each in found] == [
+        0.6
+    ] * 5
+
+
 def test_a_solver_whose_files_really_shrink_is_still_saved():
     writes = [(k, "a", 100 if k < 10 else 10) for k in range(30)]
     assert taken(writes, 30)[-1]["a"] == Stamp(29, 10)

@@ -107,14 +107,15 @@ def test_a_machine_that_never_stays_long_enough_finishes_from_its_own_files(how)
     assert laptop.disk == {}
 
 
-def test_an_attempt_that_fails_from_a_set_falls_back_to_the_one_before_and_then_to_nothing():
+@pytest.mark.parametrize("failure", [{"failure": "corrupt"}, TOO_LARGE, NO_LICENCE])
+def test_an_attempt_that_fails_from_a_set_falls_back_to_the_one_before_and_then_to_nothing(failure):
     office = Office(save_every=600, evaluations=1)
     first = office.add("first")
     office.wait(35 * MINUTE)
     first.lose_power()
-    second = office.add("second", fails=lambda solve: solve.point.save and {"failure": "corrupt"})
-    office.wait(70 * MINUTE)
-    assert bases(second) == [1800, 1200, 0]
+    second = office.add("second", fails=lambda solve: solve.point.save and failure)
+    office.wait(5 * HOUR)
+    assert list(dict.fromkeys(bases(second))) == [1800, 1200, 0]
     assert (office.status.trials, office.status.failures) == ({"done": 1}, 0)
 
 
@@ -258,3 +259,71 @@ def test_cores_are_shared_among_owners_and_then_by_priority():
     office.wait(80 * HOUR)
     done = [each.status.evaluations for each in office.stored.values()]
     assert done == pytest.approx([80, 60, 20], abs=2)
+
+
+def test_a_verified_run_ends_though_no_worker_has_time_for_a_check():
+    office = Office(save_every=300, evaluations=20, step=60)
+    machines = [office.add(name, name) for name in ("ada", "bob")]
+    for k in range(80):
+        machines[k % 2].shut_down()
+        machines[k % 2].switch_on(stay=40 * MINUTE)
+        office.wait(20 * MINUTE)
+    assert office.status.state == "finished"
+
+
+def test_a_trial_that_no_machine_can_do_ends_after_a_restart_too():
+    office = Office(evaluations=2, verify="off")
+    desktop = office.add("desktop")
+    office.wait(1.5 * HOUR)
+    office.kill_server()
+    office.start_server()
+    desktop.fails = lambda solve: solve.point.x == office.trials[1, 2].point and NO_LICENCE
+    office.wait(2 * HOUR)
+    assert (office.status.state, office.status.trials) == ("finished", {"done": 2, "lost": 1})
+
+
+def test_a_copy_of_the_database_may_give_out_a_number_that_a_worker_has():
+    office = Office()
+    laptop = office.add("laptop")
+    [solve] = laptop.solves
+    office.kill_server()
+    office.boot -= 1
+    office.start_server()
+    office.wait(MINUTE)
+    office.coordinator.workers["laptop"].ready.add(1)
+    [assign] = [each.message for each in office.coordinator.tick(office.now)]
+    assert assign.points[0].number != solve.point.number
+
+
+def test_a_pause_that_crosses_the_order_to_go_on_keeps_the_files():
+    office = Office(save_every=600, evaluations=1)
+    laptop = office.add("laptop")
+    office.wait(25 * MINUTE)
+    laptop.shut_down()
+    laptop.switch_on()
+    laptop.talk()
+    on_their_way = office.coordinator.tick(office.now)
+    laptop.pause()
+    office.deliver(on_their_way)
+    office.wait(MINUTE)
+    assert [each.save.seconds for each in laptop.disk.values()] == [1200]
+
+
+@pytest.mark.parametrize("budget", [2, 8, 40])
+def test_a_worker_whose_failures_look_like_the_designs_is_found_out_by_another(budget):
+    office = Office(evaluations=budget, step=20)
+    office.add("licensed")
+    office.add("unlicensed", fails=lambda _: {"failure": "exit status 1"})
+    office.wait((budget + 1) * HOUR)
+    assert (office.status.state, office.status.trials) == ("finished", {"done": budget})
+    assert "unlicensed" in office.status.declined
+
+
+def test_a_sound_newcomer_whose_first_design_fails_does_not_repeat_a_whole_solve():
+    office = Office(evaluations=4, step=5)
+    office.add("old")
+    office.wait(HOUR + MINUTE)
+    new = office.add("new", fails=lambda _: len(new.begun) == 1 and {"failure": "bad mesh"})
+    office.wait(1.1 * HOUR)
+    assert office.status.trials == {"done": 3, "failed": 1}
+    assert office.spent - office.useful < 2 * MINUTE
