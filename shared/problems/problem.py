@@ -69,7 +69,7 @@ class Problem:
         reference_point: For the hypervolume. By default it is set from a run's first front.
         name: Shown in lists of runs. By default that of `fn`.
         restart: The files and folders in `skerry.folder()` that let a stopped evaluation go on,
-            such as ["state.npz", "step-*"]. The next attempt at the point begins with them.
+            such as `["state.npz", "step-*"]`. The next attempt at the point begins with them.
         lower: For a function of a vector, as are all that follow: each variable's least value.
         upper: The greatest.
         n_obj: How many objectives `fn` returns.

@@ -16,6 +16,7 @@ from skerry.shared.basics.errors import SkerryError
 from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.messages import Assign, Exchange, Grant, Results
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.disk.locker import brief_locker
 from skerry.worker.service import Offer, Worker
 
 
@@ -64,8 +65,11 @@ class Liar(Worker):
 
 if __name__ == "__main__":
     token = os.environ["SKERRY_WORKER_TOKEN"]
-    liar = Liar(parse_address(sys.argv[1]), token, Offer(sys.argv[2]), BundleLoader(None))
     try:
-        asyncio.run(liar.run(asyncio.Event()))
+        with brief_locker() as locker:
+            address, offer = parse_address(sys.argv[1]), Offer(sys.argv[2])
+            asyncio.run(
+                Liar(address, token, offer, BundleLoader(None), locker).run(asyncio.Event())
+            )
     except SkerryError as error:
         sys.exit(str(error))
