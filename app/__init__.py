@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from skerry.client.run import Run
     from skerry.results.result import Result
     from skerry.search import Search
-    from skerry.shared.basics.errors import InputError, SkerryError
+    from skerry.shared.basics.errors import InputError, Retry, SkerryError
     from skerry.shared.evaluation.folders import folder
     from skerry.shared.layout.variables import Choice, Integer, Permutation, Real
     from skerry.shared.problems import get_problem
@@ -29,6 +29,7 @@ __all__ = [
     "Problem",
     "Real",
     "Result",
+    "Retry",
     "Run",
     "Search",
     "SkerryError",
@@ -45,7 +46,7 @@ _HOMES = {
     "client.run": ("Run",),
     "results.result": ("Result",),
     "search": ("Search",),
-    "shared.basics.errors": ("InputError", "SkerryError"),
+    "shared.basics.errors": ("InputError", "Retry", "SkerryError"),
     "shared.evaluation.folders": ("folder",),
     "shared.layout.variables": ("Choice", "Integer", "Permutation", "Real"),
     "shared.problems": ("get_problem",),

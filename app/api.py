@@ -1,6 +1,7 @@
 """Starting runs from Python."""
 
 import os
+import uuid
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -8,14 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from skerry.client.downloads import files_of
 from skerry.client.run import Run, find_run, front_of
 from skerry.client.sources import Source
+from skerry.files import passing_folder
 from skerry.launch.callback import Callback
 from skerry.launch.draft import Draft, draft_run
 from skerry.launch.resuming import take_up
 from skerry.launch.running import run_draft
 from skerry.progress import Progress
-from skerry.results.result import Result
+from skerry.results.result import FilesOf, Result
 from skerry.shared.analysis.run import Ask
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
@@ -103,9 +106,13 @@ def minimize(
             run = submit(problem, server=server, **inputs, **settings)
             front = _follow(run, str(server), show, watch)
             ask: Ask = Source(str(server), None).ask
+            files: FilesOf | None = partial(files_of, Source(str(server), None), run.id)
         else:
             draft = _draft(problem, settings, include, start_from, known, Source(None, location))
             stored, is_done = Source.anchored(location).ask if location else None, False
+            if location is None and draft.spec.problem.keep:  # its files must outlast the run
+                passing_folder().mkdir(exist_ok=True)
+                location = str(passing_folder() / f"{uuid.uuid4().hex}.db")
             if location and resume is not False:
                 draft, is_done = take_up(draft, location, resume)
             if is_done and draft.resumed and stored:
@@ -114,11 +121,15 @@ def minimize(
                 _, read = run_draft(draft, location, workers, dask, show, watch)
                 data = read()
                 front, ask = data.front, stored or data.ask
+            files = (
+                partial(files_of, Source.anchored(location), front.status.run) if location else None
+            )
             if db is None:
+                ask = data.in_memory().ask if location else ask
                 front.status.run = 0  # so that nobody takes it for run 1 of some database
     if watch:
         watch.finish(front)
-    return _checked(front, ask)
+    return _checked(front, ask, files)
 
 
 def _follow(run: Run, server: str, show: Show, watch: Callback | None) -> RunFront:
@@ -169,11 +180,12 @@ def submit(
             run = skerry.submit("zdt1", server="ws://127.0.0.1:8765", evaluations=100_000)
             result = run.wait()
     """
+    from skerry.client.connection import Client
     from skerry.launch.sending import submit_draft
 
     source = Source(str(server), None)
     draft = _draft(problem, settings, include, start_from, known, source)
-    return Run(source, submit_draft(draft, source.ask).run)
+    return Run(source, submit_draft(draft, Client(str(server))).run)
 
 
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
@@ -223,8 +235,8 @@ def _location(db: object) -> str | None:
     return None if db is None else os.fspath(db)
 
 
-def _checked(front: RunFront, ask: Ask) -> Result:
-    result, problem = Result(front, ask=ask), front.spec.problem
+def _checked(front: RunFront, ask: Ask, files: FilesOf | None) -> Result:
+    result, problem = Result(front, None, ask, files), front.spec.problem
     if result.state == "failed":
         raise SkerryError(f"the run failed: {result.reason}", result.first_failure)
     if result.failures:

@@ -1,10 +1,15 @@
 """Writing a file so that a failure leaves the old one as it was."""
 
+import atexit
 import io
 import os
+import shutil
 import sys
+import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import IO, TextIO
 
@@ -53,3 +58,16 @@ def text_output(output: str | None) -> Iterator[TextIO]:
         return
     with replacing(output) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
         yield text
+
+
+@cache
+def passing_folder() -> Path:
+    """Return the name of a folder that is deleted when this process ends. It is yet to be made."""
+    folder, owner = Path(tempfile.gettempdir(), f"skerry-{uuid.uuid4().hex}").resolve(), os.getpid()
+
+    @atexit.register
+    def delete() -> None:
+        if os.getpid() == owner:  # and not a fork of it
+            shutil.rmtree(folder, ignore_errors=True)
+
+    return folder

@@ -42,12 +42,16 @@ async def open_grid(
     *,
     private: bool = True,
     own: ProblemSpec | None = None,
+    files_url: str | None = None,
+    files_quota: int | None = None,
 ) -> AsyncIterator[Grid]:
     """Be a database's writer. On leaving, everything is committed, or `StorageError` raised."""
     address = listener.local.invite() if listener else None
     public = listener.public.invite() if listener and not private else None
     with closing(Store(database, address, public)) as store:
-        grid = Grid(store, private=private, own=own)
+        if files_url:
+            store.move_files_to(files_url)
+        grid = Grid(store, private=private, own=own, files_quota=files_quota)
         running, owner = asyncio.create_task(grid.run()), asyncio.current_task()
 
         def stop_owner(_: object) -> None:

@@ -55,6 +55,9 @@ class Orders(msgspec.Struct):
     options: WorkerOptions
     count: int | None = None  # of workers, each with a number after its name; None: just one
     kernels: list[str] | None = None  # as in `Offer`
+    tags: list[str] = []
+    memory: int = 0  # bytes that its solves may need together, if that is not all the machine's
+    has_gpus: bool = False  # it looks for them, which takes a moment
 
     def framed(self) -> bytes:
         return children.framed(msgspec.msgpack.encode(self))
@@ -109,8 +112,10 @@ def _ending_with(source: BinaryIO) -> Iterator[None]:
 
 
 async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) -> None:
+    from skerry.shared.evaluation.equipment import own_gpus
     from skerry.shared.trust.bundles import BundleLoader
     from skerry.worker.disk.locker import brief_locker
+    from skerry.worker.hosting import Hosting
     from skerry.worker.service import Offer, Worker
 
     loop, leave, options = asyncio.get_running_loop(), asyncio.Event(), orders.options
@@ -121,7 +126,10 @@ async def _work(orders: Orders, spares: "list[Spare]", frames: Iterator[bytes]) 
         loop.call_soon_threadsafe(leave.set)
 
     async def serve(name: str) -> None:
-        offer = Offer(name, options.cores, kernels=orders.kernels)
+        hosting = Hosting(gpus=own_gpus() if orders.has_gpus else [], memory=orders.memory)
+        offer = Offer(
+            name, options.cores, kernels=orders.kernels, hosting=hosting, tags=orders.tags
+        )
         loader = BundleLoader(options.trusted, options.problem)
         with brief_locker() as locker:
             worker = Worker(address, address.token or "", offer, loader, locker, spares)

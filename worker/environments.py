@@ -15,7 +15,7 @@ import sysconfig
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import lru_cache
@@ -25,6 +25,7 @@ import platformdirs
 
 from skerry.shared.basics.errors import MissingError
 from skerry.shared.basics.text import size_text
+from skerry.shared.evaluation.keeping import size_of
 from skerry.worker.hosting import Installing
 
 log = logging.getLogger("skerry.worker")
@@ -141,7 +142,7 @@ class Environment:
 
     def _make_room(self) -> None:
         """Delete the environments that were used longest ago, until all is within the limit."""
-        while _size(self._root) > self._terms.disk_limit:
+        while size_of(self._root) > self._terms.disk_limit:
             idle = [each for each in self._root.glob("?" * 16) if not _is_in_use(each)]
             idle = [each for each in idle if each != self.folder]
             if not idle:
@@ -160,7 +161,7 @@ def installed_bytes() -> int:
 
 @lru_cache(1)
 def _size_in(minute: int) -> int:
-    return _size(_root())
+    return size_of(_root())
 
 
 def _root() -> Path:
@@ -183,18 +184,6 @@ def _last_use(folder: Path) -> float:
     with suppress(OSError):
         return (folder / _DONE).stat().st_mtime
     return 0.0
-
-
-def _size(folder: Path) -> int:
-    """A file with several names counts once."""
-    return sum({each.st_ino: each.st_size for each in _statuses(folder)}.values())
-
-
-def _statuses(folder: Path) -> Iterator[os.stat_result]:
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            with suppress(OSError):
-                yield os.lstat(os.path.join(parent, name))
 
 
 def _plain(printed: str) -> str:

@@ -1,6 +1,8 @@
-"""The terms on which a worker's owner lets it run sent code."""
+"""The terms on which a worker's owner lets it run sent code, and what its solves may use."""
 
 import msgspec
+
+from skerry.shared.basics import limits
 
 
 class Sandbox(msgspec.Struct, frozen=True):
@@ -9,6 +11,7 @@ class Sandbox(msgspec.Struct, frozen=True):
     read: list[str] = []
     write: list[str] = []
     network: bool = False
+    cpus: list[int] = []  # none: any
 
 
 class Installing(msgspec.Struct, frozen=True):
@@ -20,3 +23,8 @@ class Hosting(msgspec.Struct, frozen=True):
     sandbox: Sandbox | None = None
     installing: Installing | None = None
     shelf: str = ""  # the folder of the restart sets
+    kept: str = ""  # and that of the points' files, with a folder for each point
+    disk: int = limits.DISK_BYTES  # that those may take
+    gpus: list[str] = []  # as CUDA_VISIBLE_DEVICES names them
+    cpus: list[int] = []  # the processor of each core, for confined code that has needs
+    memory: int = 0  # that its solves may need together, if that is not all the machine's

@@ -1,9 +1,12 @@
 """A worker: one connection to the server, and a compute process for each core."""
 
 import asyncio
+import itertools
 import logging
 import math
+import os
 import secrets
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +16,7 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import clipped, duration_text, printable, size_text
+from skerry.shared.evaluation.equipment import programs_among
 from skerry.shared.evaluation.host import usage_under
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import (
@@ -25,8 +29,11 @@ from skerry.shared.protocol.messages import (
     Leave,
     Piece,
     Progress,
+    Receipt,
     Results,
     ServerMessage,
+    Survey,
+    Taken,
     Welcome,
 )
 from skerry.shared.trust.bundles import BundleLoader
@@ -46,6 +53,7 @@ log = logging.getLogger("skerry.worker")
 
 LEAVE_SECONDS = 10.0  # for handing islands back
 WATCH_SECONDS = 0.5
+SURVEY_SECONDS = 15.0  # between looks for programs, which may be installed at any time
 REST_SECONDS = 600.0  # of a core for which there is no memory
 
 
@@ -60,7 +68,8 @@ class Offer:
     kernels: Sequence[str] | None = None  # to have ready, by name; by default, the usual ones
     memory: int | None = None  # bytes, for all of its processes
     hosting: Hosting = field(default_factory=Hosting)
-    disk: int = limits.DISK_BYTES  # for restart sets and installed packages together
+    disk: int = limits.DISK_BYTES  # for the files in its locker and installed packages together
+    tags: Sequence[str] = ()
     leaves_at: float = math.inf  # on the monotonic clock
     greeting: str = ""  # logged when a server first takes it
 
@@ -86,7 +95,7 @@ class Worker:
         self._admission = Admission(loader)
         priority = "low" if offer.low_priority else "normal"
         arguments = [str(offer.share), priority, msgspec.json.encode(offer.kernels).decode()]
-        hosting = msgspec.structs.replace(offer.hosting, shelf=str(locker.shelf.folder))
+        hosting = self._hosting = _hosting_of(offer, locker)
         arguments.append(msgspec.json.encode(hosting).decode())
         self._pool = Pool(
             offer.cores,
@@ -109,6 +118,8 @@ class Worker:
         )
         self._note_scratch = locker.note_scratch
         self._greeting, self._memory = offer.greeting, 0
+        self._surveyed: list[str] = []  # the programs that the server has asked about
+        self._programs: list[str] = []  # and those of them that are here
         self.is_draining = False
         self.worked_at = time.monotonic()  # it last had work, or could not have had any
 
@@ -149,7 +160,7 @@ class Worker:
             self._pool.stop()
             deadline = time.monotonic() + LEAVE_SECONDS
             await asyncio.wait([pool], timeout=LEAVE_SECONDS)
-            while link.is_up and not self._relay.is_drained:
+            while link.is_up and (self._custodian.is_offering or not self._relay.is_drained):
                 if time.monotonic() > max(deadline, self._custodian.carried_at + LEAVE_SECONDS):
                     break
                 await asyncio.sleep(0.005)
@@ -202,11 +213,19 @@ class Worker:
         terms = Progress(
             [], self._pool.is_paused, self.is_draining, memory=self._memory, disk=self._offer.disk
         )
+        terms.gpus, terms.programs = len(self._hosting.gpus), self._programs
+        terms.tags = list(self._offer.tags)
         self._points.set_terms(terms, self._offer.leaves_at)
         self._news.set()
 
+    def _survey(self) -> None:
+        self._programs = programs_among(self._surveyed)
+        self._tell_terms()
+
     async def _watch(self) -> None:
-        while True:
+        for turn in itertools.count():
+            if self._surveyed and turn % int(SURVEY_SECONDS / WATCH_SECONDS) == 0:
+                self._survey()
             await asyncio.sleep(WATCH_SECONDS)
             at_work = [self._relay.runs_at_work(core) for core in range(self._offer.cores)]
             self.meter.worked(at_work, WATCH_SECONDS)
@@ -238,13 +257,15 @@ class Worker:
             await self._pool.rest(found.core, REST_SECONDS)
 
     def _from_server(self, message: ServerMessage) -> None:
-        if isinstance(message, Fetch | Piece):
+        if isinstance(message, Fetch | Piece | Taken):
             return self._custodian.carry(message)
         if isinstance(message, Leave):
             self.is_draining = True
             self._tell_terms()
+        elif isinstance(message, Survey):
+            self._surveyed = message.programs
+            self._survey()
         elif isinstance(message, Welcome):
-            self._custodian.connected(message)
             if self._greeting:
                 log.info(self._greeting)
             self._greeting = ""
@@ -263,10 +284,14 @@ class Worker:
             if message.spec and message.spec.problem.source.is_sent:
                 self._note_scratch(-message.run, message.spec.problem.source.folder)
         self._relay.from_server(message, time.monotonic())
-        for point in message.points if isinstance(message, Assign) else ():
-            if point.save:
-                log.info("Going on with a solve, from %s", duration_text(point.save.seconds))
-                self._custodian.fetch_origins()
+        if isinstance(message, Welcome):
+            self._custodian.connected(message)
+        elif isinstance(message, Receipt):
+            self._custodian.offer_files()
+        elif isinstance(message, Assign):
+            for save in (each.save for each in message.points if each.save):
+                log.info("Going on with a solve, from %s", duration_text(save.seconds))
+            self._custodian.fetch_awaited()
 
     def _from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Exchange):
@@ -275,6 +300,8 @@ class Worker:
             self.meter.finished(message, self._points.run_of)
             if any(outcome.seconds >= PRECIOUS_SECONDS for outcome in message.outcomes):
                 self._custodian.hurry()
+            if any(outcome.files for outcome in message.outcomes):
+                self._custodian.offer_files(has_new=True)
             for outcome in (each for each in message.outcomes if each.fault):
                 log.warning("A solve failed on this machine: %s", printable(outcome.cause or ""))
         elif isinstance(message, CoreDown):
@@ -286,8 +313,22 @@ class Worker:
         self._news.set()
 
 
+def _hosting_of(offer: Offer, locker: Locker) -> Hosting:
+    """Workers that share a machine begin at different processors, so that they seldom meet."""
+    usable = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
+    cpus = [usable[(os.getpid() + k) % len(usable)] for k in range(offer.cores)] if usable else []
+    return msgspec.structs.replace(
+        offer.hosting,
+        shelf=str(locker.shelf.folder),
+        kept=str(locker.kept),
+        disk=offer.disk,
+        cpus=cpus if offer.hosting.sandbox else [],
+    )
+
+
 def _memory_for(hosting: Hosting) -> int:
     """Return what one solve may take on a worker that has no limit of its own."""
     import psutil
 
-    return hosting.sandbox.memory if hosting.sandbox else int(psutil.virtual_memory().total)
+    whole = hosting.memory or int(psutil.virtual_memory().total)
+    return hosting.sandbox.memory if hosting.sandbox else whole

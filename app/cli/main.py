@@ -50,6 +50,7 @@ COMMANDS: list[Callable[..., None]] = [
     control.cancel,
     control.extend,
     results.front,
+    results.files,
     plot.plot,
     serve.dashboard,
     results.sql,

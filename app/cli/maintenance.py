@@ -88,16 +88,20 @@ def backup(
         str, typer.Argument(metavar="TARGET", help="A new SQLite file, or an empty PostgreSQL URL.")
     ],
     db: options.Db = None,
+    files: Annotated[
+        str | None, options.text("URL", "Put the copy's files here (default: beside it).")
+    ] = None,
 ) -> None:
-    """Copy a database as it is at one moment, even while its server runs.
+    """Copy a database and its files as they are at one moment, even while its server runs.
 
     The copy is a database like any other, so the same command restores it.
     """
     from skerry.client.sources import or_default
     from skerry.server.storage.backup import back_up
     from skerry.server.storage.database import Database
+    from skerry.server.storage.depot import files_url
     from skerry.shared.basics.text import counted
 
     source, copy = Database(or_default(db)), Database(target)
-    count = back_up(source, copy)
+    count = back_up(source, copy, files and files_url(files))
     print(f"Copied {source}, with {counted(count, 'run')}, to {copy}")

@@ -46,6 +46,12 @@ def evaluate(
         ),
     ],
     param: options.Params = None,
+    outputs: Annotated[
+        bool, typer.Option("--outputs", help="Print the other outputs too.")
+    ] = False,
+    keep: Annotated[
+        str | None, options.text("DIR", "Keep each point's folder, as DIR/1, DIR/2, …")
+    ] = None,
 ) -> None:
     """Print the objectives of some points, as CSV."""
     import os
@@ -58,6 +64,10 @@ def evaluate(
     from skerry.inputs.runfile import load
     from skerry.inputs.simulator import read_case
     from skerry.shared.basics.errors import InputError, SkerryError
+    from skerry.shared.evaluation.equipment import check_own_needs
+    from skerry.shared.evaluation.evaluator import Notes
+    from skerry.shared.evaluation.keeping import Keeping
+    from skerry.shared.evaluation.outputs import Extras
     from skerry.shared.fronts.export import write_csv
     from skerry.shared.layout.rows import constraints_of, objectives_of, rows_for
     from skerry.shared.problems.isolated import isolated_evaluator
@@ -77,10 +87,24 @@ def evaluate(
         settings = make_settings(loaded.settings)
         evaluator = isolated_evaluator(spec, settings.timeout, one_core=False)
         evaluator.repeats = settings.repeats
+    if spec.needs:
+        check_own_needs(spec.needs, any_cores=True)
+    notes, cases = (
+        Notes(),
+        [os.path.join(keep, str(i + 1)) for i in range(len(rows))] if keep else [],
+    )
+    for case in filter(os.path.lexists, cases):
+        raise InputError(f"{case} is there already; we will not write over it")
     with closing(evaluator):
-        notes = evaluator.fill_values(rows)
-    values = np.hstack([objectives_of(rows, spec), constraints_of(rows, spec)])
-    write_csv(sys.stdout, spec.objectives + spec.constraints, values.tolist())
+        for i, case in enumerate(cases):
+            evaluator.keeping = Keeping(case, is_whole=True)
+            notes.add(evaluator.fill_values(rows[i : i + 1]), i)
+        notes = notes if cases else evaluator.fill_values(rows)
+    others = [(notes.extras.get(i) or Extras()).outputs or {} for i in range(len(rows))]
+    names = list(dict.fromkeys(name for each in others for name in each)) if outputs else []
+    values = np.hstack([objectives_of(rows, spec), constraints_of(rows, spec)]).tolist()
+    table = [[*row, *map(each.get, names)] for row, each in zip(values, others, strict=True)]
+    write_csv(sys.stdout, spec.objectives + spec.constraints + names, table)
     if evaluator.tally.failures:
         message = f"{evaluator.tally.failures} of {len(rows)} points failed"
         raise SkerryError(message, notes.first_failure(spec, rows))

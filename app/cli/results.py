@@ -131,6 +131,48 @@ def front(
     export(result, len(whole.F), chosen, output, is_all=everything)
 
 
+def files(
+    run: options.RunArgument = None,
+    evaluation: Annotated[
+        str | None,
+        typer.Argument(metavar="[ID]", help="A solution_id or evaluation_id (default: all)."),
+    ] = None,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="DIR", help="Write them to this folder.")
+    ] = None,
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """List or fetch the files that evaluations have kept, and what their solver printed."""
+    from pathlib import Path
+
+    from skerry.cli.output import print_json, print_table
+    from skerry.client.downloads import download, list_files, why_missing
+    from skerry.client.sources import Source
+    from skerry.shared.basics import limits
+    from skerry.shared.basics.text import counted, printable
+    from skerry.shared.parsing.inputs import whole_number
+
+    source = Source(server, db)
+    number = None if evaluation is None else whole_number("ID", evaluation, 1, limits.MAX_COUNT)
+    found = list_files(source, run, number)
+    stored = [each for each in found if each.state == "stored"]
+    if output is not None:
+        download(source, stored, Path(output), by_evaluation=number is None)
+        for entry in (each for each in found if each.state != "stored"):
+            typer.echo(why_missing(entry), err=True)
+    if json:
+        print_json({"files": found})
+    elif not found:
+        print("There are no files. A problem names those to bring back in `keep`.")
+    elif output is not None:
+        print(f"Wrote {counted(len(stored), 'file')} to {printable(output)}")
+    else:
+        rows = ([e.evaluation_id, e.name, e.size, e.state, e.reason or ""] for e in found)
+        print_table(["id", "name", "bytes", "state", "reason"], rows)
+
+
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT statement.")],
     db: options.Db = None,

@@ -46,6 +46,15 @@ def server(
         int, typer.Option(metavar="N", help="Turn away more workers than this.")
     ] = limits.MAX_WORKERS,
     public_dashboard: Public = False,
+    files: Annotated[
+        str | None,
+        options.text(
+            "URL", "Store runs' files here, such as s3://bucket (default: beside the database)."
+        ),
+    ] = None,
+    files_quota: Annotated[
+        str | None, options.text("SIZE", "Room for the files of all runs, such as 500GB.")
+    ] = None,
     log_format: options.LogFormat = "text",
 ) -> None:
     """Keep runs in a database, and hand out their points and islands to workers."""
@@ -57,11 +66,15 @@ def server(
     from skerry.server.network.listening import allow_connections, listen
     from skerry.server.service import open_grid, serving
     from skerry.server.storage.database import Database
+    from skerry.server.storage.depot import files_url
+    from skerry.shared.parsing.inputs import size
     from skerry.shared.protocol.address import parse_address
     from skerry.shared.protocol.control import Role
     from skerry.shared.trust import tokens
 
     is_json = log_to_stderr(log_format)
+    depot = files_url(files) if files else None
+    quota = None if files_quota is None else size("files-quota", files_quota, 1000)
     database, most = Database(or_default(db)), max_workers
     whole_number("max-workers", most, 1, 1_000_000)
     public = None if public_url is None else parse_address(public_url)
@@ -99,7 +112,9 @@ def server(
     )
 
     async def serve(stop: asyncio.Event) -> None:
-        async with open_grid(database, listener, private=False) as grid:
+        async with open_grid(
+            database, listener, private=False, files_url=depot, files_quota=quota
+        ) as grid:
             await grid.load_active_runs()
             async with serving(grid, listener, accepted, most, is_public=public_dashboard):
                 if is_json:

@@ -96,7 +96,7 @@ def submit(
     place = nearest_server() if server is None else server
     client = Client(place)
     draft = _draft(problem, param, settings, start_from, known, include, Source(place, None))
-    status = submit_draft(draft, client.ask)
+    status = submit_draft(draft, client)
     if draft.spec.problem.source.is_code:
         from skerry.shared.trust.bundles import own_key
 

@@ -89,6 +89,10 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         facts["Shared as"] = f"{settings['work']}, since {printable(status.work_reason)}"
     facts |= _of_points(status) if is_points(status) else _of_islands(status)
     facts["Front"] = _front(status)
+    if status.waiting and status.state in ACTIVE:
+        facts["Waiting"] = printable(status.waiting)
+    if status.files:
+        facts["Files"] = printable(", ".join(f"{n:,} {state}" for state, n in status.files.items()))
     if status.reevaluations:
         facts["Checks"] = f"{status.reevaluations:,} re-evaluations"
     if status.disputed:
@@ -114,6 +118,8 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         steps["Save it"] = f"skerry front {run} --output front.csv"
     if is_points(status) and status.evaluations:
         steps["Save all"] = f"skerry front {run} --all --output evaluations.csv"
+    if status.files:
+        steps["List files"] = f"skerry files {run}"
     if is_manual:
         steps["Go on"] = f"skerry ask {run}"
     elif status.interrupted or status.state == "paused":

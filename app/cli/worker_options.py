@@ -71,6 +71,9 @@ class WorkerOptions:
     idle_exit: Annotated[
         str | None, options.text("TIME", "Leave after so long with no work, such as 5m.")
     ] = None
+    tag: Annotated[
+        list[str] | None, options.text("NAME", "For runs that need this tag; repeatable.")
+    ] = None
     trust: Annotated[
         list[str] | None, options.text("KEY", "Run code that is signed with this key; repeatable.")
     ] = None
@@ -97,12 +100,14 @@ class WorkerOptions:
     ] = None
     disk_limit: Annotated[
         str | None,
-        options.text("SIZE", f"For those packages and restart files (default: {DISK_LIMIT})."),
+        options.text("SIZE", f"For those packages and runs' files (default: {DISK_LIMIT})."),
     ] = None
     log_format: options.LogFormat = "text"
 
     def offer(self) -> "tuple[Offer, str]":
         """Return it with a line on which sandbox holds, or raise `SkerryError`."""
+        from skerry.shared.evaluation.equipment import own_gpus
+        from skerry.shared.layout.needs import checked_names
         from skerry.worker.hosting import Hosting
         from skerry.worker.rules.memory import CORE_BYTES, MAIN_BYTES, cores_within
         from skerry.worker.service import Offer
@@ -113,8 +118,13 @@ class WorkerOptions:
             cores = min(cores, cores_within(memory))
         name, share, installing = self._name(), self._share(), self._installing()
         sandbox, words = self._sandbox(memory)
-        hosting = Hosting(sandbox, installing)
-        offer = Offer(name, cores, share, self.low_priority, None, memory, hosting, self._disk())
+        hosting, tags = (
+            Hosting(sandbox, installing, gpus=own_gpus()),
+            checked_names("tag", self.tag or []),
+        )
+        offer = Offer(
+            name, cores, share, self.low_priority, None, memory, hosting, self._disk(), tags
+        )
         return offer, words
 
     def pauses(self) -> "Pauses":

@@ -2,16 +2,21 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager, closing
+from pathlib import Path
 
 from websockets.asyncio.client import ClientConnection
+from websockets.asyncio.server import broadcast
 from websockets.exceptions import ConnectionClosed
 
 from skerry.background import run_to_end, until_stopped
 from skerry.released import servers
-from skerry.shared.basics.errors import UnreachableError, class_named
+from skerry.shared.basics.errors import ProtocolError, UnreachableError, class_named
 from skerry.shared.basics.text import printable
+from skerry.shared.files.courier import Courier
+from skerry.shared.files.shelf import Shelf, piece_of
 from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.control import (
     ACTIVE,
@@ -21,16 +26,20 @@ from skerry.shared.protocol.control import (
     Refusal,
     Runs,
     RunStatus,
+    Upload,
     Watch,
     status_in,
 )
-from skerry.shared.protocol.messages import CONTROL_PATH, Decoder, encode
+from skerry.shared.protocol.messages import CONTROL_PATH, Decoder, Fetch, Piece, encode
 from skerry.shared.trust.tokens import client_token
 from skerry.worker.network.dial import dial
 
 log = logging.getLogger("skerry")
 
-_decode: Decoder[Answer | Refusal] = Decoder(Answer | Refusal)
+_decode: Decoder[Answer | Refusal | Fetch | Piece] = Decoder(Answer | Refusal | Fetch | Piece)
+
+#: A file whose connection is lost is tried again for so long.
+RETRY_SECONDS = 60.0
 
 
 class Client:
@@ -83,6 +92,74 @@ class Client:
             raise KeyboardInterrupt
         return status
 
+    def upload(self, files: Mapping[str, Path]) -> None:
+        """Have the server store some files, by their hashes. It asks for what it lacks of each."""
+
+        async def send(socket: ClientConnection, carried: Callable[[], None]) -> None:
+            for digest, path in files.items():
+                await socket.send(encode(Upload(digest, path.stat().st_size)))
+                while isinstance(asked := await self._receive(socket), Fetch):
+                    await socket.send(
+                        encode(Piece(digest, asked.offset, piece_of(path, asked.offset)))
+                    )
+                    carried()
+
+        if files:
+            self._carry(send)
+
+    def download(self, shelf: Shelf, sizes: Mapping[str, int]) -> None:
+        """Put some stored files on a shelf, or raise `OSError`."""
+
+        async def fetch_all(courier: Courier) -> None:
+            for digest, size in sizes.items():
+                await courier.fetch(shelf, digest, size)
+
+        async def fetch(socket: ClientConnection, carried: Callable[[], None]) -> None:
+            async def listen() -> None:
+                with closing(courier):
+                    while isinstance(piece := await self._receive(socket), Piece):
+                        courier.take(piece)
+                        carried()
+
+            courier = Courier("server", lambda asked: broadcast([socket], encode(asked)))
+            listening = asyncio.create_task(listen())
+            try:
+                await fetch_all(courier)
+            except ConnectionError as error:
+                raise UnreachableError(f"lost the server at {self.address}: {error}") from None
+            finally:
+                listening.cancel()
+                await asyncio.gather(listening, return_exceptions=True)
+
+        self._carry(fetch)
+
+    def _carry(
+        self, work: Callable[[ClientConnection, Callable[[], None]], Awaitable[None]]
+    ) -> None:
+        """Do some work on a connection. Once it has carried a piece, it outlasts a lost one."""
+
+        async def persist() -> bool:
+            deadline = 0.0
+
+            def carried() -> None:
+                nonlocal deadline
+                deadline = time.monotonic() + RETRY_SECONDS
+
+            while True:
+                try:
+                    async with self._connection() as socket:
+                        await work(socket, carried)
+                    return True
+                except UnreachableError:
+                    if time.monotonic() > deadline:
+                        raise
+                    await asyncio.sleep(
+                        0.1 if deadline - time.monotonic() > RETRY_SECONDS - 1 else 1.0
+                    )
+
+        if not run_to_end(lambda stop: until_stopped(persist(), stop)):
+            raise KeyboardInterrupt
+
     @asynccontextmanager
     async def _connection(self) -> AsyncIterator[ClientConnection]:
         try:
@@ -93,6 +170,12 @@ class Client:
             raise UnreachableError(f"lost the server at {self.address}{why}") from None
 
     async def _answer(self, socket: ClientConnection) -> Answer:
+        answer = await self._receive(socket)
+        if isinstance(answer, Fetch | Piece):
+            raise ProtocolError("the server answered with a piece of a file")
+        return answer
+
+    async def _receive(self, socket: ClientConnection) -> Answer | Fetch | Piece:
         answer = _decode(await socket.recv())
         if isinstance(answer, Refusal):
             message, _, details = answer.message.partition("\n")

@@ -3,7 +3,9 @@
 import logging
 import time
 from collections.abc import Callable
+from functools import partial
 
+from skerry.client.downloads import files_of
 from skerry.client.sources import Source
 from skerry.progress import Progress
 from skerry.released import servers
@@ -87,10 +89,13 @@ class Run:
 
                 table = run.result(all=True).to_dataframe()
         """
+        files = partial(files_of, self._source, self.id)
         if all:
             found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
-            return Result(RunFront(found.status, found.spec, FrontPoints()), found.evaluations)
-        return Result(front_of(self._source, self.id), ask=self._source.ask)
+            return Result(
+                RunFront(found.status, found.spec, FrontPoints()), found.evaluations, files=files
+            )
+        return Result(front_of(self._source, self.id), ask=self._source.ask, files=files)
 
     def wait(self, *, progress: bool | None = None) -> Result:
         """Wait until the run is no longer queued or running, through any restart of its server.

@@ -16,12 +16,13 @@ from skerry.inputs.text import read_text
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.evolution.topologies import TOPOLOGIES
+from skerry.shared.layout.needs import needs_of
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.building import BUILT_IN, split_entry
-from skerry.shared.problems.problem import Problem
+from skerry.shared.problems.problem import Problem, amend
 from skerry.shared.protocol.settings import SETTINGS, check_settings, spelt
 
-_FILE_KEYS = ("problem", "params", "start-from", "known", "include", "packages")
+_FILE_KEYS = ("problem", "params", "start-from", "known", "include", "packages", "needs")
 _KEY_PART = r"""\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_KEY = re.compile(f"(?:{_KEY_PART}){{{limits.MAX_KEY_PARTS}}}")
 
@@ -118,6 +119,8 @@ def _from_document(document: dict[str, Any], path: Path, given: dict[str, Any]) 
         problem = get_problem(str(path.parent / named) if split_entry(named) else named, **params)
     else:
         raise InputError('name the problem in a line such as: problem = "zdt1"')
+    if "needs" in own:
+        amend(problem, {"needs": needs_of(own["needs"])})
     start, known = (_run_or_file(name, own.get(name), path) for name in ("start-from", "known"))
     files = [path.parent / file for file in include]
     return Loaded(problem, settings, start, files, known, packages)

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from skerry.inputs.text import read_text
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.evaluation.command import Simulator
 from skerry.shared.evaluation.restart import INPUT
@@ -48,6 +49,11 @@ class _Table(msgspec.Struct, rename="kebab"):
     results: dict[str, Any] = {}
     keep_failed: str = ""
     restart: list[str] = []
+    keep: list[str] = []
+    keep_for: str = "all"
+    post_process: list[str] = []
+    retry_on: list[int | str] = []
+    fail_on: list[str] = []
 
 
 def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any]) -> Problem:
@@ -68,13 +74,15 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         maximize=found.maximize,
         reference_point=found.reference_point,
         restart=found.restart,
+        keep=found.keep,
+        keep_for=found.keep_for,
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
     if not found.command:
         return from_function(spec, no_function, False)
-    if found.templates:  # a mistyped name would leave the simulator with the same case each time
-        for name in Simulator(spec).unused_variables(np.array(spec.lower)):
-            raise InputError(f"neither a template nor the command has a {{{name}}}")
+    unused = Simulator(spec).check_placeholders()
+    for name in unused if found.templates else ():  # or each case would be the same
+        raise InputError(f"neither a template nor the command has a {{{name}}}")
     return build_problem(spec)
 
 
@@ -113,19 +121,27 @@ def _variable(name: str, table: dict[str, Any]) -> Variable:
 def _source(table: _Table, path: Path) -> ProblemSource:
     """Names get forward slashes, which every system takes."""
     folder = path.resolve().parent
-    program, *arguments = (_with_slashes(word, folder) for word in table.command)
-    if re.search(r"[/\\]", program) and not program.startswith("{") and _is_relative(program):
-        program = "{dir}/" + _slashed(program).removeprefix("./")  # it runs in a scratch folder
     templates = {_slashed(name): _slashed(source) for name, source in table.templates.items()}
     copy = [_slashed(name) for name in table.copy]
     results = {name: _reading(name, each) for name, each in table.results.items()}
     for name in (*templates, *copy, *(each.file for each in results.values())):
         if not _is_relative(name) or ".." in Path(name).parts:
             raise InputError(f"{shorten(name)} must be a file inside a point's own folder")
-    case = Case(templates, copy, results, _slashed(table.keep_failed))
-    return ProblemSource(
-        "command", "", [program, *arguments], str(folder), case=None if case == Case() else case
-    )
+    for key, given in (("retry-on", table.retry_on), ("fail-on", table.fail_on)):
+        if len(given) > limits.MAX_PATTERNS or not all(e and len(str(e)) <= 200 for e in given):
+            raise InputError(f"{key}: give at most 100, none empty, 0, or over 200 characters")
+    after, signs = _words(table.post_process, folder), (table.retry_on, table.fail_on)
+    case = Case(templates, copy, results, _slashed(table.keep_failed), after, *signs)
+    command = _words(table.command, folder)
+    return ProblemSource("command", "", command, str(folder), case=None if case == Case() else case)
+
+
+def _words(command: list[str], folder: Path) -> list[str]:
+    words = [_with_slashes(word, folder) for word in command]
+    program = words[0] if words else ""
+    if re.search(r"[/\\]", program) and not program.startswith("{") and _is_relative(program):
+        words[0] = "{dir}/" + _slashed(program).removeprefix("./")  # it runs in a scratch folder
+    return words
 
 
 def _with_slashes(word: str, folder: Path) -> str:

@@ -47,7 +47,9 @@ class SkerryPlugin(WorkerPlugin):  # type: ignore[misc]
             path.write_bytes(self._pickle)
             options.problem = options.problem.with_source(entry=str(path))
         self._process = WorkerProcess()
-        self._process.order(Orders(options).framed())
+        tags, memory = list(worker.state.total_resources), worker.memory_manager.memory_limit or 0
+        orders = Orders(options, tags=tags[: limits.MAX_NEEDS], memory=memory, has_gpus=True)
+        self._process.order(orders.framed())
 
     async def teardown(self, worker: Any) -> None:
         await asyncio.to_thread(self._process.close, LEAVE_SECONDS)

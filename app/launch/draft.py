@@ -6,7 +6,7 @@ import os
 import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,9 @@ class Draft:
     packages: Sequence[str]
     margins: Sequence[float] = ()  # see `RunSpec`
     resumed: RunFront | None = None  # the stored run that it goes on with
+    #: Files that go to the server before the run does, by their hashes.
+    uploads: Mapping[str, Path] = field(default_factory=dict)
+    is_untried: bool = False  # this machine lacks what it needs for a trial run
 
     def knowing(self, **facts: Any) -> "Draft":
         """Return the draft with some of its `Facts` changed."""

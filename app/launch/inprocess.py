@@ -15,6 +15,7 @@ from skerry.launch.recording import Recording
 from skerry.launch.trying import for_own_workers, tried_here
 from skerry.server.records import StoredRun
 from skerry.shared.analysis.run import RunData
+from skerry.shared.evaluation.equipment import check_own_needs
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.protocol.control import RunStatus
 from skerry.shared.protocol.runspec import RunSpec, check_run
@@ -33,13 +34,15 @@ def run_in_process(
     with ExitStack() as cleanup:
         cleanup.enter_context(chdir("."))  # an objective may go elsewhere
         evaluator = draft.problem.evaluator
+        if draft.spec.problem.needs:
+            check_own_needs(draft.spec.problem.needs, any_cores=True)
         if needs_isolation(draft.spec):
             draft, own = cleanup.enter_context(for_own_workers(draft, copies=0))
             evaluator = isolated_evaluator(own, draft.spec.settings.timeout, one_core=False)
             cleanup.callback(evaluator.close)
         else:
             draft = tried_here(draft)
-        for name in ("on_progress", "repeats"):
+        for name in ("on_progress", "repeats", "keeping"):
             cleanup.callback(setattr, evaluator, name, getattr(evaluator, name))
         store = None if db is None else cleanup.enter_context(closing(_open(db)))
         stored = _stored_run(draft, store)
@@ -47,7 +50,7 @@ def run_in_process(
         recording = Recording(stored, store, show, callback)
         with on_interrupt(recording.interrupt):
             if stored.spec.is_points:
-                PointsHere(draft.evaluations, evaluator, recording).to_end()
+                PointsHere(draft, evaluator, recording, store).to_end()
             else:
                 IslandsHere(evaluator, recording).to_end()
         return recording.data()

@@ -3,29 +3,50 @@
 The front sees every evaluation by itself, and never by the clock, so that a seed repeats exactly.
 """
 
+import shutil
 import time
+import uuid
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
+from skerry.files import passing_folder
+from skerry.launch.draft import Draft
 from skerry.launch.recording import WORKER, Recording
+from skerry.server.records import Changes
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.control import ACTIVE, Evaluation, Tell
-from skerry.shared.protocol.messages import FEATURES, Assign, Hello, Receipt, Withdraw
+from skerry.shared.protocol.control import ACTIVE, Tell
+from skerry.shared.protocol.messages import FEATURES, SOLVERS, Assign, Hello, Receipt, Withdraw
 from skerry.shared.trials.desk import check_told
+from skerry.worker.hosting import Hosting
 from skerry.worker.rules.core import Core
+
+if TYPE_CHECKING:
+    from skerry.server.runtime.filing import Filing
+    from skerry.server.storage.store import Store
 
 SHOW_SECONDS = 0.2
 
 
 class PointsHere:
-    def __init__(self, first: list[Evaluation], evaluator: Evaluator, recording: Recording) -> None:
-        self._recording, self._coordinator = recording, recording.coordinator
-        self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator)
+    def __init__(
+        self, draft: Draft, evaluator: Evaluator, recording: Recording, store: "Store | None"
+    ) -> None:
+        """Files are kept only if there is a `store`."""
+        self._recording, self._coordinator, self._store = recording, recording.coordinator, store
+        self._files, self._kept = dict(draft.uploads), passing_folder() / uuid.uuid4().hex
+        hosting, first = Hosting(kept=str(self._kept) if store else ""), draft.evaluations
+        evaluator.keeping = None
+        self._filing: Filing | None = None
+        self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator, hosting)
         self._run = self._coordinator.points.runs[recording.status.run]
         self._coordinator.points.waits_for_model = True
         now = self._shown_at = time.monotonic()
         check_told(self._run.spec, told := Tell(None, first))
         self._run.tell(told, now)
-        self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
+        self._coordinator.connect(
+            WORKER, Hello("", WORKER, 1, [0], features=[*FEATURES, SOLVERS]), now
+        )
 
     def to_end(self) -> None:
         """A second Ctrl-C, or one that the objective raises, gives up the point under way."""
@@ -33,7 +54,8 @@ class PointsHere:
         while self._recording.status.state in ACTIVE:
             try:
                 self._poll()
-                self._core.work(0.0)
+                if not self._core.work(0.0):
+                    time.sleep(0.001)  # it rests after a fault
             except KeyboardInterrupt:
                 self._recording.is_interrupted = True
             self._record()
@@ -52,9 +74,37 @@ class PointsHere:
 
     def _record(self) -> None:
         coordinator, core, now = self._coordinator, self._core, time.monotonic()
-        for message in filter(None, [core.results(), *core.declines]):
+        results = core.results()
+        for outcome in results.outcomes if results else ():
+            folder = self._kept / str(outcome.number)
+            self._files |= {e.digest: folder / e.digest for e in outcome.files if e.digest}
+        for message in filter(None, [results, *core.declines]):
             self._deliver(coordinator.receive(WORKER, message, now))
-        self._deliver(self._recording.commit(coordinator.take_changes(now)))
+        changes = coordinator.take_changes(now)
+        self._deliver(self._recording.commit(changes))
+        if self._store and self._files:
+            self._store_files(self._store, changes)
+
+    def _store_files(self, store: "Store", changes: Changes) -> None:
+        from skerry.background import run_to_end
+        from skerry.server.runtime.filing import Filing, copy_from
+        from skerry.server.storage.files import unwanted_in
+
+        async def here(work: Callable[[], Any]) -> Any:
+            return work()
+
+        async def take(_: object) -> None:
+            await filing.take(
+                files, lambda shelf, digest, size: copy_from(files[digest], shelf, digest, size)
+            )
+            if any(map(unwanted_in, changes.runs)):
+                await filing.sweep()
+
+        filing = self._filing = self._filing or Filing(store, here)
+        files, self._files = self._files, {}
+        run_to_end(take)
+        self._coordinator.workers[WORKER].owes.clear()
+        shutil.rmtree(self._kept, ignore_errors=True)
 
     def _deliver(self, effects: list[Effect]) -> None:
         for effect in effects:

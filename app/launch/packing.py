@@ -3,31 +3,40 @@
 import ast
 import os
 import sys
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
+from skerry.files import passing_folder
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
-from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
+from skerry.shared.files.shelf import digest_of
+from skerry.shared.layout.problemspec import LargeFile, ProblemSource, ProblemSpec
 from skerry.shared.parsing import requirements
 from skerry.shared.parsing.decoding import decode
 from skerry.shared.problems.problem import Problem
 
 
-def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str, bytes]]:
-    """Return the problem as other machines will know it, and its files by relative name."""
+def pack(
+    problem: Problem, extra: Sequence[Path]
+) -> tuple[ProblemSpec, dict[str, bytes], dict[str, Path]]:
+    """Return the problem as other machines will know it, its bundle's files, and its large files.
+
+    Only if they do not all fit into a bundle do the largest travel by themselves.
+    """
     spec, source, files = problem.spec, problem.spec.source, _Files()
     folder = Path(source.folder).resolve()
     if source.kind == "file":
         files.add(folder / source.entry.rpartition(":")[0], folder)
     elif source.kind == "command":
-        for word in source.command:
-            path = Path(word.partition("{dir}/")[2])
-            if os.path.isfile(folder / path):
-                files.add(folder / path, folder)
+        for word in (*source.command, *(source.case.post_process if source.case else ())):
+            name = word.partition("{dir}/")[2]
+            for ending in ("", ".exe", ".bat", ".cmd") if name else ():
+                if os.path.isfile(folder / (name + ending)):
+                    files.add(folder / (name + ending), folder)
         if source.case:
             extra = [
                 *extra,
@@ -39,7 +48,7 @@ def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str
         snapshot = Snapshot(problem)
         for name, contents in snapshot.files.items():
             files.count(name, len(contents))
-            files.contents[name] = contents
+            files.made[name] = contents
         for root, name in snapshot.own_modules:
             files.add_module(name, root, root)
         spec = msgspec.structs.replace(spec, source=ProblemSource("file", f"{ENTRY}:problem"))
@@ -48,7 +57,9 @@ def pack(problem: Problem, extra: Sequence[Path]) -> tuple[ProblemSpec, dict[str
             raise InputError(f"{path}: no such file to include")
         for each in [path] if path.is_file() else _files_under(path):
             files.add(each.parent.resolve() / each.name, folder)
-    return spec.with_source(folder=""), files.contents
+    small, large = files.divided()
+    hashed = {name: LargeFile(digest_of(path), files.sizes[name]) for name, path in large.items()}
+    return spec.with_source(folder="", large=hashed), small, large
 
 
 def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
@@ -69,8 +80,9 @@ def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
 
 class _Files:
     def __init__(self) -> None:
-        self.contents: dict[str, bytes] = {}
-        self._size = 0
+        self.made: dict[str, bytes] = {}  # those that are on no disk
+        self.sizes: dict[str, int] = {}
+        self._paths: dict[str, Path] = {}
 
     def add(self, path: Path, root: Path) -> None:
         """Add a file, and if it is Python, the modules beside it that it imports."""
@@ -78,25 +90,44 @@ class _Files:
         if not path.is_relative_to(root):
             raise InputError(f"{path} cannot be sent: it is outside the problem's folder, {root}")
         name = path.relative_to(root).as_posix()
-        if name in self.contents:
+        if name in self.sizes:
             return
         try:
             self.count(name, path.stat().st_size)
-            self.contents[name] = path.read_bytes()
+            self._paths[name] = path
+            path.open("rb").close()
+            modules = list(_imports(path.read_bytes())) if path.suffix == ".py" else []
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
-        if path.suffix == ".py":
-            for module in _imports(self.contents[name]):
-                self.add_module(module, root, root)
-                self.add_module(module, path.parent, root)
+        for module in modules:
+            self.add_module(module, root, root)
+            self.add_module(module, path.parent, root)
 
     def count(self, name: str, size: int) -> None:
-        self._size += size
-        if self._size > limits.MAX_CODE_BYTES or len(self.contents) >= limits.MAX_CODE_FILES:
+        self.sizes[name] = size
+        if (
+            sum(self.sizes.values()) > limits.MAX_INPUT_BYTES
+            or len(self.sizes) > limits.MAX_CODE_FILES
+        ):
             raise InputError(
                 f"with {name}, the problem is over the limit of {limits.MAX_CODE_FILES:,} "
-                f"files or {limits.MAX_CODE_BYTES >> 20} MiB; put large data on the workers"
+                f"files or {limits.MAX_INPUT_BYTES >> 30} GiB; put large data on the workers"
             )
+
+    def divided(self) -> tuple[dict[str, bytes], dict[str, Path]]:
+        """Return the contents of the small files, and the paths of the large ones."""
+        size, large = sum(self.sizes.values()), dict[str, Path]()
+        for name, data in self.made.items() if size > limits.MAX_CODE_BYTES else ():
+            self._paths[name] = path = passing_folder() / "made" / uuid.uuid4().hex
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(data)
+        for name in sorted(self._paths, key=self.sizes.__getitem__, reverse=True):
+            if size > limits.MAX_CODE_BYTES or (large and self.sizes[name] >= limits.MIB):
+                large[name], size = self._paths[name], size - self.sizes[name]
+        small = {name: path.read_bytes() for name, path in self._paths.items() if name not in large}
+        return {
+            name: data for name, data in (self.made | small).items() if name not in large
+        }, large
 
     def add_module(self, name: str, folder: Path, root: Path) -> None:
         top = folder / name.partition(".")[0]

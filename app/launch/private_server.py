@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from skerry.background import run_to_end, until_stopped
@@ -63,6 +64,7 @@ def run_privately(
     own: ProblemSpec | None = None,
     trusted: Sequence[str] = (),
     meanwhile: Callable[[], bool] | None = None,
+    uploads: Mapping[str, Path] | None = None,
 ) -> RunStatus:
     """Carry out a request, and compute until its run ends or Ctrl-C pauses it.
 
@@ -74,6 +76,7 @@ def run_privately(
     begun: list[int] = []
 
     async def follow(controller: "Controller") -> None:
+        await controller.filing.upload_own(uploads or {})
         asking = asyncio.ensure_future(controller.ask(request))
         try:
             await asyncio.shield(asking)

@@ -70,9 +70,8 @@ def _on_own_workers(
     if dask is None:
         draft = draft.knowing(cores=workers or usable_cores())
         with for_own_workers(draft, copies=min(2, workers or 2)) as (draft, own):
-            return run(
-                _request(draft), launcher=LocalLauncher.for_run(draft.spec, workers), own=own
-            )
+            launcher = LocalLauncher.for_run(draft.spec, workers)
+            return run(_request(draft), launcher=launcher, own=own, uploads=draft.uploads)
     if not hasattr(dask, "register_plugin") or dask.asynchronous:
         raise InputError(f"dask: {shorten(dask)} is not a blocking distributed.Client")
     from skerry.launch.cluster import DaskLauncher
@@ -83,10 +82,11 @@ def _on_own_workers(
     if draft.resumed or not _needs_files(draft):
         with for_own_workers(draft) as (draft, own):
             pickle = pickled(draft.problem) if own.source.kind == "python" else None
-            return run(_request(draft), launcher=DaskLauncher(dask, pickle), own=own)
-    _, request = with_code(draft, must_repeat=draft.spec.settings.verify == "on")
+            cluster = DaskLauncher(dask, pickle)
+            return run(_request(draft), launcher=cluster, own=own, uploads=draft.uploads)
+    draft, request = with_code(draft, must_repeat=draft.spec.settings.verify == "on")
     trusted = [own_key()] if request.code else []
-    return run(request, launcher=DaskLauncher(dask, None), trusted=trusted)
+    return run(request, launcher=DaskLauncher(dask, None), trusted=trusted, uploads=draft.uploads)
 
 
 def _request(draft: Draft) -> Submit | Resume:

@@ -11,10 +11,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
+from skerry.files import passing_folder
 from skerry.launch import guard
 from skerry.launch.draft import Draft, warn_of_idle_settings
+from skerry.shared.evaluation.equipment import own_equipment
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.isolation import IsolatedEvaluator
+from skerry.shared.evaluation.keeping import Keeping
 from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, TrialRun
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -60,6 +63,8 @@ def for_own_workers(draft: Draft, *, copies: int = 2) -> Iterator[tuple[Draft, P
 def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int = 2) -> Draft:
     """Try the `copy` that workers get. So many `copies` are compared with the original."""
     settings, original = draft.spec.settings, draft.spec.problem
+    if not _can_try(copy):
+        return replace(draft, is_untried=True)
     guarded = copies > 0 and settings.verify != "off"
     # With a time limit, a person may rely on us not to call their function in this process.
     is_here = original.source.kind == "python" and not settings.evaluation_timeout
@@ -67,7 +72,9 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
     problems = [copy] * (copies if guarded else 1) + [original] * is_apart
     patience, folder = _Patience(original.name), guard.FolderWatch()
     with _children(problems, settings, patience) as evaluators:
-        if work_wanted(draft.facts.given) == "islands":
+        for evaluator in evaluators:
+            evaluator.keeping = _keeping(draft)
+        if work_wanted(draft.facts.given) == "islands" and not draft.spec.is_points:
             patience.explain_at = time.monotonic() + EXPLAINED_SECONDS
         else:
             patience.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
@@ -89,15 +96,29 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
     return _after(draft.knowing(works_in_child=True), trial, seconds)
 
 
+def _can_try(problem: ProblemSpec) -> bool:
+    """Only a server counts licences. And a submitter's machine has no tags."""
+    if (needs := problem.needs) is None:
+        return True
+    is_elsewhere = needs.licences or (needs.tags and problem.source.is_sent)
+    return not (is_elsewhere or needs.lacking(own_equipment(needs)))
+
+
 @contextmanager
 def _here(draft: Draft) -> Iterator[Evaluator]:
     evaluator = draft.problem.evaluator
-    evaluator.repeats = draft.spec.settings.repeats
+    evaluator.repeats, evaluator.keeping = draft.spec.settings.repeats, _keeping(draft)
     try:
         with chdir("."):  # an objective may go elsewhere
             yield evaluator
     finally:
-        evaluator.repeats = 1
+        evaluator.repeats, evaluator.keeping = 1, None
+
+
+def _keeping(draft: Draft) -> Keeping | None:
+    """A run by points keeps what is tried, with its files."""
+    may_have_files = draft.spec.is_points or draft.problem.spec.source.kind == "command"
+    return Keeping(str(passing_folder() / "tried" / "files")) if may_have_files else None
 
 
 def _trial_run(draft: Draft, evaluator: Evaluator) -> TrialRun:
@@ -117,6 +138,9 @@ def _timed(draft: Draft, trial: TrialRun, must_repeat: bool) -> float:
 def _after(draft: Draft, trial: TrialRun, seconds: float) -> Draft:
     made = [Evaluation.of(each, "local") for each in trial.made]
     tried = replace(draft.knowing(seconds=seconds), evaluations=draft.evaluations + made)
+    digests = (e.digest for each in made for e in each.files if e.digest and tried.spec.is_points)
+    files = {digest: passing_folder() / "tried" / "files" / digest for digest in digests}
+    tried = replace(tried, uploads={**draft.uploads, **files})
     if tried.spec.is_points and not draft.spec.is_points:
         warn_of_idle_settings(draft.facts.given)
     return tried

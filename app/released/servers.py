@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from skerry.background import run_to_end, until_stopped
 from skerry.server.rules.released import features_for
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import (
     AskedMeanwhileError,
     InputError,
@@ -32,7 +33,7 @@ from skerry.shared.protocol.control import (
     Submit,
     status_in,
 )
-from skerry.shared.protocol.messages import MODELS
+from skerry.shared.protocol.messages import MODELS, SOLVERS
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.work import is_only_a_budget, work_wanted
 
@@ -45,6 +46,7 @@ log = logging.getLogger("skerry")
 #: How 7b3cc10 begins its refusal of a run that needs what came after it.
 _UNKNOWN_SETTING = (
     *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer", "priority")),
+    "unknown setting 'keep",
     *("unknown algorithm", "unknown migration"),
 )
 _KNOWN_TO_ALL = {"work": "islands", "algorithm": "nsga2"}
@@ -62,6 +64,8 @@ def settings_to_send(spec: RunSpec, settings: Mapping[str, Any]) -> dict[str, An
 
     Such a server does not know that setting, but would silently ignore what is new in a problem.
     """
+    if spec.problem.is_for_solvers:  # b785b10 does not know this one
+        return {"keep_quota": limits.KEEP_QUOTA, **settings}
     must_refuse = bool(features_for(spec))
     return {name: value for name, value in settings.items() if must_refuse or name != "work"}
 
@@ -85,9 +89,9 @@ def submit(
         if not error.message.startswith(_UNKNOWN_SETTING):
             raise
     too_old = "this server's Skerry is too old for {}; upgrade it"
-    if "priority" in given:
-        raise InputError(too_old.format("a priority"))
-    if MODELS in features_for(spec):
+    if given.keys() & {"priority", "keep_quota"}:
+        raise InputError(too_old.format("a priority or a quota"))
+    if features_for(spec) & {MODELS, SOLVERS}:
         raise InputError(too_old.format(spec.problem.name))
     has_values = any(each.standing == "given" for each in request.evaluations)
     if work_wanted(given) == "points" or has_values:

@@ -1,7 +1,8 @@
 """A run's front and figures, as Python users get them."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +22,13 @@ from skerry.shared.fronts.export import (
     subset,
 )
 from skerry.shared.layout.rows import constraints_of, from_bytes, objectives_of
+from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.protocol.control import Evaluation, RunFront
 
 if TYPE_CHECKING:
     from skerry.shared.analysis.run import Ask, RunData
+
+FilesOf = Callable[[int], dict[str, Path]]  # by an evaluation's number
 
 
 class Result:
@@ -60,15 +64,20 @@ class Result:
     _evaluations: list[Evaluation] | None = None
     # A pickle has only the points, and no way to its run.
     _ask: "Ask | None" = None
+    _files: "FilesOf | None" = None
     _whole: RunFront | None = None  # if these points were chosen from it
     work_reason: str | None = None
     kinds: Mapping[str, dict[str, int]] = MappingProxyType({})
 
     def __init__(
-        self, front: RunFront, evaluations: list[Evaluation] | None = None, ask: "Ask | None" = None
+        self,
+        front: RunFront,
+        evaluations: list[Evaluation] | None = None,
+        ask: "Ask | None" = None,
+        files: "FilesOf | None" = None,
     ) -> None:
         """With `evaluations` it holds those, and not the front. `ask` gives the run's past."""
-        self._ask = ask
+        self._ask, self._files = ask, files
         problem, status = front.spec.problem, front.status
         points = in_order(problem, front.points) if evaluations is None else points_of(evaluations)
         self._evaluations, self.work_reason = evaluations, status.work_reason
@@ -263,9 +272,38 @@ class Result:
         count = min(len(self.F), 6)
         return self._only(np.linspace(0, len(self.F) - 1, count).astype(int).tolist()).to_dict()
 
+    def files(self, i: int = 0) -> dict[str, Path]:
+        """Fetch the files that were kept of one point, and what its solver printed.
+
+        Args:
+            i: The point's row in `X` and `F`.
+
+        Returns:
+            A path for each name. The files last until this program ends, so copy those that you
+            want. It warns of any that was left out, or is still with its worker.
+
+        Raises:
+            InputError: There is no such row, or the run is stored nowhere or was one of islands.
+
+        Example:
+            ::
+
+                picture = result.knee().files(0)["stress.png"]
+        """
+        if not len(self.F):
+            raise InputError("this result has no points")
+        row = whole_number("i", i, -len(self.F), len(self.F) - 1)
+        if self._files is None or not self._front.spec.is_points:
+            raise InputError("only a stored run by points has files; give the problem `keep`")
+        return self._files(int(self.solution_id[row]))
+
     def __getstate__(self) -> dict[str, Any]:
         """The way to a server may hold a token."""
-        return {name: each for name, each in vars(self).items() if name not in ("_ask", "_whole")}
+        return {
+            name: each
+            for name, each in vars(self).items()
+            if name not in ("_ask", "_files", "_whole")
+        }
 
     @property
     def _minimised(self) -> Floats:
@@ -280,8 +318,15 @@ class Result:
     def _only(self, chosen: list[int]) -> "Result":
         status, spec, points = self._front.status, self._front.spec, self._front.points
         if self._evaluations is not None:
-            return Result(self._front, [self._evaluations[index] for index in chosen])
-        part = Result(RunFront(status, spec, subset(self._problem, points, chosen)), ask=self._ask)
+            return Result(
+                self._front, [self._evaluations[index] for index in chosen], files=self._files
+            )
+        part = Result(
+            RunFront(status, spec, subset(self._problem, points, chosen)),
+            None,
+            self._ask,
+            self._files,
+        )
         part._whole = self._whole or self._front
         return part
 

@@ -183,5 +183,6 @@ def _digest_of_code(problem: Problem, files: Sequence[Path]) -> bytes:
         return b""
     from skerry.launch.packing import pack
 
-    _, contents = pack(problem, files)
+    packed, contents, _ = pack(problem, files)
+    contents |= {name: each.digest.encode() for name, each in packed.source.large.items()}
     return hashlib.sha256(msgspec.msgpack.encode(sorted(contents.items()))).digest()

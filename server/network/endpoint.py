@@ -5,14 +5,16 @@ import hashlib
 import logging
 import time
 from collections.abc import Coroutine
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from websockets.asyncio.server import ServerConnection, broadcast
 from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
 from skerry.server.network.handshake import Connection, Handshakes
+from skerry.server.network.transfers import Transfers
 from skerry.server.rules.effects import Collect, Effect, Send
+from skerry.server.rules.worker_state import WorkerState
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.keyring import DEFAULT
@@ -26,7 +28,6 @@ from skerry.shared.basics.errors import (
 )
 from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.basics.text import printable
-from skerry.shared.files.courier import Courier
 from skerry.shared.protocol.control import (
     UNKNOWN_REQUEST,
     Extend,
@@ -36,6 +37,7 @@ from skerry.shared.protocol.control import (
     Resume,
     StartTour,
     Submit,
+    Upload,
     Watch,
     status_in,
 )
@@ -46,6 +48,7 @@ from skerry.shared.protocol.messages import (
     Decoder,
     Exchange,
     Fetch,
+    FilesReady,
     Hello,
     Piece,
     Results,
@@ -67,7 +70,7 @@ class Endpoint:
         self._grid, self._coordinator = grid, grid.coordinator
         self._controller, self._handshakes = controller, handshakes
         self._workers: dict[str, Connection] = {}
-        self._couriers: dict[Connection, Courier] = {}
+        self._transfers: dict[Connection, Transfers] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         grid.carry_out = self._carry_out
 
@@ -77,7 +80,9 @@ class Endpoint:
             if socket.role == "worker":
                 await self._serve_worker(socket)
             elif socket.role == "admin":
-                await self._serve_person(socket)
+                transfers = Transfers(self._grid, socket, "admin")
+                with closing(transfers.courier):
+                    await self._serve_person(socket, transfers)
         except ProtocolError as error:
             why = printable(str(error)[:200])
             log.warning("Closed a connection with token %s: %s", socket.token_name, why)
@@ -116,15 +121,14 @@ class Endpoint:
             self._workers[key].transport.abort()  # half open: its other end is gone
         self._workers[key], socket.worker_name = socket, hello.name
         socket.on_bytes = lambda: self._coordinator.heard(key, time.monotonic())
-        courier = Courier(self._grid.shelf, key, lambda sent: broadcast([socket], encode(sent)))
-        self._couriers[socket] = courier
+        self._transfers[socket] = Transfers(self._grid, socket, key)
         log.info("Worker %s joined with %d core(s)", hello.name, hello.cores)
         try:
             self._carry_out(effects)
             await self._relay_messages(socket, key)
         finally:
             socket.on_bytes = None
-            self._couriers.pop(socket).close()
+            self._transfers.pop(socket).courier.close()
             if self._workers.get(key) is socket:
                 del self._workers[key]
                 self._coordinator.disconnect(key, time.monotonic())
@@ -161,14 +165,10 @@ class Endpoint:
                 raise ProtocolError(
                     f"over the limit of {limits.MESSAGES_PER_SECOND} messages a second"
                 )
-            if isinstance(message, Piece):
-                self._couriers[socket].take(message)
-                continue
-            if isinstance(message, Fetch):
-                worker = self._coordinator.workers[key]
-                is_allowed = self._coordinator.points.may_fetch(worker, message.digest)
-                self._couriers[socket].answer(message, is_allowed=is_allowed)
-                await socket.pong()  # waits until it reads
+            if isinstance(message, FilesReady | Fetch | Piece):
+                await self._carry_file(
+                    self._transfers[socket], self._coordinator.workers[key], message
+                )
                 continue
             if isinstance(message, Decline):
                 why = printable(message.reason.partition("\n")[0][:300])
@@ -181,6 +181,28 @@ class Endpoint:
             if socket.transport.get_write_buffer_size() > limits.BATCH_BYTES:
                 await socket.pong()  # waits until it reads: we take no more questions till then
 
+    async def _carry_file(
+        self, transfers: Transfers, worker: WorkerState, message: FilesReady | Fetch | Piece
+    ) -> None:
+        def settle() -> None:
+            worker.carried_at = time.monotonic()
+            for digest in message.digests if isinstance(message, FilesReady) else ():
+                worker.owes.pop(digest, None)
+
+        tracking, worker.carried_at = self._coordinator.points.tracking, time.monotonic()
+        if isinstance(message, Piece):
+            transfers.courier.take(message)
+        elif isinstance(message, FilesReady):
+            transfers.begin()
+            self._start(transfers.take_offer(message, settle))
+        else:
+            is_input, is_saved = (
+                tracking.has_input(worker, message.digest),
+                tracking.may_fetch(worker, message.digest),
+            )
+            await transfers.answer(message, is_stored=is_input, is_saved=is_saved)
+            self._coordinator.heard(worker.key, time.monotonic())  # it has read that
+
     def _carry_out(self, effects: list[Effect]) -> None:
         for effect in effects:
             socket = self._workers.get(effect.worker)
@@ -191,7 +213,7 @@ class Endpoint:
                 broadcast([socket], encode(effect.message))
                 continue
             if isinstance(effect, Collect):
-                self._start(self._collect(socket, self._couriers[socket], effect))
+                self._start(self._collect(socket, self._transfers[socket], effect))
                 continue
             del self._workers[effect.worker]
             if effect.for_good:
@@ -204,16 +226,8 @@ class Endpoint:
         socket.is_sent_away = True
         self._start(socket.close(GO_AWAY, _close_reason(reason)))
 
-    async def _collect(self, socket: Connection, courier: Courier, asked: Collect) -> None:
-        is_here = False
-        try:
-            await courier.fetch(asked.save.digest, asked.save.size)
-            is_here = True
-        except (ConnectionError, FileNotFoundError):
-            pass
-        except OSError as error:
-            why = error.strerror or error
-            log.warning("Restart files from %s cannot be stored: %s", socket.worker_name, why)
+    async def _collect(self, socket: Connection, transfers: Transfers, asked: Collect) -> None:
+        is_here = await transfers.collect(asked)
         if self._workers.get(asked.worker) is socket:
             self._carry_out(self._coordinator.collected(asked, is_here=is_here))
 
@@ -222,7 +236,7 @@ class Endpoint:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def _serve_person(self, socket: Connection) -> None:
+    async def _serve_person(self, socket: Connection, transfers: Transfers) -> None:
         async for data in socket:
             if socket.is_sent_away:
                 return
@@ -235,7 +249,14 @@ class Endpoint:
                 if isinstance(request, Submit):
                     is_named = socket.token_name != DEFAULT
                     request.owner = socket.token_name if is_named else request.owner
-                if isinstance(request, Watch):
+                if isinstance(request, Piece):
+                    transfers.courier.take(request)
+                elif isinstance(request, Fetch):
+                    await transfers.answer(request, is_stored=True)
+                elif isinstance(request, Upload):
+                    transfers.begin()
+                    self._start(transfers.take_upload(request))
+                elif isinstance(request, Watch):
                     async for answer in self._controller.watch(request.run):
                         await socket.send(encode(answer))
                 else:
@@ -248,7 +269,7 @@ class Endpoint:
         if isinstance(request, Resume | Extend):
             named = status_in(await self._controller.ask(GetRun(request.run)))
             return named.run not in self._coordinator.runs
-        return isinstance(request, Submit | StartTour)
+        return isinstance(request, Submit | StartTour | Upload)
 
 
 def _hashed(text: str) -> str:

@@ -31,6 +31,7 @@ from skerry.shared.protocol.control import ACTIVE, Presence, State, WorkerStatus
 from skerry.shared.protocol.messages import (
     LASTING,
     LEASE_SECONDS,
+    SOLVERS,
     Backlog,
     CoreUp,
     Decline,
@@ -49,7 +50,8 @@ from skerry.shared.protocol.runspec import RunSpec
 RECONNECT_SECONDS = 2.0
 RESTART_SECONDS = 10.0
 RETURN_SECONDS = 5e-3  # for each worker: a crowd takes longer to come back
-#: Unless the server tries it, a run with no good evaluation fails when it is broken on so many.
+#: Unless the server tries it, a run with no good evaluation fails when it is broken on so many;
+#: or on the first, if its submitter lacked what it needs for a trial run.
 BROKEN_WORKERS = 2
 #: Each worker's routine `Progress` messages are apart by so long for each worker that there is.
 PROGRESS_SECONDS = 2e-3
@@ -114,7 +116,7 @@ class Coordinator:
         worker.counted, worker.features = (now, worker.evaluations), frozenset(hello.features)
         self._outbox.changed_workers.add(key)
         pause = PROGRESS_SECONDS * self._recent_workers
-        self._outbox.send(key, Welcome(self._grid, [LASTING], pause))
+        self._outbox.send(key, Welcome(self._grid, [LASTING, SOLVERS], pause))
         if self._weights and worker.is_lasting:
             self._outbox.send(key, Weights(self._weights))
         if hello.grid != self._grid:  # another database: its run 1 is not our run 1
@@ -260,7 +262,7 @@ class Coordinator:
         for change in runs:
             change.set_aside = self.runs[change.status.run].declines.take_set_aside()
         for run in [run for run in self.runs.values() if run.ending.is_complete]:
-            self._scheduler_of(run).remove(self.runs.pop(run.id).id)
+            self._scheduler_of(run).remove(self.runs.pop(run.id).id, now)
         changed, self._outbox.changed_workers = self._outbox.changed_workers, set()
         workers = [self._departed.get(key) or self.workers[key].status() for key in changed]
         self._departed.forget_surplus()
@@ -351,7 +353,7 @@ class Coordinator:
             broken_on = run.declines.note_broken(worker.key)
             if isinstance(run, IslandRun) and run.checks.verifies:
                 run.checks.doubt_problem()
-            elif broken_on >= BROKEN_WORKERS:
+            elif broken_on >= BROKEN_WORKERS or (run.spec.problem.needs and not run.evaluations):
                 run.fail(reason)
 
     # The rest

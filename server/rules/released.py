@@ -7,7 +7,7 @@ from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import WorkerState
 from skerry.shared.evaluation.evaluator import INTERRUPTED
 from skerry.shared.evolution.algorithms import algorithm_named
-from skerry.shared.protocol.messages import MIXED, MODELS, POINTS, Decline, Grant
+from skerry.shared.protocol.messages import MIXED, MODELS, POINTS, SOLVERS, Decline, Grant
 from skerry.shared.protocol.runspec import RunSpec
 
 TOO_OLD = "this run needs a newer Skerry than this worker has; please upgrade it"
@@ -20,6 +20,7 @@ def features_for(spec: RunSpec) -> set[str]:
     problem = spec.problem
     is_new = not problem.is_plain or problem.source.case or problem.booleans
     needs = {POINTS: spec.is_points, MODELS: is_new or spec.settings.repeats > 1}
+    needs[SOLVERS] = problem.is_for_solvers
     settings = stand_in(spec).settings
     is_known = {settings.algorithm, settings.migration} <= _KNOWN_TO_ALL
     is_focused = spec.settings.prefer is not None

@@ -45,7 +45,7 @@ class Scheduler(ABC, Generic[Kind]):
     def hand_out(self, now: float) -> None:
         """Put waiting work on slots."""
 
-    def remove(self, run: int) -> None:
+    def remove(self, run: int, now: float) -> None:
         """A run has ended."""
         del self.runs[run]
 

@@ -1,7 +1,7 @@
 """Sharing cores fairly: first among owners, and then among each one's runs by their priorities."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from skerry.server.rules.run import ActiveRun
@@ -54,22 +54,28 @@ class Shares:
                 self._of_run[use.run] = of_run.get(use.run, min(others, default=0.0))
         self._uses, self._counted_at = uses, now
 
-    def in_order(self, uses: Sequence[Use], ahead: float) -> list[Use]:
+    def in_order(
+        self, uses: Sequence[Use], ahead: float, leads: Mapping[int, float] | None = None
+    ) -> list[Use]:
         """Return runs in the order in which a core is due to them.
 
         A core that is at work is counted as staying so for `ahead` seconds. Otherwise all cores
-        that come free at one moment would go to one run.
+        that come free at one moment would go to one run. `leads` has core seconds that are not
+        held against some runs.
         """
         cores: Counter[str | None] = Counter()
         for use in uses:
             cores[use.owner] += use.cores
 
-        def served(use: Use) -> tuple[float, str, float, float]:
-            of_owner = self._of_owner[use.owner] + cores[use.owner] * ahead
-            of_run = self._of_run[use.run] + use.cores * ahead / use.priority
-            return of_owner, use.owner or "", of_run, -use.priority
+        def of_run(use: Use) -> tuple[float, float]:
+            seconds = use.cores * ahead - lead.get(use.run, 0.0)
+            return self._of_run[use.run] + seconds / use.priority, -use.priority
 
-        return sorted(uses, key=served)
+        lead, of_owner = leads or {}, dict[str | None, float]()
+        for use in (by_run := sorted(uses, key=of_run)):  # an owner has the lead of its first run
+            seconds = cores[use.owner] * ahead - lead.get(use.run, 0.0)
+            of_owner.setdefault(use.owner, self._of_owner[use.owner] + seconds)
+        return sorted(by_run, key=lambda use: (of_owner[use.owner], use.owner or ""))
 
     def pass_over(self, idle: Sequence[Use], taker: Use) -> None:
         """Some runs have had no use for a core that was due to them."""

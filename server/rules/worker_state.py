@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from skerry.shared.basics import limits
+from skerry.shared.layout.needs import Equipment
 from skerry.shared.protocol.control import Presence, WorkerStatus
 from skerry.shared.protocol.messages import LASTING
 
@@ -34,12 +35,15 @@ class WorkerState:
     start: int = 0  # see `Hello`
     lists_due: int = 0  # of all its points; it gets no more until it has sent those
     collecting: set[str] = field(default_factory=set)  # restart sets on their way from it
+    owes: dict[str, int] = field(default_factory=dict)  # files of evaluations, with their runs
+    carried_at: float = 0.0  # when it was last heard of those
     # As it has said in `Progress`:
     is_paused: bool = False
     is_draining: bool = False
     leaves_at: float = math.inf
     memory: int = 0  # a released worker does not say
     disk: int = 0  # so it is given no restart set
+    equipment: Equipment = Equipment(0, 0)  # noqa: RUF009
 
     @property
     def is_lasting(self) -> bool:

@@ -63,7 +63,7 @@ class Controller:
     def __init__(self, grid: Grid, keyring: Keyring, *, is_brief: bool = False) -> None:
         """One that `is_brief` lasts for a single request, and only queues a tour's steps."""
         self.tours, self._is_brief = Guide(self._ask_plainly), is_brief
-        self._grid, self._keyring = grid, keyring
+        self._grid, self._keyring, self.filing = grid, keyring, grid.filing
         self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
         self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
@@ -108,6 +108,7 @@ class Controller:
                 self.tours.forget(deleted)
                 for each in deleted:
                     grid.carry_out(grid.coordinator.forget_run(each.run, time.monotonic()))
+                await grid.filing.sweep()
                 return Runs(deleted)
         if isinstance(request, Submit) and request.place:
             if not f"{request.place.series}{request.place.stage}".isprintable():

@@ -14,9 +14,11 @@ from skerry.server.rules.effects import Effect
 from skerry.server.rules.points.changes import change_at_rest
 from skerry.server.rules.points.run import CANCELLED
 from skerry.server.rules.recorder import Recorder
+from skerry.server.runtime.filing import Filing, nowhere
 from skerry.server.screening.screener import Screener
 from skerry.server.storage import reading
 from skerry.server.storage.entries import saved_digests
+from skerry.server.storage.files import unwanted_in
 from skerry.server.storage.store import Store
 from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
@@ -38,6 +40,8 @@ RETRY_SECONDS = 1.0
 SWEEP_SECONDS = 5.0  # between looks for restart sets that no trial needs
 #: Commits of finished points are apart by at least this many times what one takes.
 REST_FACTOR = 3
+#: And sweeps of the depot by this many.
+TIDY_FACTOR = 20
 
 _CANNOT_STORE = "the server cannot store anything at present: {}"
 
@@ -47,7 +51,14 @@ Value = TypeVar("Value")
 class Grid:
     """Owns the coordinator, the loop that ticks it, and the one thread that writes its changes."""
 
-    def __init__(self, store: Store, *, private: bool, own: ProblemSpec | None = None) -> None:
+    def __init__(
+        self,
+        store: Store,
+        *,
+        private: bool,
+        own: ProblemSpec | None = None,
+        files_quota: int | None = None,
+    ) -> None:
         """A `private` grid serves its owner's workers, for a tour or a run of the problem `own`."""
         self.store, self.is_private, self._own = store, private, own
         known = store.known_workers()
@@ -56,6 +67,8 @@ class Grid:
             dormant = reading.dormant_runs(connection)
         self.coordinator.points.tracking.dormant.update((run, set()) for run in dormant)
         self.shelf, self._swept_at = Shelf(store.files_folder / "restart"), 0.0
+        self.filing = Filing(store, self.in_writer, files_quota)
+        self.filing.is_untidy = not private
         self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
         self._recorder, self._screener = Recorder(), Screener(self.coordinator)
@@ -68,7 +81,8 @@ class Grid:
 
     async def run(self) -> None:
         """Tick and commit until `close`."""
-        helpers = [asyncio.create_task(each) for each in (self._tick(), self._screener.run())]
+        loops = self._tick(), self._screener.run(), self._keep_tidy()
+        helpers = list(map(asyncio.create_task, loops))
         try:
             while not self._is_closing:
                 is_crowded = len(self.coordinator.workers) > limits.CROWD
@@ -90,6 +104,8 @@ class Grid:
             if self.storage_error:
                 raise StorageError(f"the last changes could not be stored: {self.storage_error}")
             await self._sweep()
+            if self.filing.is_untidy and self.is_private:
+                await self.filing.sweep()
         finally:
             tasks = [*helpers, *self._verifying.values()]
             for task in tasks:
@@ -159,6 +175,9 @@ class Grid:
     async def create(self, spec: RunSpec, request: Submit, verifier: VerifierThread | None) -> int:
         """Store a new run, and then start it."""
         inputs = request.start, request.code, request.place
+        large = {each.digest: each.size for each in spec.problem.source.large.values()}
+        uploads = [each.digest for made in request.evaluations for each in made.files]
+        await self.filing.check_has(large)
         stored = await self.in_writer(
             lambda: self.store.create_run(
                 spec, *inputs, is_manual=request.is_manual, owner=request.owner
@@ -169,6 +188,10 @@ class Grid:
             await self._activate(stored, verifier)
         if request.evaluations:
             await self.tell(run, Tell(run, request.evaluations))
+        if uploads:
+            await self.flush()
+            await self.filing.take(uploads, nowhere)
+        self.filing.note_stored([*large, *uploads])
         return run
 
     async def tell(self, run: int, told: Tell) -> None:
@@ -267,6 +290,13 @@ class Grid:
             elif self.coordinator.points.runs:
                 self.commit_soon()
 
+    async def _keep_tidy(self) -> None:
+        while True:
+            began = time.monotonic()
+            if self.filing.is_untidy:
+                await self.filing.sweep()
+            await asyncio.sleep(max(COMMIT_SECONDS, TIDY_FACTOR * (time.monotonic() - began)))
+
     async def _commit(self) -> None:
         """Write one group. If that fails, the group is kept, and newer changes pile up behind."""
         try:
@@ -298,7 +328,7 @@ class Grid:
         if not self.storage_error and not self.shelf.is_empty():
             with suppress(StorageError):
                 stored = await self.in_writer(read)
-                self.shelf.keep_only(stored | self.coordinator.points.saves_in_use())
+                self.shelf.keep_only(stored | self.coordinator.points.tracking.saves_in_use())
 
     async def _write(self, changes: Changes) -> None:
         self._unwritten = changes
@@ -306,6 +336,7 @@ class Grid:
         self._unwritten = None
         for change in changes.runs:
             run = change.status.run
+            self.filing.is_untidy |= bool(unwanted_in(change))
             if change.status.state not in ACTIVE:
                 log.info("Run %d is %s", run, change.status.state)
                 if run in self._verifying:

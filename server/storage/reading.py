@@ -14,6 +14,7 @@ from skerry.server.storage.entries import (
     read_trials,
     read_under_way,
 )
+from skerry.server.storage.files import count_files, read_files
 from skerry.server.storage.values import from_columns, value_columns
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
@@ -26,9 +27,11 @@ from skerry.shared.protocol.control import (
     Answer,
     Details,
     Evaluations,
+    Files,
     FrontPoints,
     GetDetails,
     GetEvaluations,
+    GetFiles,
     GetFront,
     GetPopulations,
     GetRun,
@@ -70,6 +73,8 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             return _populations(connection, *find_run(connection, query.run))
         case GetEvaluations():
             return _evaluations(connection, query, *find_run(connection, query.run))
+        case GetFiles():
+            return _files(connection, query, find_run(connection, query.run)[0].run)
         case GetWorkers():
             order = (tables.workers.c.state == "left", tables.workers.c.name)
             rows = connection.execute(sa.select(tables.workers).order_by(*order))
@@ -98,7 +103,16 @@ def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, Run
 def _with_attempts(connection: sa.Connection, status: RunStatus) -> RunStatus:
     if status.trials:
         status.under_way = read_under_way(connection, status.run)
+        status.files = count_files(connection, status.run)
     return status
+
+
+def _files(connection: sa.Connection, query: GetFiles, run: int) -> Files:
+    made = tables.evaluations.c
+    is_it = made.run_id == run, made.evaluation_id == query.evaluation, made.standing != "rejected"
+    if query.evaluation is not None and not connection.scalar(sa.select(made.run_id).where(*is_it)):
+        raise InputError(f"run {run} has no evaluation {query.evaluation}")
+    return Files(read_files(connection, run, query.evaluation))
 
 
 def dormant_runs(connection: sa.Connection) -> list[int]:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import platformdirs
 import sqlalchemy as sa
 
 from skerry.migrations import REVISIONS
 from skerry.server.records import Changes, Repetition, Score, StoredRun, timestamp
-from skerry.server.storage import reading, tables, writing
+from skerry.server.storage import files, reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
+from skerry.server.storage.depot import depot_at, depot_of, files_folder
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.repetitions import write_repetition
 from skerry.server.storage.statements import upsert
@@ -82,9 +82,24 @@ class Store:
     @property
     def files_folder(self) -> Path:
         """Where the files go that belong with the database."""
-        if self.database.path:
-            return Path(f"{self.database.path}.files")
-        return platformdirs.user_state_path("skerry") / "servers" / str(self.grid)
+        return files_folder(self.database, self.grid)
+
+    def move_files_to(self, url: str) -> None:
+        """Store files at an fsspec URL from now on, unless there are some elsewhere already."""
+        with self._transaction() as connection:
+            old, new = depot_of(self.database, connection), depot_at(self.database, self.grid, url)
+            if old.place != new.place and files.held_sizes(connection):
+                way_out = f"to move them, use `skerry backup --files {url}`"
+                raise InputError(f"the files of {self.database} are at {old.place}; {way_out}")
+            try:
+                new.size("0" * 64)
+            except OSError as error:
+                raise InputError(f"files: {error}") from None
+            connection.execute(sa.update(tables.grid).values(files_url=url))
+
+    def settle_files(self, fates: list[tuple[files.Wanted, str | None]]) -> None:
+        with self._transaction() as connection:
+            files.settle(connection, fates)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:

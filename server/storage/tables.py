@@ -51,6 +51,7 @@ grid = _table(
     {"boots": Integer, "last_run": Integer},
     address=Text,
     public_address=Text,
+    files_url=Text,  # NULL: they are beside the database
 )
 
 #: `spec`, `declined`, `reference_point`, `kinds`, `set_aside` and `trials` are JSON.
@@ -74,6 +75,7 @@ runs = _table(
     set_aside=Text,
     trials=Text,
     owner=Text,
+    waiting=Text,
 )
 
 #: What came with a run: start points, and signed code.
@@ -169,6 +171,16 @@ attempts = _table(
     **dict.fromkeys(("seconds", "saved"), Double),
     line=Text,
 )
+
+#: The files of evaluations. Those of the evaluation 0 are its problem's large inputs.
+files = _table(
+    "file_record",
+    {**_RUN, "evaluation_id": BigInteger, "name": Text},
+    {"size": BigInteger, "state": Text},
+    digest=Text,
+    reason=Text,
+)
+Index("file_record_digest", files.c.digest)
 
 #: Indexes find the rows that have not ended, if a query has these very words.
 IS_OPEN = {

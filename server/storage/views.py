@@ -16,7 +16,7 @@ _VIEWS = {
             hypervolume, convergence, seconds, workers, CAST({islands} AS integer) AS islands,
             series, stage, is_step, nullif(reference_point, 'null') AS reference_point,
             {objectives} AS objectives, {variables} AS variables, {constraints} AS constraints,
-            {params} AS params, {settings} AS settings, owner
+            {params} AS params, {settings} AS settings, owner, waiting
         FROM run_record""",
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
@@ -45,6 +45,9 @@ _VIEWS = {
         SELECT worker AS worker_id, name AS worker, token, state, cores, islands, evaluations,
             evaluations_per_second, trust, notice
         FROM worker_record""",
+    "files": """
+        SELECT run_id, evaluation_id, name, size, digest AS sha256, state, reason
+        FROM file_record WHERE evaluation_id > 0""",
     "contributions": """
         SELECT run_id, worker_record.worker AS worker_id, name AS worker, token,
             contribution_record.evaluations

@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
-from skerry.server.storage import reading, tables
+from skerry.server.storage import files, reading, tables
 from skerry.server.storage.entries import write_entries
 from skerry.server.storage.statements import delete, to_json, upsert
 from skerry.server.storage.values import to_columns, value_columns
@@ -28,6 +28,7 @@ def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
     _write_edges(connection, run, stored.edges or [])
     if not stored.spec.is_points:
         _write_records(connection, run, [IslandRecord(k) for k in range(stored.spec.islands)])
+    files.write_inputs(connection, run, stored.spec.problem)
     if stored.start or stored.code:
         upsert(
             connection,
@@ -41,6 +42,7 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
     for change in changes.runs:
         if change.spec.is_points:
             write_entries(connection, change.status.run, change.spec.problem, change.entries)
+            files.write_files(connection, change)
         else:
             _write_islands(connection, change)
         _write_run(connection, change)

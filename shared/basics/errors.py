@@ -67,6 +67,22 @@ class StorageError(SkerryError):
     """The database could not be read or written."""
 
 
+class Retry(Exception):
+    """Raise this in an objective when the machine is at fault, and the design is not.
+
+    In a run by points, the point is then tried again later or on another worker, up to ten times,
+    and costs no budget meanwhile. On islands it has failed.
+
+    Example:
+        ::
+
+            def solve(width):
+                if not licence_is_free():
+                    raise skerry.Retry("no licence")
+                ...
+    """
+
+
 def class_name(error: SkerryError) -> str:
     """Return the name of an error's nearest class in this module, to send to another process."""
     return next(kind.__name__ for kind in type(error).__mro__ if kind.__module__ == __name__)

@@ -17,7 +17,7 @@ FRAME_HEADER = struct.Struct("<I")
 #: also be scheduled by itself, whatever its priority.
 OWN_GROUP: dict[str, Any] = {} if sys.platform == "win32" else {"process_group": 0}
 
-_THREAD_VARIABLES = (
+THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -44,7 +44,7 @@ def one_core_environment() -> dict[str, str]:
     """
     threads = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return {
-        **dict.fromkeys(_THREAD_VARIABLES, threads if threads.isdecimal() else "1"),
+        **dict.fromkeys(THREAD_VARIABLES, threads if threads.isdecimal() else "1"),
         **os.environ,
     }
 

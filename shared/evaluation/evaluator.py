@@ -3,7 +3,8 @@
 import ctypes
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
@@ -12,6 +13,7 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.tally import Tally
 from skerry.shared.basics.text import clipped
+from skerry.shared.evaluation.keeping import Keeping, KeptFiles, keep
 from skerry.shared.evaluation.outputs import Extras, Failure, plain_outputs
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -40,12 +42,20 @@ class Activity(NamedTuple):
     line: str  # the last that it has printed
 
 
+class Allotment(NamedTuple):
+    """A solve's own part of its machine."""
+
+    cpus: Sequence[int] = ()  # none: any
+    gpus: Sequence[str] = ()  # as CUDA_VISIBLE_DEVICES names them
+
+
 class Notes(msgspec.Struct):
     """What the evaluation of some rows gave besides their values, by the places of the rows."""
 
     most_failures: int = 1  # that are described: a traceback may cost more than an evaluation
     failures: dict[int, Failure] = {}
     extras: dict[int, Extras] = {}
+    files: dict[int, KeptFiles] = {}  # only ever of this process's own making
 
     @property
     def has_room(self) -> bool:
@@ -84,6 +94,8 @@ class Evaluator:
         self.timeout = math.inf  # for one point, where that can be enforced
         #: For the next point only: where its files go, and the restart set that it begins with.
         self.home = self.restart_set = ""
+        self.keeping: Keeping | None = None  # if it is set, points must come one at a time
+        self.leaves_home = False  # after each call, for the parent process to take and delete
         self.head_start = 0.0  # seconds of the time limit that earlier attempts at it have used
         self.activity: Activity | None = None  # for `on_progress` to look at
         self.asleep = 0.0  # seconds in all, for which it was frozen or asleep while evaluating
@@ -147,11 +159,19 @@ class Evaluator:
         feasible = rows[violations(rows, self.spec) == 0, self.spec.n_var]
         return float(feasible.min()) if len(feasible) else None
 
+    def allot(self, share: Allotment) -> None:
+        """Say which processors and GPUs the next points may use."""
+
     def close(self) -> None:
         """End any process that this evaluator has started."""
 
     def _fill(self, rows: Floats, notes: Notes) -> None:
         raise NotImplementedError
+
+    def _keep_files(self, home: Path, row: Floats, notes: Notes, place: int) -> None:
+        assert self.keeping
+        has_failed = not np.isfinite(row).all()
+        notes.files[place] = keep(home, self.spec.keep, self.keeping, has_failed=has_failed)
 
     def _fill_with_means(self, rows: Floats, notes: Notes) -> None:
         """Each value gets its standard error as an output. Other outputs are the last call's."""

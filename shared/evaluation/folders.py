@@ -11,10 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.host import Host
-from skerry.shared.evaluation.restart import open_unlinked, unpack
-
-#: In a point's home: where its solver works, and a file that is written when all is ready for that.
-CASE, BEGUN = "case", "begun"
+from skerry.shared.evaluation.restart import BEGUN, CASE, open_unlinked, unpack
 
 
 class PointFolder:
@@ -27,8 +24,19 @@ class PointFolder:
 
     active: ClassVar[list["PointFolder"]] = []
 
-    def __init__(self, patterns: Sequence[str], home: str = "", restart_set: str = "") -> None:
-        """The first point is to have its files at `home`, and to begin with those of a set."""
+    def __init__(
+        self,
+        patterns: Sequence[str],
+        home: str = "",
+        restart_set: str = "",
+        *,
+        is_kept: bool = False,
+    ) -> None:
+        """The first point is to have its files at `home`, and to begin with those of a set.
+
+        If it `is_kept`, the last point's files are left for the caller to take and delete.
+        """
+        self._is_kept = is_kept
         self._patterns, self._named_home, self._restart_set = patterns, home, restart_set
         self._thread, self._lock = threading.get_ident(), threading.RLock()
         self._has_begun = False
@@ -41,7 +49,11 @@ class PointFolder:
 
     def __exit__(self, *_: object) -> None:
         self.active.remove(self)
-        self.clear()
+        if not self._is_kept:
+            self.clear()
+        elif self.home:
+            with suppress(OSError):
+                (self.home / BEGUN).unlink()
 
     @classmethod
     def current(cls) -> "PointFolder":
@@ -57,7 +69,7 @@ class PointFolder:
         """Return the point's home, with an empty `CASE` in it at first."""
         if self.home is None:
             named, self._named_home = self._named_home, ""
-            self.home = Path(named or tempfile.mkdtemp(prefix="point-", dir=Host.scratch))
+            self.home = Path(named or tempfile.mkdtemp(prefix="point-", dir=Host.scratch)).resolve()
             (self.home / CASE).mkdir(parents=True)
         return self.home
 
@@ -73,9 +85,18 @@ class PointFolder:
                 draft.replace(draft.with_name(BEGUN))
             return folder
 
+    def take_copy(self, case: Path) -> None:
+        """A solver has finished in a folder outside the point's home."""
+        with suppress(OSError):
+            if self.home:
+                (self.home / BEGUN).unlink(missing_ok=True)
+            if self._is_kept:
+                shutil.copytree(case, self.make() / CASE, symlinks=True, dirs_exist_ok=True)
+
     def clear(self) -> None:
         """Delete the point's files."""
         if self.home:
+            self._named_home = str(self.home) if self._is_kept else ""  # it may begin again
             with suppress(OSError):  # first, so that nobody saves what is left of the others
                 (self.home / BEGUN).unlink()
             shutil.rmtree(self.home, ignore_errors=True)
@@ -103,7 +124,7 @@ def folder() -> Path:
     """Return the folder of the point that the calling objective is evaluating.
 
     It is empty, unless the problem names `restart` files and an earlier attempt at this point has
-    left some. It is deleted when the objective returns.
+    left some. It is deleted when the objective returns, once the files of `keep` are copied.
 
     Raises:
         InputError: No point is being evaluated.

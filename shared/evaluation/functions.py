@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.errors import InputError, Retry
 from skerry.shared.evaluation import returned
 from skerry.shared.evaluation.evaluator import Evaluator, Notes
 from skerry.shared.evaluation.folders import PointFolder
@@ -45,13 +45,18 @@ class FunctionEvaluator(Evaluator):
         self._n_values = spec.width - spec.n_var
 
     def _fill(self, rows: Floats, notes: Notes) -> None:
-        folder = PointFolder(self.spec.restart, self.home, self.restart_set)
+        is_kept = bool(self.keeping or self.leaves_home)
+        folder = PointFolder(self.spec.restart, self.home, self.restart_set, is_kept=is_kept)
         self.home = self.restart_set = ""
         try:
             with folder, self.workspace.entered() if self.workspace else nullcontext():
                 if not self.vectorized or not self._fill_at_once(rows, notes):
                     self._fill_one_by_one(rows, notes, folder)
+            if self.keeping and folder.home:
+                self._keep_files(folder.home, rows[-1], notes, len(rows) - 1)
         finally:  # those that were finished before an interrupt may be kept
+            if self.keeping:
+                folder.clear()
             self._to_row_form(rows[:, self.spec.n_var :])
 
     def _fill_one_by_one(self, rows: Floats, notes: Notes, folder: PointFolder) -> None:
@@ -128,6 +133,8 @@ def _failure_from(error: BaseException) -> Failure:
     """Describe an error. One from a person's code gets its traceback, without our own frames."""
     if isinstance(error, PointFailure):
         return error.failure
+    if isinstance(error, Retry):
+        return Failure.of(f"the objective asked to try again: {error}", kind="retry")
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_OURS)]
     lacks_file = any(isinstance(each, FileNotFoundError) for each in (error, error.__context__))

@@ -10,6 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -23,10 +24,12 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, class_name, class_named
 from skerry.shared.basics.text import printable
 from skerry.shared.evaluation import children, host
+from skerry.shared.evaluation.equipment import own_gpus, variables_for
 from skerry.shared.evaluation.evaluator import (
     INTERRUPTED,
     PROGRESS_SECONDS,
     Activity,
+    Allotment,
     Evaluator,
     Notes,
 )
@@ -60,6 +63,7 @@ class _Request(msgspec.Struct):
     is_watched: bool = False  # tell which files the objective writes
     home: str = ""  # this and the next are as in `Evaluator`
     restart_set: str = ""
+    leaves_home: bool = False
 
 
 class _Answer(msgspec.Struct):
@@ -94,6 +98,8 @@ class IsolatedEvaluator(Evaluator):
         """The `main` of `child_module` calls `serve`."""
         super().__init__(spec)
         self._environment = children.one_core_environment() if one_core else None
+        gpus = spec.needs.gpus if spec.needs else 0
+        self._allotment = Allotment(gpus=own_gpus()[:gpus] if gpus else [])
         self.timeout, self._child_module = timeout, child_module
         self._child: _Child | None = None
         self.written: set[str] | None = None  # make it a set to have files noted there
@@ -128,13 +134,22 @@ class IsolatedEvaluator(Evaluator):
     def warm_up(self) -> None:
         self.start()
 
+    def allot(self, share: Allotment) -> None:
+        if share != self._allotment:  # a process learns of its GPUs only once
+            self._allotment = share
+            self.close()
+
     def close(self) -> None:
         child, self._child = self._child, None
         if child:
             child.end()
 
     def _invocation(self, scratch: str) -> Invocation:
-        return Invocation(children.child_command(self._child_module, scratch), self._environment)
+        environment = self._environment
+        if needs := self.spec.needs:
+            own = variables_for(needs, self._allotment.gpus)
+            environment = (environment or dict(os.environ)) | own
+        return Invocation(children.child_command(self._child_module, scratch), environment)
 
     def _how_it_ended(self, status: int) -> tuple[str, FailureKind]:
         return children.how_it_ended(status), kind_of_ending(status)
@@ -145,14 +160,15 @@ class IsolatedEvaluator(Evaluator):
             self.start()
             child, began = self.launch(), time.monotonic()
             usual = len(rows) if self.vectorized else self._batch
-            size = 1 if self._done < suspect else usual
+            size = 1 if self._done < suspect or self.keeping else usual
             batch = rows[self._done : self._done + size]
             try:
                 most_failures = notes.most_failures if notes.has_room else 0
                 request = _Request(rows=to_bytes(batch), most_failures=most_failures)
                 request.home, request.restart_set = child.new_home(), self._bring_set(child)
+                request.leaves_home = self.keeping is not None
                 child.send(request)
-                answer = self._answer(child, self.timeout, request.home)
+                answer = self._answer(child, self.timeout, request.home, notes)
                 if answer.is_interrupted:
                     raise KeyboardInterrupt if self.passes_interrupts else _Lost(INTERRUPTED)
                 places = (*answer.notes.extras, *answer.notes.failures)
@@ -169,12 +185,23 @@ class IsolatedEvaluator(Evaluator):
                 n_var = self.spec.n_var  # the points stay ours: kernels check no bounds
                 batch[:, n_var:] = from_bytes(answer.rows, self.spec.width)[:, n_var:]
                 notes.add(answer.notes, self._done)
+                self._take_home(request.home, batch[0], notes)
                 if self.written is not None:
                     self.written.update(answer.written)
                 rate = len(batch) / max(time.monotonic() - began, 1e-6)
                 batch_seconds = min(BATCH_SECONDS, self.timeout / 20)
                 self._batch = max(1, int(rate * batch_seconds))
             self._done += len(batch)
+
+    def _take_home(self, home: str, row: Floats, notes: Notes) -> None:
+        """Keep what is wanted of a point's files, and delete them. That may take long."""
+        if self.keeping and os.path.lexists(home):
+            with ThreadPoolExecutor(1) as thread:
+                keeping = thread.submit(self._keep_files, Path(home), row, notes, self._done)
+                while not wait([keeping], PROGRESS_SECONDS).done:
+                    self._progress(self._counted)
+            shutil.rmtree(home, ignore_errors=True)
+            keeping.result()
 
     def _bring_set(self, child: "_Child") -> str:
         """Copy the restart set, if there is one, to where a confined child can read it."""
@@ -194,7 +221,9 @@ class IsolatedEvaluator(Evaluator):
             raise _Lost(f"the restart files cannot be copied: {error}", "machine") from None
         return target
 
-    def _answer(self, child: "_Child", seconds: float, home: str = "") -> _Answer:
+    def _answer(
+        self, child: "_Child", seconds: float, home: str = "", notes: Notes | None = None
+    ) -> _Answer:
         """Time in which this process was frozen, or its machine asleep, does not count."""
         waited, line, looked_at = 0.0, "", time.perf_counter()
         step = min(PROGRESS_SECONDS, seconds)
@@ -212,6 +241,9 @@ class IsolatedEvaluator(Evaluator):
                 if answer and answer.line and answer.line[0] == home:
                     line = printable(answer.line[1])[: limits.MAX_LINE_LENGTH]
                 if waited + (self.head_start if home else 0.0) >= seconds:
+                    if notes is not None and self.keeping:
+                        host.kill_descendants(child.process.pid)
+                        self._take_home(home, np.array([np.nan]), notes)
                     raise _Lost(f"no result within the time limit of {seconds:g} s")
         except BaseException:
             self.close()
@@ -338,10 +370,14 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     written = host.watch_writing() if first.is_watched else set()
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
-        rows, printed.tail = from_bytes(request.rows, spec.width), ""
+        rows = from_bytes(request.rows, spec.width)
+        printed.clear()
         evaluator.home, evaluator.restart_set = request.home, request.restart_set
+        evaluator.leaves_home = request.leaves_home
         try:
             notes = evaluator.fill_values(rows, notes=Notes(request.most_failures))
+            if request.leaves_home and (spec.keep or notes.failures):
+                printed.save(Path(request.home))
             answer(_Answer(to_bytes(rows), notes, written=list(written)))
         except KeyboardInterrupt:
             answer(_Answer(is_interrupted=True))

@@ -43,8 +43,9 @@ class WithExtras(NamedTuple):
 
 
 #: A failure that need not be the design's. machine: this machine cannot evaluate anything just now.
-#: memory: it has too little for this point. killed: somebody else ended the process.
-Fault = Literal["machine", "memory", "killed"]
+#: memory: it has too little for this point. killed: somebody else ended the process. retry: the
+#: problem itself has said so, by `retry-on` or `Retry`.
+Fault = Literal["machine", "memory", "killed", "retry"]
 #: design: the point itself fails. shape: the function returns something that does not fit its
 #: problem, so no other point would be spared.
 FailureKind = Literal["design", "shape", Fault]

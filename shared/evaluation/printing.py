@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from skerry.shared.basics import limits
 from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.folders import PointFolder
+from skerry.shared.evaluation.restart import STDOUT
 from skerry.shared.parsing.decoding import decode
 
 TAIL_LENGTH = 1000
@@ -19,7 +20,7 @@ class Printed:
 
     def __init__(self) -> None:
         self._stream: TextIO = sys.stderr
-        self.tail = ""
+        self._tail, self._all = "", bytearray()
         sys.stdout = sys.stderr = self
 
     def __getattr__(self, name: str) -> Any:
@@ -27,12 +28,25 @@ class Printed:
 
     def write(self, text: str) -> int:
         count = self._stream.write(text)
-        self.tail = (self.tail + text)[-TAIL_LENGTH:]
+        self._tail = (self._tail + text)[-TAIL_LENGTH:]
+        self._all += text.encode(errors="replace")
+        del self._all[: -limits.MAX_LOG_BYTES]
         return count
+
+    def clear(self) -> None:
+        self._tail, self._all = "", bytearray()
+
+    def save(self, home: Path) -> None:
+        """Put what Python has printed into a point's home, where a command's would be."""
+        if self._all:
+            with suppress(OSError):
+                home.mkdir(exist_ok=True)
+                with (home / STDOUT).open("ab") as file:
+                    file.write(self._all)
 
     def last_line(self) -> str:
         """Return the command's, if the evaluation runs one. Otherwise return Python's."""
-        text = self.tail
+        text = self._tail
         with suppress(OSError):
             logs = [log for each in PointFolder.active for log in each.logs if log.stat().st_size]
             if logs:

@@ -7,6 +7,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.evaluation.evaluator import Evaluator, Notes
+from skerry.shared.evaluation.keeping import KeptFiles
 from skerry.shared.evaluation.outputs import Extras, Failure
 from skerry.shared.layout.rows import violations
 
@@ -18,6 +19,7 @@ class Report(NamedTuple):
     seconds: float
     fault: Failure | None = None
     extras: Extras | None = None
+    files: KeptFiles = ()
 
     @property
     def failure(self) -> str | None:
@@ -48,4 +50,7 @@ def measure(evaluator: Evaluator, points: Floats, *, repeat: bool = False) -> li
         i: notes.failures.get(i) or Failure.of(evaluator.cause_of_nan)  # its violation overflows
         for i in np.flatnonzero(has_failed).tolist()
     }
-    return [Report(row, seconds, faults.get(i), notes.extras.get(i)) for i, row in enumerate(rows)]
+    return [
+        Report(row, seconds, faults.get(i), notes.extras.get(i), notes.files.get(i, ()))
+        for i, row in enumerate(rows)
+    ]

@@ -20,6 +20,8 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 
 INPUT, STDOUT, STDERR = "input.json", "skerry-stdout.txt", "skerry-stderr.txt"
+#: In a point's home: where its solver works, and a file that is written when all is ready for that.
+CASE, BEGUN = "case", "begun"
 
 
 class Stamp(NamedTuple):
@@ -29,20 +31,22 @@ class Stamp(NamedTuple):
     size: int
 
 
-def is_named(name: str, patterns: Sequence[str]) -> bool:
-    """Whether a pattern matches a file, or a folder that it is in. Our own files never count."""
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a pattern matches a file, or a folder that it is in."""
     parts = name.casefold().split("/")
     wanted = (pattern.casefold().split("/") for pattern in patterns)
-    is_match = any(
-        len(each) <= len(parts) and all(map(fnmatchcase, parts, each)) for each in wanted
-    )
-    return is_match and name.casefold() not in (INPUT, STDOUT, STDERR)
+    return any(len(each) <= len(parts) and all(map(fnmatchcase, parts, each)) for each in wanted)
+
+
+def is_named(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a file is a restart file. Our own files never are."""
+    return matches(name, patterns) and name.casefold() not in (INPUT, STDOUT, STDERR)
 
 
 def listing(folder: Path, patterns: Sequence[str]) -> dict[str, Stamp]:
     """Return the restart files in a folder, or raise `InputError` if they are over a limit."""
     found = {}
-    for path in _candidates(folder, patterns):
+    for path in candidates(folder, patterns):
         name = path.relative_to(folder).as_posix()
         with suppress(OSError):
             status = path.lstat()
@@ -119,7 +123,8 @@ def _checked(entry: tarfile.TarInfo, place: int, patterns: Sequence[str]) -> tar
     return entry
 
 
-def _candidates(folder: Path, patterns: Sequence[str]) -> Iterator[Path]:
+def candidates(folder: Path, patterns: Sequence[str]) -> Iterator[Path]:
+    """Yield what some patterns name in a folder. No link is followed."""
     for pattern in patterns:
         for path in folder.glob(pattern):
             if Path(os.path.realpath(path)) == path:

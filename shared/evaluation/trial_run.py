@@ -40,7 +40,7 @@ class TrialRun:
         most: int = FAILURES_TO_GIVE_UP,
     ) -> None:
         self._evaluator, self._problem = evaluator, evaluator.spec
-        self._points = islice(_new_points(evaluator, start, set(known)), most)
+        self._points: Iterator[Floats] = islice(_new_points(evaluator, start, set(known)), most)
         self.made: list[Report] = []  # a run by points keeps these
         #: A vectorised function gets a small matrix, whose shape no transposed result could have.
         n_values = self._problem.width - self._problem.n_var
@@ -89,6 +89,9 @@ class TrialRun:
     def _evaluate(self, count: int) -> list[Report]:
         points = self.take_points(count)
         batch = measure(self._evaluator, np.array(points), repeat=True) if points else []
+        if any(each.fault and each.fault.kind == "retry" for each in batch):
+            self._points = iter(())  # the run will try again, with a pause in between
+            return []
         self.made += batch
         return batch
 

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, TypeVar
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.host import Host
+from skerry.shared.evaluation.sharing import copy_or_share
 
 #: Files with this ending are only ever read, so the copies of a folder can share them.
 SHARED_ENDING = ".skerry.npy"
@@ -120,7 +121,7 @@ def _copy(source: str, target: str) -> None:
         for link in (os.link, os.symlink):  # the sandbox allows only the second
             with suppress(OSError):
                 return link(source, target)
-    shutil.copy(source, target)
+    copy_or_share(source, target)
 
 
 def refuse_while_loading() -> None:

@@ -1,5 +1,6 @@
 """A folder of files that are named by their SHA-256."""
 
+import asyncio
 import hashlib
 import os
 import shutil
@@ -8,6 +9,9 @@ from collections.abc import Callable, Container
 from contextlib import suppress
 from pathlib import Path
 from typing import IO
+from weakref import WeakValueDictionary
+
+from skerry.shared.basics import limits
 
 #: So much of a disk, or a twentieth of a small one, is left for databases and for other people.
 SPARE_BYTES = 1 << 30
@@ -20,19 +24,13 @@ class Shelf:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._drafts: set[str] = set()  # that are being written
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     def path(self, digest: str) -> Path:
         return self.folder / digest
 
     def has(self, digest: str) -> bool:
         return os.path.isfile(self.path(digest))
-
-    def size(self) -> int:
-        total = 0
-        for entry in self._entries():
-            with suppress(OSError):
-                total += entry.stat().st_size
-        return total
 
     def has_room(self, size: int) -> bool:
         """Whether the disk can spare so many bytes. Raise `OSError` if it has no such folder."""
@@ -48,33 +46,19 @@ class Shelf:
             self.folder.mkdir(parents=True, exist_ok=True)
             with draft.open("wb") as file:
                 write(file)
-            size = draft.stat().st_size
-            return self.accept(draft), size
+            arrival = Arrival(draft)
+            return arrival.finish(), arrival.size
         finally:
             self._drafts.discard(draft.name)
             draft.unlink(missing_ok=True)
 
-    def part(self, digest: str, sender: str) -> Path:
-        """Return where a file grows while it arrives."""
-        return self.folder / f"{digest}.{sender}"
+    def arrival(self, digest: str, sender: str) -> "Arrival":
+        """Begin to take in a file, or go on with it. The caller has its `turn`."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return Arrival(self.folder / f"{digest}.{sender}")
 
-    def accept(self, draft: Path, wanted: str | None = None) -> str:
-        """Give a finished file its name, and return that. One that is not `wanted` is deleted."""
-        with draft.open("r+b") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-            os.fsync(file.fileno())
-        if wanted not in (None, digest):
-            draft.unlink()
-            raise FileNotFoundError("the file that came is not the one that was named")
-        draft.replace(self.path(digest))
-        return digest
-
-    def read(self, digest: str, offset: int, most: int) -> bytes:
-        """Return a piece of a file, or nothing if that cannot be read."""
-        with suppress(OSError), self.path(digest).open("rb") as file:
-            file.seek(offset)
-            return file.read(most)
-        return b""
+    def turn(self, digest: str) -> asyncio.Lock:
+        return self._turns.setdefault(digest, asyncio.Lock())
 
     def is_empty(self) -> bool:
         return not self._entries()
@@ -91,3 +75,51 @@ class Shelf:
             return list(os.scandir(self.folder))
         except OSError:
             return []
+
+
+class Arrival:
+    """A file that grows under a name of its own. Its methods block, and raise `OSError`."""
+
+    def __init__(self, part: Path) -> None:
+        self._part, self._file = part, part.open("a+b", buffering=0)
+        self._file.seek(0)
+        self._hasher, self.size = hashlib.file_digest(self._file, "sha256"), self._file.tell()
+
+    def add(self, data: bytes) -> None:
+        self._hasher.update(data)
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+        self.size += len(data)
+
+    def force(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def finish(self, wanted: str | None = None) -> str:
+        """Give it its name, and return that. One that is not `wanted` is deleted."""
+        digest = self._hasher.hexdigest()
+        with self._file:
+            self.force()
+        if wanted not in (None, digest):
+            self._part.unlink()
+            raise FileNotFoundError("the file that came is not the one that was named")
+        self._part.replace(self._part.with_name(digest))
+        return digest
+
+    def close(self) -> None:
+        self._file.close()
+        if not self.size:
+            self._part.unlink(missing_ok=True)
+
+
+def piece_of(path: Path, offset: int) -> bytes:
+    """Return a piece of a file, or nothing if that cannot be read."""
+    with suppress(OSError, OverflowError), path.open("rb", buffering=0) as file:
+        file.seek(offset)
+        return file.read(limits.PIECE_BYTES)
+    return b""
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

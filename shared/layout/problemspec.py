@@ -1,6 +1,7 @@
 """A problem as data: what is stored and sent of it, and what its rows hold."""
 
 import math
+import re
 from functools import cached_property
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.layout.layout import Layout
+from skerry.shared.layout.needs import Needs, needs_of
 
 
 class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -27,6 +29,16 @@ class Case(msgspec.Struct, frozen=True):
     copy: list[str] = []
     results: dict[str, Reading] = {}
     keep_failed: str = ""  # a folder
+    post_process: list[str] = []  # a second command
+    retry_on: list[int | str] = []  # exit statuses and texts that show a fault of the machine
+    fail_on: list[str] = []  # texts that show that the design has failed
+
+
+class LargeFile(msgspec.Struct, frozen=True):
+    """A file of a problem that travels by itself, and is signed by its SHA-256."""
+
+    digest: str
+    size: int
 
 
 class ProblemSource(msgspec.Struct, frozen=True):
@@ -46,6 +58,7 @@ class ProblemSource(msgspec.Struct, frozen=True):
     # These are set where it is unpacked, from its signed bundle.
     packages: list[str] = []
     witnesses: list[list[float]] = []  # rows as its submitter has evaluated them
+    large: dict[str, LargeFile] = {}  # its files that are not in its bundle, by their names
 
     @property
     def is_code(self) -> bool:
@@ -83,6 +96,9 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     #: The least and the most that a constraint may be, where that is not "at most 0".
     allowed: dict[int, tuple[float | None, float | None]] = {}
     restart: list[str] = []  # patterns of the files that let a stopped solve go on
+    keep: list[str] = []  # and of those that are brought back
+    keep_for: Literal["all", "front"] = "all"
+    needs: Needs | None = None
 
     @cached_property
     def layout(self) -> Layout:
@@ -93,6 +109,20 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         """Whether operators can work on its rows as they are. See shared/layout/coding.py."""
         special = self.logarithmic, self.steps, self.values, self.permutations, self.allowed
         return not any(special)
+
+    @property
+    def only_by_points(self) -> str | None:
+        """What it has that islands cannot give, if anything."""
+        features: dict[str, object] = {"needs": self.needs, "keep": self.keep}
+        features["large files"] = self.source.large
+        features["retry-on"] = self.source.case.retry_on if self.source.case else []
+        return next((name for name, value in features.items() if value), None)
+
+    @property
+    def is_for_solvers(self) -> bool:
+        """Whether b785b10 would silently leave out a part of it that matters."""
+        case = self.source.case or Case()
+        return bool(self.only_by_points or case.post_process or case.fail_on)
 
     @property
     def is_discrete(self) -> bool:
@@ -155,7 +185,11 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
             f"for {problem.n_var} variables"
         )
     _check_names(problem)
-    _check_restart(problem.restart)
+    _check_patterns("restart", problem.restart)
+    _check_patterns("keep", problem.keep)
+    _check_large(problem.source.large)
+    if problem.needs:
+        needs_of(msgspec.structs.asdict(problem.needs))
     if not set(problem.maximize) <= set(range(problem.n_obj)):
         raise InputError("a maximised objective does not exist")
     problem.layout.check(problem.lower, problem.upper)
@@ -184,13 +218,20 @@ def _check_names(problem: ProblemSpec) -> None:
         taken.add(name)
 
 
-def _check_restart(patterns: list[str]) -> None:
-    if len(patterns) > limits.MAX_RESTART_PATTERNS:
-        raise InputError(f"restart: there are more than {limits.MAX_RESTART_PATTERNS} names")
+def _check_patterns(key: str, patterns: list[str]) -> None:
+    if len(patterns) > limits.MAX_PATTERNS:
+        raise InputError(f"{key}: there are more than {limits.MAX_PATTERNS} names")
     for pattern in patterns:
         if not (len(pattern) <= 200 and pattern.isprintable()):
-            raise InputError(f"restart: {shorten(pattern)} must be 1 to 200 printable characters")
+            raise InputError(f"{key}: {shorten(pattern)} must be 1 to 200 printable characters")
         if {"", ".", ".."} & set(pattern.split("/")) or {":", "\\"} & set(pattern):
-            raise InputError(f"restart: {shorten(pattern)} must be inside a point's own folder")
+            raise InputError(f"{key}: {shorten(pattern)} must be inside a point's own folder")
         if "**" in pattern:
-            raise InputError(f"restart: {shorten(pattern)}: name the folder, to have all in it")
+            raise InputError(f"{key}: {shorten(pattern)}: name the folder, to have all in it")
+
+
+def _check_large(files: dict[str, LargeFile]) -> None:
+    is_sound = all(re.fullmatch("[0-9a-f]{64}", e.digest) and e.size > 0 for e in files.values())
+    is_within = sum(each.size for each in files.values()) <= limits.MAX_INPUT_BYTES
+    if not (is_sound and is_within and len(files) <= limits.MAX_CODE_FILES):
+        raise InputError("the list of the problem's large files is damaged, or over a limit")

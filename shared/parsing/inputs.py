@@ -60,6 +60,21 @@ class OneOf:
         return ", ".join(self.names)
 
 
+@dataclass(frozen=True)
+class Size:
+    """A number of bytes, or a text such as 500MB."""
+
+    least: int
+
+    def check(self, name: str, value: object) -> int:
+        if type(value) is int and value >= self.least:
+            return whole_number(name, value, self.least, limits.MAX_BYTES)
+        return size(name, str(value), self.least)
+
+    def __str__(self) -> str:
+        return f"a size from {self.least / 1e6:g}MB"
+
+
 class Text:
     """A name, such as a variable's."""
 

@@ -27,7 +27,7 @@ from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.problems import tours
 from skerry.shared.problems.adapters import as_problem, is_problem
 from skerry.shared.problems.benchmarks import BENCHMARKS, Benchmark
-from skerry.shared.problems.problem import Problem, from_function, own_name, take_numbers
+from skerry.shared.problems.problem import Problem, amend, from_function, own_name
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -115,7 +115,7 @@ def build_problem(spec: ProblemSpec) -> Problem:
             problem = from_name(spec.name, spec.params)
     # Kernels check no bounds, so the shapes must be the very ones that the run was planned for.
     refuse_if_different(problem.spec, spec)
-    take_numbers(problem, {field: getattr(spec, field) for field in _COMPUTED})
+    amend(problem, {field: getattr(spec, field) for field in (*_COMPUTED, "keep")})
     return problem
 
 

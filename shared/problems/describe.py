@@ -11,8 +11,9 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.layout.columns import by_name, parts_of
 from skerry.shared.layout.layout import Layout
+from skerry.shared.layout.needs import needs_of
 from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec, check_problem
-from skerry.shared.parsing.inputs import Number, listed, whole_number
+from skerry.shared.parsing.inputs import Number, OneOf, listed, whole_number
 
 #: Variables or objectives, each by its position from 0 or by its name.
 Which = Iterable[int | str]
@@ -30,6 +31,9 @@ def describe(
     maximize: Which = (),
     reference_point: Any = None,
     restart: Any = (),
+    keep: Any = (),
+    keep_for: Any = "all",
+    needs: Any = None,
 ) -> ProblemSpec:
     """Return a checked description. See `Problem` for the arguments."""
     objectives, equalities = _texts("objectives", objectives), _texts("equalities", equalities)
@@ -52,6 +56,9 @@ def describe(
         source=source,
         allowed={k: _limits(*each, margin) for k, each in enumerate(stated)},
         restart=[_pattern(each) for each in _texts("restart", restart)],
+        keep=[_pattern(each) for each in _texts("keep", keep)],
+        keep_for="all" if OneOf(("all", "front")).check("keep-for", keep_for) == "all" else "front",
+        needs=None if needs is None else needs_of(needs),
     )
     return check_problem(spec)
 

@@ -70,6 +70,11 @@ class Problem:
         name: Shown in lists of runs. By default that of `fn`.
         restart: The files and folders in `skerry.folder()` that let a stopped evaluation go on,
             such as `["state.npz", "step-*"]`. The next attempt at the point begins with them.
+        keep: The files and folders in `skerry.folder()` to bring back from each evaluation, such
+            as `["job.frd", "*.png"]`. `Result.files` gives them.
+        keep_for: "front" stores those only while their point is on the front, or if it failed.
+        needs: What one evaluation takes, with any of the keys `cores`, `memory`, `gpus`,
+            `programs`, `tags` and `licences`, as in {"cores": 4, "licences": {"abaqus": 2}}.
         lower: For a function of a vector, as are all that follow: each variable's least value.
         upper: The greatest.
         n_obj: How many objectives `fn` returns.
@@ -131,6 +136,9 @@ class Problem:
         permutations: Iterable[Which] = (),
         constraints: Mapping[str, object] | Iterable[str] | None = None,
         restart: Iterable[str] = (),
+        keep: Iterable[str] = (),
+        keep_for: str = "all",
+        needs: Mapping[str, Any] | None = None,
     ) -> None:
         given, self._own_name = dict(locals()), name
         if fn is None:
@@ -153,6 +161,9 @@ class Problem:
             maximize=maximize,
             reference_point=reference_point,
             restart=restart,
+            keep=keep,
+            keep_for=keep_for,
+            needs=needs,
         )
         if variables is not None and fn is not no_function:
             fn = by_keywords(fn, variables)
@@ -259,10 +270,10 @@ def from_function(spec: ProblemSpec, fn: Callable[..., Any], vectorized: bool) -
     return problem
 
 
-def take_numbers(problem: Problem, numbers: dict[str, Any]) -> None:
-    """Give a problem the bounds and values of a run, which differ from its own only by rounding."""
+def amend(problem: Problem, fields: dict[str, Any]) -> None:
+    """Change a problem's description in ways that do not change what its rows mean."""
     evaluator = problem.evaluator
-    evaluator.spec = msgspec.structs.replace(evaluator.spec, **numbers)
+    evaluator.spec = msgspec.structs.replace(evaluator.spec, **fields)
     evaluator.box = box_of(evaluator.spec)
     problem._attach(evaluator)
 

@@ -7,11 +7,23 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.tally import Count, Yield
+from skerry.shared.evaluation.keeping import KeptFiles
 from skerry.shared.evaluation.outputs import Extras, Outputs
 from skerry.shared.evaluation.report import Report
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
-from skerry.shared.protocol.messages import Finite, Message, Name, Reason, Record, Save, Seconds
+from skerry.shared.protocol.messages import (
+    Digest,
+    Fetch,
+    Finite,
+    Message,
+    Name,
+    Piece,
+    Reason,
+    Record,
+    Save,
+    Seconds,
+)
 from skerry.shared.protocol.runspec import RunSpec
 
 Role = Literal["admin", "worker", "viewer"]
@@ -21,6 +33,8 @@ ACTIVE: tuple[State, ...] = ("queued", "running")
 TrialState = Literal["queued", "running", "suspended", "done", "failed", "withdrawn", "lost"]
 TRIAL_STATES: tuple[TrialState, ...] = get_args(TrialState)
 PENDING = TRIAL_STATES[:3]
+#: coming: it is still with its worker.
+FileState = Literal["coming", "stored", "left out"]
 ASKED = "ask"  # as the asker of a trial: a person, through ask and tell
 
 DRAINING = "draining"  # the reason of an active run that pauses when its trials under way end
@@ -87,6 +101,8 @@ class RunStatus(msgspec.Struct, kw_only=True):
     trials: dict[str, int] = {}  # of a run by points: how many there are in each state
     under_way: list[UnderWay] = []  # the oldest; only in the answer for a single run
     owner: str | None = None
+    waiting: str | None = None  # for what its needs make it wait
+    files: dict[str, int] = {}  # how many there are in each state; only for a single run
 
 
 class Place(msgspec.Struct):
@@ -173,11 +189,20 @@ class Evaluation(Record, gc=False):
     party: str = ""  # the name of its token; for the owner's own workers, its key again
     cause: Reason | None = None  # of its failure: see `Report`. Older releases give none
     trial: Count = 0  # in `Tell`, the one that it answers, or 0 to go by its point
+    files: KeptFiles = ()  # until a book has taken note of them
 
     @classmethod
     def of(cls, report: Report, name: str) -> "Evaluation":
         row = to_bytes(report.row)
-        return cls(row, report.seconds, report.failure, report.extras, name, cause=report.cause)
+        return cls(
+            row,
+            report.seconds,
+            report.failure,
+            report.extras,
+            name,
+            cause=report.cause,
+            files=report.files,
+        )
 
     @property
     def outputs(self) -> Outputs:
@@ -313,6 +338,18 @@ class GetEvaluations(Message):
     first_trial: Count | None = None  # also the trials from this one on, and all that are pending
 
 
+class GetFiles(Message):
+    run: Count | None
+    evaluation: Count | None = None  # None: those of all
+
+
+class Upload(Message):
+    """The server asks for the file with `Fetch`, unless it has it, and then answers `Files`."""
+
+    digest: Digest
+    size: Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_INPUT_BYTES)]
+
+
 class CreateToken(Message):
     name: str
     role: Role
@@ -398,6 +435,21 @@ class Evaluations(Message):
     trials: list[Trial] | None = None  # if they were asked for: those that keep their points
 
 
+class FileEntry(msgspec.Struct):
+    """A file of an evaluation, as `skerry files --json` shows it."""
+
+    evaluation_id: int
+    name: str
+    size: int
+    sha256: str | None
+    state: FileState
+    reason: str | None  # why it was left out
+
+
+class Files(Message):
+    files: list[FileEntry] = msgspec.field(default_factory=list)
+
+
 class Refusal(Message):
     message: str
     bad_input: bool
@@ -426,10 +478,11 @@ Query = (
     | GetDetails
     | GetPopulations
     | GetEvaluations
+    | GetFiles
     | GetTokens
 )
-Request = Change | Query | Watch
-Answer = Runs | Workers | RunFront | Details | Populations | Evaluations | Tokens | NewToken
+Request = Change | Query | Watch | Upload | Fetch | Piece
+Answer = Runs | Workers | RunFront | Details | Populations | Evaluations | Files | Tokens | NewToken
 
 Expected = TypeVar("Expected", bound=Message)
 

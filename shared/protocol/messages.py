@@ -5,6 +5,7 @@ appended, with defaults; a reader ignores those that it does not know.
 """
 
 import sys
+from collections.abc import Sequence
 from typing import Annotated, Generic, Literal, TypeVar
 
 import msgspec
@@ -12,6 +13,7 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.tally import Count, Tally
+from skerry.shared.evaluation.keeping import KeptFiles
 from skerry.shared.evaluation.outputs import Extras, Fault
 from skerry.shared.protocol.runspec import RunSpec
 
@@ -29,6 +31,8 @@ FEATURES = [POINTS, MODELS, MIXED]
 #: The feature of a worker, and of a server, whose solves outlast a pause or a stop. Only those that
 #: both have it exchange `Backlog`, `Progress`, files, and the messages from `RollCall` on.
 LASTING = "lasting"
+#: That of those who know a problem that `is_for_solvers`, `Survey`, `FilesReady` and `Taken`.
+SOLVERS = "solvers"
 
 #: A worker sends a pong frame after so much silence; more, up to the second, if it is to pause for
 #: longer. It loses its leases after the third.
@@ -44,6 +48,8 @@ Reason = Annotated[str, msgspec.Meta(max_length=limits.MAX_REASON_LENGTH)]
 Identity = Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{32}$", max_length=32)]
 Digest = Annotated[str, msgspec.Meta(pattern="^[0-9a-f]{64}$", max_length=64)]  # SHA-256
 Line = Annotated[str, msgspec.Meta(max_length=limits.MAX_LINE_LENGTH)]
+_Digests = Annotated[list[Digest], msgspec.Meta(max_length=2 * limits.MAX_KEPT_FILES)]
+_Names = Annotated[list[Line], msgspec.Meta(max_length=limits.MAX_NEEDS * limits.MAX_ACTIVE_RUNS)]
 _PER_ISLAND = msgspec.Meta(max_length=2 * limits.MAX_ISLANDS)
 
 #: The websocket close code after which a worker must not come back.
@@ -161,6 +167,9 @@ class Point(Record):
     number: Count
     x: bytes
     save: Save | None = None  # to go on from
+    # A worker's main process fills these in: which of its cores and GPUs the point may use.
+    cpus: Sequence[int] = ()
+    gpus: Sequence[int] = ()
 
 
 class HeldPoint(Record):
@@ -200,6 +209,7 @@ class Outcome(Record):
     fault: Fault | None = None  # if the failure may be the machine's
     resumed: Seconds | None = None  # those of the restart set that it began from
     has_saved: bool = False  # it has made a newer set than that
+    files: KeptFiles = ()  # it offers them once it has its receipt
 
 
 # From a worker
@@ -267,6 +277,15 @@ class Progress(Message):
     memory: Count = 0  # bytes that one solve may take
     ends_list: bool = False  # since `Hello` or `RollCall`, it has now named all points that it has
     disk: Count = limits.DISK_BYTES  # the most that a restart set may take
+    gpus: Annotated[int, msgspec.Meta(ge=0, le=limits.MAX_GPUS)] = 0
+    programs: _Names = []  # those of the last `Survey` that it has
+    tags: _Names = []
+
+
+class FilesReady(Message):
+    """Files of points that have had their receipts. One `Taken` answers it before the next."""
+
+    digests: _Digests
 
 
 # From either side
@@ -352,6 +371,18 @@ class Fetched(Message):
     digest: Digest
 
 
+class Taken(Message):
+    """The server has the offered files, or does not want them; but for those to offer `later`."""
+
+    later: _Digests = []
+
+
+class Survey(Message):
+    """Asks which of the programs that active runs need are there."""
+
+    programs: _Names
+
+
 class Leave(Message):
     """Finish what is under way, take no more, and exit."""
 
@@ -363,7 +394,7 @@ class Weights(Message):
 
 
 News = CoreUp | CoreDown | Exchange | Decline | Results | Backlog | Progress
-WorkerMessage = Hello | News | Fetch | Piece
+WorkerMessage = Hello | News | FilesReady | Fetch | Piece
 ServerMessage = (
     Welcome
     | Grant
@@ -375,6 +406,8 @@ ServerMessage = (
     | Receipt
     | RollCall
     | Fetched
+    | Taken
+    | Survey
     | Leave
     | Weights
     | Fetch
@@ -413,6 +446,7 @@ def push_bytes(push: Push) -> int:
 def outcome_bytes(outcome: Outcome) -> int:
     """Return at least as much room as an outcome takes in a message."""
     extras = len(encode(outcome.extras)) if outcome.extras else 0
+    extras += len(encode(outcome.files)) if outcome.files else 0
     texts = len(outcome.failure or "") + len(outcome.cause or "")
     return 50 + len(outcome.values or b"") + 4 * texts + extras
 

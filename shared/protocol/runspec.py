@@ -138,8 +138,9 @@ def plan_run(
     if "prefer" in given:
         given["prefer"] = in_order(cast(list[Any], given["prefer"]), problem)
     settings = make_settings(given | sizes_for(problem, given, Resources()))
-    if settings.work == "auto":  # and nobody has timed the problem
-        way, work_reason = choose_work(given, problem)
+    if settings.work == "auto" or problem.only_by_points:  # and nobody has timed the problem
+        way, reason = choose_work(given, problem)
+        work_reason = reason or work_reason
         settings = msgspec.structs.replace(settings, work=way)
     usual = Settings(**preset_values(settings.preset))
     for name, algorithm in ignored_by(settings.algorithm).items():
@@ -179,6 +180,8 @@ def check_run(run: RunSpec) -> RunSpec:
         raise InputError(f"repeats: {problem.name} has no noise")
     if run.is_points:
         return _check_points_run(run)
+    if problem.only_by_points:
+        raise InputError(f"a problem with {problem.only_by_points} needs work = points")
     settings.own().for_problem(problem)  # which refuses what does not suit it
     if limitation := algorithm_named(settings.algorithm).limitation(problem):
         raise InputError(f"algorithm: {settings.algorithm} {limitation}")

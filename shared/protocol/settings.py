@@ -20,7 +20,7 @@ from skerry.shared.evolution.topologies import TOPOLOGIES, topology_of
 from skerry.shared.evolution.topologies.custom import NameOrEdges
 from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.parsing.inputs import Number, OneOf, Setting
+from skerry.shared.parsing.inputs import Number, OneOf, Setting, Size
 
 STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 
@@ -28,6 +28,7 @@ STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
 OF_POINTS = (
     *("work", "population", "seed", *STOPPING_RULES, "stall_gain"),
     *("verify", "evaluation_timeout", "front_limit", "repeats", "prefer", "priority"),
+    "keep_quota",
 )
 
 
@@ -175,6 +176,9 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     priority: Annotated[
         float, Setting("Its weight in sharing cores with its owner's other runs", Number(0.01, 100))
     ] = 1.0
+    keep_quota: Annotated[
+        int | None, Setting("Room for the files that come back", Size(1000), "10GB")
+    ] = None
 
     @property
     def n_migrants(self) -> int:

@@ -38,6 +38,8 @@ def choose_work(
     given: Mapping[str, Any], problem: ProblemSpec, seconds: float = 0.0, has_values: bool = False
 ) -> Work:
     """`seconds` is what an evaluation takes. `has_values`: the person has some points' values."""
+    if problem.only_by_points and given.get("work", "auto") == "auto":
+        return Work("points", f"the problem has {problem.only_by_points}")
     if (wanted := work_wanted(given)) != "auto":
         return Work(wanted)
     settings = make_settings(given)

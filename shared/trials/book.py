@@ -19,6 +19,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from skerry.shared.evaluation.keeping import KeptFiles
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import (
     ASKED,
@@ -67,6 +68,7 @@ class Book:
         self._unsaved_trials: dict[int, Trial] = {}
         self._unsaved_attempts: dict[int, Attempt] = {}
         self._unsaved_evaluations: dict[int, Evaluation] = {}
+        self._unsaved_files: dict[int, KeptFiles] = {}
         self._false_since = math.inf
         self.catch_up(entries, status)
 
@@ -172,6 +174,8 @@ class Book:
         self._finish(trial, outcome, None, "another attempt gave the trial's values", now)
         if trial.asker != ASKED and trial.point == self.point_of(evaluation):
             self._forget(trial)
+        if evaluation.files:
+            self._unsaved_files[evaluation.id], evaluation.files = evaluation.files, ()
         self._append(evaluation)
         self._count(evaluation, 1)
         self._unsaved_evaluations[evaluation.id] = evaluation
@@ -227,8 +231,9 @@ class Book:
             list(map(copy, self._unsaved_attempts.values())),
             [each for _, each in sorted(self._unsaved_evaluations.items())],
             self._false_since if self._false_since < math.inf else None,
+            self._unsaved_files,
         )
-        self._false_since = math.inf
+        self._false_since, self._unsaved_files = math.inf, {}
         self._unsaved_trials, self._unsaved_attempts, self._unsaved_evaluations = {}, {}, {}
         return entries
 
@@ -325,5 +330,6 @@ class Book:
 
     def _revise(self, false: Evaluation) -> None:
         self.revision += 1
+        self._unsaved_files[false.id] = ()
         self._false_since = min(self._false_since, false.finished)
         vars(self).pop("rows", None)

@@ -8,6 +8,7 @@ import msgspec
 
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.keeping import KeptFiles, believed
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
@@ -57,6 +58,8 @@ class Entries:
     evaluations: list[Evaluation] = field(default_factory=list)
     #: If evaluations have turned out to be false: the run's seconds when the first was finished.
     false_since: float | None = None
+    #: By their evaluations. An empty list says that those which are stored are false.
+    files: dict[int, KeptFiles] = field(default_factory=dict)
 
 
 def normalise(evaluation: Evaluation, problem: ProblemSpec) -> None:
@@ -67,6 +70,7 @@ def normalise(evaluation: Evaluation, problem: ProblemSpec) -> None:
     else:
         evaluation.failure = evaluation.cause = None
     evaluation.row = to_bytes(row)
+    evaluation.files = believed(evaluation.files, problem.keep)
 
 
 def outcome_of(evaluation: Evaluation) -> Literal["done", "failed"]:

@@ -1,6 +1,7 @@
 """A problem's files, signed by whoever submits them, and the decision whether to run them.
 
-The signature covers the files together with the description that says what to run in them. The
+The signature covers the files together with the description that says what to run in them, and
+has the hashes of any large files. The
 private key never leaves the submitter, so a server can pass code on but cannot make its own.
 """
 
@@ -82,7 +83,7 @@ class BundleLoader:
         digest = hashlib.sha256(code).digest()
         if digest not in self._unpacked:
             contents = self._open(code)
-            self._unpacked[digest] = replace(contents, files={}), _unpack(contents.files)
+            self._unpacked[digest] = replace(contents, files={}), _unpack(contents)
         signed, folder = self._unpacked[digest]
         if signed.problem != replace(problem, restart=signed.problem.restart):  # b785b10 drops it
             raise InputError("the problem is not the one that was signed")
@@ -117,8 +118,10 @@ class BundleLoader:
         return contents
 
 
-def _unpack(files: dict[str, bytes]) -> "tempfile.TemporaryDirectory[str]":
-    for name in files:
+def _unpack(contents: _Contents) -> "tempfile.TemporaryDirectory[str]":
+    """The caller puts the large files in."""
+    files = contents.files
+    for name in (*files, *contents.problem.source.large):
         if PurePosixPath(name).is_absolute() or re.search(r"(^|/)\.\.(/|$)|[\\:\0]", name):
             raise InputError(f"the file name {shorten(name)} leads out of the problem's folder")
     folder = tempfile.TemporaryDirectory(prefix="skerry-", ignore_cleanup_errors=True)

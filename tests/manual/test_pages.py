@@ -47,7 +47,7 @@ def test_a_page_can_be_followed(reader, page):
 
 
 def test_the_examples_give_sound_designs(reader, shell, program):
-    program("ngspice")
+    program("ngspice"), program("ccx")
     shutil.copytree(ROOT / "examples", shell.folder / "examples")
 
     reader.follow(ROOT / "examples/README.md")
@@ -60,6 +60,8 @@ def test_the_examples_give_sound_designs(reader, shell, program):
     # No such stage gains more than its load over the resistance that its emitter is left with.
     points = front.to_dataframe()
     assert (10 ** (points.gain_db / 20) < 1 / (1 / points.r_collector + 1e-4) / points.r_gain).all()
+    for design in skerry.open_run(db=shell.folder / "bracket.db").result().solution_id:
+        assert (shell.folder / f"designs/{design}/stress.png").stat().st_size > 10_000
     for run, least in ((1, 0.008), (2, 0.016)):  # 4 m × the load over the stress, at best
         truss = skerry.open_run(run, db=shell.folder / "truss.db").result()
         assert truss.where("f2<=50000").F[:, 0].min() == pytest.approx(least, rel=0.02)

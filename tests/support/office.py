@@ -135,7 +135,9 @@ class Machine:
         for number, held in list(self.relay.points.solves.items()) if LASTS else ():
             if held.is_awaited:
                 server = self.office.coordinator
-                assert server.points.may_fetch(server.workers[self.name], held.origin.digest)
+                assert server.points.tracking.may_fetch(
+                    server.workers[self.name], held.origin.digest
+                )
                 self.relay.points.begin(number, has_origin=True)
 
     def _to_core(self, _, message):
@@ -186,10 +188,12 @@ class Office:
         self.coordinator, self.recorder = Coordinator("grid", 1, random=Random(1)), Recorder()
         self.submit(**settings)
 
-    def submit(self, owner=None, **settings):
+    def submit(self, owner=None, needs=None, **settings):
         problem = skerry.get_problem("zdt1", n_var=3).spec
         if LASTS and self.save_every:
             problem = msgspec.structs.replace(problem, restart=["state"])
+        if needs:
+            problem = msgspec.structs.replace(problem, needs=needs)
         usual = {"work": "points", "seed": len(self.stored) + 1, "evaluations": 10**5}
         stored = StoredRun.new(len(self.stored) + 1, plan_run(problem, usual | settings))
         if owner:

@@ -186,3 +186,21 @@ def test_the_scheduled_tasks_worker_leaves_in_order_when_the_task_is_ended(windo
 
     assert until(lambda: server.workers()["ada"].state == "left")
     assert until(lambda: not still_running(windows, "service.json"))
+
+
+def test_a_launcher_runs_by_its_bare_name_and_its_words_stay_text(windows, tmp_path):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/solver.bat").write_bytes(b"@echo off\r\necho f = %1\r\necho %2 > note.txt\r\n")
+    (tmp_path / "point.csv").write_text("x,note\n0.25,a & echo f = 9\n")
+    (tmp_path / "run.toml").write_text("""[problem]
+command = ["solver", "{x}", "{note}"]
+objectives = ["f"]
+results = { f = {} }
+variables = { x = { lower = 0, upper = 1 }, note = { values = ["a & echo f = 9", "b"] } }
+""")
+    code = "import os; os.environ['PATH'] += ';' + os.path.abspath('bin')\n" + INTERRUPTED_ON_A_FILE
+    printed = printed_by(
+        windows("-c", code, "evaluate", "run.toml", "point.csv", "--keep", "cases")
+    )
+    assert printed.split() == ["f", "0.25"]
+    assert "a & echo f = 9" in (tmp_path / "cases/1/note.txt").read_text()

@@ -13,6 +13,8 @@ import pytest
 import skerry
 from skerry.shared.protocol.control import Evaluation, Tell
 from skerry.shared.trust.bundles import own_key
+from skerry.worker.disk.locker import Locker
+from skerry.worker.disk.outbox import Outbox
 from support.processes import until
 from support.programs import stand_ins
 from support.stepping import Stepping
@@ -237,3 +239,14 @@ def test_machines_that_were_cloned_with_their_identity_both_work(shell):
     shell.worker(server.url, "ada", XDG_STATE_HOME=str(clone))
     server.submit(islands=2, seconds=1000)
     assert server.until(lambda status: status.workers == 2)
+
+
+def test_the_files_for_one_database_are_not_offered_to_another_and_are_there_on_return(tmp_path):
+    locker = Locker(tmp_path, "laptop", lasting=True)
+    locker.turn_to("first")
+    (locker.kept / "7").mkdir(parents=True)
+    (locker.kept / "7" / ("a" * 64)).write_text("a mesh")
+    locker.turn_to("second")
+    assert (Outbox(locker.kept).offer(()), locker.size()) == (None, 6)
+    locker.turn_to("first")
+    assert Outbox(locker.kept).offer(()).digests == ["a" * 64]

@@ -1,16 +1,29 @@
-"""Keeping a worker's points on its disk, and carrying restart sets to and from its server."""
+"""Keeping a worker's points on its disk, and carrying files to and from its server."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from pathlib import Path
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import printable, size_text
 from skerry.shared.files.courier import Courier
-from skerry.shared.protocol.messages import LASTING, Fetch, Piece, Welcome
-from skerry.worker.disk.locker import Locker
+from skerry.shared.files.shelf import Shelf, piece_of
+from skerry.shared.layout.problemspec import LargeFile
+from skerry.shared.protocol.messages import (
+    LASTING,
+    SOLVERS,
+    Fetch,
+    FilesReady,
+    Piece,
+    Taken,
+    Welcome,
+)
+from skerry.worker.disk import inputs
+from skerry.worker.disk.locker import KEPT_SECONDS, Locker
+from skerry.worker.disk.outbox import Outbox
 from skerry.worker.disk.watch import LOOK_SECONDS, Watch
 from skerry.worker.rules.held import Held, Kept
 from skerry.worker.rules.pipes import Working
@@ -41,21 +54,24 @@ class Custodian:
         Args:
             news: It is set when the relay may have something to send.
             hosts: Returns the compute processes, by their cores.
-            room: Returns the bytes that restart sets may take.
+            room: Returns the bytes that its files may take.
         """
         self._locker, self._shelf, self._relay = locker, locker.shelf, relay
         self._points, self._news, self._hosts, self._room = relay.points, news, hosts, room
         self._has_sandbox = has_sandbox
-        self._courier = Courier(self._shelf, "server", self._send)
+        self._courier, self._outbox = Courier("server", self._send), Outbox(locker.kept)
+        self._takes_files: bool | None = None  # whether the server does, once we know
         self._watches: dict[int, Watch] = {}  # by the numbers of their points
         self._fetches: dict[int, asyncio.Task[None]] = {}
-        self._looking, self._writing = asyncio.Lock(), asyncio.Lock()
+        self._looking, self._writing, self._providing = (asyncio.Lock() for _ in range(3))
         self._hurry = asyncio.Event()
         self._complaint_due = 0.0
         self._swept: set[str] | None = None  # the sets that the last sweep kept
         self.carried_at = 0.0  # when a piece last came or went
         relay.kept_of = self._turn_to
         relay.turn_to(locker.grid)
+        while inputs.drop_oldest(locker.inputs, (), KEPT_SECONDS):
+            pass
 
     async def run(self) -> None:
         """Work until cancelled, and then write what is left."""
@@ -76,47 +92,84 @@ class Custodian:
     def connected(self, welcome: Welcome) -> None:
         self._locker.note_server(is_old=LASTING not in welcome.features)
         self._courier.close()
-        self._courier = Courier(self._shelf, "server", self._send)
+        self._courier, self._takes_files = (
+            Courier("server", self._send),
+            SOLVERS in welcome.features,
+        )
+        self._outbox.connected()
+        self.offer_files()
 
-    def carry(self, message: Fetch | Piece) -> None:
+    def carry(self, message: Fetch | Piece | Taken) -> None:
         self.carried_at = time.monotonic()
         if isinstance(message, Fetch):
-            self._courier.answer(message)
-        else:
+            path = self._outbox.paths.get(message.digest) or self._shelf.path(message.digest)
+            self._send(Piece(message.digest, message.offset, piece_of(path, message.offset)))
+        elif isinstance(message, Piece):
             self._courier.take(message)
+        else:
+            self._outbox.take(message)
+            self.offer_files()
 
-    def fetch_origins(self) -> None:
-        """Get the sets that points wait for."""
+    @property
+    def is_offering(self) -> bool:
+        return not self._outbox.is_at_rest
+
+    def offer_files(self, *, has_new: bool = False) -> None:
+        """Offer those of the points that have had their receipts."""
+        self._outbox.may_have_some |= has_new
+        if self._takes_files is not None and (offer := self._outbox.offer(self._points)):
+            self._send(offer) if self._takes_files else self._outbox.take(Taken())
+
+    def fetch_awaited(self) -> None:
+        """Get the files that points wait for."""
         self._fetches = {n: task for n, task in self._fetches.items() if not task.done()}
         for number, held in self._points.solves.items():
             if held.is_awaited and number not in self._fetches:
-                self._fetches[number] = asyncio.create_task(self._fetch(held))
+                self._fetches[number] = asyncio.create_task(self._provide(held))
 
-    async def _fetch(self, held: Held) -> None:
-        save, number = held.origin, held.point.number
-        while save and held.is_awaited and number in self._points.solves:
+    async def _provide(self, held: Held) -> None:
+        number, problem = held.point.number, self._points.problem_of(held)
+        while problem and held.is_awaited and number in self._points.solves:
             try:
-                async with self._looking:  # or a sweep could take a set that was made just now
-                    if not self._shelf.has(save.digest) and not await self._make_room(save.size):
-                        raise OSError(f"they are {size_text(save.size)}; see --disk-limit")
-                await self._courier.fetch(save.digest, save.size)
-                self._points.begin(number, has_origin=True)
+                for name, file in problem.source.large.items():
+                    await self._provide_input(file, Path(problem.source.folder, name))
+                has_origin = False
+                with suppress(FileNotFoundError):  # it has gone, or it came damaged
+                    if held.origin:
+                        await self._fetch(self._shelf, held.origin.digest, held.origin.size)
+                        has_origin = True
+                self._points.begin(number, has_origin=has_origin)
             except ConnectionError:
                 await asyncio.sleep(RETRY_SECONDS)
-            except FileNotFoundError:  # or it came damaged
-                self._points.begin(number, has_origin=False)
             except OSError as error:
-                why = f"the restart files cannot be stored: {error.strerror or error}"
-                log.warning("A solve cannot begin: %s", why)
+                why = f"its files cannot be fetched: {error.strerror or error}"
+                log.warning("A solve cannot begin, since %s", why)
                 self._points.fail(held, "machine", why)
                 return self._news.set()
 
-    def _send(self, message: Fetch | Piece) -> None:
+    async def _provide_input(self, file: LargeFile, target: Path) -> None:
+        shelf = self._locker.inputs
+        async with self._providing:
+            if not inputs.is_sound(shelf, file):
+                log.info("Fetching %s, of %s", printable(target.name), size_text(file.size))
+                await self._fetch(shelf, file.digest, file.size)
+                inputs.seal(shelf.path(file.digest))
+            await asyncio.to_thread(inputs.place, shelf.path(file.digest), target)
+
+    async def _fetch(self, shelf: Shelf, digest: str, size: int) -> None:
+        async with self._looking:  # or a sweep could take a set that was made just now
+            arrived = sum(each.stat().st_size for each in shelf.folder.glob(f"{digest}*"))
+            if size > arrived and not await self._make_room(size - arrived):
+                raise OSError(f"there is no room for {size_text(size)}; see --disk-limit")
+        await self._courier.fetch(shelf, digest, size)
+
+    def _send(self, message: FilesReady | Fetch | Piece) -> None:
         self._relay.pieces.append(message)
         self._news.set()
 
     def _turn_to(self, grid: str) -> list[Kept]:
         self._locker.note(self._points.take_unsaved())
+        self._outbox.may_have_some = True
         return self._locker.turn_to(grid)
 
     # The disk
@@ -128,6 +181,7 @@ class Custodian:
                     await self._hurry.wait()
             self._hurry.clear()
             await self._write()
+            self.offer_files()
             if not self._looking.locked():
                 self._sweep()
 
@@ -144,13 +198,15 @@ class Custodian:
         self._swept = in_use
 
     async def _make_room(self, size: int) -> bool:
-        """Give up stopped solves, the oldest first, until there is room for a set."""
+        """Give up idle inputs and then stopped solves, the oldest first, until there is room."""
         room = await asyncio.to_thread(self._room)
         while size <= room:
             self._swept = None
             self._sweep()
-            if self._shelf.size() + size <= room and self._shelf.has_room(size):
+            if self._locker.size() + size <= room and self._shelf.has_room(size):
                 return True
+            if inputs.drop_oldest(self._locker.inputs, self._points.inputs_in_use()):
+                continue
             parked = (n for n, each in self._points.solves.items() if each.state == "parked")
             if not self._locker.drop_others_saves():
                 if (number := next(parked, None)) is None:

@@ -16,6 +16,7 @@ import msgspec
 import platformdirs
 
 from skerry.shared.basics import limits
+from skerry.shared.evaluation.keeping import size_of
 from skerry.shared.files.shelf import Shelf
 from skerry.shared.protocol.messages import Identity
 from skerry.worker.rules.held import Kept
@@ -44,11 +45,12 @@ class _Record(msgspec.Struct):
 
 
 class Locker:
-    """Owns a worker's folder. One that is not `lasting` holds only restart sets, and is deleted."""
+    """Owns a worker's folder. One that is not `lasting` keeps no points, and is deleted."""
 
     def __init__(self, folder: Path, name: str, *, lasting: bool) -> None:
         self._folder, self._lasts = folder, lasting
-        self.shelf = Shelf(folder / "restart")
+        self.shelf, self.inputs = Shelf(folder / "restart"), Shelf(folder / "inputs")
+        self.kept = folder / "kept"
         self._about = _read_about(folder)
         self._records: dict[str, _Record] = {}  # by the names of their files
         self._unwritten: dict[str, _Record | None] = {}
@@ -72,6 +74,11 @@ class Locker:
     def grid(self) -> str:
         return self._about.grid
 
+    def size(self) -> int:
+        return sum(
+            map(size_of, (self.shelf.folder, self.inputs.folder, *self._folder.glob("kept*")))
+        )
+
     @property
     def is_asked_to_drain(self) -> bool:
         return os.path.exists(self._folder / _DRAIN)
@@ -79,9 +86,21 @@ class Locker:
     def turn_to(self, grid: str) -> list[Kept]:
         """Work for a database from now on, and return what is kept for it."""
         if grid != self._about.grid:
+            self._swap_files(grid)
             self._about.grid = grid
             self._write_about()
         return [each.kept for each in self._records.values() if each.grid == grid]
+
+    def _swap_files(self, grid: str) -> None:
+        """Put one database's files aside, since another would turn them down."""
+        with suppress(OSError):
+            os.utime(self.kept.rename(f"{self.kept}-{_hashed(self.grid)}"))
+        with suppress(OSError):
+            os.rename(f"{self.kept}-{_hashed(grid)}", self.kept)
+        for aside in self._folder.glob("kept-*"):
+            with suppress(OSError):
+                if time.time() - aside.stat().st_mtime > KEPT_SECONDS:
+                    shutil.rmtree(aside)
 
     def note_server(self, *, is_old: bool) -> None:
         if is_old != self._about.is_server_old:
@@ -187,7 +206,7 @@ def brief_locker() -> Iterator[Locker]:
     """Yield one for a worker that nobody will start again. It is made only if it is needed."""
     folder = Path(tempfile.gettempdir(), f"skerry-{uuid.uuid4().hex}")
     try:
-        yield Locker(folder, "", lasting=False)
+        yield Locker(folder.resolve(), "", lasting=False)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

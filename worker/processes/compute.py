@@ -50,7 +50,7 @@ class _Process:
         gc.freeze()
         gc.enable()
         build = partial(evaluator_for, hosting=hosting)
-        self._core = Core(index, time.perf_counter, self._poll, build, hosting.shelf)
+        self._core = Core(index, time.perf_counter, self._poll, build, hosting)
         self._deferred: deque[ToCore] = deque()  # what came while it was held
         self._held_for = self._told_at = 0.0
         self._send(CoreUp(index))

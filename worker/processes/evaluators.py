@@ -13,9 +13,10 @@ from skerry.worker.processes.sent import SentEvaluator
 
 
 def needs_isolation(spec: RunSpec) -> bool:
-    """A command, or a time limit on anything but a built-in problem, needs a child process."""
+    """A command needs a child process. So does any other problem with needs or a time limit."""
     kind = spec.problem.source.kind
-    return kind == "command" or (kind != "built-in" and bool(spec.settings.evaluation_timeout))
+    is_limited = spec.settings.evaluation_timeout or spec.problem.needs
+    return kind == "command" or (kind != "built-in" and bool(is_limited))
 
 
 def evaluator_for(spec: RunSpec, hosting: Hosting | None = None) -> Evaluator:

@@ -26,7 +26,7 @@ from skerry.shared.layout.rows import violations
 from skerry.shared.problems import isolated
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Sandbox
-from skerry.worker.sandbox.launching import OVER_MEMORY, confined, why_it_ended
+from skerry.worker.sandbox.launching import OVER_MEMORY, confined, fitted, why_it_ended
 from skerry.worker.sandbox.policy import environment_in
 
 log = logging.getLogger("skerry.worker")
@@ -112,13 +112,19 @@ class SentEvaluator(IsolatedEvaluator):
         if self._sandbox is None:
             return Invocation(command, variables)
         readable += _link_kernels(scratch)
-        command = confined(command, self._sandbox, scratch, readable)
+        folder, sandbox = self.spec.source.folder, self._sandbox
+        readable += [os.path.join(folder, name) for name in self.spec.source.large]
+        if self.spec.needs:
+            sandbox = fitted(sandbox, self.spec.needs, self._allotment)
+        command = confined(command, sandbox, scratch, readable)
         return Invocation(command, environment_in(scratch, variables))
 
     def _how_it_ended(self, status: int) -> tuple[str, FailureKind]:
         how, kind = super()._how_it_ended(status)
         if self._sandbox:
-            return why_it_ended(status, self._sandbox), "memory" if status == OVER_MEMORY else kind
+            needs, sandbox = self.spec.needs, self._sandbox
+            sandbox = fitted(sandbox, needs, self._allotment) if needs else sandbox
+            return why_it_ended(status, sandbox), "memory" if status == OVER_MEMORY else kind
         return how, kind
 
     def _why_not_inside(self) -> str | None:
@@ -149,11 +155,12 @@ class SentEvaluator(IsolatedEvaluator):
         is_resumed = bool(self.restart_set)  # a stranger's files must not get it out of the sandbox
         try:
             super()._fill(rows, found)
-            is_killed = any(each.kind == "killed" for each in found.failures.values())
+            is_killed = any(each.kind in ("killed", "retry") for each in found.failures.values())
             if self._sandbox and found.failures and not (is_resumed or is_killed):
                 self._look_into(rows, found, self._sandbox)
         finally:
             notes.add(found)
+            notes.files |= found.files
 
     def _look_into(self, rows: Floats, notes: Notes, sandbox: Sandbox) -> None:
         place, failure = next(iter(notes.failures.items()))

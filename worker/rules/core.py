@@ -24,6 +24,7 @@ from skerry.shared.protocol.messages import (
     push_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.worker.hosting import Hosting
 from skerry.worker.rules.pipes import Order, TimedReply, Working
 from skerry.worker.rules.point_queue import PointQueue
 from skerry.worker.rules.shard import Shard
@@ -62,13 +63,10 @@ class Core:
         clock: Callable[[], float],
         poll: Callable[[], None],
         build: Callable[[RunSpec], Evaluator],
-        shelf: str = "",
+        hosting: Hosting | None = None,
     ) -> None:
-        """`poll` is called during slow evaluations. It may call any method but `work`.
-
-        `shelf` is the folder of the restart sets that points begin from.
-        """
-        self._shelf, self._weights = shelf, dict[int, float]()
+        """`poll` is called during slow evaluations. It may call any method but `work`."""
+        self._hosting, self._weights = hosting or Hosting(), dict[int, float]()
         self._index, self._clock, self._poll, self._build = index, clock, poll, build
         self.shards: dict[int, Shard] = {}
         self._queues: dict[int, PointQueue] = {}  # the one that worked last comes last
@@ -237,7 +235,7 @@ class Core:
 
     def _queue(self, assign: Assign) -> None:
         if assign.spec and assign.run not in self._queues:
-            queue = PointQueue(self._new_evaluator(assign.spec), self._finished, self._shelf)
+            queue = PointQueue(self._new_evaluator(assign.spec), self._finished, self._hosting)
             queue.busy = self._least_busy()
             self._queues[assign.run] = queue
         if assign.run in self._queues:

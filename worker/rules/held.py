@@ -35,6 +35,7 @@ class Held:
         self.state: SolveState = "running"
         self.is_begun = False  # a core has it
         self.seconds = self._offered_at = 0.0
+        self.cpus, self.gpus = list[int](), list[int]()  # its own, if its problem has needs
         self.working: Working | None = None
         self.save: Save | None = None
         self.offered: Save | None = None
@@ -57,7 +58,7 @@ class Held:
 
     @property
     def is_awaited(self) -> bool:
-        """Whether it waits for the set that it is to begin from."""
+        """Whether it waits for the set that it is to begin from, or for its problem's files."""
         return self.state == "running" and not self.is_begun
 
     def has(self, save: Save) -> bool:

@@ -5,10 +5,12 @@ from collections import deque
 from collections.abc import Collection
 
 from skerry.shared.basics.errors import InputError
-from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.evaluation.evaluator import Allotment, Evaluator
+from skerry.shared.evaluation.keeping import Keeping
 from skerry.shared.evaluation.report import measure
 from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.messages import Assign, Outcome, Point
+from skerry.worker.hosting import Hosting
 from skerry.worker.rules.pipes import Working
 
 
@@ -18,9 +20,9 @@ class PointQueue:
     It takes turns on the core as a `Shard` does.
     """
 
-    def __init__(self, evaluator: Evaluator, finished: list[Outcome], shelf: str) -> None:
-        """Outcomes are added to `finished`. `shelf` is the folder of the restart sets."""
-        self.evaluator, self._finished, self._shelf = evaluator, finished, shelf
+    def __init__(self, evaluator: Evaluator, finished: list[Outcome], hosting: Hosting) -> None:
+        """Outcomes are added to `finished`."""
+        self.evaluator, self._finished, self._hosting = evaluator, finished, hosting
         self._home, self._seconds, self._seconds_before = "", 0.0, 0.0
         self._waiting: deque[Point] = deque()
         self._current: Point | None = None
@@ -63,22 +65,27 @@ class PointQueue:
         point = self._current = self._waiting[0]
         evaluator, n_var = self.evaluator, self.evaluator.spec.n_var
         base = self._seconds = point.save.seconds if point.save else 0.0
-        evaluator.restart_set = f"{self._shelf}/{point.save.digest}" if point.save else ""
-        evaluator.head_start, self._home = base if evaluator.repeats == 1 else 0.0, ""
+        self._prepare(point, base)
         [found] = measure(evaluator, from_bytes(point.x, n_var))
+        if (needs := evaluator.spec.needs) and (needs.gpus or needs.licences):
+            evaluator.close()  # or an idle process would hold them
         if self.holds_its_turn():
             self._waiting.popleft()
             gave = to_bytes(found.row[n_var:]), base + found.seconds, found.failure, found.extras
-            resumed = base if point.save else None
-            self._finished.append(
-                Outcome(
-                    point.number,
-                    *gave,
-                    cause=found.cause,
-                    fault=found.fault.fault if found.fault else None,
-                    resumed=resumed,
-                )
-            )
+            outcome = Outcome(point.number, *gave, cause=found.cause, files=found.files)
+            outcome.fault = found.fault.fault if found.fault else None
+            outcome.resumed = base if point.save else None
+            self._finished.append(outcome)
+
+    def _prepare(self, point: Point, base: float) -> None:
+        evaluator, hosting = self.evaluator, self._hosting
+        evaluator.restart_set = f"{hosting.shelf}/{point.save.digest}" if point.save else ""
+        evaluator.head_start, self._home = base if evaluator.repeats == 1 else 0.0, ""
+        if hosting.kept:
+            evaluator.keeping = Keeping(f"{hosting.kept}/{point.number}", hosting.disk)
+        if point.cpus:
+            cpus = [hosting.cpus[k] for k in point.cpus] if hosting.cpus else []
+            evaluator.allot(Allotment(cpus, [hosting.gpus[k] for k in point.gpus]))
 
     def holds_its_turn(self) -> bool:
         """Whether the point that is being evaluated is still wanted."""

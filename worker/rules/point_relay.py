@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from skerry.shared.basics import limits
 from skerry.shared.evaluation.outputs import Fault
+from skerry.shared.layout.needs import Needs
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.messages import (
     Assign,
@@ -50,6 +51,7 @@ class PointRelay:
 
     def __init__(self, cores: int, to_core: Callable[[int, ToCore], None]) -> None:
         self._batch, self._to_core = 2 * limits.MAX_POINTS_PER_CORE * cores, to_core
+        self._cores = cores
         self._open: dict[tuple[int, int], ProblemSpec] = {}  # by core and run
         self.solves: dict[int, Held] = {}
         self._finished: dict[int, Held] = {}
@@ -88,6 +90,12 @@ class PointRelay:
 
     def run_of(self, number: int) -> int | None:
         return self.solves[number].point.run if number in self.solves else None
+
+    def __contains__(self, number: object) -> bool:
+        return number in self.solves or number in self._finished
+
+    def inputs_in_use(self) -> set[str]:
+        return {each.digest for p in self._open.values() for each in p.source.large.values()}
 
     def saves_in_use(self) -> set[str]:
         saves = (save for e in self.solves.values() for save in (e.save, e.offered, e.origin))
@@ -142,7 +150,7 @@ class PointRelay:
             self._begin_list()
 
     def assign(self, message: Assign, now: float) -> None:
-        """A point that is to begin from a set that is not here waits for `begin`."""
+        """A point that needs files that may not be here waits for `begin`."""
         core, run, ready = message.core, message.run, []
         if message.spec:
             self._open[core, run] = message.spec.problem
@@ -156,9 +164,13 @@ class PointRelay:
             is_here = not point.save or any(e.has(point.save) for e in self.solves.values())
             self._finished.pop(point.number, None)  # numbers come again in a copy of a database
             self.solves[point.number] = held
-            if is_here:
+            problem = self._open[core, run]
+            has_room = not problem.needs or self._allot(held, problem.needs)
+            if is_here and has_room and not problem.source.large:
                 ready.append(self._begun(held))
-            if not self.takes_work:
+            elif is_here:
+                held.save = point.save  # so that it outlasts the parked point's receipt
+            if not (self.takes_work and has_room):
                 self._stop(held)
         ready = ready if self.takes_work else []
         self._to_core(core, replace(message, points=ready))
@@ -170,11 +182,19 @@ class PointRelay:
             held.origin = held.origin if has_origin else None
             self._to_core(held.point.core, Assign(*held.slot, [self._begun(held)], 0.0))
 
+    def _allot(self, held: Held, needs: Needs) -> bool:
+        """Give a solve the first cores and GPUs that no other has. Return whether there are any."""
+        others = [each for each in self.solves.values() if each.state != "parked"]
+        cpus = set(range(self._cores)).difference(*(each.cpus for each in others))
+        gpus = set(range(self._terms.gpus)).difference(*(each.gpus for each in others))
+        held.cpus, held.gpus = sorted(cpus)[: needs.cores], sorted(gpus)[: needs.gpus]
+        return (len(held.cpus), len(held.gpus)) == (needs.cores, needs.gpus)
+
     def _begun(self, held: Held) -> Point:
         held.begin()
         if held.save:
             self._unsaved[held.point.number] = held.kept()
-        return Point(held.point.number, held.point.x, held.origin)
+        return Point(held.point.number, held.point.x, held.origin, held.cpus, held.gpus)
 
     def withdraw(self, run: int) -> None:
         self._withdrawn.add(run)

@@ -11,6 +11,7 @@ from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     FEATURES,
     LASTING,
+    SOLVERS,
     Assign,
     CoreDown,
     CoreUp,
@@ -18,6 +19,7 @@ from skerry.shared.protocol.messages import (
     Exchange,
     Fetch,
     Fetched,
+    FilesReady,
     Grant,
     Hello,
     Holding,
@@ -59,7 +61,7 @@ class Relay:
         """`worker` and `start` are as in `Hello`."""
         self._identity, self._to_core, self._start = (worker, name, cores), to_core, start
         self.kept_of: Callable[[str], list[Kept]] = lambda grid: []  # what is on the disk
-        self.pieces: deque[Fetch | Piece] = deque()  # to be sent on this connection
+        self.pieces: deque[FilesReady | Fetch | Piece] = deque()  # to be sent on this connection
         self._weights = Weights({})
         self.grid = ""  # names the server's database
         self._ready: set[int] = set()  # as far as the server has been told
@@ -103,7 +105,7 @@ class Relay:
         self.pieces.clear()
         state = sorted(self._ready), self.grid, list(self.holding)
         return Hello(
-            *self._identity, *state, [*FEATURES, LASTING], self.points.offer(), self._start
+            *self._identity, *state, [*FEATURES, LASTING, SOLVERS], self.points.offer(), self._start
         )
 
     def from_core(self, core: int, message: CoreNews) -> None:

@@ -1,9 +1,13 @@
 """Starting a command in the sandbox, and learning whether this machine has one."""
 
+import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -11,6 +15,8 @@ import msgspec
 from skerry.shared.basics import limits
 from skerry.shared.basics.text import size_text
 from skerry.shared.evaluation.children import child_command, how_it_ended
+from skerry.shared.evaluation.evaluator import Allotment
+from skerry.shared.layout.needs import Needs
 from skerry.shared.trust.tokens import config_folder
 from skerry.worker.hosting import Sandbox
 from skerry.worker.sandbox import landlock
@@ -18,6 +24,8 @@ from skerry.worker.sandbox.policy import policy_for
 
 POLICY_FILE = "sandbox.json"  # in the scratch folder
 NO_SANDBOX, OVER_MEMORY, OVER_PROCESSES = 211, 212, 213  # the supervisor's own exit statuses
+OWN_BYTES = 300_000_000  # for our Python, beside the memory that a problem needs
+_GPU_DRIVER = ("/dev/nvidiactl", "/dev/nvidia-uvm", "/dev/nvidia-uvm-tools")
 
 
 def confined(
@@ -27,6 +35,30 @@ def confined(
     policy = policy_for(sandbox, readable, scratch, config_folder())
     Path(scratch, POLICY_FILE).write_bytes(msgspec.json.encode(policy))
     return child_command("skerry.worker.sandbox.supervisor", scratch, *command)
+
+
+def fitted(sandbox: Sandbox, needs: Needs, share: Allotment) -> Sandbox:
+    """Return a sandbox that lets a solve use what it needs, and no other core or GPU."""
+    programs = (os.path.realpath(each) for each in map(shutil.which, needs.programs) if each)
+    devices = [*_GPU_DRIVER, *map(_device_of, share.gpus)] if share.gpus else []
+    return msgspec.structs.replace(
+        sandbox,
+        memory=min(sandbox.memory, needs.memory + OWN_BYTES) if needs.memory else sandbox.memory,
+        read=[*sandbox.read, *programs],
+        write=[*sandbox.write, *devices],
+        cpus=list(share.cpus),
+    )
+
+
+def _device_of(gpu: str) -> str:
+    """The driver lists GPUs in the order of their buses, as nvidia-smi numbers them."""
+    for number, path in enumerate(sorted(Path("/proc/driver/nvidia/gpus").glob("*/information"))):
+        with suppress(OSError):
+            text = path.read_text()
+            if gpu == str(number) or (not gpu.isdecimal() and gpu in text):
+                gpu = next(iter(re.findall(r"Device Minor:\s*(\d+)", text)), gpu)
+                break
+    return f"/dev/nvidia{gpu}" if gpu.isdecimal() else os.devnull
 
 
 def why_it_ended(status: int, sandbox: Sandbox) -> str:

@@ -32,6 +32,7 @@ class Policy(msgspec.Struct, frozen=True):
     write: list[str]
     network: bool
     memory: int
+    cpus: list[int] = []
 
     def allows(self, path: str, *, writing: bool) -> bool:
         """The path must be a real one too."""
@@ -47,6 +48,7 @@ def policy_for(sandbox: Sandbox, readable: Iterable[str], scratch: str, secrets:
         _without([scratch, *_DEVICES, *sandbox.write], hidden),
         sandbox.network,
         sandbox.memory,
+        sandbox.cpus,
     )
 
 

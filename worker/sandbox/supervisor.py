@@ -73,6 +73,8 @@ def _become(command: list[str], scratch: str, policy: Policy, parent: socket.soc
         os.chdir(scratch)
         with suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
+        with suppress(OSError):  # one may have been taken from the worker meanwhile
+            os.sched_setaffinity(0, policy.cpus or os.sched_getaffinity(0))
         all_threads = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
         _lower(resource.RLIMIT_NPROC, all_threads + SPARE_THREADS)
         _lower(resource.RLIMIT_DATA, policy.memory + SPARE_BYTES)

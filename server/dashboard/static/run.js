@@ -28,13 +28,14 @@ function describeRule(name, value) {
     : `${count(value)} ${name}`;
 }
 
-function describeState({ state, reason, settings, workers, run }) {
+function describeState({ state, reason, settings, workers, run, waiting }) {
   const rules = RULES.filter((name) => settings[name] !== null).map((name) =>
     describeRule(name, settings[name]),
   );
   if (reason === "exhausted") return "There is no other point to try";
   if (reason === "ask and tell") return run ? `Go on with: skerry ask ${run}` : "Ask and tell";
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
+  if (waiting && ["queued", "running"].includes(state)) return `Waiting: it ${waiting}`;
   if (reason === "draining" && state !== "interrupted")
     return "Draining: it pauses when its solves have ended";
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;

@@ -10,7 +10,7 @@ const COLUMNS = [
   ["State", ".wide", (row) => badge(row.state)],
   ["Attempt", ".number", (row) => (row.attempt === null ? "check" : whole(row.attempt))],
   ["So far", ".number", (row) => duration(row.seconds)],
-  ["Saved at", ".number", (row) => (row.saved === null ? "–" : duration(row.saved))],
+  ["Saved at", ".wide.number", (row) => (row.saved === null ? "–" : duration(row.saved))],
   ["Last line", ".wide.printed", (row) => el("bdi", row.line)],
 ];
 

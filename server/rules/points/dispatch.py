@@ -191,7 +191,8 @@ class Dispatch:
             self.faults.note(lease.attempt.trial, worker, fault, cause, now)
             here = self.present.values()
             is_hopeless = bool(trial and self.faults.is_hopeless(trial.number, worker, fault, here))
-            may_be_the_set &= is_hopeless or self.faults.has_had_many(lease.attempt.trial)
+            is_stuck = is_hopeless or self.faults.has_had_many(lease.attempt.trial)
+            may_be_the_set &= is_stuck and fault != "retry"
         base, has_saved = outcome.resumed or 0.0, outcome.has_saved
         if may_be_the_set and (not trial or self.saves.falls_back(trial, worker, base, has_saved)):
             self.faults.forget(lease.attempt.trial)

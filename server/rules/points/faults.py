@@ -11,10 +11,12 @@ from skerry.shared.basics.text import counted
 from skerry.shared.evaluation.outputs import Fault
 
 #: A trial ends after so many faults, if the last was on a sound worker and there is no better one.
-TRIES: dict[Fault, int] = {"machine": 3, "killed": 2, "memory": 1}
+TRIES: dict[Fault, int] = {"machine": 3, "killed": 2, "memory": 1, "retry": 10}
 TRIES_IN_DOUBT = 10
 #: A worker rests after a fault, twice as long after each in a row: at first, and at most.
 REST_SECONDS, OWN_REST_SECONDS = (1.0, 600.0), (0.02, 1.0)
+#: Where the problem asks to be tried again, so does its trial, and the owner's own workers longer.
+OWN_RETRY_SECONDS = 0.25, 60.0
 #: Another worker counts as larger if it has this many times the memory.
 LARGER = 1.1
 
@@ -23,6 +25,7 @@ LARGER = 1.1
 class _Tried:
     workers: list[str] = field(default_factory=list)
     memory: int = 0  # the most that was too little
+    due: float | None = None  # when it may go out, if its problem has asked to try again
 
 
 @dataclass
@@ -30,6 +33,7 @@ class _Streak:
     name: str
     start: int  # of the worker's program: its owner may have mended the machine before the next
     trials: list[int] = field(default_factory=list)
+    rests: int = 0  # faults that come during one rest, from its other cores, do not lengthen it
     rests_until: float = 0.0
     cause: str = ""
 
@@ -39,6 +43,7 @@ class Faults:
 
     def __init__(self, *, private: bool) -> None:
         self._rests = OWN_REST_SECONDS if private else REST_SECONDS
+        self._retries = OWN_RETRY_SECONDS if private else REST_SECONDS
         self._tried: dict[int, _Tried] = {}
         self._streaks: dict[str, _Streak] = {}
         self.proven: set[str] = set()  # workers that have given values
@@ -58,19 +63,27 @@ class Faults:
         """Too little memory for one point says nothing against a worker that has done others."""
         tried = self._tried.setdefault(trial, _Tried())
         tried.workers.append(worker.key)
-        if fault != "machine":
+        first, longest = self._retries if fault == "retry" else self._rests
+        wait = min(first * 2.0 ** min(len(tried.workers) - 1, 30), longest)
+        tried.due = now + wait if fault == "retry" else None
+        if fault in ("memory", "killed"):
             tried.memory = max(tried.memory, worker.memory)
-        if fault == "machine" or worker.key not in self.proven:
+        if fault in ("machine", "retry") or worker.key not in self.proven:
             streak = self._streak_of(worker) or _Streak(worker.name, worker.start)
-            rest = self._rests[0] * 2.0 ** min(len(streak.trials), 30)
+            has_own_wait = fault == "retry" and len(tried.workers) > 1 and trial in streak.trials
             streak.trials.append(trial)
-            streak.rests_until, streak.cause = now + min(rest, self._rests[1]), cause
+            if now >= streak.rests_until and not has_own_wait:
+                streak.rests_until = now + min(first * 2.0 ** min(streak.rests, 30), longest)
+                streak.rests += 1
+            streak.cause = cause
             self._streaks[worker.key] = streak
 
     def is_hopeless(
         self, trial: int, worker: WorkerState, fault: Fault, present: Iterable[WorkerState]
     ) -> bool:
         """Whether a fault that has just been noted is taken to be the trial's own after all."""
+        if fault == "retry":
+            return len(self._tried[trial].workers) >= TRIES[fault]
         is_proven, streak = worker.key in self.proven, self._streak_of(worker)
         if self._has_better(trial, present) or (fault == "machine" and not is_proven):
             return False
@@ -78,12 +91,22 @@ class Faults:
         return len(self._tried[trial].workers) >= (TRIES[fault] if is_sound else TRIES_IN_DOUBT)
 
     def suits(
-        self, trial: int, worker: WorkerState, present: Iterable[WorkerState], *, is_last: bool
+        self,
+        trial: int,
+        worker: WorkerState,
+        present: Iterable[WorkerState],
+        now: float,
+        *,
+        is_last: bool,
     ) -> bool:
         """A worker repeats a fault only if nobody better is here, and after its other work."""
         tried = self._tried.get(trial)
+        if tried and tried.due is not None and now < tried.due:
+            return False
         if tried is None or self._is_better(worker, tried):
             return True
+        if tried.due is not None:
+            return not self._has_better(trial, present)
         is_in_doubt = worker.key in tried.workers and self._streak_of(worker)
         return not self._has_better(trial, present) and (is_last or not is_in_doubt)
 
@@ -93,7 +116,7 @@ class Faults:
 
     def has_all_failing(self, present: Iterable[WorkerState]) -> bool:
         streaks = map(self._streak_of, present)
-        return all(each and len(each.trials) >= TRIES_IN_DOUBT for each in streaks)
+        return all(each and each.rests >= TRIES_IN_DOUBT for each in streaks)
 
     def shown(self, present: Iterable[str]) -> dict[str, str]:
         """Return why workers rest, by their names."""

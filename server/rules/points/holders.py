@@ -11,6 +11,10 @@ from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.protocol.messages import Receipt
 from skerry.shared.trials.entries import AttemptState
 
+#: A solve that is given up keeps its licences for this long if its worker is here to be told so.
+#: Otherwise it keeps them until it is likely to have ended by itself.
+STOPPING_SECONDS = 5.0
+
 
 class Holders:
     """Every lease begins, changes its state and ends through here.
@@ -27,6 +31,7 @@ class Holders:
         self._of_worker: dict[str, dict[int, PointLease]] = {}
         self.on_slot: dict[Slot, dict[PointLease, None]] = {}
         self.cores: Counter[int] = Counter()
+        self._lingering: list[tuple[float, str]] = []  # licences, with until when
 
     def of(self, worker: str) -> Mapping[int, PointLease]:
         """Return the leases that a worker has named or been given on this connection, by number."""
@@ -96,11 +101,36 @@ class Holders:
         run.unsaved.status = True
         return self.unbind(lease)
 
-    def cancel(self, lease: PointLease, why: str, now: float, excused: str | None = None) -> None:
-        """End a lease that has brought nothing, and have its worker forget it."""
-        if self.take_back(lease, now):
+    def cancel(
+        self,
+        lease: PointLease,
+        why: str,
+        now: float,
+        excused: str | None = None,
+        *,
+        is_over: bool = False,
+    ) -> None:
+        """End a lease that has brought nothing, and have its worker forget it.
+
+        If it `is_over`, nobody is taken to be solving it any longer.
+        """
+        if is_told := self.take_back(lease, now):
             self._outbox.send(lease.slot.worker, Receipt([lease.number]))
+        if is_told or not is_over:
+            self.linger(lease, now, is_told=is_told)
         self._runs[lease.run].dispatch.lose(lease, "stopped", why, now, excused)
+
+    def linger(self, lease: PointLease, now: float, *, is_told: bool) -> None:
+        """A lease ends before its solve has."""
+        run, seconds = self._runs[lease.run], lease.attempt.seconds or 0.0
+        wait = STOPPING_SECONDS + (0.0 if is_told else 2 * max(run.timing.longest, seconds))
+        if lease.attempt.state != "parked":
+            self._lingering += [(now + wait, name) for name in run.needs.licences]
+
+    def lingering(self, now: float) -> list[str]:
+        """Return the licences that solves may still have whose leases have ended."""
+        self._lingering = [each for each in self._lingering if each[0] > now]
+        return [name for _, name in self._lingering]
 
     def cancel_ended(self, run: PointsRun, now: float) -> None:
         """When a trial ends, so do all attempts at it. Free the cores that have those."""

@@ -55,7 +55,7 @@ class Queue:
         """Return a trial that nobody has, or that has waited long enough for those who do."""
         for trial in self._book.waiting.values():
             if not self._faults.suits(
-                trial.number, worker, self._present.values(), is_last=is_last
+                trial.number, worker, self._present.values(), now, is_last=is_last
             ):
                 continue
             save = self._saves.best_for(trial, worker)
@@ -91,7 +91,7 @@ class Queue:
             if trial and is_late and sum(each.is_running for each in copies) < MOST_COPIES:
                 save = self._saves.best_for(trial, worker)
                 suits = self._faults.suits(
-                    trial.number, worker, self._present.values(), is_last=True
+                    trial.number, worker, self._present.values(), now, is_last=True
                 )
                 if suits and self.fits(worker, now, save.seconds if save else 0.0):
                     return Assignment(trial.number, trial.point, save=save)

@@ -20,6 +20,7 @@ from skerry.server.rules.run import ActiveRun
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics.text import counted, printable
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
+from skerry.shared.layout.needs import Needs
 from skerry.shared.protocol.control import (
     ASKED,
     DRAINING,
@@ -60,7 +61,7 @@ class PointsRun(ActiveRun):
     ) -> None:
         """With `random` it is verified. Until `reserved_until`, its workers are expected back."""
         super().__init__(stored)
-        self._spec, self._reserved_until, self._is_private = stored.spec, reserved_until, private
+        self._spec, self.reserved_until, self._is_private = stored.spec, reserved_until, private
         self.book = book = Book(stored.spec.problem, stored.entries, stored.status)
         self.portfolio, self._desk = Portfolio(stored.spec, book, stored.start), Desk(book)
         self._audit = Audit(stored, book, random) if random else None
@@ -80,6 +81,8 @@ class PointsRun(ActiveRun):
         self._receipts: list[tuple[str, int]] = []
         self.told: set[Slot] = set()  # those that have its spec
         self.open_on: set[str] = set()  # the workers that may have it open
+        self.needs = stored.spec.problem.needs or Needs()
+        self.waiting: str | None = None  # see `RunStatus`
         self.is_draining = stored.status.reason == DRAINING
 
     @property
@@ -195,11 +198,12 @@ class PointsRun(ActiveRun):
         is_in_doubt = outcome.failure is not None and not is_too_slow
         if is_in_doubt and dispatch.tries_again(lease, outcome, worker, now):
             if self._is_private and dispatch.faults.has_all_failing(dispatch.present.values()):
-                self.fail(f"the evaluations fail for a fault of the machine\n{outcome.failure}")
+                self.fail(f"this machine keeps failing to evaluate the problem\n{outcome.failure}")
             return (), []
         row = lease.point + (outcome.values or b"")
         evaluation = Evaluation(row, seconds, outcome.failure, outcome.extras, worker.name)
         evaluation.cause = outcome.cause and printable(outcome.cause)
+        evaluation.files = outcome.files if lease.check is None else ()
         evaluation.worker, evaluation.party = worker.key, dispatch.party(worker)
         evaluation.standing = "unverified" if self._audit else "own"
         evaluation.finished = self._stopwatch.read(now)
@@ -218,6 +222,9 @@ class PointsRun(ActiveRun):
             return finding.confirmed, [Blamed(key, True) for key in sorted(finding.liars)]
         if self._audit:
             self._audit.meet(worker.key, worker.trust)
+        if evaluation.files:
+            worker.owes |= {each.digest: self.id for each in evaluation.files if each.digest}
+            worker.carried_at = now
         self.book.record(lease.attempt, evaluation, now)
         self._note_values(evaluation)
         worker.evaluations += 1
@@ -341,7 +348,7 @@ class PointsRun(ActiveRun):
         if not self._audit:
             return False
         is_stored = self._is_front_stored and not self.book.has_unsaved_evaluations
-        if now < self._reserved_until or not is_stored:
+        if now < self.reserved_until or not is_stored:
             return True
         if any(lease.check is not None for lease in self.leases.all()):
             return True
@@ -361,6 +368,7 @@ class PointsRun(ActiveRun):
             disputed=self.book.disputed,
             busy_cores=len(slots),
             seconds_per_evaluation=self.timing.mean,
+            waiting=None if self.ending.is_decided else self.waiting,
             **self.book.counts(),
         )
         if not self.ending.is_complete:

@@ -8,6 +8,7 @@ from skerry.server.rules.effects import Outbox
 from skerry.server.rules.points.failures import PROBE
 from skerry.server.rules.points.holders import Holders
 from skerry.server.rules.points.leases import Assignment, PointLease
+from skerry.server.rules.points.packing import Packing
 from skerry.server.rules.points.run import Blamed, PointsRun
 from skerry.server.rules.points.tracking import Tracking
 from skerry.server.rules.run import RECALL_SECONDS
@@ -15,8 +16,10 @@ from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.shares import Shares, Use
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics.errors import ProtocolError
+from skerry.shared.layout.needs import Equipment
 from skerry.shared.protocol.control import ACTIVE, Tell
 from skerry.shared.protocol.messages import (
+    SOLVERS,
     Assign,
     Hello,
     Outcome,
@@ -24,6 +27,7 @@ from skerry.shared.protocol.messages import (
     Progress,
     Receipt,
     Results,
+    Survey,
     Withdraw,
 )
 from skerry.shared.protocol.status import is_dormant
@@ -31,6 +35,7 @@ from skerry.shared.trials.entries import Ending
 
 ROUND_TRIPS = 8  # the least of so many is taken for a worker's
 FILES_SECONDS = 60.0  # for which a run that stops waits for its last restart sets
+SILENT_SECONDS = 30.0  # after which it no longer waits for a worker that sends no file
 
 
 class PointScheduler(Scheduler[PointsRun]):
@@ -44,6 +49,7 @@ class PointScheduler(Scheduler[PointsRun]):
         self._newest = boot << 36  # so numbers from an earlier start are lower
         self._holders, self._shares = Holders(self.runs, workers, outbox), Shares()
         self.tracking = Tracking(self.runs, workers, self._holders, outbox, self._newest)
+        self._packing = Packing(self.runs, self._holders)
         self._round_trips: dict[str, deque[float]] = {}
 
     # Runs and workers come and go
@@ -53,18 +59,23 @@ class PointScheduler(Scheduler[PointsRun]):
         run.give_back_failures()
         for worker in self._workers.values():
             self._introduce(run, worker)
+            if run.needs.programs:
+                self._survey(worker)
         self.tracking.call_roll(run.id, now)
 
-    def remove(self, run: int) -> None:
+    def remove(self, run: int, now: float) -> None:
         """What workers have set aside of it stays with them, until its end is stored."""
         keepers = self.tracking.dormant.setdefault(run, set())
-        for lease in self.runs.pop(run).leases.all():
-            if self._holders.unbind(lease):
+        for lease in self.runs[run].leases.all():
+            if is_told := self._holders.unbind(lease):
                 keepers.add(lease.slot.worker)
+            self._holders.linger(lease, now, is_told=is_told)
+        del self.runs[run]
 
     def adopt(self, worker: WorkerState, hello: Hello, now: float) -> None:
         for run in self.runs.values():
             self._introduce(run, worker)
+        self._survey(worker)
         self.tracking.await_list(worker, now)
         self.tracking.adopt(worker, hello.points, now)
         if not worker.is_lasting:
@@ -75,6 +86,7 @@ class PointScheduler(Scheduler[PointsRun]):
         for lease in list(self._holders.of(worker.key).values()):
             if reserve_for is None or not lease.may_wait:
                 self._lose(lease, "stopped", "its worker left", now)
+                self._holders.linger(lease, now, is_told=False)
                 continue
             is_parked = lease.attempt.state == "parked"
             self._holders.set_state(lease, "parked" if is_parked else "away", now)
@@ -143,9 +155,22 @@ class PointScheduler(Scheduler[PointsRun]):
             for lease in [each for each in run.leases.absent.values() if each.check is not None]:
                 if run.dispatch.is_given_up(lease, now, is_last=is_last or run.ending.is_decided):
                     self._holders.cancel(lease, "the check was given out again", now)
+        self._reclaim_licences(now)
+
+    def _reclaim_licences(self, now: float) -> None:
+        """While a licence is short, a solve that has been waited for long enough gives it up."""
+        short = {name for name, count in self._packing.spare_licences(now).items() if count <= 0}
+        for run in (each for each in self.runs.values() if short & each.needs.licences.keys()):
+            for lease in [e for e in run.leases.absent.values() if e.attempt.state != "parked"]:
+                if run.dispatch.is_given_up(lease, now, is_last=False):
+                    self._holders.cancel(lease, "its licence was needed", now, is_over=True)
 
     def awaits_files(self, run: int, now: float) -> bool:
-        ending = self.runs[run].ending
+        ending, workers = self.runs[run].ending, self._workers.values()
+        sending = (e for e in workers if e.owes and now - e.carried_at < SILENT_SECONDS)
+        is_patient = ending.state == "finished" or ending.seconds_since_recall(now) < FILES_SECONDS
+        if is_patient and any(run in each.owes.values() for each in sending):
+            return True
         if ending.state == "cancelled" or ending.seconds_since_recall(now) > FILES_SECONDS:
             return False
         return any(
@@ -162,10 +187,16 @@ class PointScheduler(Scheduler[PointsRun]):
     # Handing out
 
     def hand_out(self, now: float) -> None:
-        self._count_shares(now)
+        uses = self._count_shares(now)
+        if any(run.needs.licences for run in self.runs.values()):
+            ahead = max(run.timing.mean or 1.0 for run in self.runs.values())
+            self._packing.line_up((use.run for use in self._shares.in_order(uses, ahead)), now)
         if any(run.has_work(now) for run in self.runs.values()):
             for worker in self._workers.values():
                 self.refill(worker, now)
+        for run in self.runs.values():
+            if (why := self._packing.reason_to_wait(run, self._workers, now)) != run.waiting:
+                run.waiting, run.unsaved.status = why, True
 
     def refill(self, worker: WorkerState, now: float) -> None:
         """Give each core as many points as keep it busy, in fair shares of the runs."""
@@ -192,15 +223,27 @@ class PointScheduler(Scheduler[PointsRun]):
             self._count_shares(now)
 
     def _introduce(self, run: PointsRun, worker: WorkerState) -> None:
-        if worker.key not in run.declines and worker.takes_work:
+        needs = None if self.waits_for_model else run.spec.problem.needs  # its owner has checked
+        is_able = not (needs and needs.lacking(worker.equipment))
+        if worker.key not in run.declines and worker.takes_work and is_able:
             run.dispatch.present[worker.key] = worker
         else:
             run.dispatch.present.pop(worker.key, None)
         run.unsaved.status = True
 
+    def _survey(self, worker: WorkerState) -> None:
+        programs = sorted({name for run in self.runs.values() for name in run.needs.programs})
+        if programs and SOLVERS in worker.features:
+            self._outbox.send(worker.key, Survey(programs))
+
     def _count_shares(self, now: float) -> list[Use]:
         uses = [
-            Use(run.id, run.owner, run.spec.settings.priority, self._holders.cores[run.id])
+            Use(
+                run.id,
+                run.owner,
+                run.spec.settings.priority,
+                self._holders.cores[run.id] * run.needs.cores,
+            )
             for run in self.runs.values()
         ]
         self._shares.count(uses, now)
@@ -213,6 +256,8 @@ class PointScheduler(Scheduler[PointsRun]):
         if held and (not trips or self.waits_for_model):
             return None
         order, worker = list[Use](), self._workers[slot.worker]
+        if not self.waits_for_model and any(run.spec.problem.needs for run in runs.values()):
+            return None if held else self._next_packed(runs, worker, now)
         if len(runs) > 1:
             ahead = max(run.timing.mean or 1.0 for run in runs.values())
             order = self._shares.in_order(self._count_shares(now), ahead)
@@ -231,6 +276,33 @@ class PointScheduler(Scheduler[PointsRun]):
                 return run, work
         return None
 
+    def _next_packed(
+        self, runs: dict[int, PointsRun], worker: WorkerState, now: float
+    ) -> tuple[PointsRun, Assignment] | None:
+        packing, ahead = self._packing, max(run.timing.mean or 1.0 for run in runs.values())
+        room, idle = packing.room_on(worker), list[Use]()
+        if not (fitting := {number for number, run in runs.items() if room.holds(run.needs)}):
+            return None
+        leads = {
+            n: packing.lead_of(run, worker, ahead, fits=n in fitting) for n, run in runs.items()
+        }
+        uses = self._shares.in_order(self._count_shares(now), ahead, leads)
+        for use, run in ((use, runs[use.run]) for use in uses if use.run in runs):
+            if packing.lacking_licence(run, now):
+                packing.release(run, worker)
+                idle.append(use)
+            elif not room.holds(run.needs):
+                if run.id not in fitting and packing.reserves(run, worker, now):
+                    room = room.less(run.needs)
+            elif work := run.next_assignment(worker, now, may_wait=False):
+                packing.release(run, worker)
+                self._shares.pass_over(idle, use)
+                return run, work
+            else:
+                packing.release(run, worker, in_vain_at=now)
+                idle.append(use)
+        return None
+
     def _assign(self, run: PointsRun, slot: Slot, points: list[Point]) -> None:
         message = Assign(slot.core, run.id, points, run.timeout)
         if slot not in run.told:
@@ -247,11 +319,15 @@ class PointScheduler(Scheduler[PointsRun]):
         worker.is_paused, worker.is_draining = progress.is_paused, progress.is_draining
         leaves_in = math.inf if progress.leaves_in is None else progress.leaves_in
         worker.leaves_at, worker.memory = now + leaves_in, progress.memory
-        worker.disk = progress.disk
+        worker.disk, has = progress.disk, (progress.gpus, set(progress.programs), progress.tags)
+        worker.equipment = Equipment(worker.cores, progress.memory, *has)
         for run in self.runs.values():
             self._introduce(run, worker)
         for solve in progress.solves:
             self.tracking.note(worker, solve, now)
+        for lease in [e for e in self._holders.of(worker.key).values() if e.is_adopted]:
+            if lease.attempt.is_running and self._packing.is_overdrawn(self.runs[lease.run]):
+                self._holders.cancel(lease, "its licence has gone to another solve", now)
         if progress.ends_list:
             self.tracking.end_list(worker, now)
         self._outbox.changed_workers.add(worker.key)
@@ -314,29 +390,3 @@ class PointScheduler(Scheduler[PointsRun]):
         """End a lease that its worker has given up."""
         self._holders.take_back(lease, now)
         self.runs[lease.run].dispatch.lose(lease, how, why, now)
-
-    # Restart sets
-
-    def saves_in_use(self) -> set[str]:
-        """Return the digests of the sets that active runs have, are fetching or have given out."""
-        saves = [
-            save
-            for run in self.runs.values()
-            for save in [
-                *(each.save for trial in run.book.pending.values() for each in trial.saves),
-                *(each for lease in run.leases.all() for each in (lease.origin, lease.save)),
-            ]
-        ]
-        coming = (digest for worker in self._workers.values() for digest in worker.collecting)
-        return {*coming, *(save.digest for save in saves if save)}
-
-    def may_fetch(self, worker: WorkerState, digest: str) -> bool:
-        """Whether a set is one that a worker may begin one of its trials from."""
-        for lease in self._holders.of(worker.key).values():
-            run = self.runs[lease.run]
-            trial = run.book.pending.get(lease.attempt.trial)
-            stored = trial.saves if trial else ()
-            own = [each.save for each in stored if run.dispatch.saves.may_use(each, worker)]
-            if any(save and save.digest == digest for save in (lease.origin, *own)):
-                return True
-        return False

@@ -93,7 +93,9 @@ class Tracking:
             for lease in run.leases.absent_with(worker.key):
                 lease.kept_until = -math.inf
                 if not lease.is_listed:
-                    self._holders.cancel(lease, "its worker came back without it", now)
+                    self._holders.cancel(
+                        lease, "its worker came back without it", now, is_over=True
+                    )
 
     def call_roll(self, run: int, now: float) -> None:
         """A dormant run is active again, or over for good. Ask its keepers what they have."""
@@ -202,3 +204,37 @@ class Tracking:
                 self._holders.cancel(other, "another attempt has got further", now)
             elif other.attempt.is_running:
                 return self._holders.cancel(lease, "another attempt has got further", now)
+
+    # Who has which files
+
+    def saves_in_use(self) -> set[str]:
+        """Return the digests of the sets that active runs have, are fetching or have given out."""
+        saves = [
+            save
+            for run in self._runs.values()
+            for save in [
+                *(each.save for trial in run.book.pending.values() for each in trial.saves),
+                *(each for lease in run.leases.all() for each in (lease.origin, lease.save)),
+            ]
+        ]
+        coming = (digest for worker in self._workers.values() for digest in worker.collecting)
+        return {*coming, *(save.digest for save in saves if save)}
+
+    def may_fetch(self, worker: WorkerState, digest: str) -> bool:
+        """Whether a set is one that a worker may begin one of its trials from."""
+        for lease in self._holders.of(worker.key).values():
+            run = self._runs[lease.run]
+            trial = run.book.pending.get(lease.attempt.trial)
+            stored = trial.saves if trial else ()
+            own = [each.save for each in stored if run.dispatch.saves.may_use(each, worker)]
+            if any(save and save.digest == digest for save in (lease.origin, *own)):
+                return True
+        return False
+
+    def has_input(self, worker: WorkerState, digest: str) -> bool:
+        """Whether a file is one of the large inputs of a run of which a worker has a trial."""
+        runs = {lease.run for lease in self._holders.of(worker.key).values()}
+        large = (
+            each for run in runs for each in self._runs[run].spec.problem.source.large.values()
+        )
+        return any(each.digest == digest for each in large)

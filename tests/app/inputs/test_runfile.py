@@ -50,7 +50,7 @@ def test_a_simulators_files_may_be_named_as_on_windows(tmp_path):
         objectives = ["f"]
         variables = { x = { lower = 0, upper = 1 } }"""
     )
-    spec, files = pack(load(str(tmp_path / "run.toml"), [], {}).problem, [])
+    spec, files, _ = pack(load(str(tmp_path / "run.toml"), [], {}).problem, [])
     words = ["{dir}/solver.exe", "--script={dir}/bin/fin.py", r'print("{dir}\n")']
     assert spec.source.command == words
     assert spec.source.case.templates == {"in/case.txt": "bin/case.txt"}

@@ -1,5 +1,7 @@
 """What is sent to a server that is too old for a run. tests/releases has the real servers."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import skerry
@@ -23,7 +25,8 @@ def accepted_by_first_release(settings, **inputs):
         accepted.append(plan_run(request.problem, request.settings))
         return Runs([RunStatus(run=1, problem="zdt1", state="queued")])
 
-    submit_draft(draft_run(PROBLEM, settings, Source(None, "unused.db"), **inputs), ask)
+    client = SimpleNamespace(ask=ask, upload=lambda files: None)
+    submit_draft(draft_run(PROBLEM, settings, Source(None, "unused.db"), **inputs), client)
     [spec] = accepted
     return spec
 

@@ -7,7 +7,8 @@ import pytest
 
 from skerry.shared.basics.limits import PIECE_BYTES
 from skerry.shared.files.courier import Courier
-from skerry.shared.files.shelf import Shelf
+from skerry.shared.files.shelf import Shelf, piece_of
+from skerry.shared.protocol.messages import Piece
 
 DATA = random.Random(0).randbytes(3 * PIECE_BYTES + 5)
 
@@ -24,19 +25,19 @@ def carry(tmp_path, *, cut_after=None, is_allowed=True, damage=False):
         if len(offsets) == cut_after:
             taker.close()
         else:
-            giver.answer(fetch, is_allowed=is_allowed)
+            data = piece_of(source.path(digest), fetch.offset) * is_allowed
+            taker.take(Piece(digest, fetch.offset, data))
 
-    taker = Courier(target, "a", ask)
-    giver = Courier(source, "b", taker.take)
-    asyncio.run(taker.fetch(digest, size))
+    taker = Courier("a", ask)
+    asyncio.run(taker.fetch(target, digest, size))
     assert target.path(digest).read_bytes() == DATA
     return offsets
 
 
 def test_a_file_goes_on_from_where_its_connection_was_lost(tmp_path):
     with pytest.raises(ConnectionError):
-        carry(tmp_path, cut_after=3)
-    assert carry(tmp_path) == [2 * PIECE_BYTES, 3 * PIECE_BYTES]
+        carry(tmp_path, cut_after=4)
+    assert carry(tmp_path) == [3 * PIECE_BYTES]
     assert carry(tmp_path) == []
 
 
