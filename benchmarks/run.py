@@ -28,6 +28,8 @@ BENCHMARKS = [
     "simulation",
     "office",
     "interruptions",
+    "packing",
+    "transfer",
     "soak",
     "explorer",
     "viewers",
