@@ -4,12 +4,10 @@ import os
 import shutil
 import warnings
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from skerry.client.sources import Source
 from skerry.files import passing_folder
-from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, UnknownRequestError
 from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.keeping import safe_name
@@ -96,5 +94,5 @@ def _fetch(source: Source, shelf: Shelf, sizes: dict[str, int]) -> None:
         depot = depot_of(database, connection)
     for digest in sizes:
         with depot.open(digest) as file:
-            if shelf.put(partial(shutil.copyfileobj, file, length=limits.MIB))[0] != digest:
+            if shelf.put_copy(file) != digest:
                 raise FileNotFoundError(digest)

@@ -4,7 +4,6 @@ import asyncio
 import errno
 import logging
 import os
-import shutil
 import time
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from contextlib import suppress
@@ -15,7 +14,6 @@ from typing import Any, Protocol, TypeVar
 from skerry.server.storage import files
 from skerry.server.storage.depot import Depot, depot_of
 from skerry.server.storage.store import Store
-from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, StorageError
 from skerry.shared.basics.text import size_text
 from skerry.shared.files.shelf import Shelf
@@ -186,13 +184,13 @@ class Filing:
 async def copy_from(path: Path, shelf: Shelf, digest: str, size: int) -> None:
     """A `Fetcher` of a file on this machine."""
 
-    def copy(target: Any) -> None:
+    def copy() -> str:
         with path.open("rb") as source:
-            shutil.copyfileobj(source, target, limits.MIB)
+            return shelf.put_copy(source)
 
     if not shelf.has_room(size):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    if (found := (await asyncio.to_thread(shelf.put, copy))[0]) != digest:
+    if (found := await asyncio.to_thread(copy)) != digest:
         shelf.path(found).unlink()
         raise FileNotFoundError(f"{path} has changed")
 

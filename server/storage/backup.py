@@ -7,7 +7,6 @@ import tempfile
 import uuid
 from collections.abc import Collection
 from contextlib import closing, suppress
-from functools import partial
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -17,7 +16,6 @@ from skerry.server.storage.database import Database
 from skerry.server.storage.depot import Depot, depot_at, depot_of, files_folder
 from skerry.server.storage.store import clear_presence, create_schema
 from skerry.server.storage.views import front_view_width, widen_front_view
-from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.files.shelf import Shelf
 
@@ -82,7 +80,7 @@ def _copy_files(
         for digest in digests:
             found = None
             with suppress(FileNotFoundError), source.open(digest) as file:
-                found, _ = incoming.put(partial(shutil.copyfileobj, file, length=limits.MIB))
+                found = incoming.put_copy(file)
             if found == digest:
                 target.take(incoming.path(digest), digest)
                 continue

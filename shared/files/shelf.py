@@ -52,6 +52,10 @@ class Shelf:
             self._drafts.discard(draft.name)
             draft.unlink(missing_ok=True)
 
+    def put_copy(self, source: IO[bytes]) -> str:
+        """Copy an open file here. Return its digest, or raise `OSError`."""
+        return self.put(lambda target: shutil.copyfileobj(source, target, limits.MIB))[0]
+
     def arrival(self, digest: str, sender: str) -> "Arrival":
         """Begin to take in a file, or go on with it. The caller has its `turn`."""
         self.folder.mkdir(parents=True, exist_ok=True)

@@ -112,7 +112,7 @@ class Custodian:
 
     @property
     def is_offering(self) -> bool:
-        return not self._outbox.is_at_rest
+        return self._outbox.is_offering
 
     def offer_files(self, *, has_new: bool = False) -> None:
         """Offer those of the points that have had their receipts."""

@@ -21,9 +21,8 @@ class Outbox:
         self._put_off: dict[Path, float] = {}
 
     @property
-    def is_at_rest(self) -> bool:
-        """Whether nothing is on offer, and nothing but what was put off was there to offer."""
-        return not self._offered
+    def is_offering(self) -> bool:
+        return bool(self._offered)
 
     def connected(self) -> None:
         self._offered, self.paths, self._put_off = [], {}, {}

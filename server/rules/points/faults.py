@@ -64,7 +64,7 @@ class Faults:
         tried = self._tried.setdefault(trial, _Tried())
         tried.workers.append(worker.key)
         first, longest = self._retries if fault == "retry" else self._rests
-        wait = min(first * 2.0 ** min(len(tried.workers) - 1, 30), longest)
+        wait = _doubled(first, len(tried.workers) - 1, longest)
         tried.due = now + wait if fault == "retry" else None
         if fault in ("memory", "killed"):
             tried.memory = max(tried.memory, worker.memory)
@@ -73,7 +73,7 @@ class Faults:
             has_own_wait = fault == "retry" and len(tried.workers) > 1 and trial in streak.trials
             streak.trials.append(trial)
             if now >= streak.rests_until and not has_own_wait:
-                streak.rests_until = now + min(first * 2.0 ** min(streak.rests, 30), longest)
+                streak.rests_until = now + _doubled(first, streak.rests, longest)
                 streak.rests += 1
             streak.cause = cause
             self._streaks[worker.key] = streak
@@ -137,3 +137,7 @@ class Faults:
 
     def _is_better(self, worker: WorkerState, tried: _Tried) -> bool:
         return worker.key not in tried.workers and worker.memory >= LARGER * tried.memory
+
+
+def _doubled(first: float, times: int, longest: float) -> float:
+    return min(first * 2.0 ** min(times, 30), longest)

@@ -189,7 +189,7 @@ class PointScheduler(Scheduler[PointsRun]):
     def hand_out(self, now: float) -> None:
         uses = self._count_shares(now)
         if any(run.needs.licences for run in self.runs.values()):
-            ahead = max(run.timing.mean or 1.0 for run in self.runs.values())
+            ahead = _longest_mean(self.runs)
             self._packing.line_up((use.run for use in self._shares.in_order(uses, ahead)), now)
         if any(run.has_work(now) for run in self.runs.values()):
             for worker in self._workers.values():
@@ -259,7 +259,7 @@ class PointScheduler(Scheduler[PointsRun]):
         if not self.waits_for_model and any(run.spec.problem.needs for run in runs.values()):
             return None if held else self._next_packed(runs, worker, now)
         if len(runs) > 1:
-            ahead = max(run.timing.mean or 1.0 for run in runs.values())
+            ahead = _longest_mean(runs)
             order = self._shares.in_order(self._count_shares(now), ahead)
             order = [use for use in order if use.run in runs]
         for place, run in enumerate([runs[use.run] for use in order] or runs.values()):
@@ -279,7 +279,7 @@ class PointScheduler(Scheduler[PointsRun]):
     def _next_packed(
         self, runs: dict[int, PointsRun], worker: WorkerState, now: float
     ) -> tuple[PointsRun, Assignment] | None:
-        packing, ahead = self._packing, max(run.timing.mean or 1.0 for run in runs.values())
+        packing, ahead = self._packing, _longest_mean(runs)
         room, idle = packing.room_on(worker), list[Use]()
         if not (fitting := {number for number, run in runs.items() if room.holds(run.needs)}):
             return None
@@ -390,3 +390,8 @@ class PointScheduler(Scheduler[PointsRun]):
         """End a lease that its worker has given up."""
         self._holders.take_back(lease, now)
         self.runs[lease.run].dispatch.lose(lease, how, why, now)
+
+
+def _longest_mean(runs: dict[int, PointsRun]) -> float:
+    """Return the seconds for which a busy core is counted as staying so."""
+    return max(run.timing.mean or 1.0 for run in runs.values())
