@@ -175,7 +175,7 @@ class Coordinator:
             self._outbox.changed_workers.add(key)
         else:
             if message.has_crashed:
-                self.points.note_crash(Slot(key, message.core), now)
+                self.points.note_crash(Slot(key, message.core), message.solving, now)
             for scheduler in self._schedulers:
                 scheduler.vacate(Slot(key, message.core), now)
             worker.ready.discard(message.core)

@@ -238,6 +238,7 @@ class CoreDown(Message):
 
     core: CoreIndex
     has_crashed: bool = True  # and was not stopped on purpose. Older workers do not say
+    solving: Count | None = None  # the number of the point that it was on, or 0. Nor that
 
 
 class Exchange(Message):

@@ -262,3 +262,18 @@ def test_a_worker_finishes_its_points_for_a_server_that_was_upgraded_under_it(ol
     assert len(as_set(X)) == BUDGET
     assert held in as_set(X)
     assert logged(old, "begun").count(held) == 1
+
+
+def test_a_worker_from_before_named_variables_declines_and_says_why(old, new):
+    server = new.server()
+    old.worker(server.url, "old", "--trust", new.run("key").stdout.strip())
+    (new.folder / "named.py").write_text(
+        "import skerry\n"
+        "variables = {'width': skerry.Real(1, 10)}\n"
+        "problem = skerry.Problem(lambda width: width, variables=variables, objectives=['mass'])\n"
+        f"skerry.submit(problem, server={server.url!r}, islands=2, population=8, generations=4)\n"
+    )
+    new.python("named.py")
+    status = server.until(lambda now: now.declined)
+    assert "named variables need a newer Skerry" in status.declined["old"]
+    assert status.evaluations == 0

@@ -7,6 +7,8 @@ next, and an exchange that a lost connection left unanswered is sent again.
 from collections import defaultdict, deque
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from skerry.shared.basics import limits
 from skerry.shared.protocol.messages import (
     FEATURES,
@@ -116,6 +118,8 @@ class Relay:
             self.points.note(message)
             return
         if isinstance(message, CoreDown):
+            running = (e.point.number for e in self.points.on_core(core) if e.state == "running")
+            message = replace(message, solving=next(running, 0))
             self.points.core_is_down(core, has_crashed=message.has_crashed)
         elif isinstance(message, CoreUp) and self._weights.weights:
             self._to_core(core, self._weights)
@@ -164,9 +168,10 @@ class Relay:
                 self.points.fetched(message.digest)
             case Grant(core=core, run=run):
                 if self._is_alive(core):
-                    self.holding.update(
-                        Holding(core, run, lease.island, lease.number) for lease in message.leases
-                    )
+                    new = {(core, run, lease.island): lease.number for lease in message.leases}
+                    # A lease that crossed our notice of a crash is void, and this replaces it.
+                    self.holding = {e for e in self.holding if (e.core, e.run, e.island) not in new}
+                    self.holding.update(Holding(*place, number) for place, number in new.items())
                     self._to_core(core, message)
             case Recall() | Release():
                 by_core = defaultdict(list)

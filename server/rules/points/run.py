@@ -25,6 +25,7 @@ from skerry.shared.protocol.control import (
     ASKED,
     DRAINING,
     EXHAUSTED,
+    PENDING,
     Evaluation,
     RunStatus,
     Tell,
@@ -76,7 +77,7 @@ class PointsRun(ActiveRun):
             self._note_values(evaluation)
         self._reevaluations = stored.status.reevaluations
         self._front = set(stored.front.ids)  # as it was last stored
-        self._is_front_stored = True
+        self._is_front_stored, self._stored_unpaid = True, _unpaid_trials(stored.status)
         self._best = stored.status.convergence
         self._receipts: list[tuple[str, int]] = []
         self.told: set[Slot] = set()  # those that have its spec
@@ -117,6 +118,15 @@ class PointsRun(ActiveRun):
         return self._spec.budget - self.book.paid - len(self.book.pending)
 
     @property
+    def _last_safe_trial(self) -> int:
+        """The highest number of a trial for which the stored run has room too.
+
+        A trial that is lost or rejected frees its place only once that is stored. Otherwise a
+        restarted server would have no room for the solves that had begun in such places.
+        """
+        return self._spec.budget + self._stored_unpaid
+
+    @property
     def stage(self) -> Stage:
         if self.ending.is_decided:
             return "checking" if self.only_awaits_checks else "closed"
@@ -135,7 +145,8 @@ class PointsRun(ActiveRun):
         """Return work for a core. If that is a new trial, it is queued until it is lent."""
 
         def propose() -> Trial | None:
-            new = self.portfolio.propose(1, may_wait=may_wait) if self.room > 0 else []
+            has_room = self.room > 0 and self.book.newest_trial < self._last_safe_trial
+            new = self.portfolio.propose(1, may_wait=may_wait) if has_room else []
             return new[0] if new else None
 
         return self.dispatch.next_assignment(worker, now, self.stage, propose)
@@ -401,6 +412,7 @@ class PointsRun(ActiveRun):
         entered = {solution.id for solution in change.entering}
         self._front.difference_update(change.leaving)
         self._front |= entered
+        self._stored_unpaid = _unpaid_trials(change.status)
         self._best, self._is_front_stored = change.status.convergence, True
         if self._audit:
             for number in (each.id for each in change.entries.evaluations):
@@ -408,3 +420,9 @@ class PointsRun(ActiveRun):
             if self.room <= 0 and not self.ending.is_decided:  # or cores would wait for the last
                 front = (self.book[number] for number in self._front)
                 self._audit.sweep(front, keep=len(self.book.pending) // 2)
+
+
+def _unpaid_trials(status: RunStatus) -> int:
+    """Return how many of a run's trials have ended at no cost to its budget."""
+    ended = sum(count for state, count in status.trials.items() if state not in PENDING)
+    return ended - status.evaluations

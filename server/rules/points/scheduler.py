@@ -101,10 +101,18 @@ class PointScheduler(Scheduler[PointsRun]):
             run.told.difference_update(Slot(worker.key, core) for core in worker.ready)
             run.unsaved.status = True
 
-    def note_crash(self, slot: Slot, now: float) -> None:
-        """A slot's process has died. That counts against the trial that it was working on."""
-        if lease := next(iter(self._holders.on_slot.get(slot, ())), None):
-            self._lose(lease, "crashed", "the worker's compute process died", now)
+    def note_crash(self, slot: Slot, solving: int | None, now: float) -> None:
+        """A slot's process has died. That counts against the trial that it was `solving`.
+
+        Points that were on their way to it may reach its successor, so their worker is told that
+        they are void.
+        """
+        leases = list(self._holders.on_slot.get(slot, ()))
+        culprits = [each for each in leases if solving in (None, each.number)]
+        if culprits:
+            self._lose(culprits[0], "crashed", "the worker's compute process died", now)
+        if leases and solving is not None:
+            self._outbox.send(slot.worker, Receipt([each.number for each in leases]))
 
     def vacate(self, slot: Slot, now: float, reserve_for: float | None = None) -> None:
         for lease in list(self._holders.on_slot.get(slot, ())):

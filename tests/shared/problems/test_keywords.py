@@ -14,7 +14,6 @@ import skerry
 from skerry import Choice, InputError, Integer, Permutation, Problem, Real, minimize
 from skerry.inputs.runfile import load
 from skerry.shared.problems.building import build_problem
-from support.releases import NoHistoryError, installed
 
 MODEL = """
 import math
@@ -111,22 +110,6 @@ def test_a_file_and_a_sessions_problem_are_sent_to_a_server(shell):
     shell.python("session.py")
     for run in (1, 2):
         assert_sound(skerry.open_run(run, server=server.url).result())
-
-
-def test_a_worker_from_before_named_variables_declines_and_says_why(shell):
-    try:
-        old = {"PYTHONPATH": str(installed("b785b10"))}
-    except NoHistoryError as why:
-        pytest.skip(str(why))
-    server = shell.server()
-    shell.worker(server.url, "old", "--trust", shell.run("key").stdout.strip(), **old)
-    (shell.folder / "session.py").write_text(
-        f"{MODEL}\nskerry.submit(problem, server={server.url!r}, **{WAYS['islands']})"
-    )
-    shell.python("session.py")
-    status = server.until(lambda now: now.declined)
-    assert "named variables need a newer Skerry" in status.declined["old"]
-    assert status.evaluations == 0
 
 
 POINT = {"width": 2, "route": ["c", "a", "b"], "ribs": 4, "metal": "tin", "bolt": 10, "on": True}

@@ -72,8 +72,16 @@ def test_a_new_process_does_not_get_the_reply_of_the_one_it_replaces(relay, deli
     relay.from_core(0, CoreUp(0))
     relay.from_server(Reply(), 0)
 
-    assert [relay.next_for_server(0), relay.next_for_server(0)] == [CoreDown(0), CoreUp(0)]
+    assert [relay.next_for_server(0), relay.next_for_server(0)] == [
+        CoreDown(0, solving=0),
+        CoreUp(0),
+    ]
     assert (delivered, relay.holding) == ([], set())
+
+
+def test_a_new_lease_on_an_island_takes_the_place_of_the_old_one(relay):
+    relay.from_server(Grant(0, 1, small_run(), [Lease(3, 8, [], Tally(), None)]), 0)
+    assert relay.hello().holding == [Holding(0, 1, 3, 8)]
 
 
 def test_leases_of_another_database_are_dropped(relay, delivered):

@@ -93,6 +93,29 @@ def test_a_trial_that_crashes_three_times_is_lost_with_a_reason_and_costs_no_bud
     assert (grid.trials[1].state, grid.trials[1].reason) == ("lost", "3 attempts at it crashed")
 
 
+def test_a_crash_does_not_count_against_a_point_that_was_still_on_its_way():
+    grid = Grid(evaluations=1, private=True)
+    grid.join("ada")
+    for _ in range(3):
+        point = grid.held["ada"].pop()
+        grid.deliver(grid.coordinator.receive("ada", m.CoreDown(0, solving=0), grid.now))
+        assert grid.messages["ada"][-1] == m.Receipt([point.number])
+        grid.deliver(grid.coordinator.receive("ada", m.CoreUp(0), grid.now))
+        grid.advance(0.0)
+    assert grid.to_end().trials == {"done": 1}
+
+
+def test_a_place_in_the_budget_is_given_out_again_only_when_the_database_has_room_too():
+    grid = Grid(evaluations=1, private=True)
+    grid.join("ada")
+    for _ in range(3):
+        restart_core(grid, "ada", has_crashed=True)
+    assert not grid.held["ada"]
+    grid.commit()
+    grid.advance(0.0)
+    assert len(grid.held["ada"]) == 1
+
+
 def test_cut_connections_and_clean_stops_do_not_count_against_a_trial():
     grid = Grid(evaluations=1, private=True)
     for _ in range(5):
