@@ -40,6 +40,8 @@ from skerry.shared.trials.entries import lacks_values, normalise, outcome_of
 
 CANCELLED = "its run was cancelled"
 UNKNOWN = "unknown"  # as the asker of a trial that went out just before a crash
+#: While its workers come back after a restart, a run keeps the last places of its budget for those.
+KEPT_PLACES = 64
 
 
 class Blamed(NamedTuple):
@@ -145,7 +147,8 @@ class PointsRun(ActiveRun):
         """Return work for a core. If that is a new trial, it is queued until it is lent."""
 
         def propose() -> Trial | None:
-            has_room = self.room > 0 and self.book.newest_trial < self._last_safe_trial
+            kept = KEPT_PLACES if now < self.reserved_until else 0
+            has_room = self.room > kept and self.book.newest_trial < self._last_safe_trial
             new = self.portfolio.propose(1, may_wait=may_wait) if has_room else []
             return new[0] if new else None
 

@@ -2,8 +2,12 @@
 
 import pytest
 
+from skerry.server.records import StoredRun
+from skerry.server.rules.coordinator import Coordinator
 from skerry.shared.protocol.control import DRAINING
+from skerry.shared.protocol.messages import HeldPoint
 from support.office import HOUR, Office
+from support.points_grid import Grid
 
 MINUTE = 60.0
 NO_LICENCE = {"failure": "no licence", "fault": "machine"}
@@ -327,3 +331,18 @@ def test_a_sound_newcomer_whose_first_design_fails_does_not_repeat_a_whole_solve
     office.wait(1.1 * HOUR)
     assert office.status.trials == {"done": 3, "failed": 1}
     assert office.spent - office.useful < 2 * MINUTE
+
+
+def test_a_restarted_server_keeps_the_end_of_the_budget_for_solves_that_it_had_not_stored():
+    grid = Grid(evaluations=2, verify="off")
+    stored = StoredRun.new(1, grid.run.spec)
+    grid.join("late")
+    [point] = grid.leave("late")
+    grid.coordinator = Coordinator("grid", 2)
+    grid.coordinator.add_run(stored, grid.now, expect_holders=True)
+    grid.join("early", cores=2)
+    assert not grid.held["early"]
+    grid.join("late", points=[HeldPoint(0, 1, point.number, point.x)])
+    grid.held["late"].append(point)
+    assert grid.to_end().trials == {"done": 2}
+    assert ("late", point.x) in grid.computed
