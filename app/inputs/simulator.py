@@ -33,6 +33,7 @@ class _Variable(msgspec.Struct):
     values: list[str | float | bool] | None = None
     boolean: bool = False
     permutation: int | list[str] | None = None  # of so many numbers from 0, or of these
+    when: str | None = None
 
 
 class _Table(msgspec.Struct, rename="kebab"):
@@ -54,6 +55,7 @@ class _Table(msgspec.Struct, rename="kebab"):
     post_process: list[str] = []
     retry_on: list[int | str] = []
     fail_on: list[str] = []
+    require: list[str] = []
 
 
 def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any]) -> Problem:
@@ -76,6 +78,7 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         restart=found.restart,
         keep=found.keep,
         keep_for=found.keep_for,
+        require=found.require,
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
     if not found.command:
@@ -107,15 +110,17 @@ def _variable(name: str, table: dict[str, Any]) -> Variable:
     if is_range:
         is_whole = found.integer or all(type(table.get(key)) is int for key in ("lower", "step"))
         kind = Integer if is_whole else Real
-        return kind(table["lower"], table["upper"], log=found.log, step=found.step)
+        return kind(table["lower"], table["upper"], log=found.log, step=found.step, when=found.when)
     if found.log or found.step is not None:
         raise InputError(f"{place}: log and step go with lower and upper")
+    if found.boolean:
+        return Choice([False, True], when=found.when)
     if found.values is None:
-        return Choice([False, True]) if found.boolean else Permutation(found.permutation)
+        return Permutation(found.permutation, when=found.when)
     are_numbers = all(type(each) is float and math.isfinite(each) for each in found.values)
     if not (are_numbers or all(type(each) is str for each in found.values)):
         raise InputError(f"{place}: give only numbers or only text; or boolean = true")
-    return Choice(found.values)
+    return Choice(found.values, when=found.when)
 
 
 def _source(table: _Table, path: Path) -> ProblemSource:

@@ -69,7 +69,7 @@ class Simulator:
     def __call__(self, x: Floats) -> WithExtras:
         """If a placeholder rounds a variable, the run records what the solver has read."""
         written = self._as_written(x)
-        values, outputs = self._solve(inputs_of(self._spec, written))
+        values, outputs = self._solve(written)
         repaired = None if np.array_equal(written, x) else to_bytes(written)
         extras = Extras(plain_outputs(outputs) if outputs else None, repaired)
         return WithExtras(values, {0: extras} if outputs or repaired else {})
@@ -91,13 +91,13 @@ class Simulator:
         for j, name in enumerate(spec.variables):
             if name in self._styles and j not in spec.categories and type(given[name]) is not bool:
                 written[j] = as_written(name, given[name], self._styles[name])
-        return written
+        return np.asarray(spec.layout.blanked(written[None])[0])
 
-    def _solve(self, given: dict[str, Any]) -> tuple[list[float | None], dict[str, Any]]:
-        point = PointFolder.current()
+    def _solve(self, x: Floats) -> tuple[list[float | None], dict[str, Any]]:
+        point, given = PointFolder.current(), inputs_of(self._spec, x)
         try:
             with self._folders(point) as (folder, logs):
-                old = self._prepare(folder, given)
+                old = self._prepare(folder, x)
                 point.begin(folder)
                 point.logs = [logs / STDOUT, logs / STDERR]
                 old = {name: e for name, e in old.items() if e.is_untouched(folder / name)}
@@ -107,7 +107,7 @@ class Simulator:
                 raise
         self._copy = copy_file  # it writes to a file that we have shared
         point.clear()
-        return self._solve(given)
+        return self._solve(x)
 
     @property
     def _shares_files(self) -> bool:
@@ -143,9 +143,10 @@ class Simulator:
         point.take_copy(folder)
         shutil.rmtree(folder, ignore_errors=True)
 
-    def _prepare(self, folder: Path, given: dict[str, Any]) -> dict[str, OldFile]:
+    def _prepare(self, folder: Path, x: Floats) -> dict[str, OldFile]:
         """Make a point's case. Return the files of results that were copied into it."""
-        (folder / INPUT).write_text(json.dumps(given), "utf-8")
+        given, named = inputs_of(self._spec, x), self._spec.params | self._spec.layout.values(x)
+        (folder / INPUT).write_text(json.dumps(named), "utf-8")
         for name in self._case.copy:
             source, target = self._home / name, folder / name
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -232,5 +233,8 @@ class Simulator:
 
 
 def inputs_of(spec: ProblemSpec, x: Floats) -> dict[str, Any]:
-    """Return the parameters and the variables by name. A permutation is one list."""
-    return spec.params | spec.layout.values(x)
+    """Return the parameters and the variables by name. A permutation is one list.
+
+    One that does not apply has some value all the same, so that a template stays valid.
+    """
+    return spec.params | spec.layout.values(x, with_absent=True)

@@ -5,6 +5,7 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator
+from skerry.shared.layout.coding import Coding
 
 #: A few probes see less than the worst that an honest machine will give.
 SAFETY = 30.0
@@ -51,6 +52,8 @@ def margins_of(evaluator: Evaluator, rows: Floats, repeats: int = 1) -> Floats:
         points[:] = np.clip(
             points + share * signs * np.maximum(np.abs(points), least), lower, upper
         )
+        if problem.require or problem.when:
+            points[:] = Coding(problem).real_points(problem.layout.plain_points(points))
         moved = np.where(moved > 0, moved, gaps(again(evaluator, nudged), rows, problem))
         if moved.all():
             break

@@ -10,6 +10,7 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.requirements import OTHER_MACHINE
 
 #: Stands for an objective that was not computed since a constraint is broken, and its negative for
 #: such a constraint. It is finite, so that such a point is ranked by its violation like any other.
@@ -26,18 +27,29 @@ class Coding:
     def __init__(self, problem: ProblemSpec) -> None:
         self._problem, self._sides = problem, sides_of(problem)
         self.plain_points = problem.layout.plain_points
-        self.real_points = problem.layout.real_points
         self.snapped = problem.layout.snapped
         self.plain = msgspec.structs.replace(
             problem,
             **problem.layout.plain_fields,
             constraints=[problem.constraints[k] for k, _, _ in self._sides],
             allowed={},
+            require=[],
         )
+
+    def real_points(self, plain: Floats) -> Floats:
+        """A point that breaks what the problem requires becomes a near one that does not."""
+        points, requirements = self._problem.layout.real_points(plain), self._problem.requirements
+        return requirements.repaired(points) if requirements else points
 
     def has_points(self, points: Floats) -> Flags:
         """Return which of some points, all within bounds, the problem has."""
-        return np.asarray((self.snapped(points) == points).all(axis=1))
+        has_them, requirements = (
+            (self.snapped(points) == points).all(axis=1),
+            self._problem.requirements,
+        )
+        return np.asarray(
+            has_them & (not requirements or requirements.are_met(points, OTHER_MACHINE))
+        )
 
     def plain_rows(self, rows: Floats) -> Floats:
         problem = self._problem

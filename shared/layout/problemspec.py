@@ -11,6 +11,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.needs import Needs, needs_of
+from skerry.shared.layout.requirements import Requirements
 
 
 class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -99,16 +100,22 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     keep: list[str] = []  # and of those that are brought back
     keep_for: Literal["all", "front"] = "all"
     needs: Needs | None = None
+    require: list[str] = []  # conditions that every design meets
+    when: dict[str, str] = {}  # see `Layout`
 
     @cached_property
     def layout(self) -> Layout:
         return Layout.stored(msgspec.structs.asdict(self))
 
+    @cached_property
+    def requirements(self) -> Requirements | None:
+        return Requirements(self.layout, self.require) if self.require else None
+
     @property
     def is_plain(self) -> bool:
         """Whether operators can work on its rows as they are. See shared/layout/coding.py."""
         special = self.logarithmic, self.steps, self.values, self.permutations, self.allowed
-        return not any(special)
+        return not (any(special) or self.require or self.when)
 
     @property
     def only_by_points(self) -> str | None:
@@ -122,7 +129,8 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def is_for_solvers(self) -> bool:
         """Whether b785b10 would silently leave out a part of it that matters."""
         case = self.source.case or Case()
-        return bool(self.only_by_points or case.post_process or case.fail_on)
+        parts = case.post_process, case.fail_on, self.require, self.when
+        return bool(self.only_by_points or any(parts))
 
     @property
     def is_discrete(self) -> bool:
@@ -193,6 +201,8 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
     if not set(problem.maximize) <= set(range(problem.n_obj)):
         raise InputError("a maximised objective does not exist")
     problem.layout.check(problem.lower, problem.upper)
+    if problem.requirements:
+        problem.requirements.check()
     for k, (least, most_value) in problem.allowed.items():
         ends = [each for each in (least, most_value) if each is not None]
         is_sound = ends and ends == sorted(ends) and all(abs(each) <= 1e299 for each in ends)

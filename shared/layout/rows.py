@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.shared.basics.arrays import Flags, Floats
-from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.layout.coding import MISSING, Coding, excess
 from skerry.shared.layout.columns import points_of
 from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.requirements import OTHER_MACHINE
 
 _STORED = np.dtype("<f8")
+#: People write 0.33 for a third. So their points may miss an equality by this share of its terms.
+ROUNDED_EQUALITY = 0.006
 
 
 def to_bytes(rows: Floats) -> bytes:
@@ -60,12 +63,7 @@ def is_allowed(rows: Floats, problem: ProblemSpec, box: Floats) -> Flags:
 
 def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     """Check points that a person gave, and return them as rows with room for their values."""
-    points = np.atleast_2d(points_of(problem, X))
-    if points.ndim != 2 or points.shape[1] != problem.n_var:
-        raise InputError(
-            f"{problem.name} has {problem.n_var} variables, but the points have shape "
-            f"{points.shape}"
-        )
+    points = problem.layout.blanked(matrix_of(problem, X))
     is_doubtful = ~_allowed(points, box_of(problem))
     nearest = points
     if not problem.is_plain and not is_doubtful.any():
@@ -76,6 +74,53 @@ def rows_for(problem: ProblemSpec, X: Any) -> Floats:
     rows = np.full((len(points), problem.width), np.nan)
     rows[:, : problem.n_var] = nearest
     return rows
+
+
+def matrix_of(problem: ProblemSpec, X: Any) -> Floats:
+    """Return a person's points with one in each row, whether or not the problem has them."""
+    points = np.atleast_2d(points_of(problem, X))
+    if points.ndim != 2 or points.shape[1] != problem.n_var:
+        raise InputError(
+            f"{problem.name} has {problem.n_var} variables, but the points have shape "
+            f"{points.shape}"
+        )
+    return points
+
+
+def placed(problem: ProblemSpec, points: Floats) -> tuple[Floats, Flags]:
+    """Return any points as rows would hold them, and which of them are designs of the problem.
+
+    The others are *outside*: beyond its bounds, between its steps, or against what it requires.
+    """
+    layout = problem.layout
+    points = layout.blanked(points) + 0.0
+    is_inside = within_bounds(points, box_of(problem))
+    if not problem.is_plain:
+        nearest = points.copy()
+        nearest[is_inside] = layout.snapped(points[is_inside])
+        for i, j in np.argwhere((nearest != points) & is_inside[:, None]):
+            is_inside[i] &= not (layout.group_of(j) or layout.fault(j, points[i, j]))
+        points[is_inside] = nearest[is_inside]
+    if problem.requirements:
+        is_inside &= problem.requirements.are_met(points, OTHER_MACHINE, ROUNDED_EQUALITY)
+    return points, is_inside
+
+
+def designs_of(problem: ProblemSpec, X: Any) -> Floats:
+    """Check points that a person wants evaluated as they are. Return each of them once."""
+    points, requirements = rows_for(problem, X)[:, : problem.n_var] + 0.0, problem.requirements
+    if len(points) == 0:
+        raise InputError("there are no points")
+    for i in np.flatnonzero(~requirements.are_met(points, OTHER_MACHINE)) if requirements else ():
+        assert requirements
+        broken = requirements.first_broken(points[i], OTHER_MACHINE)
+        raise InputError(f"point {i + 1} does not meet {shorten(broken)}")
+    return distinct(points)
+
+
+def distinct(points: Floats) -> Floats:
+    """Return the first of each set of equal points, in their order."""
+    return np.asarray(points[np.sort(np.unique(points, axis=0, return_index=True)[1])])
 
 
 def evenly(points: NDArray[Any], count: int) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """A problem's variables, each scaled to run from 0 to 1."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,8 @@ from skerry.shared.layout.rows import box_of
 
 #: A category with more choices than this is modelled as if they were in order.
 MOST_INDICATORS = 32
+#: With requirements, a sample is chosen from so many times as many points, or so many numbers.
+MOST_ROUNDS, MOST_DRAWN = 20, 1_000_000
 
 
 class Space:
@@ -21,7 +24,8 @@ class Space:
         self._coding = None if problem.is_plain else Coding(problem)
         self._lower, self._upper, kind = box_of(self._coding.plain if self._coding else problem)
         self.permutations = list(problem.permutations.values())
-        self.n_var = problem.n_var
+        self.n_var, self._requirements = problem.n_var, problem.requirements
+        self._layout, self.has_conditions = problem.layout, bool(problem.require or problem.when)
         self.is_whole, self.is_category = kind != 0, kind == 2
         self.is_discrete = self.is_whole.copy()  # an integer on a logarithmic scale is, too
         self.is_discrete[problem.integers] = True
@@ -34,7 +38,7 @@ class Space:
 
     @property
     def size(self) -> float:
-        """How many different points there are."""
+        """How many different points there are; or if it `has_conditions`, at most."""
         if (self.is_free & ~self.is_whole).any():
             return math.inf
         choices = self.extent.copy()
@@ -56,17 +60,23 @@ class Space:
 
     def from_unit(self, unit: Floats) -> Floats:
         """Return points that are in bounds, and whole where they must be."""
+        points = self._plain_points(unit)
+        points = self._coding.real_points(points) if self._coding else points
+        return np.asarray(points + 0.0)  # −0 becomes 0
+
+    def _plain_points(self, unit: Floats) -> Floats:
         points = np.where(unit >= 1, self._upper, self._origin + unit * self.extent)
         points = np.where(self.is_whole, np.rint(points), points)
         points = np.clip(points, self._lower, self._upper)
         for group in self.permutations:  # they go by their order, and rounding would make ties
             points[:, group] = unit[:, group]
-        points = self._coding.real_points(points) if self._coding else points
-        return np.asarray(points + 0.0)  # −0 becomes 0
+        return points
 
     def snapped(self, unit: Floats) -> Floats:
         """Return the nearest places at which there is a point."""
-        return self.to_unit(self.from_unit(unit)) if self.is_whole.any() else np.clip(unit, 0, 1)
+        if self.is_whole.any() or self.has_conditions:
+            return self.to_unit(self.from_unit(unit))
+        return np.clip(unit, 0, 1)
 
     def features(self, unit: Floats) -> Floats:
         """Return what a model sees. Any two choices of a category are equally far apart."""
@@ -84,8 +94,27 @@ class Space:
 
     def latin_hypercube(self, count: int, random: np.random.Generator) -> Floats:
         """Return points that cut each variable's range into `count` parts, and have one in each."""
-        parts = random.permuted(np.tile(np.arange(count), (self.n_var, 1)), axis=1).T
-        return self.from_unit((parts + random.random(parts.shape)) / count)
+
+        def draw(count: int) -> Floats:
+            parts = random.permuted(np.tile(np.arange(count), (self.n_var, 1)), axis=1).T
+            return np.asarray((parts + random.random(parts.shape)) / count)
+
+        return self.sampled(count, draw)
+
+    def sampled(self, count: int, draw: Callable[[int], Floats]) -> Floats:
+        """Return points for the places that `draw` gives, so many at a time.
+
+        Repairs would crowd them on the edge of what is required. So then more are drawn, and those
+        are taken that had to move least.
+        """
+        if not self._requirements:
+            return self.from_unit(draw(count))
+        rounds = min(MOST_ROUNDS, max(1, MOST_DRAWN // (count * self.n_var)))
+        unit = np.vstack([draw(count) for _ in range(rounds)])
+        points = self.from_unit(unit)
+        wanted = self.to_unit(self._layout.real_points(self._plain_points(unit)))
+        moved = np.linalg.norm(self.to_unit(points) - wanted, axis=1)
+        return np.asarray(points[np.argsort(moved, kind="stable")[:count]])
 
 
 @cache

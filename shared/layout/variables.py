@@ -36,6 +36,8 @@ TWO_KINDS = "it is given as two kinds of variable"
 class Variable:
     """What a design may vary. It takes one column of a row, or several."""
 
+    when: str | None
+
     def _settled(self) -> "Variable":
         """Return it in its usual form, whatever types a person gave, or raise `InputError`."""
         raise NotImplementedError
@@ -144,6 +146,8 @@ class Real(Scalar):
         log: Search by the logarithm, so that each decade gets the same effort. The bounds must be
             above 0, and values have 12 digits.
         step: Take only `lower`, `lower + step`, … up to `upper`. It does not go with `log`.
+        when: A condition on other variables, such as "ribs > 0". Where it does not hold, this
+            variable does not apply, and the function gets None.
 
     `Problem` raises `InputError`, with the variable's name, if these make no sense.
 
@@ -156,6 +160,7 @@ class Real(Scalar):
     _: KW_ONLY
     log: bool = False
     step: float | None = None
+    when: str | None = None
 
     @classmethod
     def _stored(cls, entries: Entries) -> Self:
@@ -235,6 +240,7 @@ class Integer(Real):
         upper: The greatest, which is included. Bounds that are not whole are rounded inwards.
         log: Search by the logarithm. The bounds must be above 0.
         step: A whole number. Take only `lower`, `lower + step`, … up to `upper`.
+        when: The condition under which it applies, as for `Real`.
 
     `Problem` raises `InputError`, with the variable's name, if these make no sense.
 
@@ -260,6 +266,7 @@ class Choice(Scalar):
             searched first, and `X` and tables have the number. If they are False and True, tables
             have those. Any others have no order: `X` has the position in the list, and tables have
             the value as text, which for a function or a class is its name.
+        when: The condition under which it applies, as for `Real`.
 
     `Problem` raises `InputError`, with the variable's name, if there are none, if two have the same
     text, or if one has no text but its address in memory.
@@ -269,6 +276,8 @@ class Choice(Scalar):
     """
 
     values: Any
+    _: KW_ONLY
+    when: str | None = None
 
     _kernel_kind = 2
 
@@ -439,6 +448,7 @@ class Permutation(Variable):
 
     Args:
         items: 2 to 1,000 different items; or their number n, which stands for 0 to n − 1.
+        when: The condition under which it applies, as for `Real`.
 
     It takes a column for each place in the order: "route" becomes route_1, route_2, … There `X`
     has an item's position in `items`, and tables show the item as they show a `Choice`.
@@ -449,6 +459,8 @@ class Permutation(Variable):
     """
 
     items: Any
+    _: KW_ONLY
+    when: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "items", _copied(self.items))

@@ -125,7 +125,7 @@ def refuse_if_different(now: ProblemSpec, then: ProblemSpec) -> None:
     for name in (name for j, name in enumerate(now.variables) if places.get(name, j) != j):
         raise InputError(f"{then.name} is not as it was when the run began: {name!r} has moved")
     shapes = ("objectives", "constraints", "integers", "categories", "maximize")
-    for field in (*_COMPUTED, *shapes, "logarithmic", "permutations"):
+    for field in (*_COMPUTED, *shapes, "logarithmic", "permutations", "require", "when"):
         is_same = _is_nearly if field in _COMPUTED else operator.eq
         if not is_same(getattr(now, field), getattr(then, field)):
             raise InputError(f"{then.name} is not as it was when the run began: its {field} differ")

@@ -34,6 +34,7 @@ def describe(
     keep: Any = (),
     keep_for: Any = "all",
     needs: Any = None,
+    require: Any = (),
 ) -> ProblemSpec:
     """Return a checked description. See `Problem` for the arguments."""
     objectives, equalities = _texts("objectives", objectives), _texts("equalities", equalities)
@@ -59,6 +60,7 @@ def describe(
         keep=[_pattern(each) for each in _texts("keep", keep)],
         keep_for="all" if OneOf(("all", "front")).check("keep-for", keep_for) == "all" else "front",
         needs=None if needs is None else needs_of(needs),
+        require=[require] if isinstance(require, str) else list(listed("require", require)),
     )
     return check_problem(spec)
 

@@ -62,6 +62,8 @@ class Problem:
             stress itself, and results show that. With `variables` it may be a list of names,
             each to be <= 0.
         equalities: With `variables`, the names of values that must be 0.
+        require: Conditions on the variables alone, such as `["a + b + c == 1"]`. No point that
+            breaks one is proposed, so they cost no evaluations.
         tolerance: An equality h is met where `|h| <= tolerance`.
         vectorized: `fn` evaluates many points at a time. It gets an array for each variable, or
             else a matrix with a point in each row. It returns a column for each value, or a row
@@ -139,6 +141,7 @@ class Problem:
         keep: Iterable[str] = (),
         keep_for: str = "all",
         needs: Mapping[str, Any] | None = None,
+        require: Iterable[str] = (),
     ) -> None:
         given, self._own_name = dict(locals()), name
         if fn is None:
@@ -164,6 +167,7 @@ class Problem:
             keep=keep,
             keep_for=keep_for,
             needs=needs,
+            require=require,
         )
         if variables is not None and fn is not no_function:
             fn = by_keywords(fn, variables)
