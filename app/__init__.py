@@ -11,7 +11,7 @@ from skerry.shared.released.moved import keep_released_names
 
 if TYPE_CHECKING:
     from skerry import indicators
-    from skerry.api import minimize, open_run, submit
+    from skerry.api import minimize, open_run, sample, submit
     from skerry.client.run import Run
     from skerry.results.result import Result
     from skerry.search import Search
@@ -38,11 +38,12 @@ __all__ = [
     "indicators",
     "minimize",
     "open_run",
+    "sample",
     "submit",
 ]
 
 _HOMES = {
-    "api": ("minimize", "open_run", "submit"),
+    "api": ("minimize", "open_run", "sample", "submit"),
     "client.run": ("Run",),
     "results.result": ("Result",),
     "search": ("Search",),

@@ -3,8 +3,9 @@
 import os
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,21 +14,26 @@ from skerry.client.downloads import files_of
 from skerry.client.run import Run, find_run, front_of
 from skerry.client.sources import Source
 from skerry.files import passing_folder
+from skerry.inputs.runfile import anchored
 from skerry.launch.callback import Callback
-from skerry.launch.draft import Draft, draft_run
+from skerry.launch.changed import edits_unknown_to
+from skerry.launch.draft import Draft, Inputs, draft_run
 from skerry.launch.resuming import take_up
 from skerry.launch.running import run_draft
 from skerry.progress import Progress
 from skerry.results.result import FilesOf, Result
 from skerry.shared.analysis.run import Ask
 from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.evaluation.workspace import refuse_while_loading
 from skerry.shared.layout.rows import misses_reference
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
+from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.control import RunFront, RunStatus
+from skerry.shared.protocol.provenance import Provenance
 from skerry.shared.protocol.status import disputes, why_empty
 
 File = str | os.PathLike[str]
@@ -47,6 +53,12 @@ def minimize(
     progress: bool | None = None,
     callback: Callable[[Result], Any] | None = None,
     resume: bool | int = False,
+    points: Any = None,
+    revise: int | None = None,
+    fill: Mapping[str, Any] | None = None,
+    same_model: bool = False,
+    new_model: bool = False,
+    note: str | None = None,
     **settings: Any,
 ) -> Result:
     """Search for the Pareto front of a problem.
@@ -61,13 +73,22 @@ def minimize(
         dask: A `distributed.Client`: work on every worker of its cluster.
         db: A SQLite path or PostgreSQL URL to store the run in. By default nothing is stored.
         start_from: Points for the first populations: a `Result`, a matrix, a CSV file, or the
-            number of a run in `db` or on `server`.
+            number of a run in `db` or on `server`. Or a list of such results and files.
         known: Points whose values you have, which are then not evaluated again: a `Result`, a tuple
-            (X, F) or (X, F, G), a CSV file, or the number of a run. This makes it a run by points.
+            (X, F) or (X, F, G), a CSV file, the number of a run, or a list of those. They are taken
+            by name, as in a revision. This makes it a run by points.
         include: Data files that the problem reads, to be sent along with its code.
         progress: Whether to show a progress bar. By default, in a terminal or a notebook.
         callback: Is given the `Result` so far, at intervals. A true answer pauses the run.
         resume: Go on with this run of `db`; or if True with the problem's newest, if there is one.
+        points: Evaluate exactly these, and no others: a matrix, a table, a `Result` or a file.
+        revise: The number of a run in `db` or on `server`, whose question this problem changes.
+            That run is paused, and this one inherits its evaluations and its settings.
+        fill: For each variable that comes, the value that it had until now; for each that goes,
+            the value that it has from now on.
+        same_model: Earlier values still hold, though the code, a file or a parameter has changed.
+        new_model: They do not, so a revision only starts from its parent's front.
+        note: A few words on the run, for lists and the dashboard.
         **settings: Any of the settings, such as `islands`, `population`, `generations`, `seed`.
 
     Returns:
@@ -91,6 +112,19 @@ def minimize(
         raise InputError(f"callback: {shorten(callback)} is not a function")
     if resume is not False and (location is None or server is not None):
         raise InputError("resume: give the db that has the run; on a server, use open_run")
+    if revise is not None and (resume is not False or (db is None and server is None)):
+        raise InputError("revise: give the db or the server that has the run, and no resume")
+    inputs = _inputs(
+        include,
+        revise,
+        start_from=start_from,
+        known=known,
+        points=points,
+        fill=fill,
+        same_model=same_model,
+        new_model=new_model,
+        note=note,
+    )
     watch = callback and Callback(callback, is_stored=db is not None or server is not None)
     with Progress(progress) as display:
 
@@ -102,19 +136,18 @@ def minimize(
         if server is not None:
             if db is not None:
                 raise InputError("give server or db, not both: a server has a database of its own")
-            inputs = {"start_from": start_from, "known": known, "include": include}
-            run = submit(problem, server=server, **inputs, **settings)
+            run = _submit(problem, str(server), settings, inputs)
             front = _follow(run, str(server), show, watch)
             ask: Ask = Source(str(server), None).ask
             files: FilesOf | None = partial(files_of, Source(str(server), None), run.id)
         else:
-            draft = _draft(problem, settings, include, start_from, known, Source(None, location))
+            draft = _draft(problem, settings, Source(None, location), inputs)
             stored, is_done = Source.anchored(location).ask if location else None, False
             if location is None and draft.spec.problem.keep:  # its files must outlast the run
                 passing_folder().mkdir(exist_ok=True)
                 location = str(passing_folder() / f"{uuid.uuid4().hex}.db")
             if location and resume is not False:
-                draft, is_done = take_up(draft, location, resume)
+                draft, is_done = take_up(draft, location, resume, same_model=same_model)
             if is_done and draft.resumed and stored:
                 front, ask = draft.resumed, stored
             else:
@@ -151,6 +184,12 @@ def submit(
     start_from: Any = None,
     known: Any = None,
     include: Iterable[File] = (),
+    points: Any = None,
+    revise: int | None = None,
+    fill: Mapping[str, Any] | None = None,
+    same_model: bool = False,
+    new_model: bool = False,
+    note: str | None = None,
     **settings: Any,
 ) -> Run:
     """Send a run to a server, and return once the server has stored it.
@@ -164,6 +203,12 @@ def submit(
         start_from: Points for the first populations, as in `minimize`.
         known: Points whose values you have, as in `minimize`.
         include: Data files that the problem reads, to be sent along with its code.
+        points: Evaluate exactly these. This and the following are as in `minimize`.
+        revise: The number of a run on the server, whose question this problem changes.
+        fill: The values of variables that come or go.
+        same_model: Earlier values still hold, whatever has changed.
+        new_model: They do not.
+        note: A few words on the run.
         **settings: Any of the settings, such as `evaluations`, `seconds` or `seed`.
 
     Returns:
@@ -180,12 +225,56 @@ def submit(
             run = skerry.submit("zdt1", server="ws://127.0.0.1:8765", evaluations=100_000)
             result = run.wait()
     """
+    inputs = _inputs(
+        include,
+        revise,
+        start_from=start_from,
+        known=known,
+        points=points,
+        fill=fill,
+        same_model=same_model,
+        new_model=new_model,
+        note=note,
+    )
+    return _submit(problem, str(server), settings, inputs)
+
+
+def _submit(problem: Any, server: str, settings: dict[str, Any], inputs: Inputs) -> Run:
     from skerry.client.connection import Client
     from skerry.launch.sending import submit_draft
 
-    source = Source(str(server), None)
-    draft = _draft(problem, settings, include, start_from, known, source)
-    return Run(source, submit_draft(draft, Client(str(server))).run)
+    source = Source(server, None)
+    status = submit_draft(_draft(problem, settings, source, inputs), Client(server))
+    return Run(source, status.run, edits_unknown_to)
+
+
+def sample(
+    problem: Any, count: int | None = None, *, design: str = "lhs", seed: int | None = None
+) -> Floats:
+    """Return a design of experiments: different points that fill a problem's space.
+
+    All of them meet the problem's `require`. Fewer come if it has no more.
+
+    Args:
+        problem: Anything that `minimize` takes. It needs no function.
+        count: How many. A grid has as many levels of each variable as fit into this; with no count,
+            it has every point of a problem whose variables are all discrete.
+        design: "lhs" for a Latin hypercube, "sobol" for a scrambled Sobol sequence, or "grid".
+        seed: The same seed gives the same points.
+
+    Returns:
+        A matrix as `Result.X`, for `minimize(problem, points=...)`.
+
+    Raises:
+        InputError: An argument is wrong, or a grid does not fit into `count`.
+
+    Example:
+        >>> skerry.sample(skerry.get_problem("zdt1", n_var=2), 4, design="grid").tolist()
+        [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
+    """
+    from skerry.shared.search import sampling
+
+    return sampling.sample(_built(problem).spec, design, count, seed)
 
 
 def open_run(run: int | None = None, *, db: File | None = None, server: str | None = None) -> Run:
@@ -212,21 +301,28 @@ def open_run(run: int | None = None, *, db: File | None = None, server: str | No
             result = skerry.open_run(3, db="runs.db").result()
     """
     number = None if run is None else whole_number("run", run, 1, limits.MAX_RUN_NUMBER)
-    return find_run(Source(server, _location(db)), number)
+    return find_run(Source(server, _location(db)), number, edits_unknown_to)
 
 
-def _draft(
-    problem: Any,
-    settings: dict[str, Any],
-    include: Iterable[File],
-    start_from: Any,
-    known: Any,
-    source: Source,
-) -> Draft:
-    refuse_while_loading()
-    built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
+def _inputs(include: Iterable[File], revise: object, **others: Any) -> Inputs:
     files = [include] if isinstance(include, str | os.PathLike) else include
-    return draft_run(built, settings, source, start_from, known, [Path(file) for file in files])
+    parent = None if revise is None else whole_number("revise", revise, 1, limits.MAX_RUN_NUMBER)
+    return Inputs(include=[Path(file) for file in files], revise=parent, **others)
+
+
+def _built(problem: Any) -> Problem:
+    return get_problem(problem) if isinstance(problem, str) else as_problem(problem)
+
+
+def _draft(problem: Any, settings: dict[str, Any], source: Source, inputs: Inputs) -> Draft:
+    refuse_while_loading()
+    include = [str(path.resolve()) for path in inputs.include][: limits.MAX_CODE_FILES]
+    argument = anchored(problem) if isinstance(problem, str) else ""
+    inputs = replace(inputs, provenance=Provenance(argument=argument, include=include))
+    draft = draft_run(_built(problem), settings, source, inputs)
+    if draft.record.is_manual:
+        raise InputError(f"revise: run {inputs.revise} is by ask and tell; use Search(revise=...)")
+    return draft
 
 
 def _location(db: object) -> str | None:

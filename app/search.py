@@ -1,16 +1,19 @@
 """Ask and tell: the search by points, for a loop, a scheduler or a laboratory of one's own."""
 
+import logging
 import os
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any, Literal, overload
 
 import msgspec
 import numpy as np
 
-from skerry.client.asktell import AskTell, StoredAskTell, check_numbers, create_run
+from skerry.client.asktell import AskTell, StoredAskTell, check_numbers, patiently
 from skerry.client.run import Run
 from skerry.client.sources import Source
-from skerry.inputs.known import evaluations_of
+from skerry.inputs.known import as_told, values_of
+from skerry.launch.draft import Inputs, draft_run
 from skerry.released.trials import from_first_pickle
 from skerry.results.result import Result
 from skerry.server.records import StoredRun, front_points_of
@@ -19,19 +22,32 @@ from skerry.shared.analysis.run import Unstored
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.basics.text import printable
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.problems import get_problem
 from skerry.shared.problems.adapters import as_problem
-from skerry.shared.protocol.control import ASK_AND_TELL, Evaluation, RunFront, RunStatus, Trial
-from skerry.shared.protocol.runspec import RunSpec, plan_run
+from skerry.shared.protocol.control import (
+    ASK_AND_TELL,
+    Evaluation,
+    RunFront,
+    RunStatus,
+    Tell,
+    Trial,
+    status_in,
+)
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.entries import Entries
+
+log = logging.getLogger("skerry")
 
 File = str | os.PathLike[str]
 
 #: Of what `__getstate__` gives. A change takes a new number, and a way to read each older one.
 PICKLE_VERSION = 2
+#: A loop may tell replicates on purpose, so a search remarks on only its first few.
+SHOWN_REMARKS = 10
 
 
 class Search:
@@ -45,6 +61,12 @@ class Search:
         seed: The same seed and the same calls give the same points.
         db: A SQLite path or PostgreSQL URL, in which every call is stored at once.
         prefer: Objectives to concentrate the search near, as in `minimize`.
+        known: Points whose values you have, as in `minimize`.
+        revise: The number of a run in `db`, whose question this problem changes. This and the
+            following are as in `minimize` too.
+        fill: The values of variables that come or go.
+        same_model: The earlier values still hold, whatever has changed.
+        note: A few words on the run.
 
     Raises:
         InputError: The problem or a setting is refused.
@@ -57,6 +79,8 @@ class Search:
         4
     """
 
+    _n_remarks = 0
+
     def __init__(
         self,
         problem: Any,
@@ -65,14 +89,29 @@ class Search:
         *,
         db: File | None = None,
         prefer: Any = None,
+        known: Any = None,
+        revise: int | None = None,
+        fill: Mapping[str, Any] | None = None,
+        same_model: bool = False,
+        note: str | None = None,
     ) -> None:
         built = get_problem(problem) if isinstance(problem, str) else as_problem(problem)
-        settings = {"work": "points", "evaluations": evaluations, "seed": seed, "prefer": prefer}
-        spec = plan_run(built.spec, settings)
+        settings = {"evaluations": evaluations, "seed": seed, "prefer": prefer}
+        if revise is not None and db is None:
+            raise InputError("revise: give the db that has the run")
+        parent = (
+            None if revise is None else whole_number("revise", revise, 1, limits.MAX_RUN_NUMBER)
+        )
+        inputs = Inputs(
+            known=known, revise=parent, fill=fill, same_model=same_model, note=note, is_manual=True
+        )
+        source = Source(None, None) if db is None else _source(db)
+        draft = draft_run(built, settings, source, inputs)
         if db is None:
-            self._search = AskTell(spec, Book(spec.problem))
+            self._search = AskTell(draft.spec, Book(draft.spec.problem))
+            self._search.desk.take(Tell(None, draft.evaluations), 0.0)
         else:
-            self._search = StoredAskTell(_source(db), create_run(_source(db), spec))
+            self._search = StoredAskTell(source, status_in(patiently(source, draft.request())).run)
 
     @classmethod
     def open(cls, run: int | None = None, *, db: File = "skerry.db") -> "Search":
@@ -133,23 +172,35 @@ class Search:
         trials = self._search.ask(count)
         return (_numbers(trials), self._points(trials)) if ids else self._points(trials)
 
-    def tell(self, X: Any, F: Any, G: Any = None, H: Any = None, *, ids: Any = None) -> None:
+    def tell(
+        self,
+        X: Any,
+        F: Any,
+        G: Any = None,
+        H: Any = None,
+        *,
+        ids: Any = None,
+        partial: bool = False,
+    ) -> None:
         """Give the values of any points, in any order, also of some that were never asked for.
 
         A data frame or a dict is matched by its names. NaN marks a point that failed.
+        A second value for a point is a replicate; with its trial's id, it corrects the first.
 
         Args:
             X: The points as they were evaluated.
-            F: Their objectives, with their own signs.
+            F: Their objectives, with their own signs. Other columns of a table are outputs.
             G: Their constraints as `Problem.evaluate` gives them; with `H`, only the inequalities.
             H: Their equalities, as they are.
             ids: The trial that each point answers, however far it is from the one asked for.
                 Without these, a point answers a pending trial that it equals but for rounding.
+            partial: NaN marks a value that is still to come, and the trial stays pending.
 
         Raises:
             InputError: A point, a value or a number is refused. Nothing has changed.
         """
-        evaluations = evaluations_of(self._search.spec.problem, X, F, G, H)
+        problem = self._search.spec.problem
+        evaluations = as_told(problem, values_of(problem, X, F, G, H, partial=partial))
         if ids is not None:
             numbers = _checked(ids)
             if len(numbers) != len(evaluations):
@@ -157,16 +208,21 @@ class Search:
                 raise InputError(f"ids and X must be of one length, and are of {counts}")
             for evaluation, number in zip(evaluations, numbers, strict=True):
                 evaluation.trial = number
-        self._search.tell(evaluations)
+        remarks = self._search.tell(evaluations).remarks
+        for place, remark in list(remarks.items())[: max(0, SHOWN_REMARKS - self._n_remarks)]:
+            log.warning("Point %d: %s", place + 1, printable(remark))
+        self._n_remarks += len(remarks)
 
     def withdraw(self, ids: Any) -> None:
-        """Give up pending trials. They are no failures, and their points are not proposed again.
+        """Give up pending trials, or take back what was told of others.
+
+        They are no failures, and their points are not proposed again.
 
         Args:
             ids: A trial's number, or several.
 
         Raises:
-            InputError: One of them is not pending. Nothing has changed.
+            InputError: One of them is neither pending nor told. Nothing has changed.
         """
         self._search.tell([], _checked(ids))
 
@@ -179,7 +235,8 @@ class Search:
         search = self._search
         if isinstance(search, StoredAskTell):
             return Run(search.source, search.run).result(all=all)
-        stored, told = StoredRun.new(0, search.spec), list(search.book.evaluations)
+        told = [each for each in search.book.evaluations if each.standing != "rejected"]
+        stored = StoredRun.new(0, search.spec)
         stored.status.state, stored.status.reason = "paused", ASK_AND_TELL
         change = change_at_rest(stored, search.book, Entries(evaluations=told))
         front = RunFront(change.status, search.spec, front_points_of(change.entering))
@@ -187,7 +244,7 @@ class Search:
 
     def __repr__(self) -> str:
         pending, book = self._search.pending(), self._search.book
-        counts = f"{len(book.evaluations):,} told, {len(pending):,} pending"
+        counts = f"{book.states['done'] + book.states['failed']:,} told, {len(pending):,} pending"
         return f"<Search of {book.problem.name}: {counts}>"
 
     def __getstate__(self) -> dict[str, Any]:

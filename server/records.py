@@ -16,6 +16,7 @@ from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
+from skerry.shared.protocol.provenance import Provenance
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.trials.entries import Entries
 
@@ -83,6 +84,7 @@ class StoredRun:
     front: FrontPoints = field(default_factory=FrontPoints)
     contributions: dict[str, int] = field(default_factory=dict)  # evaluations, by worker
     set_aside: list[SetAside] = field(default_factory=list)
+    provenance: Provenance = field(default_factory=Provenance)
     # Of a run by points:
     entries: Entries = field(default_factory=Entries)
     references: list[Evaluation] = field(default_factory=list)  # the server's own; not stored

@@ -101,11 +101,13 @@ async def serving(
         ):
             coping = asyncio.create_task(cope_with_crowds(handshakes.counts))
             try:
+                controller.heirs.catch_up()
                 if not grid.is_private:
                     await controller.tours.take_up_all()
                 yield controller
             finally:
                 coping.cancel()
+                controller.heirs.close()
                 await controller.tours.close()
 
 

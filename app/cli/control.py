@@ -1,5 +1,7 @@
 """Commands that change a run. They work through its server, or with none on the database."""
 
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -8,8 +10,8 @@ from skerry.cli import options
 from skerry.cli.setting_flags import with_settings
 
 if TYPE_CHECKING:
+    from skerry.client.sources import Source
     from skerry.shared.protocol.control import Cancel, Extend, Pause, Resume
-    from skerry.shared.protocol.runspec import RunSpec
 
 BETWEEN_STAGES_SECONDS = 3.0
 
@@ -21,6 +23,7 @@ def pause(
     drain: Annotated[
         bool, typer.Option("--drain", help="Let the solves under way finish first.")
     ] = False,
+    yes: options.Yes = False,
     json: options.Json = False,
 ) -> None:
     """Save a run and stop work on it, until `skerry resume`."""
@@ -29,6 +32,7 @@ def pause(
     from skerry.released.servers import ask_to_drain
     from skerry.shared.protocol.control import ACTIVE, DrainRun, Pause, status_in
 
+    confirm_if_anothers(Source(server, db), run, "Pause", yes=yes)
     if not drain:
         return _stop(Pause(run), "paused", server, db, json)
     status = status_in(ask_to_drain(Source(server, db).ask, DrainRun(run)))
@@ -40,11 +44,14 @@ def cancel(
     run: options.RunArgument = None,
     server: options.Server = None,
     db: options.Db = None,
+    yes: options.Yes = False,
     json: options.Json = False,
 ) -> None:
     """End a run for good. Its front is kept."""
+    from skerry.client.sources import Source
     from skerry.shared.protocol.control import Cancel
 
+    confirm_if_anothers(Source(server, db), run, "Cancel", yes=yes)
     _stop(Cancel(run), "cancelled", server, db, json)
 
 
@@ -54,6 +61,7 @@ def resume(
     db: options.Db = None,
     workers: options.Workers = None,
     trust: options.Trust = None,
+    same_model: options.SameModel = False,
     json: options.Json = False,
 ) -> None:
     """Go on with a run that is paused, was interrupted, or has failed.
@@ -72,7 +80,7 @@ def resume(
         if (plan := plan_in(status.series)) and not is_last(status):
             carry_out(plan, None, workers, Source(server, db).server, db, json)
             return
-    _go_on(Resume(run), "resumed", server, db, workers, trust or [], json)
+    _go_on(Resume(run), "resumed", server, db, workers, trust or [], json, same_model)
 
 
 @with_settings(
@@ -89,6 +97,7 @@ def extend(
     db: options.Db = None,
     workers: options.Workers = None,
     trust: options.Trust = None,
+    same_model: options.SameModel = False,
     json: options.Json = False,
     **rules: str | None,
 ) -> None:
@@ -99,7 +108,37 @@ def extend(
     from skerry.shared.protocol.control import Extend
     from skerry.shared.protocol.settings import check_settings
 
-    _go_on(Extend(run, check_settings(rules)), "extended", server, db, workers, trust or [], json)
+    _go_on(
+        Extend(run, check_settings(rules)),
+        "extended",
+        server,
+        db,
+        workers,
+        trust or [],
+        json,
+        same_model,
+    )
+
+
+def confirm_if_anothers(source: "Source", run: int | None, verb: str, *, yes: bool) -> None:
+    """In a terminal, ask before a run that somebody else has submitted is stopped."""
+    from skerry.client.sources import user_name
+    from skerry.shared.basics.text import printable
+    from skerry.shared.protocol.control import GetRun, Runs, expect
+
+    if not yes and sys.stdin and sys.stdin.isatty():
+        answer = expect(Runs, source.ask(GetRun(run)))
+        if (status := answer.runs[0]).owner not in (None, answer.asker or user_name()):
+            question = f"{verb} {status.owner}'s run {status.run} ({status.problem})?"
+            typer.confirm(printable(question), abort=True, err=True)
+
+
+def _mind_edits(warning: str | None, *, same_model: bool) -> None:
+    """The run stays with its old model, so its front is safe. But that may be a waste of time."""
+    if warning and not same_model:
+        typer.echo(warning, err=True)
+        if sys.stdin and sys.stdin.isatty():
+            typer.confirm("Go on with it as it was?", abort=True, err=True)
 
 
 def _stop(
@@ -145,22 +184,19 @@ def _go_on(
     workers: int | None,
     trust: list[str],
     json: bool,
+    same_model: bool,
 ) -> None:
     from skerry.cli.summary import conclude
-    from skerry.client.run import way_on_in_python
+    from skerry.client.run import front_of, way_on_in_python
     from skerry.client.sources import Source
-    from skerry.launch.changed import refuse_if_changed
+    from skerry.launch.changed import edits_unknown_to, refuse_if_changed, watch_files
+    from skerry.launch.digests import parts_in
     from skerry.launch.local import LocalLauncher
     from skerry.launch.private_server import run_privately
     from skerry.progress import Progress
     from skerry.shared.basics.errors import InputError
     from skerry.shared.protocol.control import (
         ASK_AND_TELL,
-        GetFront,
-        GetRun,
-        RunFront,
-        expect,
-        status_in,
     )
     from skerry.shared.trust.bundles import check_key, own_key
 
@@ -169,11 +205,12 @@ def _go_on(
         if workers is not None or trust:
             flag = "--trust" if workers is None else "--workers"
             raise InputError(f"{flag} is for a database with no server; start `skerry worker`")
+        _mind_edits(edits_unknown_to(front_of(source, request.run)), same_model=same_model)
         _change(request, done, server, db, json)
         return
-    spec = _stored_spec(source.db, request.run)
+    front = front_of(source, request.run)
+    spec, status, include = front.spec, front.status, list(map(Path, front.provenance.data))
     if spec.problem.source.kind == "python":
-        status = status_in(source.ask(GetRun(request.run)))
         if status.reason == ASK_AND_TELL:
             raise InputError(f"run {status.run} has nothing to evaluate; go on with `skerry ask`")
         raise InputError(f"run {status.run}: {way_on_in_python(status.run)}")
@@ -181,18 +218,20 @@ def _go_on(
     is_sent = spec.problem.source.is_code and not spec.problem.source.folder
     trusted = [own_key(), *map(check_key, trust)] if is_sent else []
     if spec.problem.source.kind != "built-in" and not is_sent:
-        refuse_if_changed(expect(RunFront, source.ask(GetFront(request.run))))
+        request.parts = (
+            parts_in(spec.problem.source, include) if spec.problem.source.is_code else None
+        )
+        refuse_if_changed(front, spec.problem, request.parts, same_model=same_model)
+    _mind_edits(edits_unknown_to(front, request.parts), same_model=same_model)
     launcher = LocalLauncher.for_run(spec, options.worker_count(workers, least=1))
     with Progress(True) as progress:
         status = run_privately(
-            request, source.db, launcher, progress.show, own=spec.problem, trusted=trusted
+            request,
+            source.db,
+            launcher,
+            progress.show,
+            own=spec.problem,
+            trusted=trusted,
+            is_edited=watch_files(spec.problem, include),
         )
     conclude(status, json=json, server=None, db=db)
-
-
-def _stored_spec(db: str, run: int | None) -> "RunSpec":
-    from skerry.server.storage import reading
-    from skerry.server.storage.database import Database
-
-    with Database(db).reading() as connection:
-        return reading.find_run(connection, run)[1]

@@ -1,4 +1,4 @@
-"""A front, or all evaluations, as a table, CSV, JSON or a numpy archive."""
+"""A front, or all evaluations, as a table, CSV, a workbook, JSON or a numpy archive."""
 
 import shutil
 import sys
@@ -17,8 +17,9 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
 from skerry.shared.fronts.export import write_csv
 from skerry.shared.parsing.inputs import OneOf
+from skerry.workbooks import write_workbook
 
-FORMATS = OneOf(("table", "csv", "json", "npz"))
+FORMATS = OneOf(("table", "csv", "json", "npz", "xlsx"))
 TABLE_POINTS, COLUMN_WIDTH = 15, 11
 CHOSEN_POINTS = 100  # up to so many points that a person has chosen are all shown
 
@@ -30,14 +31,14 @@ def choose_format(given: str | None, output: str | None) -> str:
         chosen = "table"
     else:
         suffix = Path(output).suffix.lower().lstrip(".")
-        if suffix not in ("csv", "json", "npz"):
+        if suffix not in ("csv", "json", "npz", "xlsx"):
             way_out = (
                 "`skerry plot` draws" if suffix in ("png", "svg", "pdf") else "or give --format"
             )
-            raise InputError(f"{output} does not end in .csv, .json or .npz; {way_out}")
+            raise InputError(f"{output} does not end in .csv, .xlsx, .json or .npz; {way_out}")
         chosen = suffix
-    if chosen == "npz" and output is None:
-        raise InputError("npz is a binary format; name a file with --output")
+    if chosen in ("npz", "xlsx") and output is None:
+        raise InputError(f"{chosen} is a binary format; name a file with --output")
     return chosen
 
 
@@ -56,6 +57,8 @@ def export(
                 arrays.setdefault(f"{name}_" if name in reserved else name, _as_array(column))
         with replacing(output) as file:
             np.savez(file, X=result.X, F=result.F, G=result.G, **arrays)
+    elif chosen == "xlsx" and output:
+        write_workbook(output, result.to_dict())
     else:
         with text_output(output) as text:
             if chosen != "table":

@@ -23,7 +23,7 @@ def delete(
     older_than: Annotated[
         str | None, options.text("TIME", "Remove the ended runs of this age or more, such as 30d.")
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")] = False,
+    yes: options.Yes = False,
     server: options.Server = None,
     db: options.Db = None,
     json: options.Json = False,
@@ -75,10 +75,13 @@ def delete(
 
 
 def _listed(runs: "list[RunStatus]") -> str:
+    from skerry.client.sources import user_name
+
     names = []
     for run in runs[:LISTED_RUNS]:
         steps = ", with all steps" if run.series else ""
-        names.append(f"{run.run} ({printable(run.problem)}{steps})")
+        owner = f", of {run.owner}" if run.owner not in (None, user_name()) else ""
+        names.append(printable(f"{run.run} ({run.problem}{steps}{owner})"))
     more = f" and {len(runs) - LISTED_RUNS:,} more" if len(runs) > LISTED_RUNS else ""
     return ", ".join(names) + more
 

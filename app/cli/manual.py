@@ -1,9 +1,9 @@
-"""Ask and tell with CSV files: for experiments, and for schedulers of one's own."""
+"""Ask and tell with files: for experiments, and for schedulers of one's own."""
 
 import os
 import shlex
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,7 +13,9 @@ from skerry.cli.setting_flags import with_settings
 if TYPE_CHECKING:
     from skerry.client.asktell import AskTell, StoredAskTell
     from skerry.client.sources import Source
-    from skerry.shared.protocol.control import Evaluation, RunStatus
+    from skerry.shared.protocol.control import Evaluation, RunStatus, Trial
+
+SHOWN_REMARKS = 20
 
 
 @with_settings(
@@ -32,62 +34,84 @@ def ask(
         str | None, typer.Option("--count", "-n", metavar="N", help="How many (default: 1).")
     ] = None,
     output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this CSV file.")
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="A CSV or .xlsx file.")
     ] = None,
     pending: Annotated[
         bool, typer.Option("--pending", help="Give the points that still await values instead.")
+    ] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Give those and all that were told, to correct some.")
     ] = False,
     new: Annotated[
         bool, typer.Option("--new", help="Begin a new run, though the problem has one.")
     ] = False,
     param: options.Params = None,
+    note: options.Note = None,
     server: options.Server = None,
     db: options.Db = None,
     **settings: str | None,
 ) -> None:
-    """Get points to evaluate yourself, as CSV with empty columns for their values, and their ids.
+    """Get points to evaluate yourself, as a table with empty columns for values, and their ids.
 
     The first time for a problem, this begins a run. Its run file needs no command.
     Fill in the values, today or next week, and hand them to `skerry tell`.
     """
     from skerry.cli.summary import where
     from skerry.client.sources import Source
-    from skerry.files import check_writable, text_output
-    from skerry.inputs.known import id_column
     from skerry.shared.basics import limits
     from skerry.shared.basics.errors import InputError, SkerryError
     from skerry.shared.basics.text import counted
-    from skerry.shared.fronts.export import write_csv
-    from skerry.shared.layout.rows import from_bytes
     from skerry.shared.parsing.inputs import whole_number
+    from skerry.workbooks import check_table_name, write_table
 
-    if pending and (new or count is not None):
-        raise InputError("--pending gives all the points that await values, and no new ones")
+    if (pending or everything) and (new or count is not None):
+        raise InputError("--pending and --all give the points that a run has, and no new ones")
     wanted = whole_number("count", 1 if count is None else count, 1, limits.MAX_ASKED)
-    if output is not None:
-        check_writable(output)
+    check_table_name(output)
     if what is not None and not what.isdecimal():
-        search = _search_of_problem(Source.to_work_on(server, db), what, param or [], settings, new)
-    elif new or param or any(value is not None for value in settings.values()):
-        raise InputError("--new, --param, --evaluations and --seed go with a problem")
+        source = Source.to_work_on(server, db)
+        search = _search_of_problem(source, what, param or [], settings, new, note)
+    elif new or param or note or any(value is not None for value in settings.values()):
+        raise InputError("--new, --param, --note, --evaluations and --seed go with a problem")
     else:
         search = _named_search(Source(server, db), what)
-    run, problem = search.run, search.spec.problem
     if output is not None and os.path.isfile(output) and os.path.getsize(output):
         _refuse_to_lose(output, search)
-    trials = search.pending() if pending else search.ask(wanted)
-    points = from_bytes(b"".join(each.point for each in trials), problem.n_var)
-    if len(points) == 0 and not pending:
+    run, trials = search.run, search.pending() if pending or everything else search.ask(wanted)
+    if not (trials or pending or everything):
         raise SkerryError(f"run {run} has no new point left: all have been asked for or told")
-    columns = problem.layout.table(points)
-    columns |= {name: [None] * len(points) for name in problem.objectives + problem.constraints}
-    if search.has_numbers:
-        columns[id_column(problem)] = [each.number for each in trials]
-    with text_output(output) as file:
-        write_csv(file, list(columns), zip(*columns.values(), strict=True))
-    found = counted(len(points), "point") + (" without values" if pending else " to evaluate")
+    told = (
+        [e for e in search.book.told_by_trial().values() if not e.is_outside] if everything else []
+    )
+    write_table(output, _sheet(search, told, trials))
+    kind = "" if everything else " without values" if pending else " to evaluate"
+    found = counted(len(told) + len(trials), "point") + kind
     command = f"skerry tell {run} {shlex.quote(output or 'FILE.csv')}{where(server, db)}"
     print(f"Run {run}: {found}. Fill in the values, and then: {command}", file=sys.stderr)
+
+
+def _sheet(
+    search: "AskTell", told: "list[Evaluation]", trials: "list[Trial]"
+) -> dict[str, list[Any]]:
+    """Return the columns of a person's sheet, with all that they have told of its rows."""
+    import numpy as np
+    from msgspec.structs import replace
+
+    from skerry.inputs.sheets import id_column
+    from skerry.shared.fronts.export import front_columns, points_of
+    from skerry.shared.protocol.control import Evaluation
+
+    problem = search.spec.problem
+    goals = problem.objectives + problem.constraints
+    blank = np.full(len(goals), np.nan).tobytes()
+    rows = told + [replace(e.told or Evaluation(e.point + blank), trial=e.number) for e in trials]
+    found = front_columns(problem, points_of(rows), True)
+    columns = {name: found[name] for name in problem.variables + goals}
+    for i in (i for i, each in enumerate(rows) if each.failure is not None):
+        columns[goals[0]][i] = "failed"
+    for name in dict.fromkeys(name for each in rows for name in each.outputs):
+        columns.setdefault(name, [each.outputs.get(name) for each in rows])
+    return columns | ({id_column(problem): [e.trial for e in rows]} if search.has_numbers else {})
 
 
 def tell(
@@ -101,34 +125,35 @@ def tell(
 ) -> None:
     """Give a run the values of points, whether or not it asked for them.
 
-    Rows with no values yet are passed over, and a row that was told before counts once. Write
-    "failed" for a point that gave no value. After an error, nothing has changed.
+    Rows with no values yet are passed over, a half-filled one waits for the rest, and one that was
+    told before counts once. With its id, a changed row corrects what was told. Write "failed" for a
+    point that gave no value. Other columns are outputs. After an error, nothing has changed.
     """
     from skerry.cli.output import print_json
     from skerry.cli.summary import describe
     from skerry.client.run import Run
     from skerry.client.sources import Source
     from skerry.shared.basics.errors import InputError
-    from skerry.shared.basics.text import counted
+    from skerry.shared.basics.text import counted, printable
 
     *numbers, path = sorted(arguments, key=lambda each: not each.isdecimal())
     if len(numbers) > 1 or not all(map(str.isdecimal, numbers)):
         raise InputError("give one file, and perhaps a run's number: skerry tell [RUN] FILE.csv")
     search = _named_search(Source(server, db), numbers[0] if numbers else None)
-    evaluations = _read(path, search)
-    if not evaluations:
+    rows, lines = _read(path, search)
+    if not rows:
         raise InputError(f"{path} has no values yet")
-    new = search.desk.news(evaluations)
-    n_new, n_failed = len(new), sum(each.failure is not None for each in new)
-    search.tell(evaluations)
+    telling = search.tell(rows)
+    for place, remark in list(telling.remarks.items())[:SHOWN_REMARKS]:
+        print(printable(f"Row {lines[place]}: {remark}"), file=sys.stderr)
+    if len(telling.remarks) > SHOWN_REMARKS:
+        print(f"And so on, for {len(telling.remarks):,} rows in all.", file=sys.stderr)
     status = Run(search.source, search.run).status()
     if json:
         print_json(status)
         return
-    repeats = f" ({len(evaluations) - n_new:,} known already)" if n_new < len(evaluations) else ""
-    repeats += f", {n_failed:,} of them as failed" if n_failed else ""
     waiting = counted(len(search.pending()), "point")
-    print(f"Told {counted(n_new, 'new evaluation')}{repeats}; {waiting} without values.\n")
+    print(f"Told {telling.summary(len(rows))}; {waiting} without values.\n")
     print(describe(status, server=server, db=db))
 
 
@@ -139,9 +164,10 @@ def withdraw(
     db: options.Db = None,
     json: options.Json = False,
 ) -> None:
-    """Give up trials that await values. They are no failures, and are not asked for again.
+    """Give up trials that await values, or take back values that were told.
 
-    `skerry ask RUN --pending` lists them with their ids. After an error, nothing has changed.
+    They are no failures, and are not asked for again. `skerry ask RUN --all` lists them with their
+    ids. After an error, nothing has changed.
     """
     from skerry.cli.output import print_json
     from skerry.client.run import Run
@@ -160,14 +186,40 @@ def withdraw(
         print(f"Withdrew {counted(len(numbers), 'trial')}; {waiting} without values.")
 
 
-def _read(path: str, search: "AskTell") -> "list[Evaluation]":
-    """Return the rows of a file that have values.
+def enqueue(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The number of a run by points.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="One point in each row.")],
+    server: options.Server = None,
+    db: options.Db = None,
+    json: options.Json = False,
+) -> None:
+    """Have designs of your own evaluated before any that the search proposes.
+
+    They count against the budget. After an error, nothing has changed.
+    """
+    from skerry.cli.output import print_json
+    from skerry.client.run import Run
+    from skerry.client.sources import Source
+    from skerry.inputs.points import designs_in
+    from skerry.shared.basics.text import counted
+
+    search = _named_search(Source(server, db), run)
+    count = search.enqueue(points := designs_in(file, search.spec.problem))
+    if json:
+        print_json(Run(search.source, search.run).status())
+    else:
+        known = f"; it has {len(points) - count:,} already" if count < len(points) else ""
+        print(f"Queued {counted(count, 'point')} at the head of run {search.run}{known}.")
+
+
+def _read(path: str, search: "AskTell") -> "tuple[list[Evaluation], list[int]]":
+    """Return the rows of a file that have values, and their numbers there.
 
     If it has an id that the run never gave, it is another run's file, and its ids are set aside.
     """
-    from skerry.inputs.known import read_evaluations
+    from skerry.inputs.sheets import read_told
 
-    evaluations = read_evaluations(path, search.spec.problem, is_strict=True)
+    evaluations, lines = read_told(path, search.spec.problem)
     highest = max((each.trial for each in evaluations), default=0)
     if highest > search.book.newest_trial:
         print(
@@ -176,7 +228,7 @@ def _read(path: str, search: "AskTell") -> "list[Evaluation]":
         )
         for evaluation in evaluations:
             evaluation.trial = 0
-    return evaluations
+    return evaluations, lines
 
 
 def _manual_runs(source: "Source") -> "list[RunStatus]":
@@ -202,17 +254,22 @@ def _named_search(source: "Source", number: str | None) -> "StoredAskTell":
 
 
 def _search_of_problem(
-    source: "Source", name: str, params: list[str], flags: dict[str, str | None], is_new: bool
+    source: "Source",
+    name: str,
+    params: list[str],
+    flags: dict[str, str | None],
+    is_new: bool,
+    note: str | None,
 ) -> "StoredAskTell":
     """Return the problem's newest run by ask and tell, which may be made now."""
     from msgspec.structs import replace
 
-    from skerry.client.asktell import StoredAskTell, create_run
-    from skerry.client.run import all_that_is_kept
-    from skerry.inputs.known import known_evaluations
-    from skerry.inputs.runfile import load
+    from skerry.client.asktell import StoredAskTell, patiently
+    from skerry.inputs.runfile import anchored, load
+    from skerry.launch.draft import Inputs, draft_run
     from skerry.shared.basics.errors import InputError
-    from skerry.shared.protocol.runspec import plan_run
+    from skerry.shared.protocol.control import status_in
+    from skerry.shared.protocol.provenance import Provenance
     from skerry.shared.protocol.status import manual_run_of
 
     loaded = load(name, params, flags)
@@ -223,15 +280,20 @@ def _search_of_problem(
             raise InputError(
                 f"{name}: ask has no use for start-from; evaluate those, and tell them"
             )
-        known = []
-        if loaded.known is not None:
-            known = known_evaluations(loaded.known, problem, lambda r: all_that_is_kept(source, r))
-        settings = hints | {"work": "points", "prefer": loaded.settings.get("prefer")}
-        run = create_run(source, plan_run(problem, settings), known, is_shared=not is_new)
+        origin = Provenance(argument=anchored(name), params=params)
+        inputs = Inputs(
+            known=loaded.known, note=note or loaded.note, is_manual=True, provenance=origin
+        )
+        settings = hints | {"prefer": loaded.settings.get("prefer")}
+        request = draft_run(loaded.problem, settings, source, inputs).request()
+        request.is_shared = not is_new
+        run = status_in(patiently(source, request)).run
     search = StoredAskTell(source, run)
     stored = search.spec.problem
     if stored != replace(problem, source=stored.source):
-        raise InputError(f"{name} has changed since run {run} began; add --new")
+        raise InputError(
+            f"{name} has changed since run {run} began; use `skerry revise {run}`, or add --new"
+        )
     if stored.source.folder != problem.source.folder:
         raise InputError(
             f"run {run} was begun from another folder; ask by its number, or add --new"
@@ -243,12 +305,14 @@ def _search_of_problem(
 
 def _refuse_to_lose(path: str, search: "AskTell") -> None:
     """A file may be written over only if the run has all the values that are in it."""
-    from skerry.inputs.known import read_evaluations
+    from skerry.inputs.sheets import read_told
     from skerry.shared.basics.errors import InputError
+    from skerry.shared.trials.telling import sort_out
 
     try:
-        evaluations = read_evaluations(path, search.spec.problem, is_strict=True)
+        telling = sort_out(search.book, read_told(path, search.spec.problem)[0])
     except InputError:
         raise InputError(f"{path} exists, and we will not write over it") from None
-    if any(each.row not in search.book.rows for each in evaluations):
+    halves = {each.told.row for each in search.book.pending.values() if each.told}
+    if telling.new or telling.corrections or any(e.row not in halves for e in telling.partial):
         raise InputError(f"{path} has values that have not been told; tell them, or name another")

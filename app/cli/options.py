@@ -48,6 +48,12 @@ Baseline = Annotated[
         help="A trajectory to compare with, or none (default: NASA/ESA's, from Earth to Jupiter).",
     ),
 ]
+Note = Annotated[str | None, typer.Option(metavar="TEXT", help="A few words on the run.")]
+SameModel = Annotated[
+    bool,
+    typer.Option("--same-model", help="Earlier values still hold, though the model was edited."),
+]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 LogFormat = Annotated[
     str, typer.Option(metavar="NAME", help="text, or json for one object a line.")

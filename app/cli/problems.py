@@ -36,6 +36,35 @@ def problems(json: options.Json = False) -> None:
         )
 
 
+def sample(
+    problem: options.ProblemArgument,
+    design: Annotated[str, options.text("NAME", "lhs, sobol or grid.")] = "lhs",
+    count: Annotated[
+        str | None, typer.Option("--count", "-n", metavar="N", help="How many; a grid's most.")
+    ] = None,
+    output: Annotated[
+        str | None, typer.Option("--output", "-o", metavar="FILE", help="A CSV or .xlsx file.")
+    ] = None,
+    seed: Annotated[str | None, options.text("N", "Its seed (default: drawn).")] = None,
+    param: options.Params = None,
+) -> None:
+    """Write a Latin hypercube, a Sobol sequence or a full grid of points, for `run --points`.
+
+    A grid has every category, and as many levels of the other variables as fit into the count.
+    """
+    from skerry.inputs.runfile import load
+    from skerry.shared.basics.text import counted, printable
+    from skerry.shared.search import sampling
+    from skerry.workbooks import check_table_name, write_table
+
+    check_table_name(output)
+    spec = load(problem, param or [], {}).problem.spec
+    points = sampling.sample(spec, design, count, seed)
+    write_table(output, spec.layout.table(points))
+    if output is not None:
+        typer.echo(f"Wrote {counted(len(points), 'point')} to {printable(output)}", err=True)
+
+
 def evaluate(
     problem: options.ProblemArgument,
     points: Annotated[

@@ -49,7 +49,12 @@ def runs(
     if json:
         print_json({"runs": found})
     else:
-        columns += ["created", "stage"] if any(each.stage for each in found) else ["created"]
+        others = ("created", "stage", "owner", "parent", "note")
+        columns += [
+            name
+            for name in others
+            if any(getattr(each, name) for each in found) or name == "created"
+        ]
         rows = ([shown_state(r) if c == "state" else getattr(r, c) for c in columns] for r in found)
         print_table(columns, rows, digits=3)
 
@@ -90,7 +95,7 @@ def front(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="table, csv, json or npz (default: by the file's name, else table).",
+            help="table, csv, xlsx, json or npz (default: by the file's name, else table).",
         ),
     ] = None,
     output: Annotated[

@@ -58,7 +58,9 @@ def confirm(
         print_json(status)
         return
     step = "front" if done == "cancelled" and status.front_size else "status"
-    step = "resume" if done == "paused" else step
+    step = "resume" if done == "paused" else "ask" if status.reason == ASK_AND_TELL else step
+    if status.inherited and done not in ("paused", "cancelled", "resumed", "extended"):
+        print(f"{printable(status.inherited)}.")
     command = f"skerry {step} {status.run}{where(server, db)}"
     print(f"Run {status.run} ({printable(status.problem)}) is {done}. Next: {command}")
 
@@ -85,6 +87,11 @@ def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
         met = rules.get(status.reason)
         state += f": reached {met}" if met else f": {printable(status.reason)}"
     facts = {}
+    origin = [status.owner, status.parent and f"revised from run {status.parent}", status.note]
+    if status.parent or status.note:
+        facts["About"] = printable("; ".join(map(str, filter(None, origin))))
+    if status.inherited:
+        facts["Began with"] = printable(status.inherited)
     if status.work_reason:
         facts["Shared as"] = f"{settings['work']}, since {printable(status.work_reason)}"
     facts |= _of_points(status) if is_points(status) else _of_islands(status)

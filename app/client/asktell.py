@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from skerry.client.sources import Source
 from skerry.released import trials as released
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import AskedMeanwhileError, SkerryError
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import AskedMeanwhileError, InputError, SkerryError
+from skerry.shared.layout.rows import split, to_bytes
 from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.protocol.control import (
     ASKED,
@@ -17,17 +19,16 @@ from skerry.shared.protocol.control import (
     Evaluations,
     GetEvaluations,
     Query,
-    Submit,
     Tell,
     Trial,
     expect,
-    status_in,
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
 from skerry.shared.trials.entries import Entries
+from skerry.shared.trials.telling import Telling, sort_out
 
 #: Another process that asks or tells has the database for a moment. We wait for up to so long.
 BUSY_SECONDS = 60.0
@@ -50,8 +51,10 @@ class AskTell:
         self.desk.hand_over(trials, 0.0)
         return trials
 
-    def tell(self, evaluations: list[Evaluation], withdrawn: Sequence[int] = ()) -> None:
-        self.desk.take(Tell(None, evaluations, withdrawn=list(withdrawn)), 0.0)
+    def tell(self, rows: list[Evaluation], withdrawn: Sequence[int] = ()) -> Telling:
+        telling = sort_out(self.book, rows)
+        self.desk.take(_request(None, telling, withdrawn), 0.0)
+        return telling
 
     def _propose(self, count: object) -> list[Trial]:
         most = min(limits.MAX_ASKED, limits.MAX_TOLD_VALUES // self.spec.problem.width)
@@ -95,23 +98,37 @@ class StoredAskTell(AskTell):
                 self._catch_up()  # for the numbers, which the writer gives
                 return [trial for trial in map(self.book.trial_at, points) if trial]
 
-    def tell(self, evaluations: list[Evaluation], withdrawn: Sequence[int] = ()) -> None:
+    def tell(self, rows: list[Evaluation], withdrawn: Sequence[int] = ()) -> Telling:
         self._catch_up()
-        told = Tell(self.run, self.desk.news(evaluations), withdrawn=list(withdrawn))
+        told = _request(self.run, telling := sort_out(self.book, rows), withdrawn)
         points = map(self.book.point_of, told.evaluations)
         told.familiar = [i for i, point in enumerate(points) if self.book.has_seen(point)]
         if not self.has_numbers:
             released.by_points(told, self.book)
         self._send(told)
+        return telling
+
+    def enqueue(self, points: Floats) -> int:
+        """Queue trials for workers. Return how many, since the run may have some already."""
+        if not self.has_numbers:
+            raise InputError("this server's Skerry is too old to enqueue; upgrade it")
+        wanted = list(filter(self.book.is_wanted, split(to_bytes(points), points.shape[1])))
+        self._send(Tell(self.run, enqueued=b"".join(wanted)))
+        return len(wanted)
 
     def _send(self, told: Tell) -> None:
         told.first = self.book.newest_evaluation + 1
         patiently(self.source, told)
 
     def _catch_up(self) -> None:
-        """Others may have asked and told meanwhile."""
-        first = self.book.newest_evaluation + 1
-        self._take(self.book, self._read(self.run, first, self._first_trial))
+        """Others may have asked and told meanwhile. After a correction, all is read anew."""
+        book, first = self.book, self.book.newest_evaluation + 1
+        self._take(book, self._read(self.run, first, self._first_trial))
+        if (
+            self.has_numbers
+            and len(book.evaluations) != book.states["done"] + book.states["failed"]
+        ):
+            self._open(self.run)
 
     def _read(self, run: int | None, first: int, first_trial: int) -> Evaluations:
         query = GetEvaluations(run, first, first_trial=first_trial if self.has_numbers else None)
@@ -124,16 +141,10 @@ class StoredAskTell(AskTell):
         self._first_trial = book.newest_trial + 1
 
 
-def create_run(
-    source: Source, spec: RunSpec, known: Sequence[Evaluation] = (), *, is_shared: bool = False
-) -> int:
-    """Store a run that no worker takes unless it is resumed. See `Submit` for `is_shared`."""
-    given = {
-        name: getattr(spec.settings, name) for name in ("work", "evaluations", "seed", "prefer")
-    }
-    request = Submit(spec.problem, given, evaluations=list(known), is_manual=True)
-    request.is_shared = is_shared
-    return status_in(patiently(source, request)).run
+def _request(run: int | None, telling: Telling, withdrawn: Sequence[int]) -> Tell:
+    told = Tell(run, telling.new, withdrawn=list(withdrawn))
+    told.partial, told.corrections = telling.partial, telling.corrections
+    return told
 
 
 def check_numbers(search: AskTell) -> None:

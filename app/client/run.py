@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from skerry.client.downloads import files_of
 from skerry.client.sources import Source
@@ -30,9 +31,10 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.settings import check_settings
-from skerry.shared.protocol.status import is_points
 
 log = logging.getLogger("skerry")
+
+Edits = Callable[[RunFront], str | None]
 
 
 class Run:
@@ -52,8 +54,11 @@ class Run:
             result = run.wait()
     """
 
-    def __init__(self, source: Source, run: int) -> None:
-        self._source, self.id = source, run
+    #: Returns a warning if a run's files have been edited. One that was pickled may have none.
+    _edits: "Edits | None" = None
+
+    def __init__(self, source: Source, run: int, edits: "Edits | None" = None) -> None:
+        self._source, self.id, self._edits = source, run, edits
 
     def __repr__(self) -> str:
         return f"<Run {self.id}>"
@@ -93,7 +98,9 @@ class Run:
         if all:
             found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
             return Result(
-                RunFront(found.status, found.spec, FrontPoints()), found.evaluations, files=files
+                RunFront(found.status, found.spec, FrontPoints(), found.provenance),
+                found.evaluations,
+                files=files,
             )
         return Result(front_of(self._source, self.id), ask=self._source.ask, files=files)
 
@@ -151,7 +158,7 @@ class Run:
                 run.resume()
                 result = run.wait()
         """
-        self._source.ask(Resume(self.id))
+        self._go_on(Resume(self.id))
 
     def cancel(self) -> None:
         """End the run for good. Its front is kept.
@@ -181,7 +188,32 @@ class Run:
 
                 run.extend(evaluations=500)
         """
-        self._source.ask(Extend(self.id, check_settings(rules)))
+        self._go_on(Extend(self.id, check_settings(rules)))
+
+    def enqueue(self, X: Any) -> int:
+        """Have some points evaluated before any that the search proposes.
+
+        They count against the budget, and are evaluated even if that is spent meanwhile.
+
+        Args:
+            X: A matrix as `Result.X`, a table or a dict with the variables' names, or a file.
+
+        Returns:
+            How many were queued. Points that the run has already are left out.
+
+        Raises:
+            InputError: A point is refused, or the run has ended or has islands.
+
+        Example:
+            ::
+
+                run.enqueue([{"width": 3.2, "metal": "tin"}])
+        """
+        from skerry.client.asktell import StoredAskTell
+        from skerry.inputs.points import designs_in
+
+        search = StoredAskTell(self._source, self.id)
+        return search.enqueue(designs_in(X, search.spec.problem))
 
     def delete(self) -> None:
         """Remove the run from its database for good. A run of a tour takes the whole tour along.
@@ -196,6 +228,11 @@ class Run:
                 run.delete()
         """
         self._source.ask(Delete([self.id]))
+
+    def _go_on(self, request: Resume | Extend) -> None:
+        if self._edits and (warning := self._edits(front_of(self._source, self.id))):
+            log.warning("%s", warning)
+        self._source.ask(request)
 
     def _follow(self, show: Callable[[RunStatus], None]) -> None:
         if self._source.server is not None:
@@ -212,7 +249,7 @@ class Run:
             time.sleep(0.5)
 
 
-def front_of(source: Source, run: int) -> RunFront:
+def front_of(source: Source, run: int | None) -> RunFront:
     return expect(RunFront, source.ask(GetFront(run)))
 
 
@@ -220,15 +257,9 @@ def way_on_in_python(run: int) -> str:
     return f"its problem lives in Python, so go on with minimize(problem, db=..., resume={run})"
 
 
-def all_that_is_kept(source: Source, number: int) -> Result:
-    """Return every evaluation of a run by points, or else a run's front."""
-    run = Run(source, number)
-    return run.result(all=is_points(run.status()))
-
-
-def find_run(source: Source, run: int | None) -> Run:
+def find_run(source: Source, run: int | None, edits: Edits | None = None) -> Run:
     """Return a run that exists: by default the newest."""
     status = status_in(source.ask(GetRun(run)))
     if run is None and status.is_step:
         log.warning("The newest run, %d, is only a step of an unfinished tour", status.run)
-    return Run(source, status.run)
+    return Run(source, status.run, edits)

@@ -1,10 +1,13 @@
 """Where a command gets its answers, and where it sends its changes: a server or a database."""
 
+import getpass
 import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
+from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
@@ -15,6 +18,7 @@ from skerry.shared.protocol.control import (
     RunFront,
     Runs,
     RunStatus,
+    Signed,
     Submit,
 )
 
@@ -55,6 +59,8 @@ class Source:
         """Queries read the database itself. Changes go through its server, if it has one."""
         if self.server is None and not isinstance(request, Change):
             return read(self.db, request)
+        if isinstance(request, Signed):
+            request.by = user_name()
         client = None if isinstance(request, Submit) and not self.exists() else self.client()
         if client is None:
             return _ask_offline(self.db, request)
@@ -78,6 +84,12 @@ class Source:
             return self.client() is not None
         except SkerryError:
             return True
+
+
+def user_name() -> str | None:
+    with suppress(OSError, KeyError, ImportError):  # a container's user may have no name
+        return printable(getpass.getuser())[: limits.MAX_NAME_LENGTH] or None
+    return None
 
 
 def or_default(db: str | None) -> str:

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import logging
+import os
 import re
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from itertools import islice, takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +19,13 @@ from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import loosely
 from skerry.shared.fronts.export import csv_cell
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.parsing.cells import cleaned, number_of
+from skerry.shared.layout.requirements import OTHER_MACHINE
+from skerry.shared.layout.rows import distinct, rows_for
+from skerry.shared.parsing.cells import TRUTHS, cleaned, number_of, place_of
 from skerry.shared.parsing.decoding import number_in
+from skerry.shared.parsing.headings import match, out_of_place
+
+log = logging.getLogger("skerry")
 
 _DELIMITERS = "\t;,| "
 #: What a spreadsheet leaves in a cell in place of a value, in any language: #DIV/0!, #N/A, ####.
@@ -29,9 +36,12 @@ _GROUPED = "{} may have a thousands separator; save plain numbers"
 HEADER_ROWS = 30
 
 
+Row = tuple[int, list[str]]  # its number in a spreadsheet, and its cells
+
+
 class _Shape(NamedTuple):
     delimiter: str
-    columns: list[int]  # of each variable
+    columns: dict[str, int]  # of the problem's names that it has
     first_line: int
     width: int
     header: Sequence[str] = ()
@@ -40,55 +50,96 @@ class _Shape(NamedTuple):
 class Sheet:
     """The rows of a file of points.
 
-    With a header, columns are found by name, in any order and case. Without one, each row holds
-    exactly the variables, in order.
+    With a header, columns are found by name, in any order and case, and with any unit. Without
+    one, each row holds exactly the variables, in order.
+
+    Attributes:
+        columns: The place of each of the problem's names that it has.
     """
 
-    def __init__(self, path: str, problem: ProblemSpec) -> None:
+    def __init__(self, path: str, problem: ProblemSpec, optional: Collection[str] = ()) -> None:
+        """The `optional` variables need no column."""
         self.path, self._problem = path, problem
         try:
-            text, shape = _find_table(path, problem)
-            self._shape = shape
-            self.rows = [row for row in _rows(text, shape.delimiter) if row[0] >= shape.first_line]
+            title, text, shape = _find_table(path, problem, optional)
+            rows = list(_rows(text, shape.delimiter))
         except csv.Error as error:
             raise InputError(f"{path} is not a CSV file: {error}") from None
+        self._shape, self.columns = shape, shape.columns
+        self.is_spaced = shape.delimiter == " "  # so it cannot have an empty cell
+        widest = max(
+            len(cells) for line, cells in rows if line <= shape.first_line - bool(shape.header)
+        )
+        self.rows = [self._padded(row, widest) for row in rows if row[0] >= shape.first_line]
+        if shape.header and self.rows and self._is_heading(self.rows[0][1]):
+            log.warning("%s, row %d is taken for a second heading", path, self.rows.pop(0)[0])
         if not self.rows:
             raise InputError(f"{path} holds no points")
-        for line, cells in self.rows:
-            if len(cells) > shape.width:
-                raise InputError(
-                    f"{path}, row {line}: {len(cells)} values in {shape.width} columns"
-                )
-            cells += [""] * (shape.width - len(cells))
+        self._grouping = self._grouping_marks(is_workbook=bool(title))
 
     def other_columns(self) -> dict[int, str]:
-        """Return the heading of each column that is not a variable's."""
+        """Return the heading of each column that has none of the problem's names."""
         columns = enumerate(self._shape.header)
-        return {column: name for column, name in columns if column not in self._shape.columns}
+        return {column: name for column, name in columns if column not in self.columns.values()}
 
     def points(self) -> Floats:
-        problem, points = self._problem, np.empty((len(self.rows), self._problem.n_var))
+        """Return points that the problem has, or raise `InputError` with the cell that is not."""
+        found = self._points(self._checked)
+        for i, j in np.argwhere(np.isnan(found) & ~self._problem.layout.absent(found)):
+            with self.at(self.rows[i][0], self._problem.variables[j]):
+                raise InputError("the value is missing")
+        return found
+
+    def any_points(self) -> tuple[Floats, dict[tuple[int, int], str]]:
+        """Also read what is outside the bounds. Return NaN and the text for an unknown category."""
+        unknown = {}
+
+        def read(cell: str, i: int, j: int) -> float:
+            try:
+                return self._checked(cell, i, j)
+            except InputError:
+                if self._problem.variables[j] not in self._problem.layout.labels:
+                    return self.number(cell)
+                if "\ufffd" in cell or ERROR_CELL.fullmatch(cell):
+                    raise
+            unknown[i, j] = cell
+            return np.nan
+
+        return self._points(read), unknown
+
+    def _points(self, read: Callable[[str, int, int], float]) -> Floats:
+        problem, points = self._problem, np.full((len(self.rows), self._problem.n_var), np.nan)
+        columns = [
+            (j, n, self.columns[n]) for j, n in enumerate(problem.variables) if n in self.columns
+        ]
+        conditional = problem.layout.conditional
         for i, (line, cells) in enumerate(self.rows):
-            for j, column in enumerate(self._shape.columns):
-                with self.at(line, problem.variables[j]):
-                    points[i, j] = self._value(cells[column], j)
+            for j, name, column in columns:
+                if not (j in conditional and self._is_blank(cells[column], name)):
+                    with self.at(line, name):
+                        points[i, j] = read(cells[column], i, j)
         return points
 
-    def _value(self, cell: str, j: int) -> float:
+    def _is_blank(self, cell: str, name: str) -> bool:
+        is_label = cell in self._problem.layout.labels.get(name, ())
+        return cell.lower() in ("", "-", "nan", "n/a", "na", "none") and not is_label
+
+    def _checked(self, cell: str, i: int, j: int) -> float:
         """Refuse "1,234" if it could be either of two values that the variable may have."""
         layout = self._problem.layout
         if not cell:
             raise InputError("the value is missing")
         if labels := layout.labels.get(layout.names[j]):
             return layout.read(j, unescaped(cell, labels))
-        is_grouped = _may_be_grouped(cell, self._shape.delimiter)
-        if is_grouped and not layout.fault(j, float(re.sub("[.,]", "", cell))):
+        if self._may_be_grouped(cell) and not layout.fault(j, float(re.sub("[.,]", "", cell))):
             raise InputError(_GROUPED.format(cell))
         return layout.read(j, cell)
 
     def number(self, cell: str) -> float:
         """Read a value that has no bounds to tell a thousands separator from a decimal one."""
-        if _may_be_grouped(cell, self._shape.delimiter):
+        if not cell:
+            raise InputError("the value is missing")
+        if self._may_be_grouped(cell):
             raise InputError(_GROUPED.format(cell))
         return number_of(cell)
 
@@ -99,22 +150,90 @@ class Sheet:
         except InputError as error:
             raise InputError(f"{self.path}, row {line}, column {column!r}: {error}") from None
 
+    def _padded(self, row: Row, widest: int) -> Row:
+        """A number such as 1,234 that is not in quotes makes a row longer than its header."""
+        (line, cells), width = row, self._shape.width
+        is_split = len(cells) > widest and self._shape.delimiter == ","
+        if len(used := _trimmed(cells)) > width:
+            raise InputError(f"{self.path}, row {line}: {len(used)} values in {width} columns")
+        if is_split and (found := re.search(r"(?:^|,)(-?[1-9]\d{0,2},\d{3})\b", ",".join(used))):
+            raise InputError(f"{self.path}, row {line}: {_GROUPED.format(found[1])}")
+        return line, used + [""] * (width - len(used))
+
+    def _is_heading(self, cells: list[str]) -> bool:
+        """Whether a row has units or other words, and nothing that could be a part of a point."""
+        labels, problem = self._problem.layout.labels, self._problem
+        own = {name: cells[column] for name, column in self.columns.items()}
+        numeric = [cell for name, cell in own.items() if name not in labels]
+        has_category = any(
+            place_of(own[n], each) is not None for n, each in labels.items() if n in own
+        )
+        has_words = any(
+            own[name] for name in own if name in problem.variables and name not in labels
+        )
+        has_words |= all(not own[name] for name in labels if name in own) and any(numeric)
+        return has_words and not has_category and not any(map(_may_be_value, numeric))
+
+    def _grouping_marks(self, *, is_workbook: bool) -> set[str]:
+        """A mark may part thousands by the delimiter, or if the file has the other for decimals."""
+        marks = {"." if self._shape.delimiter == ";" else ","}
+        other = "," if marks == {"."} else "."
+        numeric = [k for name, k in self.columns.items() if name not in self._problem.layout.labels]
+        decimal = re.compile(
+            rf"[-+]?(0[{next(iter(marks))}]\d+|\d*[{next(iter(marks))}](\d\d?|\d{{4,}}))"
+        )
+        if not is_workbook and any(
+            decimal.fullmatch(row[k]) for _, row in self.rows for k in numeric
+        ):
+            marks.add(other)
+        return marks
+
+    def _may_be_grouped(self, cell: str) -> bool:
+        return cell[-4:-3] in self._grouping and bool(
+            re.fullmatch(r"[-+]?[1-9]\d{0,2}.\d{3}", cell)
+        )
+
 
 def read_points(path: str, problem: ProblemSpec) -> Floats:
     """Return one point for each row. Other columns are ignored."""
     return Sheet(path, problem).points()
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row that is not blank or a comment, with its line number."""
+def designs_in(given: Any, problem: ProblemSpec) -> Floats:
+    """Return points to be evaluated as they are: of a file, a `Result`, a table or a matrix."""
+    if isinstance(given, str | os.PathLike):
+        sheet = Sheet(os.fspath(given), problem)
+        given, places = sheet.points(), [f"{sheet.path}, row {line}" for line, _ in sheet.rows]
+    else:
+        given, places = given.to_dict() if hasattr(given, "variable_names") else given, []
+    points, requirements = rows_for(problem, given)[:, : problem.n_var] + 0.0, problem.requirements
+    if len(points) == 0:
+        raise InputError("there are no points")
+    if requirements and len(broken := np.flatnonzero(~requirements.are_met(points, OTHER_MACHINE))):
+        place = places[broken[0]] if places else f"point {broken[0] + 1}"
+        condition = requirements.first_broken(points[broken[0]], OTHER_MACHINE)
+        raise InputError(f"{place} does not meet {shorten(condition)}")
+    if (repeats := len(points) - len(points := distinct(points))) > 0:
+        log.warning("%s the same as an earlier one, and evaluated once", _are(repeats))
+    return points
+
+
+def _are(count: int) -> str:
+    return "1 point is" if count == 1 else f"{count:,} points are"
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Yield each row that is not blank or a comment. A cell of several lines is in one row."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = list(map(cleaned, row))
-        while cells and not cells[-1]:
-            cells.pop()
-        is_comment = len(cells) == 1 and cells[0].startswith("#")
-        if cells and (not is_comment or ERROR_CELL.fullmatch(cells[0]) or reader.line_num == 1):
-            yield reader.line_num, cells
+    for number, row in enumerate(reader, 0 if re.match("sep=.\n", text) else 1):
+        used = _trimmed(cells := list(map(cleaned, row)))
+        is_comment = len(used) == 1 and used[0].startswith("#")
+        if used and (not is_comment or ERROR_CELL.fullmatch(used[0]) or number == 1):
+            yield number, cells
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: next((k for k in range(len(cells), 0, -1) if cells[k - 1]), 0)]
 
 
 def _tables(path: str, problem: ProblemSpec, names: list[str]) -> dict[str, str]:
@@ -127,17 +246,20 @@ def _tables(path: str, problem: ProblemSpec, names: list[str]) -> dict[str, str]
     return {"export": text.getvalue()}
 
 
-def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Shape]:
-    """Of a workbook, the one sheet that has the variables."""
+def _find_table(
+    path: str, problem: ProblemSpec, optional: Collection[str]
+) -> tuple[str, str, _Shape]:
+    """Of a workbook, the one sheet that has the variables. Return its title and its text too."""
     labels = (label for each in problem.layout.labels.values() for label in each)
     names = [*problem.variables, *problem.objectives, *problem.constraints, *dict.fromkeys(labels)]
     found, errors = {}, []
     for title, text in _tables(path, problem, names).items():
         try:
-            found[title] = text, _find_shape(path, text, problem, "\t" if title else _DELIMITERS)
+            delimiters = "\t" if title else _DELIMITERS
+            found[title] = title, text, _find_shape(path, text, problem, delimiters, optional)
         except InputError as error:
             errors.append(error)
-    found = {title: each for title, each in found.items() if each[1].header} or found
+    found = {title: each for title, each in found.items() if each[2].header} or found
     if len(found) > 1:
         raise InputError(f"{path} has points on the sheets {shorten(list(found))}; keep one")
     if not found:
@@ -145,54 +267,97 @@ def _find_table(path: str, problem: ProblemSpec) -> tuple[str, _Shape]:
     return next(iter(found.values()))
 
 
-def _find_shape(path: str, text: str, problem: ProblemSpec, delimiters: str) -> _Shape:
-    is_loose = len(set(map(loosely, problem.variables))) == problem.n_var  # not for d and D
-
-    def spelling(text: str) -> str:
-        text = unicodedata.normalize("NFC", cleaned(text))
-        return loosely(text) if is_loose else text.lstrip("# ")
-
-    names = [spelling(name) for name in problem.variables]
+def _find_shape(
+    path: str, text: str, problem: ProblemSpec, delimiters: str, optional: Collection[str]
+) -> _Shape:
+    names = problem.variables + problem.objectives + problem.constraints
+    meanings = {cleaned(name): name for name in names}
+    if len(meanings) < len(names):
+        raise InputError(f"{problem.name} has names that a file cannot tell apart; rename one")
+    needed = [name for name in problem.variables if name not in optional] or problem.variables[:1]
     heads = {
-        delimiter: [row for _, row in zip(range(HEADER_ROWS), _rows(text, delimiter), strict=False)]
-        for delimiter in delimiters
-        if delimiter in ("," if len(delimiters) > 1 else delimiters) or delimiter in text[:100_000]
+        each: [(line, _trimmed(cells)) for line, cells in islice(_rows(text, each), HEADER_ROWS)]
+        for each in delimiters
+        if each in ("," if len(delimiters) > 1 else delimiters) or each in text[:100_000]
     }
-    missing = names
+    missing, doubt = needed, ""
     for delimiter, head in heads.items():
         for line, cells in head:
-            cells = cells[1:] if cells[0] == "#" and delimiter == " " else cells  # numpy's header
-            cells = [unescaped(cell, problem.variables) for cell in cells]
-            found = {spelling(cell): k for k, cell in enumerate(cells)}
-            absent = [name for name in names if name not in found]
-            if not absent:
-                if sum(spelling(cell) in names for cell in cells) > len(names):
-                    raise InputError(f"{path}, row {line}: a variable's column is there twice")
-                return _Shape(
-                    delimiter, [found[name] for name in names], line + 1, len(cells), cells
-                )
+            cells = [unescaped(cell, names) for cell in _as_headings(cells, delimiter)]
+            places, unclear = match(list(meanings), cells)
+            columns = {meanings[name]: k for name, k in places.items()}
+            absent = [name for name in needed if name not in columns]
+            if unclear and set(absent) <= {meanings[name] for name in unclear}:
+                doubt = f"{path}, row {line}: the column {unclear[0]!r} is there twice, or unclear"
+            elif not absent:
+                _refuse_twins(f"{path}, row {line}", cells, columns)
+                return _Shape(delimiter, columns, line + 1, len(cells), cells)
             missing = min(missing, absent, key=len)
-    if missing != names:
-        name = problem.variables[names.index(missing[0])]
-        hint = "; save the file as UTF-8" if "\ufffd" in text and not name.isascii() else ""
-        raise InputError(f"{path} has no column {name!r}{hint}")
+    if doubt:
+        raise InputError(doubt)
+    if missing != needed:
+        hint = "; save the file as UTF-8" if "\ufffd" in text and not missing[0].isascii() else ""
+        raise InputError(f"{path} has no column {missing[0]!r}{hint}")
+    return _shape_by_position(path, heads, problem)
+
+
+def _as_headings(cells: list[str], delimiter: str) -> list[str]:
+    """Where spaces part the cells, numpy's "#" is none, and a unit belongs to the one before."""
+    headings: list[str] = []
+    for cell in cells[cells[0] == "#" :] if delimiter == " " else ():
+        if headings and re.fullmatch(r"\(.*\)|\[.*\]", cell):
+            cell = f"{headings.pop()} {cell}"
+        headings.append(cell)
+    return headings if delimiter == " " else cells
+
+
+def _refuse_twins(place: str, headings: list[str], columns: dict[str, int]) -> None:
+    """In our own exports, outputs of any name come behind `worker`."""
+    names = {loosely(name): name for name in columns}
+    for k, heading in enumerate(takewhile("worker".__ne__, headings)):
+        if k not in columns.values() and loosely(heading) in names and heading[-1:] != "_":
+            raise InputError(f"{place}: the column {names[loosely(heading)]!r} is there twice")
+
+
+def _shape_by_position(path: str, heads: dict[str, list[Row]], problem: ProblemSpec) -> _Shape:
+    names = problem.variables
     for delimiter, head in heads.items():
         data = [(line, cells) for line, cells in head if _is_data(cells, problem)]
         if data and len(data[0][1]) == len(names):
-            return _Shape(delimiter, list(range(len(names))), data[0][0], len(names))
+            titles = (
+                cells for line, cells in head if line < data[0][0] and len(cells) == len(names)
+            )
+            for pair in filter(None, (out_of_place(tuple(names), tuple(e)) for e in titles)):
+                raise InputError(
+                    f"{path}: the heading {pair[0]!r} is not in the place of {pair[1]!r}; "
+                    "give the columns the names of the variables"
+                )
+            return _Shape(delimiter, {n: k for k, n in enumerate(names)}, data[0][0], len(names))
     raise InputError(
-        f"{path} needs a header that names the variables ({problem.variables[0]!r}, …), "
+        f"{path} needs a header that names the variables ({names[0]!r}, …), "
         f"or rows of exactly {len(names)} numbers"
     )
+
+
+def _is_value(cell: str) -> bool:
+    return (
+        number_in(cell.replace(",", ".")) is not None
+        or bool(ERROR_CELL.fullmatch(cell))
+        or bool(re.fullmatch(r"\d+\*\S+|\*+", cell))  # Fortran's repeats and overflows
+        or cell.lower() in ("nan", "inf", "-inf")
+    )
+
+
+def _may_be_value(cell: str) -> bool:
+    """Also a mistyped number, a formula or a truth; but not a unit such as 1/s."""
+    is_truth = cell.casefold() in TRUTHS
+    return _is_value(cell) or is_truth or bool(re.match(r"[-+.,'\"~<>$€£]*(?!1/)\d|=", cell))
 
 
 def _is_data(cells: list[str], problem: ProblemSpec) -> bool:
     """Whether a row is a point, however faulty, and not a title."""
     is_value = [
-        number_in(cell.replace(",", ".")) is not None
-        or bool(ERROR_CELL.fullmatch(cell))
-        or bool(re.fullmatch(r"\d+\*\S+|\*+", cell))  # Fortran's repeats and overflows
-        or cell.lower() in ("nan", "inf", "-inf")
+        _is_value(cell)
         or (j < problem.n_var and cell in problem.layout.labels.get(problem.variables[j], ()))
         for j, cell in enumerate(cells)
     ]
@@ -205,8 +370,3 @@ def unescaped(cell: str, names: Iterable[str]) -> str:
     if len(meant) > 1:
         raise InputError(f"{shorten(cell)} could stand for any of {shorten(meant)}")
     return meant[0] if meant else cell
-
-
-def _may_be_grouped(cell: str, delimiter: str) -> bool:
-    separator = r"\." if delimiter == ";" else ","
-    return bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}{separator}\d{{3}}", cell))

@@ -14,8 +14,13 @@ from skerry.shared.parsing.decoding import decode
 
 File = str | os.PathLike[str]
 _ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-#: A cell whose formula gives a number, and which lacks that. Libraries write such cells.
-_UNCOMPUTED = re.compile(rb'<c r="\w+"(?: s="\d+")?><f>[^<]*+</f>(?:<v ?/>|<v></v>)?</c>')
+#: A cell whose formula gives a number, and which lacks that or has 0. Libraries write such cells,
+#: and mark a workbook whose zeros are yet to be worked out.
+_FORMULA = re.compile(
+    rb'<c r="(\w+)"(?: s="\d+"| t="n"| cm="\d+")*+><f\b[^<>]*+>(?:[^<]*+</f>)?'
+    rb"(?:<v ?/>|<v>(0)?</v>)?</c>"
+)
+_TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def read_text(path: File) -> str:
@@ -69,10 +74,13 @@ def _sheets(data: bytes) -> dict[str, str]:
                 f"is over the limit of {limits.MAX_WORKBOOK_BYTES >> 20} MiB, unpacked"
             )
         parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-        if any(_UNCOMPUTED.search(archive.read(name)) for name in parts):
-            raise InputError(
-                "has formulas with no values yet; open it in a spreadsheet and save it"
-            )
+        has_false_zeros = _TO_BE_COMPUTED.search(archive.read("xl/workbook.xml"))
+        for formula in (each for name in parts for each in _FORMULA.finditer(archive.read(name))):
+            if has_false_zeros or not formula[2]:
+                raise InputError(
+                    f"has formulas with no values yet, as in cell {formula[1].decode()}; "
+                    "open it in a spreadsheet, recalculate it and save it"
+                )
     book, texts = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True), {}
     cells = characters = 0
     for sheet in book.worksheets:

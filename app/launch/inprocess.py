@@ -1,5 +1,6 @@
 """A run in this very process: the same coordinator and core, with no socket between them."""
 
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, chdir, closing
 from typing import TYPE_CHECKING
@@ -14,11 +15,14 @@ from skerry.launch.inprocess_points import PointsHere
 from skerry.launch.recording import Recording
 from skerry.launch.trying import for_own_workers, tried_here
 from skerry.server.records import StoredRun
+from skerry.server.rules.points.changes import begin
 from skerry.shared.analysis.run import RunData
+from skerry.shared.basics import limits
 from skerry.shared.evaluation.equipment import check_own_needs
 from skerry.shared.problems.isolated import isolated_evaluator
-from skerry.shared.protocol.control import RunStatus
+from skerry.shared.protocol.control import RunStatus, Tell
 from skerry.shared.protocol.runspec import RunSpec, check_run
+from skerry.shared.trials.desk import check_told
 from skerry.worker.processes.evaluators import needs_isolation
 from skerry.worker.processes.warmup import kernels_of, load
 
@@ -65,8 +69,12 @@ def _stored_run(draft: Draft, store: "Store | None") -> StoredRun:
         settings = msgspec.structs.replace(stored.spec.settings, verify="auto")
         stored.spec = msgspec.structs.replace(stored.spec, settings=settings)
         return stored
-    spec = _for_one_process(draft.spec)
-    return store.create_run(spec, draft.start) if store else StoredRun.new(1, spec, draft.start)
+    spec, request = _for_one_process(draft.spec), draft.request()
+    if spec.is_points:
+        check_told(spec, Tell(None, request.evaluations), limits.MAX_KNOWN_VALUES)
+    return (
+        store.create_run(spec, request) if store else begin(1, spec, request, time.monotonic())[0]
+    )
 
 
 def _for_one_process(spec: RunSpec) -> RunSpec:

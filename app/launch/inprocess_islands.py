@@ -12,7 +12,7 @@ from skerry.server.records import Candidates
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.control import ACTIVE
-from skerry.shared.protocol.messages import FEATURES, Grant, Hello, Recall, Release, Reply
+from skerry.shared.protocol.messages import FEATURES, SOLVERS, Grant, Hello, Recall, Release, Reply
 from skerry.worker.rules.core import Core
 
 #: The least and the most evaluations between two updates of the front, which take some milliseconds
@@ -35,7 +35,9 @@ class IslandsHere:
         self._seen: dict[int, int] = {}  # island: the generation that the front has seen
         self._found: list[Candidates] = []
         now = self._saved_at = time.monotonic()
-        self._coordinator.connect(WORKER, Hello("", WORKER, 1, [0], features=FEATURES), now)
+        self._coordinator.connect(
+            WORKER, Hello("", WORKER, 1, [0], features=[*FEATURES, SOLVERS]), now
+        )
 
     def to_end(self) -> None:
         burst = 0.0  # one turn, from which the core learns how many to join

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from skerry.files import passing_folder
+from skerry.launch.changed import watch_files
 from skerry.launch.draft import Draft
 from skerry.launch.recording import WORKER, Recording
 from skerry.server.records import Changes
 from skerry.server.rules.effects import Effect, Send
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.control import ACTIVE, Tell
+from skerry.shared.protocol.control import ACTIVE
 from skerry.shared.protocol.messages import FEATURES, SOLVERS, Assign, Hello, Receipt, Withdraw
-from skerry.shared.trials.desk import check_told
 from skerry.worker.hosting import Hosting
 from skerry.worker.rules.core import Core
 
@@ -35,15 +35,14 @@ class PointsHere:
         """Files are kept only if there is a `store`."""
         self._recording, self._coordinator, self._store = recording, recording.coordinator, store
         self._files, self._kept = dict(draft.uploads), passing_folder() / uuid.uuid4().hex
-        hosting, first = Hosting(kept=str(self._kept) if store else ""), draft.evaluations
+        hosting = Hosting(kept=str(self._kept) if store else "")
+        self._is_edited = watch_files(draft.problem.spec, draft.files)
         evaluator.keeping = None
         self._filing: Filing | None = None
         self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator, hosting)
         self._run = self._coordinator.points.runs[recording.status.run]
         self._coordinator.points.waits_for_model = True
         now = self._shown_at = time.monotonic()
-        check_told(self._run.spec, told := Tell(None, first))
-        self._run.tell(told, now)
         self._coordinator.connect(
             WORKER, Hello("", WORKER, 1, [0], features=[*FEATURES, SOLVERS]), now
         )
@@ -66,6 +65,8 @@ class PointsHere:
         coordinator.heard(WORKER, now)
         if self._recording.is_interrupted:
             self._deliver(coordinator.end_run(self._run.id, "paused", now))
+        if not self._core.can_work() and self._is_edited():
+            self._run.drain()
         self._deliver(coordinator.tick(now))
         if now - self._shown_at > SHOW_SECONDS and self._core.can_work():
             self._deliver(self._recording.commit(coordinator.take_changes(now)))

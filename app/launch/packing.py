@@ -4,7 +4,8 @@ import ast
 import os
 import sys
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from skerry.files import passing_folder
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.files.shelf import digest_of
-from skerry.shared.layout.problemspec import LargeFile, ProblemSource, ProblemSpec
+from skerry.shared.layout.problemspec import Case, LargeFile, ProblemSource, ProblemSpec
 from skerry.shared.parsing import requirements
 from skerry.shared.parsing.decoding import decode
 from skerry.shared.problems.problem import Problem
@@ -29,19 +30,12 @@ def pack(
     """
     spec, source, files = problem.spec, problem.spec.source, _Files()
     folder = Path(source.folder).resolve()
-    if source.kind == "file":
-        files.add(folder / source.entry.rpartition(":")[0], folder)
-    elif source.kind == "command":
-        for word in (*source.command, *(source.case.post_process if source.case else ())):
-            name = word.partition("{dir}/")[2]
-            for ending in ("", ".exe", ".bat", ".cmd") if name else ():
-                if os.path.isfile(folder / (name + ending)):
-                    files.add(folder / (name + ending), folder)
-        if source.case:
-            extra = [
-                *extra,
-                *(folder / f for f in (*source.case.templates.values(), *source.case.copy)),
-            ]
+    if source.kind in ("file", "command"):
+        for path in [
+            *solver_files(source),
+            *named_in(source.case.post_process if source.case else [], folder),
+        ]:
+            files.add_all(path, folder)
     else:
         from skerry.launch.snapshot import ENTRY, Snapshot
 
@@ -50,16 +44,49 @@ def pack(
             files.count(name, len(contents))
             files.made[name] = contents
         for root, name in snapshot.own_modules:
-            files.add_module(name, root, root)
+            for path in _module_files(name, root):
+                files.add_all(path, root)
         spec = msgspec.structs.replace(spec, source=ProblemSource("file", f"{ENTRY}:problem"))
     for path in extra:
-        if not os.path.exists(path):
-            raise InputError(f"{path}: no such file to include")
-        for each in [path] if path.is_file() else _files_under(path):
-            files.add(each.parent.resolve() / each.name, folder)
+        files.add_all(path, folder)
     small, large = files.divided()
     hashed = {name: LargeFile(digest_of(path), files.sizes[name]) for name, path in large.items()}
     return spec.with_source(folder="", large=hashed), small, large
+
+
+def solver_files(source: ProblemSource) -> list[Path]:
+    """Return the files and folders that a problem's file or command names."""
+    folder, case = Path(source.folder).resolve(), source.case or Case()
+    if source.kind == "file":
+        return [folder / source.entry.rpartition(":")[0]]
+    return named_in(source.command, folder) + [
+        folder / e for e in (*case.templates.values(), *case.copy)
+    ]
+
+
+def named_in(command: list[str], folder: Path) -> list[Path]:
+    """Return the files of the problem's folder that a command names."""
+    names = filter(None, (word.partition("{dir}/")[2] for word in command))
+    paths = (folder / (name + end) for name in names for end in ("", ".exe", ".bat", ".cmd"))
+    return [path for path in paths if os.path.isfile(path)]
+
+
+def with_imports(paths: Iterable[Path], root: Path) -> list[Path]:
+    """Return the files in some files and folders, and the modules beside them that they import."""
+    found: dict[Path, None] = {}
+    waiting = deque(paths)
+    while waiting:
+        path = Path(os.path.normpath(waiting.popleft()))
+        if os.path.isdir(path):
+            waiting += _files_under(path)
+        elif path not in found:
+            found[path] = None
+            with suppress(OSError):
+                for module in _imports(path.read_bytes()) if path.suffix == ".py" else ():
+                    waiting += (
+                        e for top in (root, path.parent) for e in _module_files(module, top)
+                    )
+    return list(found)
 
 
 def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
@@ -84,24 +111,21 @@ class _Files:
         self.sizes: dict[str, int] = {}
         self._paths: dict[str, Path] = {}
 
-    def add(self, path: Path, root: Path) -> None:
-        """Add a file, and if it is Python, the modules beside it that it imports."""
-        path = Path(os.path.normpath(path))
-        if not path.is_relative_to(root):
-            raise InputError(f"{path} cannot be sent: it is outside the problem's folder, {root}")
-        name = path.relative_to(root).as_posix()
-        if name in self.sizes:
-            return
-        try:
-            self.count(name, path.stat().st_size)
-            self._paths[name] = path
-            path.open("rb").close()
-            modules = list(_imports(path.read_bytes())) if path.suffix == ".py" else []
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        for module in modules:
-            self.add_module(module, root, root)
-            self.add_module(module, path.parent, root)
+    def add_all(self, path: Path, root: Path) -> None:
+        """Add a file or a folder, and the modules beside it that it imports."""
+        if not os.path.exists(path):
+            raise InputError(f"{path}: no such file to include")
+        for each in with_imports([path.parent.resolve() / path.name], root):
+            if not each.is_relative_to(root):
+                raise InputError(
+                    f"{each} cannot be sent: it is outside the problem's folder, {root}"
+                )
+            try:
+                self.count(name := each.relative_to(root).as_posix(), each.stat().st_size)
+                self._paths[name] = each
+                each.open("rb").close()
+            except OSError as error:
+                raise InputError(f"{each}: {error.strerror}") from None
 
     def count(self, name: str, size: int) -> None:
         self.sizes[name] = size
@@ -129,14 +153,12 @@ class _Files:
             name: data for name, data in (self.made | small).items() if name not in large
         }, large
 
-    def add_module(self, name: str, folder: Path, root: Path) -> None:
-        top = folder / name.partition(".")[0]
-        if os.path.isfile(f"{top}.py"):
-            self.add(Path(f"{top}.py"), root)
-        elif top.is_dir():
-            for path in _files_under(top):
-                if path.suffix == ".py":
-                    self.add(path, root)
+
+def _module_files(name: str, folder: Path) -> list[Path]:
+    top = folder / name.partition(".")[0]
+    if os.path.isfile(f"{top}.py"):
+        return [Path(f"{top}.py")]
+    return [path for path in _files_under(top) if path.suffix == ".py"] if top.is_dir() else []
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

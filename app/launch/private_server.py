@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -12,6 +12,8 @@ from skerry.server.network.listening import Listener
 from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import (
+    ACTIVE,
+    DrainRun,
     Extend,
     GetRun,
     Resume,
@@ -65,11 +67,13 @@ def run_privately(
     trusted: Sequence[str] = (),
     meanwhile: Callable[[], bool] | None = None,
     uploads: Mapping[str, Path] | None = None,
+    is_edited: Callable[[], bool] = bool,
 ) -> RunStatus:
     """Carry out a request, and compute until its run ends or Ctrl-C pauses it.
 
     Workers build the problem from `own`, or from code that is signed with a `trusted` key.
     `meanwhile` is called on this thread now and then, and pauses the run by returning True.
+    `is_edited` is called after each commit, and drains it.
     """
     from skerry.client.sources import read
 
@@ -84,6 +88,9 @@ def run_privately(
             begun.append(status_in(await asking).run)
         async for answer in controller.watch(begun[0]):
             show(status_in(answer))
+            if status_in(answer).state in ACTIVE and await asyncio.to_thread(is_edited):
+                with suppress(InputError):  # it has just finished
+                    await controller.ask(DrainRun(begun[0]))
 
     serve_privately(follow, db, launcher, own=own, trusted=trusted, meanwhile=meanwhile)
     if not begun:

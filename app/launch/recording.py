@@ -34,7 +34,7 @@ class Recording:
         boot, known = (store.boot, store.known_workers()) if store else (1, [])
         self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
         self._recorder, self._front = Recorder(), solutions_of(stored)
-        self.is_interrupted = False
+        self.is_interrupted, self._provenance = False, stored.provenance
         self._history: dict[int, Moment] = {}  # by their evaluations
         self._evaluations = {each.id: each for each in stored.entries.evaluations}
         self._recorder.open(stored)
@@ -68,7 +68,9 @@ class Recording:
         self._show(self.status)
 
     def front(self) -> RunFront:
-        return RunFront(self.status, self._spec, front_points_of(self._front.values()))
+        return RunFront(
+            self.status, self._spec, front_points_of(self._front.values()), self._provenance
+        )
 
     def data(self) -> RunData:
         """Return the front, with what this process knows of its past."""

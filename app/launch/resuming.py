@@ -7,7 +7,6 @@ from skerry.client.run import front_of
 from skerry.client.sources import Source
 from skerry.launch.changed import refuse_if_changed
 from skerry.launch.draft import Draft
-from skerry.launch.trying import for_own_workers
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.parsing.inputs import whole_number
@@ -23,7 +22,7 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.settings import STOPPING_RULES, spelt
 
 
-def take_up(draft: Draft, db: str, which: object) -> tuple[Draft, bool]:
+def take_up(draft: Draft, db: str, which: object, *, same_model: bool) -> tuple[Draft, bool]:
     """Queue a stored run. Return the draft that goes on with it, and whether it is done already.
 
     `which` is its number, or True for the problem's newest run, if there is one.
@@ -49,15 +48,15 @@ def take_up(draft: Draft, db: str, which: object) -> tuple[Draft, bool]:
     refuse_if_different(now, then)
     more = _extension(draft, front.status)
     draft = replace(draft, resumed=front, evaluations=[])
+    parts = draft.record.provenance.parts or {}
     if now.source.kind != "built-in":
-        with for_own_workers(draft) as (_, own):
-            refuse_if_changed(front, own)
+        refuse_if_changed(front, draft.problem, parts, same_model=same_model)
     if not more and front.status.state == "finished":
         return draft, True
     if front.status.state == "failed" or not more:
-        source.ask(Resume(run))
+        source.ask(Resume(run, parts=parts))
     if more:
-        source.ask(Extend(run, more))
+        source.ask(Extend(run, more, parts=parts))
     return draft, False
 
 

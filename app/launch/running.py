@@ -9,6 +9,7 @@ from typing import Any
 from skerry.client.run import front_of
 from skerry.client.sources import Source
 from skerry.launch.callback import Callback
+from skerry.launch.changed import watch_files
 from skerry.launch.draft import Draft
 from skerry.launch.trying import for_own_workers
 from skerry.shared.analysis.run import RunData
@@ -68,6 +69,7 @@ def _on_own_workers(
 
     run = partial(run_privately, db=db, show=show, meanwhile=meanwhile)
     if dask is None:
+        run = partial(run, is_edited=watch_files(draft.problem.spec, draft.files))
         draft = draft.knowing(cores=workers or usable_cores())
         with for_own_workers(draft, copies=min(2, workers or 2)) as (draft, own):
             launcher = LocalLauncher.for_run(draft.spec, workers)

@@ -18,10 +18,12 @@ from skerry.launch.guard import DisagreementError
 from skerry.launch.packing import pack, packages_named
 from skerry.launch.trying import LONGEST_TRIAL_SECONDS, tried_apart
 from skerry.released import servers
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, MissingFileError, UnknownRequestError
 from skerry.shared.basics.text import printable
 from skerry.shared.parsing.requirements import checked
 from skerry.shared.protocol.control import ACTIVE, GetRun, RunStatus, Submit, status_in
+from skerry.shared.protocol.messages import encode
 from skerry.shared.trust.bundles import BundleLoader, sign
 from skerry.worker.disk.inputs import place
 
@@ -42,6 +44,9 @@ def submit_draft(draft: Draft, client: Client) -> RunStatus:
         other = draft.knowing(given=given).request()
         return replace(other, problem=request.problem, code=request.code)
 
+    if len(request.evaluations) > 1000 and len(encode(request)) > limits.MAX_MESSAGE_BYTES:
+        most = f"{limits.MAX_MESSAGE_BYTES >> 20} MiB"
+        raise InputError(f"the known points are over {most}, which is all that a server takes")
     status = servers.submit(client.ask, request, draft.spec, draft.facts.given, planned_with)
     return _after_trial_run(status, client) if draft.is_untried else status
 

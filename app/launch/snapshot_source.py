@@ -37,7 +37,7 @@ def has_source(function: FunctionType) -> bool:
 
 def global_names(code: CodeType) -> Iterator[str]:
     """Yield the global names that a function, or one inside it, reads."""
-    for each in _with_inner(code):
+    for each in with_inner(code):
         for instruction in dis.get_instructions(each):
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 yield instruction.argval
@@ -45,14 +45,14 @@ def global_names(code: CodeType) -> Iterator[str]:
 
 def all_names(code: CodeType) -> set[str]:
     """Return those, and the names of attributes too."""
-    return {name for each in _with_inner(code) for name in each.co_names}
+    return {name for each in with_inner(code) for name in each.co_names}
 
 
-def _with_inner(code: CodeType) -> Iterator[CodeType]:
+def with_inner(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _with_inner(constant)
+            yield from with_inner(constant)
 
 
 def _definition(code: CodeType) -> ast.FunctionDef | ast.Lambda:

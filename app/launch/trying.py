@@ -14,13 +14,14 @@ from dataclasses import dataclass, replace
 from skerry.files import passing_folder
 from skerry.launch import guard
 from skerry.launch.draft import Draft, warn_of_idle_settings
-from skerry.shared.evaluation.equipment import own_equipment
+from skerry.shared.evaluation.equipment import can_try
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.isolation import IsolatedEvaluator
 from skerry.shared.evaluation.keeping import Keeping
 from skerry.shared.evaluation.probing import margins_of
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP, TrialRun
 from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import split
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.protocol.settings import Settings
@@ -63,7 +64,7 @@ def for_own_workers(draft: Draft, *, copies: int = 2) -> Iterator[tuple[Draft, P
 def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int = 2) -> Draft:
     """Try the `copy` that workers get. So many `copies` are compared with the original."""
     settings, original = draft.spec.settings, draft.spec.problem
-    if not _can_try(copy):
+    if not can_try(copy):
         return replace(draft, is_untried=True)
     guarded = copies > 0 and settings.verify != "off"
     # With a time limit, a person may rely on us not to call their function in this process.
@@ -85,7 +86,8 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
                 patience.deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
                 with _here(draft) if is_here else nullcontext(evaluators[-1]) as caller:
                     rows = guard.compare(trial, evaluators[:copies], caller, folder)
-                if must_repeat and len(rows) and seconds < PROBED_SECONDS:
+                may_probe = seconds < PROBED_SECONDS and not draft.record.only_start
+                if must_repeat and len(rows) and may_probe:
                     margins = margins_of(evaluators[0], rows).min(axis=0)
                     draft = replace(draft, margins=margins.tolist())
                 guarded = False
@@ -94,14 +96,6 @@ def tried_apart(draft: Draft, copy: ProblemSpec, must_repeat: bool, copies: int 
     if guarded and copies > 1:  # but too slow for that
         folder.warn()
     return _after(draft.knowing(works_in_child=True), trial, seconds)
-
-
-def _can_try(problem: ProblemSpec) -> bool:
-    """Only a server counts licences. And a submitter's machine has no tags."""
-    if (needs := problem.needs) is None:
-        return True
-    is_elsewhere = needs.licences or (needs.tags and problem.source.is_sent)
-    return not (is_elsewhere or needs.lacking(own_equipment(needs)))
 
 
 @contextmanager
@@ -125,8 +119,10 @@ def _trial_run(draft: Draft, evaluator: Evaluator) -> TrialRun:
     most = FAILURES_TO_GIVE_UP
     if draft.spec.is_points:  # what is tried is kept, and counts against the budget
         most = min(most, draft.spec.budget)
-    known = [each.row[: draft.problem.spec.point_bytes] for each in draft.evaluations]
-    return TrialRun(evaluator, draft.start, known, most)
+    problem, inside = draft.problem.spec, (e for e in draft.evaluations if not e.is_outside)
+    known = [each.row[: problem.point_bytes] for each in inside]
+    known += split(draft.record.awaited, problem.n_var)
+    return TrialRun(evaluator, draft.start, known, most, only_start=draft.record.only_start)
 
 
 def _timed(draft: Draft, trial: TrialRun, must_repeat: bool) -> float:

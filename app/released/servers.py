@@ -59,15 +59,21 @@ def class_of(refusal: Refusal) -> type[SkerryError]:
     return UnknownRequestError if refusal.message.startswith(UNKNOWN_REQUEST) else InputError
 
 
-def settings_to_send(spec: RunSpec, settings: Mapping[str, Any]) -> dict[str, Any]:
+def settings_to_send(spec: RunSpec, settings: Mapping[str, Any], request: Submit) -> dict[str, Any]:
     """Return a run's settings, with `work` only if an older server must refuse the run.
 
     Such a server does not know that setting, but would silently ignore what is new in a problem.
     """
-    if spec.problem.is_for_solvers:  # b785b10 does not know this one
+    if spec.problem.is_for_solvers or _is_of_a_study(request):  # b785b10 does not know this one
         return {"keep_quota": limits.KEEP_QUOTA, **settings}
     must_refuse = bool(features_for(spec))
     return {name: value for name, value in settings.items() if must_refuse or name != "work"}
+
+
+def _is_of_a_study(request: Submit) -> bool:
+    """Whether b785b10 would silently leave out a part of it that matters."""
+    has_outside = any(each.is_outside for each in request.evaluations)
+    return has_outside or request.only_start or request.parent is not None
 
 
 def submit(
@@ -91,6 +97,8 @@ def submit(
     too_old = "this server's Skerry is too old for {}; upgrade it"
     if given.keys() & {"priority", "keep_quota"}:
         raise InputError(too_old.format("a priority or a quota"))
+    if _is_of_a_study(request):
+        raise InputError(too_old.format("revisions, --points, or known points outside the bounds"))
     if features_for(spec) & {MODELS, SOLVERS}:
         raise InputError(too_old.format(spec.problem.name))
     has_values = any(each.standing == "given" for each in request.evaluations)

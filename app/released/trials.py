@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.layout.rows import split
 from skerry.shared.protocol.control import ASKED, Evaluation, Evaluations, Tell, Trial
 from skerry.shared.protocol.runspec import RunSpec
@@ -38,6 +38,8 @@ def trials_in(found: Evaluations) -> list[Trial]:
 
 def by_points(told: Tell, book: Book) -> None:
     """Name the pending points that a request answers, since such a server does not seek them."""
+    if told.partial or told.corrections:
+        raise InputError("this run's server is too old for corrections and half-filled rows")
     if told.withdrawn or any(each.trial for each in told.evaluations):
         raise SkerryError(NO_NUMBERS)
     trials = Desk(book).trials_for(told.evaluations)  # a new desk, since the numbers are new

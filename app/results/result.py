@@ -13,7 +13,6 @@ from skerry.results import choosing
 from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
 from skerry.shared.basics.text import counted
-from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.fronts.export import (
     evaluation_columns,
     front_columns,
@@ -81,7 +80,7 @@ class Result:
         problem, status = front.spec.problem, front.status
         points = in_order(problem, front.points) if evaluations is None else points_of(evaluations)
         self._evaluations, self.work_reason = evaluations, status.work_reason
-        self._front = RunFront(status, front.spec, points)
+        self._front = RunFront(status, front.spec, points, front.provenance)
         rows = from_bytes(points.rows, problem.width)
         self.X: Floats = rows[:, : problem.n_var].copy()
         self.F: Floats = objectives_of(rows, problem)
@@ -316,13 +315,13 @@ class Result:
         ]
 
     def _only(self, chosen: list[int]) -> "Result":
-        status, spec, points = self._front.status, self._front.spec, self._front.points
+        points = self._front.points
         if self._evaluations is not None:
             return Result(
                 self._front, [self._evaluations[index] for index in chosen], files=self._files
             )
         part = Result(
-            RunFront(status, spec, subset(self._problem, points, chosen)),
+            msgspec.structs.replace(self._front, points=subset(self._problem, points, chosen)),
             None,
             self._ask,
             self._files,
@@ -340,11 +339,9 @@ class Result:
 # For Skerry's own use. None of this is public.
 
 
-def notes_of(result: Result) -> list[tuple[Outputs | None, str | None]]:
-    """Return each point's outputs, and why it failed."""
-    if result._evaluations is not None:
-        return [(each.outputs, each.failure) for each in result._evaluations]
-    return [(each, None) for each in result._front.points.outputs or [None] * len(result.F)]
+def contents_of(result: Result) -> tuple[RunFront, list[Evaluation] | None]:
+    """Return its front; and its evaluations, if it holds those instead."""
+    return result._front, result._evaluations
 
 
 def data_of(results: Iterable[Result]) -> list["RunData"]:

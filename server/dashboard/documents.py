@@ -1,4 +1,4 @@
-"""What the pages show, on the dashboard and in a report. No token, or its name, is in any of it."""
+"""What the dashboard and a report show. No token is in it, nor a worker's token's name."""
 
 from typing import Any
 
@@ -26,6 +26,7 @@ _NUMEROUS: tuple[Role, ...] = ("variable", "constraint")
 _IN_A_LIST = (
     *("run", "problem", "stage", "state", "progress", "created", "objectives"),
     *("generations", "evaluations", "front_size", "seconds", "workers", "failures"),
+    *("owner", "parent", "note"),
 )
 
 

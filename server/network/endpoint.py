@@ -35,6 +35,8 @@ from skerry.shared.protocol.control import (
     Refusal,
     Request,
     Resume,
+    Runs,
+    Signed,
     StartTour,
     Submit,
     Upload,
@@ -246,9 +248,11 @@ class Endpoint:
                     raise InputError(
                         "this server belongs to another command, and takes no other run"
                     )
+                name = None if socket.token_name == DEFAULT else socket.token_name
                 if isinstance(request, Submit):
-                    is_named = socket.token_name != DEFAULT
-                    request.owner = socket.token_name if is_named else request.owner
+                    request.owner = name or request.owner
+                elif isinstance(request, Signed):
+                    request.by = name or request.by
                 if isinstance(request, Piece):
                     transfers.courier.take(request)
                 elif isinstance(request, Fetch):
@@ -260,7 +264,9 @@ class Endpoint:
                     async for answer in self._controller.watch(request.run):
                         await socket.send(encode(answer))
                 else:
-                    await socket.send(encode(await self._controller.ask(request)))
+                    if isinstance(answer := await self._controller.ask(request), Runs):
+                        answer.asker = name
+                    await socket.send(encode(answer))
             except SkerryError as error:
                 refusal = Refusal(str(error), isinstance(error, InputError), class_name(error))
                 await socket.send(encode(refusal))

@@ -40,4 +40,5 @@ def extended(spec: RunSpec, status: RunStatus, given: Mapping[str, object]) -> R
             rules[name] = None if is_met else limit
     check_settings(rules)
     settings = msgspec.structs.replace(spec.settings, **rules)
-    return check_run(msgspec.structs.replace(spec, settings=settings))
+    only_start = spec.only_start and not has_ended  # once those are done, it goes on as a search
+    return check_run(msgspec.structs.replace(spec, settings=settings, only_start=only_start))

@@ -11,6 +11,7 @@ import msgspec
 from skerry.server.rules.effects import Send
 from skerry.server.rules.extension import extended
 from skerry.server.runtime.grid import Grid
+from skerry.server.runtime.heirs import Heirs
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
 from skerry.server.tours.guide import Guide
@@ -37,6 +38,7 @@ from skerry.shared.protocol.control import (
     RevokeToken,
     Runs,
     RunStatus,
+    Signed,
     StartTour,
     State,
     Submit,
@@ -46,6 +48,7 @@ from skerry.shared.protocol.control import (
     status_in,
 )
 from skerry.shared.protocol.messages import Leave
+from skerry.shared.protocol.provenance import Parts
 from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
 from skerry.shared.protocol.status import manual_run_of
 from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
@@ -55,6 +58,13 @@ log = logging.getLogger("skerry.server")
 
 #: A command waits this long for an ending run's last checks, which may take hours.
 VERIFIER_SECONDS = 5.0
+_DONE: dict[type, str] = {
+    Pause: "paused",
+    DrainRun: "drained",
+    Resume: "resumed",
+    Cancel: "cancelled",
+    Extend: "extended",
+}
 
 
 class Controller:
@@ -65,6 +75,7 @@ class Controller:
         self.tours, self._is_brief = Guide(self._ask_plainly), is_brief
         self._grid, self._keyring, self.filing = grid, keyring, grid.filing
         self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
+        self.heirs = Heirs(grid, self._tell_found)
         self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
     async def ask(self, request: Change | Query) -> Answer:
@@ -76,6 +87,8 @@ class Controller:
             if await self._go_on_with_tour(named):
                 return await self._grid.query(GetRun(named.run))
         answer = await self._ask_plainly(request)
+        if isinstance(request, Tell | Submit) and self._is_brief:
+            await self.heirs.settle()
         if isinstance(request, Extend) and status_in(answer).stage != LAST_STAGE:
             with suppress(InputError):  # the rest of it was cancelled
                 await self._go_on_with_tour(status_in(answer))
@@ -107,6 +120,7 @@ class Controller:
                 deleted = await grid.in_writer(lambda: grid.store.delete_runs(request.runs))
                 self.tours.forget(deleted)
                 for each in deleted:
+                    _log_request(each.run, "deleted", request)
                     grid.carry_out(grid.coordinator.forget_run(each.run, time.monotonic()))
                 await grid.filing.sweep()
                 return Runs(deleted)
@@ -119,6 +133,11 @@ class Controller:
             async with self._one_at_a_time:
                 runs = expect(Runs, await grid.query(GetRuns())).runs
                 run = manual_run_of(request.problem, runs) or await self._submit(request)
+        elif isinstance(request, Submit) and request.parent is not None:
+            async with self._one_at_a_time:
+                if (await self._settled(request.parent))[0].series:
+                    raise InputError(f"run {request.parent} is part of a tour; begin another tour")
+                self.heirs.add(run := await self._submit(request), request.parent)
         elif isinstance(request, Submit):
             run = await self._submit(request)
         elif isinstance(request, Tell):
@@ -129,6 +148,7 @@ class Controller:
         elif isinstance(request, Pause | DrainRun | Resume | Cancel | Extend):
             async with self._one_at_a_time:
                 run = await self._change(request)
+                _log_request(run, _DONE[type(request)], request)
         else:
             assert not isinstance(request, StartTour)
             return await grid.query(request)
@@ -138,6 +158,16 @@ class Controller:
         grid.carry_out(grid.coordinator.tick(time.monotonic()))
         await grid.flush()
         return await grid.query(GetRun(run))
+
+    async def _tell_found(self, run: int, find: Callable[[], Tell | None]) -> None:
+        if await asyncio.to_thread(find) is None:  # as mostly, so nobody is held up
+            return
+        async with self._one_at_a_time:
+            _, spec = await self._settled(run)
+            if told := await asyncio.to_thread(find):
+                check_told(spec, told, limits.MAX_KNOWN_VALUES)
+                await self._grid.tell(run, told)
+                await self._grid.flush()
 
     async def watch(self, run: int | None) -> AsyncIterator[Answer]:
         """Yield a run's stored status after each commit, until it is no longer active."""
@@ -166,6 +196,7 @@ class Controller:
             grid.carry_out(grid.coordinator.end_run(run, "paused", time.monotonic()))
         while grid.coordinator.runs and not grid.storage_error:
             await grid.next_commit()
+        await self.heirs.settle()
 
     async def _stored_at(self, place: Place) -> int | None:
         """Return the run that stands in the way of a new one in a series, if any.
@@ -185,9 +216,16 @@ class Controller:
     async def _submit(self, request: Submit) -> int:
         request.owner = request.owner and printable(request.owner)[: limits.MAX_NAME_LENGTH]
         spec = plan_run(request.problem, request.settings, request.work_reason)
-        spec = check_run(msgspec.structs.replace(spec, margins=request.margins))
-        if request.evaluations or request.is_manual:
-            check_told(spec, Tell(None, request.evaluations))
+        request.note, request.inherited = (
+            e and printable(e) for e in (request.note, request.inherited)
+        )
+        only_start = request.only_start and spec.is_points
+        spec = check_run(
+            msgspec.structs.replace(spec, margins=request.margins, only_start=only_start)
+        )
+        if request.evaluations or request.is_manual or request.awaited:
+            told = Tell(None, request.evaluations, asked=request.awaited)
+            await asyncio.to_thread(check_told, spec, told, limits.MAX_KNOWN_VALUES)
         for evaluation in request.evaluations:
             evaluation.trial = 0  # of the run that it comes from
         self._check_room()
@@ -209,7 +247,10 @@ class Controller:
             if verifier:
                 verifier.close()
             raise
-        log.info("Run %d (%s) is submitted", run, spec.problem.name)
+        who = f" by {request.owner}" if request.owner else ""
+        log.info("Run %d (%s) is submitted%s", run, spec.problem.name, who)
+        if request.parent is not None:
+            log.info("Run %d is revised%s, and stops for run %d", request.parent, who, run)
         return run
 
     async def _change(self, request: Pause | DrainRun | Resume | Cancel | Extend) -> int:
@@ -234,12 +275,12 @@ class Controller:
             case Cancel() if state in (*ACTIVE, "paused"):
                 await self._end(run, "cancelled")
             case Resume() if state in (*ACTIVE, "paused", "failed"):
-                await self._activate(run)
+                await self._activate(run, spec, request.parts)
                 if run in grid.coordinator.points.runs:
                     grid.coordinator.points.runs[run].drain(is_on=False)
             case Extend() if state in (*ACTIVE, "paused", "finished"):
                 spec = extended(spec, status, request.rules)
-                await self._activate(run)
+                await self._activate(run, spec, request.parts)
                 grid.carry_out(grid.coordinator.change_rules(run, spec, time.monotonic()))
             case Pause() if state == "paused":
                 pass
@@ -301,10 +342,13 @@ class Controller:
                 return status, spec
             await asyncio.sleep(0.02)
 
-    async def _activate(self, run: int) -> None:
-        if run not in self._grid.coordinator.runs:
+    async def _activate(self, run: int, spec: RunSpec, parts: Parts | None) -> None:
+        grid = self._grid
+        if parts is not None:
+            await grid.in_writer(lambda: grid.store.set_model(run, spec, parts))
+        if run not in grid.coordinator.runs:
             self._check_room()
-            await self._grid.load(run)
+            await grid.load(run)
 
     def _check_room(self) -> None:
         if len(self._grid.coordinator.runs) >= limits.MAX_ACTIVE_RUNS:
@@ -322,3 +366,7 @@ class Controller:
         grid.carry_out(grid.coordinator.end_run(run, state, time.monotonic()))
         while run in grid.coordinator.runs and not grid.storage_error:
             await grid.next_commit()
+
+
+def _log_request(run: int, done: str, request: Signed) -> None:
+    log.info("Run %d is %s by %s", run, done, printable(request.by or "an admin who gave no name"))

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
-from skerry.server.records import Changes, StoredRun
+from skerry.server.records import Changes, RunChange, StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.rules.points.changes import change_at_rest
@@ -71,6 +71,7 @@ class Grid:
         self.filing.is_untidy = not private
         self._verifying: dict[int, asyncio.Task[None]] = {}
         self.carry_out: Callable[[list[Effect]], None] = lambda effects: None
+        self.on_stored: Callable[[RunChange], None] = lambda change: None
         self._recorder, self._screener = Recorder(), Screener(self.coordinator)
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="skerry-writer")
         self._hurry, self._committed = asyncio.Event(), asyncio.Event()
@@ -155,6 +156,8 @@ class Grid:
         answer = await asyncio.to_thread(read)
         if isinstance(answer, Runs) and self.storage_error:
             answer.warning = _CANNOT_STORE.format(self.storage_error)
+        if isinstance(answer, Runs):
+            answer.is_private = self.is_private
         return answer
 
     async def verifier_for(
@@ -174,22 +177,18 @@ class Grid:
 
     async def create(self, spec: RunSpec, request: Submit, verifier: VerifierThread | None) -> int:
         """Store a new run, and then start it."""
-        inputs = request.start, request.code, request.place
         large = {each.digest: each.size for each in spec.problem.source.large.values()}
-        uploads = [each.digest for made in request.evaluations for each in made.files]
+        uploads = [each.digest for e in request.evaluations if not e.origin for each in e.files]
         await self.filing.check_has(large)
-        stored = await self.in_writer(
-            lambda: self.store.create_run(
-                spec, *inputs, is_manual=request.is_manual, owner=request.owner
-            )
-        )
+        stored = await self.in_writer(lambda: self.store.create_run(spec, request))
         run = stored.status.run
+        if request.parent in self.coordinator.points.runs:
+            self.coordinator.points.runs[request.parent].drain()
+        elif request.parent in self.coordinator.runs:
+            self.carry_out(self.coordinator.end_run(request.parent, "paused", time.monotonic()))
         if not request.is_manual:
             await self._activate(stored, verifier)
-        if request.evaluations:
-            await self.tell(run, Tell(run, request.evaluations))
         if uploads:
-            await self.flush()
             await self.filing.take(uploads, nowhere)
         self.filing.note_stored([*large, *uploads])
         return run
@@ -200,10 +199,14 @@ class Grid:
         def enter(book: Book, status: RunStatus) -> None:
             if status.state == "cancelled":
                 raise InputError(f"run {run} is cancelled; begin another with --known")
+            if told.enqueued and status.state == "finished":
+                raise InputError(f"run {run} has finished; extend it, or begin one with --points")
             Desk(book).take(told, time.monotonic(), status.seconds)
 
         if run not in self.coordinator.runs:
-            await self._amend(run, enter, told.first, with_front=bool(told.evaluations))
+            first = 0 if told.corrections or told.withdrawn else told.first  # for a new front
+            with_front = bool(told.evaluations or told.partial or not first)
+            await self._amend(run, enter, first, with_front=with_front)
         elif told.asked:
             raise InputError(f"run {run} hands out its points to workers; pause it first")
         else:
@@ -222,14 +225,16 @@ class Grid:
     ) -> None:
         """Open the book of a run that is not active, take a step in it, and store that."""
 
-        def amend() -> None:
+        def amend() -> RunChange:
             with self.store.reading() as connection:
                 stored = reading.load_book(connection, run, first, with_front=with_front)
             book = Book(stored.spec.problem, stored.entries, stored.status)
             step(book, stored.status)
-            self.store.write(Changes([change_at_rest(stored, book, book.take_unsaved())], []))
+            change = change_at_rest(stored, book, book.take_unsaved())
+            self.store.write(Changes([change], []))
+            return change
 
-        await self.in_writer(amend)
+        self.on_stored(await self.in_writer(amend))
 
     def _needs_verifier(self, spec: RunSpec) -> bool:
         """In a run by points, workers verify each other, and none of its code runs here."""
@@ -342,6 +347,7 @@ class Grid:
                 if run in self._verifying:
                     self._verifying.pop(run).cancel()
             self.carry_out(self.coordinator.committed(change, time.monotonic()))
+            self.on_stored(change)
 
     async def in_writer(self, work: Callable[[], Value]) -> Value:
         """Run something on the one thread that writes."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Collection
 from typing import Any
 
 import msgspec
@@ -15,10 +16,12 @@ from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import as_stored, from_bytes, split, to_bytes
 from skerry.shared.protocol.control import Evaluation, StoredSave, Trial, UnderWay
+from skerry.shared.protocol.provenance import Provenance
 from skerry.shared.trials.entries import Attempt, Entries
 
 #: The fields of an evaluation that are stored as they are.
 _PLAIN = ("seconds", "failure", "name", "standing", "finished", "worker", "party", "cause", "trial")
+_OTHERS = ("evaluation_id", "outputs", "proposed", "origin_run", "origin_id", "is_outside")
 #: The columns of an attempt, in the order of its fields.
 _ATTEMPT = tuple(tables.attempts.c.keys())
 
@@ -29,9 +32,9 @@ def write_entries(
     trials = []
     for each in entries.trials:
         state = each.state, each.crashes, each.reason, each.point or None, each.attempts
-        trials.append(
-            (run, each.number, each.asker, *state, to_json(each.saves) if each.saves else None)
-        )
+        saves = to_json(each.saves) if each.saves else None
+        told = each.told and msgspec.msgpack.encode(each.told)
+        trials.append((run, each.number, each.asker, *state, saves, told))
     upsert(connection, tables.trials, tuple(tables.trials.c.keys()), trials, kept=("asker",))
     _write_attempts(connection, run, entries.attempts)
     _write_evaluations(connection, run, problem, entries.evaluations)
@@ -64,8 +67,9 @@ def _write_evaluations(
         outputs = to_json(each.outputs) if each.outputs else None
         proposed = each.row[: problem.point_bytes] if each.extras and each.extras.repaired else None
         plain = (getattr(each, name) for name in _PLAIN)
-        records.append((run, each.id, *plain, outputs, proposed, *values))
-    columns = ("run_id", "evaluation_id", *_PLAIN, "outputs", "proposed", *value_columns(problem))
+        inherited = *(each.origin or (None, None)), each.is_outside
+        records.append((run, *plain, each.id, outputs, proposed, *inherited, *values))
+    columns = ("run_id", *_PLAIN, *_OTHERS, *value_columns(problem))
     upsert(connection, tables.evaluations, columns, records)
 
 
@@ -125,17 +129,39 @@ def read_evaluations(
     connection: sa.Connection, run: int, problem: ProblemSpec, first: int = 0, every: int = 1
 ) -> list[Evaluation]:
     """Return those from number `first` on that are multiples of `every`, the rejected too."""
+    number = tables.evaluations.c.evaluation_id
+    is_wanted = (number >= first) & (number % every == 0) if every > 1 else number >= first
+    return _evaluations(connection, run, problem, is_wanted)
+
+
+def read_for_heir(
+    connection: sa.Connection,
+    run: int,
+    problem: ProblemSpec,
+    heir: Provenance,
+    also: Collection[int],
+) -> list[Evaluation]:
+    """Return those that a run's heir may lack, or have wrongly. `also` have just changed."""
     table = tables.evaluations.c
-    columns = (*value_columns(problem), *_PLAIN, "evaluation_id", "outputs", "proposed")
-    query = sa.select(*table[columns]).where(table.run_id == run, table.evaluation_id >= first)
-    query = query.where(table.evaluation_id % every == 0) if every > 1 else query
+    is_news = (table.evaluation_id >= heir.first) | (table.standing == "rejected")
+    is_news |= table.evaluation_id.between(min(also, default=0), max(also, default=0))
+    return _evaluations(connection, run, problem, is_news)
+
+
+def _evaluations(
+    connection: sa.Connection, run: int, problem: ProblemSpec, is_wanted: sa.ColumnElement[bool]
+) -> list[Evaluation]:
+    table = tables.evaluations.c
+    query = sa.select(*table[(*value_columns(problem), *_PLAIN, *_OTHERS)])
+    query = query.where(table.run_id == run, is_wanted)
     found = connection.execute(query.order_by(table.evaluation_id)).all()
     rows = from_columns(found, problem)
     as_stored(rows, problem)
     evaluations = []
     for row, record in zip(split(to_bytes(rows), problem.width), found, strict=True):
-        *plain, number, outputs, proposed = record[2 + problem.n_obj :]
+        *plain, number, outputs, proposed, origin, its_id, is_outside = record[2 + problem.n_obj :]
         each = Evaluation(row, id=number, **dict(zip(_PLAIN, plain, strict=True)))
+        each.origin, each.is_outside = origin and (origin, its_id), bool(is_outside)
         if outputs or proposed:
             each.extras = Extras(outputs and msgspec.json.decode(outputs))
             if proposed:
@@ -151,15 +177,15 @@ def read_trials(connection: sa.Connection, run: int, first: int | None) -> list[
     """Return the pending trials, and those from number `first` on that keep their points."""
     table = tables.trials.c
     query = sa.select(
-        *table["trial", "x", "asker", "state", "reason", "crashes", "attempts", "saves"]
+        *table["trial", "x", "asker", "state", "reason", "crashes", "attempts", "saves", "told"]
     )
     query = query.where(table.run_id == run)
     found = {*connection.execute(query.where(tables.IS_OPEN[tables.trials]))}
     if first is not None:
         found.update(connection.execute(query.where(table.trial >= first, table.x.is_not(None))))
-    return [
-        Trial(
-            r.trial, r.x, r.asker, r.state, r.reason, r.crashes, r.attempts or 0, _saves_in(r.saves)
-        )
-        for r in sorted(found, key=lambda row: row.trial)
-    ]
+    trials = []
+    for r in sorted(found, key=lambda row: row.trial):
+        told = r.told and msgspec.msgpack.decode(r.told, type=Evaluation)
+        state = r.state, r.reason, r.crashes, r.attempts or 0
+        trials.append(Trial(r.trial, r.x, r.asker, *state, _saves_in(r.saves), told))
+    return trials

@@ -53,12 +53,19 @@ def write_files(connection: sa.Connection, change: RunChange) -> None:
         for e in its_files
     ]
     upsert(connection, tables.files, _COLUMNS, rows, kept=_COLUMNS)
+    if rows and any(each.origin for each in change.entries.evaluations):  # the depot has those
+        held = tables.files.alias().c
+        is_held = _FILES.digest.in_(sa.select(held.digest).where(held.state == "stored"))
+        update = sa.update(tables.files).where(_FILES.run_id == run, _FILES.state == "coming")
+        connection.execute(update.where(is_held).values(state="stored"))
 
 
 def unwanted_in(change: RunChange) -> list[int]:
     """Return the evaluations whose files a change does away with."""
     false = [number for number, files in change.entries.files.items() if not files]
-    return false + (change.leaving if change.spec.problem.keep_for == "front" else [])
+    if change.spec.problem.keep_for != "front":
+        return false
+    return false + sorted(set(change.leaving) - {each.id for each in change.entering})
 
 
 def read_files(connection: sa.Connection, run: int, evaluation: int | None) -> list[FileEntry]:
@@ -88,9 +95,12 @@ def wanted_among(connection: sa.Connection, digests: Collection[str]) -> list[Wa
 
 
 def settle(connection: sa.Connection, fates: Iterable[tuple[Wanted, str | None]]) -> None:
-    """Enter that files are stored, or why they are left out."""
+    """Enter why files are left out, or that they are stored: then for later revisions too."""
+    runs = tables.runs.c
     for (run, digest, size), why in fates:
-        is_it = _FILES.run_id == run, _FILES.digest == digest, _FILES.size == size
+        heirs = sa.select(runs.run_id).where(runs.parent.is_not(None), runs.run_id > run)
+        is_its = (_FILES.run_id == run) | _FILES.run_id.in_(heirs if why is None else ())
+        is_it = is_its, _FILES.digest == digest, _FILES.size == size
         update = sa.update(tables.files).where(*is_it, _FILES.state == "coming")
         connection.execute(update.values(state="left out" if why else "stored", reason=why))
 

@@ -52,6 +52,7 @@ from skerry.shared.protocol.control import (
     WorkerStatus,
 )
 from skerry.shared.protocol.messages import Checkpoint, MigrantList
+from skerry.shared.protocol.provenance import Provenance
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.status import is_dormant
 
@@ -84,7 +85,8 @@ def answer(connection: sa.Connection, query: Query) -> Answer:
             return Tokens([TokenInfo(t.name, t.role, t.created, t.revoked) for t in found])
         case GetFront():
             status, spec = find_run(connection, query.run)
-            return RunFront(status, spec, front_points(connection, status.run, spec))
+            points = front_points(connection, status.run, spec)
+            return RunFront(status, spec, points, provenance_of(connection, status.run))
 
 
 def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, RunSpec]:
@@ -98,6 +100,18 @@ def find_run(connection: sa.Connection, run: int | None) -> tuple[RunStatus, Run
     if row is None:
         raise InputError(f"there is no run {run}; the newest is {newest}")
     return _run_of(row)
+
+
+def provenance_of(connection: sa.Connection, run: int) -> Provenance:
+    text = connection.scalar(sa.select(tables.runs.c.provenance).where(tables.runs.c.run_id == run))
+    return msgspec.json.decode(text or "{}", type=Provenance)
+
+
+def parents(connection: sa.Connection) -> dict[int, int]:
+    """Return the parent of each run that has one."""
+    runs = tables.runs.c
+    query = sa.select(runs.run_id, runs.parent).where(runs.parent.is_not(None))
+    return {run: parent for run, parent in connection.execute(query)}  # noqa: C416
 
 
 def _with_attempts(connection: sa.Connection, status: RunStatus) -> RunStatus:
@@ -205,6 +219,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
         contributions={row.worker: row.evaluations for row in rows(tables.contributions)},
         set_aside=msgspec.json.decode(set_aside or "[]", type=list[SetAside]),
         entries=read_entries(connection, run, spec.problem, 0),
+        provenance=provenance_of(connection, run),
     )
 
 
@@ -281,9 +296,15 @@ def _evaluations(
     found = read_evaluations(connection, status.run, spec.problem, query.first, query.every)
     valid = [each for each in found if each.standing != "rejected"]
     trials = read_trials(connection, status.run, query.first_trial)
+    answer = Evaluations(status, spec, valid, b"", trials)
     if query.first_trial is None:
-        return Evaluations(status, spec, valid, b"".join(each.point for each in trials))
-    return Evaluations(status, spec, valid, b"", trials)
+        answer.pending, answer.trials = b"".join(each.point for each in trials), None
+    if not query.first:
+        answer.provenance = provenance_of(connection, status.run)
+        answer.rejected = [
+            e.origin or (status.run, e.id) for e in found if e.standing == "rejected"
+        ]
+    return answer
 
 
 def _populations(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> Populations:

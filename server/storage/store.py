@@ -2,35 +2,39 @@
 
 import logging
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
+from msgspec.structs import replace
 
 from skerry.migrations import REVISIONS
 from skerry.server.records import Changes, Repetition, Score, StoredRun, timestamp
+from skerry.server.rules.points.changes import begin
 from skerry.server.storage import files, reading, tables, writing
 from skerry.server.storage.database import Database, upgrade_schema
 from skerry.server.storage.depot import depot_at, depot_of, files_folder
 from skerry.server.storage.lock import DatabaseBusyError, file_lock, session_lock
 from skerry.server.storage.repetitions import write_repetition
-from skerry.server.storage.statements import upsert
+from skerry.server.storage.statements import to_json, upsert
 from skerry.server.storage.views import create_views, widen_front_view
 from skerry.shared.basics.errors import InputError, SkerryError, StorageError, unknown_name
 from skerry.shared.protocol.control import (
     ACTIVE,
-    ASK_AND_TELL,
+    DRAINING,
     GetWorkers,
-    Place,
     RunStatus,
     State,
+    Submit,
     TokenInfo,
     Workers,
     WorkerStatus,
     expect,
 )
+from skerry.shared.protocol.provenance import Parts, digest_of_model
 from skerry.shared.protocol.runspec import RunSpec
 
 log = logging.getLogger("skerry.server")
@@ -111,30 +115,26 @@ class Store:
         with self.reading() as connection:
             return expect(Workers, reading.answer(connection, GetWorkers())).workers
 
-    def create_run(
-        self,
-        spec: RunSpec,
-        start: bytes = b"",
-        code: bytes | None = None,
-        place: Place | None = None,
-        *,
-        is_manual: bool = False,
-        owner: str | None = None,
-    ) -> StoredRun:
+    def create_run(self, spec: RunSpec, request: Submit) -> StoredRun:
+        """Store a run with all that it begins with, and have its parent stop."""
         with self._transaction() as connection:
             connection.execute(sa.update(tables.grid).values(last_run=tables.grid.c.last_run + 1))
             run = connection.execute(sa.select(tables.grid.c.last_run)).scalar_one()
-            stored = StoredRun.new(run, spec, start, code)
-            stored.status.owner = owner
-            if is_manual:
-                stored.status.state, stored.status.reason = "paused", ASK_AND_TELL
-            if place:
-                status = stored.status
-                status.series, status.stage = place.series, place.stage
-                status.series_seconds, status.is_step = place.seconds, place.is_step
+            if request.parent is not None:
+                _stop_parent(connection, *reading.find_run(connection, request.parent))
+            stored, change = begin(run, spec, request, time.monotonic())
             writing.write_new_run(connection, stored)
+            writing.write_changes(connection, Changes([change] if change else [], []))
             widen_front_view(connection, spec.problem.n_obj)
         return stored
+
+    def set_model(self, run: int, spec: RunSpec, parts: Parts) -> None:
+        """A run's model has been edited, and still gives the same values."""
+        with self._transaction() as connection:
+            provenance = replace(reading.provenance_of(connection, run), parts=parts)
+            model = digest_of_model(parts, spec.problem.params)
+            update = sa.update(tables.runs).where(tables.runs.c.run_id == run)
+            connection.execute(update.values(provenance=to_json(provenance), model=model))
 
     def write(self, changes: Changes) -> None:
         """Commit a group of changes. Writing the same group twice does no harm."""
@@ -213,6 +213,16 @@ class Store:
         with suppress(SkerryError), self.reading() as connection:
             address = reading.server_address(connection)
         return DatabaseBusyError(self.database, address)
+
+
+def _stop_parent(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> None:
+    """If the database has ever had a server for others, their solves may be under way."""
+    may_drain = spec.is_points and connection.scalar(sa.select(tables.grid.c.public_address))
+    if status.state in ACTIVE:
+        update = sa.update(tables.runs).where(tables.runs.c.run_id == status.run)
+        connection.execute(
+            update.values({"reason": DRAINING} if may_drain else {"state": "paused"})
+        )
 
 
 def create_schema(connection: sa.Connection) -> None:

@@ -54,7 +54,7 @@ grid = _table(
     files_url=Text,  # NULL: they are beside the database
 )
 
-#: `spec`, `declined`, `reference_point`, `kinds`, `set_aside` and `trials` are JSON.
+#: `spec`, `declined`, `reference_point`, `kinds`, `set_aside`, `trials`, `provenance`: JSON.
 runs = _table(
     "run_record",
     _RUN,
@@ -76,6 +76,8 @@ runs = _table(
     trials=Text,
     owner=Text,
     waiting=Text,
+    **dict.fromkeys(("note", "model", "inherited", "provenance"), Text),
+    parent=Integer,
 )
 
 #: What came with a run: start points, and signed code.
@@ -144,6 +146,9 @@ evaluations = _table(
     proposed=LargeBinary,
     trial=BigInteger,
     cause=Text,
+    origin_run=Integer,
+    origin_id=BigInteger,
+    is_outside=Boolean,
 )
 
 #: The trials of runs by points. See `Trial.point` for when `x` is kept. `saves` is JSON.
@@ -155,6 +160,7 @@ trials = _table(
     x=LargeBinary,
     attempts=Integer,
     saves=Text,
+    told=LargeBinary,  # MessagePack
 )
 
 #: `started`, `ended` and `away_since` are seconds since 1970.

@@ -16,7 +16,8 @@ _VIEWS = {
             hypervolume, convergence, seconds, workers, CAST({islands} AS integer) AS islands,
             series, stage, is_step, nullif(reference_point, 'null') AS reference_point,
             {objectives} AS objectives, {variables} AS variables, {constraints} AS constraints,
-            {params} AS params, {settings} AS settings, owner, waiting
+            {params} AS params, {settings} AS settings, owner, waiting, note,
+            parent AS parent_id, model
         FROM run_record""",
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence
@@ -67,6 +68,11 @@ _VIEWS = {
             LEFT JOIN point_record t ON t.run_id = a.run_id AND t.trial = a.trial
             LEFT JOIN evaluation_record e
                 ON e.run_id = a.run_id AND e.evaluation_id = a.evaluation_id""",
+    "origins": """
+        SELECT run_id, evaluation_id, origin_run AS origin_run_id,
+            origin_id AS origin_evaluation_id, is_outside
+        FROM evaluation_record
+        WHERE standing <> 'rejected' AND (origin_run IS NOT NULL OR is_outside)""",
     "front_outputs": """
         SELECT run_id, solution_id, outputs FROM solution_record WHERE outputs IS NOT NULL""",
 }
@@ -81,6 +87,9 @@ _VIEWS_OF_POINTS = {
             CASE WHEN standing IN ('own', 'given') THEN NULL ELSE standing = 'verified' END
                 AS verified{more}
         FROM evaluation_record WHERE standing <> 'rejected'""",
+    "corrections": """
+        SELECT run_id, evaluation_id, trial, f1, f2, x, g, outputs, failure{more}
+        FROM evaluation_record WHERE standing = 'rejected' AND worker = ''""",
 }
 
 _SPEC_PARTS = {

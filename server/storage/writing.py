@@ -24,7 +24,7 @@ _AUTHORED = (*_ISLAND, "worker", "name", "generation", "rows")
 def write_new_run(connection: sa.Connection, stored: StoredRun) -> None:
     run = stored.status.run
     row = {"run_id": run, "spec": to_json(stored.spec), **_status_row(stored.status)}
-    connection.execute(sa.insert(tables.runs), row)
+    connection.execute(sa.insert(tables.runs), row | {"provenance": to_json(stored.provenance)})
     _write_edges(connection, run, stored.edges or [])
     if not stored.spec.is_points:
         _write_records(connection, run, [IslandRecord(k) for k in range(stored.spec.islands)])
@@ -60,6 +60,7 @@ def write_changes(connection: sa.Connection, changes: Changes) -> None:
 
 def _write_run(connection: sa.Connection, change: RunChange) -> None:
     run, status = change.status.run, _status_row(change.status)
+    del status["model"]  # see `Store.set_model`
     rare = {"spec": to_json(change.spec)} if change.spec_changed else {}
     if change.set_aside is not None:
         rare["set_aside"] = to_json(change.set_aside)

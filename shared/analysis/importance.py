@@ -43,7 +43,8 @@ def importances(run: RunData) -> list[Importance]:
 
     if problem.n_var > MOST_VARIABLES:
         return none(f"it is worked out for at most {MOST_VARIABLES} variables")
-    rows = from_bytes(b"".join(each.row for each in run.evaluations), problem.width)
+    inside = (each.row for each in run.evaluations if not each.is_outside)
+    rows = from_bytes(b"".join(inside), problem.width)
     objectives, space = objectives_of(rows, problem) * signs(problem), Space(problem)
     needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * space.n_features))
     known = np.flatnonzero(violations(rows, problem) == 0)

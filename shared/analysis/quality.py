@@ -181,7 +181,7 @@ def _evaluated(run: RunData) -> Iterator[_Moment]:
     if not found:
         return
     rows = from_bytes(b"".join(each.row for each in found), problem.width)
-    is_feasible = violations(rows, problem) == 0
+    is_feasible = (violations(rows, problem) == 0) & [not each.is_outside for each in found]
     spent = run.every * np.cumsum([each.standing != "given" for each in found])
     steps = np.geomspace(1, len(found), STEPS // 2), np.linspace(1, len(found), STEPS // 2)
     begin = 0

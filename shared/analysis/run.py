@@ -115,6 +115,7 @@ def sampling_step(rows: int, spec: RunSpec) -> int:
 
 
 def front_among(spec: RunSpec, evaluations: list[Evaluation]) -> FrontPoints:
+    evaluations = [each for each in evaluations if not each.is_outside]
     points = points_of(evaluations)
     points.outputs = [each.outputs for each in evaluations]
     rows = from_bytes(b"".join(each.row for each in evaluations), spec.problem.width)

@@ -51,7 +51,7 @@ class Table:
             self.columns[name].maximised = k in problem.maximize
         for j, name in enumerate(problem.variables):
             labels, is_log = problem.layout.axis(j)
-            if labels:
+            if labels and {None, *labels} >= {e if e is None else str(e) for e in found[name]}:
                 self.columns[name] = _text_column(name, found[name], labels)
             self.columns[name].role, self.columns[name].log = "variable", is_log
         for k, name in enumerate(problem.constraints):

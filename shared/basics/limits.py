@@ -11,6 +11,9 @@ MAX_CONDITIONS = 100  # in `require`
 MAX_CONDITION_LENGTH = 1000  # characters of one, and of a `when`
 MAX_CONDITION_DEPTH = 20  # of `and`, `or` and `not` in one another
 MAX_CONDITION_PARTS = 200  # variables that `require` bears on, and comparisons in it
+MAX_NOTE_LENGTH = 500
+MAX_MODEL_PARTS = 2000  # that are told apart in its digest; any more count as one
+MAX_FIXED = 50  # variables that have gone in its revisions
 MAX_ISLANDS = 100_000
 MAX_POPULATION = 100_000
 MAX_EDGES = 1_000_000
@@ -43,6 +46,7 @@ MAX_WORKBOOK_CELLS = 10_000_000
 # A run by points
 MAX_STORED_EVALUATIONS = 10_000_000  # and no more numbers than MAX_RUN_VALUES
 MAX_TOLD_VALUES = 2_000_000  # evaluations × (variables + objectives + constraints), at one time
+MAX_KNOWN_VALUES = 20_000_000  # the same, that a run begins with
 MAX_POINTS_POPULATION = 1000
 MAX_ASKED = 100_000  # points at one time
 MAX_OUTPUTS = 100  # of one evaluation

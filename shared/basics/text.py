@@ -50,5 +50,6 @@ def size_text(count: float) -> str:
 
 
 def loosely(name: str) -> str:
-    """Return what is left of a name whatever its case, its spacing and the form of its accents."""
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name).lstrip("# ")).casefold()
+    """Return what is left of a name whatever its case, its spacing and the forms of its signs."""
+    plain = unicodedata.normalize("NFKC", name).lstrip("# ")
+    return re.sub(r"[\s_\-\u2010-\u2015\u2212\u200b]", "", plain).casefold()

@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,14 @@ from skerry.shared.evaluation.launcher import run_command
 from skerry.shared.evaluation.outputs import Extras, WithExtras, kind_of_ending, plain_outputs
 from skerry.shared.evaluation.printing import tail_of
 from skerry.shared.evaluation.restart import CASE, INPUT, STDERR, STDOUT
-from skerry.shared.evaluation.results import OUTPUT, OldFile, head_of, line_with, read_results
+from skerry.shared.evaluation.results import (
+    OUTPUT,
+    OldFile,
+    head_of,
+    line_with,
+    read_results,
+    read_what_is_there,
+)
 from skerry.shared.evaluation.sharing import copy_file, copy_or_share, is_shared
 from skerry.shared.evaluation.templates import as_written, fill, styles_in, text_of
 from skerry.shared.layout.problemspec import Case, ProblemSpec
@@ -40,6 +47,8 @@ _DISK_FULL = re.compile("No space left on device|Disk quota exceeded|not enough 
 _DENIED = re.compile("Permission denied|Read-only file|PermissionError")
 #: The exit statuses with which a POSIX shell and cmd.exe say that they lack a program.
 _NO_PROGRAM = (127, 9009)
+#: Ends the kept errors of a point that has failed, but whose files are worth reading again.
+SOLVED = b"skerry: the command itself has succeeded\n"
 
 
 class Simulator:
@@ -73,6 +82,25 @@ class Simulator:
         repaired = None if np.array_equal(written, x) else to_bytes(written)
         extras = Extras(plain_outputs(outputs) if outputs else None, repaired)
         return WithExtras(values, {0: extras} if outputs or repaired else {})
+
+    def read_again(self, x: Floats, kept: Path, passes: int = 1) -> dict[str, Any]:
+        """Return what can be read from a point's kept files, or raise `PointFailure`.
+
+        Only post-process is run, on a copy of them; and that so many times.
+        """
+        with tempfile.TemporaryDirectory(prefix="skerry-") as scratch:
+            old, folder = self._prepare(Path(scratch), x), Path(scratch)
+            shutil.copytree(kept, folder, copy_function=self._replace, dirs_exist_ok=True)
+            words = [self._word(word, inputs_of(self._spec, x)) for word in self._case.post_process]
+            for _ in range(passes if words else 0):
+                self._run_one(words, "post-process", folder, folder)
+                self._look_for_failure([folder / STDOUT, folder / STDERR])
+            self._look_for_failure(folder / e.file for e in self._case.results.values() if e.file)
+            return read_what_is_there(self._spec, folder, folder / STDOUT, old)
+
+    def _replace(self, source: str, target: str) -> None:
+        Path(target).unlink(missing_ok=True)  # it may be a link to a shared file
+        shutil.copy(source, target)
 
     def check_placeholders(self) -> list[str]:
         """Return the variables that have none. Raise `InputError` if a format cannot hold one."""
@@ -186,17 +214,21 @@ class Simulator:
     def _run(
         self, given: dict[str, Any], folder: Path, logs: Path, old: dict[str, OldFile]
     ) -> tuple[list[float | None], dict[str, Any]]:
-        printed = [logs / STDOUT, logs / STDERR]
+        printed, is_solved = [logs / STDOUT, logs / STDERR], False
         try:
             for words, what in zip(self._commands, ("the command", "post-process"), strict=False):
                 self._run_one([self._word(word, given) for word in words], what, folder, logs)
                 self._look_for_failure(printed)
+                is_solved = True
             self._look_for_failure(folder / e.file for e in self._case.results.values() if e.file)
             return read_results(self._spec, folder, logs / STDOUT, old)
         except PointFailure as error:
             texts = [each for each in self._case.retry_on if isinstance(each, str)]
             if error.failure.kind != "retry" and (line := line_with(texts, printed)):
                 raise PointFailure(f"the command printed: {line}", kind="retry") from None
+            if is_solved and self._spec.keep:
+                with suppress(OSError), printed[1].open("ab") as errors:
+                    errors.write(SOLVED)
             raise
 
     def _look_for_failure(self, files: Iterable[Path]) -> None:

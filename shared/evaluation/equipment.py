@@ -12,6 +12,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import MissingError
 from skerry.shared.evaluation.children import THREAD_VARIABLES, usable_cores
 from skerry.shared.layout.needs import Equipment, Needs
+from skerry.shared.layout.problemspec import ProblemSpec
 
 
 def own_gpus() -> list[str]:
@@ -62,3 +63,11 @@ def _all_gpus(program: str | None) -> list[str]:
         printed = subprocess.check_output(command, text=True, timeout=30) if program else ""
         return re.findall(r"^\s*(?:GPU )?(\d+)", printed, re.M)[: limits.MAX_GPUS]
     return []
+
+
+def can_try(problem: ProblemSpec) -> bool:
+    """Whether this machine may evaluate a point. Only a server counts licences, or knows tags."""
+    if (needs := problem.needs) is None:
+        return True
+    is_elsewhere = needs.licences or (needs.tags and problem.source.is_sent)
+    return not (is_elsewhere or needs.lacking(own_equipment(needs)))

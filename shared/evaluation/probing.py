@@ -6,6 +6,7 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.rows import violations
 
 #: A few probes see less than the worst that an honest machine will give.
 SAFETY = 30.0
@@ -61,10 +62,17 @@ def margins_of(evaluator: Evaluator, rows: Floats, repeats: int = 1) -> Floats:
     return np.asarray(SAFETY * np.minimum(seen, 1e300) + margin_by_size(rows, problem))
 
 
-def has_changed(evaluator: Evaluator, stored: Floats) -> bool:
-    """Return whether a few stored rows now get other values, and not by rounding or noise."""
-    sample = stored[:: max(1, len(stored) // 3)][:3]
-    fresh = again(evaluator, sample)
-    if not disagree(sample, fresh, evaluator.spec).any():
+def repeats_values(evaluator: Evaluator, stored: Floats) -> bool | None:
+    """Return whether some stored rows get the same values now, but for rounding.
+
+    Return None if that cannot be told, since they all fail, or since the problem is noisy.
+    """
+    problem, fresh = evaluator.spec, again(evaluator, stored)
+    if not (violations(fresh, problem) < np.inf).any():
+        return None
+    if not disagree(stored, fresh, problem).any():
+        return True
+    if disagree(stored, fresh, problem, margins_of(evaluator, fresh, 2)).any():
         return False
-    return bool(disagree(sample, fresh, evaluator.spec, margins_of(evaluator, fresh, 2)).any())
+    is_near = not disagree(stored, fresh, problem, NOISY**2 * margin_by_size(fresh, problem)).any()
+    return is_near or None

@@ -15,7 +15,7 @@ from skerry.shared.evaluation.launcher import is_at_size_limit
 from skerry.shared.evaluation.printing import tail_of
 from skerry.shared.evaluation.readings import read_json, read_value
 from skerry.shared.evaluation.tables import stale
-from skerry.shared.layout.problemspec import Case, ProblemSpec
+from skerry.shared.layout.problemspec import Case, ProblemSpec, Reading
 from skerry.shared.parsing.decoding import decode
 
 OUTPUT = "output.json"
@@ -46,12 +46,7 @@ def read_results(
         found = read_json(decode(_fresh(folder, OUTPUT, old, limits.MIB)[0], names))
     for name, reading in readings.items():
         try:
-            if reading.file:
-                data, old_lines = _fresh(folder, reading.file, old, limits.MAX_RESULT_BYTES)
-            else:
-                data, old_lines = tail_of(stdout, limits.MAX_RESULT_BYTES), 0
-            known = [name, str(reading.column), *re.findall(r"\w+", reading.pattern)]
-            found[_normal(name)] = read_value(name, reading, decode(data, known), old_lines)
+            found[_normal(name)] = _read(name, reading, folder, stdout, old)
         except PointFailure:
             if name in names:
                 raise
@@ -64,6 +59,40 @@ def read_results(
             raise PointFailure(f"the result {name!r} is {shorten(value)}, and not a number")
         values.append(value)
     return values, found
+
+
+def read_what_is_there(
+    problem: ProblemSpec, folder: Path, stdout: Path, old: Mapping[str, OldFile]
+) -> dict[str, Any]:
+    """Return the results whose files are there. One that is not in its file is None."""
+    names, found = problem.objectives + problem.constraints, dict[str, Any]()
+    readings = (problem.source.case or Case()).results
+
+    def has(name: str) -> bool:
+        return (folder / name).is_file() and not (
+            name in old and old[name].is_untouched(folder / name)
+        )
+
+    if not readings.keys() >= set(names) and has(OUTPUT):
+        found = read_json(decode(_fresh(folder, OUTPUT, old, limits.MIB)[0], names))
+        found |= {name: found.pop(_normal(name), None) for name in names if name not in readings}
+    for name, reading in readings.items():
+        if has(reading.file) if reading.file else stdout.exists():
+            found[name] = None
+            with suppress(PointFailure):
+                found[name] = _read(name, reading, folder, stdout, old)
+    return found
+
+
+def _read(
+    name: str, reading: Reading, folder: Path, stdout: Path, old: Mapping[str, OldFile]
+) -> float | str:
+    if reading.file:
+        data, old_lines = _fresh(folder, reading.file, old, limits.MAX_RESULT_BYTES)
+    else:
+        data, old_lines = tail_of(stdout, limits.MAX_RESULT_BYTES), 0
+    known = [name, str(reading.column), *re.findall(r"\w+", reading.pattern)]
+    return read_value(name, reading, decode(data, known), old_lines)
 
 
 def line_with(texts: Sequence[str], files: Iterable[Path]) -> str | None:

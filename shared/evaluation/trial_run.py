@@ -30,6 +30,7 @@ class TrialRun:
     """Evaluates a few points, to learn whether a problem works and how long a point takes.
 
     Some of the `start` points go first. No point is tried twice, nor any that is `known`.
+    With `only_start`, no others are tried.
     """
 
     def __init__(
@@ -38,9 +39,12 @@ class TrialRun:
         start: bytes = b"",
         known: Collection[bytes] = (),
         most: int = FAILURES_TO_GIVE_UP,
+        *,
+        only_start: bool = False,
     ) -> None:
-        self._evaluator, self._problem = evaluator, evaluator.spec
-        self._points: Iterator[Floats] = islice(_new_points(evaluator, start, set(known)), most)
+        self._evaluator, self._problem, self._only_start = evaluator, evaluator.spec, only_start
+        points = _new_points(evaluator, start, set(known), draws=not only_start)
+        self._points: Iterator[Floats] = islice(points, most)
         self.made: list[Report] = []  # a run by points keeps these
         #: A vectorised function gets a small matrix, whose shape no transposed result could have.
         n_values = self._problem.width - self._problem.n_var
@@ -63,7 +67,7 @@ class TrialRun:
                 return
             if time.monotonic() - began > TRIAL_SECONDS:
                 return
-        if self.made and (first := self.made[0].fault):
+        if self.made and (first := self.made[0].fault) and not self._only_start:
             raise (MissingFileError if first.lacks_file else InputError)(
                 f"{name} failed at all of {counted(len(self.made), 'point')}",
                 failure_at(self._problem, self.made[0].row, first.details),
@@ -96,7 +100,9 @@ class TrialRun:
         return batch
 
 
-def _new_points(evaluator: Evaluator, start: bytes, seen: set[bytes]) -> Iterator[Floats]:
+def _new_points(
+    evaluator: Evaluator, start: bytes, seen: set[bytes], *, draws: bool
+) -> Iterator[Floats]:
     coding, random = Coding(evaluator.spec), np.random.default_rng(0)
     lower, upper, kind = box_of(coding.plain)
 
@@ -104,7 +110,7 @@ def _new_points(evaluator: Evaluator, start: bytes, seen: set[bytes]) -> Iterato
         point = random.uniform(lower, upper)
         return np.asarray(coding.real_points(np.where(kind == 0, point, np.rint(point))[None])[0])
 
-    drawn = (draw() for _ in range(10 * FAILURES_TO_GIVE_UP + len(seen)))
+    drawn = (draw() for _ in range(10 * FAILURES_TO_GIVE_UP + len(seen) if draws else 0))
     for point in chain(from_bytes(start, len(kind))[: FAILURES_TO_GIVE_UP // 2], drawn):
         point = point + 0.0
         if to_bytes(point) not in seen:

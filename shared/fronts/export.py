@@ -60,6 +60,8 @@ def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> d
     more: dict[str, list[Any]] = {"evaluation_id": points.ids, "worker": points.workers}
     for name in ("seconds", "finished", "failure", "verified"):
         more[name] = [getattr(each, name) for each in evaluations]
+    if any(each.is_outside for each in evaluations):
+        more["outside"] = [each.is_outside for each in evaluations]
     # A cause is a worker's word, so it is made printable again. Released versions gave none.
     ours, released = cache(as_cause), cache(cause_of)
     more["cause"] = [

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
-from skerry.shared.basics.text import loosely
 from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.parsing.headings import match, out_of_place
+
+_match = lru_cache(16)(match)
 
 
 def parts_of(data: Any) -> list[tuple[Any, Any]] | None:
@@ -35,33 +38,35 @@ def _is_record(data: Any) -> bool:
     return bool(parts) and all(isinstance(label, str) for label, _ in parts or ())
 
 
-def by_name(what: str, data: Any, names: Sequence[str]) -> tuple[list[Any], dict[str, Any]] | None:
+def by_name(
+    what: str, data: Any, names: Sequence[str], others: Sequence[str] = ()
+) -> tuple[list[Any], dict[str, Any]] | None:
     """Return the part for each name, and the other parts; or None if it is to go by position.
 
-    That is if it has no labels, or just as many as there are names and none that contradicts the
-    order. Raise `InputError` if it is neither.
+    That is if it has no labels, or just as many as there are names and none that suggests another
+    order. Raise `InputError` if it is neither. A label that is one of `others` is no name's.
     """
     parts = parts_of(data)
     if parts is None:
         return None
     labels = [str(label) for label, _ in parts]
-    places = {label: k for k, label in enumerate(labels)}
+    places, unclear = {label: k for k, label in enumerate(labels)}, list[str]()
     if len(places) < len(labels):
         raise InputError(f"{what} has a name twice among {shorten(labels)}")
     if not places.keys() >= set(names):
-        similar = {loosely(label): k for k, label in enumerate(labels) if label not in names}
-        if len(set(map(loosely, names))) == len(names):  # not for d and D
-            places = {n: similar[loosely(n)] for n in names if loosely(n) in similar} | places
+        places, unclear = _match((*names, *others), tuple(labels))
     absent = [name for name in names if name not in places]
     if not absent:
         used = [places[name] for name in names]
-        others = set(range(len(parts))).difference(used)
-        return [parts[k][1] for k in used], {labels[k]: parts[k][1] for k in sorted(others)}
+        rest = set(range(len(parts))).difference(used, map(places.get, others))
+        return [parts[k][1] for k in used], {labels[k]: parts[k][1] for k in sorted(rest)}
     is_in_order = all(places.get(name, k) == k for k, name in enumerate(names))
     has_order = not isinstance(data[0] if isinstance(data, list) else data, Mapping)
-    if is_in_order and has_order and len(parts) == len(names):
+    is_whole = has_order and len(parts) == len(names) and not set(unclear) & set(names)
+    if is_in_order and is_whole and not out_of_place(tuple(names), tuple(labels)):
         return None
-    raise InputError(f"{what} has no {absent[0]!r}; its names are {shorten(labels)}")
+    lacks = "no clear" if absent[0] in unclear else "no"
+    raise InputError(f"{what} has {lacks} {absent[0]!r}; its names are {shorten(labels)}")
 
 
 def real_numbers(what: str, data: Any, *, truths: bool = False) -> Floats:
@@ -104,7 +109,9 @@ def points_of(problem: ProblemSpec, data: Any) -> Floats:
     layout, parts = problem.layout, parts_of(data) or []
     if len(table := layout.spread(dict(parts))) > len(parts):
         data = table
-    found = by_name("the table of points", data, layout.names)
+    found = by_name(
+        "the table of points", data, layout.names, problem.objectives + problem.constraints
+    )
     if found is None:
         return real_numbers("X", data, truths=True)
     return real_numbers("X", [layout.numbers(*each) for each in enumerate(found[0])], truths=True).T

@@ -271,7 +271,8 @@ class Layout:
 
     def refuse(self, place: str, j: int, number: float) -> None:
         """Raise `InputError` for a number that `snapped` would change by more than rounding."""
-        if fault := "the value is missing" if np.isnan(number) else self.fault(j, number):
+        is_missing = np.isnan(number) and j in self.conditional
+        if fault := "the value is missing" if is_missing else self.fault(j, number):
             raise InputError(f"{place}, variable {self.names[j]!r}: {fault}")
         if group := self._group_of.get(j):
             first, last = self.names[group[0]], self.names[group[-1]]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.shared.basics.arrays import Flags, Floats
-from skerry.shared.basics.errors import InputError, shorten
+from skerry.shared.basics.errors import InputError
 from skerry.shared.layout.coding import MISSING, Coding, excess
 from skerry.shared.layout.columns import points_of
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -104,18 +104,6 @@ def placed(problem: ProblemSpec, points: Floats) -> tuple[Floats, Flags]:
     if problem.requirements:
         is_inside &= problem.requirements.are_met(points, OTHER_MACHINE, ROUNDED_EQUALITY)
     return points, is_inside
-
-
-def designs_of(problem: ProblemSpec, X: Any) -> Floats:
-    """Check points that a person wants evaluated as they are. Return each of them once."""
-    points, requirements = rows_for(problem, X)[:, : problem.n_var] + 0.0, problem.requirements
-    if len(points) == 0:
-        raise InputError("there are no points")
-    for i in np.flatnonzero(~requirements.are_met(points, OTHER_MACHINE)) if requirements else ():
-        assert requirements
-        broken = requirements.first_broken(points[i], OTHER_MACHINE)
-        raise InputError(f"point {i + 1} does not meet {shorten(broken)}")
-    return distinct(points)
 
 
 def distinct(points: Floats) -> Floats:

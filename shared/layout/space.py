@@ -70,7 +70,7 @@ class Space:
         points = np.clip(points, self._lower, self._upper)
         for group in self.permutations:  # they go by their order, and rounding would make ties
             points[:, group] = unit[:, group]
-        return points
+        return np.asarray(points)
 
     def snapped(self, unit: Floats) -> Floats:
         """Return the nearest places at which there is a point."""

@@ -319,9 +319,13 @@ class Choice(Scalar):
         return np.asarray(values[self._to_plain(numbers).astype(int)])
 
     def _read(self, text: str) -> float:
-        if text in self.values:
-            return float(self.values.index(text))
-        if (place := place_of(text, [cleaned(label) for label in self.values])) is not None:
+        labels = [cleaned(label) for label in self.values]
+        if (
+            len(alike := [e for e, label in zip(self.values, labels, strict=True) if label == text])
+            > 1
+        ):
+            raise InputError(f"{shorten(text)} could stand for any of {shorten(alike)}")
+        if (place := place_of(text, labels)) is not None:
             return place
         if "\ufffd" in text:
             raise InputError(f"{shorten(text)} is not in UTF-8; save the file as CSV UTF-8")

@@ -24,6 +24,7 @@ from skerry.shared.protocol.messages import (
     Save,
     Seconds,
 )
+from skerry.shared.protocol.provenance import Origin, Parts, Provenance
 from skerry.shared.protocol.runspec import RunSpec
 
 Role = Literal["admin", "worker", "viewer"]
@@ -36,6 +37,7 @@ PENDING = TRIAL_STATES[:3]
 #: coming: it is still with its worker.
 FileState = Literal["coming", "stored", "left out"]
 ASKED = "ask"  # as the asker of a trial: a person, through ask and tell
+ENQUEUED = "enqueue"  # the same: a person, who wants workers to evaluate it
 
 DRAINING = "draining"  # the reason of an active run that pauses when its trials under way end
 ASK_AND_TELL = "ask and tell"  # the reason why such a run is paused
@@ -103,6 +105,10 @@ class RunStatus(msgspec.Struct, kw_only=True):
     owner: str | None = None
     waiting: str | None = None  # for what its needs make it wait
     files: dict[str, int] = {}  # how many there are in each state; only for a single run
+    note: str | None = None
+    parent: int | None = None  # the run that it was revised from
+    model: str | None = None  # see `digest_of_model`
+    inherited: str | None = None  # in words, what it has begun with
 
 
 class Place(msgspec.Struct):
@@ -146,6 +152,7 @@ class FrontPoints(msgspec.Struct):
     outputs: list[Outputs | None] = []  # if any point has some
 
 
+#: rejected: it has turned out to be false, or its teller has corrected or withdrawn it.
 #: own: it is believed, as the work of the run's owner. given: the same, and it came before the run.
 Standing = Literal["own", "given", "unverified", "verified", "disputed", "rejected"]
 
@@ -156,21 +163,6 @@ class StoredSave(msgspec.Struct, array_like=True, frozen=True, gc=False):
     save: Save
     worker: str  # its key
     token: str
-
-
-class Trial(Record, gc=False):
-    """A point that somebody has asked for. Only a `Book` changes its state."""
-
-    number: Count
-    #: Its variables. Once it has an evaluation they are kept only if a person asked for it, or if
-    #: the evaluation's differ.
-    point: bytes
-    asker: str  # the name of a proposer, `ASKED`, or whoever told its values unasked
-    state: TrialState = "queued"
-    reason: str | None = None  # why it was withdrawn or lost
-    crashes: Count = 0
-    attempts: Count = 0  # that have begun, without checks
-    saves: tuple[StoredSave, ...] = ()  # while it is pending
 
 
 class Evaluation(Record, gc=False):
@@ -190,6 +182,8 @@ class Evaluation(Record, gc=False):
     cause: Reason | None = None  # of its failure: see `Report`. Older releases give none
     trial: Count = 0  # in `Tell`, the one that it answers, or 0 to go by its point
     files: KeptFiles = ()  # until a book has taken note of them
+    origin: Origin | None = None  # if it was inherited from a run of the same database
+    is_outside: bool = False  # it is no design of this problem, so it only teaches the search
 
     @classmethod
     def of(cls, report: Report, name: str) -> "Evaluation":
@@ -219,6 +213,23 @@ class Evaluation(Record, gc=False):
         return VERIFIED.get(self.standing)
 
 
+class Trial(Record, gc=False):
+    """A point that somebody has asked for. Only a `Book` changes its state."""
+
+    number: Count
+    #: Its variables. Once it has an evaluation they are kept only if a person asked for it, or if
+    #: the evaluation's differ.
+    point: bytes
+    asker: str  # the name of a proposer, `ASKED`, or whoever told its values unasked
+    state: TrialState = "queued"
+    reason: str | None = None  # why it was withdrawn or lost
+    crashes: Count = 0
+    attempts: Count = 0  # that have begun, without checks
+    saves: tuple[StoredSave, ...] = ()  # while it is pending
+    #: What a person has told of it that does not count: half a row, or one that was withdrawn.
+    told: Evaluation | None = None
+
+
 VERIFIED: dict[Standing, bool] = {"verified": True, "unverified": False, "disputed": False}
 
 
@@ -238,6 +249,12 @@ class Submit(Message):
     margins: list[Finite] = msgspec.field(default_factory=list)  # see `RunSpec`
     is_shared: bool = False  # if the problem has a run by ask and tell, that is the answer instead
     owner: Name | None = None  # a user's name; that of a named token takes its place
+    note: Annotated[str, msgspec.Meta(max_length=limits.MAX_NOTE_LENGTH)] | None = None
+    provenance: Provenance = Provenance()
+    parent: Count | None = None  # it is paused, once its trials under way have ended
+    awaited: bytes = b""  # the points of those, which this run must not propose
+    inherited: Reason | None = None  # see `RunStatus`
+    only_start: bool = False  # see `RunSpec`
 
 
 class StartTour(Message):
@@ -253,22 +270,29 @@ class Tell(Message):
     evaluations: list[Evaluation] = msgspec.field(default_factory=list)
     answered: bytes = b""  # for a server with no trials: the pending points that they stand for
     asked: bytes = b""  # the points of new trials: variables only
-    withdrawn: list[Count] = msgspec.field(default_factory=list)
+    withdrawn: list[Count] = msgspec.field(default_factory=list)  # pending trials, or told ones
     #: The sender has compared its points with the evaluations before this one, so the server need
     #: not read those.
     first: Count = 0
     #: The places of the evaluations whose points it has met before. Those are no roundings.
     familiar: list[Count] = msgspec.field(default_factory=list)
+    #: Rows that are half filled, with NaN for what is still to come.
+    partial: list[Evaluation] = msgspec.field(default_factory=list)
+    #: Each takes the place of what was told of its trial.
+    corrections: list[Evaluation] = msgspec.field(default_factory=list)
+    enqueued: bytes = b""  # the points of new trials for workers
 
 
 class Pause(Message):
     run: Count | None
+    by: Name | None = None  # for the log, as `Submit.owner`
 
 
 class DrainRun(Message):
     """Hand out no more of a run, and pause it when its trials under way have ended."""
 
     run: Count | None
+    by: Name | None = None
 
 
 class DrainWorkers(Message):
@@ -279,21 +303,27 @@ class DrainWorkers(Message):
 
 class Resume(Message):
     run: Count | None
+    by: Name | None = None
+    parts: Parts | None = None  # of its model now, which still gives the same values
 
 
 class Cancel(Message):
     run: Count | None
+    by: Name | None = None
 
 
 class Extend(Message):
     run: Count | None
     rules: dict[str, Any]
+    by: Name | None = None
+    parts: Parts | None = None  # as in `Resume`
 
 
 class Delete(Message):
     """Any run of a series takes the whole series with it. The answer has the named runs."""
 
     runs: Annotated[list[Count], msgspec.Meta(max_length=limits.MAX_DELETED_RUNS)]
+    by: Name | None = None
 
 
 class GetRun(Message):
@@ -369,6 +399,8 @@ class GetTokens(Message):
 class Runs(Message):
     runs: list[RunStatus]
     warning: str | None = None  # such as that the server cannot store anything at present
+    is_private: bool = False  # the server belongs to one command, and takes no other run
+    asker: str | None = None  # the name of the token that has asked, unless that is the default
 
 
 class Tokens(Message):
@@ -388,6 +420,7 @@ class RunFront(Message):
     status: RunStatus
     spec: RunSpec
     points: FrontPoints
+    provenance: Provenance = Provenance()
 
 
 class Moment(msgspec.Struct):
@@ -433,6 +466,9 @@ class Evaluations(Message):
     evaluations: list[Evaluation]
     pending: bytes  # variables only; empty if there are `trials`
     trials: list[Trial] | None = None  # if they were asked for: those that keep their points
+    # These two come only with the first evaluation.
+    provenance: Provenance = Provenance()
+    rejected: list[Origin] = msgspec.field(default_factory=list)
 
 
 class FileEntry(msgspec.Struct):
@@ -456,6 +492,7 @@ class Refusal(Message):
     error: str = ""  # the name of the error's class, where callers tell it from others
 
 
+Signed = Pause | DrainRun | Resume | Cancel | Extend | Delete
 Change = (
     Submit
     | StartTour

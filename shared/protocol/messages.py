@@ -31,7 +31,8 @@ FEATURES = [POINTS, MODELS, MIXED]
 #: The feature of a worker, and of a server, whose solves outlast a pause or a stop. Only those that
 #: both have it exchange `Backlog`, `Progress`, files, and the messages from `RollCall` on.
 LASTING = "lasting"
-#: That of those who know a problem that `is_for_solvers`, `Survey`, `FilesReady` and `Taken`.
+#: That of those who know a problem that `is_for_solvers` (one with conditions is),
+#: `Survey`, `FilesReady` and `Taken`.
 SOLVERS = "solvers"
 
 #: A worker sends a pong frame after so much silence; more, up to the second, if it is to pause for

@@ -46,6 +46,7 @@ class RunSpec(msgspec.Struct, frozen=True):
     work_reason: str | None = None  # why `auto` chose as it did
     #: How far each objective and constraint was seen to move by rounding, times a safe factor.
     margins: list[float] = []
+    only_start: bool = False  # it evaluates its start points, and searches for no others
 
     @property
     def is_points(self) -> bool:

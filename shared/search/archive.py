@@ -1,5 +1,8 @@
 """Every evaluated point of a search, and the good ones among them."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
+
 import moocore
 import numpy as np
 
@@ -28,13 +31,15 @@ class Archive:
     ) -> None:
         self._problem, self._largest, self._preference = problem, largest_population, preference
         self._rows, self._violation = np.empty((0, problem.width)), np.empty(0)
-        self.size = self.n_sound = 0  # rows; and those of them that did not fail
+        self.size = self.n_sound = 0  # rows; and those of them that are designs, and did not fail
+        self._outside: list[int] = []
         self.members: Ints = np.empty(0, np.int64)
         self.ranks: Ints = self.members
         self.leaders: Ints = self.members
         self.in_population = self.in_front = 0  # the rows up to here have competed
 
-    def add(self, rows: Floats) -> None:
+    def add(self, rows: Floats, outside: Sequence[int] = ()) -> None:
+        """The rows at the places `outside` are for the model alone, and never become parents."""
         first, end = self.size, self.size + len(rows)
         if end > len(self._rows):
             room = max(end, len(self._rows) * 3 // 2)
@@ -45,6 +50,8 @@ class Archive:
         values = self._rows[first:end, self._problem.n_var :]
         np.clip(values, -HUGE, HUGE, out=values, where=np.abs(values) != MISSING)
         values[violation == np.inf] = np.nan
+        self._outside += [first + place for place in outside]
+        violation[list(outside)] = self._violation[first:end][list(outside)] = np.inf
         self.n_sound += int(np.count_nonzero(violation < np.inf))
 
     def rows(self, indices: Ints) -> Floats:
@@ -60,7 +67,12 @@ class Archive:
         """Return the indices of the parents, and their ranks."""
         while self.in_population < self.size:
             first, self.in_population = self.in_population, self._batch_end(self.in_population)
-            rivals = np.concatenate([self.members, np.arange(first, self.in_population)])
+            ends = (bisect_left(self._outside, each) for each in (first, self.in_population))
+            newcomers = np.arange(first, self.in_population)
+            if outside := self._outside[slice(*ends)]:
+                newcomers = np.setdiff1d(newcomers, outside)
+            if not len(rivals := np.concatenate([self.members, newcomers])):
+                continue
             size = min(self._largest, FIRST_POPULATION + self.in_population // POINTS_PER_MEMBER)
             values = self._objectives(rivals), self._violation[rivals]
             kept, self.ranks = parents_among(*values, size, self._preference)

@@ -4,10 +4,12 @@ They propose any number of points at any time, and take values in any order. The
 the same calls give the same points.
 """
 
+from itertools import islice
 from typing import Any, cast
 
 import numpy as np
 
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import Trial
 from skerry.shared.protocol.runspec import RunSpec
@@ -27,6 +29,7 @@ class Portfolio:
     def __init__(self, spec: RunSpec, book: Book, start: bytes = b"") -> None:
         """The `start` points, variables only, are proposed first."""
         self._spec, self._book, self._start = spec, book, start
+        self._n_used = 1 if spec.only_start else None
         self._begin()
 
     @property
@@ -47,7 +50,7 @@ class Portfolio:
         self._follow()
         self._context.may_wait, book, trials = may_wait, self._book, list[Trial]()
         while len(trials) < count and not self._is_exhausted:
-            for name, proposer in self._proposers.items():
+            for name, proposer in islice(self._proposers.items(), self._n_used):
                 points = dict.fromkeys(proposer.suggest(count - len(trials), book.pending.values()))
                 if new := [book.propose(x, asker or name) for x in points if not book.has_seen(x)]:
                     trials += new
@@ -55,6 +58,12 @@ class Portfolio:
             else:
                 self._is_exhausted = True
         return trials
+
+    def follow_rules(self, spec: RunSpec) -> None:
+        """A run that has evaluated only its start points may be extended into a search."""
+        if self._n_used and not spec.only_start:
+            self._spec, self._n_used = spec, None
+            self._begin()
 
     def snapshot(self) -> dict[str, Any]:
         """Return, as plain data, what is needed besides the book to go on exactly."""
@@ -84,8 +93,21 @@ class Portfolio:
             self._begin()
         if new := self._book.evaluations[self._n_ingested :]:
             self._n_ingested += len(new)
-            rows = b"".join(each.row for each in new if each.standing != "rejected")
-            done = from_bytes(rows, self._spec.problem.width)
-            self._context.archive.add(done)
+            new = [each for each in new if each.standing != "rejected"]
+            done = from_bytes(b"".join(each.row for each in new), self._spec.problem.width)
+            outside = [place for place, each in enumerate(new) if each.is_outside]
+            self._context.archive.add(*self._within_reach(done, outside))
             for proposer in self._proposers.values():
                 proposer.ingest(done)
+
+    def _within_reach(self, rows: Floats, outside: list[int]) -> tuple[Floats, list[int]]:
+        """Leave out the points that a model cannot place, such as 0 on a logarithmic scale."""
+        if not outside:
+            return rows, outside
+        with np.errstate(all="ignore"):
+            unit = self._context.space.to_unit(rows[:, : self._spec.problem.n_var])
+        is_placed, is_outside = (
+            np.isfinite(unit).all(axis=1),
+            np.isin(np.arange(len(rows)), outside),
+        )
+        return rows[is_placed], np.flatnonzero(is_outside[is_placed]).tolist()

@@ -36,6 +36,7 @@ from skerry.shared.trials.entries import Attempt, AttemptState, Ending, Entries,
 
 #: After so many crashes a trial is lost, since its point may be what brings its holders down.
 MOST_CRASHES = 3
+RETRACTED = "its owner withdrew its values"
 
 
 class Book:
@@ -99,6 +100,15 @@ class Book:
         trial = self._at_point.get(point)
         return trial if trial and self.pending.get(trial.number) is trial else None
 
+    def is_wanted(self, point: bytes) -> bool:
+        """Whether a point has no values, and none are on their way."""
+        trial = self._at_point.get(point)
+        return trial.state in ("withdrawn", "lost") if trial else not self.has_seen(point)
+
+    def told_by_trial(self) -> dict[int, Evaluation]:
+        """Return the evaluations that count and that no worker has made."""
+        return {e.trial: e for e in self.evaluations if not e.worker and e.standing != "rejected"}
+
     def attempts_at(self, trial: int) -> Sequence[Attempt]:
         """Return a trial's attempts that have not ended."""
         return self._under_way.get(trial, ())
@@ -125,6 +135,13 @@ class Book:
         trial = self._unsaved_trials[self.newest_trial] = Trial(self.newest_trial, point, asker)
         self._file(trial)
         return trial
+
+    def add(self, evaluation: Evaluation, now: float) -> None:
+        """Enter an evaluation that nobody has asked for, with a trial of its own."""
+        self.newest_trial += 1
+        self.states["queued"] += 1
+        self.pending[self.newest_trial] = Trial(self.newest_trial, b"", evaluation.name)
+        self.record(self.begin(self.newest_trial, "", evaluation.name, None), evaluation, now)
 
     def begin(
         self, trial: int, worker: str, name: str, now: float | None, *, is_check: bool = False
@@ -153,6 +170,9 @@ class Book:
     def set_saves(self, trial: Trial, saves: Iterable[StoredSave]) -> None:
         trial.saves, self._unsaved_trials[trial.number] = tuple(saves), trial
 
+    def set_told(self, trial: Trial, told: Evaluation) -> None:
+        trial.told, self._unsaved_trials[trial.number] = told, trial
+
     def end(self, attempt: Attempt, outcome: Ending, reason: str | None, now: float | None) -> None:
         """End an attempt that adds no evaluation, unless it has ended already."""
         if attempt.outcome is not None:
@@ -169,7 +189,7 @@ class Book:
         """End a trial with what one of its attempts gave. The evaluation is `normalise`d."""
         trial, outcome = self.pending[attempt.trial], outcome_of(evaluation)
         evaluation.trial, evaluation.id = trial.number, self.newest_evaluation + 1
-        attempt.evaluation = evaluation.id
+        attempt.evaluation, trial.told = evaluation.id, None
         self._close(attempt, outcome, evaluation.failure, now)
         self._finish(trial, outcome, None, "another attempt gave the trial's values", now)
         if trial.asker != ASKED and trial.point == self.point_of(evaluation):
@@ -200,6 +220,22 @@ class Book:
         self._move(self._trial_of(self[number]), outcome_of(better))
         self._revise(self[number])
         self._put(replace(better, id=number, trial=self[number].trial))
+
+    def retract(self, evaluation: Evaluation, better: Evaluation | None, now: float) -> None:
+        """Put a better evaluation in the place of a told one, or else withdraw its trial.
+
+        The old one stays stored, and counts for nothing.
+        """
+        trial = self._trial_of(evaluation)
+        self._put(replace(evaluation, standing="rejected"))
+        self._revise(evaluation)
+        if better:
+            self.pending[trial.number] = trial
+            self.record(self.begin(trial.number, "", better.name, None), better, now)
+        else:
+            trial.point, trial.told = trial.point or self.point_of(evaluation), evaluation
+            self._move(trial, "withdrawn", RETRACTED)
+            self.trials[trial.number] = trial
 
     def reject(self, evaluations: Iterable[Evaluation], reason: str, *, retry: bool) -> None:
         """Let evaluations count for nothing; they stay stored.
@@ -312,7 +348,8 @@ class Book:
     def _append(self, evaluation: Evaluation) -> None:
         self.evaluations.append(evaluation)
         if evaluation.standing != "rejected":
-            self._seen.add(hash(self.point_of(evaluation)))
+            if not evaluation.is_outside:
+                self._seen.add(hash(self.point_of(evaluation)))
             if "rows" in vars(self):
                 self.rows.add(evaluation.row)
 

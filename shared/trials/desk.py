@@ -1,15 +1,26 @@
 """Ask and tell: a person as the holder of trials, whose leases never expire."""
 
 from collections.abc import Container, Iterable
+from itertools import zip_longest
+
+import numpy as np
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import AskedMeanwhileError, InputError
 from skerry.shared.basics.text import printable
-from skerry.shared.layout.rows import from_bytes, rows_for, split
+from skerry.shared.layout.rows import (
+    box_of,
+    from_bytes,
+    placed,
+    rows_for,
+    split,
+    within_bounds,
+)
 from skerry.shared.protocol.control import (
     ASK_AND_TELL,
     ASKED,
     ASKED_MEANWHILE,
+    ENQUEUED,
     Evaluation,
     Tell,
     Trial,
@@ -17,29 +28,42 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.work import most_points
 from skerry.shared.trials.book import Book
-from skerry.shared.trials.entries import normalise
+from skerry.shared.trials.entries import is_partial, laid_over, normalise
 from skerry.shared.trials.rounding import Neighbours
 
 
-def check_told(spec: RunSpec, told: Tell) -> None:
-    """Raise `InputError` unless what has come over the network fits a run's problem."""
-    problem, evaluations = spec.problem, told.evaluations
+def check_told(spec: RunSpec, told: Tell, most: int = limits.MAX_TOLD_VALUES) -> None:
+    """Raise `InputError` unless what has come over the network fits a run's problem.
+
+    It may have `most` numbers. The evaluations get their stored form.
+    """
+    problem, whole = spec.problem, [*told.evaluations, *told.corrections]
     if not spec.is_points:
         raise InputError("only a run by points can be told values; this one has islands")
-    size = problem.point_bytes
+    size, evaluations = problem.point_bytes, [*whole, *told.partial]
     rows_fit = all(len(each.row) == problem.row_bytes for each in evaluations)
-    if not rows_fit or len(told.asked) % size:
+    if not rows_fit or len(told.asked) % size or len(told.enqueued) % size:
         raise InputError("the points do not fit the problem")
-    if len(evaluations) * problem.width > limits.MAX_TOLD_VALUES:
-        raise InputError(f"at most {limits.MAX_TOLD_VALUES:,} numbers can be told at one time")
-    points = b"".join(each.row[:size] for each in evaluations) + told.asked
-    rows_for(problem, from_bytes(points, problem.n_var))
-    for evaluation in evaluations:
+    if len(evaluations) * problem.width + len(told.enqueued) // 8 > most:
+        raise InputError(f"at most {most:,} numbers can be told at one time")
+    inside = (e.row[:size] for e in evaluations if not (e.is_outside and e.standing == "given"))
+    rows_for(problem, from_bytes(b"".join(inside) + told.asked + told.enqueued, problem.n_var))
+    if not placed(problem, from_bytes(told.enqueued, problem.n_var))[1].all():
+        raise InputError("a point does not meet what the problem requires")
+    points = from_bytes(b"".join(each.row[:size] for each in evaluations), problem.n_var)
+    categories, box = list(problem.categories), box_of(problem)
+    if not (
+        np.isfinite(points).all() and within_bounds(points[:, categories], box[:, categories]).all()
+    ):
+        raise InputError("the points do not fit the problem")
+    for evaluation, is_inside in zip(evaluations, placed(problem, points)[1], strict=True):
         if evaluation.extras and not evaluation.extras.fit(problem):
             raise InputError("a repaired point does not fit the problem")
         evaluation.name = printable(evaluation.name)[: limits.MAX_NAME_LENGTH]
         evaluation.worker = evaluation.party = ""
         evaluation.standing = "given" if evaluation.standing == "given" else "own"
+        evaluation.is_outside |= not is_inside
+    for evaluation in whole:
         normalise(evaluation, problem)
 
 
@@ -56,19 +80,37 @@ class Desk:
         book, asked = self._book, split(told.asked, self._book.problem.n_var)
         if any(map(book.has_seen, asked)):
             raise AskedMeanwhileError(ASKED_MEANWHILE)
-        for number in told.withdrawn:
-            self._check_number(number)
-            if number not in book.pending:
-                raise InputError(f"trial {number} has ended, so it cannot be withdrawn")
+        ended = [e.trial for e in told.corrections] + sorted(
+            set(told.withdrawn) - book.pending.keys()
+        )
+        earlier = self._told_before(ended)
         news, places = self.news(told.evaluations), set(told.familiar)
         familiar = {book.point_of(each) for i, each in enumerate(told.evaluations) if i in places}
-        if book.newest_evaluation + len(news) > (most := most_points(book.problem)):
+        rows = news + told.partial
+        if book.newest_evaluation + len(rows) + len(ended) > (most := most_points(book.problem)):
             raise InputError(f"this run can hold at most {most:,} evaluations")
-        for evaluation, trial in zip(news, self.trials_for(news, familiar), strict=True):
+        for evaluation, trial in zip(rows, self.trials_for(rows, familiar), strict=True):
             evaluation.finished = run_seconds
             self._record(evaluation, trial, now)
+        for old, better in zip_longest(earlier, told.corrections):
+            if better:
+                better.finished, better.standing = run_seconds, old.standing
+            book.retract(old, better, now)
         book.withdraw(book.pending.keys() & told.withdrawn, "its owner withdrew it", now)
         self.hand_over([book.propose(point, ASKED) for point in dict.fromkeys(asked)], now)
+        for point in filter(book.is_wanted, split(told.enqueued, book.problem.n_var)):
+            book.propose(point, ENQUEUED)
+
+    def _told_before(self, numbers: list[int]) -> list[Evaluation]:
+        """Return what a person has told of some trials, or raise `InputError`."""
+        told = self._book.told_by_trial() if numbers else {}
+        for number in numbers:
+            self._check_number(number)
+            if number not in told:
+                raise InputError(f"trial {number} has ended, and has no values that were told")
+        if len(set(numbers)) < len(numbers):
+            raise InputError("a trial can be corrected or withdrawn only once at a time")
+        return [told[number] for number in numbers]
 
     def hand_over(self, trials: Iterable[Trial], now: float) -> None:
         for trial in trials:
@@ -81,7 +123,9 @@ class Desk:
         answered: set[int] = set()
         for each in evaluations:
             is_answer = self._has_its_trial(each) and each.trial not in answered
-            is_known = book.has_seen(book.point_of(each)) and each.row in book.rows
+            is_known = (
+                each.is_outside or book.has_seen(book.point_of(each))
+            ) and each.row in book.rows
             if is_answer or not (is_known or each.row in rows):
                 news.append(each)
                 rows.add(each.row)
@@ -104,10 +148,11 @@ class Desk:
                 if self._has_its_trial(each):
                     places.setdefault(each.trial, i)
         for i in sorted(set(range(len(points))) - set(places.values())):
-            if trial := book.pending_at(points[i]):
+            if not evaluations[i].is_outside and (trial := book.pending_at(points[i])):
                 places.setdefault(trial.number, i)
         is_new = [not (x in familiar or book.has_seen(x)) for x in points]
         loose = [i for i, each in enumerate(evaluations) if is_new[i] and not each.trial]
+        loose = [i for i in loose if evaluations[i].standing != "given"]
         if loose and len(places) < len(book.pending):
             rounded = self._rounded([points[i] for i in loose], set(places))
             places |= {trial.number: loose[k] for k, trial in rounded.items()}
@@ -144,7 +189,16 @@ class Desk:
         return self._neighbours.match(from_bytes(b"".join(points), book.problem.n_var), is_open)
 
     def _record(self, evaluation: Evaluation, trial: Trial | None, now: float) -> None:
+        """A row that is half filled waits with its trial, which the person then holds."""
         book = self._book
-        trial = trial or book.propose(book.point_of(evaluation), evaluation.name)
+        if trial and trial.told:
+            evaluation = laid_over(evaluation, trial.told, book.problem)
+        if is_partial(evaluation):
+            if trial is None:
+                self.hand_over([trial := book.propose(book.point_of(evaluation), ASKED)], now)
+            return book.set_told(trial, evaluation)
+        if trial is None:
+            return book.add(evaluation, now)
+        normalise(evaluation, book.problem)
         own = next((each for each in book.attempts_at(trial.number) if not each.worker), None)
         book.record(own or book.begin(trial.number, "", evaluation.name, None), evaluation, now)

@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.keeping import KeptFiles, believed
+from skerry.shared.evaluation.outputs import Extras, plain_outputs
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import as_stored, from_bytes, to_bytes
+from skerry.shared.layout.rows import as_stored, from_bytes, mark_missing, to_bytes
 from skerry.shared.protocol.control import Evaluation, Trial
 from skerry.shared.protocol.messages import SolveState
 
@@ -80,3 +83,20 @@ def outcome_of(evaluation: Evaluation) -> Literal["done", "failed"]:
 def lacks_values(evaluation: Evaluation) -> bool:
     """Whether a point was skipped: it breaks a constraint, and some of its values are missing."""
     return any(mark in evaluation.row for mark in _MISSING)
+
+
+def is_partial(evaluation: Evaluation) -> bool:
+    """Whether a row that a person tells is only half filled."""
+    return evaluation.failure is None and bool(np.isnan(np.frombuffer(evaluation.row)).any())
+
+
+def laid_over(new: Evaluation, old: Evaluation, problem: ProblemSpec) -> Evaluation:
+    """Return a told row whose blanks, and missing outputs, are filled from an earlier one."""
+    row, before = (from_bytes(each.row, problem.width) for each in (new, old))
+    if new.failure is None:
+        before[np.abs(before) == MISSING] = np.nan
+        is_blank = np.isnan(row) | (np.abs(row) == MISSING)
+        row[is_blank] = before[is_blank]
+        mark_missing(row, problem)
+    outputs = plain_outputs(old.outputs | new.outputs)
+    return replace(new, row=to_bytes(row), extras=Extras(outputs) if outputs else None)

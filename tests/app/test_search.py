@@ -176,6 +176,7 @@ def test_wrong_numbers_are_named_and_change_nothing(search, ids, message):
 
 def test_nothing_is_withdrawn_if_one_of_the_trials_has_ended(search):
     search.tell(search.ask(2)[0], [1, 2], [0])
+    search.withdraw(1)
     with pytest.raises(skerry.InputError, match="trial 1 has ended"):
         search.withdraw([2, 1])
     assert search.pending_ids.tolist() == [2]
@@ -234,7 +235,9 @@ def test_an_interrupt_loses_only_the_point_under_way_and_known_points_cost_nothi
     paused = skerry.minimize(counting(before, 25), evaluations=60, seed=1, db=db)
     assert (paused.state, paused.evaluations) == ("paused", 25)
 
-    result = skerry.minimize(counting(after), evaluations=35, seed=1, db=db, known=1)
+    result = skerry.minimize(
+        counting(after), evaluations=35, seed=1, db=db, known=1, same_model=True
+    )
 
     assert (result.evaluations, len(after), len(set(before + after))) == (35, 35, 60)
     assert as_set(skerry.open_run(db=db).result(all=True).X) == set(before + after)

@@ -125,7 +125,7 @@ function troubles({ state, reason, first_failure: failure, declined }) {
 
 const facts = (record) =>
   Object.entries(record)
-    .filter(([, value]) => value !== null)
+    .filter(([, value]) => value !== null && value !== undefined)
     .map(([name, value]) =>
       el(
         "",
@@ -133,6 +133,12 @@ const facts = (record) =>
         el("span", typeof value === "object" ? JSON.stringify(value) : number(value, 10)),
       ),
     );
+
+const about = (status) => [
+  status.owner,
+  status.parent && `revised from run ${status.parent}`,
+  status.note,
+];
 
 export function runPage(run, source) {
   const [heading, progress, figures, trouble, settings] = [
@@ -152,7 +158,7 @@ export function runPage(run, source) {
     refill(heading, [status.state, words], () => [
       el("h1", `${name} · ${status.problem}`),
       badge(status.state),
-      el("span.soft", [status.stage, words].filter(Boolean).join(" · ")),
+      el("span.soft", [status.stage, words, ...about(status)].filter(Boolean).join(" · ")),
     ]);
     fill(progress, status.progress !== null && bar(status.progress, status.state));
     refill(figures, status, () => tiles(status));
@@ -165,6 +171,7 @@ export function runPage(run, source) {
     figures.hidden = hasNothing || status.only_gathers;
     refill(settings, status.settings, () => [
       ...facts({ created: status.created, work_reason: status.work_reason }),
+      ...facts({ began_with: status.inherited, model: status.model }),
       ...facts(status.params),
       ...facts(status.only_gathers ? {} : status.settings),
     ]);

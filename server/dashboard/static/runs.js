@@ -18,9 +18,16 @@ const name = (run) => [
   el("a", { href: `#/runs/${run.run}` }, el("b", `Run ${run.run} · ${run.problem}`)),
   el(
     ".soft",
-    run.stage ??
-      new Date(run.created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+    [
+      run.stage ??
+        new Date(run.created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+      run.owner,
+      run.parent && `revised from run ${run.parent}`,
+    ]
+      .filter(Boolean)
+      .join(" · "),
   ),
+  run.note && el(".soft", run.note),
 ];
 
 function progress(run) {

@@ -59,7 +59,8 @@ class Audit:
     def __init__(self, stored: StoredRun, book: Book, random: Random) -> None:
         self._book, self._random = book, random
         self._agreement = Agreement(stored.spec, book)
-        known = [*stored.references, *(each for each in book.evaluations if each.standing == "own")]
+        own = (each for each in book.evaluations if each.standing == "own" and not each.is_outside)
+        known = [*stored.references, *own]
         self.references = References(known, self._agreement)
         self._earlier_trust: dict[str, int] = {}
         #: Once a liar has been at work, every point of the final front is checked.

@@ -24,6 +24,7 @@ from skerry.shared.layout.needs import Needs
 from skerry.shared.protocol.control import (
     ASKED,
     DRAINING,
+    ENQUEUED,
     EXHAUSTED,
     PENDING,
     Evaluation,
@@ -182,7 +183,7 @@ class PointsRun(ActiveRun):
     def _make_room(self, now: float) -> None:
         """A finished solve takes the place of the newest trial that the search has proposed."""
         for trial in reversed(self.book.pending.values()):
-            if trial.asker not in (ASKED, "start", UNKNOWN):
+            if trial.asker not in (ASKED, ENQUEUED, "start", UNKNOWN):
                 why = "a solve that was finished already took its place in the budget"
                 return self.book.withdraw([trial.number], why, now)
 
@@ -258,7 +259,8 @@ class PointsRun(ActiveRun):
         for evaluation in told.evaluations:
             self._note_values(evaluation)
         if self._audit:
-            self._audit.references.add(each for each in told.evaluations if each.standing == "own")
+            own = (e for e in told.evaluations if e.standing == "own" and not e.is_outside)
+            self._audit.references.add(own)
         self.unsaved.status = True
 
     def acknowledge(self, worker: str, number: int) -> None:
@@ -294,6 +296,7 @@ class PointsRun(ActiveRun):
         of whether it works on a machine.
         """
         is_sound = evaluation.failure is None and evaluation.standing != "rejected"
+        is_sound &= not evaluation.is_outside
         if is_sound and evaluation.seconds is not None and not lacks_values(evaluation):
             self.timing.add(evaluation.seconds)
             self._failures.note_values(evaluation)
@@ -320,6 +323,7 @@ class PointsRun(ActiveRun):
 
     def change_rules(self, spec: RunSpec, now: float) -> None:
         self._spec, self.unsaved.spec = spec, True
+        self.portfolio.follow_rules(spec)
         if self._audit:
             self._audit.follow(spec)
 

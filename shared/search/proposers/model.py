@@ -60,7 +60,9 @@ class Model(Proposer):
     def task(self, least: int = 1) -> Task | None:
         """Return the model's next task, or None if it has too little to go by."""
         context, archive, problem = self.context, self.context.archive, self.context.spec.problem
-        if context.is_in_design or not 0 < context.space.n_features <= MOST_FEATURES:
+        if context.spec.only_start or context.is_in_design:
+            return None
+        if not 0 < context.space.n_features <= MOST_FEATURES:
             return None
         self.has_news, (members, _) = False, archive.population()
         shown = np.union1d(members, archive.newest(min(SHOWN_ROWS, SHOWN_NUMBERS // problem.width)))

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from skerry import InputError, Problem, minimize
 from skerry.cli.export import export
 from skerry.inputs.edges import read_edges
-from skerry.inputs.known import read_evaluations
 from skerry.inputs.points import read_points
 from skerry.inputs.runfile import load
+from skerry.inputs.sheets import read_told
 from skerry.shared.evaluation.functions import PointFailure
 from skerry.shared.evaluation.readings import read_json, read_value
 from skerry.shared.evaluation.templates import fill
@@ -204,7 +204,7 @@ def test_any_file_gives_sound_values_or_a_refusal(path, start, junk, encoding):
         points = read_points(str(path), spec)
         assert ((points >= 0) & (points <= 1)).all()
     with suppress(InputError):
-        assert all(len(e.row) == 32 for e in read_evaluations(str(path), spec, is_strict=True))
+        assert all(len(e.row) == 32 for e in read_told(str(path), spec)[0])
     with suppress(InputError):
         load("zdt1", [], {"topology": str(path)})
     with suppress(InputError):

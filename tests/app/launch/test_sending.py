@@ -6,7 +6,7 @@ import pytest
 
 import skerry
 from skerry.client.sources import Source
-from skerry.launch.draft import draft_run
+from skerry.launch.draft import Inputs, draft_run
 from skerry.launch.sending import with_code
 
 pytestmark = pytest.mark.processes
@@ -21,7 +21,7 @@ def in_own_folder(tmp_path, monkeypatch):
 
 
 def refusal(problem):
-    draft = draft_run(problem, {"evaluations": 5}, Source(None, "unused.db"))
+    draft = draft_run(problem, {"evaluations": 5}, Source(None, "unused.db"), Inputs())
     with pytest.raises(skerry.InputError) as raised:
         with_code(draft, must_repeat=True)
     return raised.value.message

@@ -6,7 +6,7 @@ import pytest
 
 import skerry
 from skerry.client.sources import Source
-from skerry.launch.draft import draft_run
+from skerry.launch.draft import Inputs, draft_run
 from skerry.launch.sending import submit_draft
 from skerry.shared.protocol.control import Runs, RunStatus
 from skerry.shared.protocol.runspec import plan_run
@@ -26,7 +26,7 @@ def accepted_by_first_release(settings, **inputs):
         return Runs([RunStatus(run=1, problem="zdt1", state="queued")])
 
     client = SimpleNamespace(ask=ask, upload=lambda files: None)
-    submit_draft(draft_run(PROBLEM, settings, Source(None, "unused.db"), **inputs), client)
+    submit_draft(draft_run(PROBLEM, settings, Source(None, "unused.db"), Inputs(**inputs)), client)
     [spec] = accepted
     return spec
 
