@@ -20,6 +20,7 @@ BENCHMARKS = [
     "points_scaling",
     "points_server",
     "ask_and_tell",
+    "revise",
     "python_objective",
     "latency",
     "crowd",

@@ -277,3 +277,20 @@ def test_a_worker_from_before_named_variables_declines_and_says_why(old, new):
     status = server.until(lambda now: now.declined)
     assert "named variables need a newer Skerry" in status.declined["old"]
     assert status.evaluations == 0
+
+
+def test_an_old_server_refuses_what_it_would_take_for_another_run(old, new):
+    server = old.server()
+    at = ["--server", server.url]
+    (new.folder / "mesh.toml").write_text(MESH)
+    (new.folder / "within.toml").write_text(f'{MESH}require = ["x <= 3"]\n')
+    (new.folder / "points.csv").write_text("x\n2\n")
+    new.run("submit", "mesh.toml", "--evaluations", 4, "--work", "points", *at)
+    for command in (
+        ["revise", 1, "mesh.toml"],
+        ["submit", "mesh.toml", "--points", "points.csv"],
+        ["submit", "within.toml", "--evaluations", 4],
+    ):
+        assert "this server's Skerry is too old for" in new.error(*command, *at)
+    assert "too old" in new.error("enqueue", 1, "points.csv", *at, status=1)
+    assert [each["state"] for each in new.json("runs", *at)["runs"]] == ["queued"]

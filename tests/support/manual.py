@@ -3,7 +3,8 @@
 - A block after a sentence that ends in "as `NAME`:" is saved as that file.
 - The other Python blocks of a page are one script, which runs at the last of them.
 - Each line of an `sh` block is a command. So is each line after `$` in a `console` block, and the
-  words below it must be among what it prints, with any numbers, and anything for "...".
+  words below it must be among what it prints, with any numbers, and anything for "...". It must
+  be refused if they begin with "skerry:", and otherwise succeed.
 - A block after `<!-- not run: WHY -->` is left out.
 """
 
@@ -83,7 +84,8 @@ class Reader:
             assert process.poll() is None, process.output()
             printed = process.output()
         else:
-            done = self.shell.run(*words, command=command)
+            is_refused = any(line.startswith("skerry:") for line in lines)
+            done = self.shell.run(*words, command=command, status=2 * is_refused)
             printed = done.stderr + done.stdout
         self.printed += printed
         for line in lines:
