@@ -1,7 +1,7 @@
 """What `skerry revise` costs as its parent grows.
 
 The parent has 10 variables and one output. The revision narrows a bound, adds a variable, makes the
-output an objective, and evaluates one point. Figures are medians of 3, and the two sizes take turns.
+output an objective, and evaluates one point. Figures are medians of 3; the sizes take turns.
 """
 
 import shutil
