@@ -178,12 +178,14 @@ def withdraw(
 
     numbers = {whole_number("id", each, 1, limits.MAX_RUN_NUMBER) for each in ids}
     search = _named_search(Source(server, db), run)
+    with_values = numbers - {trial.number for trial in search.pending()}
     search.tell([], sorted(numbers))
     if json:
         print_json(Run(search.source, search.run).status())
     else:
         waiting = counted(len(search.pending()), "point")
-        print(f"Withdrew {counted(len(numbers), 'trial')}; {waiting} without values.")
+        told = f", {len(with_values):,} with values that stay on record" if with_values else ""
+        print(f"Withdrew {counted(len(numbers), 'trial')}{told}; {waiting} without values.")
 
 
 def enqueue(

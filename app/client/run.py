@@ -54,7 +54,7 @@ class Run:
             result = run.wait()
     """
 
-    #: Returns a warning if a run's files have been edited. One that was pickled may have none.
+    #: Returns a warning if a run's files have been edited. One that was pickled has none.
     _edits: "Edits | None" = None
 
     def __init__(self, source: Source, run: int, edits: "Edits | None" = None) -> None:
@@ -62,6 +62,10 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.id}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        """A handle may be sent with a problem to a released worker, which lacks `_edits`."""
+        return {"_source": self._source, "id": self.id}
 
     def status(self) -> RunStatus:
         """Ask how far the run has come.

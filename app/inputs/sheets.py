@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -89,11 +90,12 @@ class _Values:
 
     def __init__(self, sheet: Sheet, problem: ProblemSpec) -> None:
         self._sheet, self._problem, self._id = sheet, problem, id_column(problem)
-        self._names = problem.objectives + problem.constraints
+        self._names, others = problem.objectives + problem.constraints, sheet.other_columns()
         for name in (each for each in self._names if each not in sheet.columns):
-            raise InputError(f"{sheet.path} has no column {name!r}")
+            close = get_close_matches(name, others.values(), n=1)
+            hint = f"; is {close[0]!r} meant for it?" if close else ""
+            raise InputError(f"{sheet.path} has no column {name!r}{hint}")
         self._ours, self.outputs = dict[str, int](), dict[int, str]()
-        others = sheet.other_columns()
         is_export = "worker" in others.values()  # in any other, `seconds` is the person's own
         ours = {loosely(name): name for name in (OUR_COLUMNS if is_export else ["failure"])}
         for column, heading in others.items():

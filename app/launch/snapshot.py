@@ -295,6 +295,7 @@ class Snapshot:
         if isinstance(value, msgspec.Struct) and type(value).__module__.startswith("skerry."):
             # An older Skerry ignores the fields that it does not know only if they are converted.
             fields = {f.encode_name: getattr(value, f.name) for f in msgspec.structs.fields(value)}
+            fields.pop("provenance", None)  # it names the owner's files, and releases lack it
             data = list(fields.values()) if value.__struct_config__.array_like else fields
             tag = value.__struct_config__.tag
             data = [tag, *data] if tag and isinstance(data, list) else data

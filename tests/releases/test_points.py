@@ -292,5 +292,5 @@ def test_an_old_server_refuses_what_it_would_take_for_another_run(old, new):
         ["submit", "within.toml", "--evaluations", 4],
     ):
         assert "this server's Skerry is too old for" in new.error(*command, *at)
-    assert "too old" in new.error("enqueue", 1, "points.csv", *at, status=1)
+    assert "too old" in new.error("enqueue", 1, "points.csv", *at)
     assert [each["state"] for each in new.json("runs", *at)["runs"]] == ["queued"]

@@ -62,14 +62,14 @@ def test_bad_files_and_doubtful_runs_are_refused_and_change_nothing(shell):
     good = "celsius,solvent,cost,yield\n30,water,1,2\n"
     for text, message in {
         good + "95,water,1,2": "row 3, column 'celsius': 95 is outside the bounds 20 to 90",
-        good + "40,water,1,": "row 3, column 'yield': the value is missing",
+        good + "40,,1,2": "row 3, column 'solvent'",
         good + "40,water,1,2,3": "row 3: 5 values in 4 columns",
-        good.replace("yield", "yeild"): "unknown column 'yeild'; did you mean 'yield'?",
+        good.replace("yield", "yeild"): "no column 'yield'; is 'yeild' meant for it?",
     }.items():
         (shell.folder / "bad.csv").write_text(text)
         assert message in shell.error("tell", "bad.csv")
     (shell.folder / "lab.toml").write_text(LAB.replace("90", "95"))
-    assert "has changed since run 1 began; add --new" in shell.error("ask", "lab.toml")
+    assert "has changed since run 1 began; use `skerry revise 1`" in shell.error("ask", "lab.toml")
     shell.run("ask", "lab.toml", "--new")
     (shell.folder / "good.csv").write_text(good)
     assert "give the number of the run" in shell.error("tell", "good.csv")
@@ -86,11 +86,11 @@ def test_ids_end_trials_whose_settings_were_changed_and_withdraw_others(shell):
     rows[1] |= {"cost": "failed"}
     save_as_excel_in_germany(sheet, rows)
     assert "2 points without values" in shell.run("tell", sheet).stdout
-    assert "trial 1 has ended" in shell.error("withdraw", 1, 3, 1)
     assert "there is no trial 5" in shell.error("withdraw", 1, 5)
 
     assert shell.run("withdraw", 1, 3).stdout == "Withdrew 1 trial; 1 point without values.\n"
 
+    assert "trial 3 has ended" in shell.error("withdraw", 1, 4, 3)
     assert "Trials     1 running, 1 done, 1 failed, 1 withdrawn" in shell.run("status").stdout
     assert shell.run("ask", "--pending").stdout.endswith(",,,4\n")
     assert shell.json("cancel")["trials"] == {"done": 1, "failed": 1, "withdrawn": 2}

@@ -114,7 +114,7 @@ def test_a_run_starts_from_an_earlier_one_or_its_csv(shell, origin):
 
     rows = list(csv.DictReader(io.StringIO(shell.run("front", "--format", "csv").stdout)))
     assert {float(row["f2"]) for row in rows} >= set(first.F[:, 1])
-    assert "other variables" in shell.error("run", "zdt4", "--start-from", 1)
+    assert "'x31'" in shell.error("run", "zdt1", "--param", "n_var=31", "--start-from", 1)
 
 
 def test_a_failed_run_goes_on_once_mended_but_not_once_its_values_change(shell):
@@ -128,4 +128,4 @@ def test_a_failed_run_goes_on_once_mended_but_not_once_its_values_change(shell):
     assert shell.json("resume", *one)["front_size"] > 0
 
     write(shell, "return x[0], 2 - x[0]")
-    assert "--start-from 1" in shell.error("extend", "--generations", 1, *one)
+    assert "--start-from 1" in shell.run("extend", "--generations", 1, *one, status=2).stderr

@@ -1,6 +1,7 @@
 """The dashboard, the health route and the metrics, over plain HTTP."""
 
 import base64
+import getpass
 import http.client
 import json
 import re
@@ -67,7 +68,8 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
     assert (samples["skerry_runs", "queued"], samples[("skerry_storing",)]) == (1, 1)
     assert samples["skerry_run_evaluations_total", "zdt1", str(run.id)] == 0
     log = [json.loads(line) for line in server.process.output().splitlines()]
-    assert {"level": "info", "message": "Run 1 (zdt1) is submitted"}.items() <= log[1].items()
+    assert log[1]["level"] == "info"
+    assert log[1]["message"] == f"Run 1 (zdt1) is submitted by {getpass.getuser()}"
     assert not re.search(f"test-viewer|{made}", server.process.output())
 
 

@@ -13,6 +13,7 @@ from skerry.shared.search.screening import screen
 from skerry.shared.search.selection import best_first, most_novel
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
+from skerry.shared.trials.entries import normalise
 
 
 class Engine:
@@ -27,7 +28,8 @@ class Engine:
         return next((each.point for each in self.portfolio.propose(1, may_wait=screened)), None)
 
     def add(self, row):
-        Desk(self.book).take(Tell(None, [Evaluation(row.tobytes())]), 0.0)
+        normalise(evaluation := Evaluation(row.tobytes()), self.book.problem)
+        Desk(self.book).take(Tell(None, [evaluation]), 0.0)
 
     def task(self, least=1):
         return self.portfolio.model.task(least)
