@@ -13,6 +13,7 @@ held = []
 def f(x):
     if os.environ.get("IS_A_WORKER") and not held:
         held.append(b"x" * {size})
+        time.sleep(60 * ({size} > 800_000_000))  # so that the worker sees it before any point ends
     time.sleep(0.05)
     return x[0]
 problem = skerry.Problem(f, [0], [1], 1)
