@@ -1,7 +1,7 @@
 """Skerry: multi-objective optimisation on whatever computers turn up.
 
-The names in `__all__` are the public interface. They load on first use, so that the command line
-and the worker start quickly.
+The public interface is the names in `__all__`, and `Generator`, which needs an extra. They load on
+first use, so that the command line and the worker start quickly.
 """
 
 from importlib import import_module
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from skerry import indicators
     from skerry.api import minimize, open_run, sample, submit
     from skerry.client.run import Run
+    from skerry.generator import Generator as Generator
     from skerry.results.result import Result
     from skerry.search import Search
     from skerry.shared.basics.errors import InputError, Retry, SkerryError
@@ -45,6 +46,7 @@ __all__ = [
 _HOMES = {
     "api": ("minimize", "open_run", "sample", "submit"),
     "client.run": ("Run",),
+    "generator": ("Generator",),
     "results.result": ("Result",),
     "search": ("Search",),
     "shared.basics.errors": ("InputError", "Retry", "SkerryError"),

@@ -18,6 +18,7 @@ from skerry.inputs.runfile import anchored
 from skerry.launch.callback import Callback
 from skerry.launch.changed import edits_unknown_to
 from skerry.launch.draft import Draft, Inputs, draft_run
+from skerry.launch.guest import Guest, leading
 from skerry.launch.resuming import take_up
 from skerry.launch.running import run_draft
 from skerry.progress import Progress
@@ -59,6 +60,7 @@ def minimize(
     same_model: bool = False,
     new_model: bool = False,
     note: str | None = None,
+    proposer: Any = None,
     **settings: Any,
 ) -> Result:
     """Search for the Pareto front of a problem.
@@ -89,6 +91,8 @@ def minimize(
         same_model: Earlier values still hold, though the code, a file or a parameter has changed.
         new_model: They do not, so a revision only starts from its parent's front.
         note: A few words on the run, for lists and the dashboard.
+        proposer: A generator of the gest-api standard, to propose the points from this process.
+            If it fails or hangs, Skerry's own search goes on.
         **settings: Any of the settings, such as `islands`, `population`, `generations`, `seed`.
 
     Returns:
@@ -124,6 +128,7 @@ def minimize(
         same_model=same_model,
         new_model=new_model,
         note=note,
+        guest=None if proposer is None else Guest(proposer),
     )
     watch = callback and Callback(callback, is_stored=db is not None or server is not None)
     with Progress(progress) as display:
@@ -137,7 +142,8 @@ def minimize(
             if db is not None:
                 raise InputError("give server or db, not both: a server has a database of its own")
             run = _submit(problem, str(server), settings, inputs)
-            front = _follow(run, str(server), show, watch)
+            with leading(inputs.guest, Source(str(server), None), lambda: run.id):
+                front = _follow(run, str(server), show, watch)
             ask: Ask = Source(str(server), None).ask
             files: FilesOf | None = partial(files_of, Source(str(server), None), run.id)
         else:

@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 #: Oldest first. Listed here so that opening a current database need not import Alembic.
-REVISIONS = tuple(f"{number:04}" for number in range(1, 13))
+REVISIONS = tuple(f"{number:04}" for number in range(1, 14))
 VERSION_TABLE = "skerry_version"
 
 

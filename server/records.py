@@ -60,6 +60,11 @@ class Candidates(NamedTuple):
     id: int | None = None  # of an evaluation, which the front then takes for its own
     extras: dict[int, Extras] | None = None  # by the places of the rows
 
+    @classmethod
+    def of(cls, evaluation: Evaluation) -> "Candidates":
+        extras = {0: evaluation.extras} if evaluation.extras else None
+        return cls(0, evaluation.worker, evaluation.name, evaluation.row, evaluation.id, extras)
+
 
 class Authored(NamedTuple, Generic[Part]):
     """A list or a checkpoint, with the key and the name of the worker that wrote it."""

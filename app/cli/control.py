@@ -84,11 +84,12 @@ def resume(
 
 
 @with_settings(
-    only=("generations", "evaluations", "seconds", "target", "stall"),
+    only=("generations", "evaluations", "seconds", "core_hours", "target", "stall"),
     generations="This many more generations per island",
     evaluations="This many more evaluations",
     seconds="This many more seconds",
     target="A new target",
+    core_hours="More core hours",
     stall="A new number of generations without improvement",
 )
 def extend(

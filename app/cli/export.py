@@ -12,9 +12,10 @@ from skerry.cli.output import print_table
 from skerry.cli.sketch import sketch
 from skerry.files import replacing, text_output
 from skerry.results.choosing import well_spread
-from skerry.results.result import Result
+from skerry.results.result import Result, contents_of
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
+from skerry.shared.evaluation.outputs import ERROR
 from skerry.shared.fronts.export import write_csv
 from skerry.shared.parsing.inputs import OneOf
 from skerry.workbooks import write_workbook
@@ -123,6 +124,9 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
     print(f"Run {result.run} ({result.problem}, {state}): {part}{points}\n", file=file)
     if not result.feasible:
         print("No point is feasible yet; these violate the constraints least.\n", file=file)
+    is_noisy = contents_of(result)[0].spec.problem.noisy
+    if is_noisy:
+        print("These are a model's estimates; exports have the measurements too.\n", file=file)
     if count == 1:  # there is room for all of it
         rows = ([name, values[0]] for name, values in result.to_dict().items())
         print_table(["name", "value"], rows, digits=10, file=file)
@@ -131,13 +135,15 @@ def _write_overview(result: Result, total: int, file: TextIO) -> None:
     if n_obj == 2 and count > 2 and has_all:
         print(sketch(result.F, result.objective_names, file.encoding), end="\n\n", file=file)
     columns_that_fit = shutil.get_terminal_size().columns // COLUMN_WIDTH
-    names = result.variable_names[: max(0, columns_that_fit - 1 - n_obj)]
+    columns, goals = result.to_dict(), result.objective_names
+    if is_noisy:
+        goals = [each for name in goals for each in (name, name + ERROR) if each in columns]
+    names = result.variable_names[: max(0, columns_that_fit - 1 - len(goals))]
     is_short_choice = count < total and count <= CHOSEN_POINTS
     shown = sorted(
         well_spread(np.nan_to_num(result.F), CHOSEN_POINTS if is_short_choice else TABLE_POINTS)
     )
-    columns = result.to_dict()
-    header = ["solution_id", *result.objective_names, *names]
+    header = ["solution_id", *goals, *names]
     print_table(header, ([columns[name][i] for name in header] for i in shown), digits=5, file=file)
     if len(shown) < count or names != result.variable_names:
         print(

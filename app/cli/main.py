@@ -19,6 +19,7 @@ from skerry.cli import (
     manual,
     options,
     plot,
+    predict,
     problems,
     results,
     revise,
@@ -55,6 +56,7 @@ COMMANDS: list[Callable[..., None]] = [
     control.extend,
     results.front,
     results.files,
+    predict.predict,
     plot.plot,
     serve.dashboard,
     results.sql,
@@ -72,6 +74,7 @@ COMMANDS: list[Callable[..., None]] = [
 #: For options that other commands have.
 _WAYS_OUT = {
     **{(name, "--json"): "use --format json" for name in ("front", "sql", "trajectory")},
+    ("predict", "--json"): "it prints CSV",
     **{(name, "--minutes"): "use --seconds" for name in ("run", "submit", "extend")},
     ("run", "--server"): "use `skerry submit`",
     ("submit", "--db"): "name that database's server with --server",

@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 #: A study varies these itself, or has no use for them.
 _NOT_SETTINGS = (
     *("islands", "population", "migration", "seed", "exchange", "verify", "work"),
-    *("seconds", "stall", "stall_gain", "front_limit", "checkpoint_interval", "prefer"),
+    *(
+        "seconds",
+        "core_hours",
+        "stall",
+        "stall_gain",
+        "front_limit",
+        "checkpoint_interval",
+        "prefer",
+    ),
 )
 
 

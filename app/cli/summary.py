@@ -27,6 +27,7 @@ _RULES: dict[str, Callable[[Any], str]] = {
     "generations": lambda n: counted(n, "generation"),
     "evaluations": lambda n: counted(n, "evaluation"),
     "seconds": lambda n: counted(round(n, 3), "second"),
+    "core_hours": lambda x: f"{x:.10g} core hours",
     "target": lambda x: f"the target {x:.10g}",
     "stall": lambda n: f"{counted(n, 'generation')} without improvement",
 }
@@ -68,7 +69,9 @@ def confirm(
 def describe(status: RunStatus, *, server: str | None, db: str | None) -> str:
     settings, run = status.settings, f"{status.run}{where(server, db)}"
     rules = {
-        name: _RULES[name](settings[name]) for name in STOPPING_RULES if settings[name] is not None
+        name: _RULES[name](settings[name])
+        for name in STOPPING_RULES
+        if settings.get(name) is not None
     }
     state: str = status.state
     if status.interrupted:

@@ -135,7 +135,7 @@ class StoredAskTell(AskTell):
         return expect(Evaluations, patiently(self.source, query))
 
     def _take(self, book: Book, found: Evaluations) -> None:
-        self.has_numbers = found.trials is not None
+        self.has_numbers, self.status = found.trials is not None, found.status
         trials = released.trials_in(found) if found.trials is None else found.trials
         book.catch_up(Entries(trials, [], found.evaluations), found.status)
         self._first_trial = book.newest_trial + 1

@@ -182,7 +182,8 @@ class Run:
         """Let the run go further, and queue it again if it has finished or was paused.
 
         Args:
-            **rules: `generations`, `evaluations` or `seconds` to add, or a new `target` or `stall`.
+            **rules: `generations`, `evaluations`, `seconds` or `core_hours` to add, or a new
+                `target` or `stall`.
 
         Raises:
             InputError: A rule is unknown or out of range, or the run has failed or was cancelled.

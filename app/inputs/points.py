@@ -18,6 +18,7 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import loosely
 from skerry.shared.fronts.export import csv_cell
+from skerry.shared.layout.fidelity import at_level, real_unless_given
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.requirements import OTHER_MACHINE
 from skerry.shared.layout.rows import distinct, rows_for
@@ -85,6 +86,8 @@ class Sheet:
     def points(self) -> Floats:
         """Return points that the problem has, or raise `InputError` with the cell that is not."""
         found = self._points(self._checked)
+        if self._problem.variables[-1] not in self.columns:
+            found = at_level(self._problem, found)
         for i, j in np.argwhere(np.isnan(found) & ~self._problem.layout.absent(found)):
             with self.at(self.rows[i][0], self._problem.variables[j]):
                 raise InputError("the value is missing")
@@ -196,16 +199,22 @@ class Sheet:
 
 def read_points(path: str, problem: ProblemSpec) -> Floats:
     """Return one point for each row. Other columns are ignored."""
-    return Sheet(path, problem).points()
+    return _to_be_solved(path, problem).points()
+
+
+def _to_be_solved(path: str, problem: ProblemSpec) -> Sheet:
+    """Return a sheet that need not name a fidelity."""
+    return Sheet(path, problem, problem.variables[-1:] if problem.fidelity else ())
 
 
 def designs_in(given: Any, problem: ProblemSpec) -> Floats:
     """Return points to be evaluated as they are: of a file, a `Result`, a table or a matrix."""
     if isinstance(given, str | os.PathLike):
-        sheet = Sheet(os.fspath(given), problem)
+        sheet = _to_be_solved(os.fspath(given), problem)
         given, places = sheet.points(), [f"{sheet.path}, row {line}" for line, _ in sheet.rows]
     else:
         given, places = given.to_dict() if hasattr(given, "variable_names") else given, []
+    given = real_unless_given(problem, given)
     points, requirements = rows_for(problem, given)[:, : problem.n_var] + 0.0, problem.requirements
     if len(points) == 0:
         raise InputError("there are no points")

@@ -12,7 +12,7 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import clipped, loosely
-from skerry.shared.evaluation.outputs import Extras, plain_outputs
+from skerry.shared.evaluation.outputs import MEASURED, MEASUREMENTS, Extras, plain_outputs
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import violations
 from skerry.shared.protocol.control import Evaluation
@@ -95,6 +95,11 @@ class _Values:
             close = get_close_matches(name, others.values(), n=1)
             hint = f"; is {close[0]!r} meant for it?" if close else ""
             raise InputError(f"{sheet.path} has no column {name!r}{hint}")
+        if {MEASUREMENTS, self._names[0] + MEASURED} <= set(others.values()):
+            raise InputError(
+                f"{sheet.path} has a noisy front's estimates, which are no measurements; "
+                "export those with `skerry front --all`"
+            )
         self._ours, self.outputs = dict[str, int](), dict[int, str]()
         is_export = "worker" in others.values()  # in any other, `seconds` is the person's own
         ours = {loosely(name): name for name in (OUR_COLUMNS if is_export else ["failure"])}

@@ -56,6 +56,8 @@ class _Table(msgspec.Struct, rename="kebab"):
     retry_on: list[int | str] = []
     fail_on: list[str] = []
     require: list[str] = []
+    noisy: bool = False
+    fidelity: dict[str, Any] | None = None
 
 
 def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any]) -> Problem:
@@ -79,8 +81,12 @@ def simulator_problem(table: dict[str, Any], path: Path, params: dict[str, Any])
         keep=found.keep,
         keep_for=found.keep_for,
         require=found.require,
+        noisy=found.noisy,
+        fidelity=found.fidelity,
     )
     spec = msgspec.structs.replace(spec, params=plain_params(params))
+    for name in params.keys() & (found.fidelity or {}).keys():
+        raise InputError(f"the search sets the fidelity {name!r}, so it cannot be among the params")
     if not found.command:
         return from_function(spec, no_function, False)
     unused = Simulator(spec).check_placeholders()

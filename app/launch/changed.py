@@ -81,7 +81,7 @@ def gives_values(
     """
     spec = problem.spec if isinstance(problem, Problem) else problem
     has_none = isinstance(problem, Problem) and not has_function(problem)
-    if has_none or seconds >= CHEAP_SECONDS or not (len(rows) and can_try(spec)):
+    if has_none or spec.noisy or seconds >= CHEAP_SECONDS or not (len(rows) and can_try(spec)):
         return None
     verdicts, rows = list[bool | None](), _varied(rows, spec)
     size = LEAST_CHECKED if seconds < CHECK_SECONDS / LEAST_CHECKED else 1

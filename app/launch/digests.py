@@ -25,7 +25,7 @@ RESULT, POST_PROCESS = "the result ", "post-process"
 #: The arguments of `Problem` that do not change what its function gives.
 _DESCRIPTION = {
     *("objectives", "constraints", "equalities", "maximize", "require", "tolerance"),
-    *("reference_point", "name", "keep", "keep_for", "restart", "needs"),
+    *("reference_point", "name", "keep", "keep_for", "restart", "needs", "noisy", "fidelity"),
 }
 _DOMAIN = {"lower", "upper", "log", "step", "values"}
 

@@ -15,6 +15,7 @@ import numpy as np
 from skerry.client.sources import Source, user_name
 from skerry.launch.digests import parts_of
 from skerry.launch.earlier import Earlier, Heir, gather_start_points, several
+from skerry.launch.guest import Guest
 from skerry.launch.plan import Facts, RunPlan, plan
 from skerry.launch.revising import revision, settings_after
 from skerry.released import servers
@@ -53,6 +54,7 @@ class Inputs:
     include: Sequence[Path] = ()  # files that the problem reads, besides the modules it imports
     packages: Sequence[str] = ()
     is_manual: bool = False  # it is for ask and tell
+    guest: Guest | None = None  # the person's own proposer
     #: How the command line has named the problem. The rest of it is filled in.
     provenance: Provenance = field(default_factory=Provenance)
 
@@ -75,6 +77,7 @@ class Draft:
     resumed: RunFront | None = None  # the stored run that it goes on with
     #: Files that go to the server before the run does, by their hashes.
     uploads: Mapping[str, Path] = field(default_factory=dict)
+    guest: Guest | None = None
     is_untried: bool = False  # this machine lacks what it needs for a trial run
 
     def knowing(self, **facts: Any) -> "Draft":
@@ -89,7 +92,8 @@ class Draft:
     def spec(self) -> RunSpec:
         if self.resumed:
             return self.resumed.spec
-        return msgspec.structs.replace(self.plan.spec, only_start=self.record.only_start)
+        flags = {"only_start": self.record.only_start, "is_led": self.record.is_led}
+        return msgspec.structs.replace(self.plan.spec, **flags)
 
     @property
     def start(self) -> bytes:
@@ -128,7 +132,12 @@ def draft_run(
         given["prefer"] = in_order(given["prefer"], spec)
     if inputs.points is not None or is_manual:
         given["work"] = _by_points(given, "points" if inputs.points is not None else "ask")
+    if inputs.guest:
+        if inputs.points is not None or inputs.start_from is not None or spec.fidelity:
+            raise InputError("proposer: goes with none of points, start_from and fidelity")
+        given["work"] = _by_points(given, "proposer")
     record = Submit(spec, {}, is_manual=is_manual, owner=user_name(), note=_note(inputs.note))
+    record.is_led = inputs.guest is not None
     parts, data = parts_of(problem, inputs.include), [str(e.resolve()) for e in inputs.include]
     record.provenance = msgspec.structs.replace(inputs.provenance, parts=parts, data=data)
     heir = Heir(
@@ -159,6 +168,7 @@ def draft_run(
     draft = Draft(
         problem, facts, start, heritage.evaluations, inputs.include, inputs.packages, record
     )
+    draft = replace(draft, guest=inputs.guest)
     if draft.spec.is_points:
         warn_of_idle_settings(given)
     elif heritage.evaluations:

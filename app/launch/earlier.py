@@ -20,11 +20,12 @@ from skerry.results.result import Result, contents_of
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
-from skerry.shared.evaluation.outputs import Extras
+from skerry.shared.evaluation.outputs import ERROR, MEASURED, MEASUREMENTS, Extras
 from skerry.shared.layout.coding import Coding
 from skerry.shared.layout.columns import parts_of
+from skerry.shared.layout.fidelity import real_fidelity
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import distinct, from_bytes, placed, rows_for, split
+from skerry.shared.layout.rows import distinct, from_bytes, placed, rows_for, signs, to_bytes
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.control import (
     Evaluation,
@@ -99,11 +100,18 @@ class Earlier:
 
 
 def _of_front(front: RunFront) -> list[Evaluation]:
-    rows = split(front.points.rows, front.spec.problem.width)
-    outputs = front.points.outputs or [None] * len(rows)
-    return [
-        Evaluation(r, extras=Extras(e) if e else None) for r, e in zip(rows, outputs, strict=True)
-    ]
+    """A noisy front's estimates give way to what was measured."""
+    problem, rows = front.spec.problem, from_bytes(front.points.rows, front.spec.problem.width)
+    outputs = [dict(each or {}) for each in front.points.outputs or [None] * len(rows)]
+    sign = np.append(signs(problem), np.ones(len(problem.constraints)))
+    for row, own in zip(rows, outputs, strict=True):
+        if problem.noisy and own.pop(MEASUREMENTS, None):
+            for k, name in enumerate(problem.objectives + problem.constraints):
+                own.pop(name + ERROR, None)
+                if isinstance(value := own.pop(name + MEASURED, None), int | float):
+                    row[problem.n_var + k] = value * sign[k]
+    pairs = zip(map(to_bytes, rows), outputs, strict=True)
+    return [Evaluation(row, extras=Extras(own) if own else None) for row, own in pairs]
 
 
 class Heir:
@@ -203,9 +211,8 @@ class Heir:
     def _fixed_after(self, run: Earlier) -> Values:
         old, before = run.front.spec.problem, run.front.provenance.fixed
         gone = {*old.variables, *before} - set(self._spec.variables)
-        return {k: v for k, v in before.items() if k in gone} | self._values_for(
-            gone, self._spec.params
-        )
+        usual = {k: v for k, v in (real_fidelity(old) | before).items() if k in gone}
+        return usual | self._values_for(gone, self._spec.params)
 
     def _from(self, run: Earlier, evaluations: list[Evaluation], bridge: Bridge) -> Heritage:
         n_disputed = sum(each.standing == "disputed" for each in evaluations)
@@ -266,8 +273,9 @@ class Heir:
         if verdict is False:
             raise InputError(f"{cause}the points of {run.name} get other values now; {way_out}")
         if verdict is None and changes:
+            why = "through the noise" if new.noisy else "quickly"
             raise InputError(
-                f"{cause}no stored point can be checked quickly. If its values still hold, "
+                f"{cause}no stored point can be checked {why}. If its values still hold, "
                 f"{changed.SAME_MODEL}; or else {way_out}"
             )
         sound = [each for each in heritage.evaluations if each.failure is None or not changes]

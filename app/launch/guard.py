@@ -15,7 +15,7 @@ from skerry.shared.criteria.agreement import disagree, gaps, margin_by_size
 from skerry.shared.evaluation.evaluator import Evaluator, failure_at
 from skerry.shared.evaluation.host import ANY_FILE
 from skerry.shared.evaluation.isolation import IsolatedEvaluator
-from skerry.shared.evaluation.probing import again, margins_of
+from skerry.shared.evaluation.probing import again, is_noisy, margins_of
 from skerry.shared.evaluation.report import Report, measure
 from skerry.shared.evaluation.trial_run import TrialRun
 from skerry.shared.layout.rows import constraints_of, objectives_of
@@ -102,6 +102,10 @@ def _explain(
     problem, margins = caller.spec, margins_of(caller, ours, repeats=4)
     is_off = disagree(theirs, ours, problem, margins)
     if not is_off.any():
+        if not problem.noisy and caller.repeats == 1 and is_noisy(caller, ours):
+            log.warning(
+                "%s does not repeat its values; if it is noisy, say noisy = true", problem.name
+            )
         return
     alone = np.vstack([again(worker, row[None]) for row in theirs])
     if not disagree(alone, ours, problem, margins).any():

@@ -15,8 +15,9 @@ from skerry.launch.draft import Draft
 from skerry.launch.recording import WORKER, Recording
 from skerry.server.records import Changes
 from skerry.server.rules.effects import Effect, Send
+from skerry.shared.basics import limits
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.control import ACTIVE
+from skerry.shared.protocol.control import ACTIVE, Tell
 from skerry.shared.protocol.messages import FEATURES, SOLVERS, Assign, Hello, Receipt, Withdraw
 from skerry.worker.hosting import Hosting
 from skerry.worker.rules.core import Core
@@ -41,7 +42,8 @@ class PointsHere:
         self._filing: Filing | None = None
         self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator, hosting)
         self._run = self._coordinator.points.runs[recording.status.run]
-        self._coordinator.points.waits_for_model = True
+        self._coordinator.points.waits_for_model, self._guest = True, draft.guest
+        self._lead()
         now = self._shown_at = time.monotonic()
         self._coordinator.connect(
             WORKER, Hello("", WORKER, 1, [0], features=[*FEATURES, SOLVERS]), now
@@ -52,6 +54,7 @@ class PointsHere:
         self._record()
         while self._recording.status.state in ACTIVE:
             try:
+                self._lead()
                 self._poll()
                 if not self._core.work(0.0):
                     time.sleep(0.001)  # it rests after a fault
@@ -59,6 +62,18 @@ class PointsHere:
                 self._recording.is_interrupted = True
             self._record()
         self._recording.show()
+        if self._guest:
+            self._guest.finish(self._run.book)
+
+    def _lead(self) -> None:
+        """Enqueue the next point of a person's proposer, or let the run's own search go on."""
+        run = self._run
+        if (self._guest or run.spec.is_led) and not run.ending.is_decided:
+            is_wanted, points, holds = run.room > 0 and not run.book.pending, b"", False
+            if self._guest:
+                points, holds = self._guest.step(run.spec, run.book, is_wanted=is_wanted)
+            told = Tell(run.id, enqueued=points, hold=limits.MAX_SECONDS * holds)
+            self._coordinator.points.tell(run.id, told, time.monotonic())
 
     def _poll(self) -> None:
         coordinator, now = self._coordinator, time.monotonic()

@@ -70,13 +70,14 @@ def _extension(draft: Draft, status: RunStatus) -> dict[str, Any]:
     """A budget is the whole run's, so the same call can be made again after an interruption."""
     more = {}
     for name, value in draft.facts.given.items():
-        stored = status.settings[name]
+        stored = status.settings.get(name)
         if value == stored or (name, value) == ("work", "auto"):
             continue
         if name in ("target", "stall"):
             more[name] = value
         elif name in STOPPING_RULES:
-            base = getattr(status, name) if stored is None or status.state == "finished" else stored
+            done = getattr(status, name) or 0
+            base = done if stored is None or status.state == "finished" else stored
             more |= {name: value - base} if value > base else {}
         elif not isinstance(value, list) or value != list(map(tuple, stored or ())):
             raise InputError(

@@ -11,6 +11,7 @@ from skerry.client.sources import Source
 from skerry.launch.callback import Callback
 from skerry.launch.changed import watch_files
 from skerry.launch.draft import Draft
+from skerry.launch.guest import leading
 from skerry.launch.trying import for_own_workers
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.errors import InputError, SkerryError, shorten
@@ -52,7 +53,14 @@ def run_draft(
         now = callback and callback.status
         return bool(callback and now and callback.wants_stop(partial(front_of, source, now.run)))
 
-    status = _on_own_workers(draft, db, workers, dask, show, meanwhile)
+    numbers: list[int] = []
+
+    def noting(status: RunStatus) -> None:
+        numbers[:] = [status.run]
+        show(status)
+
+    with leading(draft.guest, source, lambda: next(iter(numbers), None)):
+        status = _on_own_workers(draft, db, workers, dask, noting, meanwhile)
     return status, lambda: RunData(front_of(source, status.run), source.ask)
 
 

@@ -33,10 +33,10 @@ _YEAR = 365 * 86_400
 
 def parts_of_function(problem: Problem) -> Parts:
     walk, function = _Walk(), getattr(problem.evaluator, "fn", None)
-    if isinstance(function, KeywordFunction):
-        function = function.fn
-    else:  # it gets positions, whose meaning must stay
+    if not isinstance(function, KeywordFunction) or function.n_unnamed:
+        # It gets positions, whose meaning must stay.
         walk.name("the order of the variables", [problem.spec.variables, problem.spec.categories])
+    function = function.fn if isinstance(function, KeywordFunction) else function
     walk.name("the function", getattr(function, "problem", function))
     return {
         name: hashlib.sha256("".join(texts).encode(errors="replace")).hexdigest()[:16]

@@ -122,7 +122,8 @@ def _trial_run(draft: Draft, evaluator: Evaluator) -> TrialRun:
     problem, inside = draft.problem.spec, (e for e in draft.evaluations if not e.is_outside)
     known = [each.row[: problem.point_bytes] for each in inside]
     known += split(draft.record.awaited, problem.n_var)
-    return TrialRun(evaluator, draft.start, known, most, only_start=draft.record.only_start)
+    only_start = draft.record.only_start or draft.record.is_led
+    return TrialRun(evaluator, draft.start, known, most, only_start=only_start)
 
 
 def _timed(draft: Draft, trial: TrialRun, must_repeat: bool) -> float:

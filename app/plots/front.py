@@ -79,6 +79,7 @@ def draw_fronts(canvas: Canvas, runs: list[RunData], names: list[str], color: st
 
 def _describe(run: RunData) -> str:
     points = counted(len(run.front.points.ids), "point" if run.is_whole else "chosen point")
+    points += ", estimated" * run.problem.noisy
     return f"{run_label(run)}: {points}" + ", none feasible" * (not run.status.feasible)
 
 

@@ -46,7 +46,7 @@ log = logging.getLogger("skerry")
 #: How 7b3cc10 begins its refusal of a run that needs what came after it.
 _UNKNOWN_SETTING = (
     *(f"unknown setting {name!r}" for name in ("work", "repeats", "prefer", "priority")),
-    "unknown setting 'keep",
+    *("unknown setting 'keep", "unknown setting 'core"),
     *("unknown algorithm", "unknown migration"),
 )
 _KNOWN_TO_ALL = {"work": "islands", "algorithm": "nsga2"}
@@ -73,7 +73,7 @@ def settings_to_send(spec: RunSpec, settings: Mapping[str, Any], request: Submit
 def _is_of_a_study(request: Submit) -> bool:
     """Whether b785b10 would silently leave out a part of it that matters."""
     has_outside = any(each.is_outside for each in request.evaluations)
-    return has_outside or request.only_start or request.parent is not None
+    return has_outside or request.only_start or request.is_led or request.parent is not None
 
 
 def submit(
@@ -95,10 +95,12 @@ def submit(
         if not error.message.startswith(_UNKNOWN_SETTING):
             raise
     too_old = "this server's Skerry is too old for {}; upgrade it"
-    if given.keys() & {"priority", "keep_quota"}:
-        raise InputError(too_old.format("a priority or a quota"))
+    if given.keys() & {"priority", "keep_quota", "core_hours"}:
+        raise InputError(too_old.format("a priority, a quota or core hours"))
     if _is_of_a_study(request):
-        raise InputError(too_old.format("revisions, --points, or known points outside the bounds"))
+        raise InputError(
+            too_old.format("revisions, --points, proposers, or points outside the bounds")
+        )
     if features_for(spec) & {MODELS, SOLVERS}:
         raise InputError(too_old.format(spec.problem.name))
     has_values = any(each.standing == "given" for each in request.evaluations)

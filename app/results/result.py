@@ -25,6 +25,7 @@ from skerry.shared.parsing.inputs import whole_number
 from skerry.shared.protocol.control import Evaluation, RunFront
 
 if TYPE_CHECKING:
+    from skerry.results.predicting import Prediction
     from skerry.shared.analysis.run import Ask, RunData
 
 FilesOf = Callable[[int], dict[str, Path]]  # by an evaluation's number
@@ -200,6 +201,31 @@ class Result:
         except ImportError:
             raise SkerryError("to_dataframe needs pandas: pip install pandas") from None
         return pandas.DataFrame(self.to_dict())
+
+    def predict(self, X: Any) -> "Prediction":
+        """Estimate the values at any points, from a model of a run by points. Nothing is evaluated.
+
+        Args:
+            X: A matrix as `X`, or a table or a dict with the variables' names.
+
+        Returns:
+            A dict with the pair `(means, standard deviations)` for each objective, constraint and
+            output that is a number. Its attribute `feasible` has each point's chance to meet all
+            constraints and not to fail. Its `record` says for each name how the model did on
+            evaluations that it was not shown: how many `points`, their `r2`, the root mean square
+            `error`, and the share that lay `within` its 95 % bands before those were widened.
+
+        Raises:
+            InputError: A point is not one of the problem's, or there are too few evaluations: a run
+                of islands and a pickled front have none.
+
+        Example:
+            >>> found = skerry.minimize("zdt1", evaluations=60, work="points", seed=1)
+            >>> means, deviations = found.predict(found.X[:1])["f2"]
+        """
+        from skerry.results.predicting import predict  # scipy takes long to import
+
+        return predict(data_of([self])[0], X)
 
     def plot(
         self,

@@ -128,7 +128,7 @@ def _rules(
 ) -> dict[str, Any]:
     """Return the target and the limit that the settings leave open."""
     spec, rules = problem.spec, dict[str, Any]()
-    for name in {"seconds", "stall"} & settings.keys():
+    for name in {"seconds", "core_hours", "stall"} & settings.keys():
         raise InputError(f"{name}: a study's trials end at a target, or at --generations")
     if "topology" in settings and not topology_of(settings["topology"]).has_edges:
         name = settings["topology"]

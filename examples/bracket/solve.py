@@ -1,11 +1,12 @@
-"""Mesh a tapered plate, and have CalculiX load it twice. Usage: solve.py ROOT_MM TIP_MM"""
+"""Mesh a tapered plate, and have CalculiX load it twice. Usage: solve.py ROOT_MM TIP_MM [ALONG]"""
 
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-LENGTH, ALONG, ACROSS = 200.0, 20, 4  # mm, and elements
+LENGTH = 200.0  # mm
+ALONG, ACROSS = int(sys.argv[3]) if len(sys.argv) > 3 else 20, 4  # elements
 
 
 def mesh(root, tip):
@@ -33,7 +34,7 @@ def mesh(root, tip):
 if Path("service.rout").exists():
     print("Going on from the first load", flush=True)
 else:
-    Path("mesh.inp").write_text(mesh(*map(float, sys.argv[1:])))
+    Path("mesh.inp").write_text(mesh(*map(float, sys.argv[1:3])))
     subprocess.run(["ccx", "service"], check=True)
 shutil.copy("service.rout", "proof.rin")
 subprocess.run(["ccx", "proof"], check=True)

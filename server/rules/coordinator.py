@@ -64,7 +64,7 @@ DESERTED_SECONDS = 10.0
 
 DESERTED = (
     "every worker has been set aside, since its values could not be reproduced; if the model "
-    "differs between machines or is noisy, use --repeats or --verify off"
+    "differs between machines or is noisy, say noisy = true or use --verify off"
 )
 QUARANTINE = "this worker reported values that the server could not reproduce"
 OUTVOTED = "this worker reported values that two others could not reproduce"

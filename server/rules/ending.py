@@ -29,7 +29,12 @@ class Ending:
 
     def withdraw_if_by_count(self) -> None:
         """The counts that a rule went by have turned out to be false."""
-        if not self.is_complete and self.reason in ("evaluations", "generations", "stall"):
+        if not self.is_complete and self.reason in (
+            "evaluations",
+            "generations",
+            "core_hours",
+            "stall",
+        ):
             self.state, self.reason, self.recalled_at = self.asked, None, None
 
     def win(self, generation: int) -> None:

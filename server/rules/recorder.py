@@ -27,6 +27,9 @@ SAMPLE_SHARE, SAMPLE_POINTS, SAMPLE_VALUES = 0.1, 256, 2048
 #: The first few points of a run by points say nothing of where its front will lie.
 LEAST_FOR_REFERENCE = 20
 
+#: A noisy problem's front is estimated anew when its evaluations have grown by this share.
+ESTIMATE_SHARE = 0.02
+
 
 class _FrontState:
     def __init__(self, stored: StoredRun) -> None:
@@ -40,6 +43,9 @@ class _FrontState:
             flags = zip(stored.front.ids, stored.front.verified, strict=False)
             self.unverified = {number for number, is_verified in flags if is_verified is False}
         self.note_standing(stored.entries.evaluations)
+        #: Of a noisy problem: all evaluations, and how many have come since the last estimates.
+        self._measured = {e.id: e for e in stored.entries.evaluations} if problem.noisy else {}
+        self._n_unestimated = 0
         self.sampled_at = 0  # evaluations
         self._estimate: VolumeEstimate | None = None
         self._estimated: Ints = np.empty(0, np.int64)  # the ids of the front that it has seen
@@ -65,10 +71,26 @@ class _FrontState:
                 )
                 note(evaluation.id)
 
+    def estimate(self, change: RunChange) -> None:
+        """Offer an empty front the model's newest estimates, in place of what was measured."""
+        from skerry.shared.analysis.estimates import estimated  # scipy takes long to import
+
+        new, change.candidates = change.entries.evaluations, []
+        self._measured |= {each.id: each for each in new}
+        self._n_unestimated += len(new)
+        is_due = self._n_unestimated >= max(1, ESTIMATE_SHARE * len(self._measured))
+        if is_due or change.status.state not in ACTIVE or change.entries.false_since is not None:
+            found = estimated(change.spec.problem, list(self._measured.values()))
+            change.candidates, self._n_unestimated = list(map(Candidates.of, found)), 0
+            self._empty(change)
+
+    def _empty(self, change: RunChange) -> None:
+        change.leaving, self._estimate = change.leaving + self.front.ids.tolist(), None
+        self.front = Front.for_run(change.spec.problem, change.spec.settings)
+
     def start_again(self, change: RunChange) -> None:
         """Empty the front, since false points may have kept true ones out."""
-        change.leaving, self._estimate = self.front.ids.tolist(), None
-        self.front = Front.for_run(change.spec.problem, change.spec.settings)
+        self._empty(change)
         self.stall = StallWatch(self.front, change.status.evaluations)
         if change.spec.problem.reference_point is None:  # they may have set that, too
             self.status = msgspec.structs.replace(
@@ -91,6 +113,8 @@ class Recorder:
             kept, has_ended = self._runs[status.run], status.state not in ACTIVE
             if change.entries.false_since is not None:
                 kept.start_again(change)
+            if spec.problem.noisy:
+                kept.estimate(change)
             front, last = kept.front, kept.status
             if change.candidates:
                 _merge(front, change)
@@ -107,7 +131,7 @@ class Recorder:
                 is_early = spec.is_points and status.evaluations < LEAST_FOR_REFERENCE
                 if spec.problem.n_obj > 1 and front.violation == 0:
                     _measure_volume(kept, change, is_early and status.state != "finished")
-                    if not spec.is_points:
+                    if not spec.is_points or spec.problem.noisy:
                         _sample_front(kept, change, is_forced)
             if spec.settings.stall:
                 window = spec.settings.stall * spec.settings.population * change.awake

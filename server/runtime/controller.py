@@ -219,10 +219,10 @@ class Controller:
         request.note, request.inherited = (
             e and printable(e) for e in (request.note, request.inherited)
         )
-        only_start = request.only_start and spec.is_points
-        spec = check_run(
-            msgspec.structs.replace(spec, margins=request.margins, only_start=only_start)
-        )
+        flags = {
+            name: spec.is_points and getattr(request, name) for name in ("only_start", "is_led")
+        }
+        spec = check_run(msgspec.structs.replace(spec, margins=request.margins, **flags))
         if request.evaluations or request.is_manual or request.awaited:
             told = Tell(None, request.evaluations, asked=request.awaited)
             await asyncio.to_thread(check_told, spec, told, limits.MAX_KNOWN_VALUES)

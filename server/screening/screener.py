@@ -48,7 +48,7 @@ class Screener:
             self._stop()
 
     async def _serve_runs(self) -> None:
-        runs = [run for run in self._runs.values() if run.room > 0 and run.dispatch.present]
+        runs = [run for run in self._runs.values() if run.wants_model(time.monotonic())]
         if not self._runs:
             self._stop()
             self._last.clear()

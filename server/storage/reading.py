@@ -226,6 +226,7 @@ def load_run(connection: sa.Connection, run: int) -> StoredRun:
 def load_book(connection: sa.Connection, run: int, first: int, *, with_front: bool) -> StoredRun:
     """Return only what a run needs to be told, by one who knows the evaluations before `first`."""
     status, spec = find_run(connection, run)
+    first = 0 if with_front and spec.problem.noisy else first  # estimates rest on all of them
     front = _front_to_beat(connection, status, spec) if with_front else FrontPoints()
     entries = read_entries(connection, run, spec.problem, first)
     return StoredRun(status, spec, [], front=front, entries=entries)

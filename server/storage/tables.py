@@ -78,6 +78,7 @@ runs = _table(
     waiting=Text,
     **dict.fromkeys(("note", "model", "inherited", "provenance"), Text),
     parent=Integer,
+    core_hours=Double,
 )
 
 #: What came with a run: start points, and signed code.

@@ -17,7 +17,7 @@ _VIEWS = {
             series, stage, is_step, nullif(reference_point, 'null') AS reference_point,
             {objectives} AS objectives, {variables} AS variables, {constraints} AS constraints,
             {params} AS params, {settings} AS settings, owner, waiting, note,
-            parent AS parent_id, model
+            parent AS parent_id, model, core_hours
         FROM run_record""",
     "history": """
         SELECT run_id, seconds, evaluations, generations, front_size, hypervolume, convergence

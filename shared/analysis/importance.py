@@ -43,7 +43,7 @@ def importances(run: RunData) -> list[Importance]:
 
     if problem.n_var > MOST_VARIABLES:
         return none(f"it is worked out for at most {MOST_VARIABLES} variables")
-    inside = (each.row for each in run.evaluations if not each.is_outside)
+    inside = (each.row for each in run.evaluations if each.competes_in(problem))
     rows = from_bytes(b"".join(inside), problem.width)
     objectives, space = objectives_of(rows, problem) * signs(problem), Space(problem)
     needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * space.n_features))
@@ -79,22 +79,24 @@ def _spread(features: Floats, needed: int) -> Ints:
 
 def _losses(space: Space, unit: Floats, objectives: Floats) -> tuple[Floats, Floats]:
     """Return each objective's R², and what it loses when each variable in turn is shuffled."""
-    from skerry.shared.search.surrogate import fitted
+    from skerry.shared.search.model.arithmetic import quietly_on_one_core
+    from skerry.shared.search.model.process import Process
 
     targets = _damped(objectives)
     random, features = np.random.default_rng(0), space.features(unit)
-    varies = np.ptp(features, axis=0) > 0
     errors = np.zeros((1 + space.n_var, targets.shape[1]))
     for fold in range(FOLDS):
         is_held_out = np.arange(len(unit)) % FOLDS == fold
-        model = fitted(features[~is_held_out][:, varies], targets[~is_held_out])
+        with quietly_on_one_core():
+            shown = features[~is_held_out]
+            models = [Process(shown, each, space.bends) for each in targets[~is_held_out].T]
         repeats = math.ceil(MOST_POINTS / len(unit))  # of a few points, one shuffle is too rough
         held_out, truth = (np.tile(each[is_held_out], (repeats, 1)) for each in (unit, targets))
         for place in range(1 + space.n_var):
             changed = held_out.copy()
             if place:
                 changed[:, place - 1] = random.choice(unit[:, place - 1], len(changed))
-            predicted = model(space.features(changed)[:, varies])
+            predicted = np.column_stack([e.likeliest(space.features(changed)) for e in models])
             errors[place] += np.square(predicted - truth).mean(axis=0) / FOLDS
     variance = targets.var(axis=0)
     fits = np.where(variance > 0, 1 - errors[0] / np.maximum(variance, 1e-300), 0.0)

@@ -143,6 +143,7 @@ def _measured(run: RunData, reference: Floats) -> Curve:
         None if is_exact else VolumeEstimate(reference, last, HISTORY_RAYS, counts_first=False)
     )
     for evaluations, seconds, new in _moments(run):
+        known = known[:0] if run.problem.noisy else known  # its estimates take each other's place
         if estimate:
             estimate.add(new)
             steps.append((evaluations, seconds, estimate.volume))
@@ -158,7 +159,7 @@ def _moments(run: RunData) -> Iterator[_Moment]:
     if not run.has_past:
         return
     last = _last(run)
-    past = _evaluated(run) if run.spec.is_points else _sampled(run)
+    past = _evaluated(run) if run.spec.is_points and not run.problem.noisy else _sampled(run)
     yield from (moment for moment in past if moment[0] < last[0])
     yield last
 
@@ -181,7 +182,7 @@ def _evaluated(run: RunData) -> Iterator[_Moment]:
     if not found:
         return
     rows = from_bytes(b"".join(each.row for each in found), problem.width)
-    is_feasible = (violations(rows, problem) == 0) & [not each.is_outside for each in found]
+    is_feasible = (violations(rows, problem) == 0) & [each.competes_in(problem) for each in found]
     spent = run.every * np.cumsum([each.standing != "given" for each in found])
     steps = np.geomspace(1, len(found), STEPS // 2), np.linspace(1, len(found), STEPS // 2)
     begin = 0

@@ -115,7 +115,11 @@ def sampling_step(rows: int, spec: RunSpec) -> int:
 
 
 def front_among(spec: RunSpec, evaluations: list[Evaluation]) -> FrontPoints:
-    evaluations = [each for each in evaluations if not each.is_outside]
+    if spec.problem.noisy:
+        from skerry.shared.analysis.estimates import estimated  # scipy takes long to import
+
+        evaluations = estimated(spec.problem, evaluations)
+    evaluations = [each for each in evaluations if each.competes_in(spec.problem)]
     points = points_of(evaluations)
     points.outputs = [each.outputs for each in evaluations]
     rows = from_bytes(b"".join(each.row for each in evaluations), spec.problem.width)

@@ -17,6 +17,8 @@ _Text = Annotated[str, msgspec.Meta(max_length=limits.MAX_OUTPUT_LENGTH)]
 Outputs = Annotated[
     dict[_Text, bool | int | float | _Text | None], msgspec.Meta(max_length=limits.MAX_OUTPUTS)
 ]
+#: The outputs beside a noisy front's estimates: endings for each value's name, and a count.
+MEASURED, ERROR, MEASUREMENTS = "_measured", "_error", "measurements"
 
 
 class Extras(msgspec.Struct, array_like=True, gc=False):

@@ -17,7 +17,7 @@ NUDGES = (2e-7, -4e-6, 5e-5, -5e-4)
 NOISY = 10.0
 UNREPEATABLE = (
     "the problem does not repeat its own values, so workers' results cannot be checked; "
-    "seed its randomness, or use --repeats or --verify off"
+    "seed its randomness, say noisy = true, or use --repeats or --verify off"
 )
 
 

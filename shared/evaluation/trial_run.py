@@ -61,6 +61,7 @@ class TrialRun:
                 if (
                     must_repeat
                     and evaluator.repeats == 1
+                    and not self._problem.noisy
                     and is_noisy(evaluator, np.array([each.row for each in batch]))
                 ):
                     raise InputError(f"{name}: {UNREPEATABLE}")

@@ -30,8 +30,8 @@ def front_columns(
     if problem.constraints:
         columns["feasible"] = [feasible] * len(rows)
     columns |= {"solution_id": points.ids, "island": points.islands, "worker": points.workers}
-    columns = _joined(columns, {"verified": points.verified} if points.verified else {})
-    return _joined(columns, _output_columns(points.outputs))
+    columns = joined(columns, {"verified": points.verified} if points.verified else {})
+    return joined(columns, _output_columns(points.outputs))
 
 
 def _named(names: list[str], matrix: Floats) -> dict[str, list[Any]]:
@@ -68,7 +68,7 @@ def evaluation_columns(problem: ProblemSpec, evaluations: list[Evaluation]) -> d
         each.failure and (ours(each.cause) if each.cause else released(each.failure))
         for each in evaluations
     ]
-    return _joined(_joined(columns, more), _output_columns([each.outputs for each in evaluations]))
+    return joined(joined(columns, more), _output_columns([each.outputs for each in evaluations]))
 
 
 def points_of(evaluations: list[Evaluation]) -> FrontPoints:
@@ -77,7 +77,7 @@ def points_of(evaluations: list[Evaluation]) -> FrontPoints:
     return FrontPoints(ids, [0] * len(ids), workers, rows)
 
 
-def _joined(columns: dict[str, list[Any]], more: dict[str, list[Any]]) -> dict[str, list[Any]]:
+def joined(columns: dict[str, list[Any]], more: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """A name that is taken gets an underscore behind it."""
     for name, values in more.items():
         while name in columns:

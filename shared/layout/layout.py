@@ -101,6 +101,11 @@ class Layout:
                 groups[name] = Permutation._stored([columns[j] for j in group]), group
         return cls(names, columns, groups, fields.get("when"))
 
+    def joined(self, other: "Layout") -> "Layout":
+        """Return these variables and then some others, which are no permutations."""
+        columns = self._columns + other._columns
+        return Layout(self.names + other.names, columns, self._groups, self.when | other.when)
+
     def fields(self) -> dict[str, Any]:
         """Return the fields of a `ProblemSpec` that describe these variables."""
         lower, upper, _ = self.box.tolist()

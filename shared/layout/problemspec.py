@@ -2,6 +2,7 @@
 
 import math
 import re
+import struct
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.needs import Needs, needs_of
 from skerry.shared.layout.requirements import Requirements
+from skerry.shared.parsing.conditions import Condition
 
 
 class Reading(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -102,6 +104,9 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     needs: Needs | None = None
     require: list[str] = []  # conditions that every design meets
     when: dict[str, str] = {}  # see `Layout`
+    noisy: bool = False  # a point's values differ from one evaluation to the next
+    #: If the last variable sets how finely a design is solved: its numbers, the real one last.
+    fidelity: list[float] = []
 
     @cached_property
     def layout(self) -> Layout:
@@ -121,6 +126,7 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def only_by_points(self) -> str | None:
         """What it has that islands cannot give, if anything."""
         features: dict[str, object] = {"needs": self.needs, "keep": self.keep}
+        features |= {"noise": self.noisy, "fidelities": self.fidelity}
         features["large files"] = self.source.large
         features["retry-on"] = self.source.case.retry_on if self.source.case else []
         return next((name for name, value in features.items() if value), None)
@@ -169,6 +175,12 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
         """−1 if the measure that `target` applies to is a maximised objective."""
         return -1.0 if self.n_obj == 1 and self.maximize else 1.0
 
+    def is_coarse(self, row: bytes) -> bool:
+        """Whether a row or a point has another fidelity than the real one."""
+        if not self.fidelity:
+            return False
+        return bool(struct.unpack_from("<d", row, self.point_bytes - 8)[0] != self.fidelity[-1])
+
     def with_source(self, **changes: Any) -> "ProblemSpec":
         return msgspec.structs.replace(self, source=msgspec.structs.replace(self.source, **changes))
 
@@ -208,6 +220,10 @@ def check_problem(problem: ProblemSpec) -> ProblemSpec:
         is_sound = ends and ends == sorted(ends) and all(abs(each) <= 1e299 for each in ends)
         if not (is_sound and 0 <= k < len(problem.constraints) - problem.n_equalities):
             raise InputError(f"constraint {k + 1}: its limits must be in order, and within ±1e299")
+    if problem.fidelity:
+        _check_fidelity(problem)
+    if problem.noisy and problem.keep_for == "front":
+        raise InputError('keep-for: must be "all" with noise, as points may return to the front')
     point = problem.reference_point
     if point is not None and (len(point) != problem.n_obj or not all(map(math.isfinite, point))):
         raise InputError(f"reference_point: needs {problem.n_obj} finite numbers")
@@ -226,6 +242,17 @@ def _check_names(problem: ProblemSpec) -> None:
         if name in taken:
             raise InputError(f"the name {name!r} is used twice, or is a column of every front")
         taken.add(name)
+
+
+def _check_fidelity(problem: ProblemSpec) -> None:
+    levels, last = problem.fidelity, problem.n_var - 1
+    own = problem.values.get(last) or range(len(problem.categories.get(last, ())))
+    if not (2 <= len(levels) <= limits.MAX_FIDELITIES and sorted(levels) == list(own) and last):
+        raise InputError(f"fidelity: needs 2 to {limits.MAX_FIDELITIES} numbers, or texts")
+    conditions = [*problem.require, *problem.when.values()]
+    names, labels = problem.variables, problem.layout.labels
+    if any(last in Condition(text, names, labels).columns for text in conditions):
+        raise InputError(f"fidelity: no `require` or `when` can go by {names[last]!r}")
 
 
 def _check_patterns(key: str, patterns: list[str]) -> None:

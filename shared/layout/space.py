@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.arrays import Flags, Floats
 from skerry.shared.layout.coding import Coding
+from skerry.shared.layout.fidelity import at_level, levels_of
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import box_of
+from skerry.shared.layout.rows import box_of, placed
 
 #: A category with more choices than this is modelled as if they were in order.
 MOST_INDICATORS = 32
@@ -18,11 +19,19 @@ MOST_ROUNDS, MOST_DRAWN = 20, 1_000_000
 
 
 class Space:
-    """An integer or a category gets an equal stretch for each value, and lies in its middle."""
+    """An integer or a category gets an equal stretch for each value, and lies in its middle.
+
+    Its points have the real fidelity.
+    """
 
     def __init__(self, problem: ProblemSpec) -> None:
         self._coding = None if problem.is_plain else Coding(problem)
         self._lower, self._upper, kind = box_of(self._coding.plain if self._coding else problem)
+        self._is_coded = (self._lower != problem.lower) | (self._upper != problem.upper)
+        if problem.fidelity:  # a design is the same at all of them
+            real = at_level(problem, np.array([problem.lower]))
+            self._lower[-1] = self._upper[-1] = problem.layout.plain_points(real)[0, -1]
+        self._problem = problem
         self.permutations = list(problem.permutations.values())
         self.n_var, self._requirements = problem.n_var, problem.requirements
         self._layout, self.has_conditions = problem.layout, bool(problem.require or problem.when)
@@ -32,9 +41,14 @@ class Space:
         self._origin = self._lower - 0.5 * self.is_whole
         self.extent: Floats = self._upper - self._lower + self.is_whole
         self.is_free = self._upper > self._lower
-        self._indicated = np.flatnonzero(self.is_category & (self.extent <= MOST_INDICATORS))
+        self._indicated = np.flatnonzero(
+            self.is_category & self.is_free & (self.extent <= MOST_INDICATORS)
+        )
         self._plain = self.is_free.copy()
         self._plain[self._indicated] = False
+        self.is_ordered = self.is_free & ~self.is_category  # a small step in it is a small change
+        for group in self.permutations:
+            self.is_ordered[group] = False
 
     @property
     def size(self) -> float:
@@ -50,9 +64,35 @@ class Space:
     def n_features(self) -> int:
         return int(self._plain.sum() + (self.extent[self._indicated] - 1).sum())
 
+    @property
+    def bends(self) -> Floats:
+        """For each feature, log(upper / lower) if that has a meaning, 0 if not, and NaN if its
+        values have no order.
+        """
+        is_positive = (self._origin > 0) & ~self._is_coded
+        bends = np.log1p(self.extent / np.where(is_positive, self._origin, np.inf))
+        bends[~self.is_ordered] = np.nan
+        return np.append(bends[self._plain], [np.nan] * (self.n_features - self._plain.sum()))
+
     def to_unit(self, points: Floats) -> Floats:
         points = self._coding.plain_points(points) if self._coding else points
         return np.asarray((points - self._origin) / np.where(self.extent > 0, self.extent, 1.0))
+
+    def designs(self, points: Floats) -> Floats:
+        """As `to_unit`, whatever the points' fidelities."""
+        return self.to_unit(at_level(self._problem, points))
+
+    def can_teach(self, rows: Floats, is_outside: Flags) -> Flags:
+        """Return which rows a model can learn from.
+
+        It cannot place 0 on a logarithmic scale. And a row that `is_outside` though its point is a
+        design had another value for a variable that is gone, so it would contradict the others.
+        """
+        points = rows[:, : self.n_var]
+        with np.errstate(all="ignore"):
+            is_sound = np.asarray(np.isfinite(self.to_unit(points)).all(axis=1))
+        is_sound[is_outside] &= ~placed(self._problem, points[is_outside])[1]
+        return np.asarray(is_sound & (levels_of(self._problem, rows) >= 0))
 
     def counted(self, points: Floats) -> Floats:
         """Return points in which a discrete variable's values are at least 1 apart."""

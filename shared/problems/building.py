@@ -115,7 +115,7 @@ def build_problem(spec: ProblemSpec) -> Problem:
             problem = from_name(spec.name, spec.params)
     # Kernels check no bounds, so the shapes must be the very ones that the run was planned for.
     refuse_if_different(problem.spec, spec)
-    amend(problem, {field: getattr(spec, field) for field in (*_COMPUTED, "keep")})
+    amend(problem, {field: getattr(spec, field) for field in (*_COMPUTED, "keep", "noisy")})
     return problem
 
 
@@ -125,7 +125,8 @@ def refuse_if_different(now: ProblemSpec, then: ProblemSpec) -> None:
     for name in (name for j, name in enumerate(now.variables) if places.get(name, j) != j):
         raise InputError(f"{then.name} is not as it was when the run began: {name!r} has moved")
     shapes = ("objectives", "constraints", "integers", "categories", "maximize")
-    for field in (*_COMPUTED, *shapes, "logarithmic", "permutations", "require", "when"):
+    kinds = ("logarithmic", "permutations", "require", "when", "fidelity")
+    for field in (*_COMPUTED, *shapes, *kinds):
         is_same = _is_nearly if field in _COMPUTED else operator.eq
         if not is_same(getattr(now, field), getattr(then, field)):
             raise InputError(f"{then.name} is not as it was when the run began: its {field} differ")

@@ -10,6 +10,7 @@ import numpy as np
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten, unknown_name
 from skerry.shared.layout.columns import by_name, parts_of
+from skerry.shared.layout.fidelity import with_fidelity
 from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.needs import needs_of
 from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec, check_problem
@@ -35,6 +36,8 @@ def describe(
     keep_for: Any = "all",
     needs: Any = None,
     require: Any = (),
+    noisy: object = False,
+    fidelity: object = None,
 ) -> ProblemSpec:
     """Return a checked description. See `Problem` for the arguments."""
     objectives, equalities = _texts("objectives", objectives), _texts("equalities", equalities)
@@ -44,6 +47,9 @@ def describe(
         constraints = list(constraints)
     if reference_point is not None:
         reference_point = _vector("reference_point", reference_point, objectives)
+    if not isinstance(noisy, bool):
+        raise InputError(f"noisy: {shorten(noisy)} is neither true nor false")
+    layout, levels = with_fidelity(layout, fidelity)
     spec = ProblemSpec(
         name=name,
         params={},
@@ -61,6 +67,8 @@ def describe(
         keep_for="all" if OneOf(("all", "front")).check("keep-for", keep_for) == "all" else "front",
         needs=None if needs is None else needs_of(needs),
         require=[require] if isinstance(require, str) else list(listed("require", require)),
+        noisy=noisy,
+        fidelity=levels,
     )
     return check_problem(spec)
 

@@ -18,16 +18,24 @@ if not hasattr(__import__("skerry"), "Real"):
 
 
 class KeywordFunction:
-    """Takes a point, or a matrix of them, and calls `fn` with a keyword for each variable."""
+    """Takes a point, or a matrix of them, and calls `fn` with a keyword for each variable.
 
-    def __init__(self, fn: Callable[..., Any], variables: Mapping[str, Variable]) -> None:
+    Before those it may get a vector of the first `n_unnamed` columns.
+    """
+
+    def __init__(
+        self, fn: Callable[..., Any], variables: Mapping[str, Variable], n_unnamed: int = 0
+    ) -> None:
         self.fn, self.variables, self._layout = fn, variables, Layout.named(variables)
+        self.n_unnamed = n_unnamed
 
     def __call__(self, x: Floats) -> Any:
-        return self.fn(**(self._layout.values(x) if x.ndim == 1 else self._layout.arrays(x)))
+        unnamed, x = [x[..., : self.n_unnamed]] * bool(self.n_unnamed), x[..., self.n_unnamed :]
+        named = self._layout.values(x) if x.ndim == 1 else self._layout.arrays(x)
+        return self.fn(*unnamed, **named)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return KeywordFunction, (self.fn, self.variables)
+        return KeywordFunction, (self.fn, self.variables, self.n_unnamed)
 
 
 def by_keywords(fn: Callable[..., Any], variables: Mapping[str, Variable]) -> KeywordFunction:

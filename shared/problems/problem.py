@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +14,13 @@ from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.functions import FunctionEvaluator
-from skerry.shared.layout.columns import points_of
+from skerry.shared.layout.fidelity import fidelity_variable, real_unless_given
 from skerry.shared.layout.layout import Layout
 from skerry.shared.layout.problemspec import ProblemSource, ProblemSpec
 from skerry.shared.layout.rows import box_of, constraints_of, objectives_of, rows_for
 from skerry.shared.layout.variables import Variable
 from skerry.shared.problems.describe import Which, counted_goals, describe, vector_layout
-from skerry.shared.problems.keywords import by_keywords
+from skerry.shared.problems.keywords import KeywordFunction, by_keywords
 
 #: The arguments that belong to only one form of `Problem`, with those that it needs first.
 _NAMED = ("variables", "objectives", "equalities")
@@ -64,6 +64,11 @@ class Problem:
         equalities: With `variables`, the names of values that must be 0.
         require: Conditions on the variables alone, such as `["a + b + c == 1"]`. No point that
             breaks one is proposed, so they cost no evaluations.
+        noisy: A point's values differ from one call to the next. A model then averages the noise,
+            and the front has its estimates.
+        fidelity: A keyword of `fn` that sets how finely it solves, with its values from the
+            cheapest to the real one, as in {"mesh": [8, 4, 2]}. Coarse solves screen designs, and
+            the front has only real ones. It is the last column of `X`.
         tolerance: An equality h is met where `|h| <= tolerance`.
         vectorized: `fn` evaluates many points at a time. It gets an array for each variable, or
             else a matrix with a point in each row. It returns a column for each value, or a row
@@ -142,6 +147,8 @@ class Problem:
         keep_for: str = "all",
         needs: Mapping[str, Any] | None = None,
         require: Iterable[str] = (),
+        noisy: bool = False,
+        fidelity: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
         given, self._own_name = dict(locals()), name
         if fn is None:
@@ -168,9 +175,13 @@ class Problem:
             keep_for=keep_for,
             needs=needs,
             require=require,
+            noisy=noisy,
+            fidelity=fidelity,
         )
         if variables is not None and fn is not no_function:
-            fn = by_keywords(fn, variables)
+            fn = by_keywords(fn, {**variables, **fidelity_variable(fidelity)})
+        elif fidelity is not None and fn is not no_function:
+            fn = KeywordFunction(fn, fidelity_variable(fidelity), n_unnamed=spec.n_var - 1)
         self._attach(_evaluator_for(spec, fn, vectorized))
 
     def _attach(self, evaluator: Evaluator) -> None:
@@ -229,7 +240,7 @@ class Problem:
         """
         if not has_function(self):
             raise InputError(f"{self.name} has no function to evaluate")
-        points = points_of(self.spec, X)
+        points = real_unless_given(self.spec, X)
         rows = rows_for(self.spec, points)
         if failure := self.evaluator.fill_values(rows).first_failure(self.spec, rows):
             warnings.warn(f"An evaluation failed. {failure}", stacklevel=2)

@@ -109,6 +109,7 @@ class RunStatus(msgspec.Struct, kw_only=True):
     parent: int | None = None  # the run that it was revised from
     model: str | None = None  # see `digest_of_model`
     inherited: str | None = None  # in words, what it has begun with
+    core_hours: float | None = None  # that the evaluations of a run by points have taken
 
 
 class Place(msgspec.Struct):
@@ -198,6 +199,10 @@ class Evaluation(Record, gc=False):
             files=report.files,
         )
 
+    def competes_in(self, problem: ProblemSpec) -> bool:
+        """Whether it may enter the front. Any other only teaches the search."""
+        return not (self.is_outside or problem.is_coarse(self.row))
+
     @property
     def outputs(self) -> Outputs:
         return (self.extras and self.extras.outputs) or {}
@@ -255,6 +260,7 @@ class Submit(Message):
     awaited: bytes = b""  # the points of those, which this run must not propose
     inherited: Reason | None = None  # see `RunStatus`
     only_start: bool = False  # see `RunSpec`
+    is_led: bool = False  # likewise
 
 
 class StartTour(Message):
@@ -281,6 +287,8 @@ class Tell(Message):
     #: Each takes the place of what was told of its trial.
     corrections: list[Evaluation] = msgspec.field(default_factory=list)
     enqueued: bytes = b""  # the points of new trials for workers
+    #: For so long from now the run's own search proposes nothing, since the sender does.
+    hold: Seconds | None = None
 
 
 class Pause(Message):

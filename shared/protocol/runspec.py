@@ -28,6 +28,9 @@ from skerry.shared.protocol.work import choose_work, most_points
 DEFAULT_RULES = {"stall": 100, "generations": 5000}
 DEFAULT_RULES_OF_POINTS = {"stall": 10, "generations": 5000}
 
+#: The search of a run that is led holds back for so long after it begins, or hears from its leader.
+HOLD_SECONDS = 30.0
+
 #: `--islands auto` starts with this many, and keeps this many awake for each core.
 FIRST_ISLANDS = 4
 ISLANDS_PER_CORE = 2
@@ -47,6 +50,7 @@ class RunSpec(msgspec.Struct, frozen=True):
     #: How far each objective and constraint was seen to move by rounding, times a safe factor.
     margins: list[float] = []
     only_start: bool = False  # it evaluates its start points, and searches for no others
+    is_led: bool = False  # a person's proposer enqueues its points, for as long as it is there
 
     @property
     def is_points(self) -> bool:
@@ -61,6 +65,10 @@ class RunSpec(msgspec.Struct, frozen=True):
         if settings.generations is not None:
             budgets.append(settings.population * (settings.generations + 1))
         return min(budgets)
+
+    def core_hours_of(self, seconds: float) -> float:
+        """Return what evaluations cost that have taken so long in all."""
+        return seconds * (self.problem.needs.cores if self.problem.needs else 1) / 3600
 
     def generation_after(self, evaluations: int) -> int:
         """Return the generation of a run by points. Its first population is generation 0."""
@@ -139,7 +147,7 @@ def plan_run(
     if "prefer" in given:
         given["prefer"] = in_order(cast(list[Any], given["prefer"]), problem)
     settings = make_settings(given | sizes_for(problem, given, Resources()))
-    if settings.work == "auto" or problem.only_by_points:  # and nobody has timed the problem
+    if settings.work == "auto" or problem.only_by_points or settings.core_hours:
         way, reason = choose_work(given, problem)
         work_reason = reason or work_reason
         settings = msgspec.structs.replace(settings, work=way)
@@ -183,6 +191,8 @@ def check_run(run: RunSpec) -> RunSpec:
         return _check_points_run(run)
     if problem.only_by_points:
         raise InputError(f"a problem with {problem.only_by_points} needs work = points")
+    if settings.core_hours:
+        raise InputError("core-hours: needs work = points; on islands, give seconds")
     settings.own().for_problem(problem)  # which refuses what does not suit it
     if limitation := algorithm_named(settings.algorithm).limitation(problem):
         raise InputError(f"algorithm: {settings.algorithm} {limitation}")

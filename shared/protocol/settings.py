@@ -22,7 +22,7 @@ from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.parsing.inputs import Number, OneOf, Setting, Size
 
-STOPPING_RULES = ("generations", "evaluations", "seconds", "target", "stall")
+STOPPING_RULES = ("generations", "evaluations", "seconds", "core_hours", "target", "stall")
 
 #: All that a run by points goes by.
 OF_POINTS = (
@@ -127,6 +127,10 @@ class Settings(_WithAlgorithms, frozen=True, kw_only=True):
     ] = None
     seconds: Annotated[
         float | None, Setting("Stop after computing this long", Number(0.001, limits.MAX_SECONDS))
+    ] = None
+    core_hours: Annotated[
+        float | None,
+        Setting("Stop when evaluations have taken this long, times their cores", Number(1e-9, 1e9)),
     ] = None
     target: Annotated[
         float | None,
@@ -274,7 +278,7 @@ def in_effect(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's settings without those of other algorithms, or of the other way to work."""
     if settings["work"] == "points":
         return {name: value for name, value in settings.items() if name in OF_POINTS}
-    ignored = ignored_by(settings["algorithm"])
+    ignored = {*ignored_by(settings["algorithm"]), "core_hours"}
     return {name: value for name, value in settings.items() if name not in ignored}
 
 

@@ -25,7 +25,7 @@ def why_empty(status: RunStatus) -> str:
 def disputes(status: RunStatus) -> str:
     return (
         f"workers disagree on {status.disputed:,} of the points, so others may be false too; "
-        "add a worker with a third token, or if the model is noisy use --repeats"
+        "add a worker with a third token, or if the model is noisy, say noisy = true"
     )
 
 
@@ -36,7 +36,8 @@ def shown_state(status: RunStatus) -> str:
 def share_done(status: RunStatus) -> float | None:
     """Return how far a run is towards its nearest limit, or None if it has only a target."""
     settings = status.settings
-    shares = [getattr(status, n) / settings[n] for n in ("evaluations", "seconds") if settings[n]]
+    budgets = filter(settings.get, ("evaluations", "seconds", "core_hours"))
+    shares = [(getattr(status, name) or 0) / settings[name] for name in budgets]
     if settings["generations"] and not (is_points(status) and settings["stall"]):
         individuals = status.islands * settings["population"]
         mean_generation = max(0.0, status.evaluations / individuals - 1)

@@ -40,6 +40,8 @@ def choose_work(
     """`seconds` is what an evaluation takes. `has_values`: the person has some points' values."""
     if problem.only_by_points and given.get("work", "auto") == "auto":
         return Work("points", f"the problem has {problem.only_by_points}")
+    if "core_hours" in given and given.get("work", "auto") == "auto":
+        return Work("points", "its budget is in core hours")
     if (wanted := work_wanted(given)) != "auto":
         return Work(wanted)
     settings = make_settings(given)

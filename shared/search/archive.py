@@ -1,5 +1,6 @@
 """Every evaluated point of a search, and the good ones among them."""
 
+from array import array
 from bisect import bisect_left
 from collections.abc import Sequence
 
@@ -33,12 +34,13 @@ class Archive:
         self._rows, self._violation = np.empty((0, problem.width)), np.empty(0)
         self.size = self.n_sound = 0  # rows; and those of them that are designs, and did not fail
         self._outside: list[int] = []
+        self.seconds = array("d")  # that each row took, or NaN
         self.members: Ints = np.empty(0, np.int64)
         self.ranks: Ints = self.members
         self.leaders: Ints = self.members
         self.in_population = self.in_front = 0  # the rows up to here have competed
 
-    def add(self, rows: Floats, outside: Sequence[int] = ()) -> None:
+    def add(self, rows: Floats, seconds: Floats, outside: Sequence[int]) -> None:
         """The rows at the places `outside` are for the model alone, and never become parents."""
         first, end = self.size, self.size + len(rows)
         if end > len(self._rows):
@@ -50,6 +52,7 @@ class Archive:
         values = self._rows[first:end, self._problem.n_var :]
         np.clip(values, -HUGE, HUGE, out=values, where=np.abs(values) != MISSING)
         values[violation == np.inf] = np.nan
+        self.seconds.extend(seconds)
         self._outside += [first + place for place in outside]
         violation[list(outside)] = self._violation[first:end][list(outside)] = np.inf
         self.n_sound += int(np.count_nonzero(violation < np.inf))

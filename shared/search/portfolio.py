@@ -9,7 +9,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from skerry.shared.basics.arrays import Floats
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import Trial
 from skerry.shared.protocol.runspec import RunSpec
@@ -35,7 +34,8 @@ class Portfolio:
     @property
     def is_exhausted(self) -> bool:
         """Whether every point that there is has been proposed."""
-        return self._is_exhausted and self._revision == self._book.revision
+        has_news = self._spec.problem.noisy and self._n_ingested < len(self._book.evaluations)
+        return self._is_exhausted and self._revision == self._book.revision and not has_news
 
     @property
     def model(self) -> Model:
@@ -52,7 +52,7 @@ class Portfolio:
         while len(trials) < count and not self._is_exhausted:
             for name, proposer in islice(self._proposers.items(), self._n_used):
                 points = dict.fromkeys(proposer.suggest(count - len(trials), book.pending.values()))
-                if new := [book.propose(x, asker or name) for x in points if not book.has_seen(x)]:
+                if new := [book.propose(x, asker or name) for x in points if book.may_propose(x)]:
                     trials += new
                     break
             else:
@@ -64,12 +64,14 @@ class Portfolio:
         if self._n_used and not spec.only_start:
             self._spec, self._n_used = spec, None
             self._begin()
+        self._spec = self._context.spec = spec
 
     def snapshot(self) -> dict[str, Any]:
         """Return, as plain data, what is needed besides the book to go on exactly."""
         context = self._context
         state = {name: np.asarray(getattr(context.archive, name)).tolist() for name in _ARCHIVE}
         queues = {name: list(each.queue) for name, each in self._proposers.items()}
+        state["ways"] = cast(Model, self._proposers["model"]).ways_taken
         return state | {"random": context.random.bit_generator.state, "queues": queues}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
@@ -80,6 +82,8 @@ class Portfolio:
             value = snapshot[name]
             value = np.array(value, int) if isinstance(value, list) else value
             setattr(self._context.archive, name, value)
+        if "ways" in snapshot:
+            cast(Model, self._proposers["model"]).ways_taken = snapshot["ways"]
 
     def _begin(self) -> None:
         self._context = Context(self._spec, self._book, self._start)
@@ -95,19 +99,13 @@ class Portfolio:
             self._n_ingested += len(new)
             new = [each for each in new if each.standing != "rejected"]
             done = from_bytes(b"".join(each.row for each in new), self._spec.problem.width)
-            outside = [place for place, each in enumerate(new) if each.is_outside]
-            self._context.archive.add(*self._within_reach(done, outside))
+            seconds = np.array([each.seconds for each in new], float)
+            is_outside = np.array([each.is_outside for each in new], bool)
+            space, everything = self._context.space, slice(None)
+            kept = space.can_teach(done, is_outside) if is_outside.any() else everything
+            competes = np.array([each.competes_in(self._spec.problem) for each in new], bool)
+            outside = np.flatnonzero(~competes[kept]).tolist()
+            self._context.archive.add(done[kept], seconds[kept], outside)
             for proposer in self._proposers.values():
                 proposer.ingest(done)
-
-    def _within_reach(self, rows: Floats, outside: list[int]) -> tuple[Floats, list[int]]:
-        """Leave out the points that a model cannot place, such as 0 on a logarithmic scale."""
-        if not outside:
-            return rows, outside
-        with np.errstate(all="ignore"):
-            unit = self._context.space.to_unit(rows[:, : self._spec.problem.n_var])
-        is_placed, is_outside = (
-            np.isfinite(unit).all(axis=1),
-            np.isin(np.arange(len(rows)), outside),
-        )
-        return rows[is_placed], np.flatnonzero(is_outside[is_placed]).tolist()
+            self._is_exhausted &= not self._spec.problem.noisy

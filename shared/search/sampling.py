@@ -11,6 +11,7 @@ import numpy as np
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.fidelity import at_level
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.requirements import OTHER_MACHINE
 from skerry.shared.layout.rows import distinct
@@ -67,6 +68,10 @@ def _grid(problem: ProblemSpec, most: int, *, is_whole: bool) -> Floats:
         else math.inf
         for j in singles
     }
+
+    if problem.fidelity:  # only the real one
+        corner = layout.plain_points(at_level(problem, np.array([problem.lower])))
+        own[singles[-1]], lower[-1] = 1, corner[0, -1]
 
     def counts(levels: int) -> list[int]:
         return [int(own[j] if j in problem.categories else min(own[j], levels)) for j in singles]

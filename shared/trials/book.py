@@ -51,6 +51,7 @@ class Book:
         waiting: The pending ones that nobody within reach is working on.
         evaluations: The rejected too. A book that is opened to be told may lack the oldest.
         paid: How many of them count against the budget: neither given nor rejected.
+        seconds: How long those of them took that the book has.
         revision: Goes up whenever an evaluation turns out to be false.
     """
 
@@ -62,7 +63,7 @@ class Book:
         self.trials: dict[int, Trial] = {}
         self.evaluations: list[Evaluation] = []
         self.disputed = sum(each.standing == "disputed" for each in entries.evaluations)
-        self.revision = 0
+        self.revision, self.seconds = 0, 0.0
         self._newest_attempt = max((each.number for each in entries.attempts), default=0)
         self._seen: set[int] = set()  # hashes of all points that were proposed or evaluated
         self._at_point: dict[bytes, Trial] = {}
@@ -100,8 +101,14 @@ class Book:
         trial = self._at_point.get(point)
         return trial if trial and self.pending.get(trial.number) is trial else None
 
+    def may_propose(self, point: bytes) -> bool:
+        """Whether a point is new, or worth a replicate since the problem is noisy."""
+        return not (self.pending_at(point) if self.problem.noisy else self.has_seen(point))
+
     def is_wanted(self, point: bytes) -> bool:
-        """Whether a point has no values, and none are on their way."""
+        """Whether no values of a point are on their way, and it has none or only noisy ones."""
+        if self.problem.noisy:
+            return self.may_propose(point)
         trial = self._at_point.get(point)
         return trial.state in ("withdrawn", "lost") if trial else not self.has_seen(point)
 
@@ -347,6 +354,7 @@ class Book:
 
     def _append(self, evaluation: Evaluation) -> None:
         self.evaluations.append(evaluation)
+        self.seconds += _paid_seconds(evaluation)
         if evaluation.standing != "rejected":
             if not evaluation.is_outside:
                 self._seen.add(hash(self.point_of(evaluation)))
@@ -354,6 +362,7 @@ class Book:
                 self.rows.add(evaluation.row)
 
     def _put(self, evaluation: Evaluation) -> None:
+        self.seconds += _paid_seconds(evaluation) - _paid_seconds(self[evaluation.id])
         self._count(self[evaluation.id], -1)
         self._count(evaluation, 1)
         self.evaluations[evaluation.id - 1] = self._unsaved_evaluations[evaluation.id] = evaluation
@@ -370,3 +379,7 @@ class Book:
         self._unsaved_files[false.id] = ()
         self._false_since = min(self._false_since, false.finished)
         vars(self).pop("rows", None)
+
+
+def _paid_seconds(evaluation: Evaluation) -> float:
+    return 0.0 if evaluation.standing in ("given", "rejected") else evaluation.seconds or 0.0

@@ -78,7 +78,7 @@ class Desk:
     def take(self, told: Tell, now: float, run_seconds: float = 0.0) -> None:
         """Enter all of a request that has passed `check_told`, or raise and change nothing."""
         book, asked = self._book, split(told.asked, self._book.problem.n_var)
-        if any(map(book.has_seen, asked)):
+        if not all(map(book.may_propose, asked)):
             raise AskedMeanwhileError(ASKED_MEANWHILE)
         ended = [e.trial for e in told.corrections] + sorted(
             set(told.withdrawn) - book.pending.keys()

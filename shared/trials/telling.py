@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import counted
+from skerry.shared.criteria.agreement import disagree
 from skerry.shared.layout.rows import constraints_of, from_bytes, objectives_of, placed
 from skerry.shared.layout.space import Space
 from skerry.shared.protocol.control import Evaluation
@@ -99,14 +100,18 @@ class _Sorter:
         if is_familiar and row.row in self._retracted:
             return f"passed over, since trial {self._retracted[row.row]} was withdrawn"
         is_second, remark = point in self._new, self._add(row)
+        if self._problem.noisy or not (earlier or is_second):
+            return remark
+        rows = [each.row for each in earlier] or [e for e in self._new[point] if e != row.row]
+        first, second = from_bytes(rows[0] + row.row, self._problem.width)[:, None]
+        is_off = disagree(first, second, self._problem)[0]
+        advice = "; they differ, so if the problem is noisy, say noisy = true" if is_off else ""
         if earlier and earlier[0].trial in self._told:
             return (
                 f"a second value for trial {earlier[0].trial}, kept as a replicate; to correct "
-                "a value instead, tell it with its id"
+                f"a value instead, tell it with its id{advice}"
             )
-        return (
-            "a second value for its point, kept as a replicate" if earlier or is_second else remark
-        )
+        return f"a second value for its point, kept as a replicate{advice}"
 
     def _add(self, row: Evaluation) -> str | None:
         self._new.setdefault(self._book.point_of(row), set()).add(row.row)

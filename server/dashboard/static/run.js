@@ -19,17 +19,18 @@ import { kindsPanel } from "./kinds.js";
 import { topologyPanel } from "./topology.js";
 import { underWayPanel } from "./underway.js";
 
-const RULES = ["generations", "evaluations", "seconds", "target", "stall"];
+const RULES = ["generations", "evaluations", "seconds", "core_hours", "target", "stall"];
 
 function describeRule(name, value) {
   if (name === "target") return `the target ${number(value)}`;
+  if (name === "core_hours") return `${number(value)} core hours`;
   return name === "stall"
     ? `${whole(value)} generations without improvement`
     : `${count(value)} ${name}`;
 }
 
 function describeState({ state, reason, settings, workers, run, waiting }) {
-  const rules = RULES.filter((name) => settings[name] !== null).map((name) =>
+  const rules = RULES.filter((name) => (settings[name] ?? null) !== null).map((name) =>
     describeRule(name, settings[name]),
   );
   if (reason === "exhausted") return "There is no other point to try";

@@ -8,7 +8,7 @@ from skerry.server.records import Candidates, Changes, RunChange, StoredRun, fro
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.evaluation.evaluator import failure_at
 from skerry.shared.layout.rows import from_bytes, split
-from skerry.shared.protocol.control import ASK_AND_TELL, Evaluation, RunStatus, Submit, Tell
+from skerry.shared.protocol.control import ASK_AND_TELL, RunStatus, Submit, Tell
 from skerry.shared.protocol.provenance import digest_of_model
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.trials.book import Book
@@ -29,7 +29,7 @@ def change_of(book: Book, entries: Entries, spec: RunSpec, status: RunStatus) ->
             break
     offered = entries.evaluations if entries.false_since is None else book.evaluations
     sound = (each for each in offered if each.standing != "rejected" and each.failure is None)
-    candidates = [_candidate(each) for each in sound if not each.is_outside]
+    candidates = [Candidates.of(each) for each in sound if each.competes_in(spec.problem)]
     return RunChange(status, spec, False, candidates, book.paid, {}, entries=entries)
 
 
@@ -69,8 +69,3 @@ def begin(
     kept = [copy(each) for each in entries.trials if each.point]
     stored.entries = Entries(kept, entries.attempts[-1:], entries.evaluations)
     return stored, change
-
-
-def _candidate(each: Evaluation) -> Candidates:
-    extras = {0: each.extras} if each.extras else None
-    return Candidates(0, each.worker, each.name, each.row, each.id, extras)

@@ -33,7 +33,7 @@ from skerry.shared.protocol.control import (
     Trial,
 )
 from skerry.shared.protocol.messages import HeldPoint, Outcome
-from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.runspec import HOLD_SECONDS, RunSpec
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
@@ -87,6 +87,7 @@ class PointsRun(ActiveRun):
         self.open_on: set[str] = set()  # the workers that may have it open
         self.needs = stored.spec.problem.needs or Needs()
         self.waiting: str | None = None  # see `RunStatus`
+        self._held_until = now + HOLD_SECONDS if stored.spec.is_led else -math.inf
         self.is_draining = stored.status.reason == DRAINING
 
     @property
@@ -118,7 +119,15 @@ class PointsRun(ActiveRun):
         """How many new trials the budget allows."""
         if self.ending.is_decided or self.portfolio.is_exhausted:
             return 0
-        return self._spec.budget - self.book.paid - len(self.book.pending)
+        book, hours = self.book, self._spec.settings.core_hours
+        left = self._spec.budget - book.paid
+        if hours and (spent := self._spec.core_hours_of(book.seconds)) > 0:
+            left = min(left, math.ceil(min((hours / spent - 1) * book.paid, left)))
+        return left - len(book.pending)
+
+    def wants_model(self, now: float) -> bool:
+        """Whether its own search may soon be asked for a point."""
+        return self.room > 0 and bool(self.dispatch.present) and now >= self._held_until
 
     @property
     def _last_safe_trial(self) -> int:
@@ -150,6 +159,7 @@ class PointsRun(ActiveRun):
         def propose() -> Trial | None:
             kept = KEPT_PLACES if now < self.reserved_until else 0
             has_room = self.room > kept and self.book.newest_trial < self._last_safe_trial
+            has_room &= now >= self._held_until
             new = self.portfolio.propose(1, may_wait=may_wait) if has_room else []
             return new[0] if new else None
 
@@ -255,6 +265,9 @@ class PointsRun(ActiveRun):
 
     def tell(self, told: Tell, now: float) -> None:
         """Take in the owner's own evaluations and withdrawals, as `Desk.take` does."""
+        if told.hold is not None:  # a batch may be larger than the budget
+            room = max(0, self.room) * self._spec.problem.point_bytes
+            self._held_until, told.enqueued = now + told.hold, told.enqueued[:room]
         self._desk.take(told, now, self._stopwatch.read(now))
         for evaluation in told.evaluations:
             self._note_values(evaluation)
@@ -296,7 +309,7 @@ class PointsRun(ActiveRun):
         of whether it works on a machine.
         """
         is_sound = evaluation.failure is None and evaluation.standing != "rejected"
-        is_sound &= not evaluation.is_outside
+        is_sound &= evaluation.competes_in(self._spec.problem)
         if is_sound and evaluation.seconds is not None and not lacks_values(evaluation):
             self.timing.add(evaluation.seconds)
             self._failures.note_values(evaluation)
@@ -343,6 +356,9 @@ class PointsRun(ActiveRun):
             return "target"
         is_spent = self.room <= 0 and not self.book.pending
         if is_spent and not (self._has_suspect or self._checks_are_due(now)):
+            hours = self._spec.settings.core_hours
+            if hours and self._spec.core_hours_of(self.book.seconds) >= hours:
+                return "core_hours"
             if paid < self._spec.budget:
                 return EXHAUSTED
             is_first = limit is not None and self._spec.generation_after(paid) >= limit
@@ -386,6 +402,7 @@ class PointsRun(ActiveRun):
             disputed=self.book.disputed,
             busy_cores=len(slots),
             seconds_per_evaluation=self.timing.mean,
+            core_hours=self._spec.core_hours_of(self.book.seconds),
             waiting=None if self.ending.is_decided else self.waiting,
             **self.book.counts(),
         )

@@ -1,6 +1,6 @@
 """The proposers of a run by points. A new one is a file in this folder, and a line below."""
 
-from skerry.shared.search.proposers import design, draws, genetic, model, start
+from skerry.shared.search.proposers import again, design, draws, genetic, model, start
 from skerry.shared.search.proposers.proposer import Proposer
 
 #: For each new point they are asked in this order, until one has a suggestion.
@@ -10,4 +10,5 @@ PROPOSERS: dict[str, type[Proposer]] = {
     "model": model.Model,
     "genetic": genetic.Genetic,
     "random": draws.Draws,
+    "replicate": again.Again,
 }

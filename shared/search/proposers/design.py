@@ -4,8 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from skerry.shared.layout.fidelity import at_level
 from skerry.shared.protocol.control import Trial
 from skerry.shared.search.proposers.proposer import (
+    FINER,
     LARGEST_DESIGN,
     Proposer,
     keys_of,
@@ -36,6 +38,9 @@ class Design(Proposer):
         points = space.latin_hypercube(context.design_size, random)
         known = space.to_unit(context.archive.points(context.archive.newest(LARGEST_DESIGN)))
         reach = np.where(space.is_whole, 0.0, ROUNDING)
+        if (problem := context.spec.problem).fidelity:
+            finer = [at_level(problem, points[:FINER], k) for k in range(1, len(problem.fidelity))]
+            points = np.vstack([*finer[::-1], at_level(problem, points, 0)])
         for point, unit in zip(keys_of(points), space.to_unit(points), strict=True):
             # An earlier run with this seed may have asked for it, and had it back rounded.
             if not (context.book.has_seen(point) or (abs(known - unit) <= reach).all(axis=1).any()):

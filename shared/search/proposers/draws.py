@@ -19,7 +19,8 @@ class Draws(Proposer):
     def suggest(self, count: int, pending: Collection[Trial]) -> list[bytes]:
         space, book = self.context.space, self.context.book
         # In a small space, the last few points take about as many draws as there are points.
-        size = min(space.size, book.n_seen + 10) if space.has_conditions else space.size
+        size = space.size * max(1, len(self.context.spec.problem.fidelity))
+        size = min(size, book.n_seen + 10) if space.has_conditions else size
         draws = MOST_DRAWS if math.isinf(size) else MOST_REPEATS * min(size, 1e6)
         while draws > 0 and book.n_seen < size:
             for point in keys_of(space.latin_hypercube(LARGEST_BATCH, self.context.random)):

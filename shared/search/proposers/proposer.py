@@ -16,6 +16,8 @@ from skerry.shared.trials.book import Book
 
 #: The first design has 1.5 points for each variable, within these limits and a fifth of the budget.
 LEAST_DESIGN, LARGEST_DESIGN = 10, 500
+#: With fidelities, it is solved at the cheapest, and so many of its points at each of the others.
+FINER = 4
 #: Points are made in batches of at most so many. Larger ones would go stale.
 LARGEST_BATCH = 64
 #: After so many repeats in a row, a proposer leaves its turn to the next.
@@ -36,9 +38,18 @@ class Context:
         self.spec, self.book, self.start, self.space = spec, book, start, Space(problem)
         self.archive = Archive(problem, settings.population, settings.preference(problem))
         # A search that is rebuilt from its book must not make the same draws again.
-        self.random = np.random.default_rng([settings.seed or 0, book.n_seen])
+        self.random = np.random.default_rng([settings.seed or 0, book.newest_trial])
         design = min(3 * problem.n_var // 2 + 2, LARGEST_DESIGN, spec.budget // 5)
-        self.design_size, self.may_wait = max(LEAST_DESIGN, design), False
+        finer = FINER * max(0, len(problem.fidelity) - 1)
+        self.design_size, self.may_wait = max(LEAST_DESIGN, design) + finer, False
+
+    @property
+    def share_spent(self) -> float:
+        """How much of the budget is paid for or under way, as far as the book shows."""
+        spec, book = self.spec, self.book
+        by_time = spec.core_hours_of(book.seconds) / (spec.settings.core_hours or np.inf)
+        share = max((book.paid + len(book.pending)) / spec.budget, by_time)
+        return share if share <= 1 else 0.0  # to a `Search`, a budget is only a hint
 
     @property
     def is_in_design(self) -> bool:
@@ -59,7 +70,7 @@ class Proposer(ABC):
 
     @abstractmethod
     def suggest(self, count: int, pending: Collection[Trial]) -> list[bytes]:
-        """Return up to `count` points that the book has not seen, or none to pass the turn on."""
+        """Return up to `count` points that the book `may_propose`, or none to pass the turn on."""
 
     def ingest(self, done: Floats) -> None:  # noqa: B027
         """Learn of newly evaluated rows, which the archive has already."""

@@ -82,7 +82,7 @@ def test_one_objective_gives_its_best_with_its_sign_and_known_points_cost_nothin
 
 
 def test_a_reference_point_that_nothing_beats_gives_way_to_one_that_tells():
-    result = skerry.minimize("zdt1", work="points", evaluations=40, seed=1)
+    result = skerry.minimize("zdt1", work="points", evaluations=10, seed=1)
     [curve] = quality_of(data_of([result])).curves
     assert (result.hypervolume, curve.values[-1] > curve.values[0]) == (0, True)
 

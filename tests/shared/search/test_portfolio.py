@@ -6,11 +6,14 @@ import skerry
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import Evaluation, Tell
 from skerry.shared.protocol.runspec import plan_run
+from skerry.shared.search.evidence import Evidence
 from skerry.shared.search.portfolio import Portfolio
 from skerry.shared.search.proposers import PROPOSERS
 from skerry.shared.search.proposers.proposer import Proposer
+from skerry.shared.search.record import shares
 from skerry.shared.search.screening import screen
 from skerry.shared.search.selection import best_first, most_novel
+from skerry.shared.search.task import WAYS
 from skerry.shared.trials.book import Book
 from skerry.shared.trials.desk import Desk
 from skerry.shared.trials.entries import normalise
@@ -83,15 +86,47 @@ def test_screening_gets_closer_than_the_same_children_without_it():
     assert all(gap(True, seed) < gap(False, seed) / 2 for seed in (1, 2))
 
 
-def test_the_models_share_follows_its_record():
-    noise = np.random.default_rng(0)
-    shares = []
-    for problem in (BOWLS, skerry.Problem(lambda x: noise.random(2), [0] * 8, [1] * 8, 2)):
-        engine = Engine(problem)
-        drive(engine, problem, 200, screened=False)
-        shares.append(len(screen(engine.task(least=64)).points) / (8 * 8 * 64))
-    assert shares[0] > 0.6
-    assert shares[1] < 0.3
+def test_a_ways_share_follows_its_record():
+    engine = Engine(BOWLS)
+    rows = drive(engine, BOWLS, 200, screened=False)
+    task, near = engine.task(), WAYS.index("near")
+    has_gained = [not (rows[:k, 8:] <= rows[k, 8:]).all(axis=1).any() for k in range(200)]
+
+    def share(is_its_point):
+        task.ways = np.where(is_its_point, near, WAYS.index("genetic")).astype(np.int8).tobytes()
+        return shares(Evidence(task))[near]
+
+    usual = share(np.arange(200) % 2)
+    assert share(has_gained) > 2 * usual > 4 * share(np.logical_not(has_gained))
+
+
+@pytest.mark.filterwarnings("ignore:An evaluation failed")
+@pytest.mark.parametrize("penalty", [lambda x: (1e12, 1e12), lambda x: (x[0], 1e6 + x[1])])
+def test_a_penalty_does_no_more_harm_than_a_failure(penalty):
+    def volume(instead):
+        problem = skerry.Problem(
+            lambda x: instead(x) if x[1] > 0.8 else bowls(x), [0] * 4, [1] * 4, 2
+        )
+        values = drive(Engine(problem), problem, 50)[:, 4:]
+        return moocore.hypervolume(np.nan_to_num(values, nan=9), ref=0.7)
+
+    assert volume(penalty) > 0.97 * volume(lambda x: (np.nan, np.nan))
+
+
+def test_with_many_variables_trust_regions_take_over_and_keep_to_what_is_required():
+    variables = {f"x{j}": skerry.Real(0, 1) for j in range(40)}
+    problem = skerry.Problem(
+        lambda **x: bowls(np.array(list(x.values()))),
+        variables=variables,
+        objectives=["a", "b"],
+        require=["x0 + x1 <= 0.5"],
+    )
+    engine = Engine(problem)
+    rows = drive(engine, problem, 100)
+    assert (rows[:, :2].sum(axis=1) <= 0.5 + 1e-9).all()
+    used = {WAYS[each] for each in screen(engine.task(least=32)).ways}
+    assert len(used & {"wide", "near", "close"}) > 1
+    assert rows[62:, 40:].sum(axis=1).min() < 0.7 * rows[:62, 40:].sum(axis=1).min()
 
 
 @pytest.mark.filterwarnings("ignore:An evaluation failed")

@@ -1,0 +1,187 @@
+"""What a run's evaluations say of any point, with how sure that is."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.layout.problemspec import ProblemSpec
+from skerry.shared.layout.rows import from_bytes, signs
+from skerry.shared.layout.space import Space
+from skerry.shared.protocol.control import Evaluation
+from skerry.shared.search.model.data import HUGE, Data
+from skerry.shared.search.model.process import Process
+
+#: The model learns from so many points, which are chosen among so many.
+TRAINING_POINTS, MOST_POINTS = 600, 20_000
+LEAST_POINTS, MOST_FEATURES = 5, 1000
+#: So many of the points that are asked about guide that choice; so many are answered at a time.
+PROBES, BATCH = 256, 4096
+#: A 95 % band reaches so many standard deviations to either side.
+REACH = 1.96
+#: The model is tested on each of so many parts of its points, having been fitted to the others.
+FOLDS = 5
+
+
+class Record(NamedTuple):
+    """How the model of one output did on evaluated points that it was not shown."""
+
+    points: int
+    r2: float  # the share of their variance that it explained
+    error: float  # the root of its mean square
+    within: float  # the share of them in its 95 % bands, before those were widened to hold as many
+
+
+class Predictor:
+    """Values have the signs that people see, and are of the real fidelity.
+
+    Make and use it `quietly_on_one_core`.
+
+    Attributes:
+        names: The objectives, the constraints, and the outputs that are numbers.
+    """
+
+    def __init__(
+        self, problem: ProblemSpec, evaluations: Sequence[Evaluation], near: Floats
+    ) -> None:
+        """Of many evaluations, it learns mostly from those that are `near` some points."""
+        self._problem, space = problem, Space(problem)
+        if not 0 < space.n_features <= MOST_FEATURES:
+            raise InputError(f"a model needs 1 to {MOST_FEATURES:,} variables that can vary")
+        found = [each for each in evaluations if each.standing != "rejected"]
+        found = found[:: 1 + len(found) // MOST_POINTS]
+        rows = from_bytes(b"".join(each.row for each in found), problem.width)
+        places = np.flatnonzero(
+            space.can_teach(rows, np.array([e.is_outside for e in found], bool))
+        )
+        data = Data(problem, rows[places])
+        if (count := np.count_nonzero(data.is_real & ~data.has_failed)) < LEAST_POINTS:
+            which = " at the real fidelity" if problem.fidelity else ""
+            needed = f"{LEAST_POINTS} evaluations with values{which}"
+            raise InputError(f"a model needs {needed}, and there are {count}")
+        self._data = data = data.nearest(
+            self._features(near[:: 1 + len(near) // PROBES], space), TRAINING_POINTS
+        )
+        sign = np.append(signs(problem), np.ones(len(problem.constraints)))
+        self._values = dict(
+            zip(problem.objectives + problem.constraints, (data.values * sign).T, strict=True)
+        )
+        outputs = [found[each].outputs for each in places[data.places]]
+        for name in dict.fromkeys(
+            name for each in outputs for name in each if name not in self._values
+        ):
+            numbers = np.array([_number(each.get(name)) for each in outputs])
+            numbers[data.has_failed] = np.nan
+            if np.count_nonzero(data.is_real & ~np.isnan(numbers)) >= LEAST_POINTS:
+                self._values[name] = numbers
+        self._outputs = {name: _Output(data, each) for name, each in self._values.items()}
+        self.names = [
+            name for name, each in self._values.items() if np.isfinite(each[data.is_real]).any()
+        ]
+
+    def predict(self, name: str, points: Floats) -> tuple[Floats, Floats]:
+        """Return medians and standard deviations. A measurement's own noise is not in those."""
+        output = self._outputs[name]
+        mean, deviation = self._warped(output.process, points)
+        return output.unwarped(mean, output.widened(deviation))
+
+    def estimate(self, name: str, points: Floats) -> tuple[Floats, Floats]:
+        """The same for points that were evaluated, with no tests of the model to pay for."""
+        output = self._outputs[name]
+        return output.unwarped(*self._warped(output.process, points))
+
+    def record(self, name: str) -> Record:
+        return self._outputs[name].record
+
+    def chance_of_feasibility(self, points: Floats) -> Floats:
+        """Return each point's chance to have values that are within all limits."""
+        problem, chances = self._problem, np.ones(len(points))
+        for k, name in enumerate(problem.constraints):
+            if name in self.names:
+                output, (least, most) = self._outputs[name], problem.allowed.get(k, (None, 0.0))
+                mean, deviation = self._warped(output.process, points)
+                least = -np.inf if least is None or least <= output.process.floor else least
+                ends = output.process.warp.forward(
+                    np.array([least, np.inf if most is None else most])
+                )
+                below = ndtr((ends[:, None] - mean) / output.widened(deviation))
+                chances *= below[1] - below[0]
+        if self._data.has_failed.any():
+            failures = self._data.process(np.where(self._data.has_failed, 1.0, -1.0), is_noisy=True)
+            mean, deviation = self._warped(failures, points)
+            chances *= ndtr(
+                (failures.warp.forward(np.zeros(1)) - mean) / np.hypot(deviation, failures.noise)
+            )
+        return chances
+
+    def _warped(self, process: Process, points: Floats) -> tuple[Floats, Floats]:
+        parts = np.array_split(points, 1 + len(points) // BATCH)
+        found = [process.predict(self._features(each, self._data.space)) for each in parts]
+        means, deviations = np.hstack(found)
+        return means, deviations
+
+    @staticmethod
+    def _features(points: Floats, space: Space) -> Floats:
+        return space.features(space.designs(points))
+
+
+class _Output:
+    """One output's process and its tests, each made when it is first needed."""
+
+    def __init__(self, data: Data, values: Floats) -> None:
+        self._data, self._values = data, values
+
+    @cached_property
+    def process(self) -> Process:
+        return self._data.process(self._values)
+
+    def unwarped(self, mean: Floats, deviation: Floats) -> tuple[Floats, Floats]:
+        """A warp makes a band lopsided. The deviation is that of its longer side."""
+        low, middle, high = (
+            self.process.unwarped(mean + k * deviation) for k in (-REACH, 0, REACH)
+        )
+        return middle, np.maximum(high - middle, middle - low) / REACH
+
+    def widened(self, deviation: Floats) -> Floats:
+        """Return deviations whose bands would have held 95 % of the points that were left out.
+
+        Unless the problem is noisy, what the model takes for noise is a part of the true values.
+        """
+        factor = max(1.0, float(np.quantile(self._tested[2], 0.95)) / REACH)
+        return factor * np.hypot(deviation, 0.0 if self._data.problem.noisy else self.process.noise)
+
+    @cached_property
+    def record(self) -> Record:
+        values, expected, scores = self._tested
+        size = float(np.abs(values).max()) or 1.0  # so that no square overflows
+        error, variance = np.mean(((values - expected) / size) ** 2), np.var(values / size)
+        r2 = 1 - error / variance if variance > 0 else 1.0
+        return Record(
+            len(values), float(r2), size * float(error) ** 0.5, float(np.mean(scores <= REACH))
+        )
+
+    @cached_property
+    def _tested(self) -> Floats:
+        """Three rows: the values, what was expected, and by how many deviations that was off."""
+        data, found = self._data, []
+        rows = np.flatnonzero(data.is_real & ~np.isnan(self._values))
+        for tested in (rows[k::FOLDS] for k in range(min(FOLDS, len(rows)))):
+            values, others = self._values[tested], self._values.copy()
+            others[tested] = np.nan
+            process = data.process(others)
+            mean, deviation = process.predict(data.features[tested])
+            expected = process.unwarped(mean)
+            off = np.abs(process.warp.forward(values) - process.warp.forward(expected))
+            found.append(
+                [values, expected, np.minimum(off / np.hypot(deviation, process.noise), 100)]
+            )
+        return np.hstack(found)
+
+
+def _number(output: object) -> float:
+    is_number = isinstance(output, int | float) and not isinstance(output, bool)
+    return float(output) if is_number and abs(output) <= HUGE else np.nan  # type: ignore[arg-type]

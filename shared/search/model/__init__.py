@@ -1,0 +1,1 @@
+"""The model of a problem, which serves the search, predictions and importances."""
