@@ -6,33 +6,19 @@ The peers' results are kept in build/benchmarks, since Optuna's take an hour.
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from importlib.util import find_spec
 from statistics import median
 
 import numpy as np
-from cases import REPORTED, SEEDS, distance, kept, problem_of, true_front, values_of
+from cases import REPORTED, SEEDS, distance, kept, problem_of, true_front
 from common import geometric_mean, table
+from driving import search
 from rivals import run_optuna, run_pymoo
-
-import skerry
-
-
-def run_skerry(problem: skerry.Problem, in_flight: int, budget: int, seed: int) -> np.ndarray:
-    search, random = skerry.Search(problem, budget, seed), np.random.default_rng(seed)
-    out, found = list(search.ask(in_flight)), []
-    while out:
-        point = out.pop(random.integers(len(out)))
-        found.append(values_of(problem, point)[0])
-        search.tell(point, *np.split(found[-1], [problem.n_obj]))
-        if len(found) + len(out) < budget:
-            out += list(search.ask())
-    return np.array(found)
 
 
 def measured(who: str, in_flight: int, budget: int, name: str, seed: int) -> float:
     job = problem_of(name), in_flight, budget, seed
     if who == "Skerry":
-        return distance(name, run_skerry(*job))
+        return distance(name, search(*job)[1])
     run = run_pymoo if who == "pymoo" else partial(run_optuna, who)
     return distance(name, kept(f"{who} {in_flight} {budget} {name} {seed}", lambda: run(*job)))
 
@@ -61,17 +47,6 @@ def compare(in_flight: int, budget: int, peers: list[str]) -> None:
     print()
 
 
-def beside_gp() -> None:
-    """Optuna's GP sampler takes minutes for one run, so it has every third problem and one seed."""
-    everyone, names = ["Skerry", "GP", "TPE", "NSGAII"], list(REPORTED)[::3]
-    with ProcessPoolExecutor() as pool:
-        found = [list(pool.map(partial(measured, who, 8, 200, seed=1), names)) for who in everyone]
-    rows = zip(names, *([f"{value:.3g}" for value in column] for column in found), strict=True)
-    table(["Problem, seed 1", *everyone], rows)
-    for who, column in zip(everyone[1:], found[1:], strict=True):
-        print(f"To {who}: {geometric_mean(map(ratio, found[0], column)):.2f}")
-
-
 def ratio(ours: float, theirs: float) -> float:
     """A peer that has found no feasible point is taken to tie, so that it cannot flatter us."""
     return 1.0 if np.isinf(theirs) else ours / theirs
@@ -80,5 +55,3 @@ def ratio(ours: float, theirs: float) -> float:
 def main() -> None:
     compare(64, 1920, ["pymoo"])
     compare(8, 200, ["TPE", "NSGAII"])
-    if find_spec("torch"):
-        beside_gp()

@@ -71,9 +71,12 @@ def run_pymoo(problem: skerry.Problem, in_flight: int, budget: int, seed: int) -
 
 
 def run_optuna(
-    sampler: str, problem: skerry.Problem, in_flight: int, budget: int, seed: int
+    sampler: str, problem: skerry.Problem, in_flight: int, budget: int, seed: int, batch: int = 1
 ) -> np.ndarray:
-    """Trials come back in random order. TPE is told that others are running, as its docs advise."""
+    """Trials come back in random order, a `batch` at a time.
+
+    TPE is told that others are running, as its docs advise.
+    """
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore")
     spec, n_obj, kinds = problem.spec, problem.n_obj, optuna.distributions
@@ -90,7 +93,7 @@ def run_optuna(
     study = optuna.create_study(directions=["minimize"] * n_obj, sampler=chosen)
     random, out, found = np.random.default_rng(seed), [], []
     while len(found) < budget:
-        while len(out) < in_flight and len(out) + len(found) < budget:
+        while len(found) % batch == 0 and len(out) < min(in_flight, budget - len(found)):
             out.append(study.ask(space))
         trial = out.pop(random.integers(len(out)))
         found.append(values_of(problem, [trial.params[name] for name in space])[0])
