@@ -60,6 +60,7 @@ def medians(name: str) -> dict[str, np.ndarray]:
 
 def plot(found: dict[str, dict[str, np.ndarray]]) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     figure = Figure((10, 7), layout="constrained")
     for axes, (name, curves) in zip(
@@ -68,6 +69,8 @@ def plot(found: dict[str, dict[str, np.ndarray]]) -> None:
         for (who, curve), style in zip(curves.items(), ("-", ":", "--", "-."), strict=True):
             axes.semilogy(MARKS, 100 * curve[:-1], style, label=who, lw=1.5 + (who == "Skerry"))
         axes.set_title(name)
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        axes.minorticks_off()
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.supxlabel("Evaluations")
     figure.supylabel("Missing hypervolume, %")

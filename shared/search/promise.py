@@ -141,7 +141,8 @@ class Promise:
             return None
         front = moocore.filter_dominated(known) if known.shape[1] > 1 else known.min(axis=0)[None]
         extent = np.maximum(np.ptp(front, axis=0), evidence.extent)
-        floors = [each.floor for each in self._model.objectives]
+        # An objective that has never been negative is likely to be a size or an error.
+        floors = np.where((evidence.objectives < 0).any(axis=0), -np.inf, 0.0)
         lower, worst = np.maximum(front.min(axis=0) - BEFORE * extent, floors), front.max(axis=0)
         regions = evidence.preference and evidence.preference.regions(front, np.zeros(len(front)))
         if regions:  # one of them at a time
