@@ -25,7 +25,7 @@ from skerry.shared.layout.coding import Coding
 from skerry.shared.layout.columns import parts_of
 from skerry.shared.layout.fidelity import real_fidelity
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import distinct, from_bytes, placed, rows_for, signs, to_bytes
+from skerry.shared.layout.rows import distinct, from_bytes, placed, rows_for, to_bytes, value_signs
 from skerry.shared.problems.problem import Problem
 from skerry.shared.protocol.control import (
     Evaluation,
@@ -103,7 +103,7 @@ def _of_front(front: RunFront) -> list[Evaluation]:
     """A noisy front's estimates give way to what was measured."""
     problem, rows = front.spec.problem, from_bytes(front.points.rows, front.spec.problem.width)
     outputs = [dict(each or {}) for each in front.points.outputs or [None] * len(rows)]
-    sign = np.append(signs(problem), np.ones(len(problem.constraints)))
+    sign = value_signs(problem)
     for row, own in zip(rows, outputs, strict=True):
         if problem.noisy and own.pop(MEASUREMENTS, None):
             for k, name in enumerate(problem.objectives + problem.constraints):

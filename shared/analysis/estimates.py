@@ -18,7 +18,7 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.evaluation.outputs import ERROR, MEASURED, MEASUREMENTS, Extras
 from skerry.shared.layout.coding import excess
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import from_bytes, signs, to_bytes, violations
+from skerry.shared.layout.rows import from_bytes, to_bytes, value_signs, violations
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.search.model.arithmetic import quietly_on_one_core
 from skerry.shared.search.model.data import Data
@@ -43,26 +43,21 @@ def estimated(problem: ProblemSpec, evaluations: Sequence[Evaluation]) -> list[E
         (skipped if lacks_values(each) else groups[point]).append(each)
     if not groups:
         return skipped
-    measured = np.array(
-        [
-            _rows(problem, each).mean(axis=0) if len(each) > 1 else _rows(problem, each)[0]
-            for each in groups.values()
-        ]
-    )
-    firsts, n_var = list(groups.values()), problem.n_var
-    measured[:, :n_var] = from_bytes(b"".join(groups), n_var)
+    replicates, n_var = list(groups.values()), problem.n_var
+    measured = np.array([_rows(problem, each).mean(axis=0) for each in replicates])
+    measured[:, :n_var] = from_bytes(b"".join(groups), n_var)  # which a mean may have rounded
     if len(measured) > TRAINING_POINTS:
         rank = ranks(measured[:, problem.objective_columns], violations(measured, problem))
         best = np.sort(np.argsort(rank, kind="stable")[: TRAINING_POINTS // 2])
-        measured, firsts = measured[best], [firsts[each] for each in best]
-    rows, errors = _modelled(problem, evaluations, measured, firsts)
+        measured, replicates = measured[best], [replicates[each] for each in best]
+    rows, errors = _modelled(problem, evaluations, measured, replicates)
     is_safe = np.ones(len(rows), bool)
     for side in (-1, 1) if problem.constraints else ():
         is_safe &= (excess(rows + side * np.nan_to_num(errors), problem) <= 0).all(axis=1)
-    names, sign = problem.objectives + problem.constraints, _signs(problem)
+    names, sign = problem.objectives + problem.constraints, value_signs(problem)
     found = []
     for i in np.flatnonzero(is_safe | ~is_safe.any()):
-        first, outputs = firsts[i][0], dict[str, Any]({MEASUREMENTS: len(firsts[i])})
+        first, outputs = replicates[i][0], dict[str, Any]({MEASUREMENTS: len(replicates[i])})
         for k, name in enumerate(names[:MOST_MODELLED]):
             outputs[name + MEASURED] = float(measured[i, n_var + k] * sign[k])
             if np.isfinite(errors[i, n_var + k]):
@@ -84,7 +79,7 @@ def _modelled(
     spreads = [np.ptp(_rows(problem, each), axis=0) for each in groups if len(each) > 1]
     is_exact = ~np.any(spreads, axis=0) if len(spreads) > 1 else np.zeros(problem.width, bool)
     errors[:, is_exact] = 0.0
-    names, sign = problem.objectives + problem.constraints, _signs(problem)
+    names, sign = problem.objectives + problem.constraints, value_signs(problem)
     try:
         predictor = Predictor(problem, evaluations, rows[:, :n_var])
         for k, name in enumerate(names[:MOST_MODELLED]):
@@ -98,7 +93,3 @@ def _modelled(
 
 def _rows(problem: ProblemSpec, evaluations: list[Evaluation]) -> Floats:
     return from_bytes(b"".join(each.row for each in evaluations), problem.width)
-
-
-def _signs(problem: ProblemSpec) -> Floats:
-    return np.append(signs(problem), np.ones(len(problem.constraints)))

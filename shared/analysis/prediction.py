@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy.special import ndtr
 
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
+from skerry.shared.evaluation.outputs import Outputs
 from skerry.shared.layout.problemspec import ProblemSpec
-from skerry.shared.layout.rows import from_bytes, signs
+from skerry.shared.layout.rows import from_bytes, value_signs
 from skerry.shared.layout.space import Space
 from skerry.shared.protocol.control import Evaluation
 from skerry.shared.search.model.data import HUGE, Data
@@ -55,33 +57,18 @@ class Predictor:
         found = [each for each in evaluations if each.standing != "rejected"]
         found = found[:: 1 + len(found) // MOST_POINTS]
         rows = from_bytes(b"".join(each.row for each in found), problem.width)
-        places = np.flatnonzero(
-            space.can_teach(rows, np.array([e.is_outside for e in found], bool))
-        )
+        is_outside = np.array([each.is_outside for each in found], bool)
+        places = np.flatnonzero(space.can_teach(rows, is_outside))
         data = Data(problem, rows[places])
         if (count := np.count_nonzero(data.is_real & ~data.has_failed)) < LEAST_POINTS:
             which = " at the real fidelity" if problem.fidelity else ""
             needed = f"{LEAST_POINTS} evaluations with values{which}"
             raise InputError(f"a model needs {needed}, and there are {count}")
-        self._data = data = data.nearest(
-            self._features(near[:: 1 + len(near) // PROBES], space), TRAINING_POINTS
-        )
-        sign = np.append(signs(problem), np.ones(len(problem.constraints)))
-        self._values = dict(
-            zip(problem.objectives + problem.constraints, (data.values * sign).T, strict=True)
-        )
-        outputs = [found[each].outputs for each in places[data.places]]
-        for name in dict.fromkeys(
-            name for each in outputs for name in each if name not in self._values
-        ):
-            numbers = np.array([_number(each.get(name)) for each in outputs])
-            numbers[data.has_failed] = np.nan
-            if np.count_nonzero(data.is_real & ~np.isnan(numbers)) >= LEAST_POINTS:
-                self._values[name] = numbers
-        self._outputs = {name: _Output(data, each) for name, each in self._values.items()}
-        self.names = [
-            name for name, each in self._values.items() if np.isfinite(each[data.is_real]).any()
-        ]
+        probes = space.features(space.designs(near[:: 1 + len(near) // PROBES]))
+        self._data = data = data.nearest(probes, TRAINING_POINTS)
+        columns = _columns(data, [found[each].outputs for each in places[data.places]])
+        self._outputs = {name: _Output(data, each) for name, each in columns.items()}
+        self.names = list(columns)
 
     def predict(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """Return medians and standard deviations. A measurement's own noise is not in those."""
@@ -105,28 +92,22 @@ class Predictor:
                 output, (least, most) = self._outputs[name], problem.allowed.get(k, (None, 0.0))
                 mean, deviation = self._warped(output.process, points)
                 least = -np.inf if least is None or least <= output.process.floor else least
-                ends = output.process.warp.forward(
-                    np.array([least, np.inf if most is None else most])
-                )
+                most = np.inf if most is None else most
+                ends = output.process.warp.forward(np.array([least, most]))
                 below = ndtr((ends[:, None] - mean) / output.widened(deviation))
                 chances *= below[1] - below[0]
         if self._data.has_failed.any():
             failures = self._data.process(np.where(self._data.has_failed, 1.0, -1.0), is_noisy=True)
             mean, deviation = self._warped(failures, points)
-            chances *= ndtr(
-                (failures.warp.forward(np.zeros(1)) - mean) / np.hypot(deviation, failures.noise)
-            )
+            room = failures.warp.forward(np.zeros(1)) - mean
+            chances *= ndtr(room / np.hypot(deviation, failures.noise))
         return chances
 
     def _warped(self, process: Process, points: Floats) -> tuple[Floats, Floats]:
-        parts = np.array_split(points, 1 + len(points) // BATCH)
-        found = [process.predict(self._features(each, self._data.space)) for each in parts]
+        space, parts = self._data.space, np.array_split(points, 1 + len(points) // BATCH)
+        found = [process.predict(space.features(space.designs(each))) for each in parts]
         means, deviations = np.hstack(found)
         return means, deviations
-
-    @staticmethod
-    def _features(points: Floats, space: Space) -> Floats:
-        return space.features(space.designs(points))
 
 
 class _Output:
@@ -180,6 +161,20 @@ class _Output:
                 [values, expected, np.minimum(off / np.hypot(deviation, process.noise), 100)]
             )
         return np.hstack(found)
+
+
+def _columns(data: Data, outputs: list[Outputs]) -> dict[str, Floats]:
+    """Return each point's number for all that can be predicted, by name."""
+    problem = data.problem
+    names, values = problem.objectives + problem.constraints, data.values * value_signs(problem)
+    is_known = np.isfinite(values[data.is_real]).any(axis=0)
+    columns = dict(compress(zip(names, values.T, strict=True), is_known))
+    for name in dict.fromkeys(name for each in outputs for name in each if name not in names):
+        numbers = np.array([_number(each.get(name)) for each in outputs])
+        numbers[data.has_failed] = np.nan
+        if np.count_nonzero(data.is_real & ~np.isnan(numbers)) >= LEAST_POINTS:
+            columns[name] = numbers
+    return columns
 
 
 def _number(output: object) -> float:

@@ -122,6 +122,11 @@ def signs(problem: ProblemSpec) -> Floats:
     return np.array([-1.0 if k in problem.maximize else 1.0 for k in range(problem.n_obj)])
 
 
+def value_signs(problem: ProblemSpec) -> Floats:
+    """Return the same for the objectives and then the constraints."""
+    return np.append(signs(problem), np.ones(len(problem.constraints)))
+
+
 def objectives_of(rows: Floats, problem: ProblemSpec) -> Floats:
     """Return a copy of the rows' objectives, with the signs that people see."""
     objectives = rows[..., problem.objective_columns]

@@ -29,17 +29,14 @@ class Evidence:
 
     def __init__(self, task: Task) -> None:
         problem, self.task = task.problem, task
-        self.rows, self.random = (
-            from_bytes(task.rows, problem.width),
-            np.random.default_rng(task.seed),
-        )
+        self.rows = from_bytes(task.rows, problem.width)
+        self.random = np.random.default_rng(task.seed)
         self.data = data = Data(problem, self.rows)
         self.space, self.unit, self.violation = data.space, data.unit, data.violation.copy()
         self.objectives = data.values[:, : problem.n_obj].copy()
         self.preference = Preference(task.prefer, problem) if task.prefer else None
-        self.members = np.array(
-            [each for each in task.population if not data.has_failed[each]], int
-        )
+        population = np.array(task.population, np.int64)
+        self.members = population[~data.has_failed[population]]
         if not len(self.members):
             self.members = np.flatnonzero(~data.has_failed)[-LEAST_MEMBERS:]
         self.training = data.nearest(data.features[self.members], TRAINING_POINTS)

@@ -31,11 +31,8 @@ class Promise:
     """
 
     def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self._model, self._features = (
-            evidence,
-            evidence.model,
-            evidence.space.features,
-        )
+        self.evidence, self._model = evidence, evidence.model
+        self._features = evidence.space.features
         self._warps = [each.warp for each in self._model.objectives]
         solved = evidence.unit[evidence.data.is_real | evidence.data.has_failed]
         self._taken = set(keys(np.vstack([solved, evidence.pending])))

@@ -149,6 +149,8 @@ def python_names():
             yield f"python {path}"
             if inspect.isfunction(thing) or name in CONSTRUCTED:
                 yield from arguments(path, thing)
+    if hasattr(skerry, "Generator"):  # which needs an extra, and so is not in `__all__`
+        yield from arguments("skerry.Generator", skerry.Generator)
     for error in (skerry.SkerryError, skerry.InputError):
         yield from members(error.__name__, error("why"), but=dir(Exception))
         yield from (f"python {error.__name__} is {base.__name__}" for base in error.__mro__[1:-2])
