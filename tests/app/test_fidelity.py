@@ -70,6 +70,12 @@ def test_of_two_equal_designs_the_quicker_is_solved_more_often():
         assert np.median(np.abs(rows[15:, 2] - end)) < 0.1
 
 
+def test_the_first_design_takes_a_fifth_of_a_budget_of_time():
+    problem = skerry.Problem(bowls, [0] * 40, [1] * 40, 2)
+    sums = solved(problem, lambda x: 3600.0, 40, core_hours=60)[:, 40:].sum(axis=1)
+    assert np.median(sums[30:]) < sums[:12].min()
+
+
 @pytest.mark.processes
 def test_a_budget_of_core_hours_counts_cores_and_can_be_extended(tmp_path):
     def slow(x):

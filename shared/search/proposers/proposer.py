@@ -54,8 +54,10 @@ class Context:
     @property
     def is_in_design(self) -> bool:
         """Whether there are too few results to go by."""
-        has_few_results = self.archive.size < self.design_size // 2 or self.archive.n_sound < 3
-        return has_few_results or self.book.n_seen < self.design_size
+        size, hours = self.design_size, self.spec.settings.core_hours
+        if hours and self.spec.core_hours_of(self.book.seconds) >= hours / 5:
+            size = LEAST_DESIGN
+        return self.archive.size < size // 2 or self.archive.n_sound < 3 or self.book.n_seen < size
 
 
 class Proposer(ABC):

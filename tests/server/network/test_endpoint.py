@@ -129,4 +129,4 @@ def test_a_full_server_says_so_and_still_takes_commands(server):
         with pytest.raises(InvalidStatus, match="503"):  # noqa: PT012
             for _ in range(6):
                 greet(stack.enter_context(dial(server)))
-        assert server.workers()
+        assert until(server.workers)
