@@ -109,12 +109,17 @@ class Holders:
         excused: str | None = None,
         *,
         is_over: bool = False,
+        once_stored: bool = False,
     ) -> None:
         """End a lease that has brought nothing, and have its worker forget it.
 
-        If it `is_over`, nobody is taken to be solving it any longer.
+        If it `is_over`, nobody is taken to be solving it any longer. With `once_stored`, its worker
+        hears of it only after the next commit.
         """
-        if is_told := self.take_back(lease, now):
+        is_told = self.take_back(lease, now)
+        if is_told and once_stored:
+            self._runs[lease.run].acknowledge(lease.slot.worker, lease.number)
+        elif is_told:
             self._outbox.send(lease.slot.worker, Receipt([lease.number]))
         if is_told or not is_over:
             self.linger(lease, now, is_told=is_told)
@@ -132,10 +137,10 @@ class Holders:
         self._lingering = [each for each in self._lingering if each[0] > now]
         return [name for _, name in self._lingering]
 
-    def cancel_ended(self, run: PointsRun, now: float) -> None:
+    def cancel_ended(self, run: PointsRun, now: float, *, once_stored: bool = False) -> None:
         """When a trial ends, so do all attempts at it. Free the cores that have those."""
         for lease in [each for each in run.leases.all() if each.attempt.outcome is not None]:
-            self.cancel(lease, "its trial has ended", now)
+            self.cancel(lease, "its trial has ended", now, once_stored=once_stored)
 
     def _occupy(self, lease: PointLease, now: float) -> None:
         self.cores[lease.run] += lease.slot not in self.on_slot

@@ -387,8 +387,8 @@ class PointScheduler(Scheduler[PointsRun]):
             trips.append(max(0.0, now - lease.since - outcome.held))
         has_others = len(run.book.attempts_at(lease.attempt.trial)) > 1
         confirmed, blamed = run.accept(lease, outcome, worker, now)
-        if has_others:
-            self._holders.cancel_ended(run, now)
+        if has_others:  # until these values are stored, theirs may yet be the only ones
+            self._holders.cancel_ended(run, now, once_stored=True)
         for key in self._workers.keys() & confirmed:
             self._workers[key].trust += 1
             self._outbox.changed_workers.add(key)

@@ -59,6 +59,22 @@ def test_an_overdue_point_goes_to_an_idle_core_and_the_first_answer_counts():
     assert grid.story_of(1) == [("stuck", "stopped"), ("quick", "done")]
 
 
+def test_the_slower_of_two_attempts_is_given_up_only_once_the_answer_is_stored():
+    grid = Grid(evaluations=5, private=True)
+    grid.join("stuck")
+    [slow] = grid.held.pop("stuck")
+    grid.join("quick")
+    for _ in range(1000):
+        grid.commit()
+        grid.advance(1.0)
+        grid.finish("quick")
+        if ("quick", slow.x) in grid.computed:
+            break
+    assert m.Receipt([slow.number]) not in grid.messages["stuck"]
+    grid.commit()
+    assert m.Receipt([slow.number]) in grid.messages["stuck"]
+
+
 def test_a_worker_that_was_cut_off_keeps_its_point():
     grid = Grid(evaluations=30, private=True)
     grid.join("laptop")
