@@ -67,7 +67,8 @@ def test_the_slower_of_two_attempts_is_given_up_only_once_the_answer_is_stored()
     for _ in range(1000):
         grid.commit()
         grid.advance(1.0)
-        grid.finish("quick")
+        if grid.held["quick"]:
+            grid.finish("quick")
         if ("quick", slow.x) in grid.computed:
             break
     assert m.Receipt([slow.number]) not in grid.messages["stuck"]
