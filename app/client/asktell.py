@@ -57,10 +57,12 @@ class AskTell:
         return telling
 
     def _propose(self, count: object) -> list[Trial]:
+        """Designs that were enqueued come first."""
         most = min(limits.MAX_ASKED, limits.MAX_TOLD_VALUES // self.spec.problem.width)
         self.book.take_unsaved()  # or it would pile up, since nobody stores it
         wanted = whole_number("count", count, 0, most)
-        return self.portfolio.propose(wanted, may_wait=True, asker=ASKED)
+        first = list(self.book.enqueued().values())[:wanted]
+        return first + self.portfolio.propose(wanted - len(first), may_wait=True, asker=ASKED)
 
 
 class StoredAskTell(AskTell):

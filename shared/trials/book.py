@@ -23,6 +23,7 @@ from skerry.shared.evaluation.keeping import KeptFiles
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.control import (
     ASKED,
+    ENQUEUED,
     PENDING,
     TRIAL_STATES,
     Evaluation,
@@ -111,6 +112,11 @@ class Book:
             return self.may_propose(point)
         trial = self._at_point.get(point)
         return trial.state in ("withdrawn", "lost") if trial else not self.has_seen(point)
+
+    def enqueued(self) -> dict[bytes, Trial]:
+        """Return, by their points, the trials that a person has enqueued and nobody holds."""
+        queued = (each for each in self.pending.values() if each.state == "queued")
+        return {each.point: each for each in queued if each.asker == ENQUEUED}
 
     def told_by_trial(self) -> dict[int, Evaluation]:
         """Return the evaluations that count and that no worker has made."""

@@ -78,7 +78,8 @@ class Desk:
     def take(self, told: Tell, now: float, run_seconds: float = 0.0) -> None:
         """Enter all of a request that has passed `check_told`, or raise and change nothing."""
         book, asked = self._book, split(told.asked, self._book.problem.n_var)
-        if not all(map(book.may_propose, asked)):
+        enqueued = book.enqueued() if asked else {}
+        if not all(point in enqueued or book.may_propose(point) for point in asked):
             raise AskedMeanwhileError(ASKED_MEANWHILE)
         ended = [e.trial for e in told.corrections] + sorted(
             set(told.withdrawn) - book.pending.keys()
@@ -97,7 +98,8 @@ class Desk:
                 better.finished, better.standing = run_seconds, old.standing
             book.retract(old, better, now)
         book.withdraw(book.pending.keys() & told.withdrawn, "its owner withdrew it", now)
-        self.hand_over([book.propose(point, ASKED) for point in dict.fromkeys(asked)], now)
+        trials = [enqueued.get(x) or book.propose(x, ASKED) for x in dict.fromkeys(asked)]
+        self.hand_over([each for each in trials if each.number in book.pending], now)
         for point in filter(book.is_wanted, split(told.enqueued, book.problem.n_var)):
             book.propose(point, ENQUEUED)
 

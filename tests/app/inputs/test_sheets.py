@@ -164,3 +164,14 @@ def test_a_formulas_zero_counts_only_if_it_was_worked_out(tmp_path, stored, is_m
             read_told(str(path), LAB.spec)
     else:
         assert np.frombuffer(read_told(str(path), LAB.spec)[0][0].row)[2] == float(stored)
+
+
+def test_enqueued_designs_come_first_in_the_next_ask_and_only_once(tmp_path):
+    search = skerry.Search(LAB, seed=1, db=tmp_path / "db")
+    mine = [[30, 1], [40, 2], [50, 3]]
+    assert skerry.open_run(db=tmp_path / "db").enqueue(mine) == 3
+    first, second = search.ask(2), search.ask(3)
+    assert [*first.tolist(), second[0].tolist()] == mine
+    assert len(np.unique([*first, *second, *search.ask(2)], axis=0)) == 7
+    search.tell(first, [[1, 1], [2, 2]])
+    assert skerry.open_run(db=tmp_path / "db").status().trials == {"running": 5, "done": 2}
