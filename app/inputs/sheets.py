@@ -1,5 +1,6 @@
 """The values in a person's sheet: objectives, constraints, ids, and other columns as outputs."""
 
+import logging
 import math
 from contextlib import suppress
 from difflib import get_close_matches
@@ -20,6 +21,8 @@ from skerry.shared.protocol.provenance import Values
 from skerry.shared.trials.entries import is_partial
 from skerry.shared.trials.inheriting import Points, fill_column
 
+log = logging.getLogger("skerry")
+
 #: Columns that our own exports have besides the problem's.
 OUR_COLUMNS = (
     *("feasible", "solution_id", "evaluation_id", "island", "worker"),
@@ -29,6 +32,10 @@ OUR_COLUMNS = (
 _FAILED = {"nan", "fail", "failed", "na", "n/a", "#n/a", "inf", "+inf", "-inf", "infinity"}
 _NOT_YET = {"", "pending", "running", "waiting", "queued", "planned", "tbd", "todo", "to do"}
 _NOT_YET |= {"in progress", "not yet", "later", "?", "-", "--", "–", "—", "...", "…"}
+_FORMER_NAME = (
+    "%s comes from a problem with %r, which this one lacks, and all of its rows count. "
+    "If that was a variable or a fidelity, say which value holds now, with --fill %s=VALUE"
+)
 
 
 def read_told(path: str, problem: ProblemSpec) -> tuple[list[Evaluation], list[int]]:
@@ -52,7 +59,11 @@ def read_told(path: str, problem: ProblemSpec) -> tuple[list[Evaluation], list[i
 def read_known(path: str, problem: ProblemSpec, fill: Values) -> Points:
     """Return the rows that have any values, whether or not the problem has their points."""
     sheet, points = any_points(path, problem, fill)
-    found, places = _Values(sheet, problem).read(points.rows)
+    values = _Values(sheet, problem)
+    found, places = values.read(points.rows)
+    for name in values.former_names():
+        if name not in fill and name not in problem.params:
+            log.warning(_FORMER_NAME, path, name, name)
     rows = {i: k for k, i in enumerate(places)}
     found.faults = {(rows[i], j): why for (i, j), why in points.faults.items() if i in rows}
     return found
@@ -137,6 +148,15 @@ class _Values:
             places.append(i)
             notes.append(note)
         return Points(rows[places], notes), places
+
+    def former_names(self) -> list[str]:
+        """Return the outputs that vary, and that stand where our exports have a problem's names."""
+        end = min(self._ours.get(name, math.inf) for name in ("solution_id", "evaluation_id"))
+        return [
+            name
+            for column, name in self.outputs.items()
+            if column < end < math.inf and len({row[column] for _, row in self._sheet.rows}) > 1
+        ]
 
     def id_in(self, line: int, cells: list[str]) -> int:
         """A spreadsheet or a data frame may have made 7.0 of 7. An empty cell gives 0."""

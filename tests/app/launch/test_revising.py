@@ -197,3 +197,19 @@ def test_what_a_parents_sheet_tells_later_reaches_its_heirs(db):
     for search in (second, third):
         assert sorted(search.result(all=True).F[:, 0]) == [0.5, 6]
         assert search.result().F.tolist() == [[0.5]]
+
+
+@pytest.mark.parametrize("fill", [{}, {"metal": "tin"}])
+def test_an_export_with_a_variable_that_has_gone_is_not_mixed_in_silently(
+    study, shell, caplog, fill
+):
+    shell.run("front", "--all", "--db", study.db, "-o", path := study.db.with_name("all.csv"))
+    problem = plate(variables={"width": Real(1, 10)})
+    result = skerry.minimize(problem, known=path, fill=fill, evaluations=1, workers=0)
+    warnings = [each for each in caplog.messages if "--fill" in each]
+    if fill:
+        assert not warnings
+        np.testing.assert_allclose(result.F[:, 0], DENSITY["tin"] * result.X[:, 0])
+    else:
+        assert len(warnings) == 1
+        assert "--fill metal=VALUE" in warnings[0]
