@@ -39,18 +39,13 @@ def test_wheels_resolve(system, python):
 def test_the_core_tests_pass_on_the_lowest_versions(tmp_path):
     source, python = copy_checkout(tmp_path / "source"), tmp_path / "venv/bin/python"
     uv("venv", "--python", sys.executable, tmp_path / "venv")
-    options = [
-        "--python",
-        sys.executable,
-        "--only-binary",
-        ":all:",
-        "--resolution",
-        "lowest-direct",
-    ]
+    options = ["--python", sys.executable, "--only-binary", ":all:"]
+    options += ["--resolution", "lowest-direct", "--extra", "postgres", "--extra", "gest"]
     (lowest := tmp_path / "lowest.txt").write_text(
-        uv("pip", "compile", source / "pyproject.toml", "--extra", "postgres", *options)
+        uv("pip", "compile", source / "pyproject.toml", *options)
     )
-    tools = ["pytest", "pytest-timeout", "hypothesis", "oem", "pandas", "pymoo>=0.6.1,<0.7"]
+    tools = ["pytest", "pytest-timeout", "hypothesis", "oem", "pandas"]
+    tools += ["libensemble>=1.6", "pymoo>=0.6.1,<0.7"]
     uv("pip", "install", "--python", python, "-r", lowest, source, *tools)
 
     def run(*arguments):
