@@ -10,7 +10,8 @@ PYTEST = PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --dist worksteal
 FAULTS = tests/app/cli/test_faults.py tests/server/verification/test_liars.py \
 	tests/worker/processes/test_sent.py tests/worker/test_environments.py tests/worker/test_volunteer.py \
 	tests/worker/test_lasting.py tests/app/cli/test_solvers.py tests/app/cli/test_points.py \
-	tests/app/cli/test_revise.py tests/app/launch/test_hosting.py tests/app/tour/test_tour.py
+	tests/app/cli/test_revise.py tests/app/launch/test_hosting.py tests/app/tour/test_tour.py \
+	tests/app/cli/test_local.py tests/worker/network/test_link.py
 BROWSER = tests/server/dashboard/test_browser.py tests/server/dashboard/test_explorer.py
 SLOW = $(FAULTS) $(BROWSER) tests/manual tests/releases tests/systems tests/test_wheel.py
 

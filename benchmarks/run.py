@@ -9,6 +9,7 @@ BENCHMARKS = [
     "convergence",
     "scaling",
     "startup",
+    "joining",
     "quality",
     "sizing",
     "coco",

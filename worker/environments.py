@@ -1,7 +1,7 @@
 """Python environments with the packages that problems name, built by uv and kept for next time.
 
 Each is a venv with those that this Python lacks, and all that they depend on. Behind that it sees
-this Python's own packages.
+this Python's own packages. It may hide one of those only by a version that Skerry can work with.
 """
 
 import hashlib
@@ -21,11 +21,11 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-import platformdirs
-
 from skerry.shared.basics.errors import MissingError
 from skerry.shared.basics.text import size_text
 from skerry.shared.evaluation.keeping import size_of
+from skerry.shared.parsing.requirements import own_constraints
+from skerry.shared.places import user_folder
 from skerry.worker.hosting import Installing
 
 log = logging.getLogger("skerry.worker")
@@ -33,6 +33,8 @@ log = logging.getLogger("skerry.worker")
 BUILD_SECONDS = 3600.0
 WATCH_SECONDS = 0.2
 _DONE, _USERS = "complete", "users"
+#: With these, uv would look elsewhere than in the place that the owner has named.
+_PLACES = ("UV_INDEX", "UV_DEFAULT_INDEX", "UV_INDEX_URL", "UV_EXTRA_INDEX_URL", "UV_FIND_LINKS")
 
 
 class Environment:
@@ -41,7 +43,8 @@ class Environment:
     def __init__(self, packages: list[str], missing: list[str], terms: Installing) -> None:
         self._missing, self._terms = missing, terms
         self._present = [each for each in packages if each not in missing]
-        facts = repr((sys.prefix, sys.version, packages, missing, terms.origin))
+        self._ours = own_constraints()
+        facts = repr((sys.prefix, sys.version, packages, missing, terms.origin, self._ours))
         self._root = _root()
         self.folder = self._root / hashlib.sha256(facts.encode()).hexdigest()[:16]
         self.python = str(self._path("scripts") / ("python.exe" if os.name == "nt" else "python"))
@@ -93,12 +96,11 @@ class Environment:
             work.mkdir()
             self._uv(work, "venv", "--no-project", "--python", sys.executable, str(self.folder))
             versions = (each.partition("[")[0] + each.partition("]")[2] for each in self._present)
-            (work / "present.txt").write_text("\n".join(versions), "utf-8")
+            (work / "present.txt").write_text("\n".join([*versions, *self._ours]), "utf-8")
             # Building a source package would run a stranger's code outside the sandbox.
             options = ["--python", self.python, "--only-binary", ":all:", "-c", "present.txt"]
             if origin := self._terms.origin:
-                is_url = "://" in origin
-                options += ["--default-index", origin] if is_url else ["--no-index", "-f", origin]
+                options += ["--no-config", *_options_for(origin)]
             self._uv(work, "pip", "install", *options, "--", *self._missing)
             ours = [folder for folder in sys.path if os.path.isabs(folder)]
             lines = (f"import site; site.addsitedir({folder!a})\n" for folder in ours)
@@ -113,13 +115,15 @@ class Environment:
         """Its downloads go to `work`, where they count towards the limit."""
         from uv import find_uv_bin
 
+        others = _PLACES if self._terms.origin else ()
+        variables = {name: value for name, value in os.environ.items() if name not in others}
         options = ["--quiet", "--color", "never", "--cache-dir", str(work / "cache")]
         with (
             (work / "log").open("w+", encoding="utf-8", errors="replace") as printed,
             subprocess.Popen(
                 [find_uv_bin(), *options, "--no-python-downloads", *arguments],
                 cwd=work,
-                env=os.environ | {"UV_LINK_MODE": "hardlink"},
+                env=variables | {"UV_LINK_MODE": "hardlink"},
                 stdin=subprocess.DEVNULL,
                 stdout=printed,
                 stderr=printed,
@@ -154,6 +158,13 @@ class Environment:
             shutil.rmtree(oldest)
 
 
+def _options_for(origin: str) -> list[str]:
+    """A folder goes as a URL, since uv gives a meaning to commas and # in a path."""
+    if "://" in origin:
+        return ["--default-index", origin]
+    return ["--no-index", "--find-links", Path(origin).absolute().as_uri()]
+
+
 def installed_bytes() -> int:
     """Return what all environments take, as of some time in the last minute."""
     return _size_in(int(time.monotonic() // 60))
@@ -165,7 +176,7 @@ def _size_in(minute: int) -> int:
 
 
 def _root() -> Path:
-    return platformdirs.user_cache_path("skerry") / "environments"
+    return user_folder("cache") / "environments"
 
 
 def _give_up(claim: "Future[Path]") -> None:

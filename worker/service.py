@@ -8,8 +8,10 @@ import os
 import secrets
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -37,6 +39,7 @@ from skerry.shared.protocol.messages import (
     Welcome,
 )
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.disk.controls import Doing, IslandsHere, SolveHere
 from skerry.worker.disk.custodian import Custodian
 from skerry.worker.disk.locker import PRECIOUS_SECONDS, Locker
 from skerry.worker.environments import installed_bytes
@@ -48,6 +51,10 @@ from skerry.worker.rules.memory import relief
 from skerry.worker.rules.meter import Meter
 from skerry.worker.rules.pipes import Hold, Wake
 from skerry.worker.rules.relay import CoreNews, Relay
+from skerry.worker.supplies import Supplies
+
+if TYPE_CHECKING:
+    from skerry.worker.network.link import Link
 
 log = logging.getLogger("skerry.worker")
 
@@ -55,6 +62,7 @@ LEAVE_SECONDS = 10.0  # for handing islands back
 WATCH_SECONDS = 0.5
 SURVEY_SECONDS = 15.0  # between looks for programs, which may be installed at any time
 REST_SECONDS = 600.0  # of a core for which there is no memory
+DOZE_SECONDS = 60.0  # after which a core with no run gives up its process
 
 
 @dataclass(frozen=True)
@@ -65,13 +73,14 @@ class Offer:
     cores: int = 1
     share: float = 1.0  # of each core's time
     low_priority: bool = False
-    kernels: Sequence[str] | None = None  # to have ready, by name; by default, the usual ones
+    kernels: Sequence[str] | None = None  # to have ready, by name; by default, none until needed
     memory: int | None = None  # bytes, for all of its processes
     hosting: Hosting = field(default_factory=Hosting)
     disk: int = limits.DISK_BYTES  # for the files in its locker and installed packages together
     tags: Sequence[str] = ()
     leaves_at: float = math.inf  # on the monotonic clock
     greeting: str = ""  # logged when a server first takes it
+    is_service: bool = False  # nobody is watching, so it waits out what looks like a wrong address
 
 
 class Worker:
@@ -92,14 +101,13 @@ class Worker:
     ) -> None:
         self._address, self._token, self._offer = address, token, offer
         self.meter = Meter()
-        self._admission = Admission(loader)
+        self._admission, self._supplies = Admission(loader), Supplies()
         priority = "low" if offer.low_priority else "normal"
-        arguments = [str(offer.share), priority, msgspec.json.encode(offer.kernels).decode()]
         hosting = self._hosting = _hosting_of(offer, locker)
-        arguments.append(msgspec.json.encode(hosting).decode())
         self._pool = Pool(
             offer.cores,
-            arguments,
+            offer.kernels,
+            [str(offer.share), priority, msgspec.json.encode(hosting).decode()],
             self._from_core,
             lambda core: self._admission.hang_timeout(self._relay.island_runs(core)),
             [] if spares is None else spares,
@@ -116,7 +124,11 @@ class Worker:
             lambda: offer.disk - (installed_bytes() if hosting.installing else 0),
             has_sandbox=hosting.sandbox is not None,
         )
-        self._note_scratch = locker.note_scratch
+        self._locker = locker
+        self._link: Link | None = None
+        self._declined: dict[int, str] = {}
+        self._is_to_reconsider = False
+        self._used_at = [time.monotonic()] * offer.cores
         self._greeting, self._memory = offer.greeting, 0
         self._surveyed: list[str] = []  # the programs that the server has asked about
         self._programs: list[str] = []  # and those of them that are here
@@ -146,8 +158,10 @@ class Worker:
             self._memory = self._offer.memory or _memory_for(self._offer.hosting)
             self._tell_terms()
             link = Link(self._address, self._token, self._relay, self._news, self._from_server)
+            self._link, is_sure = link, self._offer.is_service or bool(self.grid)
             tasks += [
-                asyncio.create_task(link.run(server_timeout)),
+                asyncio.create_task(link.run(server_timeout, is_sure=is_sure)),
+                asyncio.create_task(self._keep_up(link)),
                 asyncio.create_task(self._watch()),
                 asyncio.create_task(self._custodian.run()),
                 asyncio.create_task(leave.wait()),
@@ -205,6 +219,46 @@ class Worker:
             idle = [core for core in self._pool.cores() if not self._points.on_core(core)]
             await self._stop_cores(idle, limits.MAX_SECONDS)
 
+    def trust_only(self, keys: list[str]) -> None:
+        """Stop at once what is signed with any other key."""
+        for run in set(self._admission.trust_only(keys)) & self._relay.runs():
+            self._from_core(0, Decline(run, "its owner no longer trusts the key of this code"))
+
+    def reconsider(self) -> None:
+        """Ask again for the runs that we have declined."""
+        self._is_to_reconsider = bool(self._declined)
+
+    def doing(self) -> Doing:
+        offer, names = self._offer, self.meter.problems
+        doing = Doing(offer.name, str(self._address), offer.cores, os.getpid(), offer.is_service)
+        if self._link:
+            doing.is_connected, doing.trouble = self._link.is_up, self._link.trouble
+        doing.is_draining, doing.declined = self.is_draining, dict([*self._declined.items()][-5:])
+        for held in self._points.solves.values():
+            solve, run = held.solve(), held.point.run
+            facts = solve.state, solve.seconds, solve.line
+            doing.solves.append(SolveHere(run, names.get(run, ""), *facts))
+        for run, count in Counter(lease.run for lease in self._relay.holding).items():
+            doing.islands.append(IslandsHere(run, names.get(run, ""), count))
+        return doing
+
+    async def _keep_up(self, link: "Link") -> None:
+        """Fetch what runs need, and have the server forget our declines when they may be outdated.
+
+        It does that for a worker that has started again. An older one needs a new identity too.
+        """
+        while True:
+            await asyncio.sleep(WATCH_SECONDS / 5 if self._declined else WATCH_SECONDS)
+            is_safe = link.is_up and (self._points.server_lasts or not self.has_work)
+            if self._is_to_reconsider and is_safe and not self._relay.has_unsent_declines:
+                if not self._points.server_lasts:
+                    self._locker.renew_identity()
+                self._relay.begin_anew(self._locker.identity, secrets.randbits(40))
+                self._is_to_reconsider, self._declined = False, {}
+                await link.renew()
+            if await self._supplies.fetch():
+                self.reconsider()
+
     async def _stop_cores(self, cores: list[int], seconds: float = 0.0) -> None:
         await self._custodian.save_now(cores)
         await asyncio.gather(*(self._pool.rest(core, seconds, LEAVE_SECONDS) for core in cores))
@@ -229,12 +283,22 @@ class Worker:
             await asyncio.sleep(WATCH_SECONDS)
             at_work = [self._relay.runs_at_work(core) for core in range(self._offer.cores)]
             self.meter.worked(at_work, WATCH_SECONDS)
-            if self.has_work or self._pool.is_paused or not self._pool.pids():
+            if self.has_work or self._pool.is_paused or not self._pool.can_work:
                 self.worked_at = time.monotonic()
             if self._points.solves:  # a report on them may be due
                 self._news.set()
             if self._offer.memory:
                 await self._keep_within(self._offer.memory)
+            if self._pool.may_doze:
+                await self._end_idle_processes()
+
+    async def _end_idle_processes(self) -> None:
+        now, at_work = time.monotonic(), self._pool.pids()
+        for core, used_at in enumerate(self._used_at):
+            if core not in at_work or self._relay.is_in_use(core):
+                self._used_at[core] = now
+            elif now - used_at > DOZE_SECONDS:
+                await self._pool.rest(core, 0.0)
 
     async def _keep_within(self, limit: int) -> None:
         import psutil
@@ -275,14 +339,16 @@ class Worker:
             name = message.spec.problem.name
             try:
                 message = self._admission.admit(message, self._relay.runs())
+                assert message.spec is not None
+                self._supplies.check(message.spec)
             except InputError as error:
                 self._from_core(message.core, Decline(message.run, clipped(str(error))))
                 return
             if message.run not in self.meter.problems:
                 log.info("Working on run %d (%s)", message.run, name)
             self.meter.granted(message, name)
-            if message.spec and message.spec.problem.source.is_sent:
-                self._note_scratch(-message.run, message.spec.problem.source.folder)
+            if message.spec.problem.source.is_sent:
+                self._locker.note_scratch(-message.run, message.spec.problem.source.folder)
         self._relay.from_server(message, time.monotonic())
         if isinstance(message, Welcome):
             self._custodian.connected(message)
@@ -308,7 +374,9 @@ class Worker:
             self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):
             reason = "\n    ".join(map(printable, message.reason.splitlines()))
-            log.warning("Declined run %d: %s", message.run, reason)
+            if message.run not in self._declined:  # each core may have been offered it
+                log.warning("Declined run %d: %s", message.run, reason)
+                self._declined[message.run] = message.reason
         self._relay.from_core(core, message)
         self._news.set()
 

@@ -6,9 +6,12 @@ import math
 import time
 from contextlib import suppress
 
-from skerry.shared.basics.text import counted, duration_text
+from skerry.shared.basics.errors import SkerryError
+from skerry.shared.basics.text import counted, duration_text, printable
 from skerry.shared.protocol.address import Address
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.shared.trust.keys import trusted_keys
+from skerry.worker.disk.controls import Doing
 from skerry.worker.disk.locker import Locker
 from skerry.worker.manners.pauses import Pauses
 from skerry.worker.manners.record import add_to_record
@@ -33,17 +36,22 @@ class Volunteer:
         trusted: list[str],
         pauses: Pauses,
         locker: Locker,
+        sandbox: str,
         idle_exit: float = math.inf,
     ) -> None:
-        """It leaves after `idle_exit` seconds with no work."""
-        self._address, self._pauses, self._locker = address, pauses, locker
+        """`sandbox` says in words which holds. It leaves after `idle_exit` seconds with no work."""
+        self._address, self._pauses, self._controls = address, pauses, locker.controls
         self._leaves_at, self._idle_exit = offer.leaves_at, idle_exit
-        self._worker = Worker(address, token, offer, BundleLoader(trusted), locker)
+        self._given_keys, self._trusted = trusted, trusted_keys(trusted)
+        self._sandbox, self._complaint = sandbox, ""
+        self._worker = Worker(address, token, offer, BundleLoader(self._trusted), locker)
         self._reason: str | None = None  # for the present pause
         self._total = Given()
 
     async def run(self, stop: asyncio.Event) -> None:
         """Work or pause until `stop` is set. Raise `SkerryError` if the server will not have us."""
+        for key in sorted({*self._given_keys} - {*self._trusted}):
+            log.warning("%s is not trusted, since you have dropped it", key)
         await self._heed_pauses()
         leave, watching = asyncio.Event(), asyncio.create_task(self._watch(stop))
         watching.add_done_callback(lambda _: leave.set())
@@ -64,13 +72,17 @@ class Volunteer:
         while not await _wait(stop, STEP_SECONDS):
             if (now := time.monotonic()) >= self._leaves_at:
                 return log.info("Leaving: the time is up")
-            if now - looked_at >= LOOK_SECONDS:
+            is_asked = self._controls.has("question")
+            if is_asked or now - looked_at >= LOOK_SECONDS:
+                self._heed_keys()
                 await self._heed_pauses()
                 looked_at = time.monotonic()
+            if is_asked:
+                self._controls.answer(self._doing)
             if now - recorded_at > RECORD_SECONDS:
                 await self._record()
                 recorded_at = now
-            if worker.is_draining or self._locker.is_asked_to_drain:
+            if worker.is_draining or self._controls.has("drain"):
                 if not is_draining:
                     log.info("Draining: we finish what is under way, and then leave")
                 is_draining = True
@@ -80,10 +92,33 @@ class Volunteer:
             elif now - worker.worked_at > self._idle_exit and not worker.has_work:
                 return log.info("Leaving: no work for %s", duration_text(self._idle_exit))
 
+    def _doing(self) -> Doing:
+        doing = self._worker.doing()
+        doing.paused, doing.trusted, doing.sandbox = self._reason, self._trusted, self._sandbox
+        return doing
+
+    def _heed_keys(self) -> None:
+        try:
+            keys, self._complaint = trusted_keys(self._given_keys), ""
+        except SkerryError as error:
+            if str(error) != self._complaint:
+                log.warning("%s", error)
+            keys, self._complaint = self._trusted, str(error)
+        if keys != self._trusted:
+            for key in sorted({*keys} ^ {*self._trusted}):
+                log.info("%s is %s trusted", key, "now" if key in keys else "no longer")
+            if not self._trusted:
+                log.info("%s", self._sandbox)
+            self._worker.trust_only(keys)
+            if {*keys} - {*self._trusted}:
+                self._worker.reconsider()
+            self._trusted = keys
+
     async def _heed_pauses(self) -> None:
-        reason = await asyncio.to_thread(self._pauses.reason)
+        reason = "its owner has paused it" if self._controls.has("pause") else None
+        reason = reason or await asyncio.to_thread(self._pauses.reason)
         if reason != self._reason:
-            log.info(f"Paused: {reason}" if reason else "Back at work")
+            log.info("%s", f"Paused: {printable(reason)}" if reason else "Back at work")
         self._reason = reason
         if reason:
             await self._worker.pause(self._pauses.keeps, needs_memory=self._pauses.needs_memory())

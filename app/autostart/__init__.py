@@ -14,13 +14,15 @@ import msgspec
 
 from skerry.autostart import launchd, scheduler, systemd
 from skerry.shared.basics.errors import SkerryError
+from skerry.shared.places import KIT
 from skerry.shared.trust.tokens import config_file, private_file, variable
 
 FILE = "service.json"
 _MANAGERS = {"win32": scheduler, "darwin": launchd}
 #: A service does not get the variables of the shell that installed it.
-_CARRIED = ("PATH", "LD_LIBRARY_PATH", "XDG_CONFIG_HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
-_CARRIED_PARTS = ("_PROXY", "UV_", "LICENSE", "SSL_CERT")
+_CARRIED = ["PATH", "LD_LIBRARY_PATH", "XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_STATE_HOME"]
+_CARRIED += ["NUMBA_CACHE_DIR", KIT]
+_CARRIED_PARTS = ("_PROXY", "UV_", "PIP_", "CA_BUNDLE", "LICENSE", "SSL_CERT")
 
 
 class _Stored(msgspec.Struct):

@@ -4,9 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import platformdirs
-
 from skerry.shared.basics.errors import SkerryError
+from skerry.shared.places import kit_folder, user_folder
 
 
 def service_command(file: Path, python: str = sys.executable) -> list[str]:
@@ -14,7 +13,14 @@ def service_command(file: Path, python: str = sys.executable) -> list[str]:
 
 
 def log_file() -> Path:
-    return platformdirs.user_log_path("skerry", ensure_exists=True) / "worker.log"
+    user_folder("log").mkdir(parents=True, exist_ok=True)
+    return user_folder("log") / "worker.log"
+
+
+def own_name(usual: str) -> str:
+    """Return the name of our service. Each join kit has one of its own."""
+    kit = kit_folder()
+    return f"{usual}-{kit.name}" if kit else usual
 
 
 def call(*command: str) -> None:

@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from skerry.autostart.commands import call, log_file, service_command, succeeds
+from skerry.autostart.commands import call, log_file, own_name, service_command, succeeds
 
 LABEL = "skerry.worker"
 LEAVE_SECONDS = 20
@@ -14,7 +14,7 @@ def install(file: Path) -> str:
     import plistlib
 
     agent = {
-        "Label": LABEL,
+        "Label": own_name(LABEL),
         "ProgramArguments": service_command(file),
         "RunAtLoad": True,
         "KeepAlive": {"Crashed": True},  # and not after a revoked token
@@ -31,7 +31,7 @@ def install(file: Path) -> str:
 def remove() -> bool:
     if not _agent().exists():
         return False
-    target, deadline = f"gui/{os.getuid()}/{LABEL}", time.monotonic() + LEAVE_SECONDS
+    target, deadline = f"gui/{os.getuid()}/{own_name(LABEL)}", time.monotonic() + LEAVE_SECONDS
     succeeds("launchctl", "bootout", target)  # it fails if the agent is not loaded
     while succeeds("launchctl", "print", target) and time.monotonic() < deadline:
         time.sleep(0.2)  # until it has gone, no other of its name can be loaded
@@ -40,4 +40,4 @@ def remove() -> bool:
 
 
 def _agent() -> Path:
-    return Path.home() / "Library/LaunchAgents" / f"{LABEL}.plist"
+    return Path.home() / "Library/LaunchAgents" / f"{own_name(LABEL)}.plist"

@@ -7,7 +7,7 @@ import sys
 from html import escape
 from pathlib import Path
 
-from skerry.autostart.commands import call, log_file, service_command, succeeds
+from skerry.autostart.commands import call, log_file, own_name, service_command, succeeds
 
 #: Unless told otherwise, the scheduler stops a task on battery, and after three days.
 _TASK = """\
@@ -38,7 +38,7 @@ _NO_WINDOW = 0x08000000
 def install(file: Path) -> str:
     user = "\\".join(filter(None, [os.environ.get("USERDOMAIN"), getpass.getuser()]))
     program = str(Path(sys.executable).with_name("pythonw.exe"))
-    words = ["-P", "-c", f"import {__name__} as m; m.main()", str(file)]
+    words = ["-P", "-c", f"import {__name__} as m; m.main()", str(file), str(log_file())]
     fields = {"user": user, "program": program, "arguments": subprocess.list2cmdline(words)}
     task = file.with_suffix(".xml")
     task.write_text(_TASK.format_map({k: escape(v) for k, v in fields.items()}), "utf-16")
@@ -65,7 +65,7 @@ def main() -> None:
     """
     python = str(Path(sys.executable).with_name("python.exe"))
     command = [*service_command(Path(sys.argv[1]), python), "--until-input-closes"]
-    with log_file().open("ab") as log:
+    with open(sys.argv[2] if sys.argv[2:] else log_file(), "ab") as log:  # older tasks name none
         worker = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=log, stderr=log, creationflags=_NO_WINDOW
         )
@@ -74,4 +74,4 @@ def main() -> None:
 
 def _name() -> str:
     """All users' tasks share one list."""
-    return f"Skerry worker of {getpass.getuser()}"
+    return own_name(f"Skerry worker of {getpass.getuser()}")

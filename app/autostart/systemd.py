@@ -4,10 +4,8 @@ from pathlib import Path
 
 import platformdirs
 
-from skerry.autostart.commands import call, service_command, succeeds
+from skerry.autostart.commands import call, own_name, service_command, succeeds
 from skerry.shared.basics.errors import SkerryError
-
-NAME = "skerry-worker.service"
 
 _UNIT = """\
 [Unit]
@@ -21,6 +19,8 @@ RestartSec=60
 RestartPreventExitStatus=1 2
 KillMode=mixed
 OOMPolicy=continue
+# `nice` counts only within a unit. This is against the user's other programs, which have 100.
+CPUWeight=1
 
 [Install]
 WantedBy=default.target
@@ -34,13 +34,13 @@ def install(file: Path) -> str:
     _unit().write_text(_UNIT.format(command=command), "utf-8")
     try:
         call("systemctl", "--user", "daemon-reload")
-        call("systemctl", "--user", "enable", "--now", NAME)
+        call("systemctl", "--user", "enable", "--now", _name())
     except SkerryError:
-        succeeds("systemctl", "--user", "disable", NAME)
+        succeeds("systemctl", "--user", "disable", _name())
         _unit().unlink()
         raise
     return (
-        f"Its log: journalctl --user -u {NAME}\n"
+        f"Its log: journalctl --user -u {_name()}\n"
         "To have it work while you are logged out too: loginctl enable-linger"
     )
 
@@ -48,14 +48,18 @@ def install(file: Path) -> str:
 def remove() -> bool:
     if not _unit().exists():
         return False
-    call("systemctl", "--user", "disable", "--now", NAME)
+    call("systemctl", "--user", "disable", "--now", _name())
     _unit().unlink()
     succeeds("systemctl", "--user", "daemon-reload")
     return True
 
 
+def _name() -> str:
+    return f"{own_name('skerry-worker')}.service"
+
+
 def _unit() -> Path:
-    return platformdirs.user_config_path("systemd") / "user" / NAME
+    return platformdirs.user_config_path("systemd") / "user" / _name()
 
 
 def _quoted(word: str) -> str:

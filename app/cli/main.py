@@ -15,6 +15,7 @@ import typer
 from skerry.cli import (
     access,
     control,
+    local,
     maintenance,
     manual,
     options,
@@ -97,6 +98,7 @@ def make_app(arguments: list[str]) -> typer.Typer:
         app.command(name, help=command.__doc__)(callback)
     app.add_typer(access.token, name="token")
     app.add_typer(volunteer.service, name="service")
+    app.add_typer(local.local, name="local")
     return app
 
 

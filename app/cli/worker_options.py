@@ -196,8 +196,6 @@ class WorkerOptions:
         write = _existing("allow-write", self.allow_write)
         cap = memory or psutil.virtual_memory().total // 2
         sandbox = Sandbox(mode == "on", cap, read, write, self.allow_network)
-        if mode == "auto" and not self.trust:
-            return None, "No sandbox is needed: with no --trust, no sent code runs here"
         why = "--sandbox off" if mode == "off" else obstacle(sandbox)
         if why is None:
             return sandbox, in_words(sandbox)

@@ -60,6 +60,7 @@ class DaskLauncher:
     def __init__(self, client: Any, pickle: bytes | None) -> None:
         self._client, self._pickle = client, pickle
         self._plugin: str | None = None
+        self._errand: Any = None  # the future of the last empty task
 
     def listen(self) -> Listener:
         """Listen where the scheduler is reached from, and with TLS unless that is this machine."""
@@ -83,11 +84,17 @@ class DaskLauncher:
     def is_complete(self, ready: int) -> bool:
         return True  # a cluster's workers come when they come
 
-    def is_lost(self) -> bool:
-        return False
+    def look_after(self) -> str | None:
+        """A scheduler that sees no task closes after its `idle-timeout`, so it gets empty ones."""
+        if self._client.status in ("closing", "closed"):
+            return "the Dask scheduler has gone, and its workers with it"
+        with suppress(Exception):  # the client is looking for its scheduler, and will give up
+            if self._errand is None or self._errand.done():
+                self._errand = self._client.submit(int, key=f"skerry-alive-{uuid.uuid4().hex}")
+        return None
 
     def stop(self) -> None:
-        plugin, self._plugin = self._plugin, None
+        plugin, self._plugin, self._errand = self._plugin, None, None
         if plugin:
             with suppress(Exception):  # the cluster has gone, and our workers with it
                 self._client.unregister_worker_plugin(plugin)

@@ -46,12 +46,13 @@ class LocalLauncher:
 
     def is_complete(self, ready: int) -> bool:
         """Wait for every one: a short run would be over before a late one had joined."""
-        if self.is_lost():
+        if self.look_after():
             raise SkerryError("a local worker could not start")
         return ready >= (1 if self._needs else self._count)
 
-    def is_lost(self) -> bool:
-        return self._process is None or self._process.has_ended
+    def look_after(self) -> str | None:
+        is_lost = self._process is None or self._process.has_ended
+        return "all local workers have died" if is_lost else None
 
     def stop(self) -> None:
         if self._process:

@@ -48,7 +48,8 @@ class Launcher(Protocol):
     def is_complete(self, ready: int) -> bool:
         """Whether the run may begin. Raise `SkerryError` if it never will."""
 
-    def is_lost(self) -> bool: ...
+    def look_after(self) -> str | None:
+        """Keep their host alive, and return why they are lost, if they are. Call this often."""
 
     def stop(self) -> None:
         """Tell them to leave."""
@@ -132,7 +133,7 @@ def serve_privately(
                     controller.on_first_run = lambda: announcements.info("Dashboard: %s", link)
                     value = await until_stopped(work(controller), stop)
                     if watching.done():
-                        raise SkerryError("all local workers have died; `skerry resume` goes on")
+                        raise SkerryError(f"{watching.result()}; `skerry resume` goes on")
                     return value
                 finally:
                     watching.cancel()
@@ -158,8 +159,9 @@ async def _wait_for_workers(grid: "Grid", launcher: Launcher) -> bool:
     return True
 
 
-async def _watch_launcher(launcher: Launcher, stop: asyncio.Event) -> None:
+async def _watch_launcher(launcher: Launcher, stop: asyncio.Event) -> str:
     while True:
         await asyncio.sleep(0.5)
-        if launcher.is_lost():
-            return stop.set()
+        if loss := launcher.look_after():
+            stop.set()
+            return loss

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -23,7 +24,7 @@ from skerry.server.storage.store import Store
 from skerry.server.verification.references import references_for
 from skerry.server.verification.thread import VerifierThread, verify
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import InputError, StorageError
+from skerry.shared.basics.errors import InputError, SkerryError, StorageError
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.files.shelf import Shelf
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -81,7 +82,7 @@ class Grid:
         self.storage_error: str | None = None  # why nothing can be stored at present
 
     async def run(self) -> None:
-        """Tick and commit until `close`."""
+        """Tick and commit until `close`. Any failure of that is raised as a `SkerryError`."""
         loops = self._tick(), self._screener.run(), self._keep_tidy()
         helpers = list(map(asyncio.create_task, loops))
         try:
@@ -107,7 +108,15 @@ class Grid:
             await self._sweep()
             if self.filing.is_untidy and self.is_private:
                 await self.filing.sweep()
+        except SkerryError:
+            raise
+        except Exception as error:
+            details = "".join(traceback.format_exception(error)).rstrip()
+            cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+            raise SkerryError(f"the server has stopped, on {cause}", details) from error
         finally:
+            self.storage_error = self.storage_error or "it has stopped"
+            self._committed.set()  # for good: nobody may wait for a commit that will never come
             tasks = [*helpers, *self._verifying.values()]
             for task in tasks:
                 task.cancel()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import subprocess
 import time
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ POLL_SECONDS, IDLE_SECONDS, RETRY_SECONDS = 0.005, 0.1, 5.0
 REFRESH_SHARE = 0.1
 #: Otherwise it works without a rest if a task costs under this share of what its points do. With
 #: cheaper points it rests more, down to the least share of the time.
-CORES_SHARE, LEAST_SHARE = 0.25, 0.1
+CORES_SHARE, LEAST_SHARE = 0.25, 0.01
 
 
 class Screener:
@@ -66,11 +67,12 @@ class Screener:
     def _is_due(self, run: PointsRun, model: Model) -> bool:
         ended, took = self._last.get(run.id, (0.0, 0.0))
         rested = time.monotonic() - ended
-        if not model.is_low:
-            return model.has_news and rested * REFRESH_SHARE >= took
+        mean = run.timing.mean
         # With a cheap objective it would take more from the cores than it gives.
-        worth = CORES_SHARE * model.batch * (run.timing.mean or 0.0) / max(took, 1e-6)
+        worth = CORES_SHARE * model.batch * (math.inf if mean is None else mean) / max(took, 1e-6)
         share = min(1.0, max(LEAST_SHARE, worth))
+        if not model.is_low:
+            return model.has_news and rested * min(share, REFRESH_SHARE) >= took
         return rested >= took * (1 / share - 1)
 
     def _start(self) -> None:

@@ -155,7 +155,8 @@ def upgrade_schema(connection: sa.Connection) -> None:
 
 def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:
     """A writer has a single connection, which also holds its lock."""
-    link = {"connect_timeout": 10, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
+    link: dict[str, object] = {"connect_timeout": 10, "keepalives_idle": 10}
+    link |= {"tcp_user_timeout": 30_000, "client_encoding": "utf8"}
     try:
         engine = sa.create_engine(
             url,
@@ -170,7 +171,19 @@ def _postgres_engine(url: sa.URL, writable: bool) -> sa.Engine:
             'PostgreSQL needs the extra "postgres": pip install ".[postgres]"'
         ) from None
     sa.event.listen(engine, "connect", _set_up_session)
+    if writable:
+        sa.event.listen(engine, "connect", _check_encoding)
     return engine
+
+
+def _check_encoding(connection: Any, _: object) -> None:
+    """Any name or message may have any character. Reading is safe in every encoding."""
+    if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+        raise InputError(
+            f"the database {shorten(connection.info.dbname)} has the encoding {encoding}, and "
+            "Skerry needs UTF8; make one with `createdb --encoding UTF8 --template template0`, "
+            "and move any runs there with pg_dump"
+        )
 
 
 def _set_up_session(connection: Any, _: object) -> None:

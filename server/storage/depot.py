@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-import platformdirs
 import sqlalchemy as sa
 
 from skerry.server.storage import tables
@@ -17,13 +16,14 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 from skerry.shared.basics.text import printable
 from skerry.shared.files.shelf import piece_of
+from skerry.shared.places import user_folder
 
 
 def files_folder(database: Database, grid: str) -> Path:
     """Return the folder on this machine that belongs with a database."""
     if database.path:
         return Path(f"{database.path}.files")
-    return platformdirs.user_state_path("skerry") / "servers" / grid
+    return user_folder("state") / "servers" / grid
 
 
 def files_url(given: str) -> str:

@@ -59,6 +59,22 @@ class UnreachableError(SkerryError):
     """The server did not answer, or went away. Trying again may help."""
 
 
+class RefusedError(SkerryError):
+    """A Skerry server has turned down our token or our version. Trying again will not help."""
+
+
+class StrangerError(SkerryError):
+    """Something other than our server has answered, such as a hotel's portal. That may pass."""
+
+
+class WrongAddressError(StrangerError):
+    """The same, but a wrong address or setting would look just so."""
+
+
+class ProxyLoginError(StrangerError):
+    """A proxy wants a password. Many wrong tries may get an account locked."""
+
+
 class ProtocolError(SkerryError):
     """A peer sent a message that is malformed or that it had no right to send."""
 

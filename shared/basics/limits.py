@@ -119,6 +119,7 @@ MAX_SANDBOX_PROCESSES = 256  # for one run on one core
 MAX_BYTES = 10**15  # of memory or disk
 MAX_GRANTS = 50  # paths to read, and paths to write
 MAX_SPANS = 50  # of its hours
+MAX_KEYS = 1000  # that its owner has added or dropped while it ran
 REMEMBERED_RUNS = 1000  # in its record of what it has done
 
 # Files

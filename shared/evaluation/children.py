@@ -14,7 +14,7 @@ from typing import IO, Any, BinaryIO
 
 FRAME_HEADER = struct.Struct("<I")
 #: For `Popen`, so that all that a child starts can be ended with it. A session of its own would
-#: also be scheduled by itself, whatever its priority.
+#: also be scheduled by itself, whatever its parent's priority.
 OWN_GROUP: dict[str, Any] = {} if sys.platform == "win32" else {"process_group": 0}
 
 THREAD_VARIABLES = (

@@ -18,7 +18,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import platformdirs
+from skerry.shared.places import user_folder
 
 UNUSED_CACHE_DAYS = 30
 #: Compiling and loading quickly reach into numba, so they need the version that they are tested on.
@@ -87,7 +87,7 @@ def cache_folder() -> Path | None:
             digest.update(source)
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     roots = [Path(chosen) / "skerry"] if chosen else []
-    for root in [*roots, platformdirs.user_cache_path("skerry") / "kernels"]:
+    for root in [*roots, user_folder("cache") / "kernels"]:
         folder = root / digest.hexdigest()[:16]
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,9 @@ from packaging.utils import canonicalize_name
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, shorten
 
+#: A process that evaluates a problem may import these beside it.
+_COMPUTING = ("numpy", "numba", "scipy", "moocore", "msgspec", "psutil", "cloudpickle")
+
 
 def checked(packages: object) -> list[str]:
     """Return requirements in their usual form, or raise `InputError`.
@@ -53,6 +56,22 @@ def lacking(packages: Iterable[str]) -> dict[str, str]:
         if why := _why_unmet(_parse(text), "", set()):
             found[text] = why
     return found
+
+
+def needed_by(name: str) -> list[Requirement]:
+    """Return what an installed package requires on this machine, its extras aside."""
+    try:
+        listed = map(Requirement, metadata.requires(name) or [])
+    except metadata.PackageNotFoundError:
+        return []
+    return [each for each in listed if not each.marker or each.marker.evaluate({"extra": ""})]
+
+
+def own_constraints() -> list[str]:
+    """Return the ranges of versions within which the libraries that we compute with work."""
+    ours = (each for each in needed_by("skerry") if each.name in _COMPUTING)
+    needed = [*ours, *(each for name in _COMPUTING for each in needed_by(name))]
+    return sorted({f"{each.name}{each.specifier}" for each in needed if each.specifier})
 
 
 def _why_unmet(wanted: Requirement, extra: str, seen: set[tuple[str, str]]) -> str | None:

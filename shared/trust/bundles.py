@@ -11,7 +11,7 @@ import re
 import tempfile
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -38,6 +38,12 @@ class _Bundle(msgspec.Struct):
     key: bytes
     signature: bytes
     contents: bytes
+
+
+class _Unpacked(NamedTuple):
+    contents: _Contents  # without the files
+    folder: "tempfile.TemporaryDirectory[str]"
+    key: str
 
 
 def own_key() -> str:
@@ -69,7 +75,7 @@ class BundleLoader:
     def __init__(self, trusted: Collection[str] | None, own: ProblemSpec | None = None) -> None:
         """`trusted` None takes any sound signature. `own` is the problem of our parent process."""
         self._trusted, self._own = trusted, own
-        self._unpacked: dict[bytes, tuple[_Contents, tempfile.TemporaryDirectory[str]]] = {}
+        self._unpacked: dict[bytes, _Unpacked] = {}
 
     def admit(self, problem: ProblemSpec, code: bytes | None) -> ProblemSpec:
         """Return the description to build the problem from here, or raise `InputError`."""
@@ -82,24 +88,30 @@ class BundleLoader:
             return self._own
         digest = hashlib.sha256(code).digest()
         if digest not in self._unpacked:
-            contents = self._open(code)
-            self._unpacked[digest] = replace(contents, files={}), _unpack(contents)
-        signed, folder = self._unpacked[digest]
+            contents, key = self._open(code)
+            self._unpacked[digest] = _Unpacked(replace(contents, files={}), _unpack(contents), key)
+        signed, folder, _ = self._unpacked[digest]
         if signed.problem != replace(problem, restart=signed.problem.restart):  # b785b10 drops it
             raise InputError("the problem is not the one that was signed")
         return signed.problem.with_source(
             folder=folder.name, is_sent=True, packages=signed.packages, witnesses=signed.witnesses
         )
 
+    def trust_only(self, keys: Collection[str]) -> set[str]:
+        """Return the folders of the code that may no longer run. Leave it out of `keep_only`."""
+        self._trusted = keys
+        return {each.folder.name for each in self._unpacked.values() if each.key not in keys}
+
     def keep_only(self, problems: Collection[ProblemSpec]) -> None:
         """Delete the files of all other problems."""
         folders = {problem.source.folder for problem in problems}
-        for digest, (_, folder) in list(self._unpacked.items()):
+        for digest, (_, folder, _) in list(self._unpacked.items()):
             if folder.name not in folders:
                 del self._unpacked[digest]
                 folder.cleanup()
 
-    def _open(self, code: bytes) -> _Contents:
+    def _open(self, code: bytes) -> tuple[_Contents, str]:
+        """Also return the key that has signed it."""
         from cryptography.exceptions import InvalidSignature
         from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
@@ -115,7 +127,7 @@ class BundleLoader:
                 "its code is signed by a key that is not trusted here; if the submitter tells "
                 f"you that this is theirs, add --trust {_key_text(bundle.key)}"
             )
-        return contents
+        return contents, _key_text(bundle.key)
 
 
 def _unpack(contents: _Contents) -> "tempfile.TemporaryDirectory[str]":

@@ -11,9 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-import platformdirs
-
 from skerry.shared.basics.errors import InputError, SkerryError
+from skerry.shared.places import user_folder
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.control import Role
 
@@ -25,7 +24,7 @@ def variable(role: Role) -> str:
 
 
 def config_folder() -> Path:
-    return platformdirs.user_config_path("skerry")
+    return user_folder("config")
 
 
 def config_file(name: str) -> Path:

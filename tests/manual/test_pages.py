@@ -74,7 +74,7 @@ def test_fragments_parse_and_use_only_flags_that_exist(page):
         {"python": ast.parse, "toml": tomllib.loads}.get(block.language, str)(block.text)
         for (program, *words), _ in commands_of(block):
             if program == "skerry":
-                name = " ".join(words[: 1 + (words[0] in ("token", "service"))])
+                name = " ".join(words[: 1 + (words[0] in ("token", "service", "local"))])
                 flags = [word for word in words if re.match("--?[a-z]", word)]
                 assert {f"command skerry {name} {flag}" for flag in [*flags, "--help"]} <= surface
 

@@ -17,9 +17,9 @@ class Postgres:
     def uri(self, name):
         return f"postgresql://postgres:@/{name}?host={self._folder}"
 
-    def create(self, name):
+    def create(self, name, options=""):
         with psycopg.connect(self.uri("postgres"), autocommit=True) as admin:
-            admin.execute(f"CREATE DATABASE {name}")
+            admin.execute(f"CREATE DATABASE {name} {options}")
         return self.uri(name)
 
 

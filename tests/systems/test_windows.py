@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -169,7 +170,7 @@ def test_a_solve_is_suspended_and_resumed_and_goes_on_from_its_files_after_a_sto
 def test_a_server_that_is_down_and_an_idle_desktop_are_named(windows):
     worker = windows("-m", "skerry", "status", "--server", "ws://127.0.0.1:1")
     assert "Connection refused" in printed_by(worker, status=1)
-    code = "from skerry.worker.manners.idle import idle_seconds as s; print(s())"
+    code = "from skerry.worker.manners.idle import last_use; print(last_use().seconds)"
     assert float(printed_by(windows("-c", code))) >= 0
 
 
@@ -204,3 +205,25 @@ variables = { x = { lower = 0, upper = 1 }, note = { values = ["a & echo f = 9",
     )
     assert printed.split() == ["f", "0.25"]
     assert "a & echo f = 9" in (tmp_path / "cases/1/note.txt").read_text()
+
+
+def test_a_kit_installs_works_and_removes_itself(windows, shell, python):
+    (shell.folder / "model.py").write_text(
+        "import skerry\nproblem = skerry.Problem(lambda x: (x[0], 1 - x[0]), [0], [1], 2)"
+    )
+    server = shell.server("--tls")
+    shell.run("token", "create", "ada", "--kit", "join.py")
+    worker = windows("join.py", "--yes", "--name", "ada", "--cores", 1)
+    until(lambda: "Connected" in worker.output() or worker.poll() is not None, 500)
+    assert "There is NO sandbox" in worker.output()
+    assert worker.poll() is None, worker.output()
+    [kits] = Path(python[1]["WINEPREFIX"]).glob("drive_c/users/*/AppData/Local/skerry-kits")
+
+    run = server.submit(str(shell.folder / "model.py"), work="points", evaluations=10)
+    assert server.until(lambda status: status.state == "finished", seconds=200).failures == 0
+    assert np.allclose(run.result().F.sum(axis=1), 1)
+    assert "Worker ada, with 1 core" in printed_by(windows("join.py", "status"))
+    printed_by(windows("join.py", "drain"))
+    printed_by(worker, 60)
+    printed_by(windows("join.py", "--remove"))
+    assert not kits.exists()

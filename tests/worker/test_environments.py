@@ -38,7 +38,7 @@ def make_wheel(folder, name, version, code="", needs=(), padding=0):
 
 @pytest.fixture
 def wheels(tmp_path):
-    (folder := tmp_path / "my wheels").mkdir()
+    (folder := tmp_path / "my wheels, #2").mkdir()
     make_wheel(folder, "cogs", "1.0", "TEETH = 21")
     make_wheel(folder, "gearbox", "1.0", "RATIO = 1")
     make_wheel(folder, "gearbox", "2.0", "import cogs; RATIO = 2 * cogs.TEETH", needs=["cogs"])
@@ -110,3 +110,35 @@ def test_the_oldest_idle_environment_makes_room_and_one_in_use_stays(build, whee
     with pytest.raises(MissingError, match="more than --disk-limit 10 MB"):
         build("d")
     assert len(list(first.folder.parent.glob("*/"))) == 2
+
+
+def test_no_package_may_bring_a_numpy_that_our_own_cannot_work_with(build, wheels):
+    make_wheel(wheels, "needy", "1.0", needs=["numpy"])
+    for version in ("2.3.0", "2.99.0"):  # the second is within our own range, but not numba's
+        make_wheel(wheels, "numpy", version, f"VERSION = {version!r}")
+    code = "import numpy; print(numpy.VERSION)"
+    assert subprocess.check_output([build("needy").python, "-P", "-c", code]) == b"2.3.0\n"
+    with pytest.raises(MissingError, match=r"cannot install that: .*numpy"):
+        build("numpy>=2.99")
+
+
+@pytest.mark.parametrize("variable", ["UV_INDEX", "UV_EXTRA_INDEX_URL", "UV_FIND_LINKS", "uv.toml"])
+def test_the_named_place_is_the_only_one(variable, tmp_path, monkeypatch):
+    for place, ratio in (("named", 1), ("other", 9)):
+        (folder := tmp_path / place / "gearbox").mkdir(parents=True)
+        make_wheel(folder, "gearbox", f"{ratio}.0", f"RATIO = {ratio}")
+        [wheel] = os.listdir(folder)
+        (folder / "index.html").write_text(f'<a href="{wheel}">{wheel}</a>')
+    other = (tmp_path / "other" / ("gearbox" if variable == "UV_FIND_LINKS" else "")).as_uri()
+    for name in ("XDG_CONFIG_HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    if variable == "uv.toml":
+        (tmp_path / "uv").mkdir()
+        (tmp_path / "uv/uv.toml").write_text(f'[[index]]\nurl = "{other}"')
+    else:
+        monkeypatch.setenv(variable, other)
+
+    terms = Installing(10**7, (tmp_path / "named").as_uri())
+    assert (environment := Environment(["gearbox"], ["gearbox"], terms)).is_ready(60)
+    code = "import gearbox; print(gearbox.RATIO)"
+    assert subprocess.check_output([environment.python, "-P", "-c", code]) == b"1\n"

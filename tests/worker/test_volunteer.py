@@ -22,7 +22,7 @@ problem = skerry.Problem(f, [0], [1], 1)
 
 def test_a_pause_gives_the_work_back_and_the_record_counts_it_all(shell, monkeypatch):
     (idle := shell.folder / "idle").write_text("(uint64 999000,)")
-    stand_ins(shell.folder, monkeypatch, gdbus=f"cat '{idle}'")
+    stand_ins(shell.folder, monkeypatch, gdbus=f"cat '{idle}'", loginctl="exit 1")
     shell.env |= {"XDG_CONFIG_HOME": str(shell.folder)}
     shell.env["PATH"] = f"{shell.folder}/bin:{shell.env['PATH']}"
     assert "No worker of yours" in shell.run("contributions").stdout

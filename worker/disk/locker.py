@@ -13,12 +13,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
-import platformdirs
 
 from skerry.shared.basics import limits
 from skerry.shared.evaluation.keeping import size_of
 from skerry.shared.files.shelf import Shelf
+from skerry.shared.places import user_folder
 from skerry.shared.protocol.messages import Identity
+from skerry.worker.disk.controls import Controls
 from skerry.worker.rules.held import Kept
 
 log = logging.getLogger("skerry.worker")
@@ -27,7 +28,7 @@ log = logging.getLogger("skerry.worker")
 KEPT_SECONDS = 90 * 86_400.0
 #: A point that took so long is forced onto the disk, and so outlasts a power cut too.
 PRECIOUS_SECONDS = 1.0
-_ABOUT, _LOCK, _DRAIN, _POINTS = "about.json", "lock", "drain", "points"
+_ABOUT, _LOCK, _POINTS = "about.json", "lock", "points"
 
 
 class _About(msgspec.Struct):
@@ -50,7 +51,7 @@ class Locker:
     def __init__(self, folder: Path, name: str, *, lasting: bool) -> None:
         self._folder, self._lasts = folder, lasting
         self.shelf, self.inputs = Shelf(folder / "restart"), Shelf(folder / "inputs")
-        self.kept = folder / "kept"
+        self.kept, self.controls = folder / "kept", Controls(folder)
         self._about = _read_about(folder)
         self._records: dict[str, _Record] = {}  # by the names of their files
         self._unwritten: dict[str, _Record | None] = {}
@@ -62,7 +63,7 @@ class Locker:
             self._about.name, self._about.scratch = name, {}
             self._about.identity = uuid.uuid4().hex if self._about.is_server_old else self.identity
             (folder / _POINTS).mkdir(exist_ok=True)
-            (folder / _DRAIN).unlink(missing_ok=True)
+            self.controls.clear()
             _write(folder / _ABOUT, msgspec.json.encode(self._about), force=True)
             self._read_records()
 
@@ -79,9 +80,9 @@ class Locker:
             map(size_of, (self.shelf.folder, self.inputs.folder, *self._folder.glob("kept*")))
         )
 
-    @property
-    def is_asked_to_drain(self) -> bool:
-        return os.path.exists(self._folder / _DRAIN)
+    def renew_identity(self) -> None:
+        self._about.identity = uuid.uuid4().hex
+        self._write_about()
 
     def turn_to(self, grid: str) -> list[Kept]:
         """Work for a database from now on, and return what is kept for it."""
@@ -211,28 +212,27 @@ def brief_locker() -> Iterator[Locker]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def ask_to_drain(name: str | None) -> list[str]:
-    """Have this user's running workers drain, or those of one name. Return their names."""
-    names = []
+def running_workers(name: str | None = None) -> list[tuple[str, Controls]]:
+    """Return the names and controls of this user's workers, or of those with one name."""
+    found = []
     for folder in sorted(_root().glob("*-*")):
         with ExitStack() as stack:
             about = _read_about(folder)
             if name in (None, about.name) and not _take(folder, stack):
-                (folder / _DRAIN).touch()
-                names.append(about.name)
-    return names
+                found.append((about.name, Controls(folder)))
+    return found
 
 
 def _root() -> Path:
-    return platformdirs.user_state_path("skerry") / "workers"
+    return user_folder("state") / "workers"
 
 
 def _take(folder: Path, stack: ExitStack) -> bool:
-    """Lock a folder until `stack` closes. Return False if another process has it."""
+    """Lock a folder until `stack` closes. Return False if a worker has it, and not just a look."""
     from filelock import FileLock, Timeout
 
     try:
-        stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+        stack.enter_context(FileLock(folder / _LOCK).acquire(0.02, 0.005))
     except Timeout:
         return False
     return True

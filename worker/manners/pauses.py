@@ -1,11 +1,11 @@
 """Why a worker should not be working just now."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from skerry.worker.manners.battery import is_on_battery
 from skerry.worker.manners.hours import Span
-from skerry.worker.manners.idle import idle_seconds
+from skerry.worker.manners.idle import last_use
 
 #: A machine is in use until nobody has touched it for so long.
 IDLE_SECONDS = 180.0
@@ -37,16 +37,10 @@ class Pauses:
         """This may take a moment: it asks the system."""
         if self.hours and not any(span.holds(datetime.now()) for span in self.hours):
             return "it is outside the given hours"
-        if self.on_battery and _is_on_battery():
+        if self.on_battery and is_on_battery():
             return "the machine is on battery"
-        if self.in_use and idle_seconds() < IDLE_SECONDS:
-            return "the machine is in use"
+        if self.in_use and (use := last_use()).seconds < IDLE_SECONDS:
+            return (
+                f"the machine may be in use: {use.doubt}" if use.doubt else "the machine is in use"
+            )
         return None
-
-
-def _is_on_battery() -> bool:
-    import psutil
-
-    with suppress(OSError, AttributeError):  # it has no battery, or no way to tell
-        return psutil.sensors_battery().power_plugged is False
-    return False

@@ -3,9 +3,9 @@
 import math
 import os
 import re
-import subprocess
 import time
-from contextlib import suppress
+
+from skerry.worker.manners.asking import printed
 
 #: A worker leaves this long before its job ends, or a tenth of the time if that is less.
 MARGIN_SECONDS = 30.0
@@ -21,10 +21,8 @@ def _until_the_end() -> float:
     end, job = os.environ.get("SLURM_JOB_END_TIME", ""), os.environ.get("SLURM_JOB_ID", "")
     if end.isdecimal() and int(end):  # since Slurm 23.02
         return int(end) - time.time()
-    with suppress(OSError, subprocess.SubprocessError):
-        command = ["squeue", "--noheader", "--jobs", job, "--format", "%L"]
-        printed = subprocess.check_output(command, text=True, timeout=10) if job.isdecimal() else ""
-        if match := re.match(r"\s*(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)\s", printed):
-            days, hours, minutes, seconds = (int(each or 0) for each in match.groups())
-            return 86_400 * days + 3600 * hours + 60 * minutes + seconds
+    left = job.isdecimal() and printed("squeue", "--noheader", "--jobs", job, "--format", "%L")
+    if match := re.match(r"\s*(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)\s", left or ""):
+        days, hours, minutes, seconds = (int(each or 0) for each in match.groups())
+        return 86_400 * days + 3600 * hours + 60 * minutes + seconds
     return math.inf

@@ -2,17 +2,25 @@
 
 import errno
 import os
+import re
 import socket
 import ssl
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import InvalidStatus, ProxyError, WebSocketException
+from websockets.exceptions import InvalidProxyStatus, InvalidStatus, ProxyError, WebSocketException
 from websockets.typing import Subprotocol
 
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import SkerryError, UnreachableError
+from skerry.shared.basics.errors import (
+    ProxyLoginError,
+    RefusedError,
+    StrangerError,
+    UnreachableError,
+    WrongAddressError,
+)
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import Address, fingerprint_of
 from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
@@ -24,10 +32,12 @@ OPEN_SECONDS = 20.0
 #: A pong may queue behind a large grant, so a slow link needs this long.
 PONG_SECONDS = 60.0
 _REFUSED_ON_WINDOWS = 1225
+#: How the refusals of every release begin. docs/protocol.md fixes these words.
+_OWN_REFUSAL = re.compile(r"the (worker|admin) token is |this server speaks skerry\.")
 
 
 async def dial(address: Address, path: str, token: str) -> ClientConnection:
-    """Connect, or raise `UnreachableError` if trying again may help, else `SkerryError`."""
+    """Connect, or raise `RefusedError`, `StrangerError` or `UnreachableError`."""
     proxy = proxy_for(address)
     through = f" through the proxy {proxy.name}" if proxy else ""
     try:
@@ -42,24 +52,29 @@ async def dial(address: Address, path: str, token: str) -> ClientConnection:
             ping_timeout=PONG_SECONDS,
             close_timeout=2,
             proxy=proxy.url if proxy else None,
-            **_pinning(address),
+            **_tls_options(address),
         )
     except InvalidStatus as error:
         status, body = error.response.status_code, bytes(error.response.body)
         why = printable(body.decode(errors="replace").strip()[:300])
-        if status in (401, 403, 426):
-            raise SkerryError(f"{address} refused us: {why}") from None
+        if status in (401, 426) and _OWN_REFUSAL.match(why):
+            raise RefusedError(f"{address} refused us: {why}") from None
+        if status in (401, 403, 407, 426, 511):
+            raise StrangerError(
+                f"something on the way to {address} answered HTTP {status}; "
+                "does this network want you to log in?"
+            ) from None
         why = why if status == 503 else "is it a Skerry server?"
         raise UnreachableError(f"{address} answered HTTP {status}; {why}") from None
     except ssl.SSLCertVerificationError as error:
         if address.is_loopback and (own := _own_fingerprint()):
             return await dial(replace(address, fingerprint=own), path, token)
-        raise SkerryError(
+        raise WrongAddressError(
             f"the certificate of {address} is not trusted ({error.verify_message}); "
             "if the server made its own, connect with an invite"
         ) from None
     except ssl.SSLError as error:
-        kind = SkerryError if error.reason == "WRONG_VERSION_NUMBER" else UnreachableError
+        kind = WrongAddressError if error.reason == "WRONG_VERSION_NUMBER" else UnreachableError
         raise kind(f"no TLS with {address} ({error.reason}); does it speak ws://?") from None
     except TimeoutError:
         raise UnreachableError(f"{address} did not answer{through} in {OPEN_SECONDS:g} s") from None
@@ -67,11 +82,29 @@ async def dial(address: Address, path: str, token: str) -> ClientConnection:
         whom = f"the proxy {proxy.name}" if proxy else f"a server at {address}"
         raise UnreachableError(f"cannot reach {whom}: {_in_words(error)}") from None
     except ProxyError as error:
+        if isinstance(error, InvalidProxyStatus) and error.response.status_code == 407:
+            raise ProxyLoginError(
+                f"cannot reach {address}{through}, which wants a name and a password; give them "
+                "as in https_proxy=http://name:password@host:3128"
+            ) from None
         why = printable(str(error.__cause__ or error)[:300])
         raise UnreachableError(f"cannot reach {address}{through}: {why}") from None
     except (WebSocketException, EOFError) as error:
         hint = "" if address.is_secure else "; if it uses TLS, give wss:// or an invite"
         raise UnreachableError(f"{address} did not answer as Skerry does ({error}){hint}") from None
+
+
+async def dial_as_worker(address: Address, token: str) -> ClientConnection:
+    """With no TLS, first ask with no token, to see that Skerry answers.
+
+    That keeps the token from a portal, or from whoever else has the address on this network. It is
+    no defence against one who imitates a server.
+    """
+    if token and not address.is_secure:
+        with suppress(RefusedError):
+            await (await dial(address, WORKER_PATH, "")).close()
+            raise StrangerError(f"{address} lets anyone in, so it is not a Skerry server")
+    return await dial(address, WORKER_PATH, token)
 
 
 def _in_words(error: OSError) -> str:
@@ -95,17 +128,27 @@ def _own_fingerprint() -> str | None:
         return None
 
 
-def _pinning(address: Address) -> dict[str, Any]:
-    """Return the options that accept exactly the certificate with the address's fingerprint."""
+def _authorities() -> ssl.SSLContext:
+    """Trust the system's authorities, or certifi's if Python knows none, as on many Macs."""
+    context, folder = ssl.create_default_context(), ssl.get_default_verify_paths().capath
+    if not context.cert_store_stats()["x509"] and not (folder and os.listdir(folder)):
+        import certifi
+
+        context.load_verify_locations(certifi.where())
+    return context
+
+
+def _tls_options(address: Address) -> dict[str, Any]:
+    """An address with a fingerprint accepts exactly that certificate."""
     if address.fingerprint is None:
-        return {}
+        return {"ssl": _authorities()} if address.is_secure else {}
 
     class Pinned(ClientConnection):
         async def handshake(self, *arguments: Any, **options: Any) -> None:
             # This comes before the request, which carries the token.
             certificate = self.transport.get_extra_info("ssl_object").getpeercert(True)
             if fingerprint_of(certificate) != address.fingerprint:
-                raise SkerryError(
+                raise WrongAddressError(
                     f"the certificate of {address} is not the one in the invite; "
                     "ask for a new invite, and do not trust this connection"
                 )

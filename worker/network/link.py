@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import random
 import time
 from collections.abc import Callable
 
@@ -11,7 +10,12 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import CloseCode
 
 from skerry.shared.basics import limits
-from skerry.shared.basics.errors import SkerryError, UnreachableError
+from skerry.shared.basics.errors import (
+    RefusedError,
+    StrangerError,
+    UnreachableError,
+    WrongAddressError,
+)
 from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.address import Address
@@ -19,20 +23,18 @@ from skerry.shared.protocol.messages import (
     GO_AWAY,
     HEARTBEAT_SECONDS,
     LONGEST_HEARTBEAT_SECONDS,
-    WORKER_PATH,
     Decoder,
     Reply,
     ServerMessage,
     encode,
     weight,
 )
-from skerry.worker.network.dial import dial
+from skerry.worker.network.backoff import Backoff
+from skerry.worker.network.dial import dial_as_worker
 from skerry.worker.rules.relay import Relay
 
 log = logging.getLogger("skerry.worker")
 
-FIRST_RETRY_SECONDS = 0.5
-LONGEST_RETRY_SECONDS = 8.0
 #: A crowded server asks for long pauses. Its workers' tries are spread over so many of them.
 PAUSES_TO_RETURN, LONGEST_PAUSE_SECONDS = 4, 15.0
 STEADY_SECONDS = 10.0  # a connection that lasted this long resets the back-off
@@ -59,30 +61,43 @@ class Link:
         self._news, self._deliver = news, deliver
         self._bucket = TokenBucket(0.9 * limits.MESSAGES_PER_SECOND, 100)
         self._sent_at = self._pause = 0.0
-        self.is_up = False
+        self._socket: ClientConnection | None = None  # once the server has welcomed us
+        self._is_renewing = False
+        self.trouble = ""  # why the last try failed
 
-    async def run(self, server_timeout: float) -> None:
-        delay, complaint, lost_at = FIRST_RETRY_SECONDS, "", time.monotonic()
+    @property
+    def is_up(self) -> bool:
+        return self._socket is not None
+
+    async def run(self, server_timeout: float, *, is_sure: bool) -> None:
+        """Unless the address `is_sure` or has worked, a sign that it is wrong is final too."""
+        backoff, lost_at = Backoff(), time.monotonic()
         while True:
             began = time.monotonic()
             try:
-                async with await dial(self._address, WORKER_PATH, self._token) as socket:
-                    complaint = ""
+                async with await dial_as_worker(self._address, self._token) as socket:
+                    self.trouble, is_sure = "", True
                     await self._relay_messages(socket)
-            except UnreachableError as error:
-                lost_at = lost_at if complaint else time.monotonic()
-                if time.monotonic() - lost_at > server_timeout:
+            except (UnreachableError, StrangerError) as error:
+                if self._is_renewing:
+                    self._is_renewing = False
+                    continue
+                lost_at = lost_at if self.trouble else time.monotonic()
+                is_mistake = isinstance(error, WrongAddressError) and not is_sure
+                if is_mistake or time.monotonic() - lost_at > server_timeout:
                     raise
-                if str(error) != complaint:
+                if str(error) != self.trouble:
                     log.warning("%s; we keep trying", error)
-                complaint = str(error)
-            if time.monotonic() - began > STEADY_SECONDS:
-                delay = FIRST_RETRY_SECONDS
-            # Jitter keeps a restarted server from meeting all of its workers at once.
-            await asyncio.sleep(
-                random.uniform(delay / 4, max(delay, PAUSES_TO_RETURN * self._pause))
-            )
-            delay = min(2 * delay, LONGEST_RETRY_SECONDS)
+                if not self.trouble and time.monotonic() - began > STEADY_SECONDS:
+                    backoff.reset()
+                self.trouble = str(error)
+                await asyncio.sleep(backoff.after(error, PAUSES_TO_RETURN * self._pause))
+
+    async def renew(self) -> None:
+        """Begin a new connection at once, and so say `Hello` again."""
+        if self._socket:
+            self._is_renewing = True
+            await self._socket.close()
 
     async def _relay_messages(self, socket: ClientConnection) -> None:
         tasks: list[asyncio.Task[None]] = []
@@ -90,7 +105,7 @@ class Link:
             await socket.send(encode(self._relay.hello()))
             self._deliver(_decode(await socket.recv()))
             log.info("Connected to %s", self._address)
-            self.is_up = True
+            self._socket = socket
             tasks = [
                 asyncio.create_task(self._send(socket)),
                 asyncio.create_task(self._beat(socket)),
@@ -104,10 +119,10 @@ class Link:
         except ConnectionClosed as error:
             why = f": {printable(error.rcvd.reason)}" if error.rcvd and error.rcvd.reason else ""
             if error.rcvd and error.rcvd.code in _FINAL_CODES:
-                raise SkerryError(f"{self._address} sent us away{why}") from None
+                raise RefusedError(f"{self._address} sent us away{why}") from None
             raise UnreachableError(f"lost the server at {self._address}{why}") from None
         finally:
-            self.is_up = False
+            self._socket = None
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)

@@ -18,6 +18,7 @@ from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.family import MARK, Frozen
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
 from skerry.worker.hosting import Hosting
+from skerry.worker.manners.priority import lower_own_priority
 from skerry.worker.rules.pipes import Hold, Ping, Stop, ToCore, Wake
 
 #: Messages are looked at this often while computing.
@@ -141,28 +142,19 @@ class _Process:
 
 
 def main() -> None:
-    index, scratch, share, priority, kernels, terms = sys.argv[1:]
+    index, scratch, kernels, share, priority, terms = sys.argv[1:]
+    if priority == "low":
+        lower_own_priority()
     host.become_host(scratch)
     os.environ[MARK] = str(os.getpid())
     # A service manager signals all of a service's processes; the parent decides what follows.
     host.handle_signal(signal.SIGTERM, lambda *_: None)
     children.die_with_parent()
-    if priority == "low":
-        _lower_priority()
     source, sink = children.take_pipes()
     inbox: SimpleQueue[ToCore] = SimpleQueue()
     threading.Thread(target=_read, args=(source, inbox), daemon=True).start()
     hosting = msgspec.json.decode(terms, type=Hosting)
     _Process(int(index), inbox, sink, msgspec.json.decode(kernels), hosting).run(float(share))
-
-
-def _lower_priority() -> None:
-    if sys.platform == "win32":
-        import ctypes
-
-        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), 0x40)  # this process, idle
-    else:
-        os.nice(19)
 
 
 def _read(source: BinaryIO, inbox: "SimpleQueue[ToCore]") -> None:

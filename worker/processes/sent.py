@@ -197,7 +197,7 @@ class SentEvaluator(IsolatedEvaluator):
 
 def _link_kernels(scratch: str) -> list[str]:
     """Give confined code a cache of its own that begins with ours. Return what it must read."""
-    if (ours := cache_folder()) is None:
+    if "numba" not in sys.modules or (ours := cache_folder()) is None:  # as in a run by points
         return []
     with suppress(OSError):  # what is missing is compiled
         theirs, locks = Path(scratch, "skerry", ours.name), shutil.ignore_patterns("*.lock")

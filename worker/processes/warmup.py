@@ -45,7 +45,7 @@ def named(names: Iterable[str]) -> list[Kernel]:
 
 def load(kernels: Iterable[Kernel]) -> None:
     wanted = _in_order(each for each in kernels if not each.is_loaded)
-    if cache_folder() and not all(each.is_compiled for each in wanted):
+    if wanted and cache_folder() and not all(each.is_compiled for each in wanted):
         with compiler_lock(), lock_of("helpers"):  # one process has helpers, and others wait
             _compile_with_helpers([each for each in wanted if not each.is_compiled])
     for each in wanted:

@@ -55,6 +55,15 @@ class Admission:
         self._loader.keep_only([here for _, here in self._runs.values()])
         return replace(spec, problem=problem)
 
+    def trust_only(self, keys: Collection[str]) -> list[int]:
+        """Forget the runs whose code is signed with any other key, and return them."""
+        folders = self._loader.trust_only(keys)
+        barred = [run for run, (_, here) in self._runs.items() if here.source.folder in folders]
+        for run in barred:
+            del self._runs[run]
+        self._loader.keep_only([here for _, here in self._runs.values()])
+        return barred
+
     def suspect(self, runs: Collection[int]) -> None:
         """A compute process has crashed or hung while it held these runs."""
         self._suspects.update(run for run, _ in self._foreign(runs))

@@ -80,6 +80,9 @@ class PointRelay:
     def runs(self) -> set[int]:
         return {run for _, run in self._open}
 
+    def is_open(self, core: int) -> bool:
+        return any(its_core == core for its_core, _ in self._open)
+
     def on_core(self, core: int) -> list[Held]:
         """Return the solves that a core has or awaits, in the order in which it takes them."""
         return [e for e in self.solves.values() if e.point.core == core and e.state != "parked"]

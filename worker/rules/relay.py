@@ -100,6 +100,18 @@ class Relay:
                     message.pushes = []
         self.grid = grid
 
+    def begin_anew(self, worker: str, start: int) -> None:
+        """With the next `hello`, the server forgets which runs we have declined."""
+        self._identity, self._start = (worker, *self._identity[1:]), start
+
+    @property
+    def has_unsent_declines(self) -> bool:
+        return any(isinstance(message, Decline) for _, message in self._waiting)
+
+    def is_in_use(self, core: int) -> bool:
+        """Whether a core has an island, or a run of points that has not ended."""
+        return bool(self.island_runs(core)) or self.points.is_open(core)
+
     def hello(self) -> Hello:
         """Begin a connection, offering the islands and points that are still here."""
         self._waiting.extendleft(reversed(self._in_flight or []))

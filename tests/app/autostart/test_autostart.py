@@ -1,5 +1,6 @@
 """Services, with stand-ins for the programs that manage them."""
 
+import json
 import plistlib
 import shlex
 import sys
@@ -8,6 +9,8 @@ from xml.etree import ElementTree
 import pytest
 
 from skerry import SkerryError, autostart
+from skerry.autostart.checking import first_connection
+from support.processes import until
 from support.programs import stand_ins
 
 pytestmark = pytest.mark.processes
@@ -28,16 +31,20 @@ def test_the_units_own_command_works_with_the_options_that_were_given(shell, mon
     env = {"XDG_CONFIG_HOME": str(config), "PATH": f"{shell.folder}/bin:{shell.env['PATH']}"}
     server = shell.server()
 
-    shell.run("service", "install", server.url, "--name", "ada", "--cores", 1, **env)
+    wrong = env | {"SKERRY_WORKER_TOKEN": "wrong"}
+    assert "refused us" in shell.error("service", "install", server.url, status=1, **wrong)
+    installing = shell.start("service", "install", server.url, "--name", "ada", "--cores", 1, **env)
 
     unit = config / "systemd/user/skerry-worker.service"
-    assert calls()[-1] == "systemctl --user enable --now skerry-worker.service"
+    until(lambda: calls()[-1:] == ["systemctl --user enable --now skerry-worker.service"])
+    assert "CPUWeight=1\n" in unit.read_text()
     assert "test-worker" not in unit.read_text()
     assert (config / "skerry/service.json").stat().st_mode & 0o077 == 0
-    assert shell.run("verify", unit, command=[program("systemd-analyze")]).stderr == ""
     line = unit.read_text().partition("ExecStart=")[2].partition("\n")[0]
     command = shlex.split(line.replace("%%", "%").replace("$$", "$"))
     shell.start(command=command, SKERRY_WORKER_TOKEN="")
+    assert (installing.wait(60), "It is connected" in installing.output()) == (0, True)
+    assert shell.run("verify", unit, command=[program("systemd-analyze")]).stderr == ""
     server.submit(islands=1, generations=10**9)
     assert server.busy("ada").cores == 1
 
@@ -67,6 +74,15 @@ def test_a_mac_gets_a_launch_agent(home, monkeypatch):
     assert not file.exists()
 
 
+def test_a_mac_whose_agent_cannot_connect_is_told_the_usual_causes(shell):
+    stored = {"options": {"url": "ws://127.0.0.1:1"}, "folder": ".", "variables": {}}
+    (shell.folder / "service.json").write_text(json.dumps(stored))
+    agent = shell.start("service", "run", "service.json")
+    until(lambda: "we keep trying" in agent.output())
+    said = first_connection("darwin")
+    assert all(each in said for each in ("Connection refused", "Local Network", "Certificates"))
+
+
 def test_windows_gets_a_task_with_no_time_limit(home, monkeypatch):
     task = shlex.quote(str(home / "task"))
     script = f'case $1 in /Create) cp "$5" {task};; /Delete) rm {task};; *) [ -e {task} ];; esac'
@@ -75,5 +91,5 @@ def test_windows_gets_a_task_with_no_time_limit(home, monkeypatch):
 
     tree = ElementTree.parse(home / "task")
     assert tree.findtext(".//{*}ExecutionTimeLimit") == "PT0S"
-    assert tree.findtext(".//{*}Arguments").endswith(f'"{home}/config/skerry/service.json"')
+    assert f' "{home}/config/skerry/service.json" ' in tree.findtext(".//{*}Arguments")
     assert (autostart.remove("win32"), autostart.remove("win32")) == (True, False)

@@ -12,7 +12,7 @@ import pytest
 
 import skerry
 from skerry.shared.protocol.control import GetRun
-from support.processes import until
+from support.processes import Server, until
 from support.proxy import Proxy
 
 #: Leaves the processor to the tests.
@@ -169,3 +169,30 @@ def test_a_worker_keeps_to_its_priority_and_leaves_at_its_time_limit(shell):
     worker = shell.worker(server.url, "guest", "--low-priority", "--time-limit", "4s", cores=3)
     until(lambda: [child.nice() for child in worker.children()] == [19] * 3)
     assert worker.wait(60) == 0
+
+
+BREAKING = """
+import skerry.cli.main as cli, skerry.server.storage.store as store
+write = store.Store.write
+def break_later(self, changes):
+    if any(change.status.evaluations for change in changes.runs):
+        raise ArithmeticError("out of the blue")
+    write(self, changes)
+store.Store.write = break_later
+cli.main()
+"""
+
+
+@pytest.mark.parametrize("how", ["run", "points", "server"])
+def test_any_death_of_the_servers_loop_ends_the_command_with_its_cause(shell, how):
+    shell.expects_tracebacks, command = True, [sys.executable, "-c", BREAKING]
+    if how == "server":
+        process = shell.start("server", "--port", 0, command=command)
+        server = Server(process)
+        server.submit(seconds=1000)
+        shell.worker(server.url, "ada")
+    else:
+        work = ["--work", "points", "--evaluations", 10**6] if how == "points" else []
+        process = shell.start("run", "zdt1", "--seconds", 1000, *work, command=command)
+    assert process.wait(60) == 1
+    assert "skerry: the server has stopped, on ArithmeticError: out of the blue" in process.output()

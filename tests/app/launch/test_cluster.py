@@ -66,3 +66,35 @@ def test_a_cluster_takes_points(cluster):
     assert (result.settings["work"], result.evaluations) == ("points", 60)
     assert "dask-0" in result.worker
     assert np.array_equal(problem.evaluate(result.X).F, result.F)
+
+
+def test_an_idle_scheduler_is_kept_alive_and_its_loss_ends_the_run(tmp_path):
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    db = tmp_path / "runs.db"
+
+    def seconds():
+        assert not result.done(), result.result()
+        with suppress(skerry.SkerryError):
+            return skerry.open_run(db=db).status().seconds
+        return 0
+
+    with (
+        LocalCluster(n_workers=1, processes=True, **options) as cluster,
+        Client(cluster.scheduler_address, timeout=3) as client,
+        ThreadPoolExecutor() as thread,
+    ):
+        result = thread.submit(skerry.minimize, "zdt1", dask=client, db=db, seconds=200)
+        begun = until(seconds)
+        cluster.scheduler.idle_timeout = 3.0
+        until(lambda: cluster.sync(_check_idle, cluster.scheduler) or seconds() > begun + 8)
+        assert cluster.scheduler.status.name == "running"
+
+        cluster.close()
+        with pytest.raises(skerry.SkerryError, match="Dask scheduler has gone"):
+            result.result(100)
+    assert skerry.open_run(db=db).status().state == "paused"
+
+
+async def _check_idle(scheduler):
+    """Do as its timer would, had it been started with a timeout."""
+    scheduler.check_idle()

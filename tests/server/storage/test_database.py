@@ -53,3 +53,10 @@ def test_it_works_through_pgbouncer(postgres_db, program, shell):
     made = skerry.minimize("zdt1", generations=3, db=f"{postgres_db}&port=6432")
 
     assert skerry.open_run(db=f"{postgres_db}&port=6432").result().F.tolist() == made.F.tolist()
+
+
+@pytest.mark.parametrize("encoding", ["LATIN1", "SQL_ASCII"])
+def test_a_database_that_cannot_hold_every_character_is_refused_at_once(encoding, postgres, shell):
+    db = postgres.create(encoding.lower(), f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
+    assert f"has the encoding {encoding}" in shell.error("run", "zdt1", "--db", db)
+    assert "is empty" in shell.error("runs", "--db", db)

@@ -3,15 +3,23 @@
 import asyncio
 import os
 import socket
+import ssl
 from contextlib import asynccontextmanager, suppress
 
 import pytest
 from websockets.asyncio.server import serve
 
-from skerry.shared.basics.errors import SkerryError, UnreachableError
+from skerry.shared.basics.errors import (
+    ProxyLoginError,
+    SkerryError,
+    StrangerError,
+    UnreachableError,
+)
 from skerry.shared.protocol.address import Address
 from skerry.shared.protocol.messages import SUBPROTOCOL, WORKER_PATH
 from skerry.worker.network import dial as dialling
+from skerry.worker.network.backoff import Backoff
+from skerry.worker.network.proxies import proxy_for
 
 FAR = Address("ws://grid.invalid:8765")  # only a proxy of the test's own ever sees this name
 
@@ -120,3 +128,59 @@ def test_it_goes_through_a_proxy(monkeypatch, scheme, accept):
                 return await connection.recv()
 
     assert asyncio.run(greeting()) == "hello"
+
+
+@pytest.mark.parametrize(
+    ("host", "variables", "name"),
+    [
+        ("grid.invalid", {"ALL_PROXY": "socks5h://gate"}, "gate:1080"),
+        ("grid.invalid", {"all_proxy": "socks5://ada:pw@gate/"}, "gate:1080"),
+        ("grid.invalid", {"all_proxy": "gate:1", "https_proxy": "own:2"}, "own:2"),
+        ("grid.invalid", {"all_proxy": "gate:1", "no_proxy": ".invalid"}, None),
+        ("grid.invalid", {"all_proxy": "gate:1", "no_proxy": "10.0.0.0/8"}, "gate:1"),
+        ("10.1.2.3", {"https_proxy": "gate:1", "NO_PROXY": "a.org, 10.0.0.0/8"}, None),
+        ("11.1.2.3", {"https_proxy": "gate:1", "no_proxy": "10.0.0.0/8"}, "gate:1"),
+        ("[fd00::5]", {"https_proxy": "gate:1", "no_proxy": "10.0.0.0/8,fd00::/8"}, None),
+    ],
+)
+def test_proxy_variables_are_read_as_curl_reads_them(monkeypatch, host, variables, name):
+    for each in variables.items():
+        monkeypatch.setenv(*each)
+    proxy = proxy_for(Address(f"wss://{host}:8765"))
+    assert (proxy and proxy.name) == name
+
+
+def test_a_proxy_that_wants_a_password_is_named(monkeypatch):
+    async def refuse(reader, writer):
+        await reader.readuntil(b"\r\n\r\n")
+        writer.write(b"HTTP/1.1 407 Proxy Authentication Required\r\n\r\n")
+        writer.close()
+
+    async def connect():
+        async with await asyncio.start_server(refuse, "127.0.0.1", 0) as proxy:
+            monkeypatch.setenv("https_proxy", f"127.0.0.1:{proxy.sockets[0].getsockname()[1]}")
+            await dialling.dial(FAR, WORKER_PATH, "token")
+
+    with pytest.raises(ProxyLoginError, match="wants a name and a password"):
+        asyncio.run(connect())
+
+
+@pytest.mark.parametrize(
+    ("kind", "most_tries", "longest"),
+    [(UnreachableError, 20_000, 8), (StrangerError, 1300, 120), (ProxyLoginError, 60, 3600)],
+)
+def test_tries_in_a_day_are_as_few_as_the_trouble_calls_for(kind, most_tries, longest):
+    backoff, waits, seconds = Backoff(), [], 0.0
+    while seconds < 86_400:
+        waits.append(backoff.after(kind("")))
+        seconds += waits[-1]
+    assert len(waits) < most_tries
+    assert longest / 2 < max(waits) <= longest
+    assert backoff.after(UnreachableError("")) <= 8
+
+
+def test_a_python_that_knows_no_authority_gets_certifis(monkeypatch, tmp_path):
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "none"))
+    monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))
+    assert ssl.create_default_context().get_ca_certs() == []
+    assert len(dialling._authorities().get_ca_certs()) > 50

@@ -14,7 +14,8 @@ def test_a_compute_process_that_hangs_is_killed_and_replaced():
         news, before = asyncio.Queue(), set(psutil.Process().children())
         pool = Pool(
             1,
-            ["1", "normal", "[]", "{}"],
+            [],
+            ["1", "normal", "{}"],
             lambda _, message: news.put_nowait(message),
             lambda _: 1.0,
             [],
