@@ -139,7 +139,8 @@ def test_on_a_server_a_failing_one_hands_over_at_once(shell, caplog):
     server, theirs = shell.server(), Recorded(lambda _: 1 / 0)
     shell.worker(server.url, "ada")
     zdt = skerry.get_problem("zdt1", n_var=2)
-    theirs.suggest = lambda count: [{"x1": 0.25, "x2": 0.0}] if not theirs.back else 1 / 0
+    only = [{"x1": 0.25, "x2": 0.0}]
+    theirs.suggest = lambda count: 1 / 0 if theirs.back else [only.pop()] if only else []
     theirs.ingest = theirs.back.extend
     result = skerry.minimize(zdt, proposer=theirs, evaluations=15, server=server.url)
     assert theirs.back == [{"x1": 0.25, "x2": 0.0, "f1": 0.25, "f2": 0.5}]
