@@ -39,14 +39,17 @@ def join(shell: Shell, server: Server, workers: int, cores: int) -> None:
         invite = shell.json("token", "create", f"owner-{number}", "--server", server.url)["invite"]
         shell.worker(invite, f"worker-{number}", "--trust", key, cores=cores)
     until(lambda: [w.state for w in server.workers().values()] == ["idle"] * workers, 600)
+    if cores > 1:  # a core starts its process at its first point, and here they all share two
+        server.submit(work="points", evaluations=30 * workers * cores, verify="off").wait()
     used = -1.0
     while (now := sum(process.cpu_times().user for process in shell.processes())) > used + 0.3:
         used = now
         time.sleep(1)  # until every core has loaded
 
 
-def busy(verify: str) -> list[object]:
+def busy(verify: str, release: str | None) -> list[object]:
     with scratch_shell() as shell:
+        shell.env |= {"PYTHONPATH": str(installed(release))} if release else {}
         server, log = shell.server(), shell.folder / "times.log"
         (shell.folder / "model.py").write_text(SLEEPER.format(log=str(log)))
         join(shell, server, 4, 16)
@@ -57,7 +60,8 @@ def busy(verify: str) -> list[object]:
     share = (ended - began).sum() / (64 * (ended.max() - began.min()))
     first, last = np.sort(began)[[128, -64]]
     middle = (np.clip(ended, first, last) - np.clip(began, first, last)).sum() / 64 / (last - first)
-    return [verify, len(began), round(ended.max() - began.min()), f"{share:.1%}", f"{middle:.1%}"]
+    seconds = round(ended.max() - began.min())
+    return [release or "today", verify, len(began), seconds, f"{share:.1%}", f"{middle:.1%}"]
 
 
 def rate(evaluations: int, release: str | None) -> list[float]:
@@ -109,7 +113,7 @@ def checks() -> None:
 
 
 def main() -> None:
-    header = ["Verify", "Evaluations", "Seconds", "Busy", "Without the start and the end"]
-    table(header, map(busy, ("off", "on")))
+    header = ["Skerry", "Verify", "Evaluations", "Seconds", "Busy", "Without the start and the end"]
+    table(header, map(busy, ("off", "off", "on"), (RELEASES[-1], None, None)))
     rates()
     checks()

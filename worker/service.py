@@ -101,7 +101,8 @@ class Worker:
     ) -> None:
         self._address, self._token, self._offer = address, token, offer
         self.meter = Meter()
-        self._admission, self._supplies = Admission(loader), Supplies()
+        self._admission = Admission(loader)
+        self._supplies = Supplies(installs_others=offer.hosting.installing is not None)
         priority = "low" if offer.low_priority else "normal"
         hosting = self._hosting = _hosting_of(offer, locker)
         self._pool = Pool(

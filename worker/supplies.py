@@ -36,8 +36,9 @@ RETRY_SECONDS = 600.0
 class Supplies:
     """Owns the list of deferred packages that runs have asked for. A whole install lacks none."""
 
-    def __init__(self) -> None:
-        self._kit = kit_folder()
+    def __init__(self, *, installs_others: bool) -> None:
+        """`installs_others`: its owner lets it install the packages that a problem names."""
+        self._kit, self._installs_others = kit_folder(), installs_others
         self._needs: dict[str, set[str]] = {}  # of the code in each folder
         self.wanted: set[str] = set()
         self._failed_at: float | None = None
@@ -67,8 +68,13 @@ class Supplies:
 
     def _needed_by(self, spec: RunSpec) -> set[str]:
         source, needed = spec.problem.source, set[str]()
-        if source.packages:  # those may use any of ours, as pandas does openpyxl
-            return set(DEFERRED)
+        if source.packages:
+            from skerry.shared.parsing.requirements import lacking, name_of
+
+            if any(name_of(each) not in DEFERRED for each in lacking(source.packages)):
+                # Such a package may use any of ours, as pandas does openpyxl.
+                return set(DEFERRED) if self._installs_others else set()
+            needed = DEFERRED.keys() & map(name_of, source.packages)
         if source.kind == "built-in" or not spec.is_points:
             needed.add("numba")
         if spec.problem.require and not spec.is_points:

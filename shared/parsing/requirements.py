@@ -58,6 +58,10 @@ def lacking(packages: Iterable[str]) -> dict[str, str]:
     return found
 
 
+def name_of(requirement: str) -> str:
+    return canonicalize_name(_parse(requirement).name)
+
+
 def needed_by(name: str) -> list[Requirement]:
     """Return what an installed package requires on this machine, its extras aside."""
     try:
