@@ -2,11 +2,11 @@
 
 import time
 
-import numba
-import numpy as np
-from common import table
+from common import table, timed
+from own_problems import own, zdt1_by_rows
 
 import skerry
+from skerry.study.design import PUBLISHED_PROBLEMS
 
 MILLISECONDS = 10
 
@@ -18,14 +18,17 @@ def slow(x):
     return x[0], 1 - x[0] + x[1:].sum()
 
 
-def zdt1(x):
-    g = 1 + 9 * x[1:].sum() / 29
-    return x[0], g * (1 - np.sqrt(x[0] / g))
+def shares(name: str) -> list[str]:
+    """Whole calls, with NSGA-II on 4 islands of 64."""
+    problem, size = own(name), {"islands": 4, "population": 64, "algorithm": "nsga2", "seed": 1}
+    problem.evaluator.compiled()
 
+    def seconds(which: object, generations: int) -> float:
+        return timed(
+            lambda: skerry.minimize(which, generations=generations, progress=False, **size)
+        )
 
-def zdt1_by_rows(X):
-    g = 1 + 9 * X[:, 1:].sum(axis=1) / 29
-    return X[:, 0], g * (1 - np.sqrt(X[:, 0] / g))
+    return [name, *(f"{seconds(name, n) / seconds(problem, n):.2f}" for n in (2000, 20_000))]
 
 
 def main() -> None:
@@ -41,9 +44,9 @@ def main() -> None:
 
     problems = {
         "built in": skerry.get_problem("zdt1"),
-        "jitted": skerry.Problem(numba.njit(zdt1), **box),
-        "vectorised": skerry.Problem(zdt1_by_rows, vectorized=True, **box),
-        "plain": skerry.Problem(zdt1, **box),
+        "jitted": own("zdt1"),
+        "vectorised": own("zdt1", zdt1_by_rows, is_jitted=False, vectorized=True),
+        "plain": own("zdt1", is_jitted=False),
     }
     problems["jitted"].evaluator.compiled()  # so that compiling is not timed
     settings = {"algorithm": "nsga2", "seconds": 3, "progress": False}
@@ -53,3 +56,4 @@ def main() -> None:
         [name, f"{rate:,.0f}", f"{rate / rates['built in']:.2f}"] for name, rate in rates.items()
     )
     table(["ZDT1 as", "Evaluations/s", "Of built in"], rows)
+    table(["Jitted, of built in", "2,000 generations", "20,000"], map(shares, PUBLISHED_PROBLEMS))

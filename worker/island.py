@@ -8,16 +8,26 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.evolution.algorithms.algorithm import Algorithm
 from skerry.shared.evolution.migration import policy_named
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import fill_uniform, island_stream
 from skerry.shared.fronts.front import Front
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import box_of, from_bytes, is_allowed, to_bytes
 from skerry.shared.protocol.messages import Checkpoint, Lease
 from skerry.shared.protocol.runspec import GENES_PER_TURN
 from skerry.shared.protocol.settings import Settings
 from skerry.worker.keeper import Keeper
 from skerry.worker.objective import Objective
+
+#: The epochs of a lone island with a jitted objective are joined, up to so many evaluations.
+JOINED_ROWS = 2048
+
+
+def has_keeper(problem: ProblemSpec, algorithm: type[Algorithm]) -> bool:
+    """Lists and checkpoints alone feed the front of a built-in problem, if it has many islands."""
+    return problem.source.kind != "built-in" or algorithm.has_few_islands
 
 
 class Method:
@@ -26,16 +36,17 @@ class Method:
     def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
         self.problem = evaluator.spec
         algorithm = algorithm_named(settings.algorithm)
-        is_built_in = self.problem.source.kind == "built-in"  # too quick to look at each point
+        is_built_in = self.problem.source.kind == "built-in"
         self.keeper, self._coding = None, None
-        if not is_built_in or algorithm.has_few_islands:
+        if has_keeper(self.problem, algorithm):
             self.keeper = Keeper(Front.for_run(self.problem, settings), self.problem)
         if self.keeper and not is_built_in:
             most = max(GENES_PER_TURN // self.problem.n_var, settings.population)
-            rows = min(most, settings.population * settings.migration_interval)
+            rows = max(min(most, settings.population * settings.migration_interval), JOINED_ROWS)
             evaluator = Objective(evaluator, self.keeper, rows)
             self._coding = evaluator.coding
         self._keeps_populations = is_built_in and algorithm.has_few_islands
+        self.is_jitted = not is_built_in and evaluator.compiled() is not None
         self.evaluator, self.settings = evaluator, settings
         self.algorithm = algorithm(evaluator, settings.own())
         if preference := settings.preference(self.problem):
@@ -46,7 +57,7 @@ class Method:
     def keep_population(self, rows: Floats) -> None:
         """Offer it to the front, if lists alone would make a poor one."""
         if self._keeps_populations and self.keeper:
-            self.keeper.keep(rows.copy(), {})
+            self.keeper.keep(rows, {})
 
     def plain(self, rows: Floats) -> Floats:
         """Return rows from outside as a population holds them."""

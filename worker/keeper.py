@@ -8,12 +8,15 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Flags, Floats, Ints
 from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.fronts.front import Front
+from skerry.shared.fronts.sieve import Sieve
+from skerry.shared.layout.coding import excess
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Found, encode
 
-#: New points are sifted when so many numbers have piled up, if they have not been asked for.
-SIFTED_NUMBERS = 2_000_000
+#: Unless they are asked for, new points are merged when there are as many as the front has, and at
+#: least so many; or when they come to so many numbers.
+LEAST_MERGED, MERGED_NUMBERS = 1024, 2_000_000
 
 
 class _Points(NamedTuple):
@@ -37,17 +40,27 @@ class Keeper:
         self.has_extras = False
         self._front, self._problem, width = front, problem, problem.width
         self._new: list[tuple[int, Floats, dict[int, Extras]]] = []
-        self._n_new = 0
+        self._n_new, self._sieve = 0, Sieve(problem.n_obj, front.limit)
         self._unsent = _Points(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, width)))
         self._extras: dict[int, Extras] = {}  # of the unsent, by their ids
 
     def keep(self, rows: Floats, extras: dict[int, Extras]) -> None:
-        """The caller must not change the rows afterwards."""
-        self._new.append((self.island, rows, extras))
-        self._n_new += len(rows)
-        self.has_extras |= bool(extras)
-        if self._n_new * self._problem.width > SIFTED_NUMBERS:
-            self._sift()
+        """Copy those of some contiguous rows that may enter the front."""
+        problem = self._problem
+        if problem.is_plain:
+            places = self._sieve.passing(rows, problem.n_var)
+        else:
+            values = np.hstack([rows[:, problem.objective_columns], excess(rows, problem)])
+            places = self._sieve.passing(np.ascontiguousarray(values), 0)
+        if extras:
+            self.has_extras = True
+            extras = {k: extras[i] for k, i in enumerate(places.tolist()) if i in extras}
+        if len(places):
+            self._new.append((self.island, rows.take(places, 0), extras))
+            self._n_new += len(places)
+            is_due = self._sieve.learns and self._n_new >= max(LEAST_MERGED, len(self._front.ids))
+            if is_due or self._n_new * problem.width > MERGED_NUMBERS:
+                self._merge()
 
     @property
     def has_unsent(self) -> bool:
@@ -55,7 +68,7 @@ class Keeper:
 
     def take_found(self) -> list[Found]:
         """Return points for the front, as many as fit in a push."""
-        self._sift()
+        self._merge()
         count = self._how_many_fit()
         taken, self._unsent = self._unsent.only(slice(count)), self._unsent.only(slice(count, None))
         islands = dict.fromkeys(taken.islands.tolist())
@@ -73,7 +86,7 @@ class Keeper:
         extras = {place: self._extras.pop(key) for place, key in places if key in self._extras}
         return Found(island, to_bytes(points.rows), extras)
 
-    def _sift(self) -> None:
+    def _merge(self) -> None:
         batches, self._new, self._n_new = self._new, [], 0
         if not batches:
             return
@@ -81,6 +94,8 @@ class Keeper:
         starts = np.cumsum([0] + [len(rows) for _, rows, _ in batches])
         first_id = self._front.next_id
         entering, leaving = self._front.merge(rows)
+        if self._front.violation == 0:
+            self._sieve.learn(self._front.objectives)
         sources = starts.searchsorted(entering, side="right") - 1
         islands = np.array([island for island, _, _ in batches])[sources]
         new = _Points(first_id + np.arange(len(entering)), islands, rows[entering])

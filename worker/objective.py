@@ -36,15 +36,17 @@ class Objective(Evaluator):
     def fill_values(
         self, rows: Floats, *, repeat: bool = False, notes: Notes | None = None
     ) -> Notes:
-        n_var, real = self._problem.n_var, np.empty((len(rows), self._problem.width))
-        points = rows[:, :n_var]
-        real[:, :n_var] = self.coding.real_points(points) if self.coding else points
+        n_var, real = self._problem.n_var, rows
+        if self.coding:
+            real = np.empty((len(rows), self._problem.width))
+            real[:, :n_var] = self.coding.real_points(rows[:, :n_var])
         real[:, n_var:] = np.nan
         if self._memo is None:
             self._evaluate(real)
         else:
             self._evaluate_each_once(real, self._memo)
-        rows[:] = self.coding.plain_rows(real) if self.coding else real
+        if self.coding:
+            rows[:] = self.coding.plain_rows(real)
         return notes or Notes()
 
     def compiled(self) -> CompiledObjective | None:
@@ -65,6 +67,8 @@ class Objective(Evaluator):
             self._real.fill_values(rows, notes=notes)
         finally:  # an interrupt leaves the others with no values
             self._keep(rows, notes.extras)
+            if notes.failures:  # the caller may change its rows
+                self._noted = rows.copy(), notes
 
     def _notes_for(self, rows: Floats) -> Notes:
         if self._noted[1].failures:

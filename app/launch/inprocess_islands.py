@@ -20,6 +20,9 @@ from skerry.worker.rules.core import Core
 BUILT_IN_GAP = (100_000, 500_000)
 OTHER_GAP = (1000, 500_000)
 GAP_SHARE, LEAST_GENERATIONS = 0.1, 50
+#: An update costs about as much as so many quick evaluations for each point of the front. So a
+#: jitted or vectorised objective makes that many meanwhile, up to this share of all so far.
+GAP_PER_MEMBER, QUICK_GAP_SHARE = 100, 1.0
 
 BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
 SAVE_SECONDS = 1.0  # progress is shown and stored at least this often
@@ -32,6 +35,7 @@ class IslandsHere:
         self._core = Core(0, time.perf_counter, self._poll, lambda _: evaluator)
         is_built_in = self._run.spec.problem.source.kind == "built-in"
         self._gap = BUILT_IN_GAP if is_built_in else OTHER_GAP
+        self._is_quick = not is_built_in and bool(evaluator.vectorized or evaluator.compiled())
         self._seen: dict[int, int] = {}  # island: the generation that the front has seen
         self._found: list[Candidates] = []
         now = self._saved_at = time.monotonic()
@@ -54,7 +58,11 @@ class IslandsHere:
 
     def _turns_to_next_update(self) -> int:
         spec, (least, most) = self._run.spec, self._gap
-        gap = min(max(least, int(GAP_SHARE * self._recording.status.evaluations)), most)
+        status = self._recording.status
+        gap = min(max(least, int(GAP_SHARE * status.evaluations)), most)
+        if self._is_quick:
+            worthwhile = GAP_PER_MEMBER * status.front_size
+            gap = max(gap, min(worthwhile, int(QUICK_GAP_SHARE * status.evaluations)))
         generation = spec.settings.population * spec.islands
         if self._gap == BUILT_IN_GAP:  # an update costs as much as several generations of any size
             gap = max(gap, LEAST_GENERATIONS * generation)

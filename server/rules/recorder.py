@@ -1,7 +1,6 @@
 """Keeps each active run's front, and decides which moments go into its history."""
 
 import math
-from itertools import repeat
 
 import moocore
 import msgspec
@@ -172,15 +171,17 @@ def _sample_front(kept: _FrontState, change: RunChange, is_forced: bool) -> None
 def _merge(front: Front, change: RunChange) -> None:
     width = change.spec.problem.width
     rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
-    sources: list[tuple[Candidates, int]] = []  # of each row, and its place there
-    for each in change.candidates:
-        sources += zip(repeat(each), range(len(each.rows) // change.spec.problem.row_bytes))
-    ids = np.array([each.id for each, _ in sources]) if change.spec.is_points else None
+    starts = np.cumsum([0, *(len(each.rows) // (8 * width) for each in change.candidates)])
+    ids = np.array([each.id for each in change.candidates]) if change.spec.is_points else None
     entering, leaving = front.merge(rows, ids)
     change.leaving += leaving.tolist()
     numbers = front.ids[len(front.ids) - len(entering) :].tolist()
-    for number, index in zip(numbers, entering.tolist(), strict=True):
-        (source, place), row = sources[index], rows[index].copy()
+    sources = starts.searchsorted(entering, side="right") - 1
+    places = (entering - starts[sources]).tolist()
+    for number, k, place, row in zip(
+        numbers, sources.tolist(), places, rows[entering], strict=True
+    ):
+        source, row = change.candidates[k], row.copy()
         extras = source.extras and source.extras.get(place)
         if extras and extras.repaired:
             row[: change.spec.problem.n_var] = np.frombuffer(extras.repaired, "<f8")

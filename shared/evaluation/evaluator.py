@@ -145,7 +145,7 @@ class Evaluator:
         """Make room for so many rows of what `compiled` evaluates, if that can be done."""
 
     def take_compiled(self) -> Floats:
-        """Return those that it has evaluated since the last call."""
+        """Return those that it has evaluated since the last call. It will overwrite them."""
         return np.empty((0, self.spec.width))
 
     def count_compiled(self, evaluations: int) -> None:

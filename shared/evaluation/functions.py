@@ -64,7 +64,6 @@ class FunctionEvaluator(Evaluator):
         n_var = self.spec.n_var
         points, values = np.full((len(rows), n_var + PADDING), np.nan), rows[:, n_var:]
         points[:, :n_var] = rows[:, :n_var]
-        evaluate = self._matrix if self.vectorized else self._one
         for i, point in enumerate(
             points[:, None, :n_var] if self.vectorized else points[:, :n_var]
         ):
@@ -72,7 +71,10 @@ class FunctionEvaluator(Evaluator):
             if folder.home:
                 folder.clear()
             try:
-                values[i] = evaluate(point, i, notes)
+                if self.vectorized:
+                    self._matrix(point, i, notes, values[i : i + 1])
+                else:
+                    values[i] = self._one(point, i, notes)
             except (Exception, SystemExit) as error:
                 values[i] = np.nan
                 if notes.has_room:
@@ -90,7 +92,7 @@ class FunctionEvaluator(Evaluator):
         """Return False if the call failed: one bad point must not take the others with it."""
         self._progress(0)
         try:
-            rows[:, self.spec.n_var :] = self._matrix(rows[:, : self.spec.n_var].copy(), 0, notes)
+            self._matrix(rows[:, : self.spec.n_var].copy(), 0, notes, rows[:, self.spec.n_var :])
         except PointFailure as error:  # its shape is wrong
             rows[:, self.spec.n_var :] = np.nan
             for i in range(len(rows)):
@@ -110,9 +112,20 @@ class FunctionEvaluator(Evaluator):
             raise PointFailure("the function returned None")
         return self._read(place, notes, returned.of_one_point, result)
 
-    def _matrix(self, points: Floats, place: int, notes: Notes) -> Any:
+    def _matrix(self, points: Floats, place: int, notes: Notes, values: Floats) -> None:
+        """The two usual forms of a result are copied at once: reading any form takes 15 µs."""
         result = self.workspace.call(self.fn, points) if self.workspace else self.fn(points)
-        return self._read(place, notes, returned.of_points, result, len(points))
+        if _is_floats(result, values.shape):
+            values[:] = result
+        elif (
+            type(result) is tuple
+            and len(result) == self._n_values
+            and all(_is_floats(column, values.shape[:1]) for column in result)
+        ):
+            for k, column in enumerate(result):
+                values[:, k] = column
+        else:
+            values[:] = self._read(place, notes, returned.of_points, result, len(points))
 
     def _read(
         self, place: int, notes: Notes, reader: Callable[..., Any], result: Any, *count: int
@@ -127,6 +140,10 @@ class FunctionEvaluator(Evaluator):
             )
         notes.extras.update((place + k, each) for k, each in extras.items())
         return np.asarray(values)
+
+
+def _is_floats(result: Any, shape: tuple[int, ...]) -> bool:
+    return type(result) is np.ndarray and result.shape == shape and result.dtype.kind == "f"
 
 
 def _failure_from(error: BaseException) -> Failure:

@@ -17,12 +17,17 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evaluation.functions import PADDING, FunctionEvaluator
+from skerry.shared.kernels.intrinsics import copy_numbers, flat, numbers_at
 from skerry.shared.kernels.jit import objective_signature
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
 
 #: A slower function gains nothing inside a kernel, where it could not report or be stopped.
 SLOW_SECONDS = 0.002
+
+#: Places in the notes that compiled code keeps: its failures, the room for rows, and how many rows
+#: there are. Then come the function's own copy of a point, with its padding, and the rows.
+FAILURES, ROOM, KEPT, POINT = range(4)
 
 
 class JittedEvaluator(FunctionEvaluator):
@@ -35,13 +40,13 @@ class JittedEvaluator(FunctionEvaluator):
         self.keep_compiled(0)
 
     def keep_compiled(self, count: int) -> None:
-        # The compiled code writes here: its failures, the room for rows, their number, the rows.
-        self._notes = np.zeros(3 + count * self.spec.width)
-        self._notes[1] = count
+        self._notes = np.full(_first_row(self.spec) + count * self.spec.width, np.nan)
+        self._notes[:POINT] = 0, count, 0
+        self._rows = self._notes[_first_row(self.spec) :].reshape(-1, self.spec.width)
 
     def take_compiled(self) -> Floats:
-        count, self._notes[2] = int(self._notes[2]), 0
-        return self._notes[3:].reshape(-1, self.spec.width)[:count].copy()
+        count, self._notes[KEPT] = int(self._notes[KEPT]), 0
+        return self._rows[:count]
 
     @cached_property
     def _wrapper(self) -> Any:
@@ -73,13 +78,18 @@ class JittedEvaluator(FunctionEvaluator):
 
     def count_compiled(self, evaluations: int) -> None:
         self.tally.evaluations += evaluations
-        self.tally.failures += int(self._notes[0])
-        self._notes[0] = 0
+        self.tally.failures += int(self._notes[FAILURES])
+        self._notes[FAILURES] = 0
+
+
+def _first_row(spec: ProblemSpec) -> int:
+    return POINT + spec.n_var + PADDING
 
 
 def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
     n_obj, n_values, tolerance = spec.n_obj, spec.width - spec.n_var, spec.tolerance
-    first_equality = n_values - spec.n_equalities
+    first_equality, first_row = n_values - spec.n_equalities, _first_row(spec)
+    n_var, width = spec.n_var, spec.width  # as constants, so that the compiler can unroll loops
 
     @numba.njit  # type: ignore[untyped-decorator]
     def evaluate(point: Floats, values: Floats) -> bool:
@@ -88,13 +98,16 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
         except Exception:
             return False
 
-    def objective(data: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
-        rows, room = numba.carray(data, (count, width)), int(numba.carray(parameters, 3)[1])
-        notes = numba.carray(parameters, 3 + room * width)
-        point = np.full(n_var + PADDING, np.nan)[:n_var]
+    def objective(data: Any, count: int, _width: int, _n_var: int, parameters: Any) -> None:
+        rows, room, kept = (
+            numbers_at(data, (count, width)),
+            int(parameters[ROOM]),
+            int(parameters[KEPT]),
+        )
+        notes = numbers_at(parameters, first_row + room * width)
+        point = notes[POINT : POINT + n_var]
         for i in range(count):
-            for j in range(n_var):
-                point[j] = rows[i, j]
+            copy_numbers(rows[i, :n_var], point)
             values = rows[i, n_var:]
             sound = has_returned = evaluate(point, values)
             is_broken = False
@@ -112,12 +125,9 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
                         values[k] = MISSING if k < n_obj else -MISSING
             elif not sound:
                 values[0] = np.nan
-                notes[0] += 1
-            kept = int(notes[2])
-            if kept < room:
-                notes[2] += 1
-                for j in range(width):
-                    notes[3 + kept * width + j] = rows[i, j]
+                notes[FAILURES] += 1
+        copy_numbers(flat(rows[: room - kept]), notes[first_row + kept * width :])
+        notes[KEPT] = min(kept + count, room)
 
     return numba.cfunc(objective_signature())(objective)
 

@@ -24,7 +24,7 @@ class Front:
     """
 
     def __init__(self, problem: ProblemSpec, limit: int, *, by_directions: bool = False) -> None:
-        self._problem, self._limit = problem, limit
+        self._problem, self.limit = problem, limit
         self._by_directions = by_directions and problem.n_obj >= limits.MANY_OBJECTIVES
         self._box = box_of(problem)
         self.ids: Ints = np.empty(0, np.int64)
@@ -70,17 +70,17 @@ class Front:
         [candidates] = ((violation == least) & (least < np.inf)).nonzero()
         members = len(self.ids) if least == self.violation else 0
         offered = rows[candidates, self._problem.objective_columns]
-        if self._by_directions and len(offered) > LARGEST_OFFER * self._limit:
-            fewer = thin_by_directions(offered, LARGEST_OFFER * self._limit)
+        if self._by_directions and len(offered) > LARGEST_OFFER * self.limit:
+            fewer = thin_by_directions(offered, LARGEST_OFFER * self.limit)
             candidates, offered = candidates[fewer], offered[fewer]
         points = np.concatenate([self.objectives[:members], offered])
         is_one_by_one = 0 < len(offered) <= FEW and members > 0
         [kept] = (
             _one_by_one(points, members) if is_one_by_one else _non_dominated(points)
         ).nonzero()
-        if len(kept) > self._limit:
+        if len(kept) > self.limit:
             choose = thin_by_directions if self._by_directions else thin
-            kept = kept[choose(points[kept], self._limit)]
+            kept = kept[choose(points[kept], self.limit)]
         n_staying = kept.searchsorted(members)
         return kept[:n_staying], candidates[kept[n_staying:] - members], points[kept], least
 

@@ -89,14 +89,14 @@ class RunSpec(msgspec.Struct, frozen=True):
         """Whether nothing happens to an island between its epochs."""
         is_only_island = self.islands == 1 and not self.grows
         is_alone = is_only_island or not topology_of(self.settings.topology).has_edges
-        return is_alone and self.settings.target is None and self.problem.source.kind == "built-in"
+        return is_alone and self.settings.target is None
 
     @property
     def generations_per_turn(self) -> int:
         """An epoch, a part of a large one, or several tiny ones with nothing between them."""
         settings, interval = self.settings, self.settings.migration_interval
         genes = settings.population * self.problem.n_var
-        if self.has_seamless_epochs:
+        if self.has_seamless_epochs and self.problem.source.kind == "built-in":
             most = 10 if settings.stall else 100  # a stall is only seen between turns
             epochs_that_fit = TINY_GENES_PER_TURN // (genes * interval)
             interval *= max(1, min(most, epochs_that_fit))

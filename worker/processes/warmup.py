@@ -7,10 +7,12 @@ import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pkgutil import resolve_name
+from typing import Any
 
 from skerry.shared.evaluation.children import child_command, usable_cores, when_input_closes
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
+from skerry.shared.fronts.sieve import fill_cells, sift
 from skerry.shared.kernels.cache import announce_compiling, cache_folder, lock_of
 from skerry.shared.kernels.jit import Kernel, compiler_lock
 from skerry.shared.problems import get_problem
@@ -18,6 +20,7 @@ from skerry.shared.problems.building import build_problem
 from skerry.shared.protocol.runspec import RunSpec, plan_run
 from skerry.shared.protocol.settings import Settings
 from skerry.shared.protocol.work import ALGORITHM_FOR_A_BUDGET
+from skerry.worker.island import has_keeper
 
 #: A helper takes 300 MB, and a second to start. The largest kernel takes several.
 MOST_HELPERS, KERNELS_PER_HELPER = 7, 3
@@ -26,7 +29,11 @@ MOST_HELPERS, KERNELS_PER_HELPER = 7, 3
 def kernels_of(run: RunSpec, evaluator: Evaluator | None = None) -> list[Kernel]:
     """Return those that a run needs. This imports no compiler, and runs no person's code."""
     problem = run.problem
-    kernels = [] if run.is_points else algorithm_named(run.settings.algorithm).kernels(problem)
+    kernels: list[Any] = []
+    if not run.is_points:
+        algorithm = algorithm_named(run.settings.algorithm)
+        kernels = algorithm.kernels(problem)
+        kernels += [sift, fill_cells] if has_keeper(problem, algorithm) else []
     if evaluator is None and problem.source.kind == "built-in":
         evaluator = build_problem(problem).evaluator
     return kernels + (evaluator.kernels() if evaluator else [])

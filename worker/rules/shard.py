@@ -13,7 +13,7 @@ from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.worker.island import Island, Method
+from skerry.worker.island import JOINED_ROWS, Island, Method
 from skerry.worker.objective import Objective
 from skerry.worker.rules.cache import ListCache
 
@@ -123,9 +123,11 @@ class Shard:
     def turns_at_once(self, seconds: float) -> int:
         """Return how many turns may be joined, with the same result, to last about so long."""
         is_whole = self._generations_per_turn >= self._method.interval
-        is_unseen = self._spec.has_seamless_epochs and not self._method.keeper
-        may_join = len(self._queue) == 1 and is_whole and is_unseen
-        return max(1, int(seconds / self._turn_seconds)) if may_join else 1
+        if not (len(self._queue) == 1 and is_whole and self._spec.has_seamless_epochs):
+            return 1
+        if self._method.is_jitted:  # never by the clock, since the keeper looks at each turn
+            return max(1, JOINED_ROWS // (self._settings.population * self._generations_per_turn))
+        return 1 if self._method.keeper else max(1, int(seconds / self._turn_seconds))
 
     def take_turn(self, now: float, joined: int = 1) -> None:
         """Give the next island one epoch, or as much of one as fits in a turn."""
