@@ -39,8 +39,8 @@ def join(shell: Shell, server: Server, workers: int, cores: int) -> None:
         invite = shell.json("token", "create", f"owner-{number}", "--server", server.url)["invite"]
         shell.worker(invite, f"worker-{number}", "--trust", key, cores=cores)
     until(lambda: [w.state for w in server.workers().values()] == ["idle"] * workers, 600)
-    if cores > 1:  # a core starts its process at its first point, and here they all share two
-        server.submit(work="points", evaluations=30 * workers * cores, verify="off").wait()
+    # A core starts its process at its first point; `joining` measures that.
+    server.submit(work="points", evaluations=30 * workers * cores, verify="off").wait()
     used = -1.0
     while (now := sum(process.cpu_times().user for process in shell.processes())) > used + 0.3:
         used = now
@@ -76,7 +76,7 @@ def rate(evaluations: int, release: str | None) -> list[float]:
             peak = max(peak, server.process.memory_info().rss)
             time.sleep(0.2)
         seconds = time.monotonic() - began
-        query = "SELECT count(*) AS n FROM evaluations"
+        query = f"SELECT count(*) AS n FROM evaluations WHERE run_id = {run.id}"
         assert json.loads(shell.run("sql", query, "--format", "json").stdout) == [
             {"n": evaluations}
         ]

@@ -1,5 +1,6 @@
 """What a book holds and hands to storage. `Trial` and `Evaluation` also travel, in control.py."""
 
+import math
 import struct
 from dataclasses import dataclass, field
 from typing import Literal
@@ -18,6 +19,7 @@ from skerry.shared.layout.rows import as_stored, from_bytes, mark_missing, to_by
 from skerry.shared.protocol.control import Evaluation, Trial
 from skerry.shared.protocol.messages import SolveState
 
+_MINUS_ZERO = struct.pack("<d", -0.0)
 _MISSING = struct.pack("<d", MISSING), struct.pack("<d", -MISSING)
 
 #: done, failed: it gave an evaluation. crashed: its process died. stopped: any other end.
@@ -67,13 +69,20 @@ class Entries:
 
 def normalise(evaluation: Evaluation, problem: ProblemSpec) -> None:
     """Bring an evaluation into its stored form: it has either values or a failure."""
-    row = from_bytes(evaluation.row, problem.width)
-    if as_stored(row, problem)[0]:
+    has_failed = False
+    if not _is_ordinary(evaluation.row):
+        row = from_bytes(evaluation.row, problem.width)
+        has_failed, evaluation.row = as_stored(row, problem)[0], to_bytes(row)
+    if has_failed:
         evaluation.failure = clipped(evaluation.failure or Evaluator.cause_of_nan)
     else:
         evaluation.failure = evaluation.cause = None
-    evaluation.row = to_bytes(row)
     evaluation.files = believed(evaluation.files, problem.keep)
+
+
+def _is_ordinary(row: bytes) -> bool:
+    """Whether it has no NaN, no −0 and nothing huge. For one row, numpy is ten times slower."""
+    return _MINUS_ZERO not in row and math.hypot(*struct.unpack(f"<{len(row) // 8}d", row)) < 1e100
 
 
 def outcome_of(evaluation: Evaluation) -> Literal["done", "failed"]:
