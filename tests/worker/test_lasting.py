@@ -140,7 +140,7 @@ def test_a_killed_worker_keeps_its_identity_its_solve_and_its_finished_report(sh
 
 @pytest.mark.parametrize("verify", ["off", "on"])
 def test_a_clean_stop_hands_the_solve_to_another_machine_if_it_may_have_it(shell, verify):
-    server, stepping = shell.server(), Stepping(shell, 12, 0.5)
+    server, stepping = shell.server(), Stepping(shell, 16, 0.5)
     first = stepping.worker(server.url, "ada")
     stepping.submit(server, 1, "--verify", verify)
     until(lambda: saved(server))
@@ -157,7 +157,7 @@ def test_a_clean_stop_hands_the_solve_to_another_machine_if_it_may_have_it(shell
 
 
 def test_a_solve_that_fails_from_its_files_begins_anew_and_costs_no_budget(shell):
-    server, stepping = shell.server(), Stepping(shell, 10, 0.4)
+    server, stepping = shell.server(), Stepping(shell, 20, 0.5)
     solver = stepping.problem.with_name("stepper.py")
     solver.write_text(f"import os\nassert not os.path.exists('state.txt')\n{solver.read_text()}")
     worker = stepping.worker(server.url, "ada")
