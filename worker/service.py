@@ -39,6 +39,7 @@ from skerry.shared.protocol.messages import (
     Welcome,
 )
 from skerry.shared.trust.bundles import BundleLoader
+from skerry.worker.declined import Declined
 from skerry.worker.disk.controls import Doing, IslandsHere, SolveHere
 from skerry.worker.disk.custodian import Custodian
 from skerry.worker.disk.locker import PRECIOUS_SECONDS, Locker
@@ -127,8 +128,7 @@ class Worker:
         )
         self._locker = locker
         self._link: Link | None = None
-        self._declined: dict[int, str] = {}
-        self._is_to_reconsider = False
+        self.declined = Declined(self._relay, locker, self._supplies, lambda: self.has_work)
         self._used_at = [time.monotonic()] * offer.cores
         self._greeting, self._memory = offer.greeting, 0
         self._surveyed: list[str] = []  # the programs that the server has asked about
@@ -162,7 +162,7 @@ class Worker:
             self._link, is_sure = link, self._offer.is_service or bool(self.grid)
             tasks += [
                 asyncio.create_task(link.run(server_timeout, is_sure=is_sure)),
-                asyncio.create_task(self._keep_up(link)),
+                asyncio.create_task(self.declined.run(link)),
                 asyncio.create_task(self._watch()),
                 asyncio.create_task(self._custodian.run()),
                 asyncio.create_task(leave.wait()),
@@ -225,16 +225,13 @@ class Worker:
         for run in set(self._admission.trust_only(keys)) & self._relay.runs():
             self._from_core(0, Decline(run, "its owner no longer trusts the key of this code"))
 
-    def reconsider(self) -> None:
-        """Ask again for the runs that we have declined."""
-        self._is_to_reconsider = bool(self._declined)
-
     def doing(self) -> Doing:
         offer, names = self._offer, self.meter.problems
         doing = Doing(offer.name, str(self._address), offer.cores, os.getpid(), offer.is_service)
         if self._link:
             doing.is_connected, doing.trouble = self._link.is_up, self._link.trouble
-        doing.is_draining, doing.declined = self.is_draining, dict([*self._declined.items()][-5:])
+        doing.is_draining = self.is_draining
+        doing.declined = dict([*self.declined.reasons.items()][-5:])
         for held in self._points.solves.values():
             solve, run = held.solve(), held.point.run
             facts = solve.state, solve.seconds, solve.line
@@ -242,23 +239,6 @@ class Worker:
         for run, count in Counter(lease.run for lease in self._relay.holding).items():
             doing.islands.append(IslandsHere(run, names.get(run, ""), count))
         return doing
-
-    async def _keep_up(self, link: "Link") -> None:
-        """Fetch what runs need, and have the server forget our declines when they may be outdated.
-
-        It does that for a worker that has started again. An older one needs a new identity too.
-        """
-        while True:
-            await asyncio.sleep(WATCH_SECONDS / 5 if self._declined else WATCH_SECONDS)
-            is_safe = link.is_up and (self._points.server_lasts or not self.has_work)
-            if self._is_to_reconsider and is_safe and not self._relay.has_unsent_declines:
-                if not self._points.server_lasts:
-                    self._locker.renew_identity()
-                self._relay.begin_anew(self._locker.identity, secrets.randbits(40))
-                self._is_to_reconsider, self._declined = False, {}
-                await link.renew()
-            if await self._supplies.fetch():
-                self.reconsider()
 
     async def _stop_cores(self, cores: list[int], seconds: float = 0.0) -> None:
         await self._custodian.save_now(cores)
@@ -374,10 +354,7 @@ class Worker:
         elif isinstance(message, CoreDown):
             self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):
-            reason = "\n    ".join(map(printable, message.reason.splitlines()))
-            if message.run not in self._declined:  # each core may have been offered it
-                log.warning("Declined run %d: %s", message.run, reason)
-                self._declined[message.run] = message.reason
+            self.declined.add(message)
         self._relay.from_core(core, message)
         self._news.set()
 

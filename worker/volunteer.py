@@ -78,7 +78,7 @@ class Volunteer:
                 await self._heed_pauses()
                 looked_at = time.monotonic()
             if is_asked:
-                self._controls.answer(self._doing)
+                self._controls.answer(self._doing())
             if now - recorded_at > RECORD_SECONDS:
                 await self._record()
                 recorded_at = now
@@ -111,7 +111,7 @@ class Volunteer:
                 log.info("%s", self._sandbox)
             self._worker.trust_only(keys)
             if {*keys} - {*self._trusted}:
-                self._worker.reconsider()
+                self._worker.declined.reconsider()
             self._trusted = keys
 
     async def _heed_pauses(self) -> None:

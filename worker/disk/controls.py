@@ -2,7 +2,6 @@
 
 import os
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -69,10 +68,10 @@ class Controls:
         for name in ("drain", "pause"):
             (self._folder / name).unlink(missing_ok=True)
 
-    def answer(self, doing: Callable[[], Doing]) -> None:
+    def answer(self, doing: Doing) -> None:
         """The worker calls this if it `has` a question."""
         with suppress(OSError):
-            (draft := self._folder / f"{_ANSWER}.new").write_bytes(msgspec.json.encode(doing()))
+            (draft := self._folder / f"{_ANSWER}.new").write_bytes(msgspec.json.encode(doing))
             draft.replace(self._folder / _ANSWER)
             self.set("question", False)
 
