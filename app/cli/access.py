@@ -82,6 +82,7 @@ def _check_kit_file(file: str) -> None:
 
 def _write_kit(file: str, source: "Source", name: str, token: str, at: "Address | None") -> None:
     """If that fails, nobody has the token, and its name is set free again."""
+    from skerry.client.sources import user_name
     from skerry.files import replacing
     from skerry.kit.making import kit_text
     from skerry.shared.basics.errors import InputError
@@ -94,7 +95,7 @@ def _write_kit(file: str, source: "Source", name: str, token: str, at: "Address 
         with replacing(file) as output:
             if os.path.isfile(output.name):
                 os.chmod(output.name, 0o600)
-            output.write(kit_text(at, token, own_key()).encode())
+            output.write(kit_text(at, token, own_key(), user_name()).encode())
     except BaseException:
         source.ask(RevokeToken(name))
         raise

@@ -1,7 +1,6 @@
 """Writing a join kit from this installation, whether that came from a wheel or is a clone."""
 
 import base64
-import getpass
 import hashlib
 import io
 import ipaddress
@@ -10,7 +9,6 @@ import socket
 import sys
 import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -26,12 +24,12 @@ _OF_INTEL_MACS = "numpy<2.4; sys_platform == 'darwin' and platform_machine == 'x
 _WHEEL = "Wheel-Version: 1.0\nGenerator: skerry\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
-def kit_text(address: Address, token: str, key: str) -> str:
+def kit_text(address: Address, token: str, key: str, user: str | None) -> str:
     """Return the whole of a kit: the program in join.py, followed by what it needs to know."""
     needed, wheel = needed_by("skerry"), own_wheel()
     numpys = [str(each) for each in needed_by("numba") if each.name == "numpy"]
     kit = join.Kit(
-        asker=_asker(),
+        asker=printable(f"{user or 'Somebody'} on {socket.gethostname()}"),
         server=address.invite(),
         token=token,
         key=key,
@@ -94,10 +92,3 @@ def _files_in(package: Path) -> Iterator[tuple[str, bytes]]:
 
 def _hashed(data: bytes) -> str:
     return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")
-
-
-def _asker() -> str:
-    user = "Somebody"
-    with suppress(OSError, KeyError, ImportError):  # a container's user may have no name
-        user = getpass.getuser()
-    return printable(f"{user} on {socket.gethostname()}")

@@ -171,7 +171,8 @@ def _sample_front(kept: _FrontState, change: RunChange, is_forced: bool) -> None
 def _merge(front: Front, change: RunChange) -> None:
     width = change.spec.problem.width
     rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
-    starts = np.cumsum([0, *(len(each.rows) // (8 * width) for each in change.candidates)])
+    row_bytes = change.spec.problem.row_bytes
+    starts = np.cumsum([0, *(len(each.rows) // row_bytes for each in change.candidates)])
     ids = np.array([each.id for each in change.candidates]) if change.spec.is_points else None
     entering, leaving = front.merge(rows, ids)
     change.leaving += leaving.tolist()

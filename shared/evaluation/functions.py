@@ -106,7 +106,7 @@ class FunctionEvaluator(Evaluator):
         kind, size = type(result), self._n_values
         if kind in _SEQUENCES and len(result) == size and _FLOATS.issuperset(map(type, result)):
             return result
-        if kind is np.ndarray and result.shape == (size,) and result.dtype.kind == "f":
+        if _is_floats(result, (size,)):
             return result
         if result is None:
             raise PointFailure("the function returned None")
