@@ -66,6 +66,7 @@ def test_a_live_run_from_an_empty_server_to_a_lost_one(shell, page):
     ).to_be_visible()  # in the front or not
 
     page.get_by_role("link", name="Workers").click()
+    expect(page.get_by_role("heading", name="Contributions")).to_be_visible()
     expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
     expect(
         page.get_by_text(f"skerry worker skerry://TOKEN@127.0.0.1:{server.port}")
