@@ -16,7 +16,7 @@ from skerry.inputs.known import as_told, values_of
 from skerry.launch.draft import Inputs, draft_run
 from skerry.released.trials import from_first_pickle
 from skerry.results.result import Result
-from skerry.server.records import StoredRun, front_points_of
+from skerry.server.records import StoredRun
 from skerry.server.rules.points.changes import change_at_rest
 from skerry.shared.analysis.run import Unstored
 from skerry.shared.basics import limits
@@ -239,7 +239,7 @@ class Search:
         stored = StoredRun.new(0, search.spec)
         stored.status.state, stored.status.reason = "paused", ASK_AND_TELL
         change = change_at_rest(stored, search.book, Entries(evaluations=told))
-        front = RunFront(change.status, search.spec, front_points_of(change.entering))
+        front = RunFront(change.status, search.spec, change.entering.as_points())
         return Result(front, told) if all else Result(front, ask=Unstored.of(front, told))
 
     def __repr__(self) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 
 import skerry
 from skerry.shared.basics.tally import Tally
+from skerry.shared.evolution.operators.paper import breed_as_published
 from skerry.shared.evolution.operators.survival import survive
-from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.kernels.intrinsics import call_objective
 from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run
@@ -55,7 +55,7 @@ def _seconds(name: str, size: int) -> list[float]:
         clocked(3, island.take_in, migrants)
         parents = island.population.rows, island.population.rank, island.population.crowding
         for _ in range(INTERVAL):
-            clocked(0, breed, island._stream, *parents, *breeding, children)
+            clocked(0, breed_as_published, island._stream, *parents, *breeding, children)
             clocked(1, evaluate, address, children, n_var, extra)
             clocked(2, survive, *parents, children, n_var, problem.n_obj, False)
         migrants = clocked(3, island.select)

@@ -1,17 +1,16 @@
 """What passes between the coordinator and the database."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import repeat
 from typing import Generic, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.arrays import Floats, Ints
 from skerry.shared.basics.tally import Tally
-from skerry.shared.evaluation.outputs import Extras, Outputs
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.evolution.topologies.topology import Edges
 from skerry.shared.layout.rows import from_bytes, to_bytes
 from skerry.shared.protocol.control import Evaluation, FrontPoints, RunStatus, WorkerStatus
@@ -116,28 +115,43 @@ def described(status: RunStatus, spec: RunSpec) -> RunStatus:
     return status
 
 
-class Solution(NamedTuple):
-    id: int
-    island: int
-    worker: str
-    row: Floats
-    outputs: Outputs | None = None
+@dataclass(frozen=True)
+class Solutions:
+    """Some points of a front, by columns: an object for each would cost more than finding it."""
 
+    ids: Ints
+    islands: Ints
+    workers: NDArray[np.object_]  # their names
+    rows: Floats
+    outputs: NDArray[np.object_]  # each is `Outputs`, or None if its point came with no extras
 
-def front_points_of(solutions: Collection[Solution]) -> FrontPoints:
-    if not solutions:
-        return FrontPoints()
-    ids, islands, workers, rows, outputs = map(list, zip(*solutions, strict=True))
-    outputs = outputs if any(each is not None for each in outputs) else []
-    return FrontPoints(ids, islands, workers, to_bytes(np.array(rows)), outputs=outputs)
+    @classmethod
+    def none(cls) -> "Solutions":
+        return cls.of(FrontPoints(), 1)
 
+    @classmethod
+    def of(cls, front: FrontPoints, width: int) -> "Solutions":
+        ids, islands = np.array(front.ids, np.int64), np.array(front.islands, np.int64)
+        outputs = np.array(front.outputs or [None] * len(ids), object)
+        workers = np.array(front.workers, object)
+        return cls(ids, islands, workers, from_bytes(front.rows, width), outputs)
 
-def solutions_of(stored: StoredRun) -> dict[int, Solution]:
-    """Return a stored front by its numbers."""
-    front = stored.front
-    rows, outputs = from_bytes(front.rows, stored.spec.problem.width), front.outputs or repeat(None)
-    parts = zip(front.ids, front.islands, front.workers, rows, outputs, strict=False)
-    return {each[0]: Solution(*each) for each in parts}
+    def after(self, change: "RunChange") -> "Solutions":
+        """Return the front that a change makes of this one."""
+        if not (change.leaving or len(change.entering.ids)):
+            return self
+        staying = np.flatnonzero(~np.isin(self.ids, change.leaving))
+        if not (len(staying) and len(change.entering.ids)):
+            kept = (column[staying] for column in vars(self).values())
+            return Solutions(*kept) if len(staying) else change.entering
+        both = zip(vars(self).values(), vars(change.entering).values(), strict=True)
+        return Solutions(*(np.concatenate([old.take(staying, 0), new]) for old, new in both))
+
+    def as_points(self) -> FrontPoints:
+        outputs = self.outputs.tolist()
+        outputs = [] if outputs.count(None) == len(outputs) else outputs
+        origins = self.ids.tolist(), self.islands.tolist(), self.workers.tolist()
+        return FrontPoints(*origins, to_bytes(self.rows), outputs=outputs)
 
 
 @dataclass
@@ -161,7 +175,7 @@ class RunChange:
     entries: Entries = field(default_factory=Entries)  # new, or changed
     receipts: list[tuple[str, int]] = field(default_factory=list)  # worker, lease
     # The recorder works these out.
-    entering: list[Solution] = field(default_factory=list)
+    entering: Solutions = field(default_factory=Solutions.none)
     leaving: list[int] = field(default_factory=list)
     is_milestone: bool = False  # the status goes into the history
     front_sample: bytes | None = None  # and so do these objectives

@@ -1,5 +1,6 @@
 """An island drops good points to make room. Here they wait to be sent to the front."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from skerry.shared.protocol.messages import Found, encode
 #: Unless they are asked for, new points are merged when there are as many as the front has, and at
 #: least so many; or when they come to so many numbers.
 LEAST_MERGED, MERGED_NUMBERS = 1024, 2_000_000
+#: In a full front they take each other's slots, so this many times as many may pass before a merge.
+PASSES_PER_SLOT = 16
 
 
 class _Points(NamedTuple):
@@ -28,8 +31,9 @@ class _Points(NamedTuple):
         return _Points(self.ids[which], self.islands[which], self.rows[which])
 
     def joined(self, other: "_Points") -> "_Points":
-        ids, islands = np.append(self.ids, other.ids), np.append(self.islands, other.islands)
-        return _Points(ids, islands, np.vstack([self.rows, other.rows]))
+        return (
+            _Points(*map(np.concatenate, zip(self, other, strict=True))) if len(self.ids) else other
+        )
 
 
 class Keeper:
@@ -37,34 +41,34 @@ class Keeper:
 
     def __init__(self, front: Front, problem: ProblemSpec) -> None:
         self.island = 0  # whose turn it is
-        self.has_extras = False
+        self.has_extras, front.is_trusting = False, True
         self._front, self._problem, width = front, problem, problem.width
-        self._new: list[tuple[int, Floats, dict[int, Extras]]] = []
-        self._n_new, self._sieve = 0, Sieve(problem.n_obj, front.limit)
+        self._is_plain, self._most_waiting = problem.is_plain, MERGED_NUMBERS // width
+        self._sieve = Sieve(problem.n_obj, problem.n_var * self._is_plain, width, front.limit)
+        self._due = LEAST_MERGED if self._sieve.learns else math.inf  # rows that have passed
+        self._waiting_extras: dict[int, Extras] = {}  # by their slots in the sieve
         self._unsent = _Points(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, width)))
         self._extras: dict[int, Extras] = {}  # of the unsent, by their ids
 
     def keep(self, rows: Floats, extras: dict[int, Extras]) -> None:
         """Copy those of some contiguous rows that may enter the front."""
-        problem = self._problem
-        if problem.is_plain:
-            places = self._sieve.passing(rows, problem.n_var)
-        else:
-            values = np.hstack([rows[:, problem.objective_columns], excess(rows, problem)])
-            places = self._sieve.passing(np.ascontiguousarray(values), 0)
-        if extras:
-            self.has_extras = True
-            extras = {k: extras[i] for k, i in enumerate(places.tolist()) if i in extras}
-        if len(places):
-            self._new.append((self.island, rows.take(places, 0), extras))
-            self._n_new += len(places)
-            is_due = self._sieve.learns and self._n_new >= max(LEAST_MERGED, len(self._front.ids))
-            if is_due or self._n_new * problem.width > MERGED_NUMBERS:
-                self._merge()
+        sieve, values = self._sieve, rows
+        if not self._is_plain:
+            objectives = rows[:, self._problem.objective_columns]
+            values = np.ascontiguousarray(np.hstack([objectives, excess(rows, self._problem)]))
+        sieve.sift(rows, values, self.island)
+        if extras or self._waiting_extras:
+            self.has_extras, slots = True, sieve.slots[: len(rows)]
+            for i in np.flatnonzero(slots >= 0).tolist():
+                self._waiting_extras.pop(slots[i], None)
+                if i in extras:
+                    self._waiting_extras[slots[i]] = extras[i]
+        if sieve.n_passed >= self._due or sieve.n_waiting > self._most_waiting:
+            self._merge()
 
     @property
     def has_unsent(self) -> bool:
-        return bool(self._new) or len(self._unsent.ids) > 0
+        return self._sieve.n_waiting > 0 or len(self._unsent.ids) > 0
 
     def take_found(self) -> list[Found]:
         """Return points for the front, as many as fit in a push."""
@@ -87,22 +91,25 @@ class Keeper:
         return Found(island, to_bytes(points.rows), extras)
 
     def _merge(self) -> None:
-        batches, self._new, self._n_new = self._new, [], 0
-        if not batches:
+        front, sieve, first_id = self._front, self._sieve, self._front.next_id
+        rows, islands = sieve.take()
+        extras, self._waiting_extras = self._waiting_extras, {}
+        if not len(rows):
             return
-        rows = np.vstack([rows for _, rows, _ in batches])
-        starts = np.cumsum([0] + [len(rows) for _, rows, _ in batches])
-        first_id = self._front.next_id
-        entering, leaving = self._front.merge(rows)
-        if self._front.violation == 0:
-            self._sieve.learn(self._front.objectives)
-        sources = starts.searchsorted(entering, side="right") - 1
-        islands = np.array([island for island, _, _ in batches])[sources]
-        new = _Points(first_id + np.arange(len(entering)), islands, rows[entering])
-        self._unsent = self._unsent.only(~np.isin(self._unsent.ids, leaving)).joined(new)
+        entering, leaving = front.merge(rows)
+        new = _Points(
+            first_id + np.arange(len(entering)), islands[entering], rows.take(entering, 0)
+        )
+        if len(self._unsent.ids):
+            self._unsent = self._unsent.only(~np.isin(self._unsent.ids, leaving))
+        self._unsent = self._unsent.joined(new)
+        if front.violation == 0 and sieve.learns:
+            sieve.learn(front.objectives)
+            self._due = max(LEAST_MERGED, len(front.ids)) * (
+                PASSES_PER_SLOT if sieve.has_strips else 1
+            )
         if self.has_extras:
             for number in leaving.tolist():
                 self._extras.pop(number, None)
-            for number, index, k in zip(new.ids.tolist(), entering, sources, strict=True):
-                if extras := batches[k][2].get(index - starts[k]):
-                    self._extras[number] = extras
+            slots = zip(new.ids.tolist(), entering.tolist(), strict=True)
+            self._extras |= {number: extras[slot] for number, slot in slots if slot in extras}

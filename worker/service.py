@@ -351,7 +351,7 @@ class Worker:
                 self._custodian.offer_files(has_new=True)
             for outcome in (each for each in message.outcomes if each.fault):
                 log.warning("A solve failed on this machine: %s", printable(outcome.cause or ""))
-        elif isinstance(message, CoreDown):
+        elif isinstance(message, CoreDown) and message.has_crashed:
             self._admission.suspect(self._relay.island_runs(core))
         elif isinstance(message, Decline):
             self.declined.add(message)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from skerry.launch.callback import Callback
-from skerry.server.records import Changes, RunChange, StoredRun, front_points_of, solutions_of
+from skerry.server.records import Changes, RunChange, Solutions, StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Effect
 from skerry.server.rules.recorder import Recorder
@@ -33,7 +33,10 @@ class Recording:
         self._spec, self._store, self._show, self._callback = stored.spec, store, show, callback
         boot, known = (store.boot, store.known_workers()) if store else (1, [])
         self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
-        self._recorder, self._front = Recorder(), solutions_of(stored)
+        self._recorder, self._front = (
+            Recorder(),
+            Solutions.of(stored.front, stored.spec.problem.width),
+        )
         self.is_interrupted, self._provenance = False, stored.provenance
         self._history: dict[int, Moment] = {}  # by their evaluations
         self._evaluations = {each.id: each for each in stored.entries.evaluations}
@@ -55,9 +58,7 @@ class Recording:
             self._evaluations.update((each.id, each) for each in change.entries.evaluations)
             if change.is_milestone:
                 self._history[self.status.evaluations] = _moment(change)
-            for solution_id in change.leaving:
-                del self._front[solution_id]
-            self._front.update((solution.id, solution) for solution in change.entering)
+            self._front = self._front.after(change)
             effects += self.coordinator.committed(change, time.monotonic())
         if self._callback and self.status.state in ACTIVE:
             self._callback.status = self.status
@@ -68,9 +69,7 @@ class Recording:
         self._show(self.status)
 
     def front(self) -> RunFront:
-        return RunFront(
-            self.status, self._spec, front_points_of(self._front.values()), self._provenance
-        )
+        return RunFront(self.status, self._spec, self._front.as_points(), self._provenance)
 
     def data(self) -> RunData:
         """Return the front, with what this process knows of its past."""

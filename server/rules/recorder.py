@@ -6,7 +6,7 @@ import moocore
 import msgspec
 import numpy as np
 
-from skerry.server.records import Candidates, Changes, RunChange, Solution, StoredRun
+from skerry.server.records import Candidates, Changes, RunChange, Solutions, StoredRun
 from skerry.server.rules.stall import StallWatch
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats, Ints
@@ -170,21 +170,25 @@ def _sample_front(kept: _FrontState, change: RunChange, is_forced: bool) -> None
 
 def _merge(front: Front, change: RunChange) -> None:
     width = change.spec.problem.width
-    rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
+    rows = np.frombuffer(b"".join(each.rows for each in change.candidates), "<f8").reshape(
+        -1, width
+    )
     row_bytes = change.spec.problem.row_bytes
     starts = np.cumsum([0, *(len(each.rows) // row_bytes for each in change.candidates)])
     ids = np.array([each.id for each in change.candidates]) if change.spec.is_points else None
     entering, leaving = front.merge(rows, ids)
     change.leaving += leaving.tolist()
-    numbers = front.ids[len(front.ids) - len(entering) :].tolist()
-    sources = starts.searchsorted(entering, side="right") - 1
-    places = (entering - starts[sources]).tolist()
-    for number, k, place, row in zip(
-        numbers, sources.tolist(), places, rows[entering], strict=True
-    ):
-        source, row = change.candidates[k], row.copy()
-        extras = source.extras and source.extras.get(place)
-        if extras and extras.repaired:
-            row[: change.spec.problem.n_var] = np.frombuffer(extras.repaired, "<f8")
-        outputs = (extras.outputs or {}) if extras else None  # empty shows that it had extras
-        change.entering.append(Solution(number, source.island, source.name, row, outputs))
+    sources, rows = starts.searchsorted(entering, side="right") - 1, rows.take(entering, 0)
+    outputs = np.full(len(entering), None, object)
+    has_extras = np.array([bool(each.extras) for each in change.candidates])
+    for i in np.flatnonzero(has_extras[sources]).tolist():
+        if extras := (change.candidates[sources[i]].extras or {}).get(
+            entering[i] - starts[sources[i]]
+        ):
+            outputs[i] = extras.outputs or {}  # empty shows that it had extras
+            if extras.repaired:
+                rows[i, : change.spec.problem.n_var] = np.frombuffer(extras.repaired, "<f8")
+    islands = np.array([each.island for each in change.candidates])[sources]
+    workers = np.array([each.name for each in change.candidates], object)[sources]
+    numbers = front.ids[len(front.ids) - len(entering) :]
+    change.entering = Solutions(numbers, islands, workers, rows, outputs)

@@ -36,7 +36,7 @@ def write_files(connection: sa.Connection, change: RunChange) -> None:
     run, files = change.status.run, change.entries.files
     delete(connection, _FILES.evaluation_id, run, unwanted_in(change))
     if change.spec.problem.keep_for == "front":
-        wanted = {each.id for each in change.entering}
+        wanted = set(change.entering.ids.tolist())
         wanted |= {each.id for each in change.entries.evaluations if each.failure is not None}
         files = {number: each for number, each in files.items() if number in wanted}
     rows = [
@@ -65,7 +65,7 @@ def unwanted_in(change: RunChange) -> list[int]:
     false = [number for number, files in change.entries.files.items() if not files]
     if change.spec.problem.keep_for != "front":
         return false
-    return false + sorted(set(change.leaving) - {each.id for each in change.entering})
+    return false + sorted(set(change.leaving) - set(change.entering.ids.tolist()))
 
 
 def read_files(connection: sa.Connection, run: int, evaluation: int | None) -> list[FileEntry]:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import msgspec
-import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.records import Changes, IslandRecord, RunChange, StoredRun
@@ -133,13 +132,14 @@ def _write_lists(connection: sa.Connection, change: RunChange) -> None:
 def _write_front(connection: sa.Connection, change: RunChange) -> None:
     run, problem = change.status.run, change.spec.problem
     delete(connection, tables.solutions.c.solution_id, run, change.leaving)
-    if not change.entering:
+    new, feasible, rows = change.entering, change.status.feasible, []
+    if not len(new.ids):
         return
-    values = to_columns(np.array([each.row for each in change.entering]), problem)
-    feasible, rows = change.status.feasible, []
-    for each, its_values in zip(change.entering, values, strict=True):
-        outputs = None if each.outputs is None else to_json(each.outputs)
-        rows.append((run, each.id, each.island, each.worker, feasible, outputs, *its_values))
+    origins = zip(new.ids.tolist(), new.islands.tolist(), new.workers, strict=True)
+    values = to_columns(new.rows, problem)
+    for origin, outputs, its_values in zip(origins, new.outputs, values, strict=True):
+        text = None if outputs is None else to_json(outputs)
+        rows.append((run, *origin, feasible, text, *its_values))
     columns = ("run_id", "solution_id", "island", "worker", "feasible", "outputs")
     upsert(connection, tables.solutions, (*columns, *value_columns(problem)), rows)
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from skerry.shared.kernels.intrinsics import multiply_add
 from skerry.shared.kernels.jit import scalar
 
 #: An iteration goes on until the slowest lane is done, which speaks for few lanes.
@@ -70,3 +71,14 @@ def scaled(s: float, a: Vector) -> Vector:
 def mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
     """s·a + t·b."""
     return s * a[0] + t * b[0], s * a[1] + t * b[1], s * a[2] + t * b[2]
+
+
+@scalar
+def fused_mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
+    """The same, with s·a not rounded. The paper's digits depend on which product is."""
+    rest = scaled(t, b)
+    return (
+        multiply_add(s, a[0], rest[0]),
+        multiply_add(s, a[1], rest[1]),
+        multiply_add(s, a[2], rest[2]),
+    )

@@ -2,7 +2,7 @@
 
 import math
 
-from skerry.shared.astro.batch import LANES, Batch, mix, write
+from skerry.shared.astro.batch import LANES, Batch, fused_mix, mix, write
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.kernels.jit import loop, scalar
 from skerry.shared.kernels.vectormath import cos_turns
@@ -28,7 +28,7 @@ def locate_planet(batch: Batch, planet: Floats) -> None:
         to_node, across = (cos_n, sin_n, 0.0), (-sin_n * cos_i, cos_n * cos_i, sin_i)
         major, minor = mix(cos_w, to_node, sin_w, across), mix(-sin_w, to_node, cos_w, across)
         flat, speed = math.sqrt(1.0 - e * e), 1.0 / (math.sqrt(a) * (1.0 - e * cos_e))
-        write(batch.planet_position, i, mix(a * (cos_e - e), major, a * flat * sin_e, minor))
+        write(batch.planet_position, i, fused_mix(a * flat * sin_e, minor, a * (cos_e - e), major))
         write(batch.planet_velocity, i, mix(-speed * sin_e, major, speed * flat * cos_e, minor))
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from skerry.shared.astro.batch import LANES, Batch, dot, mix, norm, read, write
+from skerry.shared.kernels.intrinsics import multiply_add
 from skerry.shared.kernels.jit import loop, scalar
 from skerry.shared.kernels.vectormath import log2, quartic
 
@@ -55,7 +56,8 @@ def _guess(batch: Batch) -> None:
         time -= turns * math.tau / motion if turns != 0.0 else 0.0
         e_cosh, e_sinh = 1.0 - radius * alpha, rate * root
         later = e_sinh + time * motion
-        growth = (later + math.sqrt(later * later + e_cosh**2 - e_sinh**2)) / (e_cosh + e_sinh)
+        later_cosh = math.sqrt(multiply_add(e_cosh, e_cosh, later**2) - e_sinh**2)
+        growth = (later + later_cosh) / (e_cosh + e_sinh)
         batch.unknown[i] = _LN2 * log2(growth) / root if alpha < -1e-6 else time * alpha
         batch.radius[i], batch.rate[i], batch.alpha[i] = radius, rate, alpha
         batch.time[i], batch.is_open[i] = time, 1.0
@@ -68,7 +70,7 @@ def _improve(batch: Batch) -> int:
     for i in range(LANES):
         chi, radius, rate, alpha = batch.unknown[i], batch.radius[i], batch.rate[i], batch.alpha[i]
         u0, u1, u2, u3 = _universal(chi, alpha)
-        late = radius * u1 + rate * u2 + u3 - batch.time[i]
+        late = multiply_add(rate, u2, radius * u1) + u3 - batch.time[i]
         slope, bend = radius * u0 + rate * u1 + u2, rate * u0 + (1.0 - alpha * radius) * u1
         step = 5.0 * late / (slope + math.sqrt(abs(16.0 * slope * slope - 20.0 * late * bend)))
         step = step if batch.is_open[i] else 0.0

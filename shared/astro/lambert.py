@@ -8,7 +8,18 @@ import math
 
 import numpy as np
 
-from skerry.shared.astro.batch import LANES, Batch, cross, dot, mix, norm, read, scaled, write
+from skerry.shared.astro.batch import (
+    LANES,
+    Batch,
+    cross,
+    dot,
+    fused_mix,
+    mix,
+    norm,
+    read,
+    scaled,
+    write,
+)
 from skerry.shared.kernels.jit import loop, scalar
 from skerry.shared.kernels.vectormath import exp2, log2, quartic
 
@@ -143,8 +154,10 @@ def set_velocities(batch: Batch) -> None:
         sigma = math.sqrt(start_radius * end_radius) * norm(mix(1.0, end, -1.0, start)) / chord
         normal = scaled(math.copysign(1.0, lam) / norm(normal), normal)
         less, more, along = lam * y - x, rho * (lam * y + x), sigma * (y + lam * x)
-        leaving = scaled(gamma / start_radius, mix(less - more, start, along, cross(normal, start)))
-        arriving = scaled(gamma / end_radius, mix(-less - more, end, along, cross(normal, end)))
+        leaving = fused_mix(less - more, start, along, cross(normal, start))
+        arriving = fused_mix(-less - more, end, along, cross(normal, end))
+        leaving = scaled(gamma / start_radius, leaving)
+        arriving = scaled(gamma / end_radius, arriving)
         write(batch.change, i, mix(1.0, leaving, -1.0, read(batch.velocity, i)))
         write(batch.velocity, i, leaving)
         write(batch.arrival_velocity, i, arriving)

@@ -15,7 +15,7 @@ from skerry.shared.astro.planets import PLANET_NUMBERS, UNIT_DAYS, UNIT_SPEED
 from skerry.shared.astro.revolutions import try_revolutions
 from skerry.shared.basics.arrays import Floats, Matrix
 from skerry.shared.kernels.intrinsics import numbers_at
-from skerry.shared.kernels.jit import c_objective, keeping_rounding, kernel, loop
+from skerry.shared.kernels.jit import c_objective, kernel, loop
 
 #: Where each thing is in the `parameters` of a mission. The kernel counts its FAILURES there.
 FAILURES, N_LEGS, HAS_ALPHAS, N_OBJ, ADDS_ARRIVAL, MAX_ARRIVAL, LEAST_DAYS, MOST_DAYS = range(8)
@@ -34,7 +34,6 @@ def parameters_of(mission: Mission) -> Floats:
     return np.array([*shape, *options, *planets], float)
 
 
-@keeping_rounding
 @c_objective
 def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) -> None:
     """Fill in the values of a matrix of rows: see `objective_signature`."""
@@ -42,7 +41,6 @@ def objective(rows: Any, count: int, width: int, n_var: int, parameters: Any) ->
     fly(numbers_at(rows, (count, width)), numbers_at(parameters, size), np.empty((0, 2), BATCH))
 
 
-@keeping_rounding
 @kernel
 def fly(rows: Matrix, parameters: Floats, log: Log) -> None:
     """Fill in the values of rows. A `log` with a row for each leg gets the last batch's states."""

@@ -83,7 +83,8 @@ class Evaluator:
     It keeps nothing of what it has evaluated. `measure` of report.py gives a `Report` for a point.
     """
 
-    vectorized = False
+    vectorized = is_jitted = False
+    can_hold_islands = False  # in its child process, which `run_errand` reaches
     passes_interrupts = False  # from a child process; otherwise such a point has failed
     cause_of_nan = "the objective returned NaN or infinity"
 
@@ -161,6 +162,10 @@ class Evaluator:
 
     def allot(self, share: Allotment) -> None:
         """Say which processors and GPUs the next points may use."""
+
+    def run_errand(self, errand: bytes) -> bytes | None:
+        """Return the child's answer, or None if it is lost. `on_progress` is not called."""
+        return None
 
     def close(self) -> None:
         """End any process that this evaluator has started."""

@@ -40,7 +40,7 @@ from skerry.shared.layout.rows import from_bytes, to_bytes
 
 log = logging.getLogger("skerry")
 
-LOAD_SECONDS = 600.0
+LOAD_SECONDS, ERRAND_SECONDS = 600.0, 20.0
 #: A killed process may be stuck in a driver, or be one that we have no right to kill.
 DYING_SECONDS = 10.0
 
@@ -64,6 +64,7 @@ class _Request(msgspec.Struct):
     home: str = ""  # this and the next are as in `Evaluator`
     restart_set: str = ""
     leaves_home: bool = False
+    errand: bytes = b""  # instead of rows: see `serve`
 
 
 class _Answer(msgspec.Struct):
@@ -71,8 +72,10 @@ class _Answer(msgspec.Struct):
     notes: Notes = msgspec.field(default_factory=Notes)
     refusal: tuple[str, str] | None = None  # the class and text of the error that loading raised
     is_vectorized: bool = False
+    is_jitted: bool = False
     is_interrupted: bool = False
     written: list[str] = []
+    errand: bytes = b""
     line: tuple[str, str] | None = None  # no answer yet, but a point's home and what it has printed
 
 
@@ -130,6 +133,7 @@ class IsolatedEvaluator(Evaluator):
                     message, details
                 )
             self.vectorized, self._is_loaded = answer.is_vectorized, True
+            self.can_hold_islands &= answer.is_jitted
 
     def warm_up(self) -> None:
         self.start()
@@ -138,6 +142,18 @@ class IsolatedEvaluator(Evaluator):
         if share != self._allotment:  # a process learns of its GPUs only once
             self._allotment = share
             self.close()
+
+    def run_errand(self, errand: bytes) -> bytes | None:
+        if child := self._child:
+            child.send(_Request(errand=errand))
+            waits = 0  # and not the clock, which goes on while this process is frozen
+            with suppress(_Lost):
+                while waits * PROGRESS_SECONDS < ERRAND_SECONDS:
+                    answer, waits = self._next_answer(child, PROGRESS_SECONDS), waits + 1
+                    if answer and not answer.line:
+                        return answer.errand
+        self.close()
+        return None
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -327,7 +343,11 @@ class _Child:
         self.answers.put(None)
 
 
-def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
+#: Given the child's evaluator, it returns a function that answers errands.
+Errands = Callable[[Evaluator], Callable[[bytes], bytes]]
+
+
+def serve(build: Callable[[ProblemSpec], Evaluator], errands: Errands | None = None) -> None:
     """Be the child."""
     source, sink = children.take_pipes()
     host.become_host(scratch := sys.argv[1])
@@ -366,10 +386,15 @@ def serve(build: Callable[[ProblemSpec], Evaluator]) -> None:
     except InputError as error:
         answer(_Answer(refusal=(class_name(error), str(error))))
         return
-    answer(_Answer(is_vectorized=evaluator.vectorized))
+    answer(_Answer(is_vectorized=evaluator.vectorized, is_jitted=evaluator.is_jitted))
     written = host.watch_writing() if first.is_watched else set()
+    run_errand = None
     while True:
         request = msgspec.msgpack.decode(requests.get(), type=_Request)
+        if request.errand and errands:
+            run_errand = run_errand or errands(evaluator)
+            answer(_Answer(errand=run_errand(request.errand)))
+            continue
         rows = from_bytes(request.rows, spec.width)
         printed.clear()
         evaluator.home, evaluator.restart_set = request.home, request.restart_set

@@ -17,7 +17,7 @@ from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import clipped
 from skerry.shared.evaluation.evaluator import CompiledObjective
 from skerry.shared.evaluation.functions import PADDING, FunctionEvaluator
-from skerry.shared.kernels.intrinsics import copy_numbers, flat, numbers_at
+from skerry.shared.kernels.intrinsics import copy_numbers, flat, numbers_at, part_of
 from skerry.shared.kernels.jit import objective_signature
 from skerry.shared.layout.coding import MISSING
 from skerry.shared.layout.problemspec import ProblemSpec
@@ -26,13 +26,16 @@ from skerry.shared.layout.problemspec import ProblemSpec
 SLOW_SECONDS = 0.002
 
 #: Places in the notes that compiled code keeps: its failures, the room for rows, and how many rows
-#: there are. Then come the function's own copy of a point, with its padding, and the rows.
-FAILURES, ROOM, KEPT, POINT = range(4)
+#: there are. Then come the function's own copies of points, with their padding, and the rows.
+FAILURES, ROOM, KEPT, POINTS = range(4)
+#: So many points are copied before the first is read, since reading would wait for a fresh copy.
+COPIES = 16
 
 
 class JittedEvaluator(FunctionEvaluator):
     """Whatever is not a generation, such as a first population, calls the function from Python."""
 
+    is_jitted = True
     cause_of_nan = f"{FunctionEvaluator.cause_of_nan}, or read past the end of x"
 
     def __init__(self, spec: ProblemSpec, fn: Callable[..., Any]) -> None:
@@ -41,7 +44,7 @@ class JittedEvaluator(FunctionEvaluator):
 
     def keep_compiled(self, count: int) -> None:
         self._notes = np.full(_first_row(self.spec) + count * self.spec.width, np.nan)
-        self._notes[:POINT] = 0, count, 0
+        self._notes[:POINTS] = 0, count, 0
         self._rows = self._notes[_first_row(self.spec) :].reshape(-1, self.spec.width)
 
     def take_compiled(self) -> Floats:
@@ -83,7 +86,7 @@ class JittedEvaluator(FunctionEvaluator):
 
 
 def _first_row(spec: ProblemSpec) -> int:
-    return POINT + spec.n_var + PADDING
+    return POINTS + COPIES * (spec.n_var + PADDING)
 
 
 def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
@@ -91,26 +94,31 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
     first_equality, first_row = n_values - spec.n_equalities, _first_row(spec)
     n_var, width = spec.n_var, spec.width  # as constants, so that the compiler can unroll loops
 
-    @numba.njit  # type: ignore[untyped-decorator]
+    @numba.njit(forceinline=True)  # type: ignore[untyped-decorator]
     def evaluate(point: Floats, values: Floats) -> bool:
+        """numba lets exceptions escape from a `try` that has a loop in it."""
         try:
             return _store(fn(point), values)
         except Exception:
             return False
 
     def objective(data: Any, count: int, _width: int, _n_var: int, parameters: Any) -> None:
-        rows, room, kept = (
-            numbers_at(data, (count, width)),
-            int(parameters[ROOM]),
-            int(parameters[KEPT]),
-        )
+        room, kept = int(parameters[ROOM]), int(parameters[KEPT])
+        rows = numbers_at(data, (count, width))
         notes = numbers_at(parameters, first_row + room * width)
-        point = notes[POINT : POINT + n_var]
+        for first in range(0, count, COPIES):
+            end = min(first + COPIES, count)
+            for i in range(first, end):
+                point = part_of(notes, POINTS + (i - first) * (n_var + PADDING), n_var)
+                copy_numbers(part_of(rows, i * width, n_var), point)
+            for i in range(first, end):
+                point = part_of(notes, POINTS + (i - first) * (n_var + PADDING), n_var)
+                values = part_of(rows, i * width + n_var, n_values)
+                if not evaluate(point, values):
+                    for k in range(n_values):
+                        values[k] = np.nan
         for i in range(count):
-            copy_numbers(rows[i, :n_var], point)
-            values = rows[i, n_var:]
-            sound = has_returned = evaluate(point, values)
-            is_broken = False
+            values, sound, is_broken = part_of(rows, i * width + n_var, n_values), True, False
             for k in range(n_values):
                 if k < n_obj:
                     values[k] *= signs[k]
@@ -119,7 +127,7 @@ def _compile(fn: Callable[..., Any], spec: ProblemSpec, signs: Floats) -> Any:
                     values[k] = abs(values[k]) - tolerance if k >= first_equality else values[k]
                     sound &= values[k] < np.inf
                     is_broken |= 0 < values[k] < np.inf
-            if not sound and has_returned and is_broken:  # as `mark_missing`
+            if not sound and is_broken:  # as `mark_missing`
                 for k in range(n_values):
                     if not np.isfinite(values[k]):
                         values[k] = MISSING if k < n_obj else -MISSING

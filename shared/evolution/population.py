@@ -42,7 +42,8 @@ class Population:
         return population
 
     def rerank(self) -> None:
-        rank_rows(self.rows, self.n_var, self.n_obj, len(self.rows), self.rank, self.crowding)
+        standing = self.rank, self.crowding, np.empty_like(self.rank)
+        rank_rows(self.rows, self.n_var, self.n_obj, len(self.rows), *standing)
 
     def keep_best_with(self, newcomers: Floats, *, prune: bool = False) -> int:
         """Keep the best p of the population and the newcomers; return how many of those stay."""

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
-from skerry.shared.kernels.intrinsics import from_bits, unsigned
+from skerry.shared.kernels.intrinsics import unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.lanes import Lanes, as_type, from_bits, lane_numbers
 from skerry.shared.kernels.vectormath import cos_turns, log2
 
 
@@ -45,6 +46,33 @@ def unit_of(word: int) -> float:
     They become the fraction of a float from 1 to 2, since converting an integer does not vectorise.
     """
     return from_bits(((word >> 12) & 0xFFFFFFFFFFFFF) | 0x3FF0000000000000) - (1.0 - 2.0**-53)
+
+
+@scalar
+def scattered(word: int) -> Lanes:
+    """Turn a word into 32 random bits for each lane: a hash of it and the lane's number.
+
+    The multipliers are those of Wellons' lowbias32.
+    """
+    bits = lane_numbers() * 0x61C88647 + word
+    bits = (bits ^ ((bits >> 16) & 0xFFFF)) * 0x7FEB352D + (word >> 32)
+    bits = (bits ^ ((bits >> 15) & 0x1FFFF)) * 0x846CA68B
+    return bits ^ ((bits >> 16) & 0xFFFF)
+
+
+@scalar
+def units_of(bits: Lanes) -> Lanes:
+    """As `unit_of`, from the highest 23 bits of each lane, in single precision."""
+    return from_bits(((bits >> 9) & 0x7FFFFF) | 0x3F800000) - (1.0 - 2.0**-24)
+
+
+@scalar
+def nearly_normal(word: int) -> Lanes:
+    """Turn a word into lanes with a mean of 0 and a variance of 1: sums of four random bytes."""
+    bits = scattered(word)
+    pairs = (bits & 0xFF00FF) + ((bits >> 8) & 0xFF00FF)
+    sums = (pairs & 0xFFFF) + (pairs >> 16)
+    return (as_type(sums, np.float64) - 509.75) * (1 / 147.8)  # off centre, so that none is 0
 
 
 @scalar

@@ -13,6 +13,8 @@ from skerry.shared.protocol.settings import Settings
 
 #: Up to so many candidates are compared with each member, and members not with each other.
 FEW = 8
+#: From so many points of two objectives on, it pays to sort them with numpy.
+MANY = 500
 #: With many objectives all pairs are compared, so an offer is first cut to so many times the limit.
 LARGEST_OFFER = 2
 
@@ -31,6 +33,7 @@ class Front:
         self.objectives: Floats = np.empty((0, problem.n_obj))
         self.violation = np.inf
         self.next_id = 1
+        self.is_trusting = False  # that every row is within the bounds
 
     @classmethod
     def for_run(cls, problem: ProblemSpec, settings: Settings) -> "Front":
@@ -65,11 +68,12 @@ class Front:
     def _contest(self, rows: Floats) -> tuple[Ints, Ints, Floats, float]:
         """Return the members that stay, the rows that enter, and their objectives and violation."""
         violation = violations(rows, self._problem)
-        violation[~within_bounds(rows, self._box)] = np.inf
+        if not self.is_trusting:
+            violation[~within_bounds(rows, self._box)] = np.inf
         least = min(self.violation, float(violation.min(initial=np.inf)))
         [candidates] = ((violation == least) & (least < np.inf)).nonzero()
         members = len(self.ids) if least == self.violation else 0
-        offered = rows[candidates, self._problem.objective_columns]
+        offered = rows[:, self._problem.objective_columns].take(candidates, 0)
         if self._by_directions and len(offered) > LARGEST_OFFER * self.limit:
             fewer = thin_by_directions(offered, LARGEST_OFFER * self.limit)
             candidates, offered = candidates[fewer], offered[fewer]
@@ -80,9 +84,9 @@ class Front:
         ).nonzero()
         if len(kept) > self.limit:
             choose = thin_by_directions if self._by_directions else thin
-            kept = kept[choose(points[kept], self.limit)]
+            kept = kept[choose(points.take(kept, 0), self.limit)]
         n_staying = kept.searchsorted(members)
-        return kept[:n_staying], candidates[kept[n_staying:] - members], points[kept], least
+        return kept[:n_staying], candidates[kept[n_staying:] - members], points.take(kept, 0), least
 
 
 def _one_by_one(points: Floats, settled: int) -> Flags:
@@ -104,4 +108,17 @@ def _non_dominated(points: Floats) -> Flags:
     """Mark the points that no other dominates; of equal points, the first."""
     if len(points) == 0 or points.shape[1] == 1:
         return np.asarray(np.arange(len(points)) == (points.argmin() if len(points) else 0))
-    return np.asarray(moocore.is_nondominated(points, keep_weakly=False))
+    if points.shape[1] > 2 or len(points) < MANY:
+        return np.asarray(moocore.is_nondominated(points, keep_weakly=False))
+    # numpy sorts five times as fast as moocore, which is left to settle the ties.
+    order = points[:, 0].argsort()
+    second = points[:, 1].take(order)
+    order = order[second == np.minimum.accumulate(second)]
+    first, second = points[:, 0].take(order), points[:, 1].take(order)
+    is_level = (first[1:] == first[:-1]) | (second[1:] == second[:-1])
+    tied = np.sort(order[np.append(is_level, False) | np.append(False, is_level)])
+    is_kept = np.zeros(len(points), dtype=bool)
+    is_kept[order] = True
+    if len(tied):
+        is_kept[tied] = moocore.is_nondominated(points[tied], keep_weakly=False)
+    return is_kept

@@ -15,8 +15,10 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import clip
 from skerry.shared.evolution.operators.ranking import violation_of
+from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.kernels.intrinsics import unsigned
-from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.jit import kernel, scalar
+from skerry.shared.kernels.lanes import smaller
 
 #: With more objectives, nearly every point is non-dominated, and only a constraint rules one out.
 MOST_OBJECTIVES = 3
@@ -28,40 +30,74 @@ MARGIN = 0.1
 
 #: The rows of `axes`, which has a column for each objective.
 ORIGIN, STEPS_PER_UNIT, BEST = range(3)
-#: The columns of a table of cells; the witness has one for each objective. Strips have only one.
+#: The columns of a table of cells; the witness has one for each objective.
 FLOOR, WITNESS = 0, 1
+#: Those of a table of strips. The slot is where the row with the record waits, or −1.
+RECORD, SLOT = 0, 1
+#: The places in `counts`: the least violation so far, the rows that wait, and all that have passed.
+VIOLATION, WAITING, PASSED = range(3)
 
 
 class Sieve:
-    """Owns that table. It learns from each point that it passes, so the front must get them all."""
+    """Owns that table, and the rows that have passed, until they are taken for the front.
 
-    def __init__(self, n_obj: int, limit: int) -> None:
+    It learns from each, so the front must get them all. In a strip, one takes the slot of another.
+    """
+
+    def __init__(self, n_obj: int, first: int, width: int, limit: int) -> None:
+        """`first` is the column of the first objective in the `values` that it will sift."""
+        self._first = first
         self._n_obj, self._limit = n_obj, limit
         self.learns = 1 < n_obj <= MOST_OBJECTIVES  # otherwise `learn` does nothing
-        self._violation = np.full(1, 1e308)  # the least so far
+        self._counts = np.array([1e308, 0, 0])
         self._axes, self._steps = np.zeros((3, n_obj)), 1
         self._table = np.full((int(n_obj <= MOST_OBJECTIVES), 1 + n_obj), np.inf)
-        self._span, self._places = np.zeros((2, n_obj)), np.empty(0, np.int64)
+        self.has_strips, self._span = False, np.zeros((2, n_obj))
+        self._has_failed = False  # to lay strips, on a front of this span
+        self._rows, self._tags = np.empty((0, width)), np.empty(0, np.int64)
+        #: For each of the last rows that were sifted, the slot in which it waits, or −1.
+        self.slots = np.empty(0, np.int64)
+        self.n_waiting = self.n_passed = 0
 
-    def passing(self, rows: Floats, n_var: int) -> Ints:
-        """Return the places of the rows that may enter. The next call overwrites them."""
-        if len(rows) > len(self._places):
-            self._places = np.empty(len(rows), np.int64)
-        grid = self._axes, self._steps, self._table
-        return self._places[: sift(rows, n_var, self._violation, *grid, self._places)]
+    def sift(self, rows: Floats, values: Floats, tag: int) -> None:
+        """Keep the rows that may enter. `values` ends in their objectives and their excesses."""
+        if self.n_waiting + len(rows) > len(self._rows):
+            self._grow(len(rows))
+        if len(rows) > len(self.slots):
+            self.slots = np.empty(len(rows), np.int64)
+        grid = self._axes, self._steps, self._table, self.has_strips
+        kept = self._counts, self._rows, self._tags, self.slots
+        self.n_waiting, self.n_passed = sift(rows, values, self._first, tag, *grid, *kept)
+
+    def take(self) -> tuple[Floats, Ints]:
+        """Return the rows that wait, and their tags. The next sifting overwrites them."""
+        count, self.n_waiting, self.n_passed = self.n_waiting, 0, 0
+        self._counts[WAITING:] = 0
+        if self.has_strips:
+            self._table[:, SLOT] = -1
+        return self._rows[:count], self._tags[:count]
+
+    def _grow(self, more: int) -> None:
+        old, room = self._rows[: self.n_waiting], 4 * self.n_waiting + more
+        self._rows, self._tags = np.empty((room, old.shape[1])), np.resize(self._tags, room)
+        self._rows[: len(old)] = old
 
     @np.errstate(all="ignore")
     def learn(self, members: Floats) -> None:
-        """Bring the table up to date with the objectives of a feasible front."""
+        """Bring the table up to date with the objectives of a feasible front. No row may wait."""
         if not (self.learns and len(members)):
             return
         few = np.sort(members[:: 1 + len(members) // 1000], axis=0)
         span = few[[len(few) // 200, -1 - len(few) // 200]]  # without outliers
-        has_strips = self._table.shape[1] == 1 and len(members) >= (1 - MARGIN) * self._limit
-        if has_strips and (np.abs(span - self._span) < MARGIN / 2 * (span[1] - span[0])).all():
+        is_similar = (np.abs(span - self._span) < MARGIN / 2 * (span[1] - span[0])).all()
+        if self.has_strips and is_similar and len(members) >= (1 - MARGIN) * self._limit:
             return
+        is_hopeless = is_similar and self._has_failed
         self._span, members = span, np.ascontiguousarray(members)
-        if len(members) < self._limit or not self._lay_strips(members):
+        is_full = len(members) >= self._limit
+        self.has_strips = is_full and not is_hopeless and self._lay_strips(members)
+        self._has_failed = is_full and not self.has_strips
+        if not self.has_strips:
             sides = self._n_obj - 1
             self._lay(int(min(CELLS_PER_MEMBER * sides * len(members), MOST_CELLS) ** (1 / sides)))
             self._table = np.full((self._steps**sides, 1 + self._n_obj), np.inf)
@@ -81,10 +117,11 @@ class Sieve:
         steps = max(len(members), LEAST_STRIPS) ** (1 / sides)
         while steps**sides <= MOST_STRIPS:
             self._lay(int(steps), length=2.0)  # a difference of two objectives may have either sign
-            self._table = np.full((self._steps**sides, 1), np.inf)
-            self._axes[BEST] = np.inf
-            self.passing(members, 0)
-            if np.isfinite(self._table).sum() >= FILLED_SHARE * len(members):
+            self._table = np.full((self._steps**sides, 2), np.inf)
+            self._axes[BEST], self._table[:, SLOT] = [each.min() for each in members.T], -1
+            if fill_strips(members, self._axes, self._steps, self._table) >= FILLED_SHARE * len(
+                members
+            ):
                 return bool(self._axes[STEPS_PER_UNIT].all())
             steps *= 1.4 ** (1 / sides)
         return False
@@ -93,28 +130,54 @@ class Sieve:
 @kernel
 def sift(
     rows: Matrix,
-    n_var: int,
-    least_violation: Floats,
+    values: Matrix,
+    first: int,
+    tag: int,
     axes: Matrix,
     steps: int,
     table: Matrix,
-    places: Ints,
-) -> int:
-    """Fill in the places of the rows that pass, and return their number."""
-    n_obj, count, least = axes.shape[1], 0, least_violation[0]
+    has_strips: bool,
+    counts: Floats,
+    waiting: Matrix,
+    tags: Ints,
+    slots: Ints,
+) -> tuple[int, int]:
+    """Copy the rows that pass into slots of `waiting`. Return the new counts."""
+    n_obj, least = axes.shape[1], counts[VIOLATION]
+    n_waiting, n_passed = int(counts[WAITING]), int(counts[PASSED])
     for i in range(len(rows)):
-        violation = violation_of(rows, i, n_var, n_obj)
-        places[unsigned(count)] = i
-        count += violation * (1.0 - 1e-9) <= least  # the front adds up in another order
-        if violation < least:
-            count, least = 1 if violation == 0.0 else count, violation
-            places[unsigned(count - 1)] = i
-    least_violation[0] = least
-    if least > 0.0 or len(table) == 0:
-        return count
-    if table.shape[1] == 1:
-        return _by_strips(rows, n_var, axes, steps, table, places[:count])
-    return _by_cells(rows, n_var, axes, steps, table, places[:count])
+        slots[i], own, strip = -1, _objectives_of(values, i, first, n_obj), unsigned(0)
+        total, is_best = 0.0, False
+        if has_strips:
+            strip, total = _strip_of(own, axes, steps)
+            best = _objectives_of(axes, BEST, 0, n_obj)
+            is_best = (own[0] < best[0]) | (own[1] < best[1]) | (own[2] < best[2])
+            if not ((total < table[strip, RECORD]) | is_best):
+                continue
+        elif len(table) and least == 0.0:
+            strip = _cell_of(own[0], own[1], axes, steps)
+            a, b, c = _objectives_of(table, int(np.int64(strip)), WITNESS, n_obj)
+            if ((own[0] >= a) & (own[1] >= b) & (own[2] >= c)) | (own[2] >= table[strip, FLOOR]):
+                continue
+        violation = violation_of(values, i, first, n_obj)
+        if violation * (1.0 - 1e-9) > least:  # the front adds up in another order
+            continue
+        least, slot = smaller(least, violation), n_waiting
+        if has_strips:  # an end of the front shares its slot with nobody
+            if not is_best:
+                slot = int(table[strip, SLOT]) if table[strip, SLOT] >= 0.0 else slot
+                table[strip, SLOT] = slot
+            table[strip, RECORD] = smaller(total, table[strip, RECORD])
+            for k in range(n_obj if is_best else 0):
+                axes[BEST, k] = smaller(values[i, first + k], axes[BEST, k])
+        elif len(table) and least == 0.0:
+            for k in range(n_obj if own[2] < table[strip, n_obj] else 0):
+                table[strip, WITNESS + k] = values[i, first + k]
+        copy_row(rows, i, waiting, slot)
+        slots[i], tags[unsigned(slot)] = slot, tag
+        n_waiting, n_passed = n_waiting + (slot == n_waiting), n_passed + 1
+    counts[VIOLATION], counts[WAITING], counts[PASSED] = least, n_waiting, n_passed
+    return n_waiting, n_passed
 
 
 @scalar
@@ -141,40 +204,25 @@ def _objectives_of(rows: Floats, i: int, n_var: int, n_obj: int) -> tuple[float,
     return rows[row, unsigned(n_var)], rows[row, middle], rows[row, last]
 
 
-@loop
-def _by_cells(
-    rows: Floats, n_var: int, axes: Floats, steps: int, cells: Floats, places: Ints
-) -> int:
-    n_obj, count = axes.shape[1], 0
-    for i in places:
-        first, middle, last = _objectives_of(rows, i, n_var, n_obj)
-        cell = _cell_of(first, middle, axes, steps)
-        a, b, c = _objectives_of(cells, int(np.int64(cell)), WITNESS, n_obj)
-        if not ((first >= a) & (middle >= b) & (last >= c)) | (last >= cells[cell, FLOOR]):
-            places[unsigned(count)], count = i, count + 1
-            for k in range(n_obj if last < c else 0):
-                cells[cell, WITNESS + k] = rows[i, n_var + k]
-    return count
+@scalar
+def _strip_of(own: tuple[float, float, float], axes: Floats, steps: int) -> tuple[int, float]:
+    """Return a point's strip, and the sum of its objectives on the grid's scale."""
+    n_obj, half = axes.shape[1], 0.5 * steps
+    a, b, c = _along(own[0], axes, 0), _along(own[1], axes, 1), _along(own[2], axes, n_obj - 1)
+    line = _step_of(b - c + half, steps) if n_obj == 3 else 0
+    return unsigned(line * steps + _step_of(a - c + half, steps)), a + c + (
+        b if n_obj == 3 else 0.0
+    )
 
 
-@loop
-def _by_strips(
-    rows: Floats, n_var: int, axes: Floats, steps: int, records: Floats, places: Ints
-) -> int:
-    n_obj, count, half = axes.shape[1], 0, 0.5 * steps
-    for i in places:
-        first, middle, last = _objectives_of(rows, i, n_var, n_obj)
-        a, b = _along(first, axes, 0), _along(middle, axes, n_obj // 2)
-        c = _along(last, axes, n_obj - 1)
-        line = _step_of(b - c + half, steps) if n_obj == 3 else 0
-        strip = unsigned(line * steps + _step_of(a - c + half, steps))
-        total = a + c + (b if n_obj == 3 else 0.0)
-        is_best = (first < axes[BEST, 0]) | (middle < axes[BEST, n_obj // 2])
-        if (total < records[strip, 0]) | is_best | (last < axes[BEST, n_obj - 1]):
-            places[unsigned(count)], count = i, count + 1
-            records[strip, 0] = min(records[strip, 0], total)
-            for k in range(n_obj):
-                axes[BEST, k] = min(axes[BEST, k], rows[i, n_var + k])
+@kernel
+def fill_strips(members: Matrix, axes: Matrix, steps: int, strips: Matrix) -> int:
+    """Enter the members' records, and return how many strips have one."""
+    count = 0
+    for i in range(len(members)):
+        strip, total = _strip_of(_objectives_of(members, i, 0, axes.shape[1]), axes, steps)
+        count += strips[strip, RECORD] == np.inf
+        strips[strip, RECORD] = smaller(total, strips[strip, RECORD])
     return count
 
 

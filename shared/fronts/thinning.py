@@ -21,19 +21,31 @@ def thin(points: Floats, limit: int) -> Ints:
     kept = np.arange(len(points))
     if len(points) <= limit:
         return kept
-    orders = [np.argsort(column, kind="stable") for column in points.T]
+    columns = np.ascontiguousarray(points.T) / 2  # halved, so that differences cannot overflow
+    orders = [_stable_order(column) for column in points.T]
     while len(kept) > limit:
         distance = np.zeros(len(points))
-        for column, order in zip(points.T, orders, strict=True):
-            values = column[order] / 2  # halved, so that differences cannot overflow
+        for column, order in zip(columns, orders, strict=True):
+            values, gaps = column.take(order), np.zeros(len(points))
             if values[-1] > values[0]:
-                distance[order[1:-1]] += (values[2:] - values[:-2]) / (values[-1] - values[0])
-                distance[order[[0, -1]]] = np.inf
+                gaps[order[1:-1]] = (values[2:] - values[:-2]) / (values[-1] - values[0])
+                gaps[order[[0, -1]]] = np.inf
+                distance += gaps
         excess = min(len(kept) - limit, max(1, len(kept) // 16))
         stays = np.zeros(len(points), dtype=bool)
-        stays[kept[np.argpartition(distance[kept], excess - 1)[excess:]]] = True
-        kept, orders = np.flatnonzero(stays), [order[stays[order]] for order in orders]
+        stays[kept.take(np.argpartition(distance.take(kept), excess - 1)[excess:])] = True
+        kept, orders = np.flatnonzero(stays), [order[stays.take(order)] for order in orders]
     return kept
+
+
+def _stable_order(values: Floats) -> Ints:
+    """As a stable `argsort`, in a fifth of the time if few values are equal."""
+    order = values.argsort()
+    rising = values.take(order)
+    is_new = np.append(True, rising[1:] != rising[:-1])
+    if is_new.all():
+        return order
+    return np.sort(is_new.cumsum() << 32 | order) & 0xFFFFFFFF
 
 
 def sample(points: Floats, limit: int) -> Ints:

@@ -11,30 +11,8 @@ from skerry.shared.kernels.jit import intrinsic
 #: The most that `scratch` puts on the stack. A power of two would crowd a few of the cache's sets.
 STACK_NUMBERS = 264
 
-#: The keys that `count_below` works on at once.
-LANES = 32
-
-
-def _bits_of(context: Any, value: Any) -> Any:
-    """Return the 64 bits of a float as an integer."""
-    from llvmlite import ir
-    from numba import types
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.IntType(64))
-
-    return types.int64(types.float64), emit
-
-
-def _from_bits(context: Any, bits: Any) -> Any:
-    """Return the float that has these 64 bits."""
-    from llvmlite import ir
-    from numba import types
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], ir.DoubleType())
-
-    return types.float64(types.int64), emit
+#: The numbers in the `Lanes` of lanes.py, and the keys that `count_below` works on at once.
+LANES, COUNTED = 16, 32
 
 
 def _unsigned(context: Any, index: Any) -> Any:
@@ -75,7 +53,7 @@ def _lowest_bit(context: Any, word: Any) -> Any:
 
 
 def _count_below(context: Any, keys: Any, start: Any, counts: Any) -> Any:
-    """For `LANES` of some keys, from `start` on, put into `counts` how many of all are smaller.
+    """For `COUNTED` of some keys, from `start` on, put into `counts` how many of all are smaller.
 
     The keys must fit in 32 bits, and both arrays need room for whole lanes. The compiler would not
     keep the counts in registers by itself.
@@ -86,7 +64,7 @@ def _count_below(context: Any, keys: Any, start: Any, counts: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source, target = (context.make_array(keys)(context, builder, args[k]) for k in (0, 2))
-        lanes = ir.VectorType(ir.IntType(32), LANES)
+        lanes = ir.VectorType(ir.IntType(32), COUNTED)
 
         def lanes_of(array: Any) -> Any:
             return builder.bitcast(builder.gep(array.data, [args[1]]), lanes.as_pointer())
@@ -154,6 +132,17 @@ def _flat(context: Any, matrix: Any) -> Any:
         return _view(context, builder, signature.return_type, whole.data, whole.nitems)
 
     return (matrix.copy(ndim=1)(matrix), emit) if matrix.layout == "C" else None
+
+
+def _part_of(context: Any, array: Any, start: Any, count: Any) -> Any:
+    """Return some numbers of a contiguous array, from a flat index on. A slice would check them."""
+    from numba import types
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        return _view(context, builder, signature.return_type, data, args[2])
+
+    return array.copy(ndim=1)(array, types.int64, types.int64), emit
 
 
 def _view(context: Any, builder: Any, array_type: Any, data: Any, shape: Any) -> Any:
@@ -237,11 +226,10 @@ def _scratch(context: Any, shape: Any, kind: Any) -> Any:
 copy_numbers = cast(Callable[[Any, Any], None], intrinsic(_copy_numbers))
 scratch = cast(Callable[[Any, Any], Any], intrinsic(_scratch))
 numbers_at = cast(Callable[[Any, Any], Any], intrinsic(_numbers_at))
-bits_of = cast(Callable[[float], int], intrinsic(_bits_of))
-from_bits = cast(Callable[[int], float], intrinsic(_from_bits))
 unsigned = cast(Callable[[Any], int], intrinsic(_unsigned))
 lowest_bit = cast(Callable[[int], int], intrinsic(_lowest_bit))
 flat = cast(Callable[[Any], Any], intrinsic(_flat))
+part_of = cast(Callable[[Any, int, int], Any], intrinsic(_part_of))
 borrowed = cast(Callable[[Any], Any], intrinsic(_borrowed))
 count_below = cast(Callable[[Any, int, Any], None], intrinsic(_count_below))
 call_objective = cast(Callable[[int, Any, int, Any], None], intrinsic(_call_objective))

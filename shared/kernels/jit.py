@@ -6,9 +6,9 @@ and its kernels, which only a compute process needs.
 """
 
 import inspect
-import threading
 from collections.abc import Callable
 from functools import cached_property, partial
+from importlib import import_module
 from operator import attrgetter
 from typing import Any, TypeVar, cast, get_args
 
@@ -21,14 +21,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The numpy error model keeps a zero check, which blocks vectorisation, out of every division.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, **_OPTIONS}
-
-
-class _Compiling(threading.local):
-    #: Whether the kernel that is being compiled goes through pipeline.py.
-    is_quick = False
-
-
-_compiling = _Compiling()
 
 
 def compiler_lock() -> Any:
@@ -65,12 +57,9 @@ class Lazy:
         """numba asks this of an object that it finds in a function that it is compiling."""
         from numba.core.registry import cpu_target
 
-        function, context = self._for_caller(), cpu_target.typing_context
+        function, context = self.function, cpu_target.typing_context
         context.refresh()  # an intrinsic has only just been registered
         return context.resolve_value_type(function)
-
-    def _for_caller(self) -> Any:
-        return self.function
 
     @cached_property
     def parts(self) -> list["Lazy"]:
@@ -84,47 +73,19 @@ class Lazy:
         return list(dict.fromkeys([*called, *inner]))
 
 
-class _Part(Lazy):
-    """A function that only kernels call. It is compiled in the same way as its caller."""
-
-    def __init__(self, source: Callable[..., Any], **options: Any) -> None:
-        self._options = _INNER | options
-        super().__init__(source, lambda numba: numba.njit(**self._options)(source))
-
-    def _for_caller(self) -> Any:
-        return self._quick if _compiling.is_quick else self.function
-
-    @cached_property
-    def _quick(self) -> Any:
-        import numba
-
-        from skerry.shared.kernels.pipeline import Part
-
-        return numba.njit(pipeline_class=Part, **self._options)(self.source)
-
-
 class Kernel(Lazy):
     """Machine code with a place of its own in the cache."""
 
     def __init__(self, source: Callable[..., Any], make: Callable[..., Any]) -> None:
         """`make` is given the numba module, and the options that choose a pipeline."""
         super().__init__(source, partial(self._load, make))
-        self.name, self.keeps_rounding = f"{source.__module__}.{source.__name__}", False
+        self.name = f"{source.__module__}.{source.__name__}"
 
     def _load(self, make: Callable[..., Any], numba: Any) -> Any:
         for callee in self.callees:
             callee.load()
-        is_quick, options = is_tuned() and not self.keeps_rounding, {}
-        if is_quick:
-            from skerry.shared.kernels.pipeline import Whole
-
-            options["pipeline_class"] = Whole
-        outer, _compiling.is_quick = _compiling.is_quick, is_quick
-        try:
-            with compiling(self.name):
-                return make(numba, **options)
-        finally:
-            _compiling.is_quick = outer
+        with compiling(self.name):
+            return make(numba, **_pipeline("Whole"))
 
     @property
     def callees(self) -> list["Kernel"]:
@@ -163,15 +124,6 @@ def kernel(function: Function) -> Function:
         return dispatcher
 
     return cast(Function, Kernel(function, make))
-
-
-def keeping_rounding(function: Function) -> Function:
-    """Have a kernel compiled in numba's own, slower way, which released seeds' results need.
-
-    In a sum of two products, the order of the compiler's passes decides which of them is fused.
-    """
-    cast(Kernel, function).keeps_rounding = True
-    return function
 
 
 def step(function: Function) -> Function:
@@ -228,7 +180,17 @@ def c_objective(function: Callable[..., Any]) -> Kernel:
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    return cast(Function, _Part(function, **options))
+    def make(numba: Any) -> Any:
+        return numba.njit(**_INNER | options, **_pipeline("Part"))(function)
+
+    return cast(Function, Lazy(function, make))
+
+
+def _pipeline(name: str) -> dict[str, Any]:
+    """Return the option that has numba use a compiler of pipeline.py, if its version allows."""
+    if not is_tuned():
+        return {}
+    return {"pipeline_class": getattr(import_module("skerry.shared.kernels.pipeline"), name)}
 
 
 def _type_of(numba: Any, annotation: Any) -> Any:

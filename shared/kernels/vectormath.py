@@ -1,19 +1,20 @@
 """Branch-free logarithm, power and cosine, for use inside kernels.
 
 A call to the C library stops a loop from vectorising, and numba has no vector maths library on
-most machines. These polynomials are inlined instead.
+most machines. These polynomials are inlined instead. `log2` and `exp2` take a number or lanes.
 """
 
 import math
 
 import numpy as np
 
-from skerry.shared.kernels.intrinsics import bits_of, from_bits
 from skerry.shared.kernels.jit import scalar
+from skerry.shared.kernels.lanes import Lanes, as_type, bits_of, from_bits, larger, smaller, where
 
 _LN2 = math.log(2.0)
 _ONE_BITS = 0x3FF0000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_SINGLE_SQRT_HALF_BITS = 0x3F3504F3
 _MANTISSA = 0x000FFFFFFFFFFFFF
 _TWO_52_BITS = 0x4330000000000000
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in the lowest bits
@@ -27,7 +28,7 @@ _SIN: tuple[float, ...] = tuple(
 
 
 @scalar
-def log2(x: float) -> float:
+def log2(x: Lanes) -> Lanes:
     """log₂ x within 1e-10, for x > 0. Zero gives −1023 and infinity 1024."""
     shifted = bits_of(x) + (_ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits(((shifted >> 52) & 0x7FF) | _TWO_52_BITS) - (2.0**52 + 1023.0)
@@ -39,10 +40,9 @@ def log2(x: float) -> float:
 
 
 @scalar
-def exp2(y: float) -> float:
+def exp2(y: Lanes) -> Lanes:
     """2^y within 3e-10 relative. y is clamped to ±1000."""
-    y = y if y > -1000.0 else -1000.0
-    y = y if y < 1000.0 else 1000.0
+    y = smaller(larger(y, -1000.0), 1000.0)
     rounded = y + _ROUNDER
     r = y - (rounded - _ROUNDER)
     c = _EXP
@@ -52,14 +52,36 @@ def exp2(y: float) -> float:
 
 
 @scalar
-def whole_power(base: float, exponent: int) -> float:
+def whole_power(base: Lanes, exponent: int) -> Lanes:
     """base^exponent for an exponent from 0 to 31, by squaring."""
     second = base * base
     fourth = second * second
     eighth = fourth * fourth
-    low = (base if exponent & 1 else 1.0) * (second if exponent & 2 else 1.0)
-    high = (fourth if exponent & 4 else 1.0) * (eighth if exponent & 8 else 1.0)
-    return low * high * (eighth * eighth if exponent & 16 else 1.0)
+    low = where(exponent & 1 > 0, base, 1.0) * where(exponent & 2 > 0, second, 1.0)
+    high = where(exponent & 4 > 0, fourth, 1.0) * where(exponent & 8 > 0, eighth, 1.0)
+    return low * high * where(exponent & 16 > 0, eighth * eighth, 1.0)
+
+
+@scalar
+def single_log2(x: Lanes) -> Lanes:
+    """`log2` for lanes of single precision, to their last digit or two. Zero gives −127."""
+    shifted = bits_of(x) + (0x3F800000 - _SINGLE_SQRT_HALF_BITS)
+    mantissa = from_bits((shifted & 0x7FFFFF) + _SINGLE_SQRT_HALF_BITS)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z, c = s * s, _LOG
+    return as_type((shifted >> 23) - 127, np.float32) + s * (
+        ((c[2] * z + c[3]) * z + c[4]) * z + c[5]
+    )
+
+
+@scalar
+def single_exp2(y: Lanes) -> Lanes:
+    """`exp2` for lanes of single precision. y is clamped to ±100."""
+    y = smaller(larger(y, -100.0), 100.0)
+    rounded = y + 1.5 * 2.0**23
+    r, c = y - (rounded - 1.5 * 2.0**23), _EXP
+    series = (((((c[2] * r + c[3]) * r + c[4]) * r + c[5]) * r + c[6]) * r + c[7]) * r + c[8]
+    return series * from_bits((bits_of(rounded) + 127) << 23)
 
 
 @scalar

@@ -142,15 +142,15 @@ class ProblemSpec(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def is_discrete(self) -> bool:
         return self.layout.is_discrete
 
-    @property
+    @cached_property
     def n_var(self) -> int:
         return len(self.variables)
 
-    @property
+    @cached_property
     def n_obj(self) -> int:
         return len(self.objectives)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """Numbers in one individual's row: variables, objectives, constraints."""
         return len(self.variables) + len(self.objectives) + len(self.constraints)

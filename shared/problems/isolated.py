@@ -1,6 +1,6 @@
 """A problem that is built and evaluated in a child process."""
 
-from skerry.shared.evaluation.isolation import IsolatedEvaluator, serve
+from skerry.shared.evaluation.isolation import Errands, IsolatedEvaluator, serve
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.building import build_problem
 
@@ -12,6 +12,6 @@ def isolated_evaluator(
     return IsolatedEvaluator(spec, timeout, __name__, one_core)
 
 
-def main() -> None:
+def main(errands: Errands | None = None) -> None:
     """Be the child."""
-    serve(lambda spec: build_problem(spec).evaluator)
+    serve(lambda spec: build_problem(spec).evaluator, errands)

@@ -470,6 +470,23 @@ def list_fits(rows: bytes, spec: RunSpec) -> bool:
     return len(rows) == spec.settings.n_migrants * spec.problem.row_bytes
 
 
+def check_push(push: Push, spec: RunSpec) -> None:
+    """Raise `ProtocolError` unless every length fits the run.
+
+    An island that does not exist is no offence: a crash may have undone an archipelago's growth.
+    """
+    for report in push.reports:
+        if report.migrants is not None and not list_fits(report.migrants, spec):
+            raise ProtocolError("a migrant list has the wrong length")
+        if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
+            raise ProtocolError("a checkpoint has the wrong length")
+    for found in push.found:
+        if len(found.rows) % spec.problem.row_bytes:
+            raise ProtocolError("points for the front have the wrong length")
+        if not all(each.fit(spec.problem) for each in found.extras.values()):
+            raise ProtocolError("a repaired point does not fit its problem")
+
+
 def weight(message: WorkerMessage) -> float:
     """Return what a message counts for against a worker's rate."""
     if isinstance(message, Results):

@@ -22,7 +22,7 @@ def test_the_papers_preset_gives_the_same_digits(old, new, problem):
     assert [{name: point[name] for name in then[0]} for point in now] == then
 
 
-def test_seeded_runs_of_islands_in_one_process_are_the_same_bit_for_bit(old, new):
+def test_so_does_the_preset_with_other_algorithms_topologies_and_policies(old, new):
     then, now = (shell.python("seeded.py").stdout.splitlines() for shell in (old, new))
 
     assert {line.split()[0] for line in then} == {"nsga2", "jde", "cmaes"}

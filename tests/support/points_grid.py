@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 
-from skerry.server.records import StoredRun
+from skerry.server.records import Solutions, StoredRun
 from skerry.server.rules.coordinator import Coordinator
 from skerry.server.rules.effects import Disconnect
 from skerry.server.rules.recorder import Recorder
@@ -30,7 +30,7 @@ def broken(x):
 class Grid:
     def __init__(self, problem=None, *, private=False, **settings):
         self.coordinator = Coordinator("grid", 1, private=private, random=Random(1))
-        self.recorder, self.now, self.front = Recorder(), 100.0, {}
+        self.recorder, self.now, self.front = Recorder(), 100.0, Solutions.none()
         self.held, self.functions, self.computed = defaultdict(deque), {}, []
         self.messages, self.banned = defaultdict(list), []
         self.trials, self.attempts = {}, {}
@@ -85,8 +85,7 @@ class Grid:
             self.status = change.status
             self.trials |= {each.number: each for each in change.entries.trials}
             self.attempts |= {each.number: each for each in change.entries.attempts}
-            self.front = {k: v for k, v in self.front.items() if k not in change.leaving}
-            self.front |= {each.id: each for each in change.entering}
+            self.front = self.front.after(change)
             self.deliver(self.coordinator.committed(change, self.now))
 
     def to_end(self):
@@ -106,7 +105,7 @@ class Grid:
         return [(each.name, each.outcome) for each in self.attempts.values() if each.trial == trial]
 
     def false_points_in_front(self):
-        return sum(s.row[3:].tolist() != honest(s.row) for s in self.front.values())
+        return sum(row[3:].tolist() != honest(row) for row in self.front.rows)
 
 
 def with_a_known_point(grid):

@@ -99,24 +99,43 @@ def spread_factor(beta, u, eta):
     return (u * alpha if u <= 1 / alpha else 1 / (2 - u * alpha)) ** (1 / (eta + 1))
 
 
-def crossover(stream, a, b, lower, upper, probability, eta):
+def cross_gene(a, b, j, lower, upper, u, swaps, eta):
+    low, high = sorted((a[j], b[j]))
+    if high - low > 1e-14 * (upper - lower):
+        down = spread_factor(1 + 2 * (low - lower) / (high - low), u, eta)
+        up = spread_factor(1 + 2 * (upper - high) / (high - low), u, eta)
+        children = [(low + high - down * (high - low)) / 2, (low + high + up * (high - low)) / 2]
+        children = [min(max(child, lower), upper) for child in children]
+        a[j], b[j] = children[::-1] if swaps else children
+
+
+def crossover_as_published(stream, a, b, lower, upper, probability, eta):
     if unit(stream.word()) >= probability:
         return
     for j in range(len(lower)):
         if j % 64 == 0:
             crossing = stream.word()
-        if not crossing >> (j % 64) & 1:
-            continue
-        word, (low, high) = stream.word(), sorted((a[j], b[j]))
-        if high - low > 1e-14 * (upper[j] - lower[j]):
-            down = spread_factor(1 + 2 * (low - lower[j]) / (high - low), unit(word), eta)
-            up = spread_factor(1 + 2 * (upper[j] - high) / (high - low), unit(word), eta)
-            children = [
-                (low + high - down * (high - low)) / 2,
-                (low + high + up * (high - low)) / 2,
-            ]
-            children = [min(max(child, lower[j]), upper[j]) for child in children]
-            a[j], b[j] = children[::-1] if word & 1 else children
+        if crossing >> (j % 64) & 1:
+            word = stream.word()
+            cross_gene(a, b, j, lower[j], upper[j], unit(word), word & 1, eta)
+
+
+def scattered(word):
+    """Return 32 bits for each of 16 lanes."""
+    bits = (np.arange(16, dtype=np.uint64) * 0x61C88647 + word % 2**32) % 2**32
+    bits = ((bits ^ bits >> 16) * 0x7FEB352D + (word >> 32)) % 2**32
+    bits = (bits ^ bits >> 15) * 0x846CA68B % 2**32
+    return (bits ^ bits >> 16).tolist()
+
+
+def crossover(stream, pairs, lower, upper, probability, eta):
+    n_words = math.ceil(len(pairs) * len(lower) / 16)
+    draws = iter([bits for _ in range(n_words) for bits in scattered(stream.word())])
+    for a, b in pairs:
+        crosses = unit(stream.word()) < probability
+        for j, bits in zip(range(len(lower)), draws, strict=False):
+            if crosses and bits & 1:
+                cross_gene(a, b, j, lower[j], upper[j], ((bits >> 9) + 0.5) / 2**23, bits & 2, eta)
 
 
 def mutation(stream, children, lower, upper, probability, eta):
@@ -141,12 +160,9 @@ def mutation(stream, children, lower, upper, probability, eta):
 
 
 def probe(stream, children, points, ends, lower, upper):
-    for i, child in enumerate(children):
-        if i % 2 == 0:
-            start = stream.below(len(points))
-            child[:] = (
-                points[min(ends, key=lambda end: (end - start) % len(points))] if ends else child
-            )
+    for child in children[::2] if ends else ():
+        child[:] = points[ends[stream.below(len(ends))]]
+    for child in children:
         word = stream.word()
         if word % 4 == 0:
             j = stream.below(len(lower))
@@ -158,11 +174,19 @@ def probe(stream, children, points, ends, lower, upper):
             )
 
 
-def breed(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m, probes=0):
+def breed_as_published(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m):
+    children = [list(points[i]) for i in tournament(stream, rank, crowding)]
+    for a, b in zip(children[::2], children[1::2], strict=False):
+        crossover_as_published(stream, a, b, lower, upper, p_c, eta_c)
+    mutation(stream, children, lower, upper, p_m, eta_m)
+    return np.array(children)
+
+
+def breed(stream, points, rank, crowding, lower, upper, p_c, eta_c, p_m, eta_m, probes):
     children = [list(points[i]) for i in tournament(stream, rank, crowding)]
     crossing = len(children) - int(probes * len(children) + 0.5)
-    for a, b in zip(children[0:crossing:2], children[1:crossing:2], strict=False):
-        crossover(stream, a, b, lower, upper, p_c, eta_c)
+    pairs = list(zip(children[0:crossing:2], children[1:crossing:2], strict=False))
+    crossover(stream, pairs, lower, upper, p_c, eta_c)
     ends = [i for i in range(len(points)) if (rank[i], crowding[i]) == (0, math.inf)]
     probe(stream, children[crossing:], points, ends, lower, upper)
     mutation(stream, children, lower, upper, p_m, eta_m)
@@ -190,7 +214,7 @@ def pruned(values, n_obj, count):
                 distance[i] = shifted[excess[:, 0] < 0].min() * shifted[excess[:, 0] > 0].min()
             else:
                 distance[i] = shifted.min()
-        front.remove(min(front, key=lambda i: (distance[i], -i)))
+        front.remove(min(front, key=lambda i: (distance[i], -values[i, 0])))
     return sorted(sure + front)
 
 

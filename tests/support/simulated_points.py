@@ -7,7 +7,7 @@ from collections import Counter
 import moocore
 import numpy as np
 
-from skerry.server.records import front_points_of
+from skerry.server.records import Solutions
 from skerry.shared.evaluation.functions import FunctionEvaluator
 from skerry.shared.layout.rows import from_bytes
 from skerry.shared.protocol.control import PENDING
@@ -40,8 +40,8 @@ def is_true(evaluation):
     return np.array_equal(row[3:], true_values(row[:3]), equal_nan=True)
 
 
-def store(stored, front, change):
-    """Do what the database would. `front` has the solutions by their numbers."""
+def store(stored, change):
+    """Do what the database would."""
     book, new = stored.entries, change.entries
     for evaluation in new.evaluations:
         assert evaluation.id <= len(book.evaluations) + 1, "an evaluation was not stored"
@@ -53,10 +53,8 @@ def store(stored, front, change):
     assert Counter(each.state for each in book.trials) == change.status.trials
     held = {each.trial for each in book.attempts if each.outcome is None and not each.is_check}
     assert held == {each.number for each in book.trials if each.state in ("running", "suspended")}
-    for number in change.leaving:
-        del front[number]
-    front.update((solution.id, solution) for solution in change.entering)
-    stored.front = front_points_of(front.values())
+    assert set(change.leaving) <= set(stored.front.ids)
+    stored.front = Solutions.of(stored.front, WIDTH).after(change).as_points()
     counted = [each for each in book.evaluations if each.standing != "rejected"]
     evaluated = [each.number for each in book.trials if each.state in ("done", "failed")]
     assert sorted(each.trial for each in counted) == sorted(evaluated)

@@ -131,7 +131,7 @@ class Worker:
 
 class Simulation:
     def __init__(self, seed, share_of_points=0.0):
-        self.share_of_points, self.fronts = share_of_points, {}
+        self.share_of_points = share_of_points
         self.random, self.now, self.boot = random.Random(seed), 1000.0, 0
         self.stored, self.workers, self.events = {}, {}, Counter()
         self.known = {}  # workers, as stored
@@ -261,7 +261,7 @@ class Simulation:
         if self.share_of_points and self.random.random() < self.share_of_points:
             spec = small_run(work="points", evaluations=pick([5, 20, 60]), priority=pick([1, 3]))
             spec = replace(spec, problem=replace(spec.problem, restart=["state"]))
-        self.stored[run], self.fronts[run] = StoredRun.new(run, spec), {}
+        self.stored[run] = StoredRun.new(run, spec)
         self.activate(self.stored[run])
 
     def activate(self, stored, **options):
@@ -394,7 +394,7 @@ class Simulation:
             stored, status = self.stored[change.status.run], change.status
             if stored.spec.is_points:
                 self.recorder.complete(Changes([change], []))
-                simulated_points.store(stored, self.fronts[status.run], copied(change))
+                simulated_points.store(stored, copied(change))
                 stored.status = status
                 self.carry_out(self.coordinator.committed(change, self.now))
                 continue

@@ -1,4 +1,4 @@
-"""The loops that must compile to vector instructions."""
+"""The loops that the compiler must turn into vector instructions. Those in lanes always are."""
 
 import hashlib
 import os
@@ -8,7 +8,7 @@ import numba
 from numba import float64, int32, int64
 
 from skerry.shared.astro import batch, encounters, ephemeris, kepler, lambert
-from skerry.shared.evolution.operators import crossover, genes, pruning, sorting
+from skerry.shared.evolution.operators import paper, sorting
 from skerry.shared.kernels.cache import cache_folder
 from skerry.shared.problems import benchmark_kernels
 
@@ -20,10 +20,8 @@ MULTIPLICATION = r"\b(v?mulpd|vfn?m(add|sub)\d+pd|fm(ul|la)(\.2d|\s+v\d+\.2d))"
 COMPARISON = r"\b(v?pcmpgtd|vpcmp\w*d|cmgt(\.4s|\s+v\d+\.4s))"
 
 HOT_LOOPS = {
-    "SBX's spread": (crossover.spread_factors, (FLOATS, FLOATS, float64)),
-    "powers": (genes.raise_all, (FLOATS, float64)),
+    "the paper's SBX": (paper.spread_factors, (FLOATS, FLOATS, float64)),
     "sorting": (sorting._sort_block, (INTS, int64, *[int32[::1]] * 3, INTS, INTS)),
-    "pruning's distances": (pruning._nearest, (MATRIX, FLOATS, int64, MATRIX)),
     "DTLZ2's sum": (benchmark_kernels._sum_squares, (MATRIX, int64, int64, FLOATS)),
     "planets": (ephemeris.locate_planet, (BATCH, FLOATS)),
     "fly-bys": (encounters.fly_by, (BATCH, float64)),
@@ -36,7 +34,11 @@ def vector_operations(name):
     """Return how many of a loop's main operations work on several numbers at once."""
     loop, signature = HOT_LOOPS[name]
     operation = COMPARISON if name == "sorting" else MULTIPLICATION
-    return len(re.findall(operation, assembly(loop.function, signature)))
+    return len(
+        re.findall(
+            operation, assembly(numba.njit(**loop.function.targetoptions)(loop.source), signature)
+        )
+    )
 
 
 def assembly(function, signature):

@@ -10,6 +10,7 @@ from skerry.shared.protocol.runspec import RunSpec
 from skerry.worker.environments import Environment
 from skerry.worker.hosting import Hosting, Installing
 from skerry.worker.processes.sent import SentEvaluator
+from skerry.worker.processes.warmup import kernels_of, load
 
 
 def needs_isolation(spec: RunSpec) -> bool:
@@ -27,7 +28,12 @@ def evaluator_for(spec: RunSpec, hosting: Hosting | None = None) -> Evaluator:
     if hosting and source.is_code and source.is_sent:
         environment = _environment_for(source, hosting.installing)
         if hosting.sandbox or environment:
-            return SentEvaluator(spec.problem, spec.settings.timeout, hosting.sandbox, environment)
+            sent = SentEvaluator(spec.problem, spec.settings.timeout, hosting.sandbox, environment)
+            is_plain = not (spec.is_points or environment or needs_isolation(spec))
+            if is_plain and spec.settings.repeats == 1:
+                load(kernels_of(spec))  # confined code can read our cache, but not add to it
+                sent.can_hold_islands = True
+            return sent
     if needs_isolation(spec) or (spec.is_points and source.kind != "built-in"):
         return isolated_evaluator(spec.problem, spec.settings.timeout)
     return build_problem(spec.problem).evaluator

@@ -70,7 +70,7 @@ class SentEvaluator(IsolatedEvaluator):
     def _load(self) -> None:
         if self._is_untried and (why := self._why_not_inside()):
             self.close()
-            self._sandbox = None
+            self._sandbox, self.can_hold_islands = None, False
             self.start()
             self._tell_it_is_out(why)
         super().start()

@@ -12,7 +12,7 @@ from typing import Any
 from skerry.shared.evaluation.children import child_command, usable_cores, when_input_closes
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms import algorithm_named
-from skerry.shared.fronts.sieve import fill_cells, sift
+from skerry.shared.fronts.sieve import fill_cells, fill_strips, sift
 from skerry.shared.kernels.cache import announce_compiling, cache_folder, lock_of
 from skerry.shared.kernels.jit import Kernel, compiler_lock
 from skerry.shared.problems import get_problem
@@ -32,8 +32,8 @@ def kernels_of(run: RunSpec, evaluator: Evaluator | None = None) -> list[Kernel]
     kernels: list[Any] = []
     if not run.is_points:
         algorithm = algorithm_named(run.settings.algorithm)
-        kernels = algorithm.kernels(problem)
-        kernels += [sift, fill_cells] if has_keeper(problem, algorithm) else []
+        kernels = algorithm.kernels(problem, run.settings.own())
+        kernels += [sift, fill_cells, fill_strips] if has_keeper(problem, algorithm) else []
     if evaluator is None and problem.source.kind == "built-in":
         evaluator = build_problem(problem).evaluator
     return kernels + (evaluator.kernels() if evaluator else [])

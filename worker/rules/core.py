@@ -25,6 +25,7 @@ from skerry.shared.protocol.messages import (
 )
 from skerry.shared.protocol.runspec import RunSpec
 from skerry.worker.hosting import Hosting
+from skerry.worker.rules.confined import ConfinedShard
 from skerry.worker.rules.pipes import Order, TimedReply, Working
 from skerry.worker.rules.point_queue import PointQueue
 from skerry.worker.rules.shard import Shard
@@ -45,6 +46,9 @@ def migration_period(age: float) -> float:
     proportion to the run's, so the period grows: to 20 ms at once, and then slowly to 50 ms.
     """
     return min(0.05 * age, max(0.02, 0.01 * age), 0.05)
+
+
+Islands = Shard | ConfinedShard
 
 
 class _Abandoned(BaseException):
@@ -68,12 +72,12 @@ class Core:
         """`poll` is called during slow evaluations. It may call any method but `work`."""
         self._hosting, self._weights = hosting or Hosting(), dict[int, float]()
         self._index, self._clock, self._poll, self._build = index, clock, poll, build
-        self.shards: dict[int, Shard] = {}
+        self.shards: dict[int, Islands] = {}
         self._queues: dict[int, PointQueue] = {}  # the one that worked last comes last
         self._finished: list[Outcome] = []
         self.declines: list[Decline] = []  # for the caller to send
         self._evaluators: dict[int, tuple[object, Evaluator]] = {}
-        self._working: Shard | PointQueue | None = None
+        self._working: Islands | PointQueue | None = None
         self._in_flight = False
         self._sent_at = -math.inf
         self._pause = self._cost = 0.0
@@ -122,8 +126,10 @@ class Core:
             return 0
         run, turns = min(ready)[1], 0
         shard = self._working = runs[run]
-        at_once = shard.turns_at_once(seconds / 2)
         try:
+            if isinstance(shard, Shard) and shard.is_untouched:
+                shard = self._working = self._placed(run, shard)
+            at_once = shard.turns_at_once(seconds / 2)
             while turns == 0 or (now - start < seconds and turns < most_turns):
                 joined = int(min(at_once, max(1, most_turns - turns)))
                 turns += joined
@@ -138,7 +144,7 @@ class Core:
         except InputError as error:
             self._decline(run, error)
         self._working = None
-        shard.account(now - start, turns)
+        shard.account(now - start, max(1, turns))
         stretch = 1 / self._weights.get(run, 1.0)
         shard.busy += (stretch - 1) * (now - start)
         if isinstance(shard, PointQueue):
@@ -146,7 +152,7 @@ class Core:
         for other in self._runs().values():  # time that a run could not use is not saved up
             other.busy = max(other.busy, shard.busy - max(1.0, stretch * (now - start)))
         self._has_news = True
-        return turns
+        return max(1, turns)
 
     def idle_seconds(self) -> float:
         """Return how long there is nothing to do, unless a message comes."""
@@ -227,7 +233,7 @@ class Core:
         for run in list(self._queues):
             self._close_queue(run)
 
-    def _runs(self) -> Mapping[int, Shard | PointQueue]:
+    def _runs(self) -> Mapping[int, Islands | PointQueue]:
         return {**self.shards, **self._queues} if self._queues else self.shards
 
     def _least_busy(self) -> float:
@@ -260,6 +266,19 @@ class Core:
             shard.busy = self._least_busy()
             self.shards[grant.run] = shard
         shard.add(grant.spec, grant.leases, self._clock())
+
+    def _placed(self, run: int, shard: Shard) -> Islands:
+        """Move a run's first islands into the sandbox, if their objective is quick in there."""
+        evaluator = self._evaluators[run][1]
+        if not evaluator.can_hold_islands:
+            return shard
+        shard.warm_up()
+        confined = ConfinedShard(evaluator, shard.spec, self._clock())
+        if not (evaluator.can_hold_islands and shard.is_untouched and confined.is_possible()):
+            return shard
+        confined.add(shard.spec, [held.lease for held in shard.held.values()], self._clock())
+        self.shards[run], confined.busy = confined, shard.busy
+        return confined
 
     def _evaluator(self, run: int, spec: RunSpec) -> Evaluator:
         """Return a run's evaluator. A few outlast their islands: building one may take long."""
@@ -300,7 +319,7 @@ class Core:
         self.shards = {run: shard for run, shard in self.shards.items() if not shard.is_empty}
 
 
-def _current(shard: Shard, run: int, leases: list[Holding]) -> list[int]:
+def _current(shard: Islands, run: int, leases: list[Holding]) -> list[int]:
     """Return the islands that a shard holds under these very leases."""
     return [
         lease.island

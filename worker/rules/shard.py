@@ -49,7 +49,7 @@ class Shard:
 
     def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
         self._evaluator, self._cache = evaluator, ListCache(evaluator, spec.margins)
-        self._spec, self._settings = spec, spec.settings
+        self.spec, self._settings = spec, spec.settings
         self._method = Method(evaluator, spec.settings)
         self.held: dict[int, HeldIsland] = {}
         self._generations_per_turn = spec.generations_per_turn
@@ -71,11 +71,11 @@ class Shard:
     def add(self, spec: RunSpec, leases: list[Lease], now: float) -> None:
         """Take on islands. Only the stopping rules and the number of islands may have changed."""
         shapes = [
-            (s.problem, s.settings.population, s.settings.n_migrants) for s in (spec, self._spec)
+            (s.problem, s.settings.population, s.settings.n_migrants) for s in (spec, self.spec)
         ]
         if shapes[0] != shapes[1]:
             raise InputError("the server changed the run's problem or population")
-        self._spec, self._settings, self._done = spec, spec.settings, set()
+        self.spec, self._settings, self._done = spec, spec.settings, set()
         self._generations_per_turn = spec.generations_per_turn
         self.drop([lease.island for lease in leases])
         for lease in {lease.island: lease for lease in leases}.values():
@@ -105,6 +105,20 @@ class Shard:
     def is_empty(self) -> bool:
         return not self.held and not self._returning
 
+    @property
+    def is_returning(self) -> bool:
+        return bool(self._returning)
+
+    @property
+    def is_untouched(self) -> bool:
+        """Whether no island has had a turn, so that they might as well be evolved elsewhere."""
+        return self._turns == 0 and not self._returning
+
+    def warm_up(self) -> None:
+        """Load the problem, as a part of the first island's turn."""
+        self._current = self._queue[0]
+        self._evaluator.warm_up()
+
     def wakes_at(self) -> float:
         """Return the time from which an island may take a turn, if no reply comes first."""
         unanswered = self._turns - self._turns_answered
@@ -123,7 +137,7 @@ class Shard:
     def turns_at_once(self, seconds: float) -> int:
         """Return how many turns may be joined, with the same result, to last about so long."""
         is_whole = self._generations_per_turn >= self._method.interval
-        if not (len(self._queue) == 1 and is_whole and self._spec.has_seamless_epochs):
+        if not (len(self._queue) == 1 and is_whole and self.spec.has_seamless_epochs):
             return 1
         if self._method.is_jitted:  # never by the clock, since the keeper looks at each turn
             return max(1, JOINED_ROWS // (self._settings.population * self._generations_per_turn))
@@ -154,7 +168,7 @@ class Shard:
                 if held.has_neighbours:
                     held.unsent = island.select()
                     self._cache.put_own(index, island.generation, held.unsent)
-                if self._settings.target is not None and self._spec.meets_target(island.measure()):
+                if self._settings.target is not None and self.spec.meets_target(island.measure()):
                     self.hand_back([index, *self.held])
         if island.generation >= held.last_generation and index in self.held:
             self._done.add(index)
@@ -174,13 +188,18 @@ class Shard:
         """Raise `InputError` if many evaluations have been made here, and every one has failed."""
         if self._has_succeeded:
             return
+        failures, evaluations = self.counts_here()
+        self._has_succeeded = failures < evaluations
+        if failures >= FAILURES_TO_GIVE_UP and not self._has_succeeded:
+            raise InputError(f"all {failures} evaluations failed", self._first_failure(True))
+
+    def counts_here(self) -> tuple[int, int]:
+        """Return the failures and the evaluations of the islands since they came here."""
         failures = evaluations = 0
         for held in (*self.held.values(), *self._returning):
             failures += held.island.tally.failures - held.lease.tally.failures
             evaluations += held.island.tally.evaluations - held.lease.tally.evaluations
-        self._has_succeeded = failures < evaluations
-        if failures >= FAILURES_TO_GIVE_UP and not self._has_succeeded:
-            raise InputError(f"all {failures} evaluations failed", self._first_failure(True))
+        return failures, evaluations
 
     def account(self, seconds: float, turns: int) -> None:
         self.busy += seconds
@@ -240,7 +259,7 @@ class Shard:
 
     def receive(self, pull: Pull, fetched: float) -> None:
         for pulled in pull.lists:
-            if pulled.island not in self.held and list_fits(pulled.rows, self._spec):
+            if pulled.island not in self.held and list_fits(pulled.rows, self.spec):
                 self._cache.put_pulled(pulled, fetched)
         if pull.lists:
             self._last_pulled = [pulled.island for pulled in pull.lists]
@@ -262,7 +281,7 @@ class Shard:
     def _neighbour(self, held: HeldIsland, epoch: int) -> int:
         lease, settings = held.lease, self._settings
         return draw_neighbour(
-            settings.seed or 0, lease.island, epoch, lease.neighbours, self._spec.islands
+            settings.seed or 0, lease.island, epoch, lease.neighbours, self.spec.islands
         )
 
     def _migrate(self, island: Island, neighbour: int, lease: Lease, now: float) -> None:
@@ -284,10 +303,10 @@ class Shard:
     def _find_remote(self) -> None:
         for held in self.held.values():
             neighbours = held.lease.neighbours
-            is_linked = self._spec.islands > 1 if neighbours is None else bool(neighbours)
+            is_linked = self.spec.islands > 1 if neighbours is None else bool(neighbours)
             held.has_neighbours = is_linked and self._method.n_migrants > 0
         linked = [held.lease.neighbours for held in self.held.values() if held.has_neighbours]
-        count, here = self._spec.islands, self.held.keys() | self._done
+        count, here = self.spec.islands, self.held.keys() | self._done
         if linked and linked[0] is None:
             everyone = range(count) if count <= SMALL_COMPLETE_GRAPH else range(0)
             self._remote = [island for island in everyone if island not in here]

@@ -6,6 +6,7 @@ It says what its Python code is denied, since that code may catch the error and 
 import os
 import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import msgspec
 
 from skerry.shared.basics.text import printable
+from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.problems import isolated
 from skerry.worker.sandbox.launching import POLICY_FILE
 from skerry.worker.sandbox.policy import Policy
@@ -34,7 +36,13 @@ def main() -> None:
                     print(f"The sandbox denied {printable(denial)}", file=sys.stderr, flush=True)
 
     sys.addaudithook(tell)
-    isolated.main()
+    isolated.main(_inmate)
+
+
+def _inmate(evaluator: Evaluator) -> Callable[[bytes], bytes]:
+    from skerry.worker.rules.confined import Inmate  # which a run by points does not need
+
+    return Inmate(evaluator)
 
 
 def _denial(policy: Policy, event: str, arguments: tuple[Any, ...]) -> str | None:

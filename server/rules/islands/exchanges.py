@@ -1,4 +1,4 @@
-"""One push: its sizes checked, reports in, neighbours' lists out."""
+"""One push: reports in, neighbours' lists out."""
 
 from operator import itemgetter
 
@@ -6,34 +6,13 @@ from skerry.server.records import Candidates
 from skerry.server.rules.islands.leases import Leases
 from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.worker_state import Slot, WorkerState
-from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.text import clipped
 from skerry.shared.protocol.messages import (
     Holding,
     Pull,
     Push,
     Report,
-    checkpoint_fits,
-    list_fits,
 )
-from skerry.shared.protocol.runspec import RunSpec
-
-
-def check_push(push: Push, spec: RunSpec) -> None:
-    """Raise `ProtocolError` unless every length fits the run.
-
-    An island that does not exist is no offence: a crash may have undone an archipelago's growth.
-    """
-    for report in push.reports:
-        if report.migrants is not None and not list_fits(report.migrants, spec):
-            raise ProtocolError("a migrant list has the wrong length")
-        if report.checkpoint is not None and not checkpoint_fits(report.checkpoint, spec):
-            raise ProtocolError("a checkpoint has the wrong length")
-    for found in push.found:
-        if len(found.rows) % spec.problem.row_bytes:
-            raise ProtocolError("points for the front have the wrong length")
-        if not all(each.fit(spec.problem) for each in found.extras.values()):
-            raise ProtocolError("a repaired point does not fit its problem")
 
 
 def take_reports(

@@ -14,7 +14,7 @@ from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
-from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply
+from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply, check_push
 
 BALANCE_SECONDS = 1.0
 #: These are seconds for each worker. Both look at all of them, so a crowd gets them less often.
@@ -96,7 +96,7 @@ class IslandScheduler(Scheduler[IslandRun]):
         pushes = [(push, self.runs.get(push.run)) for push in exchange.pushes]
         for push, run in pushes:
             if run:
-                exchanges.check_push(push, spec_for(worker, run.spec))
+                check_push(push, spec_for(worker, run.spec))
         reply = Reply(pause=len(self._workers) / EXCHANGES_PER_SECOND)
         void, room = [], limits.BATCH_BYTES
         for push, run in pushes:

@@ -4,7 +4,7 @@ from copy import copy
 
 from msgspec.structs import replace
 
-from skerry.server.records import Candidates, Changes, RunChange, StoredRun, front_points_of
+from skerry.server.records import Candidates, Changes, RunChange, StoredRun
 from skerry.server.rules.recorder import Recorder
 from skerry.shared.evaluation.evaluator import failure_at
 from skerry.shared.layout.rows import from_bytes, split
@@ -65,7 +65,7 @@ def begin(
         why = f"run {request.parent} was at work on it, and passes its values on"
         book.withdraw([book.propose(point, GIVEN).number], why, now)
     change = change_at_rest(stored, book, entries := book.take_unsaved())
-    stored.status, stored.front = replace(change.status), front_points_of(change.entering)
+    stored.status, stored.front = replace(change.status), change.entering.as_points()
     kept = [copy(each) for each in entries.trials if each.point]
     stored.entries = Entries(kept, entries.attempts[-1:], entries.evaluations)
     return stored, change

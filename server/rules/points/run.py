@@ -433,7 +433,7 @@ class PointsRun(ActiveRun):
 
     def committed(self, change: RunChange) -> None:
         """Learn what has entered the front, and choose among the new evaluations for checks."""
-        entered = {solution.id for solution in change.entering}
+        entered = set(change.entering.ids.tolist())
         self._front.difference_update(change.leaving)
         self._front |= entered
         self._stored_unpaid = _unpaid_trials(change.status)

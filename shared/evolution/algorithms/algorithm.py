@@ -70,7 +70,7 @@ class Algorithm:
         return {}
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
         """Return those to load ahead of a run. Any other is compiled when it is first called."""
         return [fill_uniform, rank_rows, best_rows, survive, without_repeats, permutation]
 

@@ -17,7 +17,6 @@ from skerry.shared.evolution.mixed.sizing import sizes
 from skerry.shared.evolution.operators.champions import scale_of, violations_of
 from skerry.shared.evolution.operators.direct import evaluate
 from skerry.shared.evolution.operators.niching import CONVERGING, survive_by_niches
-from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
 from skerry.shared.layout.problemspec import ProblemSpec
 
@@ -57,10 +56,10 @@ class Auto(GeneticAlgorithm):
         return yields_of(memories)
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
-        own = [breed, evaluate, scale_of, *kernels_for(Shape.of(problem, population=4))]
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        own = [evaluate, scale_of, *kernels_for(Shape.of(problem, population=4))]
         own += [survive_by_niches] if problem.n_obj >= limits.MANY_OBJECTIVES else []
-        return [*super().kernels(problem), *own]
+        return [*super().kernels(problem, settings), *own]
 
     def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
         super().__init__(evaluator, settings)

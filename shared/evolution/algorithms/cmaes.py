@@ -18,7 +18,7 @@ from skerry.shared.evolution.operators.sorting import argsort
 from skerry.shared.evolution.operators.survival import copy_row
 from skerry.shared.evolution.population import Population
 from skerry.shared.kernels.intrinsics import call_objective
-from skerry.shared.kernels.jit import keeping_rounding, kernel, loop, scalar
+from skerry.shared.kernels.jit import kernel, loop, scalar
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.parsing.inputs import Number, Setting, Text
 
@@ -55,8 +55,8 @@ class CMAES(SingleObjectiveAlgorithm):
         return (COVARIANCE + problem.n_var) * problem.n_var
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
-        return [*super().kernels(problem), _evolve]
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        return [*super().kernels(problem, settings), _evolve]
 
     def __init__(self, evaluator: Evaluator, settings: CMAESSettings) -> None:
         super().__init__(evaluator, settings)
@@ -83,7 +83,6 @@ class CMAES(SingleObjectiveAlgorithm):
         population.rerank()
 
 
-@keeping_rounding
 @kernel
 def _evolve(
     stream: Words,
@@ -103,7 +102,6 @@ def _evolve(
         adapt(rows, memory, children, draws, held, True)
 
 
-@keeping_rounding
 @kernel
 def sample(
     stream: Words,
@@ -122,7 +120,6 @@ def sample(
     return draw(stream, memory, factor, box, held, children)
 
 
-@keeping_rounding
 @kernel
 def adapt(
     rows: Matrix, memory: Matrix, children: Matrix, draws: Cube, held: int, fuse_move: bool
@@ -130,7 +127,7 @@ def adapt(
     """Move the distribution towards the better half of the children, and keep the best of them."""
     size, n_var = len(rows), memory.shape[1]
     rank, keys = np.empty(size, np.int64), np.empty(size)
-    rank_rows(children, n_var, 1, len(children), rank, keys)
+    rank_rows(children, n_var, 1, len(children), rank, keys, np.empty(len(children), np.int64))
     for i in range(size):
         keys[i] = rank[i]
     order, parents = np.empty(size, np.int64), size // 2

@@ -1,7 +1,7 @@
 """What NSGA-II and NSGA-III share: tournaments, SBX, probes and mutation, and their settings."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import msgspec
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from skerry.shared.basics.arrays import Floats, Words
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evolution.algorithms.algorithm import Algorithm, ByPreset, OwnSettings
+from skerry.shared.evolution.operators.paper import breed_as_published
 from skerry.shared.evolution.operators.permutations import breed_permutations
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
@@ -45,6 +46,11 @@ class BreedingSettings(OwnSettings, frozen=True, kw_only=True):
         }
     }
 
+    @property
+    def are_published(self) -> bool:
+        """Whether children are made as in the paper, and so alike in every release."""
+        return self.probes == 0 and self.duplicates == "keep"
+
     def for_problem(self, problem: ProblemSpec) -> Self:
         if self.mutation_probability is not None:
             return self
@@ -54,6 +60,11 @@ class BreedingSettings(OwnSettings, frozen=True, kw_only=True):
 class GeneticAlgorithm(Algorithm):
     own_settings: ClassVar[type[OwnSettings]] = BreedingSettings
 
+    @classmethod
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        own = breed_as_published if settings.are_published else breed
+        return [*super().kernels(problem, settings), own]
+
     def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
         super().__init__(evaluator, settings)
         operators = (
@@ -62,9 +73,10 @@ class GeneticAlgorithm(Algorithm):
             settings.mutation_probability,
             settings.mutation_eta,
             settings.probes,
+            settings.duplicates == "mutate",
         )
-        distinct = settings.duplicates == "mutate"
-        self._breeding = (evaluator.box, np.array(operators, dtype=np.float64), distinct)
+        self._breeding = evaluator.box, np.array(operators, dtype=np.float64)
+        self._is_published = settings.are_published
 
     def _run_generation(self, population: Population, stream: Words) -> None:
         children = self._breed(population, stream)
@@ -74,10 +86,11 @@ class GeneticAlgorithm(Algorithm):
     def _breed(self, population: Population, stream: Words) -> Floats:
         rows, children = population.rows, np.empty_like(population.rows)
         groups = self._evaluator.spec.permutations.values()
-        if groups:  # a child begins as a copy of a whole row, so a mark tells whose it is
+        if groups:  # a child gets this column from its first parent, so a mark tells whose it is
             rows = rows.copy()
             rows[:, population.n_var] = np.arange(len(rows))
-        breed(stream, rows, population.rank, population.crowding, *self._breeding, children)
+        make = breed_as_published if self._is_published else breed
+        make(stream, rows, population.rank, population.crowding, *self._breeding, children)
         if groups:
             parents = children[:, population.n_var].astype(int)
             mates, random = np.roll(parents, 1), np.random.default_rng(stream)

@@ -54,11 +54,11 @@ class BasinHopping(Algorithm):
         return REMEMBERED * problem.n_var
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
         from skerry.shared.astro.search.descent import descend
         from skerry.shared.astro.search.residuals import cheapest
 
-        return [*super().kernels(problem), descend, cheapest]
+        return [*super().kernels(problem, settings), descend, cheapest]
 
     def evolve(self, population: Population, most: int, stream: Words) -> int:
         from skerry.shared.astro.search.hopping import Hopping

@@ -30,8 +30,8 @@ class JDE(SingleObjectiveAlgorithm):
         return 2 * population
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
-        return [*super().kernels(problem), _evolve]
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        return [*super().kernels(problem, settings), _evolve]
 
     def _run_generation(self, population: Population, stream: Words) -> None:
         rows, controls = population.rows, population.memory.reshape(-1, 2)

@@ -8,6 +8,7 @@ from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
 from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
+from skerry.shared.evolution.operators.paper import breed_as_published
 from skerry.shared.evolution.operators.survival import survive
 from skerry.shared.evolution.operators.variation import breed
 from skerry.shared.evolution.population import Population
@@ -37,8 +38,9 @@ class NSGA2(GeneticAlgorithm):
     own_settings = NSGA2Settings
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
-        return [*super().kernels(problem), _evolve]
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        own = _evolve_as_published if settings.are_published else _evolve
+        return [*super().kernels(problem, settings), own]
 
     def __init__(self, evaluator: Evaluator, settings: NSGA2Settings) -> None:
         super().__init__(evaluator, settings)
@@ -53,7 +55,8 @@ class NSGA2(GeneticAlgorithm):
         parents = (population.rows, population.rank, population.crowding)
         survival = (population.n_obj, self._prune)
         children = np.empty_like(population.rows)
-        _evolve(stream, *parents, children, generations, *self._breeding, *survival, *objective)
+        evolve = _evolve_as_published if self._is_published else _evolve
+        evolve(stream, *parents, children, generations, *self._breeding, *survival, *objective)
 
 
 @kernel
@@ -66,7 +69,6 @@ def _evolve(
     generations: int,
     box: Matrix,
     operators: Floats,
-    distinct: bool,
     n_obj: int,
     prune: bool,
     objective: int,
@@ -81,6 +83,36 @@ def _evolve(
     )
     rank, crowding, children = borrowed(rank), borrowed(crowding), borrowed(children)
     for _ in range(generations):
-        breed(stream, rows, rank, crowding, box, operators, distinct, children)
+        breed(stream, rows, rank, crowding, box, operators, children)
+        call_objective(objective, children, n_var, parameters)
+        survive(rows, rank, crowding, children, n_var, n_obj, prune)
+
+
+@kernel
+def _evolve_as_published(
+    stream: Words,
+    rows: Matrix,
+    rank: Ints,
+    crowding: Floats,
+    children: Matrix,
+    generations: int,
+    box: Matrix,
+    operators: Floats,
+    n_obj: int,
+    prune: bool,
+    objective: int,
+    parameters: Floats,
+) -> None:
+    """The same, in a kernel of its own so that a run compiles only one way of breeding."""
+    n_var = box.shape[1]
+    stream, rows, box, operators = (
+        borrowed(stream),
+        borrowed(rows),
+        borrowed(box),
+        borrowed(operators),
+    )
+    rank, crowding, children = borrowed(rank), borrowed(crowding), borrowed(children)
+    for _ in range(generations):
+        breed_as_published(stream, rows, rank, crowding, box, operators, children)
         call_objective(objective, children, n_var, parameters)
         survive(rows, rank, crowding, children, n_var, n_obj, prune)

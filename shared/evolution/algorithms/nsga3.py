@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
-from skerry.shared.evaluation.evaluator import CompiledObjective
+from skerry.shared.evaluation.evaluator import CompiledObjective, Evaluator
 from skerry.shared.evolution.algorithms.algorithm import ByPreset
-from skerry.shared.evolution.algorithms.genetic import GeneticAlgorithm
+from skerry.shared.evolution.algorithms.genetic import BreedingSettings, GeneticAlgorithm
 from skerry.shared.evolution.operators.directions import reference_directions
 from skerry.shared.evolution.operators.niching import TEXTBOOK, survive_by_niches
 from skerry.shared.evolution.operators.variation import breed
@@ -28,8 +28,13 @@ class NSGA3(GeneticAlgorithm):
     goes_by_directions = True
 
     @classmethod
-    def kernels(cls, problem: ProblemSpec) -> list[Any]:
-        return [*super().kernels(problem), _evolve]
+    def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
+        return [*super().kernels(problem, settings), _evolve]
+
+    def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
+        super().__init__(evaluator, settings)
+        if settings.are_published:  # which its kernel does not have
+            self._compiled = None
 
     def _survive(self, population: Population, children: Floats, stream: Words) -> None:
         population.keep_by_niches_with(children, stream)
@@ -51,7 +56,6 @@ def _evolve(
     generations: int,
     box: Matrix,
     operators: Floats,
-    distinct: bool,
     directions: Matrix,
     rule: int,
     objective: int,
@@ -60,6 +64,6 @@ def _evolve(
     n_var = box.shape[1]
     children = np.empty((len(rows), rows.shape[1]))
     for _ in range(generations):
-        breed(stream, rows, rank, crowding, box, operators, distinct, children)
+        breed(stream, rows, rank, crowding, box, operators, children)
         call_objective(objective, children, n_var, parameters)
         survive_by_niches(stream, rows, rank, crowding, children, n_var, directions, rule)

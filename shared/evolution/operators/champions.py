@@ -3,9 +3,9 @@
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
-from skerry.shared.evolution.operators.genes import smaller
 from skerry.shared.evolution.operators.ranking import violation_of
 from skerry.shared.kernels.jit import kernel
+from skerry.shared.kernels.lanes import smaller
 
 
 @kernel

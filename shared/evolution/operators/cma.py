@@ -9,9 +9,11 @@ import math
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
+from skerry.shared.evolution.operators.genes import add_multiple
 from skerry.shared.evolution.streams import fill_normal
-from skerry.shared.kernels.intrinsics import multiply_add
+from skerry.shared.kernels.intrinsics import LANES, multiply_add
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
+from skerry.shared.kernels.lanes import larger, load, store
 
 #: The rows of its `memory`, each as long as a point. From COVARIANCE on is the matrix.
 SIGMA, MEAN, SIGMA_PATH, MEAN_PATH, COVARIANCE = range(5)
@@ -38,7 +40,7 @@ def centre(memory: Matrix, point: Floats, box: Matrix, first_step: float) -> Non
 
 @loop
 def factorise(memory: Floats, factor: Floats) -> bool:
-    """Fill in L, where C = LLᵀ. Return False if the distribution has collapsed."""
+    """Fill in Lᵀ, where C = LLᵀ. Return False if the distribution has collapsed."""
     return bool(NARROWEST < memory[SIGMA, 0] * _cholesky(memory[COVARIANCE:], factor) <= 2 * WIDEST)
 
 
@@ -52,10 +54,11 @@ def draw(
     for j in range(n_var):
         normal, shaped = draws[0, j], draws[1, j]
         fill_normal(stream, normal, shaped)
-        for k in range(j + 1):
-            weight, earlier = 0.0 if j == held else factor[j, k], draws[0, k]
-            for i in range(size):
-                shaped[i] += weight * earlier[i]
+        for i in range(0, 0 if j == held else size, LANES):
+            sums = load(shaped, i, size - i)
+            for k in range(j + 1):
+                sums = sums + factor[k, j] * load(draws, k * size + i, size - i)
+            store(shaped, i, size - i, sums)
         lower, upper, mean, sigma = box[0, j], box[1, j], memory[MEAN, j], memory[SIGMA, 0]
         for i in range(size):
             share = _folded(mean + sigma * shaped[i])
@@ -71,7 +74,7 @@ def update(
 ) -> None:
     """Move towards the better half of the draws, at the rates of Hansen's tutorial (2016).
 
-    `fuse_move` changes only the rounding. Released seeds give their results with it for a compiled
+    `fuse_move` changes only the rounding. `--preset paper` has its digits with it for a compiled
     objective, and without it for one in Python.
     """
     n_var, parents = memory.shape[1], len(order) // 2
@@ -109,9 +112,7 @@ def update(
         for k in range(j + 1):
             row[k] += rank_one * (mean_path[j] * mean_path[k] - row[k]) - rank_mu * row[k]
         for i in range(parents):
-            weight, other = rank_mu * weights[i] / total * chosen[i, j], chosen[i]
-            for k in range(j + 1):
-                row[k] += weight * other[k]
+            add_multiple(row[: j + 1], rank_mu * weights[i] / total * chosen[i, j], chosen[i])
         widest = max(widest, 0.0 if j == held else row[j])
     if held >= 0:  # it takes no steps, so its variance would fade away
         memory[COVARIANCE + held, held] = 0.5 * widest
@@ -165,18 +166,23 @@ def _faded(path: float, rate: float, move: float, fuse_move: bool) -> float:
 
 @loop
 def _cholesky(covariance: Floats, factor: Floats) -> float:
-    """Fill in the lower triangle of L, and return the largest standard deviation of a gene.
+    """Fill in the upper triangle of Lᵀ, and return the largest standard deviation of a gene.
 
     That is NaN if the matrix is not positive definite.
     """
-    widest = 0.0
-    for j in range(len(factor)):
-        for k in range(j + 1):
-            rest = covariance[j, k]
+    n_var, widest = len(factor), 0.0
+    for k in range(n_var):
+        for j in range(k, n_var):
+            factor[k, j] = covariance[j, k]
+        for j in range(k, n_var, LANES):
+            rest = load(factor, k * n_var + j, n_var - j)
             for earlier in range(k):
-                rest -= factor[j, earlier] * factor[k, earlier]
-            factor[j, k] = math.sqrt(rest) if k == j else rest / factor[k, k]
-        if not factor[j, j] > 0.0:
+                rest = rest - load(factor, earlier * n_var + j, n_var - j) * factor[earlier, k]
+            store(factor, k * n_var + j, n_var - j, rest)
+        root = math.sqrt(factor[k, k])
+        if not root > 0.0:
             return math.nan
-        widest = max(widest, covariance[j, j])
+        for j in range(k, n_var, LANES):
+            store(factor, k * n_var + j, n_var - j, load(factor, k * n_var + j, n_var - j) / root)
+        factor[k, k], widest = root, larger(covariance[k, k], widest)
     return math.sqrt(widest)

@@ -1,159 +1,104 @@
-"""Bounded simulated binary crossover (SBX; Deb and Agrawal 1995).
+"""Bounded simulated binary crossover (SBX; Deb and Agrawal 1995), on sixteen genes at a time.
 
-The genes that cross are gathered into flat vectors, on which all the arithmetic vectorises.
+Only the spreads have single precision. They are shares of the parents' distance, so a search can
+still converge to the last digit.
 """
+
+from typing import Any
 
 import numpy as np
 
-from skerry.shared.basics.arrays import Floats, Words
-from skerry.shared.evolution.operators.genes import (
-    CATEGORICAL,
-    INTEGER,
-    clip,
-    larger,
-    raise_all,
-    smaller,
-)
-from skerry.shared.evolution.streams import advance, unit_of
-from skerry.shared.kernels.intrinsics import bits_of, flat, from_bits, lowest_bit, scratch, unsigned
+from skerry.shared.basics.arrays import Floats, Ints, Words
+from skerry.shared.evolution.operators.genes import CATEGORICAL, INTEGER, clip
+from skerry.shared.evolution.streams import next_word, scattered, unit_of, units_of
+from skerry.shared.kernels.intrinsics import LANES, scratch
 from skerry.shared.kernels.jit import loop, scalar, step
-from skerry.shared.kernels.vectormath import exp2, log2
+from skerry.shared.kernels.lanes import Lanes, as_type, larger, load, rounded, smaller, store, where
+from skerry.shared.kernels.vectormath import exp2, single_exp2, single_log2, whole_power
 
 #: Parents closer than this share of a variable's range pass that gene on unchanged.
 SAME_GENE = 1e-14
 
-#: One random word decides which of so many genes cross.
-WORD = 64
-#: Genes are worked off once this many have gathered. A pair may add a word's worth at a time.
-BATCH = 192
-ROOM = BATCH + WORD + 8
-
-#: The vectors of a batch. They lie `ROOM` apart in one array, so the compiler sees no overlap,
-#: and needs one register for all. WHERE and DRAW hold the bits of integers.
-FIRST, SECOND, LOWER, UPPER, DOWN, UP, WHERE, DRAW = range(0, 8 * ROOM, ROOM)
-#: Likewise, the `limits` have a row for each word's worth of variables, with these three parts.
-LEAST, MOST, LEAST_GAP = range(0, 3 * WORD, WORD)
-
 
 @step
 def simulated_binary_crossover(
-    stream: Words, rows: Floats, box: Floats, probability: float, eta: float
+    stream: Words,
+    rows: Floats,
+    parents: Ints,
+    box: Floats,
+    probability: float,
+    eta: float,
+    children: Floats,
 ) -> None:
-    """Cross rows 0 and 1, 2 and 3, … in place.
+    """Make children 0 and 1 from the rows `parents[0]` and `parents[1]`, and so on for each pair.
 
-    A pair crosses with `probability`, and then each of its genes with probability ½. An odd last
-    row has no partner. Integers are rounded afterwards. Categories have no order, so they are
-    only swapped.
+    A pair crosses with `probability`, and then each of its genes with probability ½. Integers are
+    rounded. Categories have no order, so they are only swapped.
     """
-    n_var = box.shape[1]
-    limits = scratch(((n_var + WORD - 1) // WORD, 3 * WORD), np.float64)
-    n_integers = _fill_limits(box, limits)
-    batch = scratch(8 * ROOM, np.float64)
-    _cross_pairs(stream, flat(rows), rows.shape[1], n_var, limits, probability, eta, batch)
-    for j in range(n_var if n_integers else 0):
-        if box[2, j] == INTEGER:
-            for i in range(len(rows)):
-                rows[i, j] = np.rint(rows[i, j])
+    n_var, width, n_pairs = box.shape[1], rows.shape[1], len(parents) // 2
+    n_genes = (n_pairs * n_var + LANES - 1) & -LANES
+    #: For each gene of each pair: random bits, and the spreads downwards and then upwards.
+    draws, spreads = scratch(n_genes, np.int32), scratch(2 * n_genes, np.float32)
+    for k in range(0, n_genes, LANES):
+        bits = scattered(next_word(stream))
+        store(draws, k, LANES, bits)
+        store(spreads, k, LANES, units_of(bits))  # so that none is left undefined
+        store(spreads, n_genes + k, LANES, units_of(bits))
+    for pair in range(n_pairs):
+        mother, father = parents[2 * pair] * width, parents[2 * pair + 1] * width
+        for j in range(0, n_var, LANES):
+            count, k = n_var - j, pair * n_var + j
+            a, b = load(rows, mother + j, count), load(rows, father + j, count)
+            middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * larger(a - b, b - a)
+            down = half_gap / (middle - load(box, j, count))
+            up = half_gap / (load(box, n_var + j, count) - middle)
+            store(spreads, k, count, as_type(down, np.float32))
+            store(spreads, n_genes + k, count, as_type(up, np.float32))
+    _draw_spreads(spreads[:n_genes], draws, eta)
+    _draw_spreads(spreads[n_genes:], draws, eta)
+    for pair in range(n_pairs):
+        mother, father = parents[2 * pair] * width, parents[2 * pair + 1] * width
+        crossing_bit = int(unit_of(next_word(stream)) < probability)
+        for j in range(0, n_var, LANES):
+            count, k = n_var - j, pair * n_var + j
+            a, b = load(rows, mother + j, count), load(rows, father + j, count)
+            lower, upper = load(box, j, count), load(box, n_var + j, count)
+            kind, bits = load(box, 2 * n_var + j, count), load(draws, k, count)
+            middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * larger(a - b, b - a)
+            down = middle - half_gap * as_type(load(spreads, k, count), np.float64)
+            up = middle + half_gap * as_type(load(spreads, n_genes + k, count), np.float64)
+            down, up = _bounded(down, a, lower, upper, kind), _bounded(up, b, lower, upper, kind)
+            crosses = (bits & crossing_bit > 0) & (half_gap > 0.5 * SAME_GENE * (upper - lower))
+            swaps, first = bits & 2 > 0, 2 * pair * width + j
+            store(children, first, count, where(crosses, where(swaps, up, down), a))
+            store(children, first + width, count, where(crosses, where(swaps, down, up), b))
 
 
 @scalar
-def _fill_limits(box: Floats, limits: Floats) -> int:
-    """A category gets an upper bound of −∞, and no least gap. Return the number of integers."""
-    n_integers = 0
-    for part in range(len(limits)):
-        for k in range(min(WORD, box.shape[1] - WORD * part)):
-            j = unsigned(WORD * part + k)
-            lower, upper, is_category = box[0, j], box[1, j], box[2, j] == CATEGORICAL
-            limits[part, unsigned(LEAST + k)] = lower
-            limits[part, unsigned(MOST + k)] = -np.inf if is_category else upper
-            limits[part, unsigned(LEAST_GAP + k)] = (
-                -1 if is_category else SAME_GENE * (upper - lower)
-            )
-            n_integers += box[2, j] == INTEGER
-    return n_integers
+def _bounded(gene: Lanes, parent: Lanes, lower: Lanes, upper: Lanes, kind: Lanes) -> Lanes:
+    gene = clip(where(kind == INTEGER, rounded(gene), gene), lower, upper)
+    return where(kind == CATEGORICAL, parent, gene)
 
 
 @loop
-def _cross_pairs(
-    stream: Words,
-    genes: Floats,
-    width: int,
-    n_var: int,
-    limits: Floats,
-    probability: float,
-    eta: float,
-    batch: Floats,
-) -> None:
-    count = int(np.int64(0))  # a literal would compile `_cross` twice
-    state = stream[0], stream[1], stream[2], stream[3]  # in registers, for the inner loop's sake
-    for mother in range(0, len(genes) - width, 2 * width):
-        word, state = advance(state)
-        if unit_of(word) >= probability:
-            continue
-        for part in range(len(limits)):
-            crossing, state = advance(state)  # one bit for each gene
-            start, left = mother + WORD * part, n_var - WORD * part
-            if left < WORD:
-                crossing &= (1 << left) - 1
-            while crossing != 0:
-                j, crossing = lowest_bit(crossing), crossing & (crossing - 1)
-                word, state = advance(state)
-                a, b = genes[unsigned(start + j)], genes[unsigned(start + width + j)]
-                batch[unsigned(FIRST + count)], batch[unsigned(SECOND + count)] = a, b
-                batch[unsigned(LOWER + count)] = limits[part, unsigned(LEAST + j)]
-                batch[unsigned(UPPER + count)] = limits[part, unsigned(MOST + j)]
-                batch[unsigned(WHERE + count)] = from_bits(start + j)
-                batch[unsigned(DRAW + count)] = from_bits(word)
-                count += abs(a - b) > limits[part, unsigned(LEAST_GAP + j)]
-            if count >= BATCH:
-                _cross(batch, count, eta, genes, width)
-                count = 0
-    _cross(batch, count, eta, genes, width)
-    stream[0], stream[1], stream[2], stream[3] = state
-
-
-@loop
-def _cross(batch: Floats, count: int, eta: float, genes: Floats, width: int) -> None:
-    """Replace the gathered genes, and their partners one row down, by a pair of children each.
-
-    A gene's random word sets the spread of both children, and its last bit who gets the lower.
-    """
-    padded = (count + 7) & -8  # whole vectors are quicker than a remainder
-    for vector in (FIRST, SECOND, LOWER, UPPER):
-        for k in range(8):
-            batch[unsigned(vector + count + k)] = np.nan  # what lay there may be slow: a subnormal
-    for k in range(padded):
-        a, b = batch[FIRST + k], batch[SECOND + k]
-        low, high = smaller(a, b), larger(a, b)
-        half_gap = 0.5 * high - 0.5 * low
-        batch[DOWN + k] = half_gap / (half_gap + (low - batch[LOWER + k]))
-        batch[UP + k] = half_gap / (half_gap + (batch[UPPER + k] - high))
-    spread_factors(batch[DOWN : DOWN + padded], batch[DRAW:], eta)
-    spread_factors(batch[UP : UP + padded], batch[DRAW:], eta)
-    for k in range(padded):
-        a, b, lower, upper = batch[FIRST + k], batch[SECOND + k], batch[LOWER + k], batch[UPPER + k]
-        middle, half_gap = 0.5 * a + 0.5 * b, 0.5 * abs(a - b)
-        low = a if upper < lower else clip(middle - batch[DOWN + k] * half_gap, lower, upper)
-        high = b if upper < lower else clip(middle + batch[UP + k] * half_gap, lower, upper)
-        swaps = bits_of(batch[DRAW + k]) & 1
-        batch[FIRST + k], batch[SECOND + k] = high if swaps else low, low if swaps else high
-    for k in range(count):
-        where = bits_of(batch[WHERE + k])
-        genes[unsigned(where)], genes[unsigned(where + width)] = batch[FIRST + k], batch[SECOND + k]
-
-
-@loop
-def spread_factors(values: Floats, words: Floats, eta: float) -> None:
+def _draw_spreads(values: Any, draws: Any, eta: float) -> None:
     """Turn each 1/β, where β is the spread that would reach the bound, into the random spread β_q.
 
     α = 2 − β^−(η+1), and β_q = (uα)^(1/(η+1)) if uα ≤ 1, else (2 − uα)^−(1/(η+1)).
-    `words` holds the random bits of each u.
+    Short loops let the processor overlap more of their long chains of arithmetic.
     """
-    raise_all(values, eta + 1.0)
-    root = 1.0 / (eta + 1.0)
-    for k in range(len(values)):
-        draw = unit_of(bits_of(words[k])) * (2.0 - values[k])
-        contracts = draw <= 1.0
-        values[k] = log2(draw if contracts else 2.0 - draw) * (root if contracts else -root)
-    for k in range(len(values)):
-        values[k] = exp2(values[k])
+    root, whole = 1.0 / (eta + 1.0), int(eta + 1.0)
+    negligible = exp2(-25.0 * root)  # any less would only make subnormals, which are slow
+    for k in range(0, len(values), LANES):
+        base = larger(load(values, k, LANES), negligible)
+        if whole == eta + 1.0 and whole < 32:
+            power = whole_power(base, whole)
+        else:
+            power = single_exp2((eta + 1.0) * single_log2(base))
+        store(values, k, LANES, units_of(load(draws, k, LANES)) * (2.0 - power))
+    for k in range(0, len(values), LANES):
+        share = load(values, k, LANES)
+        exponent = root * single_log2(smaller(share, 2.0 - share))
+        store(values, k, LANES, where(share <= 1.0, exponent, 0.0 - exponent))
+    for k in range(0, len(values), LANES):
+        store(values, k, LANES, single_exp2(load(values, k, LANES)))

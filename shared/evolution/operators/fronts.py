@@ -8,9 +8,9 @@ lexicographic order. So only an earlier point can dominate a later one. Each met
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints
-from skerry.shared.evolution.operators.genes import smaller
-from skerry.shared.kernels.intrinsics import bits_of, copy_numbers, scratch, unsigned
+from skerry.shared.kernels.intrinsics import copy_numbers, scratch, unsigned
 from skerry.shared.kernels.jit import loop, scalar, step
+from skerry.shared.kernels.lanes import bits_of, smaller
 
 WORD = 64
 

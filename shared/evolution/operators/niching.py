@@ -46,7 +46,7 @@ def survive_by_niches(
         for k in range(values.shape[1]):
             values[i, k] = source[n_var + k]
     joint_rank, unused = np.empty(total, np.int64), np.empty(total)
-    rank_rows(values, 0, n_obj, 0, joint_rank, unused)
+    rank_rows(values, 0, n_obj, 0, joint_rank, unused, np.empty(len(values), np.int64))
     for i in range(total if rule == UNRANKED else 0):
         joint_rank[i] = violation_of(values, i, 0, n_obj) == np.inf
     stays = _choose(stream, values, joint_rank, size, directions, rule)

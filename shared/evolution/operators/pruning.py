@@ -9,13 +9,26 @@ so a little of the plain distance is added. With two objectives, the distances t
 are multiplied, which is close to the hypervolume that the point alone gives.
 """
 
+from typing import Any
+
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
-from skerry.shared.evolution.operators.genes import larger
-from skerry.shared.evolution.operators.sorting import argsort
-from skerry.shared.kernels.intrinsics import bits_of, scratch, unsigned
+from skerry.shared.kernels.intrinsics import LANES, scratch, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
+from skerry.shared.kernels.lanes import (
+    Lanes,
+    as_type,
+    bits_of,
+    from_bits,
+    lane_numbers,
+    larger,
+    least,
+    load,
+    smaller,
+    store,
+    where,
+)
 
 #: The crowding distance of a point that has been pruned: below every real one.
 PRUNED = -1.0
@@ -25,11 +38,15 @@ MOST_POINTS = 512
 
 #: The weight of a squared difference in which the other point is better. Where worse, it is 1.
 LEAK = 1 / 64
+#: Each objective is scaled to this extent, so that single precision holds the square of a
+#: difference that is 10³⁴ times smaller.
+EXTENT = 1e15
 
-#: In place of a point's nearest: it is an end of the front, or has gone.
+#: In place of a point's neighbour: it is an end of the front, or has gone.
 NOBODY = -1
-#: A `queue` holds each point's `_ticket`, or this.
-_GONE = 0x7FFFFFFFFFFFFFFF
+#: A `queue` holds each point's `_ticket`, or this. It has whole lanes.
+_GONE = 0x7FFFFFFF
+_SINGLE_INFINITY = 0x7F800000
 
 
 @step
@@ -50,158 +67,179 @@ def last_front(rank: Ints, wanted: int) -> tuple[int, int]:
 
 
 @kernel
-def prune_last_front(values: Matrix, n_obj: int, rank: Ints, crowding: Floats, wanted: int) -> None:
-    """Rewrite `crowding` in the last front: `PRUNED` for who must go, up to date for the rest."""
+def prune_last_front(
+    values: Matrix, n_obj: int, order: Ints, rank: Ints, crowding: Floats, wanted: int
+) -> None:
+    """Rewrite `crowding` in the last front: `PRUNED` for who must go, up to date for the rest.
+
+    `order` lists the feasible points by their first objective.
+    """
     last, room = last_front(rank, wanted)
-    members = scratch(len(rank) + 1, np.int64)
-    size, has_ends = 0, False
-    for i in range(len(rank)):
+    members, size = scratch(len(order) + 1, np.int64), 0
+    for i in order:
         members[unsigned(size)] = i
-        size += rank[i] == last
-        has_ends |= (rank[i] == last) & (crowding[i] == np.inf)
-    if size == room or size > MOST_POINTS or not has_ends:  # infeasible points have no ends
+        size += rank[unsigned(i)] == last
+    if size <= room or size > MOST_POINTS:
         return
-    position, distance = scratch((n_obj, size), np.float64), scratch(size, np.float64)
-    queue, nearest = scratch(size, np.int64), scratch(size, np.int64)
-    _scale(values, members, position, nearest)
+    padded = (size + LANES - 1) & -LANES
+    distance, queue = scratch(padded, np.float64), scratch(padded, np.int32)
+    store(queue, padded - LANES, LANES, lane_numbers() | _GONE)
     if n_obj == 2:
-        order, links = scratch(size, np.int64), scratch((2, size), np.int64)
-        argsort(position[0], order)
-        _prune_chain(position, order, room, nearest, links, queue, distance)
+        has_pruned = _prune_chain(values, members[:size], room, queue, distance)
     else:
-        _prune_cloud(position, room, nearest, scratch((3, size), np.float64), queue, distance)
+        has_pruned = _prune_cloud(values, n_obj, members[:size], room, queue, distance)
+    for i in range(size if has_pruned else 0):
+        crowding[unsigned(members[i])] = where(queue[i] == _GONE, PRUNED, distance[i])
+
+
+@step
+def _prune_chain(values: Floats, members: Ints, room: int, queue: Any, distance: Floats) -> bool:
+    """With two objectives the front is a chain, and a removal changes only its two neighbours.
+
+    Return False if all its points are the same.
+    """
+    size, first, last = len(members), members[0], members[len(members) - 1]
+    x, y = scratch(size, np.float64), scratch(size, np.float64)
+    before, after = scratch(size, np.int64), scratch(size, np.int64)
+    #: Each point's shifted distance from the one before it, and from the one after it.
+    to_before, to_after = scratch(size, np.float64), scratch(size, np.float64)
+    across = 1.0 / (0.5 * values[last, 0] - 0.5 * values[first, 0])
+    down = 1.0 / (0.5 * values[first, 1] - 0.5 * values[last, 1])
+    if not (across < np.inf and down < np.inf):
+        return False
     for i in range(size):
-        crowding[unsigned(members[i])] = PRUNED if queue[i] == _GONE else distance[i]
-
-
-@loop
-def _scale(values: Floats, members: Ints, position: Floats, nearest: Ints) -> None:
-    """Make each objective count the same, and mark its ends, which stay longest."""
-    n_obj, size = position.shape
-    for i in range(size):
-        nearest[i] = i
-    for k in range(n_obj):
-        low = high = 0
-        least, most = np.inf, -np.inf
-        for i in range(size):
-            value = position[k, i] = 0.5 * values[unsigned(members[i]), k]
-            low, least = (i, value) if value < least else (low, least)
-            high, most = (i, value) if value > most else (high, most)
-        if most > least:
-            nearest[low] = nearest[high] = NOBODY
-            for i in range(size):
-                position[k, i] /= most - least
-
-
-@loop
-def _prune_chain(
-    position: Floats,
-    order: Ints,
-    room: int,
-    nearest: Ints,
-    links: Ints,
-    queue: Ints,
-    distance: Floats,
-) -> None:
-    """With two objectives the front is a chain, and a removal changes only its two neighbours."""
-    size, before, after = len(order), links[0], links[1]
-    for place in range(size):
-        before[unsigned(order[place])] = order[place - 1] if place > 0 else NOBODY
-        after[unsigned(order[place])] = order[place + 1] if place + 1 < size else NOBODY
-    for i in range(size):
-        _measure_link(position, i, nearest, links, queue, distance)
-    for _ in range(size - room):
-        gone = _most_crowded(queue)
-        left, right, queue[gone] = before[gone], after[gone], _GONE
-        if left != NOBODY:
-            after[left] = right
-            _measure_link(position, left, nearest, links, queue, distance)
-        if right != NOBODY:
-            before[right] = left
-            _measure_link(position, right, nearest, links, queue, distance)
+        point = unsigned(members[i])
+        x[i], y[i] = 0.5 * values[point, 0], 0.5 * values[point, 1]
+        before[i], after[i] = i - 1, i + 1
+    for i in range(0, size - 1, LANES):
+        count = size - 1 - i
+        dx = across * (load(x, i + 1, count) - load(x, i, count))
+        dy = down * (load(y, i, count) - load(y, i + 1, count))
+        store(to_after, i, count, _link(dx, dy))
+        store(to_before, i + 1, count, _link(dy, dx))
+    to_before[0] = to_after[0] = to_before[size - 1] = to_after[size - 1] = np.inf
+    for i in range(0, size, LANES):
+        gap = load(to_before, i, size - i) * load(to_after, i, size - i)
+        store(distance, i, size - i, gap)
+        store(
+            queue, i, size - i, _ticket(as_type(bits_of(gap) >> 32, np.int32), lane_numbers() + i)
+        )
+    for _ in range(size - larger(room, 2)):
+        gone = unsigned(_most_crowded(queue))
+        left, right, queue[gone] = unsigned(before[gone]), unsigned(after[gone]), _GONE
+        after[left], before[right] = right, left
+        wide, high = across * (x[right] - x[left]), down * (y[left] - y[right])
+        to_after[left] = _link(wide, high) if left > 0 else np.inf
+        to_before[right] = _link(high, wide) if after[right] < size else np.inf
+        for own in (left, right):
+            distance[own] = to_before[own] * to_after[own]
+            queue[own] = _ticket(bits_of(distance[own]) >> 32, int(np.int64(own)))
+    return True
 
 
 @scalar
-def _measure_link(
-    position: Floats, i: int, nearest: Ints, links: Ints, queue: Ints, distance: Floats
-) -> None:
-    own = unsigned(i)
-    left, right, gap = links[0, own], links[1, own], np.inf
-    if nearest[own] != NOBODY:
-        gap = 0.0  # with one neighbour, it is the copy of an end
-        if left != NOBODY and right != NOBODY:
-            gap = _link(position, unsigned(left), own) * _link(position, unsigned(right), own)
-    distance[own], queue[own] = gap, _ticket(gap, i)
+def _link(worse: Lanes, better: Lanes) -> Lanes:
+    """The squared shifted distance to a neighbour that is so much worse, and so much better."""
+    return worse * worse + LEAK * (better * better)
 
 
-@scalar
-def _link(position: Floats, j: int, i: int) -> float:
-    return _shifted(position[0, j], position[0, i]) + _shifted(position[1, j], position[1, i])
-
-
-@loop
+@step
 def _prune_cloud(
-    position: Floats, room: int, nearest: Ints, work: Floats, queue: Ints, distance: Floats
-) -> None:
-    """A removal only ever widens distances, so a stale one is measured again when it is next."""
-    size, absent = len(queue), work[0]
+    values: Floats, n_obj: int, members: Ints, room: int, queue: Any, distance: Floats
+) -> bool:
+    """A removal only ever widens distances, so a stale one is measured again when it is next.
+
+    Return False if all points are the same.
+    """
+    size, position = len(members), scratch((n_obj, len(queue)), np.float32)
+    nearest = scratch(size, np.int64)
+    if not _scale(values, members, position, nearest):
+        return False
     for i in range(size):
-        absent[i], distance[i] = 0.0, np.inf
-    for i in range(size):
+        distance[i] = np.inf
+        queue[i] = _ticket(_SINGLE_INFINITY, i)
         if nearest[i] != NOBODY:
-            distance[i], nearest[i] = _nearest(position, absent, i, work)
-        queue[i] = _ticket(distance[i], i)
+            _measure(position, i, nearest, queue, distance)
     left = size
     while left > room:
         i = _most_crowded(queue)
-        if nearest[i] != NOBODY and absent[nearest[i]]:
-            distance[i], nearest[i] = _nearest(position, absent, i, work)
-            queue[i] = _ticket(distance[i], i)
+        if nearest[i] != NOBODY and queue[unsigned(nearest[i])] == _GONE:
+            _measure(position, i, nearest, queue, distance)
         else:
-            absent[i], queue[i], nearest[i], left = np.inf, _GONE, NOBODY, left - 1
+            position[0, i], queue[i], nearest[i], left = np.inf, _GONE, NOBODY, left - 1
     for i in range(size):
-        if nearest[i] != NOBODY and absent[nearest[i]]:
-            distance[i], nearest[i] = _nearest(position, absent, i, work)
+        if nearest[i] != NOBODY and queue[unsigned(nearest[i])] == _GONE:
+            _measure(position, i, nearest, queue, distance)
+    return True
 
 
 @loop
-def _nearest(position: Floats, absent: Floats, i: int, work: Floats) -> tuple[float, int]:
-    """Return the least squared shifted distance from point i to another, and that point."""
-    gaps, found, last, least = work[1], work[2], len(position) - 1, _GONE
-    absent[i], so_far = np.inf, absent
-    for k in range(last - 2):  # all but three objectives, which the next loop takes at once
-        own = position[k, i]
-        for j in range(len(gaps)):
-            gaps[j] = so_far[j] + _shifted(position[k, j], own)
-        so_far = gaps
-    first, second, third = position[max(0, last - 2)], position[max(0, last - 1)], position[last]
-    a, b, c = first[i], second[i], third[i]
-    for j in range(len(gaps)):
-        gap = so_far[j] + _shifted(first[j], a) + _shifted(second[j], b) + _shifted(third[j], c)
-        found[j], least = gap, min(least, (bits_of(gap) & -MOST_POINTS) | j)
-    absent[i], j = 0.0, least & (MOST_POINTS - 1)
-    return found[j], NOBODY if absent[j] or j == i else j
+def _scale(values: Floats, members: Ints, position: Any, nearest: Ints) -> bool:
+    """Make each objective count the same, and mark its ends, which stay longest.
+
+    Lanes beyond the points are infinitely far away. Return whether there are any ends.
+    """
+    size, has_ends = len(members), False
+    for i in range(size):
+        nearest[i] = i
+    for k in range(len(position)):
+        low = high = 0
+        bottom, top = np.inf, -np.inf
+        for i in range(size):
+            value = 0.5 * values[unsigned(members[i]), k]
+            low, bottom = (i, value) if value < bottom else (low, bottom)
+            high, top = (i, value) if value > top else (high, top)
+        per_unit = 1.0 / (top - bottom)
+        if per_unit < np.inf:
+            nearest[low], nearest[high], has_ends = NOBODY, NOBODY, True
+        else:
+            per_unit = 0.0
+        beyond = from_bits(lane_numbers() * 0 + _SINGLE_INFINITY)
+        store(position, (k + 1) * position.shape[1] - LANES, LANES, beyond)
+        for i in range(size):
+            position[k, i] = EXTENT * ((0.5 * values[unsigned(members[i]), k] - bottom) * per_unit)
+    return has_ends
+
+
+@loop
+def _measure(position: Any, i: int, nearest: Ints, queue: Any, distance: Floats) -> None:
+    """Note the least squared shifted distance from point i to another, and that point."""
+    n_obj, padded, own = len(position), position.shape[1], unsigned(i)
+    found, last = lane_numbers() | _GONE, n_obj - 1
+    a, b, c = position[0, own], position[unsigned(last >> 1), own], position[unsigned(last), own]
+    for j in range(0, padded, LANES):
+        gap = _shifted(load(position, j, LANES) - a)
+        gap = gap + _shifted(load(position, (last >> 1) * padded + j, LANES) - b)
+        gap = gap + _shifted(load(position, last * padded + j, LANES) - c)
+        for k in range(1, last if last > 2 else 0):  # three objectives need no loop
+            if k != last >> 1:
+                gap = gap + _shifted(load(position, k * padded + j, LANES) - position[k, own])
+        numbers = lane_numbers() + j
+        found = where(numbers == i, found, smaller(found, (bits_of(gap) & -MOST_POINTS) | numbers))
+    best = least(found)
+    nearest[own] = best & (MOST_POINTS - 1) if best < _SINGLE_INFINITY else NOBODY
+    queue[own] = _ticket(best, i)
+    distance[own] = from_bits((best & -MOST_POINTS) << 29)  # the same, but for a constant factor
 
 
 @scalar
-def _shifted(theirs: float, own: float) -> float:
-    excess = theirs - own
+def _shifted(excess: Lanes) -> Lanes:
     return excess * larger(excess, LEAK * excess)
 
 
 @scalar
-def _ticket(distance: float, point: int) -> int:
+def _ticket(bits: Lanes, point: Lanes) -> Lanes:
     """Return an integer that rises with a distance, and whose last bits name the point.
 
-    The bits of a float that is not negative rise with it, and a minimum of integers vectorises.
+    `bits` are the distance's first 32. Those of a float that is not negative rise with it.
     """
-    return (bits_of(distance) & -MOST_POINTS) | (MOST_POINTS - 1 - point)
+    return (bits & -MOST_POINTS) | (MOST_POINTS - 1 - point)
 
 
 @scalar
-def _most_crowded(queue: Ints) -> int:
+def _most_crowded(queue: Any) -> int:
     """Return the last of the points with the least distance."""
-    least = _GONE
-    for i in range(len(queue)):
-        least = min(least, queue[i])
-    return MOST_POINTS - 1 - (least & (MOST_POINTS - 1))
+    lowest = load(queue, 0, LANES)
+    for i in range(LANES, len(queue), LANES):
+        lowest = smaller(lowest, load(queue, i, LANES))
+    return MOST_POINTS - 1 - (least(lowest) & (MOST_POINTS - 1))

@@ -36,12 +36,14 @@ def violation_of(rows: Floats, i: int, n_var: int, n_obj: int) -> float:
 
 @kernel
 def rank_rows(
-    rows: Matrix, n_var: int, n_obj: int, wanted: int, rank: Ints, crowding: Floats
-) -> None:
+    rows: Matrix, n_var: int, n_obj: int, wanted: int, rank: Ints, crowding: Floats, by_first: Ints
+) -> int:
     """Fill in each row's rank, 0 for the best front, and its crowding distance in that front.
 
     Behind the fronts that hold the best `wanted`, that distance is 0, and fronts may be joined.
     With none wanted, all ranks are exact.
+
+    Return the number of feasible rows, and list them in `by_first` by their first objective.
     """
     count = len(rows)
     feasible, others = scratch(count, np.int64), scratch(count, np.int64)
@@ -59,7 +61,8 @@ def rank_rows(
         else:
             others[n_others], violation[n_others] = i, total
             n_others += 1
-    level = _rank_feasible(rows, n_var, n_obj, feasible[:n_feasible], wanted, rank, crowding)
+    which = feasible[:n_feasible]
+    level = _rank_feasible(rows, n_var, n_obj, which, wanted, rank, crowding, by_first[:n_feasible])
     if n_others > 0:
         argsort(violation[:n_others], order[:n_others])
         previous = 0.0
@@ -67,6 +70,7 @@ def rank_rows(
             level += violation[i] != previous
             previous = violation[i]
             rank[others[i]], crowding[others[i]] = level, 0.0
+    return n_feasible
 
 
 @scalar
@@ -80,13 +84,19 @@ def _are_finite(values: Floats) -> bool:
 
 @step
 def _rank_feasible(
-    rows: Floats, n_var: int, n_obj: int, which: Ints, wanted: int, rank: Ints, crowding: Floats
+    rows: Floats,
+    n_var: int,
+    n_obj: int,
+    which: Ints,
+    wanted: int,
+    rank: Ints,
+    crowding: Floats,
+    row_of: Ints,
 ) -> int:
-    """Rank some of the rows, and return their highest rank, or −1."""
+    """Rank some rows, and return their highest rank, or −1. `row_of` gets them by objective 1."""
     count = len(which)
     objectives, orders = scratch((n_obj, count), np.float64), scratch((n_obj, count), np.int64)
-    row_of, front = scratch(count, np.int64), scratch(count, np.int64)
-    distance = scratch(count + 1, np.float64)
+    front, distance = scratch(count, np.int64), scratch(count + 1, np.float64)
     _gather(rows, n_var, which, objectives)
     argsort(objectives[0], row_of)
     if n_obj == 2 and 0 < wanted < count:
@@ -94,6 +104,7 @@ def _rank_feasible(
         if size >= wanted:  # as in most generations, since the parents are one front already
             for i in range(count):
                 rank[unsigned(which[i])], crowding[unsigned(which[i])] = 1, 0.0
+                row_of[i] = which[unsigned(row_of[i])]
             _crowd_line(objectives, front[:size], which, rank, crowding)
             return int(size < count)
     order_ties(objectives, row_of)

@@ -4,61 +4,70 @@ import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.survival import copy_row
-from skerry.shared.kernels.intrinsics import bits_of, scratch
-from skerry.shared.kernels.jit import kernel, scalar
+from skerry.shared.kernels.intrinsics import LANES, scratch, unsigned
+from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.lanes import as_type, bits_of, lane_numbers, larger, load, total, where
 
 _LOW = 0xFFFFFFFF
 
 
-@scalar
-def table_size(count: int) -> int:
-    """A sparse table has few collisions, each of which is a mispredicted branch."""
-    n_slots = 4
-    while n_slots < 8 * count:
+@kernel
+def mark_repeats(rows: Matrix, newcomers: Matrix, n_var: int, is_repeat: Ints) -> None:
+    """Mark with 1 each newcomer that has the variables of a row, or of an earlier newcomer."""
+    size, count = len(rows), len(rows) + len(newcomers)
+    keys, n_slots = scratch(count, np.int64), 4
+    while n_slots < 8 * count:  # a sparse table has few collisions, which are mispredicted branches
         n_slots *= 2
-    return n_slots
-
-
-@scalar
-def clear(table: Ints) -> None:
-    for slot in range(len(table)):
+    table = scratch(n_slots, np.int32)
+    for slot in range(n_slots):
         table[slot] = -1
+    _hash_rows(rows, n_var, keys)
+    _hash_rows(newcomers, n_var, keys[size:])
+    for i in range(count):
+        slot, is_known = (keys[i] >> 32) & (n_slots - 1), False
+        while table[unsigned(slot)] >= 0 and not is_known:
+            other = np.int64(table[unsigned(slot)])
+            if keys[unsigned(other)] == keys[i]:
+                theirs = rows[other] if other < size else newcomers[other - size]
+                is_known = _agree(rows[i] if i < size else newcomers[i - size], theirs, n_var)
+            slot = (slot + 1) & (n_slots - 1)
+        if not is_known:
+            table[unsigned(slot)] = i
+        is_repeat[unsigned(larger(i - size, 0))] = is_known
+
+
+@loop
+def _hash_rows(rows: Floats, n_var: int, keys: Ints) -> None:
+    """Only 32 bits are multiplied by 32, which every processor can do in lanes."""
+    odd = as_type(lane_numbers(), np.int64) * 0x3C6EF372 + 0x4F6CDD1D
+    for i in range(len(rows)):
+        sums = odd
+        for j in range(0, n_var, LANES):
+            bits = bits_of(load(rows, i * rows.shape[1] + j, n_var - j) + 0.0)  # −0 becomes 0
+            sums = sums + ((bits ^ (bits >> 32)) & _LOW) * ((odd + j * 0x2545F492) & _LOW)
+        key = total(sums)
+        keys[i] = (key ^ (key >> 32)) * 0x2545F4914F6CDD1D
 
 
 @scalar
-def is_repeat(table: Ints, rows: Floats, newcomers: Floats, i: int, n_var: int) -> bool:
-    """Return whether the table has a row like row i, counting on from `rows` into `newcomers`.
-
-    If it has not, row i is entered.
-    """
-    size, last_slot = len(rows), len(table) - 1
-    row = rows[i] if i < size else newcomers[i - size]
-    key = 0
-    for j in range(n_var):
-        bits = bits_of(row[j] + 0.0)  # −0 becomes 0
-        key += ((bits ^ (bits >> 32)) & _LOW) * ((2 * j + 1) & _LOW)  # 32 bits each vectorise
-    slot = (((key ^ (key >> 32)) * 0x2545F4914F6CDD1D) >> 32) & last_slot
-    while table[slot] >= 0:
-        other = rows[table[slot]] if table[slot] < size else newcomers[table[slot] - size]
-        j = 0
-        while j < n_var and other[j] == row[j]:
-            j += 1
-        if j == n_var:
-            return True
-        slot = (slot + 1) & last_slot
-    table[slot] = i
-    return False
+def _agree(a: Floats, b: Floats, n_var: int) -> bool:
+    differences = 0
+    for j in range(0, n_var, LANES):
+        is_same = load(a, j, n_var - j) == load(b, j, n_var - j)
+        differences += total(where(is_same, 0, lane_numbers() + 1))
+    return differences == 0
 
 
 @kernel
 def without_repeats(rows: Matrix, newcomers: Matrix, n_var: int) -> Floats:
     """Return copies of the newcomers whose variables are not those of a row or an earlier one."""
-    table = scratch(table_size(len(rows) + len(newcomers)), np.int64)
-    clear(table)
-    kept = np.empty((len(newcomers), rows.shape[1]))
+    is_repeat, kept = (
+        scratch(len(newcomers) + 1, np.int64),
+        np.empty((len(newcomers), rows.shape[1])),
+    )
+    mark_repeats(rows, newcomers, n_var, is_repeat)
     n_kept = 0
-    for i in range(len(rows) + len(newcomers)):
-        if not is_repeat(table, rows, newcomers, i, n_var) and i >= len(rows):
-            copy_row(newcomers, i - len(rows), kept, n_kept)
-            n_kept += 1
+    for i in range(len(newcomers)):
+        copy_row(newcomers, i, kept, n_kept)
+        n_kept += 1 - is_repeat[i]
     return kept[:n_kept]

@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints
-from skerry.shared.kernels.intrinsics import (
-    LANES,
-    bits_of,
-    copy_numbers,
-    count_below,
-    scratch,
-    unsigned,
-)
+from skerry.shared.kernels.intrinsics import COUNTED, copy_numbers, count_below, scratch, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar, step
+from skerry.shared.kernels.lanes import bits_of
 
 #: Up to so many keys, comparing each with all is quicker than a merge.
 BLOCK = 128
@@ -53,7 +47,7 @@ def _sort_block(
     shift = max(0, (bits_of(span) >> 52) - 1023 - 28)  # by its binary exponent
     for i in range(count):
         coarse[i], seen[i] = (keys[i] >> shift) - (least >> shift), 0
-    for first in range(0, count, LANES):
+    for first in range(0, count, COUNTED):
         count_below(coarse[:count], first, below)
     for i in range(count):
         smaller = unsigned(below[i])

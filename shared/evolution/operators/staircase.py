@@ -8,8 +8,9 @@ have the rows that are free. Numbers from a checkpoint are never trusted as indi
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
 from skerry.shared.evolution.operators.genes import clip
 from skerry.shared.evolution.operators.ranking import violation_of
-from skerry.shared.kernels.intrinsics import bits_of, copy_numbers, unsigned
+from skerry.shared.kernels.intrinsics import copy_numbers, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
+from skerry.shared.kernels.lanes import bits_of
 
 FIRST, SECOND, ROW = range(3)
 FIRST_STEP = 0.1

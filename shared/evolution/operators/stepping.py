@@ -9,10 +9,12 @@ import math
 import numpy as np
 
 from skerry.shared.basics.arrays import Cube, Floats, Ints, Matrix, Words
-from skerry.shared.evolution.operators.genes import CATEGORICAL, allowed, clip
+from skerry.shared.evolution.operators.genes import clip, store_allowed, unless_category
 from skerry.shared.evolution.operators.staircase import area_at, row_at
-from skerry.shared.evolution.streams import fill_normal, next_below, next_word, unit_of
+from skerry.shared.evolution.streams import nearly_normal, next_below, next_word, unit_of
+from skerry.shared.kernels.intrinsics import LANES
 from skerry.shared.kernels.jit import kernel, loop
+from skerry.shared.kernels.lanes import load, store
 
 #: The rows of a step's notes: z, Az, and then its parent's row, its stretch and its step size.
 NORMAL, SHAPED, ORIGIN = range(3)
@@ -49,16 +51,18 @@ def propose(
             other = place + away if 0 <= place + away < count else place - away
             mate = points[row_at(stairs, min(max(other, 0), count - 1))]
             share, size, stretch = unit_of(next_word(stream)) - 0.25, 0.0, -1
-        fill_normal(stream, normal, shaped)
-        for k in range(n_var if stretch >= 0 else 0):
-            column, weight = shapes[stretch, k], normal[k]
-            for j in range(n_var):
-                shaped[j] += weight * column[j]
-        for j in range(n_var):
-            move = share * (mate[j] - parent[j]) + size * shaped[j] * (box[1, j] - box[0, j])
-            children[i, j] = allowed(
-                parent[j] + (0.0 if box[2, j] == CATEGORICAL else move), box, j
-            )
+        for j in range(0, n_var, LANES):
+            store(normal, j, n_var - j, nearly_normal(next_word(stream)))
+        for j in range(0, n_var, LANES):
+            left, own = n_var - j, load(parent, j, n_var - j)
+            move = share * (load(mate, j, left) - own)
+            if stretch >= 0:
+                step = 0.0 * own
+                for k in range(n_var):
+                    step = step + normal[k] * load(shapes, (stretch * n_var + k) * n_var + j, left)
+                store(shaped, j, left, step)
+                move = size * step * (load(box, n_var + j, left) - load(box, j, left))
+            store_allowed(children, i, j, own + unless_category(move, j, box), box)
         notes[i, ORIGIN, 0], notes[i, ORIGIN, 1], notes[i, ORIGIN, 2] = row, stretch, size
     return notes
 
@@ -97,7 +101,9 @@ def learn(points: Matrix, shapes: Cube, notes: Cube, entered: Ints, usual: float
         # The shape keeps its volume: what it gains along z, it loses in all directions.
         rate = surprise / (n_var + 3.0)
         along, all_round = (math.exp(rate) - 1.0) / squares, math.exp(-rate / n_var)
-        for k in range(n_var):
-            column, weight = shapes[stretch, k], along * normal[k]
-            for j in range(n_var):
-                column[j] = all_round * (column[j] + weight * shaped[j])
+        for j in range(0, n_var, LANES):
+            step = along * load(shaped, j, n_var - j)
+            for k in range(n_var):
+                start = (stretch * n_var + k) * n_var + j
+                column = all_round * (load(shapes, start, n_var - j) + normal[k] * step)
+                store(shapes, start, n_var - j, column)

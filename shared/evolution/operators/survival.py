@@ -21,7 +21,7 @@ def best_rows(rows: Matrix, n_var: int, n_obj: int, count: int) -> Floats:
     """Return copies of the first rows by rank, then crowding distance among the rows."""
     rank, crowding = scratch(len(rows), np.int64), scratch(len(rows), np.float64)
     chosen, best = scratch(len(rows), np.int64), np.empty((count, rows.shape[1]))
-    rank_rows(rows, n_var, n_obj, count, rank, crowding)
+    rank_rows(rows, n_var, n_obj, count, rank, crowding, chosen)
     _mark_best(rank, crowding, count, chosen)
     n_copied = 0
     for i in range(len(rows)):
@@ -77,10 +77,10 @@ def survive(
     _copy_values(rows, n_var, values)
     _copy_values(newcomers, n_var, values[size:])
     joint_rank, joint_crowding = scratch(total, np.int64), scratch(total, np.float64)
-    rank_rows(values, 0, n_obj, size, joint_rank, joint_crowding)
-    if prune:
-        prune_last_front(values, n_obj, joint_rank, joint_crowding, size)
-    stays = scratch(total, np.int64)
+    order, stays = scratch(total, np.int64), scratch(total, np.int64)
+    n_feasible = rank_rows(values, 0, n_obj, size, joint_rank, joint_crowding, order)
+    if prune and n_obj > 1:
+        prune_last_front(values, n_obj, order[:n_feasible], joint_rank, joint_crowding, size)
     _mark_best(joint_rank, joint_crowding, size, stays)
 
     leaving, arriving = scratch(total, np.int64), scratch(total, np.int64)

@@ -1,4 +1,4 @@
-"""Print a digest of each of many seeded runs in one process."""
+"""Print a digest of each of many seeded runs in one process, with the paper's preset."""
 
 import hashlib
 import os
@@ -32,21 +32,21 @@ OWN, DB = (
 )
 SETUPS = [
     {},
-    {"preset": "paper"},
     {"islands": "auto"},
     {"evaluations": 3000},
     *({"topology": name} for name in ("ring", "complete", "unconnected", "0-1,1-4")),
     *({"migration": name, "migration_interval": 3} for name in ("crowding", "random", "best")),
 ]
 OWN_SETTINGS = {
-    "nsga2": {"crossover_eta": 3, "mutation_probability": 0.3, "probes": 0.5, "duplicates": "keep"},
+    "nsga2": {"crossover_eta": 3, "mutation_probability": 0.3, "mutation_eta": 2.5},
     "jde": {"stall": 10, "stall_gain": 0.01},
     "cmaes": {"step_size": 0.01},
 }
 
 
 def show(label, problem, **settings):
-    settings = {"islands": 5, "population": 12, "generations": 110, "seed": 7} | settings
+    usual = {"preset": "paper", "islands": 5, "population": 12, "generations": 110, "seed": 7}
+    settings = usual | settings
     is_own = any(problem is own for own in OWN)
     result = skerry.minimize(problem, db=DB if is_own else None, **settings)
     numbers = b"".join(each.tobytes() for each in (result.X, result.F, result.G, result.island))

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import skerry
+from skerry.shared.evaluation.outputs import Extras
 from skerry.shared.fronts.front import Front
 from skerry.shared.fronts.sieve import Sieve
 from skerry.shared.layout.rows import from_bytes
@@ -72,5 +73,32 @@ def test_a_full_front_keeps_its_ends_and_its_volume_and_is_offered_few(n_obj):
     assert np.array_equal(front.min(axis=0), np.vstack(batches).min(axis=0))
     volumes = [moocore.hypervolume(each, ref=reference) for each in (front, unsieved.objectives)]
     assert volumes[0] > 0.997 * volumes[1]
-    (sieve := Sieve(n_obj, limit)).learn(front)
-    assert [len(sieve.passing(values, 0)) for values in batches][-1] < 100
+    (sieve := Sieve(n_obj, 0, n_obj, limit)).learn(front)
+    for values in batches:
+        sieve.sift(values, values, 0)
+    assert np.count_nonzero(sieve.slots >= 0) < 100
+
+
+def test_a_row_that_takes_anothers_slot_brings_its_own_island_and_outputs():
+    problem, random = skerry.Problem(None, [0], [1e9], 2).spec, np.random.default_rng(1)
+    keeper, sent = Keeper(Front(problem, 200), problem), []
+    for number in range(40):
+        values = on_a_sphere(random, 500, 2, 1e-3) * (1 - 1e-4 * number)
+        rows, keeper.island = np.column_stack([500 * number + np.arange(500), values]), number
+        keeper.keep(rows, {i: Extras({"x": float(rows[i, 0])}) for i in range(0, 500, 2)})
+        sent += keeper.take_found() if number % 10 == 9 else []
+
+    assert len(sent) > 10
+    for found in sent:
+        x = from_bytes(found.rows, 3)[:, 0]
+        assert set(x // 500) == {found.island}
+        outputs = {place: each.outputs["x"] for place, each in found.extras.items()}
+        assert outputs == {place: value for place, value in enumerate(x) if value % 2 == 0}
+
+
+@pytest.mark.parametrize("digits", [1, 2, 3, 15])
+def test_a_large_offer_of_two_objectives_keeps_the_first_of_equal_points(digits):
+    values = on_a_sphere(np.random.default_rng(digits), 3000, 2, 0.003).round(digits)
+    front = Front(skerry.Problem(None, [0], [1], 2).spec, 10_000)
+    entering, _ = front.merge(np.column_stack([np.zeros(3000), values]))
+    assert np.array_equal(entering, moocore.is_nondominated(values).nonzero()[0])

@@ -2,7 +2,9 @@ import numba
 import numpy as np
 import pytest
 
-from skerry.shared.kernels.vectormath import cos_turns, exp2, log2
+from skerry.shared.kernels.intrinsics import LANES
+from skerry.shared.kernels.lanes import load, store
+from skerry.shared.kernels.vectormath import cos_turns, exp2, log2, single_exp2, single_log2
 
 RANDOM = np.random.default_rng(0)
 
@@ -25,3 +27,22 @@ def test_cosine():
     turns = RANDOM.uniform(-10, 10, 10_000)
     expected = np.cos(2 * np.pi * (turns - np.rint(turns)))
     assert over(cos_turns, turns) == pytest.approx(expected, abs=1e-15, rel=0)
+
+
+@numba.njit
+def in_single_lanes(values):
+    logs, powers = np.full(len(values) + 1, 7, np.float32), np.empty_like(values)
+    for k in range(0, len(values), LANES):
+        some = load(values, k, len(values) - k)
+        store(logs, k, len(values) - k, single_log2(some))
+        store(powers, k, len(values) - k, single_exp2(some))
+    return logs, powers
+
+
+@pytest.mark.parametrize("count", [1, 15, 16, 17, 5000])
+def test_single_precision_in_lanes_which_touch_nothing_past_their_count(count):
+    x = (2.0 ** RANDOM.uniform(-60, 6, count)).astype(np.float32)
+    logs, powers = in_single_lanes(x)
+    assert logs[:-1] == pytest.approx(np.log2(x.astype(float)), abs=2e-7, rel=2e-7)
+    assert powers == pytest.approx(np.exp2(x.astype(float)), rel=4e-7)
+    assert logs[-1] == 7

@@ -149,3 +149,63 @@ def test_a_slow_load_outlasts_a_recall_and_our_kernels_are_not_compiled_again(gr
         0,
         0,
     ]
+
+
+JITTED = """
+import os, sys, threading, time, numba, skerry
+
+@numba.njit
+def line(x):
+    return x[0], 1 - x[0] + x[1] / ({fails} or x[1] < 0.9999)
+
+def meddle():
+    while "skerry.worker.rules.confined" not in sys.modules:
+        time.sleep(0.01)
+    from skerry.worker.rules.shard import Shard
+    from skerry.shared.kernels.cache import cache_folder
+    print("islands are in here", file=sys.stderr, flush=True)
+    time.sleep(0.5)
+    try:
+        next(cache_folder().rglob("*.nbi")).resolve().open("ab")
+    except PermissionError:
+        print("the kernels are safe", file=sys.stderr, flush=True)
+    push = Shard.push
+    def forged(*arguments, **options):
+        news = push(*arguments, **options)
+        for report in news.reports:
+            report.migrants = b"too short"
+        return news
+    {mischief}
+
+if "WORKER" in os.environ:
+    threading.Thread(target=meddle, daemon=True).start()
+problem = skerry.Problem(line, [0, 0], [1, 1], 2)
+"""
+
+
+@pytest.mark.parametrize(
+    ("mischief", "fails"),
+    [("pass", False), ("os.abort()", False), ("Shard.push = forged", False), ("pass", True)],
+)
+def test_islands_evolve_beside_a_jitted_objective_and_outlive_its_faults(
+    grid, shell, mischief, fails
+):
+    server, _, start_worker = grid
+    (path := shell.folder / "line.py").write_text(JITTED.format(mischief=mischief, fails=not fails))
+    worker = start_worker("--sandbox", "on")
+    run = server.submit(str(path), algorithm="nsga2", islands=3, seconds=600, front_limit=200)
+
+    until(lambda: "islands are in here" in worker.output())
+    if not fails:
+        until(lambda: "the kernels are safe" in worker.output())
+    if fails or mischief != "pass":
+        until(lambda: "one batch at a time" in worker.output())
+    so_far = run.status().evaluations
+    until(lambda: run.status().evaluations > so_far + 10_000 and run.status().front_size == 200)
+    run.pause()
+
+    result = run.result()
+    assert np.array_equal(result.F[:, 1], 1 - result.X[:, 0] + result.X[:, 1])
+    assert ("one batch at a time" in worker.output()) == (fails or mischief != "pass")
+    assert (run.status().failures > 0) == fails
+    assert worker.output().count("Connected") == 1

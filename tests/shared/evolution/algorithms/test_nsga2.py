@@ -12,7 +12,7 @@ from support.builders import random_population
 @pytest.mark.parametrize(("name", "size"), [("zdt1", 16), ("zdt4", 5), ("dtlz2", 23), ("dtlz7", 4)])
 def test_each_generation_is_that_of_the_reference(name, size):
     problem = get_problem(name)
-    algorithm = NSGA2(problem.evaluator, plan_run(problem.spec, {"preset": "paper"}).settings)
+    algorithm = NSGA2(problem.evaluator, plan_run(problem.spec, {"preset": "paper"}).settings.own())
     population, n = random_population(problem, size), problem.n_var
     stream, slow_stream = island_stream(7, 0), reference.Stream(7)
 
@@ -20,7 +20,9 @@ def test_each_generation_is_that_of_the_reference(name, size):
         parents = population.rows[:, :n].copy()
         standing = population.rank.tolist(), population.crowding.tolist()
         bounds = problem.lower, problem.upper
-        children = reference.breed(slow_stream, parents, *standing, *bounds, 0.9, 10, 0.01, 10)
+        children = reference.breed_as_published(
+            slow_stream, parents, *standing, *bounds, 0.9, 10, 0.01, 10
+        )
         both = np.vstack([parents, children])
         kept = reference.first_by_crowding_comparison(problem.evaluate(both).F, problem.n_obj, size)
 

@@ -47,3 +47,10 @@ def test_repeats_constants_and_failures_do_no_harm():
         rank, kept = reference.rank_and_crowd(values, 3)[0], survivors(values, 6, 1)
         assert len(as_set([[i] for i in kept])) == 6
         assert sorted(rank[i] for i in kept) == sorted(rank)[:6]
+
+
+@pytest.mark.parametrize("n_obj", [2, 3])
+def test_far_outliers_at_the_ends_leave_the_rest_well_spread(n_obj):
+    values = np.random.default_rng(0).dirichlet([1] * n_obj, 60)
+    values = np.vstack([values, np.eye(n_obj) * 1e20 - 1])
+    assert survivors(values, 30) == reference.pruned(values, n_obj, 30)

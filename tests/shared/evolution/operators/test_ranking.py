@@ -15,7 +15,15 @@ AWKWARD = [0.0, -0.0, 1.0, 2.0, 3.0, -1.0, 1e308, -1e308, math.inf, -math.inf, m
 
 def ranked(values, n_obj):
     rank, crowding = np.empty(len(values), np.int64), np.empty(len(values))
-    rank_rows(np.ascontiguousarray(values, dtype=float), 0, n_obj, len(values), rank, crowding)
+    rank_rows(
+        np.ascontiguousarray(values, dtype=float),
+        0,
+        n_obj,
+        len(values),
+        rank,
+        crowding,
+        np.empty_like(rank),
+    )
     return rank.tolist(), crowding.tolist()
 
 
@@ -58,7 +66,7 @@ def test_the_fronts_that_are_wanted_rank_as_the_reference(data, count, n_obj, n_
     wanted = data.draw(st.integers(1, max(1, count // 3)))
     rank, crowding = np.empty(count, np.int64), np.empty(count)
 
-    rank_rows(values, 0, n_obj, wanted, rank, crowding)
+    rank_rows(values, 0, n_obj, wanted, rank, crowding, np.empty_like(rank))
 
     ranks, distances = map(np.array, reference.rank_and_crowd(values, n_obj))
     last = np.sort(ranks)[wanted - 1]
