@@ -13,10 +13,11 @@ import skerry
 from skerry.shared.evolution.topologies.barabasi_albert import BarabasiAlbert
 
 
-def run_skerry(name: str, size: int, generations: int, seed: int, preset: str = "paper") -> None:
-    skerry.minimize(
-        name, preset=preset, islands=1, population=size, generations=generations, seed=seed
-    )
+def run_skerry(
+    problem: object, size: int, generations: int, seed: int, preset: str = "paper"
+) -> None:
+    sizes = {"islands": 1, "population": size, "generations": generations}
+    skerry.minimize(problem, algorithm="nsga2", preset=preset, seed=seed, progress=False, **sizes)
 
 
 def run_pygmo(name: str, size: int, generations: int, seed: int) -> None:

@@ -9,8 +9,8 @@ from support.releases import installed
 PEER = "7b3cc10"
 
 
-def command_of(*, is_old: bool) -> tuple[list[str], dict[str, str]]:
+def command_of(*, is_old: bool, release: str = PEER) -> tuple[list[str], dict[str, str]]:
     """Return the `skerry` command and its environment. Both keep their bytecode, as installed."""
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-    env |= {"PYTHONPATH": str(installed(PEER))} if is_old else {}
+    env |= {"PYTHONPATH": str(installed(release))} if is_old else {}
     return [sys.executable, "-m", "skerry"], env

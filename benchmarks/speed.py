@@ -5,16 +5,18 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import phases
 from common import geometric_mean, table, timed
+from own_problems import own
 from peers import pygmo_archipelago_speed, run_pygmo, run_pymoo, run_skerry
 
 import skerry
 from skerry.study.design import PUBLISHED_PROBLEMS
 from support.vectors import HOT_LOOPS, vector_operations
 
-EVALUATIONS, REPEATS, SECONDS = 96_000, 5, 12
+SHORT, LONG, REPEATS, SECONDS = 96_000, 3_000_000, 5, 12
 MEMORY_SIZES = (5120, 10_240, 20_480, 30_720)
 BOTH = ("zdt1", "dtlz2")
 
@@ -42,21 +44,32 @@ def microseconds(
 
 
 def one_core() -> None:
-    sizes, ratios, shares = (16, 64, 128), [], []
+    """A generation of pygmo's takes the same time in any run, so its calls need not be long."""
+    sizes, ratios = (16, 64, 128), {label: [] for label in ("own", "built in", "paper", "short")}
 
-    def cell(name: str, size: int) -> str:
-        runners = [run_skerry, run_pygmo, partial(run_skerry, preset="default")]
-        ours, theirs, default = microseconds(runners, name, size, EVALUATIONS // size)
-        ratios.append(theirs / ours)
-        shares.append(ours / default)
-        return f"{theirs / ours:.1f}× ({ours:.1f} µs; {ours / default:.2f})"
+    def cell(name: str, problem: skerry.Problem, size: int) -> str:
+        runs = {
+            "pygmo": (partial(run_pygmo, name), SHORT),
+            "own": (partial(run_skerry, problem, preset="default"), LONG),
+            "built in": (partial(run_skerry, name, preset="default"), LONG),
+            "paper": (partial(run_skerry, name), LONG),
+            "short": (partial(run_skerry, name), SHORT),
+        }
+        times = {label: [] for label in runs}
+        for seed, (label, (run, evaluations)) in product(range(2), runs.items()):
+            times[label].append(timed(partial(run, size, evaluations // size, seed)) / evaluations)
+        for label, found in ratios.items():
+            found.append(min(times["pygmo"]) / min(times[label]))
+        return "; ".join(f"{ratios[label][-1]:.1f}" for label in ("own", "built in", "paper"))
 
-    rows = ([name, *(cell(name, size) for size in sizes)] for name in PUBLISHED_PROBLEMS)
-    table(["Problem", *(f"{size} individuals" for size in sizes)], rows)
-    print(f"Of pygmo: geometric mean {geometric_mean(ratios):.1f}×, least {min(ratios):.1f}×")
-    print(
-        f"Default over paper: geometric mean {geometric_mean(shares):.2f}, least {min(shares):.2f}"
-    )
+    def row(name: str) -> list[str]:
+        (problem := own(name)).evaluator.compiled()
+        return [name, *(cell(name, problem, size) for size in sizes)]
+
+    print("As multiples of pygmo: own jitted; built in; built in with the paper's settings\n")
+    table(["Problem", *(f"{size} individuals" for size in sizes)], map(row, PUBLISHED_PROBLEMS))
+    for label, found in ratios.items():
+        print(f"{label}: geometric mean {geometric_mean(found):.1f}×, least {min(found):.1f}×")
     ours, theirs = microseconds([run_skerry, run_pymoo], "zdt1", 64, 500)
     print(f"Of pymoo, on ZDT1 with 64: {theirs / ours:.0f}× ({ours:.0f} and {theirs:,.0f} µs)\n")
 
@@ -90,7 +103,8 @@ def archipelago(name: str) -> list[str]:
 
 
 def main() -> None:
-    run_skerry("zdt1", 16, 1, 0)
+    for preset in ("paper", "default"):
+        run_skerry(own("zdt1"), 16, 1, 0, preset)
     one_core()
     header = ["Problem", "1,024, of pygmo", "10,240 over 1,024", f"kB for each of {MEMORY_SIZES}"]
     table(header, map(large, BOTH))

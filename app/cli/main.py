@@ -122,8 +122,7 @@ def _skerry(
 
 
 def main() -> None:
-    # The default slows imports by a fifth; a much higher one lets a server's garbage pile up.
-    gc.set_threshold(5000)
+    _put_off_collecting()
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or idle threads spin as numpy loads
     sys.setswitchinterval(0.001)  # the server's writer thread must not keep its sockets waiting
@@ -159,6 +158,16 @@ def main() -> None:
         sys.stdout = sys.stderr  # for what a person's code prints on the way out
     gc.freeze()  # nor is there any need to collect on the way out
     sys.exit(status)
+
+
+def _put_off_collecting() -> None:
+    """Imports make many objects and no garbage. Later, a server's garbage must not pile up."""
+
+    def from_now_on(phase: str, _: object) -> None:
+        gc.set_threshold(5000)
+
+    gc.set_threshold(300_000)
+    gc.callbacks.append(from_now_on)
 
 
 def _usage_error(error: typer.TyperException, command: str) -> str:

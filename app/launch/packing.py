@@ -16,7 +16,6 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError
 from skerry.shared.files.shelf import digest_of
 from skerry.shared.layout.problemspec import Case, LargeFile, ProblemSource, ProblemSpec
-from skerry.shared.parsing import requirements
 from skerry.shared.parsing.decoding import decode
 from skerry.shared.problems.problem import Problem
 
@@ -99,7 +98,9 @@ def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
     packages = []
     for name, data in scripts.items():
         try:
-            packages += requirements.in_script(decode(data))
+            from skerry.shared.parsing.requirements import in_script  # slow to import
+
+            packages += in_script(decode(data))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return packages

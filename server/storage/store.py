@@ -227,7 +227,7 @@ def _stop_parent(connection: sa.Connection, status: RunStatus, spec: RunSpec) ->
 
 def create_schema(connection: sa.Connection) -> None:
     """Make what the migrations would, without the third of a second that Alembic takes to load."""
-    tables.metadata.create_all(connection)
+    tables.create_all(connection)
     connection.execute(sa.insert(tables.version), {"version_num": REVISIONS[-1]})
     grid = {"grid_id": uuid.uuid4().hex, "boots": 0, "last_run": 0}
     connection.execute(sa.insert(tables.grid), grid)

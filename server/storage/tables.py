@@ -6,6 +6,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    Connection,
     Double,
     ForeignKey,
     Index,
@@ -194,8 +195,7 @@ IS_OPEN = {
     trials: text("state IN ('queued', 'running', 'suspended')"),
     attempts: text("outcome IS NULL"),
 }
-for _open, _where in IS_OPEN.items():
-    Index(f"open_{_open.name}", *_open.primary_key, sqlite_where=_where, postgresql_where=_where)
+_OF_OPEN = {table: Index(f"open_{table.name}", *table.primary_key) for table in IS_OPEN}
 
 workers = _table(
     "worker_record",
@@ -229,3 +229,10 @@ repetitions = _table(
     },
     **dict.fromkeys(("spread", "breadth"), Double),
 )
+
+
+def create_all(connection: Connection) -> None:
+    """An index gets its condition only now: to name another database would import its dialect."""
+    for table, index in _OF_OPEN.items():
+        index.dialect_options[connection.dialect.name]["where"] = IS_OPEN[table]
+    metadata.create_all(connection)

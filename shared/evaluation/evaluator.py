@@ -123,7 +123,7 @@ class Evaluator:
         else:
             self._fill(rows, notes)
         self._count_up_to(len(rows))
-        if not np.isfinite(rows[:, self.spec.n_var :]).all():
+        if b"\0" in np.isfinite(rows[:, self.spec.n_var :]).tobytes():  # quicker than `all`
             mark_missing(rows, self.spec)
             failed = np.flatnonzero(violations(rows, self.spec) == np.inf)
             self.tally.failures += 0 if repeat else len(failed)

@@ -69,6 +69,8 @@ def announce_compiling() -> None:
         _remove_unused_caches(folder.parent)
     else:
         _announce("Compiling kernels (set NUMBA_CACHE_DIR to keep them)")
+    if not is_tuned():
+        _announce("With numba {}.{} this would take a third as long".format(*TUNED_NUMBA))
 
 
 @cache

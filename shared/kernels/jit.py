@@ -181,7 +181,13 @@ def c_objective(function: Callable[..., Any]) -> Kernel:
 
 def _inner(function: Function, **options: Any) -> Function:
     def make(numba: Any) -> Any:
-        return numba.njit(**_INNER | options, **_pipeline("Part"))(function)
+        dispatcher = numba.njit(**_INNER | options, **_pipeline("Part"))(function)
+        if is_tuned():  # or it would be compiled again for each constant that it is called with
+            template, plain = dispatcher.get_call_template, numba.types.unliteral
+            dispatcher.get_call_template = lambda types, named: template(
+                tuple(map(plain, types)), named
+            )
+        return dispatcher
 
     return cast(Function, Lazy(function, make))
 

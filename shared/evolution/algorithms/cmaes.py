@@ -141,7 +141,7 @@ def adapt(
 
 @loop
 def _restart(rows: Floats, memory: Floats, box: Floats, first_step: float) -> None:
-    n_var, best = box.shape[1], int(np.int64(0))
+    n_var, best = box.shape[1], 0
     for i in range(len(rows)):
         best = i if _is_better(rows, i, rows, best, n_var) else best
     centre(memory, rows[best], box, first_step)
@@ -150,7 +150,7 @@ def _restart(rows: Floats, memory: Floats, box: Floats, first_step: float) -> No
 @loop
 def _keep(rows: Floats, children: Floats, child: int, n_var: int) -> None:
     """Let a child take the place of the worst row, if it is better."""
-    worst = int(np.int64(0))
+    worst = 0
     for i in range(len(rows)):
         worst = i if _is_better(rows, worst, rows, i, n_var) else worst
     if _is_better(children, child, rows, worst, n_var):

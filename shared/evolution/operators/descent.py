@@ -37,7 +37,7 @@ def sample_normally(stream: Words, memory: Matrix, box: Matrix, children: Matrix
     factor = np.empty((box.shape[1], box.shape[1]))
     if not factorise(memory, factor):
         return np.empty((2, box.shape[1], 0))
-    return draw(stream, memory, factor, box, int(np.int64(-1)), children)
+    return draw(stream, memory, factor, box, -1, children)
 
 
 @kernel
@@ -45,7 +45,7 @@ def adapt_normal(memory: Matrix, draws: Cube, scores: Floats) -> tuple[int, floa
     """Return the best child, its score, and how far the median is behind it."""
     order = np.empty(len(scores), np.int64)
     argsort(scores, order)
-    update(memory, draws, order, int(np.int64(-1)), 1.0, False)
+    update(memory, draws, order, -1, 1.0, False)
     return order[0], scores[order[0]], scores[order[len(order) // 2]] - scores[order[0]]
 
 

@@ -148,7 +148,7 @@ def bitset_fronts(objectives: Floats, orders: Ints, front: Ints) -> None:
             is_repeat[unsigned(i + 1)] &= objectives[k, i] == objectives[k, unsigned(i + 1)]
     for start in range(0, count, WORD):
         end = min(start + WORD, count)
-        unranked = int(np.int64(0))  # a literal would compile `_rank_block` twice
+        unranked = 0
         for k in range(end - start):
             i = unsigned(start + k)
             bit[i] = (1 - is_repeat[i]) << k  # a repeat's original stands in for it

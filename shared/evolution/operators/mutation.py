@@ -38,7 +38,7 @@ def polynomial_mutation(
     n_var, genes = box.shape[1], flat(rows)
     n_genes, per_row = len(rows) * n_var, 1.0 / n_var
     genes_per_bit = math.log(2.0) / math.log1p(-probability)
-    position, count = -1, int(np.int64(0))  # a literal would compile `_mutate` twice
+    position, count = -1, 0
     state = stream[0], stream[1], stream[2], stream[3]  # in registers
     while True:
         word, state = advance(state)

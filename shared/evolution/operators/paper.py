@@ -98,7 +98,7 @@ def _cross_pairs(
     eta: float,
     batch: Floats,
 ) -> None:
-    count = int(np.int64(0))  # a literal would compile `_cross` twice
+    count = 0
     state = stream[0], stream[1], stream[2], stream[3]  # in registers, for the inner loop's sake
     for mother in range(0, len(genes) - width, 2 * width):
         word, state = advance(state)

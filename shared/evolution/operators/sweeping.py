@@ -69,7 +69,7 @@ def join_improvements(
     If the base point was no better than the best, variables interact, and it goes back to that.
     `scale` is the ideal point and the extent of the front. Constraints count if `is_strict`.
     """
-    n_var, n_obj, first = box.shape[1], scale.shape[1], int(np.int64(0))
+    n_var, n_obj, first = box.shape[1], scale.shape[1], 0
     gains, leader = np.zeros(n_var), -1
     copy_row(trials, first, points, BASE)
     was_worse = _gain(points, BASE, points, BEST, n_var, scale, is_strict) > 0.0
