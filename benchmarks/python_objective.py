@@ -43,7 +43,7 @@ def shares(label: str, name: str, problem: skerry.Problem, lengths: tuple[int, .
 
 
 def sent_speed(sandbox: str) -> float:
-    """Return the evaluations a second of one core that is sent jitted ZDT1, once it is under way."""
+    """Return the evaluations a second of a core that is sent jitted ZDT1, once it is under way."""
     with scratch_shell() as shell:
         (path := shell.folder / "model.py").write_text(SENT.format(inspect.getsource(zdt1)))
         server = shell.server()

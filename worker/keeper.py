@@ -15,8 +15,8 @@ from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import to_bytes
 from skerry.shared.protocol.messages import Found, encode
 
-#: Unless they are asked for, new points are merged when there are as many as the front has, and at
-#: least so many; or when they come to so many numbers.
+#: Unless they are asked for, new points are merged when twice as many have passed as the front
+#: has, and at least so many; or when they come to so many numbers.
 LEAST_MERGED, MERGED_NUMBERS = 1024, 2_000_000
 #: In a full front they take each other's slots, so this many times as many may pass before a merge.
 PASSES_PER_SLOT = 16
@@ -106,7 +106,7 @@ class Keeper:
         if front.violation == 0 and sieve.learns:
             sieve.learn(front.objectives)
             self._due = max(LEAST_MERGED, len(front.ids)) * (
-                PASSES_PER_SLOT if sieve.has_strips else 1
+                PASSES_PER_SLOT if sieve.has_strips else 2
             )
         if self.has_extras:
             for number in leaving.tolist():

@@ -21,8 +21,9 @@ BUILT_IN_GAP = (100_000, 500_000)
 OTHER_GAP = (1000, 500_000)
 GAP_SHARE, LEAST_GENERATIONS = 0.1, 50
 #: An update costs about as much as so many quick evaluations for each point of the front. So a
-#: jitted or vectorised objective makes that many meanwhile, up to this share of all so far.
-GAP_PER_MEMBER, QUICK_GAP_SHARE = 100, 1.0
+#: jitted or vectorised objective makes that many meanwhile, up to this share of all so far, or that
+#: once the front is full.
+GAP_PER_MEMBER, QUICK_GAP_SHARE, FULL_GAP_SHARE = 400, 1.0, 3.0
 
 BURST_SECONDS = 0.02  # the clock and Ctrl-C are looked at this often
 SAVE_SECONDS = 1.0  # progress is shown and stored at least this often
@@ -62,7 +63,9 @@ class IslandsHere:
         gap = min(max(least, int(GAP_SHARE * status.evaluations)), most)
         if self._is_quick:
             worthwhile = GAP_PER_MEMBER * status.front_size
-            gap = max(gap, min(worthwhile, int(QUICK_GAP_SHARE * status.evaluations)))
+            is_full = status.front_size >= spec.settings.front_limit
+            share = FULL_GAP_SHARE if is_full else QUICK_GAP_SHARE
+            gap = max(gap, min(worthwhile, int(share * status.evaluations)))
         generation = spec.settings.population * spec.islands
         if self._gap == BUILT_IN_GAP:  # an update costs as much as several generations of any size
             gap = max(gap, LEAST_GENERATIONS * generation)

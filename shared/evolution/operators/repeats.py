@@ -1,5 +1,7 @@
 """Finding individuals with the same variables, through a hash table of row numbers."""
 
+import math
+
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats, Ints, Matrix
@@ -8,7 +10,8 @@ from skerry.shared.kernels.intrinsics import LANES, scratch, unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
 from skerry.shared.kernels.lanes import as_type, bits_of, lane_numbers, larger, load, total, where
 
-_LOW = 0xFFFFFFFF
+#: So near 1 that early genes of a long row still count.
+_FADING = math.exp(-0.01)
 
 
 @kernel
@@ -38,14 +41,13 @@ def mark_repeats(rows: Matrix, newcomers: Matrix, n_var: int, is_repeat: Ints) -
 
 @loop
 def _hash_rows(rows: Floats, n_var: int, keys: Ints) -> None:
-    """Only 32 bits are multiplied by 32, which every processor can do in lanes."""
-    odd = as_type(lane_numbers(), np.int64) * 0x3C6EF372 + 0x4F6CDD1D
+    """Each lane makes a weighted sum of its genes, and the bits of those sums are added up."""
+    weights = 1.0 / (as_type(lane_numbers(), np.float64) + math.pi)
     for i in range(len(rows)):
-        sums = odd
+        sums = 0.0 * weights  # which also turns a gene of −0 into 0
         for j in range(0, n_var, LANES):
-            bits = bits_of(load(rows, i * rows.shape[1] + j, n_var - j) + 0.0)  # −0 becomes 0
-            sums = sums + ((bits ^ (bits >> 32)) & _LOW) * ((odd + j * 0x2545F492) & _LOW)
-        key = total(sums)
+            sums = sums * _FADING + load(rows, i * rows.shape[1] + j, n_var - j)
+        key = total(bits_of(sums * weights))
         keys[i] = (key ^ (key >> 32)) * 0x2545F4914F6CDD1D
 
 
