@@ -31,9 +31,10 @@ class _Points(NamedTuple):
         return _Points(self.ids[which], self.islands[which], self.rows[which])
 
     def joined(self, other: "_Points") -> "_Points":
-        return (
-            _Points(*map(np.concatenate, zip(self, other, strict=True))) if len(self.ids) else other
-        )
+        if not len(self.ids):
+            return other
+        ids, islands = np.append(self.ids, other.ids), np.append(self.islands, other.islands)
+        return _Points(ids, islands, np.vstack([self.rows, other.rows]))
 
 
 class Keeper:

@@ -12,7 +12,7 @@ from skerry.shared.basics.arrays import Floats, Ints, Matrix, Words
 from skerry.shared.kernels.intrinsics import unsigned
 from skerry.shared.kernels.jit import kernel, loop, scalar
 from skerry.shared.kernels.lanes import Lanes, as_type, from_bits, lane_numbers
-from skerry.shared.kernels.vectormath import cos_turns, log2
+from skerry.shared.kernels.vectormath import cos_turns, log2, single_exp2, single_log2
 
 
 def island_stream(seed: int, island: int) -> Words:
@@ -68,11 +68,10 @@ def units_of(bits: Lanes) -> Lanes:
 
 @scalar
 def nearly_normal(word: int) -> Lanes:
-    """Turn a word into lanes with a mean of 0 and a variance of 1: sums of four random bytes."""
-    bits = scattered(word)
-    pairs = (bits & 0xFF00FF) + ((bits >> 8) & 0xFF00FF)
-    sums = (pairs & 0xFFFF) + (pairs >> 16)
-    return (as_type(sums, np.float64) - 509.75) * (1 / 147.8)  # off centre, so that none is 0
+    """Turn a word into lanes of Tukey's distribution with λ = 0.135, and a variance of 1."""
+    draws = units_of(scattered(word))
+    rising, falling = 0.135 * single_log2(draws), 0.135 * single_log2(1.0 - draws)
+    return as_type((single_exp2(rising) - single_exp2(falling)) * (1 / 0.1975), np.float64)
 
 
 @scalar

@@ -1,12 +1,11 @@
 """Islands that evolve in the sandbox, beside a sent objective, so that points need no pipe.
 
-A `ConfinedShard` in the compute process gives orders, and a `Shard` in the confined process carries
+A `ConfinedShard` in the compute process gives orders, and sandbox/islands.py carries
 them out. Nothing that comes back is believed further than a stranger's values would be.
 """
 
 import logging
 import math
-import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,15 +17,11 @@ from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.protocol.messages import Lease, Pull, Push, Report, check_push
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.worker.rules.shard import Shard
 
 log = logging.getLogger("skerry.worker")
 
-#: The confined process takes turns for so long at a time. An order costs about 1 % of that.
-BURST_SECONDS = 0.01
 
-
-class _Order(msgspec.Struct):
+class ShardOrder(msgspec.Struct):
     """It names a method of `Shard`, or asks whether the objective is compiled."""
 
     action: Literal["ask", "add", "drop", "hand_back", "receive", "answered", "work", "push"]
@@ -39,7 +34,7 @@ class _Order(msgspec.Struct):
     save_all: bool = False
 
 
-class _State(msgspec.Struct):
+class ShardState(msgspec.Struct):
     """The confined shard, after an order."""
 
     is_compiled: bool = True
@@ -48,53 +43,6 @@ class _State(msgspec.Struct):
     has_remote: bool = False
     has_failures: bool = False
     push: Push | None = None
-
-
-class Inmate:
-    """Owns the shard in the confined process."""
-
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
-        self._shard: Shard | None = None
-
-    def __call__(self, body: bytes) -> bytes:
-        return msgspec.msgpack.encode(self._carry_out(msgspec.msgpack.decode(body, type=_Order)))
-
-    def _carry_out(self, order: _Order) -> _State:
-        if order.action == "ask":
-            self._shard = None
-            return _State(self._evaluator.compiled() is not None)
-        if order.spec:
-            self._shard = self._shard or Shard(self._evaluator, order.spec, order.now)
-            self._shard.add(order.spec, order.leases, order.now)
-        shard, push = self._shard, None
-        assert shard
-        match order.action:
-            case "drop":
-                shard.drop(order.islands)
-            case "hand_back":
-                shard.hand_back(order.islands)
-            case "receive" if order.pull:
-                shard.receive(order.pull, order.now)
-            case "answered":
-                shard.answered()
-            case "work":
-                _work(shard)
-            case "push":
-                push = shard.push(0, 0, order.now, order.room, save_all=order.save_all)
-        has_failures = shard.counts_here()[0] > 0
-        return _State(
-            True, shard.wakes_at(), shard.is_returning, shard.has_remote, has_failures, push
-        )
-
-
-def _work(shard: Shard) -> None:
-    now = began = time.perf_counter()
-    turns, joined = 0, shard.turns_at_once(BURST_SECONDS)
-    while now - began < BURST_SECONDS and shard.wakes_at() <= now:
-        shard.take_turn(now, joined)
-        turns, now = turns + joined, time.perf_counter()
-    shard.account(now - began, max(1, turns))
 
 
 @dataclass(slots=True)
@@ -111,7 +59,7 @@ class ConfinedShard:
     """
 
     def __init__(self, evaluator: Evaluator, spec: RunSpec, now: float) -> None:
-        self._evaluator, self._spec, self._state = evaluator, spec, _State()
+        self._evaluator, self._spec, self._state = evaluator, spec, ShardState()
         self.held: dict[int, _Held] = {}
         self.began = self.pushed_at = now
         self.busy, self._is_lost = 0.0, False
@@ -120,7 +68,7 @@ class ConfinedShard:
 
     def is_possible(self) -> bool:
         """Ask whether the objective is compiled. Any other is too slow for the pipe to matter."""
-        self._order(_Order("ask"))
+        self._order(ShardOrder("ask"))
         self._evaluator.can_hold_islands &= self._state.is_compiled
         return self._evaluator.can_hold_islands
 
@@ -130,23 +78,23 @@ class ConfinedShard:
             last = Report(each.island, each.number, each.generation, each.tally)
             self.held[each.island] = _Held(each, last)
             self._recalled.discard(each.island)
-        self._order(_Order("add", now, spec, leases))
+        self._order(ShardOrder("add", now, spec, leases))
 
     def drop(self, islands: list[int]) -> None:
         if islands:
             self.held = {index: held for index, held in self.held.items() if index not in islands}
-            self._order(_Order("drop", islands=islands))
+            self._order(ShardOrder("drop", islands=islands))
 
     def hand_back(self, islands: list[int]) -> None:
         if islands:
             self._recalled.update(islands)
-            self._order(_Order("hand_back", islands=islands))
+            self._order(ShardOrder("hand_back", islands=islands))
 
     def receive(self, pull: Pull, fetched: float) -> None:
-        self._order(_Order("receive", fetched, pull=pull))
+        self._order(ShardOrder("receive", fetched, pull=pull))
 
     def answered(self) -> None:
-        self._order(_Order("answered"))
+        self._order(ShardOrder("answered"))
 
     @property
     def is_empty(self) -> bool:
@@ -166,8 +114,8 @@ class ConfinedShard:
         return 1
 
     def take_turn(self, now: float, joined: int = 1) -> None:
-        """Give the islands turns for `BURST_SECONDS`."""
-        self._order(_Order("work"))
+        """Give the islands turns for some milliseconds."""
+        self._order(ShardOrder("work"))
         if self._state.has_failures:
             self._lose("a point has failed")
 
@@ -181,7 +129,7 @@ class ConfinedShard:
         self, core: int, run: int, now: float, room: int, *, save_all: bool, to_front: bool = True
     ) -> Push:
         self.pushed_at = now
-        self._order(_Order("push", now, room=room, save_all=save_all))
+        self._order(ShardOrder("push", now, room=room, save_all=save_all))
         push = self._state.push
         if push is None or self._is_lost or not self._is_sound(push):
             self._lose("its report is unsound")
@@ -226,12 +174,12 @@ class ConfinedShard:
             and self._pushes_to_return <= 2 * pushes_of_a_front
         )
 
-    def _order(self, order: _Order) -> None:
+    def _order(self, order: ShardOrder) -> None:
         if self._is_lost:
             return
         answer = self._evaluator.run_errand(msgspec.msgpack.encode(order))
         try:
-            self._state = msgspec.msgpack.decode(answer or b"", type=_State)
+            self._state = msgspec.msgpack.decode(answer or b"", type=ShardState)
         except (ValueError, RecursionError):
             self._lose("its process has ended, or does not answer")
 

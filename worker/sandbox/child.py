@@ -36,13 +36,13 @@ def main() -> None:
                     print(f"The sandbox denied {printable(denial)}", file=sys.stderr, flush=True)
 
     sys.addaudithook(tell)
-    isolated.main(_inmate)
+    isolated.main(_island_host)
 
 
-def _inmate(evaluator: Evaluator) -> Callable[[bytes], bytes]:
-    from skerry.worker.rules.confined import Inmate  # which a run by points does not need
+def _island_host(evaluator: Evaluator) -> Callable[[bytes], bytes]:
+    from skerry.worker.sandbox.islands import IslandHost  # which a run by points does not need
 
-    return Inmate(evaluator)
+    return IslandHost(evaluator)
 
 
 def _denial(policy: Policy, event: str, arguments: tuple[Any, ...]) -> str | None:

@@ -21,7 +21,8 @@ def clip(value: Lanes, lower: Lanes, upper: Lanes) -> Lanes:
 @scalar
 def allowed(value: float, box: Floats, j: int) -> float:
     """Return the nearest value that variable j can have."""
-    return clip(float(np.rint(value)) if box[2, j] != 0.0 else value, box[0, j], box[1, j])
+    nearest = float(np.rint(value)) if box[2, j] != 0.0 else value
+    return float(clip(nearest, box[0, j], box[1, j]))
 
 
 @scalar

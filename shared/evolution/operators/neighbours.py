@@ -45,7 +45,7 @@ def step_between_neighbours(
 def _either_way(stream: Words, fewest: float, most: float) -> float:
     """Return 1 or −1, halved a random number of times."""
     word = next_word(stream)
-    return exp2(-fewest - (most - fewest) * unit_of(word)) * (1.0 if word & 1 else -1.0)
+    return float(exp2(-fewest - (most - fewest) * unit_of(word))) * (1.0 if word & 1 else -1.0)
 
 
 @loop

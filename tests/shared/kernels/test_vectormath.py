@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+from skerry.shared.evolution.streams import nearly_normal
 from skerry.shared.kernels.intrinsics import LANES
 from skerry.shared.kernels.lanes import load, store
 from skerry.shared.kernels.vectormath import cos_turns, exp2, log2, single_exp2, single_log2
@@ -46,3 +47,17 @@ def test_single_precision_in_lanes_which_touch_nothing_past_their_count(count):
     assert logs[:-1] == pytest.approx(np.log2(x.astype(float)), abs=2e-7, rel=2e-7)
     assert powers == pytest.approx(np.exp2(x.astype(float)), rel=4e-7)
     assert logs[-1] == 7
+
+
+@numba.njit
+def normal_draws(words):
+    draws = np.empty(LANES * len(words))
+    for k, word in enumerate(words):
+        store(draws, LANES * k, LANES, nearly_normal(word))
+    return draws
+
+
+def test_lanes_of_nearly_normal_draws():
+    draws = normal_draws(RANDOM.integers(-(2**63), 2**63 - 1, 20_000))
+    quantiles = np.quantile(draws, [0.00135, 0.02275, 0.15866, 0.5, 0.84134, 0.97725, 0.99865])
+    assert quantiles == pytest.approx(np.arange(-3, 4), abs=0.05)

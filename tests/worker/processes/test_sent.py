@@ -159,7 +159,7 @@ def line(x):
     return x[0], 1 - x[0] + x[1] / ({fails} or x[1] < 0.9999)
 
 def meddle():
-    while "skerry.worker.rules.confined" not in sys.modules:
+    while "skerry.worker.sandbox.islands" not in sys.modules:
         time.sleep(0.01)
     from skerry.worker.rules.shard import Shard
     from skerry.shared.kernels.cache import cache_folder
