@@ -53,7 +53,6 @@ class Sieve:
         self._axes, self._steps = np.zeros((3, n_obj)), 1
         self._table = np.full((int(n_obj <= MOST_OBJECTIVES), 1 + n_obj), np.inf)
         self.has_strips, self._span = False, np.zeros((2, n_obj))
-        self._has_failed = False  # to lay strips, on a front of this span
         self._rows, self._tags = np.empty((0, width)), np.empty(0, np.int64)
         #: For each of the last rows that were sifted, the slot in which it waits, or −1.
         self.slots = np.empty(0, np.int64)
@@ -92,11 +91,8 @@ class Sieve:
         is_similar = (np.abs(span - self._span) < MARGIN / 2 * (span[1] - span[0])).all()
         if self.has_strips and is_similar and len(members) >= (1 - MARGIN) * self._limit:
             return
-        is_hopeless = is_similar and self._has_failed
         self._span, members = span, np.ascontiguousarray(members)
-        is_full = len(members) >= self._limit
-        self.has_strips = is_full and not is_hopeless and self._lay_strips(members)
-        self._has_failed = is_full and not self.has_strips
+        self.has_strips = len(members) >= self._limit and self._lay_strips(members)
         if not self.has_strips:
             sides = self._n_obj - 1
             self._lay(int(min(CELLS_PER_MEMBER * sides * len(members), MOST_CELLS) ** (1 / sides)))
@@ -112,19 +108,19 @@ class Sieve:
         self._axes[STEPS_PER_UNIT], self._steps = np.where(is_sound, per_unit, 0.0), steps
 
     def _lay_strips(self, members: Floats) -> bool:
-        """Return False if no grid is fine enough, as for a front that is a curve in space."""
-        sides = self._n_obj - 1
-        steps = max(len(members), LEAST_STRIPS) ** (1 / sides)
-        while steps**sides <= MOST_STRIPS:
-            self._lay(int(steps), length=2.0)  # a difference of two objectives may have either sign
+        """Return False if an objective does not vary. A curve in space gets the finest grid."""
+        sides, count = self._n_obj - 1, max(len(members), LEAST_STRIPS)
+        while True:
+            # A difference of two objectives may have either sign.
+            self._lay(int(min(count, MOST_STRIPS) ** (1 / sides)), length=2.0)
+            if not self._axes[STEPS_PER_UNIT].all():
+                return False
             self._table = np.full((self._steps**sides, 2), np.inf)
             self._axes[BEST], self._table[:, SLOT] = [each.min() for each in members.T], -1
-            if fill_strips(members, self._axes, self._steps, self._table) >= FILLED_SHARE * len(
-                members
-            ):
-                return bool(self._axes[STEPS_PER_UNIT].all())
-            steps *= 1.4 ** (1 / sides)
-        return False
+            filled = fill_strips(members, self._axes, self._steps, self._table)
+            if filled >= FILLED_SHARE * len(members) or count >= MOST_STRIPS:
+                return True
+            count = int(count * max(1.4, FILLED_SHARE * len(members) / filled))
 
 
 @kernel

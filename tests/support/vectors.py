@@ -36,7 +36,7 @@ def vector_operations(name):
     operation = COMPARISON if name == "sorting" else MULTIPLICATION
     return len(
         re.findall(
-            operation, assembly(numba.njit(**loop.function.targetoptions)(loop.source), signature)
+            operation, assembly(numba.jit(**loop.function.targetoptions)(loop.source), signature)
         )
     )
 

@@ -102,3 +102,17 @@ def test_a_large_offer_of_two_objectives_keeps_the_first_of_equal_points(digits)
     front = Front(skerry.Problem(None, [0], [1], 2).spec, 10_000)
     entering, _ = front.merge(np.column_stack([np.zeros(3000), values]))
     assert np.array_equal(entering, moocore.is_nondominated(values).nonzero()[0])
+
+
+def test_a_full_front_that_is_two_curves_in_space_keeps_both():
+    random, batches = np.random.default_rng(2), []
+    for _ in range(60):
+        a, b = on_a_sphere(random, 2000, 2, 1e-4).T
+        is_first = random.random(2000) < 0.5
+        batches.append(np.column_stack([a, np.where(is_first, b, 0), np.where(is_first, 0, b)]))
+
+    front, everything = kept_of(batches, 3, 5000), np.vstack(batches)
+
+    volumes = [moocore.hypervolume(each, ref=[1.1] * 3) for each in (front, everything)]
+    assert volumes[0] > 0.9995 * volumes[1]
+    assert (front[:, 1:] > 0).mean(axis=0) == pytest.approx([0.5, 0.5], abs=0.05)
