@@ -165,6 +165,7 @@ def _put_off_collecting() -> None:
 
     def from_now_on(phase: str, _: object) -> None:
         gc.set_threshold(5000)
+        gc.callbacks.remove(from_now_on)
 
     gc.set_threshold(300_000)
     gc.callbacks.append(from_now_on)

@@ -45,7 +45,7 @@ def _stable_order(values: Floats) -> Ints:
     is_new = np.append(True, rising[1:] != rising[:-1])
     if is_new.all():
         return order
-    return np.asarray(np.sort(is_new.cumsum() << 32 | order) & 0xFFFFFFFF)
+    return np.asarray(np.sort(is_new.cumsum(dtype=np.int64) << 32 | order) & 0xFFFFFFFF)
 
 
 def sample(points: Floats, limit: int) -> Ints:

@@ -95,10 +95,10 @@ def test_it_follows_two_narrow_valleys_far_better_than_nsga2():
     problem = vectorised(lambda X: np.sqrt([valley(X), valley(X, -1)]).T, 8, 2, (-5, 5))
     length = np.sqrt(valley(np.full((1, 8), -1)))[0]  # the front is f1 + f2 = this
     mixed, plain = (
-        skerry.minimize(problem, evaluations=20_000, seed=1, **settings).F.sum(axis=1) / length
+        skerry.minimize(problem, evaluations=60_000, seed=1, **settings).F.sum(axis=1) / length
         for settings in ({}, {"islands": 1})
     )
-    assert np.median(mixed) - 1 < min(0.002, (np.median(plain) - 1) / 5)
+    assert np.median(mixed) - 1 < min(0.0005, (np.median(plain) - 1) / 5)
 
 
 @pytest.mark.parametrize(("fn", "bounds"), [(valley, (-5, 5)), (ripples, (0, 1))])
