@@ -57,8 +57,7 @@ class FunctionEvaluator(Evaluator):
         finally:  # those that were finished before an interrupt may be kept
             if self.keeping:
                 folder.clear()
-            if self.spec.maximize or self.spec.n_equalities:
-                self._to_row_form(rows[:, self.spec.n_var :])
+            self._to_row_form(rows[:, self.spec.n_var :])
 
     def _fill_one_by_one(self, rows: Floats, notes: Notes, folder: PointFolder) -> None:
         # A copy, since fn may write to its input; padded, since jitted code checks no index.
@@ -118,16 +117,15 @@ class FunctionEvaluator(Evaluator):
         result = self.workspace.call(self.fn, points) if self.workspace else self.fn(points)
         if _is_floats(result, values.shape):
             values[:] = result
-            return
-        if type(result) is tuple and len(result) == self._n_values:
+        elif (
+            type(result) is tuple
+            and len(result) == self._n_values
+            and all(_is_floats(column, values.shape[:1]) for column in result)
+        ):
             for k, column in enumerate(result):
-                if not _is_floats(column, (len(points),)):
-                    break
                 values[:, k] = column
-            else:
-                return
-        values[:] = np.nan  # in case reading is interrupted
-        values[:] = self._read(place, notes, returned.of_points, result, len(points))
+        else:
+            values[:] = self._read(place, notes, returned.of_points, result, len(points))
 
     def _read(
         self, place: int, notes: Notes, reader: Callable[..., Any], result: Any, *count: int

@@ -5,7 +5,6 @@ import logging
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,7 +20,7 @@ import numpy as np
 
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError, class_name, class_named
+from skerry.shared.basics.errors import InputError, class_named
 from skerry.shared.basics.text import printable
 from skerry.shared.evaluation import children, host
 from skerry.shared.evaluation.equipment import own_gpus, variables_for
@@ -34,7 +33,7 @@ from skerry.shared.evaluation.evaluator import (
     Notes,
 )
 from skerry.shared.evaluation.outputs import Failure, FailureKind, kind_of_ending
-from skerry.shared.evaluation.printing import Printed
+from skerry.shared.evaluation.serving import ChildAnswer, ChildRequest
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import from_bytes, to_bytes
 
@@ -51,32 +50,8 @@ BATCH_SECONDS = 0.05
 ASLEEP_SECONDS = 0.5
 #: A machine that shuts down may kill a solver just before its worker. That is no failure to report.
 KILLED_SECONDS = 0.5
-LINE_SECONDS = 1.0  # between looks at what a point has printed
 
 _GARBLED = "the process sent a garbled answer"
-
-
-class _Request(msgspec.Struct):
-    spec: ProblemSpec | None = None  # build this
-    rows: bytes = b""
-    most_failures: int = 0  # see `Notes`
-    is_watched: bool = False  # tell which files the objective writes
-    home: str = ""  # this and the next are as in `Evaluator`
-    restart_set: str = ""
-    leaves_home: bool = False
-    errand: bytes = b""  # instead of rows: see `serve`
-
-
-class _Answer(msgspec.Struct):
-    rows: bytes = b""
-    notes: Notes = msgspec.field(default_factory=Notes)
-    refusal: tuple[str, str] | None = None  # the class and text of the error that loading raised
-    is_vectorized: bool = False
-    is_jitted: bool = False
-    is_interrupted: bool = False
-    written: list[str] = []
-    errand: bytes = b""
-    line: tuple[str, str] | None = None  # no answer yet, but a point's home and what it has printed
 
 
 class _Lost(Exception):
@@ -98,7 +73,7 @@ class IsolatedEvaluator(Evaluator):
     def __init__(
         self, spec: ProblemSpec, timeout: float, child_module: str, one_core: bool
     ) -> None:
-        """The `main` of `child_module` calls `serve`."""
+        """The `main` of `child_module` calls `serve` of serving.py."""
         super().__init__(spec)
         self._environment = children.one_core_environment() if one_core else None
         gpus = spec.needs.gpus if spec.needs else 0
@@ -114,7 +89,7 @@ class IsolatedEvaluator(Evaluator):
         if self._child is None:
             self._child = _Child(self._invocation)
             self._batch, self._is_loaded = 1, False
-            self._child.send(_Request(self.spec, is_watched=self.written is not None))
+            self._child.send(ChildRequest(self.spec, is_watched=self.written is not None))
         return self._child
 
     def start(self) -> None:
@@ -145,7 +120,7 @@ class IsolatedEvaluator(Evaluator):
 
     def run_errand(self, errand: bytes) -> bytes | None:
         if child := self._child:
-            child.send(_Request(errand=errand))
+            child.send(ChildRequest(errand=errand))
             waits = 0  # and not the clock, which goes on while this process is frozen
             with suppress(_Lost):
                 while waits * PROGRESS_SECONDS < ERRAND_SECONDS:
@@ -180,7 +155,7 @@ class IsolatedEvaluator(Evaluator):
             batch = rows[self._done : self._done + size]
             try:
                 most_failures = notes.most_failures if notes.has_room else 0
-                request = _Request(rows=to_bytes(batch), most_failures=most_failures)
+                request = ChildRequest(rows=to_bytes(batch), most_failures=most_failures)
                 request.home, request.restart_set = child.new_home(), self._bring_set(child)
                 request.leaves_home = self.keeping is not None
                 child.send(request)
@@ -239,7 +214,7 @@ class IsolatedEvaluator(Evaluator):
 
     def _answer(
         self, child: "_Child", seconds: float, home: str = "", notes: Notes | None = None
-    ) -> _Answer:
+    ) -> ChildAnswer:
         """Time in which this process was frozen, or its machine asleep, does not count."""
         waited, line, looked_at = 0.0, "", time.perf_counter()
         step = min(PROGRESS_SECONDS, seconds)
@@ -267,7 +242,7 @@ class IsolatedEvaluator(Evaluator):
         finally:
             self.activity = None
 
-    def _next_answer(self, child: "_Child", seconds: float) -> _Answer | None:
+    def _next_answer(self, child: "_Child", seconds: float) -> ChildAnswer | None:
         try:
             body = child.answers.get(timeout=seconds)
         except Empty:
@@ -282,7 +257,7 @@ class IsolatedEvaluator(Evaluator):
             time.sleep(KILLED_SECONDS if kind == "killed" else 0.0)
             raise _Lost(f"the process ended with {how}", kind)
         try:
-            answer = msgspec.msgpack.decode(body, type=_Answer)
+            answer = msgspec.msgpack.decode(body, type=ChildAnswer)
         except (ValueError, RecursionError):
             raise _Lost(_GARBLED) from None
         if any(each.kind == "killed" for each in answer.notes.failures.values()):
@@ -309,7 +284,7 @@ class _Child:
         """No two points have the same, or one's restart files could be saved as the other's."""
         return os.path.join(self._scratch, f"point-{next(self._homes)}")
 
-    def send(self, request: _Request) -> None:
+    def send(self, request: ChildRequest) -> None:
         assert self.process.stdin is not None
         with suppress(OSError, ValueError):  # its end shows among the answers
             self.process.stdin.write(children.framed(msgspec.msgpack.encode(request)))
@@ -341,70 +316,3 @@ class _Child:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1.0)  # let it end in its own way, which says more than our kill
         self.answers.put(None)
-
-
-#: Given the child's evaluator, it returns a function that answers errands.
-Errands = Callable[[Evaluator], Callable[[bytes], bytes]]
-
-
-def serve(build: Callable[[ProblemSpec], Evaluator], errands: Errands | None = None) -> None:
-    """Be the child."""
-    source, sink = children.take_pipes()
-    host.become_host(scratch := sys.argv[1])
-    host.guard_descendants()
-    children.die_with_parent()
-    requests: SimpleQueue[bytes] = SimpleQueue()
-
-    def listen() -> None:
-        for body in children.read_frames(source):
-            requests.put(body)
-        host.kill_descendants(os.getpid())  # the parent is gone
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
-
-    def answer(found: _Answer) -> None:
-        with sending:
-            sink.write(children.framed(msgspec.msgpack.encode(found)))
-            sink.flush()
-
-    def tell_lines() -> None:
-        told = "", ""
-        while True:
-            time.sleep(LINE_SECONDS)
-            if (line := (request.home, printed.last_line()))[1] and line != told:
-                answer(_Answer(line=(told := line)))
-
-    sending, printed, request = threading.Lock(), Printed(), _Request()
-    threading.Thread(target=tell_lines, daemon=True).start()
-    threading.Thread(target=listen, daemon=True).start()
-    first = msgspec.msgpack.decode(requests.get(), type=_Request)
-    spec = first.spec
-    assert spec is not None
-    try:
-        evaluator = build(spec)
-        evaluator.warm_up()
-    except InputError as error:
-        answer(_Answer(refusal=(class_name(error), str(error))))
-        return
-    answer(_Answer(is_vectorized=evaluator.vectorized, is_jitted=evaluator.is_jitted))
-    written = host.watch_writing() if first.is_watched else set()
-    run_errand = None
-    while True:
-        request = msgspec.msgpack.decode(requests.get(), type=_Request)
-        if request.errand and errands:
-            run_errand = run_errand or errands(evaluator)
-            answer(_Answer(errand=run_errand(request.errand)))
-            continue
-        rows = from_bytes(request.rows, spec.width)
-        printed.clear()
-        evaluator.home, evaluator.restart_set = request.home, request.restart_set
-        evaluator.leaves_home = request.leaves_home
-        try:
-            notes = evaluator.fill_values(rows, notes=Notes(request.most_failures))
-            if request.leaves_home and (spec.keep or notes.failures):
-                printed.save(Path(request.home))
-            answer(_Answer(to_bytes(rows), notes, written=list(written)))
-        except KeyboardInterrupt:
-            answer(_Answer(is_interrupted=True))
-        if request.restart_set:
-            Path(request.restart_set).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """A problem that is built and evaluated in a child process."""
 
-from skerry.shared.evaluation.isolation import Errands, IsolatedEvaluator, serve
+from skerry.shared.evaluation.isolation import IsolatedEvaluator
+from skerry.shared.evaluation.serving import Errands, serve
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.problems.building import build_problem
 
