@@ -95,11 +95,11 @@ def packages_named(problem: Problem, files: Mapping[str, bytes]) -> list[str]:
     if problem.spec.source.kind == "python" and running:
         with suppress(OSError):
             scripts[Path(running).name] = Path(running).read_bytes()
+    from skerry.shared.parsing.requirements import in_script  # slow to import
+
     packages = []
     for name, data in scripts.items():
         try:
-            from skerry.shared.parsing.requirements import in_script  # slow to import
-
             packages += in_script(decode(data))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None

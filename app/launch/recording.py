@@ -33,10 +33,8 @@ class Recording:
         self._spec, self._store, self._show, self._callback = stored.spec, store, show, callback
         boot, known = (store.boot, store.known_workers()) if store else (1, [])
         self.status, self.coordinator = stored.status, Coordinator("", boot, known, private=True)
-        self._recorder, self._front = (
-            Recorder(),
-            Solutions.of(stored.front, stored.spec.problem.width),
-        )
+        self._recorder = Recorder()
+        self._front = Solutions.of(stored.front, stored.spec.problem.width)
         self.is_interrupted, self._provenance = False, stored.provenance
         self._history: dict[int, Moment] = {}  # by their evaluations
         self._evaluations = {each.id: each for each in stored.entries.evaluations}

@@ -170,9 +170,7 @@ def _sample_front(kept: _FrontState, change: RunChange, is_forced: bool) -> None
 
 def _merge(front: Front, change: RunChange) -> None:
     width = change.spec.problem.width
-    rows = np.frombuffer(b"".join(each.rows for each in change.candidates), "<f8").reshape(
-        -1, width
-    )
+    rows = from_bytes(b"".join(each.rows for each in change.candidates), width)
     row_bytes = change.spec.problem.row_bytes
     starts = np.cumsum([0, *(len(each.rows) // row_bytes for each in change.candidates)])
     ids = np.array([each.id for each in change.candidates]) if change.spec.is_points else None
@@ -182,9 +180,8 @@ def _merge(front: Front, change: RunChange) -> None:
     outputs = np.full(len(entering), None, object)
     has_extras = np.array([bool(each.extras) for each in change.candidates])
     for i in np.flatnonzero(has_extras[sources]).tolist():
-        if extras := (change.candidates[sources[i]].extras or {}).get(
-            entering[i] - starts[sources[i]]
-        ):
+        of_source = change.candidates[sources[i]].extras or {}
+        if extras := of_source.get(entering[i] - starts[sources[i]]):
             outputs[i] = extras.outputs or {}  # empty shows that it had extras
             if extras.repaired:
                 rows[i, : change.spec.problem.n_var] = np.frombuffer(extras.repaired, "<f8")

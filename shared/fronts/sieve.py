@@ -34,8 +34,6 @@ ORIGIN, STEPS_PER_UNIT, BEST = range(3)
 FLOOR, WITNESS = 0, 1
 #: Those of a table of strips. The slot is where the row with the record waits, or −1.
 RECORD, SLOT = 0, 1
-#: The places in `counts`: the least violation so far, the rows that wait, and all that have passed.
-VIOLATION, WAITING, PASSED = range(3)
 
 
 class Sieve:
@@ -49,7 +47,7 @@ class Sieve:
         self._first = first
         self._n_obj, self._limit = n_obj, limit
         self.learns = 1 < n_obj <= MOST_OBJECTIVES  # otherwise `learn` does nothing
-        self._counts = np.array([1e308, 0, 0])
+        self._violation = 1e308  # the least so far
         self._axes, self._steps = np.zeros((3, n_obj)), 1
         self._table = np.full((int(n_obj <= MOST_OBJECTIVES), 1 + n_obj), np.inf)
         self.has_strips, self._span = False, np.zeros((2, n_obj))
@@ -65,13 +63,15 @@ class Sieve:
         if len(rows) > len(self.slots):
             self.slots = np.empty(len(rows), np.int64)
         grid = self._axes, self._steps, self._table, self.has_strips
-        kept = self._counts, self._rows, self._tags, self.slots
-        self.n_waiting, self.n_passed = sift(rows, values, self._first, tag, *grid, *kept)
+        kept = self._rows, self._tags, self.slots
+        self._violation, self.n_waiting, passed = sift(
+            rows, values, self._first, tag, *grid, self._violation, self.n_waiting, *kept
+        )
+        self.n_passed += passed
 
     def take(self) -> tuple[Floats, Ints]:
         """Return the rows that wait, and their tags. The next sifting overwrites them."""
         count, self.n_waiting, self.n_passed = self.n_waiting, 0, 0
-        self._counts[WAITING:] = 0
         if self.has_strips:
             self._table[:, SLOT] = -1
         return self._rows[:count], self._tags[:count]
@@ -133,14 +133,17 @@ def sift(
     steps: int,
     table: Matrix,
     has_strips: bool,
-    counts: Floats,
+    least: float,
+    n_waiting: int,
     waiting: Matrix,
     tags: Ints,
     slots: Ints,
-) -> tuple[int, int]:
-    """Copy the rows that pass into slots of `waiting`. Return the new counts."""
-    n_obj, least = axes.shape[1], counts[VIOLATION]
-    n_waiting, n_passed = int(counts[WAITING]), int(counts[PASSED])
+) -> tuple[float, int, int]:
+    """Copy the rows that pass into slots of `waiting`.
+
+    Return the least violation so far, how many rows now wait, and how many of these have passed.
+    """
+    n_obj, n_passed = axes.shape[1], 0
     for i in range(len(rows)):
         slots[i], own, strip = -1, _objectives_of(values, i, first, n_obj), unsigned(0)
         total, is_best = 0.0, False
@@ -172,8 +175,7 @@ def sift(
         copy_row(rows, i, waiting, slot)
         slots[i], tags[unsigned(slot)] = slot, tag
         n_waiting, n_passed = n_waiting + (slot == n_waiting), n_passed + 1
-    counts[VIOLATION], counts[WAITING], counts[PASSED] = least, n_waiting, n_passed
-    return n_waiting, n_passed
+    return least, n_waiting, n_passed
 
 
 @scalar
@@ -206,9 +208,8 @@ def _strip_of(own: tuple[float, float, float], axes: Floats, steps: int) -> tupl
     n_obj, half = axes.shape[1], 0.5 * steps
     a, b, c = _along(own[0], axes, 0), _along(own[1], axes, 1), _along(own[2], axes, n_obj - 1)
     line = _step_of(b - c + half, steps) if n_obj == 3 else 0
-    return unsigned(line * steps + _step_of(a - c + half, steps)), a + c + (
-        b if n_obj == 3 else 0.0
-    )
+    total = a + c + (b if n_obj == 3 else 0.0)
+    return unsigned(line * steps + _step_of(a - c + half, steps)), total
 
 
 @kernel

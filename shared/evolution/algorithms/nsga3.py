@@ -29,7 +29,8 @@ class NSGA3(GeneticAlgorithm):
 
     @classmethod
     def kernels(cls, problem: ProblemSpec, settings: Any) -> list[Any]:
-        return [*super().kernels(problem, settings), _evolve]
+        own = [] if settings.are_published else [_evolve]
+        return [*super().kernels(problem, settings), *own]
 
     def __init__(self, evaluator: Evaluator, settings: BreedingSettings) -> None:
         super().__init__(evaluator, settings)

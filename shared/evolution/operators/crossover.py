@@ -40,10 +40,9 @@ def simulated_binary_crossover(
     #: For each gene of each pair: random bits, and the spreads downwards and then upwards.
     draws, spreads = scratch(n_genes, np.int32), scratch(2 * n_genes, np.float32)
     for k in range(0, n_genes, LANES):
-        bits = scattered(next_word(stream))
-        store(draws, k, LANES, bits)
-        store(spreads, k, LANES, units_of(bits))  # so that none is left undefined
-        store(spreads, n_genes + k, LANES, units_of(bits))
+        store(draws, k, LANES, scattered(next_word(stream)))
+    for k in range(n_pairs * n_var, n_genes):  # what lay in the spare lanes may be slow
+        spreads[k] = spreads[n_genes + k] = 0.0
     for pair in range(n_pairs):
         mother, father = parents[2 * pair] * width, parents[2 * pair + 1] * width
         for j in range(0, n_var, LANES):
