@@ -261,7 +261,9 @@ class Worker:
         for turn in itertools.count():
             if self._surveyed and turn % int(SURVEY_SECONDS / WATCH_SECONDS) == 0:
                 self._survey()
-            await asyncio.sleep(WATCH_SECONDS)
+            await asyncio.sleep(WATCH_SECONDS)  # turns are counted, so a machine's sleep is not
+            if self._link and not self._link.is_up:
+                self._relay.note_offline(WATCH_SECONDS)
             at_work = [self._relay.runs_at_work(core) for core in range(self._offer.cores)]
             self.meter.worked(at_work, WATCH_SECONDS)
             if self.has_work or self._pool.is_paused or not self._pool.can_work:

@@ -82,6 +82,11 @@ class ActiveRun(ABC):
         self.ending.decide("failed", reason)
         self.first_failure = details or self.first_failure
 
+    def make_up(self, worked: float, now: float) -> None:
+        """Count the seconds for which a worker has gone on with its leases while it was cut off."""
+        self._stopwatch.make_up(worked, now)
+        self.unsaved.status = True
+
     def _is_out_of_time(self, now: float) -> bool:
         limit = self.spec.settings.seconds
         return limit is not None and self._stopwatch.read(now) >= limit

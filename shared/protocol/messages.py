@@ -226,6 +226,8 @@ class Hello(Message):
     features: Annotated[list[Name], msgspec.Meta(max_length=100)] = []
     points: list[HeldPoint] = []
     start: Count = 0  # drawn anew each time that the worker's program is started
+    #: By run: for how long it has gone on working since it lost its last connection.
+    worked: Annotated[dict[Count, Seconds], _PER_ISLAND] = {}
 
 
 class CoreUp(Message):

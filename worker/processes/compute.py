@@ -19,7 +19,7 @@ from skerry.shared.evaluation.family import MARK, Frozen
 from skerry.shared.protocol.messages import CoreUp, Decoder, Message, encode
 from skerry.worker.hosting import Hosting
 from skerry.worker.manners.priority import lower_own_priority
-from skerry.worker.rules.pipes import Hold, Ping, Stop, ToCore, Wake
+from skerry.worker.rules.pipes import Hold, Idle, Ping, Stop, ToCore, Wake
 
 #: Messages are looked at this often while computing.
 BURST_SECONDS = 0.002
@@ -59,7 +59,9 @@ class _Process:
     def run(self, share: float) -> None:
         owed = 0.0
         while True:
-            self._poll(self._core.idle_seconds())
+            if (idle := self._core.idle_seconds()) and self._core.only_awaits_reply():
+                self._send(Idle())
+            self._poll(idle)
             began = self._told_at = time.perf_counter()
             self._held_for = 0.0
             try:

@@ -162,6 +162,9 @@ class Core:
     def can_work(self) -> bool:
         return self.idle_seconds() == 0
 
+    def only_awaits_reply(self) -> bool:
+        return self._in_flight and all(e.wakes_at() == math.inf for e in self.shards.values())
+
     def has_unsent(self) -> bool:
         """Whether the last exchange had no room for all that there was to say."""
         return self._is_cut_short

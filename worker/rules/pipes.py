@@ -31,6 +31,10 @@ class Ping(Message):
     """Sent back unchanged, between turns and between evaluations."""
 
 
+class Idle(Message):
+    """The core can do no more for its islands until its last exchange is answered."""
+
+
 class Hold(Message):
     """Hand back all but the solve under way, and freeze that until `Wake`."""
 
@@ -54,4 +58,4 @@ Order = Grant | Recall | Release | Reply | Assign | Withdraw | Receipt | Weights
 ToCore = (Grant | Recall | Release | TimedReply | Assign | Withdraw | Receipt | Weights) | (
     Stop | Ping | Hold | Wake
 )
-FromCore = CoreUp | Exchange | Decline | Results | Working | Ping
+FromCore = CoreUp | Exchange | Decline | Results | Working | Idle | Ping

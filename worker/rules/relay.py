@@ -40,10 +40,10 @@ from skerry.shared.protocol.messages import (
     push_bytes,
 )
 from skerry.worker.rules.held import Kept
-from skerry.worker.rules.pipes import TimedReply, ToCore, Working
+from skerry.worker.rules.pipes import Idle, TimedReply, ToCore, Working
 from skerry.worker.rules.point_relay import PointRelay
 
-CoreNews = CoreUp | CoreDown | Exchange | Decline | Results | Working
+CoreNews = CoreUp | CoreDown | Exchange | Decline | Results | Working | Idle
 
 
 class Relay:
@@ -72,6 +72,8 @@ class Relay:
         self._waiting: deque[tuple[int, CoreUp | CoreDown | Exchange | Decline]] = deque()
         self._in_flight: list[tuple[int, Exchange]] | None = None
         self._sent_at = 0.0
+        self._idle: set[int] = set()  # cores whose islands are done, or wait for the server
+        self._worked: dict[int, float] = {}  # as in `Hello`
 
     @property
     def is_drained(self) -> bool:
@@ -86,9 +88,15 @@ class Relay:
         return {lease.run for lease in self.holding if lease.core == core}
 
     def runs_at_work(self, core: int) -> set[int]:
-        """Return the runs of which a core has an island, or a point that it is to go on with."""
+        """Return the runs of which a core has an island or a point that it is to go on with."""
         solves = (each for each in self.points.on_core(core) if each.state == "running")
-        return self.island_runs(core) | {each.point.run for each in solves}
+        islands = set() if core in self._idle else self.island_runs(core)
+        return islands | {each.point.run for each in solves}
+
+    def note_offline(self, seconds: float) -> None:
+        """Some time has passed with no connection. The next `hello` tells of the work in it."""
+        for run in set[int]().union(*map(self.runs_at_work, range(self._identity[2]))):
+            self._worked[run] = min(self._worked.get(run, 0.0) + seconds, limits.MAX_SECONDS)
 
     def turn_to(self, grid: str) -> None:
         """Work for a database. Its run 1 is not that of any other."""
@@ -118,9 +126,8 @@ class Relay:
         self._in_flight = None
         self.pieces.clear()
         state = sorted(self._ready), self.grid, list(self.holding)
-        return Hello(
-            *self._identity, *state, [*FEATURES, LASTING, SOLVERS], self.points.offer(), self._start
-        )
+        features, points = [*FEATURES, LASTING, SOLVERS], self.points.offer()
+        return Hello(*self._identity, *state, features, points, self._start, self._worked)
 
     def from_core(self, core: int, message: CoreNews) -> None:
         if isinstance(message, Results):
@@ -129,6 +136,10 @@ class Relay:
         if isinstance(message, Working):
             self.points.note(message)
             return
+        if isinstance(message, Idle):
+            self._idle.add(core)
+            return
+        self._idle.discard(core)
         if isinstance(message, CoreDown):
             running = (e.point.number for e in self.points.on_core(core) if e.state == "running")
             message = replace(message, solving=next(running, 0))
@@ -170,6 +181,7 @@ class Relay:
         match message:
             case Welcome():
                 self.turn_to(message.grid)
+                self._worked = {}
                 self.points.welcome(server_lasts=LASTING in message.features, pause=message.pause)
                 self._weigh(Weights({}))
             case Weights():

@@ -42,6 +42,8 @@ class IslandScheduler(Scheduler[IslandRun]):
         void = [o for o in offers if not self._leases.adopt(self.runs.get(o.run), worker, o, now)]
         if void:
             self._outbox.send(worker.key, Release(void))
+        for run in {each.run for each in offers.keys() - void} & hello.worked.keys():
+            self.runs[run].make_up(hello.worked[run], now)
 
     def vacate(self, slot: Slot, now: float, reserve_for: float | None = None) -> None:
         for run in self.runs.values():

@@ -78,6 +78,8 @@ class PointScheduler(Scheduler[PointsRun]):
         self._survey(worker)
         self.tracking.await_list(worker, now)
         self.tracking.adopt(worker, hello.points, now)
+        for number in {e.run for e in self._holders.of(worker.key).values()} & hello.worked.keys():
+            self.runs[number].make_up(hello.worked[number], now)
         if not worker.is_lasting:
             self.tracking.end_list(worker, now)
 
