@@ -4,7 +4,7 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote, unquote
@@ -56,9 +56,10 @@ class Database:
         url = self.url.difference_update_query(["password"]).set(drivername="postgresql")
         return self._name if self.path else unquote(str(url._replace(password=None)))
 
-    def engine(self, *, writable: bool) -> sa.Engine:
+    def engine(self, *, writable: bool, is_pooled: bool = True) -> sa.Engine:
+        """Unless it `is_pooled`, a SQLite file is open only while it is in use."""
         if self.path:
-            return _sqlite_engine(self.path, writable)
+            return _sqlite_engine(self.path, writable, sa.QueuePool if is_pooled else sa.NullPool)
         return _postgres_engine(self.url, writable)
 
     def is_set_up(self) -> bool:
@@ -96,7 +97,7 @@ class Database:
         """Yield a function that gives such connections, for one who reads again and again."""
         if self.path and not os.path.exists(self.path):
             raise InputError(f"there is no database at {self}; `skerry run` makes one")
-        engine = self.engine(writable=False)
+        engine = self.engine(writable=False, is_pooled=False)
 
         @contextmanager
         def connect() -> Iterator[sa.Connection]:
@@ -201,14 +202,23 @@ def sqlite_uri(path: PurePath) -> str:
     return "file://" + root + quote(os.fsencode(path.as_posix()), safe="/:")
 
 
-def _sqlite_engine(path: Path, writable: bool) -> sa.Engine:
-    uri = sqlite_uri(path.resolve())
-    if not writable:
-        # Reading a WAL database makes files beside it. Where it cannot, nobody is writing.
-        frozen = not os.access(path.parent, os.W_OK) and not os.path.exists(f"{path}-wal")
-        uri += "?immutable=1" if frozen else "?mode=rw"
+def _reading_mode(path: Path) -> str:
+    """Return the part of a URI with which reading leaves a database and its folder as they are.
+
+    Unless it is read-only, the last connection to close moves the write-ahead log into the file,
+    and deletes the log. That must not happen to a killed server's log, but should to one that
+    reading has made. Where no log can be made, nobody is writing.
+    """
+    with suppress(OSError):
+        return "?mode=ro" if os.path.getsize(f"{path}-wal") else "?mode=rw"
+    return "?mode=rw" if os.access(path.parent, os.W_OK) else "?immutable=1"
+
+
+def _sqlite_engine(path: Path, writable: bool, pool: type[sa.Pool]) -> sa.Engine:
+    path = path.resolve()
 
     def connect() -> sqlite3.Connection:
+        uri = sqlite_uri(path) + ("" if writable else _reading_mode(path))
         # With no isolation level the driver begins no transactions, and the hook below does:
         # so a rollback undoes DDL too, and a writer has its lock from the start.
         connection = sqlite3.connect(
@@ -225,6 +235,6 @@ def _sqlite_engine(path: Path, writable: bool) -> sa.Engine:
     def begin(connection: sa.Connection, *_: Any) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writable else "BEGIN")
 
-    engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
+    engine = sa.create_engine("sqlite://", creator=connect, poolclass=pool)
     sa.event.listen(engine, "begin", begin)
     return engine

@@ -1,5 +1,6 @@
 """One writer to a database. The system drops the lock when its holder dies, however it dies."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -56,6 +57,8 @@ def has_writer(database: Database) -> bool:
         )
         with database.reading() as connection:
             return bool(connection.scalar(query, {"key": _ADVISORY_KEY}))
+    if not os.path.exists(f"{database.path.resolve()}.lock"):  # trying it would make one
+        return False
     with suppress(SkerryError), file_lock(database.path, timeout=0) as is_free:
         return not is_free
     return False

@@ -5,7 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -56,6 +56,7 @@ class Store:
             if database.path and not cleanup.enter_context(file_lock(database.path)):
                 raise self._busy()
             cleanup.callback(self._engine.dispose)
+            cleanup.callback(self._reader.dispose)  # first, since only a writer tidies up
             revision = self._revision()
             self._reader.dispose()
             if database.path and revision not in (None, REVISIONS[-1]):
@@ -79,7 +80,14 @@ class Store:
             with suppress(SkerryError), self._transaction() as connection:
                 connection.execute(sa.update(tables.grid).values(address=None))
                 clear_presence(connection)
-            if not self.database.path:  # closing would free the lock only a moment later
+            if self.database.path:  # so that the file is whole by itself, even if it has readers
+                with (
+                    suppress(SkerryError),
+                    self.database.errors(),
+                    closing(self._engine.raw_connection()) as driver,
+                ):
+                    driver.cursor().execute("PRAGMA wal_checkpoint(PASSIVE)")
+            else:  # closing would free the lock only a moment later
                 with suppress(SkerryError), self._transaction() as connection:
                     connection.execute(sa.select(sa.func.pg_advisory_unlock_all()))
 
