@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from skerry.client.downloads import files_of
+from skerry.client.downloads import StoredFiles
 from skerry.client.run import Run, find_run, front_of
 from skerry.client.sources import Source
 from skerry.files import passing_folder
@@ -22,7 +22,7 @@ from skerry.launch.guest import Guest, leading
 from skerry.launch.resuming import take_up
 from skerry.launch.running import run_draft
 from skerry.progress import Progress
-from skerry.results.result import FilesOf, Result
+from skerry.results.result import Result
 from skerry.shared.analysis.run import Ask
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
@@ -145,7 +145,7 @@ def minimize(
             with leading(inputs.guest, Source(str(server), None), lambda: run.id):
                 front = _follow(run, str(server), show, watch)
             ask: Ask = Source(str(server), None).ask
-            files: FilesOf | None = partial(files_of, Source(str(server), None), run.id)
+            files: StoredFiles | None = StoredFiles(Source(str(server), None), run.id)
         else:
             draft = _draft(problem, settings, Source(None, location), inputs)
             stored, is_done = Source.anchored(location).ask if location else None, False
@@ -160,9 +160,7 @@ def minimize(
                 _, read = run_draft(draft, location, workers, dask, show, watch)
                 data = read()
                 front, ask = data.front, stored or data.ask
-            files = (
-                partial(files_of, Source.anchored(location), front.status.run) if location else None
-            )
+            files = StoredFiles(Source.anchored(location), front.status.run) if location else None
             if db is None:
                 ask = data.in_memory().ask if location else ask
                 front.status.run = 0  # so that nobody takes it for run 1 of some database
@@ -337,7 +335,7 @@ def _location(db: object) -> str | None:
     return None if db is None else os.fspath(db)
 
 
-def _checked(front: RunFront, ask: Ask, files: FilesOf | None) -> Result:
+def _checked(front: RunFront, ask: Ask, files: StoredFiles | None) -> Result:
     result, problem = Result(front, None, ask, files), front.spec.problem
     if result.state == "failed":
         raise SkerryError(f"the run failed: {result.reason}", result.first_failure)

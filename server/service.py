@@ -12,14 +12,14 @@ from websockets.asyncio.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
 from skerry.server.dashboard.feed import Feed
-from skerry.server.dashboard.site import Site
+from skerry.server.dashboard.site import Served, Site
 from skerry.server.network.crowd import cope_with_crowds
 from skerry.server.network.endpoint import Endpoint
 from skerry.server.network.handshake import Connection, Handshakes
 from skerry.server.network.listening import BACKLOG, Listener
 from skerry.server.runtime.controller import Controller
 from skerry.server.runtime.grid import Grid
-from skerry.server.runtime.keyring import Keyring, digest_of
+from skerry.server.runtime.keyring import DEFAULT, Keyring, digest_of
 from skerry.server.storage.database import Database
 from skerry.server.storage.lock import has_writer
 from skerry.server.storage.store import Store
@@ -75,17 +75,29 @@ async def serving(
     max_workers: int = limits.MAX_WORKERS,
     *,
     is_public: bool = False,
+    page_token: str | None = None,
 ) -> AsyncIterator[Controller]:
-    """Serve workers, commands and the dashboard. One that `is_public` asks for no token."""
+    """Serve workers, commands and the dashboard.
+
+    One that `is_public` asks viewers for no token. A `page_token` is an admin's, for pages only.
+    """
     keyring = Keyring(grid, tokens)
 
+    def admin_named(token: str) -> str | None:
+        is_for_pages = page_token is not None and digest_of(token) == digest_of(page_token)
+        name = DEFAULT if is_for_pages else keyring.name_of("admin", token)
+        return "an admin on the dashboard" if name == DEFAULT else name
+
     async def may_view(token: str) -> bool:
-        return is_public or keyring.may_view(token)
+        return is_public or bool(keyring.name_of("viewer", token) or admin_named(token))
 
     joining = None if grid.is_private else listener.public
-    with closing(Feed(grid.store.reading, lambda: True, joining)) as feed:
+    database = grid.store.database
+    place = {"server": joining.invite()} if joining else {"db": str(database)}
+    with closing(Feed(database, grid.store.reading, lambda: True, joining)) as feed:
         controller = Controller(grid, keyring)
-        handshakes = Handshakes(keyring, max_workers, Site(feed, may_view, grid))
+        site = Site(feed, may_view, place, Served(grid, controller, admin_named))
+        handshakes = Handshakes(keyring, max_workers, site)
         endpoint = Endpoint(grid, controller, handshakes)
         keyring.on_revoke = endpoint.disconnect_token
         async with _serve(
@@ -105,6 +117,7 @@ async def serving(
                 if not grid.is_private:
                     await controller.tours.take_up_all()
                 yield controller
+                await site.take_leave()
             finally:
                 coping.cancel()
                 controller.heirs.close()
@@ -126,9 +139,11 @@ async def showing(
 
     with (
         database.reader() as connect,
-        closing(Feed(connect, lambda: has_writer(database), None)) as feed,
+        closing(Feed(database, connect, lambda: has_writer(database), None)) as feed,
     ):
-        async with _serve(never, listener, process_request=Site(feed, may_view, None).respond):
+        is_told = tokens is not None or listener.public.is_loopback  # where the database is
+        site = Site(feed, may_view, {"db": str(database) if is_told else "DATABASE"})
+        async with _serve(never, listener, process_request=site.respond):
             yield
 
 

@@ -66,6 +66,8 @@ def create(
             print(invite)
         else:
             print(f"skerry runs --server {invite}" if admin else f"skerry worker {invite}")
+        if admin and address:
+            typer.echo(f"And to steer runs in a browser: {address.page(made.secret)}", err=True)
     if address and (kit or not json) and (doubt := doubt_about(address)):
         typer.echo(doubt, err=True)
 

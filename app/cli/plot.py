@@ -34,6 +34,12 @@ def plot(
         str | None, options.text("NAME", "For convergence: evaluations (default) or seconds.")
     ] = None,
     baseline: options.Baseline = None,
+    pictures: Annotated[
+        str | None,
+        options.text(
+            "SIZE", "A report's room for kept pictures and logs (default: 20MB; 0 for none)."
+        ),
+    ] = None,
     server: options.Server = None,
     db: options.Db = None,
 ) -> None:
@@ -55,6 +61,8 @@ def plot(
     for name, value in of_a_picture.items():
         if suffix == "html" and value is not None:
             raise InputError(f"a report has every kind of plot; leave out --{name}")
+    if suffix != "html" and pictures is not None:
+        raise InputError("--pictures is for a report, whose name ends in .html")
     check_writable(output)
     source = Source(server, db)
     numbers = list(dict.fromkeys(runs or [])) or [find_run(source, None).id]
@@ -64,7 +72,7 @@ def plot(
     if suffix == "html":
         from skerry.plots.report import write_report
 
-        write_report(found, output, baseline=baseline)
+        write_report(found, output, source.place(), baseline=baseline, pictures=pictures)
     else:
         if kind in (None, "front") and columns is None and color is None:
             found = [part for run in found for part in _parts_of(source, run)]

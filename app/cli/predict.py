@@ -24,6 +24,7 @@ def predict(
     from skerry.client.sources import Source
     from skerry.inputs.points import read_points
     from skerry.results.result import contents_of
+    from skerry.shared.analysis.prediction import LEAST_R2
     from skerry.shared.basics import limits
     from skerry.shared.basics.text import counted, printable
     from skerry.shared.fronts.export import joined
@@ -42,7 +43,7 @@ def predict(
     typer.echo("On evaluations that the model was not shown:", err=True)
     for name, each in found.record.items():
         facts = f"R² {each['r2']:.3f}, typical error {each['error']:.3g}"
-        doubt = "; do not rely on it" if each["r2"] < 0.5 else ""
+        doubt = "; do not rely on it" if each["r2"] < LEAST_R2 else ""
         typer.echo(f"  {printable(name)}: {facts}, of {each['points']:,}{doubt}", err=True)
     if output is not None:
         typer.echo(f"Wrote {counted(len(points), 'point')} to {printable(output)}", err=True)

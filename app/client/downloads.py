@@ -5,6 +5,7 @@ import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from skerry.client.sources import Source
 from skerry.files import passing_folder
@@ -56,16 +57,28 @@ def download(
     return paths
 
 
-def files_of(source: Source, run: int | None, evaluation: int) -> dict[str, Path]:
-    """Return an evaluation's files, in a folder that lasts as long as this process."""
-    entries = list_files(source, run, evaluation)
-    for entry in (each for each in entries if each.state != "stored"):
-        warnings.warn(why_missing(entry), stacklevel=3)
-    stored = [each for each in entries if each.state == "stored"]
-    folder = passing_folder() / "files" / f"{hash(tuple((e.name, e.sha256) for e in stored)):x}"
-    paths = {each.name: folder / safe_name(each.name) for each in stored}
-    download(source, [each for each in stored if not paths[each.name].is_file()], folder)
-    return paths
+class StoredFiles(NamedTuple):
+    """The files of one run's evaluations."""
+
+    source: Source
+    run: int
+
+    def entries(self, evaluation: int | None = None) -> list[FileEntry]:
+        return list_files(self.source, self.run, evaluation)
+
+    def write(self, entries: Sequence[FileEntry], folder: Path) -> list[Path]:
+        return download(self.source, entries, folder, by_evaluation=True)
+
+    def of(self, evaluation: int) -> dict[str, Path]:
+        """Return an evaluation's files, in a folder that lasts as long as this process."""
+        entries = self.entries(evaluation)
+        for entry in (each for each in entries if each.state != "stored"):
+            warnings.warn(why_missing(entry), stacklevel=3)
+        stored = [each for each in entries if each.state == "stored"]
+        folder = passing_folder() / "files" / f"{hash(tuple((e.name, e.sha256) for e in stored)):x}"
+        paths = {each.name: folder / safe_name(each.name) for each in stored}
+        download(self.source, [each for each in stored if not paths[each.name].is_file()], folder)
+        return paths
 
 
 def _place_in(folder: Path, name: str) -> Path:

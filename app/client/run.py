@@ -3,10 +3,9 @@
 import logging
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
-from skerry.client.downloads import files_of
+from skerry.client.downloads import StoredFiles
 from skerry.client.sources import Source
 from skerry.progress import Progress
 from skerry.released import servers
@@ -98,7 +97,7 @@ class Run:
 
                 table = run.result(all=True).to_dataframe()
         """
-        files = partial(files_of, self._source, self.id)
+        files = StoredFiles(self._source, self.id)
         if all:
             found = expect(Evaluations, self._source.ask(GetEvaluations(self.id)))
             return Result(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError, UnreachableError
 from skerry.shared.basics.text import printable
+from skerry.shared.protocol.address import parse_address
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
@@ -48,6 +49,14 @@ class Source:
     def anchored(cls, db: str) -> "Source":
         """Return a database that stays the same if the working folder changes."""
         return cls(None, db if "://" in db else os.path.abspath(os.path.expanduser(db)))
+
+    def place(self) -> dict[str, str]:
+        """Return the "db" or the "server" by which others find the same, less any secret."""
+        from skerry.server.storage.database import Database
+
+        if self.server is None:
+            return {"db": str(Database(self.db))}
+        return {"server": parse_address(self.server).invite()}
 
     def exists(self) -> bool:
         """Whether there is anything to ask: a server, or a database that has been set up."""

@@ -26,7 +26,7 @@ from skerry.shared.layout.rows import evenly, from_bytes
 from skerry.shared.problems.isolated import isolated_evaluator
 from skerry.shared.problems.problem import Problem, has_function
 from skerry.shared.protocol.control import RunFront, RunStatus
-from skerry.shared.protocol.provenance import Parts
+from skerry.shared.protocol.provenance import Parts, changed_parts
 from skerry.shared.protocol.settings import Settings
 
 log = logging.getLogger("skerry")
@@ -37,13 +37,6 @@ CHEAP_SECONDS = 10.0
 CHECK_SECONDS, LEAST_CHECKED, MOST_CHECKED = 2.0, 3, 12
 SHOWN_CHANGES = 6
 SAME_MODEL = "add --same-model (in Python, same_model=True)"
-
-
-def changed_parts(then: Parts | None, now: Parts | None) -> list[str]:
-    """Nothing is known of a released version's run, nor of values that a person has measured."""
-    if not (then and now):
-        return []
-    return [name for name in then | now if then.get(name) != now.get(name)]
 
 
 def changed_params(old: ProblemSpec, new: ProblemSpec, but: Collection[str] = ()) -> list[str]:

@@ -36,7 +36,7 @@ from skerry.shared.protocol.control import (
     Trial,
     expect,
 )
-from skerry.shared.protocol.provenance import Origin, Parts, Values
+from skerry.shared.protocol.provenance import Origin, Parts, Values, changed_parts
 from skerry.shared.protocol.settings import Settings
 from skerry.shared.trials.entries import lacks_values
 from skerry.shared.trials.inheriting import Bridge, Heritage, Points, as_kept, causes_text
@@ -194,7 +194,7 @@ class Heir:
     def rereads(self, run: Earlier) -> list[str]:
         """Return the changes that only read what a solver has written, and may alter a value."""
         then = run.front.provenance.parts or {}
-        changes = filter(is_reader, changed.changed_parts(then, self._parts))
+        changes = filter(is_reader, changed_parts(then, self._parts))
         old = run.front.spec.problem
         stored = {*then, *(f"{RESULT}{name!r}" for name in old.objectives + old.constraints)}
         return [name for name in changes if name in stored or name.startswith(POST_PROCESS)]
@@ -220,9 +220,7 @@ class Heir:
         for each in evaluations if files else ():
             each.files = as_kept(files.get(each.id, ())).get(each.id, ())
         points, n_read = bridge.points(evaluations), 0
-        readers = list(
-            filter(is_reader, changed.changed_parts(run.front.provenance.parts, self._parts))
-        )
+        readers = list(filter(is_reader, changed_parts(run.front.provenance.parts, self._parts)))
         if readers and run.source and self._can_reread(run):
             from skerry.launch.rereading import Rereading
 
@@ -242,7 +240,7 @@ class Heir:
     def _changes(self, run: Earlier, fixed: Values) -> list[str]:
         """Return all that may have changed a run's values, and that no reading again makes good."""
         old, new, then = run.front.spec.problem, self._spec, run.front.provenance
-        changes = [e for e in changed.changed_parts(then.parts, self._parts) if not is_reader(e)]
+        changes = [e for e in changed_parts(then.parts, self._parts) if not is_reader(e)]
         changes += [] if self._can_reread(run) else self.rereads(run)
         changes += changed.changed_params(old, new, but={*old.variables, *new.variables})
         unnamed = then.fixed.keys() & fixed.keys() - new.params.keys()

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -110,7 +111,7 @@ def serve_privately(
 ) -> Value | None:
     """Return what `work` returns, or None after Ctrl-C. Runs that it leaves active are paused."""
     tokens: dict[Role, str] = {"admin": _admin_token(), "worker": new_token()}
-    tokens["viewer"] = new_token()  # it gets printed, so it must not outlast us
+    tokens["viewer"], steering = new_token(), new_token()  # they are printed, so they end with us
     listener = launcher.listen()
     with listener.socket, closing(launcher):
         launcher.start(
@@ -120,17 +121,21 @@ def serve_privately(
         from skerry.server.service import open_grid, serving
         from skerry.server.storage.database import Database
 
+        def announce() -> None:
+            announcements.info("Dashboard: %s", listener.public.page(tokens["viewer"]))
+            if sys.stderr and sys.stderr.isatty():  # a log may have other readers
+                announcements.info("To steer:  %s", listener.public.page(steering))
+
         async def serve(stop: asyncio.Event) -> Value | None:
             async with (
                 open_grid(Database(db), listener, own=own) as grid,
-                serving(grid, listener, tokens) as controller,
+                serving(grid, listener, tokens, page_token=steering) as controller,
             ):
                 watching = asyncio.create_task(_watch_launcher(launcher, stop))
                 try:
                     if not await until_stopped(_wait_for_workers(grid, launcher), stop):
                         return None
-                    link = listener.public.page(tokens["viewer"])
-                    controller.on_first_run = lambda: announcements.info("Dashboard: %s", link)
+                    controller.on_first_run = announce
                     value = await until_stopped(work(controller), stop)
                     if watching.done():
                         raise SkerryError(f"{watching.result()}; `skerry resume` goes on")

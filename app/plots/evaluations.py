@@ -93,13 +93,15 @@ def draw_importance(canvas: Canvas, runs: list[RunData]) -> None:
         height = 0.8 / len(known)
         for k, each in enumerate(known):
             places = np.arange(len(shown)) - 0.4 + (k + 0.5) * height
-            text = f"{label(each.objective, 30)} (R² {each.fit:.2f})"
+            text = f"{label(each.name, 30)} (R² {each.fit:.2f})"
             axes.barh(places, shares[k, shown], 0.92 * height, color=colour(k), label=text)
+            ends = (np.array(end)[shown] for end in (each.least, each.most))
+            axes.hlines(places, *ends, color="black", linewidth=0.8)
         for each in found:
             if each.why_not:
-                axes.plot([], [], " ", label=f"{label(each.objective, 30)}: {each.why_not}")
+                axes.plot([], [], " ", label=f"{label(each.name, 30)}: {each.why_not}")
         axes.set_yticks(range(len(shown)), [label(run.problem.variables[j], 24) for j in shown])
-        axes.set(xlabel="Share of the importance", ylim=(len(shown) - 0.5, -0.5))
+        axes.set(xlabel="Share of the importance, and its doubt", ylim=(len(shown) - 0.5, -0.5))
         axes.xaxis.set_major_formatter(PercentFormatter(1.0, 0))
         tidy(axes, f"{run_label(run)}: which variables matter")
         axes.grid(axis="y", visible=False)

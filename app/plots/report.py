@@ -11,17 +11,21 @@ from html import escape
 from pathlib import Path
 
 from skerry.files import text_output
+from skerry.plots.attachments import attachments
 from skerry.plots.summary import picture
 from skerry.progress import is_notebook
 from skerry.server.dashboard import documents
 from skerry.server.dashboard.documents import Document
 from skerry.server.dashboard.files import static_files
 from skerry.server.dashboard.tours import Flights
-from skerry.shared.analysis.quality import are_alike, quality_of
+from skerry.shared.analysis.quality import are_alike
+from skerry.shared.analysis.question import changes_between
 from skerry.shared.analysis.run import RunData, sampling_step
+from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError
 from skerry.shared.fronts.export import subset
 from skerry.shared.layout.rows import from_bytes
+from skerry.shared.parsing.inputs import size
 from skerry.shared.protocol.control import RunFront
 
 #: A tour's front has fewer, unless it was given a higher limit.
@@ -50,8 +54,19 @@ require-trusted-types-for 'script'">
 """
 
 
-def report(runs: list[RunData], *, baseline: str | None = None, is_python: bool = False) -> str:
-    """If it `is_python`, a selection is given as a call on the result, and not as a command."""
+def report(
+    runs: list[RunData], place: dict[str, str] | None, baseline: str | None, pictures: str | None
+) -> str:
+    """Return the page.
+
+    Args:
+        place: The "db" or the "server" that its commands name. With none, a selection is given as
+            a call on a result.
+        pictures: The size that the points' pictures and logs may take.
+    """
+    room = limits.REPORT_FILE_BYTES
+    if pictures is not None:
+        room = 0 if str(pictures).strip() == "0" else size("pictures", str(pictures), 1000)
     files = static_files()
     text = {name: _lines(content) for name, content in files.items()}
     scripts = {
@@ -59,8 +74,8 @@ def report(runs: list[RunData], *, baseline: str | None = None, is_python: bool 
         "modules": json.dumps({"imports": _modules("report.js", text)}),
         "start": 'import "report.js";',
     }
-    found = _documents(runs, baseline)
-    found["report"]["is_python"] = is_python
+    found = _documents(runs, baseline, room)
+    found["report"]["place"] = place
     title = ", ".join(f"{run.name.lower()} ({run.status.problem})" for run in runs)
     licences = (each for name, each in text.items() if re.search("LICENSE|NOTICE", name))
     return _PAGE.format(
@@ -76,18 +91,23 @@ def report(runs: list[RunData], *, baseline: str | None = None, is_python: bool 
 
 
 def write_report(
-    runs: list[RunData], output: str, *, baseline: str | None = None, is_python: bool = False
+    runs: list[RunData],
+    output: str,
+    place: dict[str, str] | None,
+    *,
+    baseline: str | None = None,
+    pictures: str | None = None,
 ) -> None:
     if not output.lower().endswith((".html", ".htm")):
         raise InputError(f"{output} does not end in .html")
-    page = report(runs, baseline=baseline, is_python=is_python)
+    page = report(runs, place, baseline, pictures)
     with text_output(output) as file:
         file.write(page)
 
 
-def show_report(runs: list[RunData]) -> None:
+def show_report(runs: list[RunData], pictures: str | None) -> None:
     """In a notebook, its frame has no access to the page around it."""
-    page = report(runs, is_python=True)
+    page = report(runs, None, None, pictures)
     if is_notebook():
         from IPython.display import publish_display_data
 
@@ -104,15 +124,20 @@ def show_report(runs: list[RunData]) -> None:
         raise SkerryError(f"no browser could be started; the explorer is in {path}")
 
 
-def _documents(runs: list[RunData], baseline: str | None) -> dict[str, Document]:
+def _documents(runs: list[RunData], baseline: str | None, room: int) -> dict[str, Document]:
     """Return them by their paths under the dashboard's /api/."""
     is_by_number = all(run.name == f"Run {run.status.run}" for run in runs)
     keyed = {run.status.run if is_by_number else k: run for k, run in enumerate(runs, 1)}
-    found = {"runs": documents.runs([run.status for run in runs], True)}
+    revisions = {
+        key: changes_between(old.spec, old.whole.provenance, run.spec, run.whole.provenance)
+        for key, run in keyed.items()
+        if is_by_number and (old := keyed.get(run.status.parent or 0))
+    }
+    found = {"runs": documents.runs([run.status for run in runs], revisions, True)}
     found["report"] = {"names": {key: run.name for key, run in keyed.items()}}
     found["report"]["all"] = [key for key, run in keyed.items() if run.is_all]
     for row, key in zip(found["runs"]["runs"], keyed, strict=True):
-        row["run"] = key
+        row["run"], row["parent"] = key, row["parent"] if is_by_number else None
     for key, run in keyed.items():
         shown = _sampled(run)
         front = documents.front(shown, len(run.front.points.ids), baseline)
@@ -120,13 +145,14 @@ def _documents(runs: list[RunData], baseline: str | None) -> dict[str, Document]
         found[f"runs/{key}/front"] = front
         if run.spec.is_points and run.is_whole:
             found[f"runs/{key}/evaluations"] = documents.evaluations(run)
+            found[f"runs/{key}/model"] = documents.model(run)
         if front["tour"]:
             found |= {f"runs/{key}/{part}": each for part, each in _flights(shown).items()}
         for group in ([key], [k for k, other in keyed.items() if are_alike([run, other])]):
             path = f"quality/{','.join(map(str, group))}"
             if path not in found:
-                found[path] = documents.quality(group, quality_of([keyed[k] for k in group]))
-    return found
+                found[path] = documents.quality({k: keyed[k] for k in group})
+    return found | attachments(keyed, room)
 
 
 def _sampled(run: RunData) -> RunData:

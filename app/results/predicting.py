@@ -34,7 +34,7 @@ def predict(run: RunData, X: Any) -> Prediction:
         raise InputError(
             f"predictions are of the real fidelity; leave out {problem.variables[-1]!r}"
         )
-    predictor = Predictor(problem, run.evaluations, points)
+    predictor = Predictor(problem, run.evaluations)
     if len(predictor.names) > limits.MAX_PREDICTED_COLUMNS:
         raise InputError(
             f"at most {limits.MAX_PREDICTED_COLUMNS} values of a point can be predicted"

@@ -1,7 +1,7 @@
 """A run's front and figures, as Python users get them."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -26,9 +26,7 @@ from skerry.shared.protocol.control import Evaluation, RunFront
 
 if TYPE_CHECKING:
     from skerry.results.predicting import Prediction
-    from skerry.shared.analysis.run import Ask, RunData
-
-FilesOf = Callable[[int], dict[str, Path]]  # by an evaluation's number
+    from skerry.shared.analysis.run import Ask, RunData, RunFiles
 
 
 class Result:
@@ -64,7 +62,7 @@ class Result:
     _evaluations: list[Evaluation] | None = None
     # A pickle has only the points, and no way to its run.
     _ask: "Ask | None" = None
-    _files: "FilesOf | None" = None
+    _files: "RunFiles | None" = None
     _whole: RunFront | None = None  # if these points were chosen from it
     work_reason: str | None = None
     kinds: Mapping[str, dict[str, int]] = MappingProxyType({})
@@ -74,7 +72,7 @@ class Result:
         front: RunFront,
         evaluations: list[Evaluation] | None = None,
         ask: "Ask | None" = None,
-        files: "FilesOf | None" = None,
+        files: "RunFiles | None" = None,
     ) -> None:
         """With `evaluations` it holds those, and not the front. `ask` gives the run's past."""
         self._ask, self._files = ask, files
@@ -265,15 +263,21 @@ class Result:
         draw(layout, data_of([self, *others]), kind, columns=columns, color=color, against=against)
         return layout.axes[0]
 
-    def explore(self, *others: "Result", output: str | os.PathLike[str] | None = None) -> None:
+    def explore(
+        self,
+        *others: "Result",
+        output: str | os.PathLike[str] | None = None,
+        pictures: str | None = None,
+    ) -> None:
         """Open the explorer: below the cell in a notebook, and otherwise in the browser.
 
         Args:
             *others: Results to lay over this one.
             output: An HTML file to write it to instead. That needs no network and no Skerry.
+            pictures: Room for the points' kept pictures and logs: by default "20MB"; "0" for none.
 
         Raises:
-            InputError: One of `others` is no `Result`, or `output` is no path.
+            InputError: One of `others` is no `Result`, `output` no path, or `pictures` no size.
 
         Example:
             >>> result.explore(output="report.html")
@@ -284,9 +288,9 @@ class Result:
             raise InputError(f"output: {shorten(output)} is not a path")
         runs = data_of([self, *others])
         if output is None:
-            show_report(runs)
+            show_report(runs, pictures)
         else:
-            write_report(runs, os.fspath(output), is_python=True)
+            write_report(runs, os.fspath(output), None, pictures=pictures)
 
     def _repr_html_(self) -> str:
         from skerry.plots.summary import summary
@@ -320,7 +324,7 @@ class Result:
         row = whole_number("i", i, -len(self.F), len(self.F) - 1)
         if self._files is None or not self._front.spec.is_points:
             raise InputError("only a stored run by points has files; give the problem `keep`")
-        return self._files(int(self.solution_id[row]))
+        return self._files.of(int(self.solution_id[row]))
 
     def __getstate__(self) -> dict[str, Any]:
         """The way to a server may hold a token."""
@@ -386,5 +390,6 @@ def data_of(results: Iterable[Result]) -> list["RunData"]:
         else:
             ask = result._ask or Unstored.of(front, [])
             runs.append(RunData(result._whole or front, ask, front))
+        runs[-1].files = result._files
         side_by_side(runs)
     return runs

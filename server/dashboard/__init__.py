@@ -1,1 +1,1 @@
-"""The dashboard: a few static files, and the JSON that they ask for. It can only read."""
+"""The dashboard: a few static files, the JSON that they ask for, and an admin's actions."""

@@ -1,6 +1,6 @@
 """Reading the database for viewers, in such a way that no number of them slows a run.
 
-Figures, points and downloads each have a thread, which keeps within a small share of the
+Figures, points, models and files each have a thread, which keeps within a small share of the
 processor's time while the database has a server. All who ask for the same thing within a second get
 the same answer.
 """
@@ -12,11 +12,13 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from skerry.server.storage import reading
+from skerry.server.storage.database import Database
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import SkerryError
 from skerry.shared.basics.rate import TokenBucket
@@ -27,6 +29,11 @@ FRESH_SECONDS = 0.9
 PROCESSOR_SHARE, SAVED_SECONDS = 0.05, 10.0
 #: Anything larger is mostly doubles, which are slow to compress and hardly shrink.
 LARGEST_ZIPPED = 4 * limits.MIB
+
+#: A thread for each kind of path. The first that fits counts.
+_THREADS = (r"\.csv|flight|orbits|points/", "quality|front|evaluations", "model", "")
+#: The type of a worker's file, which tells a browser to make nothing of it.
+OPAQUE = "application/octet-stream"
 
 Connect = Callable[[], AbstractContextManager[sa.Connection]]
 
@@ -45,16 +52,16 @@ class Page(NamedTuple):
 class Feed:
     def __init__(
         self,
+        database: Database,
         connect: Connect,
         is_served: Callable[[], bool],
         joining: Address | None,
     ) -> None:
         """`joining` is where workers may connect, if others' workers may."""
-        self._is_served, self._joining = is_served, joining
-        self.cannot_store = False
-        self._figures, self._points, self._downloads = (
-            _Reader(connect, is_served) for _ in range(3)
-        )
+        self._database, self._joining = database, joining
+        self.cannot_store = self._is_settled = False
+        self._is_served = lambda: not self._is_settled and is_served()
+        self._readers = {words: _Reader(connect, self._is_served) for words in _THREADS}
         self._answers: dict[str, asyncio.Task[Any]] = {}
 
     async def page(self, path: str) -> Page:
@@ -67,18 +74,26 @@ class Feed:
         tokens = await self._shared("tokens", reading.valid_tokens)
         return {digest for role, digest in tokens if role != "worker"}
 
+    def forget(self) -> None:
+        """Something has changed, so the next who asks gets a new answer."""
+        self._answers = {key: task for key, task in self._answers.items() if not task.done()}
+
+    def settle(self) -> None:
+        """The server's work is over, and what is read from now on is final."""
+        self._is_settled, self._answers = True, {}
+
     def close(self) -> None:
         for task in self._answers.values():
             task.cancel()
-        for reader in (self._figures, self._points, self._downloads):
+        for reader in self._readers.values():
             reader.thread.shutdown(cancel_futures=True)
 
     def _make(self, connection: sa.Connection, path: str) -> Page:
         from skerry.server.dashboard import documents, routes  # most runs have no viewer
 
-        found = routes.answer(connection, path, self._is_served, self._joining)
+        found = routes.answer(connection, path, self._database, self._is_served, self._joining)
         if isinstance(found, bytes):
-            return Page.of(found, "text/csv")
+            return Page.of(found, "text/csv") if path.endswith(".csv") else Page(found, OPAQUE)
         found["warning"] = "The server cannot store anything at present." * self.cannot_store
         return Page.of(documents.encode(found), "application/json")
 
@@ -86,16 +101,18 @@ class Feed:
         if key not in self._answers:
             if len(self._answers) >= 2 * limits.MAX_VIEWERS:
                 raise SkerryError("the dashboard has too much to do; try again")
-            reader = self._points if re.search("quality|front|evaluations", key) else self._figures
-            reader = self._downloads if re.search(r"\.csv|flight|orbits", key) else reader
+            reader = next(each for words, each in self._readers.items() if re.search(words, key))
             task = self._answers[key] = asyncio.create_task(reader.in_turn(work))
-            task.add_done_callback(lambda _: self._forget_soon(key))
+            task.add_done_callback(partial(self._forget_soon, key))
         return await asyncio.shield(self._answers[key])
 
-    def _forget_soon(self, key: str) -> None:
-        task = self._answers[key]
-        has_failed = task.cancelled() or task.exception()
-        task.get_loop().call_later(0 if has_failed else FRESH_SECONDS, self._answers.pop, key)
+    def _forget_soon(self, key: str, task: asyncio.Task[Any]) -> None:
+        def forget() -> None:
+            if self._answers.get(key) is task:
+                del self._answers[key]
+
+        is_kept = not (task.cancelled() or task.exception() or re.search("/(file|picture)/", key))
+        task.get_loop().call_later(FRESH_SECONDS * is_kept, forget)
 
 
 class _Reader:

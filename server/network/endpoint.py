@@ -30,18 +30,13 @@ from skerry.shared.basics.rate import TokenBucket
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import (
     UNKNOWN_REQUEST,
-    Extend,
-    GetRun,
     Refusal,
     Request,
-    Resume,
     Runs,
     Signed,
-    StartTour,
     Submit,
     Upload,
     Watch,
-    status_in,
 )
 from skerry.shared.protocol.messages import (
     GO_AWAY,
@@ -244,10 +239,7 @@ class Endpoint:
                 return
             try:
                 request = _request_in(data)
-                if self._grid.is_private and await self._would_start_a_run(request):
-                    raise InputError(
-                        "this server belongs to another command, and takes no other run"
-                    )
+                await self._controller.refuse_another_run(request)
                 name = None if socket.token_name == DEFAULT else socket.token_name
                 if isinstance(request, Submit):
                     request.owner = name or request.owner
@@ -270,12 +262,6 @@ class Endpoint:
             except SkerryError as error:
                 refusal = Refusal(str(error), isinstance(error, InputError), class_name(error))
                 await socket.send(encode(refusal))
-
-    async def _would_start_a_run(self, request: Request) -> bool:
-        if isinstance(request, Resume | Extend):
-            named = status_in(await self._controller.ask(GetRun(request.run)))
-            return named.run not in self._coordinator.runs
-        return isinstance(request, Submit | StartTour | Upload)
 
 
 def _hashed(text: str) -> str:

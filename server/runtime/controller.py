@@ -10,15 +10,17 @@ import msgspec
 
 from skerry.server.rules.effects import Send
 from skerry.server.rules.extension import extended
+from skerry.server.rules.worker_state import WorkerState
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.heirs import Heirs
 from skerry.server.runtime.keyring import Keyring
 from skerry.server.storage import reading
 from skerry.server.tours.guide import Guide
 from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError, shorten
 from skerry.shared.basics.text import printable
-from skerry.shared.layout.rows import from_bytes, rows_for
+from skerry.shared.layout.rows import from_bytes, rows_for, split, to_bytes
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
@@ -28,12 +30,15 @@ from skerry.shared.protocol.control import (
     Delete,
     DrainRun,
     DrainWorkers,
+    Evaluations,
     Extend,
+    GetEvaluations,
     GetRun,
     GetRuns,
     Pause,
     Place,
     Query,
+    Request,
     Resume,
     RevokeToken,
     Runs,
@@ -43,6 +48,7 @@ from skerry.shared.protocol.control import (
     State,
     Submit,
     Tell,
+    Upload,
     Workers,
     expect,
     status_in,
@@ -94,6 +100,45 @@ class Controller:
                 await self._go_on_with_tour(status_in(answer))
         return answer
 
+    async def refuse_another_run(self, request: Request) -> None:
+        """Raise `InputError` if a server that belongs to one command is asked to start a run."""
+        is_start = isinstance(request, Submit | StartTour | Upload)
+        if self._grid.is_private and isinstance(request, Resume | Extend):
+            named = status_in(await self._grid.query(GetRun(request.run)))
+            is_start = named.run not in self._grid.coordinator.runs
+        if self._grid.is_private and is_start:
+            raise InputError("this server belongs to another command, and takes no other run")
+
+    async def evaluate_next(self, run: int, point: Floats, by: str) -> bool:
+        """Queue a design. Return whether its run had finished, and so goes on for just that."""
+        async with self._one_at_a_time:
+            status, spec = await self._settled(run)
+            design = to_bytes(rows_for(spec.problem, point)[:, : spec.problem.n_var] + 0.0)
+            check_told(spec, told := Tell(run, enqueued=design))
+            known = expect(Evaluations, await self._grid.query(GetEvaluations(run)))
+            if design in split(known.pending, spec.problem.n_var):
+                raise InputError("this design is in line already")
+            for each in () if spec.problem.noisy else known.evaluations:
+                if each.row.startswith(design):
+                    raise InputError(f"this design has been evaluated: it is point {each.id}")
+            more = Extend(run, {"evaluations": 1}, by) if status.state == "finished" else None
+            if more:
+                await self.refuse_another_run(more)
+            await self._grid.tell(run, told)  # first, or the search would fill the place itself
+            log.info("Run %d is given a design by %s", run, printable(by))
+            if more:
+                await self._change(more)
+        await self._grid.flush()
+        return more is not None
+
+    def drain_worker(self, key: str, by: str) -> str:
+        """As `DrainWorkers`, for one worker by its id. Return its name."""
+        if (worker := self._grid.coordinator.workers.get(key)) is None:
+            raise InputError("that worker is not connected")
+        self._drain([worker])
+        log.info("Worker %s is drained by %s", worker.name, printable(by))
+        return worker.name
+
     async def _go_on_with_tour(self, run: RunStatus) -> bool:
         """Return False if a run is not part of a tour that is ours to go on with."""
         if not (run.series and isinstance(plan_in(run.series), ServedPlan)) or is_last(run):
@@ -144,6 +189,9 @@ class Controller:
             async with self._one_at_a_time:
                 status, spec = await self._settled(request.run)
                 check_told(spec, request)
+                if request.enqueued and status.state == "finished":
+                    way_on = "extend it, or begin one with --points"
+                    raise InputError(f"run {status.run} has finished; {way_on}")
                 await grid.tell(run := status.run, request)
         elif isinstance(request, Pause | DrainRun | Resume | Cancel | Extend):
             async with self._one_at_a_time:
@@ -296,8 +344,13 @@ class Controller:
         named = [each for each in self._grid.coordinator.workers.values() if each.name == name]
         if not named:
             raise InputError(f"no worker called {shorten(name)} is connected; see `skerry workers`")
+        return self._drain(named)
+
+    def _drain(self, named: list[WorkerState]) -> Workers:
         if not all(each.is_lasting for each in named):
-            raise InputError(f"the Skerry of worker {name} is too old to drain; upgrade it")
+            raise InputError(
+                f"the Skerry of worker {named[0].name} is too old to drain; upgrade it"
+            )
         self._grid.carry_out([Send(each.key, Leave()) for each in named])
         return Workers([each.status() for each in named])
 

@@ -208,8 +208,6 @@ class Grid:
         def enter(book: Book, status: RunStatus) -> None:
             if status.state == "cancelled":
                 raise InputError(f"run {run} is cancelled; begin another with --known")
-            if told.enqueued and status.state == "finished":
-                raise InputError(f"run {run} has finished; extend it, or begin one with --points")
             Desk(book).take(told, time.monotonic(), status.seconds)
 
         if run not in self.coordinator.runs:

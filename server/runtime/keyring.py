@@ -38,9 +38,6 @@ class Keyring:
         """Return the name of a token that is valid for a role."""
         return self._names.get((role, digest_of(token)))
 
-    def may_view(self, token: str) -> bool:
-        return bool(self.name_of("viewer", token) or self.name_of("admin", token))
-
     async def change(self, request: CreateToken | RevokeToken) -> Answer:
         grid, name = self._grid, request.name
         if not re.fullmatch(r"\w[\w.@-]{0,63}", name):

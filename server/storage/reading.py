@@ -107,6 +107,23 @@ def provenance_of(connection: sa.Connection, run: int) -> Provenance:
     return msgspec.json.decode(text or "{}", type=Provenance)
 
 
+def questions(connection: sa.Connection, runs: set[int]) -> dict[int, tuple[RunSpec, Provenance]]:
+    """Return those of some runs. One that has been deleted is left out."""
+    table, decode = tables.runs.c, msgspec.json.decode
+    query = sa.select(table.run_id, table.spec, table.provenance).where(table.run_id.in_(runs))
+    return {
+        run: (decode(spec, type=RunSpec), decode(provenance or "{}", type=Provenance))
+        for run, spec, provenance in connection.execute(query)
+    }
+
+
+def failure_of(connection: sa.Connection, run: int, evaluation: int) -> str | None:
+    made = tables.evaluations.c
+    query = sa.select(made.failure).where(made.run_id == run, made.evaluation_id == evaluation)
+    failure: str | None = connection.scalar(query)
+    return failure
+
+
 def parents(connection: sa.Connection) -> dict[int, int]:
     """Return the parent of each run that has one."""
     runs = tables.runs.c
@@ -249,15 +266,17 @@ def _details(
     islands, saved, edges = tables.islands.c, tables.checkpoints.c, tables.edges.c
     holder = tables.workers.c.name
     counts = islands["generation", "offered", "accepted", "failures", "dormant"]
+    key = sa.func.coalesce(islands.worker, saved.worker)
+    is_held = sa.func.coalesce(tables.workers.c.islands, 0) > 0
     records = (
-        sa.select(islands.island, sa.func.coalesce(holder, saved.name), *counts)
+        sa.select(islands.island, sa.func.coalesce(holder, saved.name), *counts, key, is_held)
         .outerjoin(tables.workers, tables.workers.c.worker == islands.worker)
         .outerjoin(
             tables.checkpoints, (saved.run_id == islands.run_id) & (saved.island == islands.island)
         )
         .where(islands.run_id == status.run)
     )
-    known = {row[0]: IslandStatus(*row) for row in connection.execute(records)}
+    known = {row[0]: IslandStatus(*tuple(row)) for row in connection.execute(records)}
     links = sa.select(edges.island, edges.neighbour).where(edges.run_id == status.run)
     past = _history(connection, status.run, query.with_fronts)
     if spec.is_points:

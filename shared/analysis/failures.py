@@ -11,17 +11,26 @@ from skerry.shared.basics.arrays import Flags, Floats, Ints
 MOST_CAUSES, MOST_POINTS = 8, 20_000
 #: A condition's G statistic must pass this, and twice the logarithm of the number of those tried.
 SIGNIFICANT = 5.0
+#: Each condition needs so many failures: a search's points are too alike to go by the test alone.
+LEAST_FAILURES = 5
+#: A region is named if it is wrong about at most this share of the failures' number. Otherwise they
+#: must be scattered, in it and outside it: their nearest neighbours fail no more often than others,
+#: within so many standard deviations. That is tried on so many points.
+WRONG_SHARE, SCATTERED, MOST_NEIGHBOURS = 0.05, 2.5, 2000
+#: Fewer failures than this look scattered in any shape, so they can be put down only to a category.
+LEAST_SCATTERED = 30
 
 
 class Cause(NamedTuple):
     cause: str
     points: int
     example: str
-    #: Such as "width <= 0.41 and metal == tin". It is empty if no variable or worker tells.
+    #: Such as "width <= 0.41 and metal == tin". It is empty if no such limits describe them.
     region: str
     share_inside: float  # of the points there, and of the others, that have failed in this way
     share_outside: float
-    columns: list[str]  # those that the region names
+    columns: list[str]  # those in which they are best seen
+    is_patterned: bool  # they do depend on those, even if there is no region
 
 
 class _Condition(NamedTuple):
@@ -50,6 +59,11 @@ def causes_in(table: Table) -> list[Cause]:
         is_hit = causes.values == place
         conditions = _region(candidates, is_hit)
         is_inside = np.all([np.ones_like(is_hit), *(each.met for each in conditions)], axis=0)
+        telling = list({each.column.name: each.column for each in conditions}.values())
+        is_patterned = 0 < LEAST_FAILURES * len(conditions) <= counts[place]
+        missed = _missed(candidates, telling, is_inside, is_hit) if is_patterned else telling
+        if missed:
+            conditions, telling, is_inside = [], missed, np.ones_like(is_hit)
         found.append(
             Cause(
                 (causes.labels or [])[place],
@@ -58,7 +72,8 @@ def causes_in(table: Table) -> list[Cause]:
                 " and ".join(map(str, conditions)),
                 float(is_hit[is_inside].mean()),
                 float(is_hit[~is_inside].mean()) if conditions else 0.0,
-                [each.column.name for each in conditions],
+                [each.name for each in telling],
+                bool(is_patterned),
             )
         )
     return found
@@ -78,6 +93,42 @@ def _region(candidates: list[Column], is_hit: Flags) -> list[_Condition]:
     if first and second:
         return [_best_condition([first.column], is_hit, second.met) or first, second]
     return [first] if first else []
+
+
+def _missed(
+    candidates: list[Column], named: list[Column], is_inside: Flags, is_hit: Flags
+) -> list[Column]:
+    """Return columns in which failures have a shape that a region lacks, such as a round one."""
+    if np.count_nonzero(is_inside != is_hit) <= WRONG_SHARE * np.count_nonzero(is_hit):
+        return []
+    if np.count_nonzero(is_hit) < LEAST_SCATTERED and not all(each.labels for each in named):
+        return named
+    planes = [named, *([named[0], each] for each in candidates if each is not named[0])]
+    scores = [_huddling(plane, is_inside, is_hit) for plane in planes]
+    return planes[int(np.argmax(scores))] if max(scores) > SCATTERED + np.log10(len(planes)) else []
+
+
+def _huddling(plane: list[Column], is_inside: Flags, is_hit: Flags) -> float:
+    """Return by how many standard deviations failures are each other's nearest neighbours more
+    often than their rates on either side of a region would have it."""
+    from scipy.spatial import KDTree  # scipy takes long to import
+
+    surplus = variance = 0.0
+    for side in (is_inside, ~is_inside):
+        rows = np.flatnonzero(side)[:: 1 + np.count_nonzero(side) // MOST_NEIGHBOURS]
+        if 1 < (count := np.count_nonzero(hits := is_hit[rows])) < len(rows):
+            # Ranks need no scale. Ties are broken by chance, or neighbours in time would count.
+            chance = np.random.default_rng(0).random((len(plane), len(rows)))
+            ranks = [
+                np.lexsort([r, e.values[rows]]).argsort()
+                for r, e in zip(chance, plane, strict=True)
+            ]
+            places = np.column_stack(ranks)
+            nearest = KDTree(places).query(places[hits], [2, 3])[1]
+            rate = (count - 1) / (len(rows) - 1)
+            surplus += np.count_nonzero(hits[nearest]) - nearest.size * rate
+            variance += 2 * nearest.size * rate * (1 - rate) ** 2  # most neighbours are mutual
+    return float(surplus / np.sqrt(variance + 1))
 
 
 def _best_condition(candidates: list[Column], is_hit: Flags, among: Flags) -> _Condition | None:

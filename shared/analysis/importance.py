@@ -1,111 +1,136 @@
-"""Which variables matter to each objective: their permutation importance in a fitted model.
+"""Which variables matter to each objective and constraint: their total effects in a fitted model.
 
-A search crowds its points near the front, where variables move together. So the model gets a sample
-that is spread over the whole space. It learns each objective with its extremes damped.
+A variable's total effect is the variance that is left when all the others are fixed (Sobol's total
+index, by Jansen's formula). A search crowds its points near the front, where variables move
+together. So the model gets a sample that is spread over the whole space. It learns each value with
+its extremes damped.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics.arrays import Floats, Ints
-from skerry.shared.criteria.outliers import usual_worst
-from skerry.shared.layout.rows import from_bytes, objectives_of, signs, violations
+from skerry.shared.layout.rows import from_bytes
 from skerry.shared.layout.space import Space
 
-MOST_VARIABLES, MOST_POINTS, MOST_CANDIDATES, FOLDS = 100, 400, 5000, 4
+MOST_VARIABLES, MOST_CONSTRAINTS, MOST_POINTS, MOST_CANDIDATES = 100, 12, 400, 5000
+#: A model is fitted so many times, each without a part of the points. Each is asked about so many.
+FOLDS, PROBES = 5, 512
 #: A model needs so many points for each variable, and in all.
 POINTS_PER_VARIABLE, LEAST_POINTS = 3, 20
-#: Once it has those, the sample ends when the gaps are this share of what they were.
-CLOSEST = 0.15
 #: With so many times as many that are feasible, the others are left out: they may be absurd.
 PLENTY = 3
-#: One that explains less than this of unseen points says nothing.
-LEAST_FIT = 0.3
+#: One that explains less than this of unseen points says nothing. So large a share of those points
+#: may be beyond any model, as the only one of a category is.
+LEAST_FIT, STRAYS = 0.3, 0.05
 
 
 class Importance(NamedTuple):
-    """The shares of the variables in one objective. With none, `why_not` says so."""
+    """The shares of the variables in one value. With none, `why_not` says so."""
 
-    objective: str
+    name: str
     shares: list[float]
+    least: list[float]  # that each share may well be
+    most: list[float]
     fit: float = 0.0  # R² on points that the model has not seen
     why_not: str = ""
 
 
 def importances(run: RunData) -> list[Importance]:
+    from skerry.shared.search.model.arithmetic import quietly_on_one_core  # scipy is slow to import
+    from skerry.shared.search.model.data import Data, spread
+
     problem = run.problem
-
-    def none(why: str) -> list[Importance]:
-        return [Importance(name, [], why_not=why) for name in problem.objectives]
-
+    names = problem.objectives + problem.constraints[:MOST_CONSTRAINTS]
     if problem.n_var > MOST_VARIABLES:
-        return none(f"it is worked out for at most {MOST_VARIABLES} variables")
-    inside = (each.row for each in run.evaluations if each.competes_in(problem))
-    rows = from_bytes(b"".join(inside), problem.width)
-    objectives, space = objectives_of(rows, problem) * signs(problem), Space(problem)
-    needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * space.n_features))
-    known = np.flatnonzero(violations(rows, problem) == 0)
-    if len(known) < PLENTY * needed:
-        known = np.flatnonzero(np.isfinite(objectives).all(axis=1))
-    # The first points are the space-filling design, so they all stay.
-    later = known[MOST_POINTS:]
-    known = np.append(known[:MOST_POINTS], later[:: max(1, len(later) // MOST_CANDIDATES)])
-    unit = space.to_unit(rows[known, : problem.n_var])
-    chosen = _spread(space.features(unit), needed)
-    if len(chosen) < needed:
-        return none(f"it needs {needed} different points with values")
-    fits, losses = _losses(space, unit[chosen], objectives[known[chosen]])
+        why = f"it is worked out for at most {MOST_VARIABLES} variables"
+        return [_none(name, why) for name in names]
+    inside = [each.row for each in run.evaluations if each.competes_in(problem)]
+    later = inside[MOST_POINTS:]  # the first points are the space-filling design, so they all stay
+    inside[MOST_POINTS:] = later[:: max(1, len(later) // MOST_CANDIDATES)]
+    data = Data(problem, from_bytes(b"".join(inside), problem.width))
+    needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * data.space.n_features))
+    has_plenty = np.count_nonzero(data.violation == 0) >= PLENTY * needed
+
+    def of(k: int) -> Importance:
+        is_wanted = (data.violation == 0) | (k >= problem.n_obj or not has_plenty)
+        known = np.flatnonzero(is_wanted & np.isfinite(data.values[:, k]))
+        chosen = known[spread(data.features[known], MOST_POINTS, least=needed)]
+        if len(chosen) < needed:
+            return _none(names[k], f"it needs {needed} different points with values")
+        return _importance(names[k], data.space, data.unit[chosen], _damped(data.values[chosen, k]))
+
+    with quietly_on_one_core():
+        return list(map(of, range(len(names))))
+
+
+def _none(name: str, why: str) -> Importance:
+    return Importance(name, [], [], [], why_not=why)
+
+
+def _importance(name: str, space: Space, unit: Floats, targets: Floats) -> Importance:
+    """The doubt is how far the folds disagree, and on top all that the model does not explain."""
+    from skerry.shared.search.model.process import Process
+
+    if not np.ptp(targets):
+        return _none(name, "it is the same in all points")
+    features, errors, effects = space.features(unit), np.empty(len(unit)), []
+    probes = [space.features(each) for each in _probes(space, unit)]
+    folds = _folds(space, unit)
+    for is_held_out in (folds == fold for fold in range(FOLDS)):
+        model = Process(features[~is_held_out], targets[~is_held_out], space.bends)
+        errors[is_held_out] = model.likeliest(features[is_held_out]) - targets[is_held_out]
+        first, *changed = (
+            np.clip(model.likeliest(e), targets.min(), targets.max()) for e in probes
+        )
+        effects.append(np.square(np.array(changed) - first).mean(axis=1) / 2)
+    tested = np.flatnonzero(folds >= 0)
+    usual = tested[np.argsort(np.abs(errors[tested]))[: len(tested) - int(STRAYS * len(tested))]]
+    fit = float(1 - np.square(errors[usual]).mean() / max(targets[usual].var(), 1e-300))
+    totals = np.sum(effects, axis=1, keepdims=True)
+    if not (fit >= LEAST_FIT and totals.all()):
+        return _none(name, "no smooth model predicts it from these points")
+    sizes = np.sqrt(effects / totals)  # whose errors, unlike the shares', are alike for all sizes
+    doubt = 2 * np.sqrt(FOLDS - 1) * sizes.std(axis=0)  # two standard errors, by the jackknife
+    shares, unexplained = np.square(sizes).mean(axis=0), 1 - fit
+    least = np.square(np.maximum(np.sqrt(shares) - doubt, 0)) * fit - unexplained / space.n_var
+    most = np.square(np.sqrt(shares) + doubt) + unexplained
+    return Importance(name, shares.tolist(), least.clip(0).tolist(), most.clip(0, 1).tolist(), fit)
+
+
+def _folds(space: Space, unit: Floats) -> Ints:
+    """Return the fold that leaves each point out. No fold does, of a category with a few points.
+
+    A category's only point is left out, since it may be an outlier: the doubt then shows that.
+    """
+    is_rare = np.zeros(len(unit), bool)
+    for column in unit.T[space.is_category]:
+        _, places, counts = np.unique(column, return_inverse=True, return_counts=True)
+        is_rare |= (counts[places] > 1) & (counts[places] < FOLDS)
+    is_rare &= is_rare.mean() < 0.5  # enough must be left to test on
+    return np.where(is_rare, -1, np.cumsum(~is_rare) % FOLDS)
+
+
+def _probes(space: Space, unit: Floats) -> list[Floats]:
+    """Return points that mix the values of others, and then the same with each variable drawn anew.
+
+    A category that was seldom tried counts as much as any other.
+    """
+    random = np.random.default_rng(0)
+    columns = [np.unique(e) if space.is_category[j] else e for j, e in enumerate(unit.T)]
+    first, other = (
+        np.column_stack([random.permutation(np.resize(each, PROBES)) for each in columns])
+        for _ in range(2)
+    )
     return [
-        Importance(name, (loss / loss.sum()).tolist(), float(fit))
-        if fit >= LEAST_FIT and loss.any()
-        else Importance(name, [], why_not="no smooth model predicts it from these points")
-        for name, fit, loss in zip(problem.objectives, fits, losses.T, strict=True)
+        first,
+        *(np.where(np.arange(space.n_var) == j, other, first) for j in range(space.n_var)),
     ]
 
 
-def _spread(features: Floats, needed: int) -> Ints:
-    """Take the point that is farthest from those taken, again and again."""
-    chosen, distance, least = list[int](), np.full(len(features), np.inf), 1e-12  # squares
-    while len(chosen) < MOST_POINTS and distance.max(initial=0) > least:
-        if len(chosen) == needed:
-            least = max(least, CLOSEST**2 * distance.max())
-        chosen.append(int(distance.argmax()))
-        distance = np.minimum(distance, np.square(features - features[chosen[-1]]).sum(axis=1))
-    return np.array(chosen, dtype=np.int64)
-
-
-def _losses(space: Space, unit: Floats, objectives: Floats) -> tuple[Floats, Floats]:
-    """Return each objective's R², and what it loses when each variable in turn is shuffled."""
-    from skerry.shared.search.model.arithmetic import quietly_on_one_core
-    from skerry.shared.search.model.process import Process
-
-    targets = _damped(objectives)
-    random, features = np.random.default_rng(0), space.features(unit)
-    errors = np.zeros((1 + space.n_var, targets.shape[1]))
-    for fold in range(FOLDS):
-        is_held_out = np.arange(len(unit)) % FOLDS == fold
-        with quietly_on_one_core():
-            shown = features[~is_held_out]
-            models = [Process(shown, each, space.bends) for each in targets[~is_held_out].T]
-        repeats = math.ceil(MOST_POINTS / len(unit))  # of a few points, one shuffle is too rough
-        held_out, truth = (np.tile(each[is_held_out], (repeats, 1)) for each in (unit, targets))
-        for place in range(1 + space.n_var):
-            changed = held_out.copy()
-            if place:
-                changed[:, place - 1] = random.choice(unit[:, place - 1], len(changed))
-            predicted = np.column_stack([e.likeliest(space.features(changed)) for e in models])
-            errors[place] += np.square(predicted - truth).mean(axis=0) / FOLDS
-    variance = targets.var(axis=0)
-    fits = np.where(variance > 0, 1 - errors[0] / np.maximum(variance, 1e-300), 0.0)
-    return fits, np.maximum(errors[1:] - errors[0], 0)
-
-
-def _damped(objectives: Floats) -> Floats:
-    """Cut off penalties, and let other values grow only logarithmically beyond the usual ones."""
-    halves = np.minimum(objectives, usual_worst(objectives)) / 2  # so that nothing overflows
-    low, middle, high = np.quantile(halves, [0.1, 0.5, 0.9], axis=0)
-    usual = np.where(high > low, high - low, np.ptp(halves, axis=0))
-    return np.asarray(np.arcsinh((halves - middle) / np.where(usual > 0, usual, 1.0)))
+def _damped(values: Floats) -> Floats:
+    """Let values grow only logarithmically beyond the usual ones."""
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    return np.asarray(np.arcsinh((values - middle) / (high - low or np.ptp(values) or 1.0)))

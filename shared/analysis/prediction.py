@@ -15,18 +15,21 @@ from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import from_bytes, value_signs
 from skerry.shared.layout.space import Space
 from skerry.shared.protocol.control import Evaluation
-from skerry.shared.search.model.data import HUGE, Data
+from skerry.shared.search.model.data import HUGE, Data, spread
 from skerry.shared.search.model.process import Process
+from skerry.shared.search.selection import best_first
 
 #: The model learns from so many points, which are chosen among so many.
 TRAINING_POINTS, MOST_POINTS = 600, 20_000
 LEAST_POINTS, MOST_FEATURES = 5, 1000
-#: So many of the points that are asked about guide that choice; so many are answered at a time.
+#: So many given points may guide that choice; so many points are answered at a time.
 PROBES, BATCH = 256, 4096
 #: A 95 % band reaches so many standard deviations to either side.
 REACH = 1.96
 #: The model is tested on each of so many parts of its points, having been fitted to the others.
 FOLDS = 5
+#: One that explains less than this share of their variance is not to be relied on.
+LEAST_R2 = 0.5
 
 
 class Record(NamedTuple):
@@ -48,9 +51,12 @@ class Predictor:
     """
 
     def __init__(
-        self, problem: ProblemSpec, evaluations: Sequence[Evaluation], near: Floats
+        self, problem: ProblemSpec, evaluations: Sequence[Evaluation], near: Floats | None = None
     ) -> None:
-        """Of many evaluations, it learns mostly from those that are `near` some points."""
+        """Of many evaluations, it learns mostly from those that are `near` some points.
+
+        With none, it learns from all over, and so gives a point the same values whoever asks.
+        """
         self._problem, space = problem, Space(problem)
         if not 0 < space.n_features <= MOST_FEATURES:
             raise InputError(f"a model needs 1 to {MOST_FEATURES:,} variables that can vary")
@@ -64,8 +70,11 @@ class Predictor:
             which = " at the real fidelity" if problem.fidelity else ""
             needed = f"{LEAST_POINTS} evaluations with values{which}"
             raise InputError(f"a model needs {needed}, and there are {count}")
-        probes = space.features(space.designs(near[:: 1 + len(near) // PROBES]))
-        self._data = data = data.nearest(probes, TRAINING_POINTS)
+        if near is None:
+            self._data = data = _best_and_spread(data)
+        else:
+            probes = space.features(space.designs(near[:: 1 + len(near) // PROBES]))
+            self._data = data = data.nearest(probes, TRAINING_POINTS)
         columns = _columns(data, [found[each].outputs for each in places[data.places]])
         self._outputs = {name: _Output(data, each) for name, each in columns.items()}
         self.names = list(columns)
@@ -86,22 +95,68 @@ class Predictor:
 
     def chance_of_feasibility(self, points: Floats) -> Floats:
         """Return each point's chance to have values that are within all limits."""
-        problem, chances = self._problem, np.ones(len(points))
-        for k, name in enumerate(problem.constraints):
-            if name in self.names:
-                output, (least, most) = self._outputs[name], problem.allowed.get(k, (None, 0.0))
-                mean, deviation = self._warped(output.process, points)
-                least = -np.inf if least is None or least <= output.process.floor else least
-                most = np.inf if most is None else most
-                ends = output.process.warp.forward(np.array([least, most]))
-                below = ndtr((ends[:, None] - mean) / output.widened(deviation))
-                chances *= below[1] - below[0]
-        if self._data.has_failed.any():
-            failures = self._data.process(np.where(self._data.has_failed, 1.0, -1.0), is_noisy=True)
+        chances = np.ones(len(points))
+        for name, ends in self._limits().items():
+            output = self._outputs[name]
+            mean, deviation = self._warped(output.process, points)
+            below = ndtr((ends[:, None] - mean) / output.widened(deviation))
+            chances *= below[1] - below[0]
+        if failures := self._failures:
             mean, deviation = self._warped(failures, points)
             room = failures.warp.forward(np.zeros(1)) - mean
             chances *= ndtr(room / np.hypot(deviation, failures.noise))
         return chances
+
+    def draws(self, name: str, points: Floats, scores: Floats) -> Floats:
+        """Return what the values would be if they were off by some standard deviations."""
+        output = self._outputs[name]
+        mean, deviation = self._warped(output.process, points)
+        return output.process.unwarped(mean + scores * deviation)
+
+    def as_data(self, most: int) -> dict[str, object]:
+        """Return the `most` first values' models, for the explorer's prediction.js to predict with.
+
+        The model of one that is not to be relied on is left out.
+        """
+
+        def value(name: str, output: _Output) -> dict[str, object]:
+            return {"name": name, "record": output.record._asdict()} | {
+                "process": output.process.as_data() if output.record.r2 >= LEAST_R2 else None,
+                "widening": output.widening,
+                "ends": limits.get(name),
+                "allowed": allowed.get(name),
+            }
+
+        limits, problem = self._limits(), self._problem
+        allowed = {
+            e: problem.allowed.get(k, (None, 0.0)) for k, e in enumerate(problem.constraints)
+        }
+        return {
+            "values": [value(name, self._outputs[name]) for name in self.names[:most]],
+            "points": len(self._data.places),
+            "left_out": len(self.names[most:]),
+            "limited": list(limits),
+            "failures": self._failures and self._failures.as_data(),
+            "is_noisy": self._problem.noisy,
+        }
+
+    def _limits(self) -> dict[str, Floats]:
+        """Return each constraint's least and most, warped."""
+        found = {}
+        for k, name in enumerate(self._problem.constraints):
+            if name in self.names:
+                process = self._outputs[name].process
+                least, most = self._problem.allowed.get(k, (None, 0.0))
+                least = -np.inf if least is None or least <= process.floor else least
+                found[name] = process.warp.forward(
+                    np.array([least, np.inf if most is None else most])
+                )
+        return found
+
+    @cached_property
+    def _failures(self) -> Process | None:
+        marks = np.where(self._data.has_failed, 1.0, -1.0)
+        return self._data.process(marks, is_noisy=True) if self._data.has_failed.any() else None
 
     def _warped(self, process: Process, points: Floats) -> tuple[Floats, Floats]:
         space, parts = self._data.space, np.array_split(points, 1 + len(points) // BATCH)
@@ -132,8 +187,12 @@ class _Output:
 
         Unless the problem is noisy, what the model takes for noise is a part of the true values.
         """
-        factor = max(1.0, float(np.quantile(self._tested[2], 0.95)) / REACH)
-        return factor * np.hypot(deviation, 0.0 if self._data.problem.noisy else self.process.noise)
+        noise = 0.0 if self._data.problem.noisy else self.process.noise
+        return self.widening * np.hypot(deviation, noise)
+
+    @cached_property
+    def widening(self) -> float:
+        return max(1.0, float(np.quantile(self._tested[2], 0.95)) / REACH)
 
     @cached_property
     def record(self) -> Record:
@@ -161,6 +220,17 @@ class _Output:
                 [values, expected, np.minimum(off / np.hypot(deviation, process.noise), 100)]
             )
         return np.hstack(found)
+
+
+def _best_and_spread(data: Data) -> Data:
+    """Return as many points as the model takes: some of the best, and others far from all those."""
+    if len(data.places) <= TRAINING_POINTS:
+        return data
+    objectives = data.values[:, : data.problem.n_obj]
+    is_rival = data.is_real & np.isfinite(objectives).all(axis=1)
+    violation = np.where(is_rival, data.violation, np.inf)
+    best = best_first(np.nan_to_num(objectives), violation, TRAINING_POINTS // 3)[0]
+    return data.only(np.sort(spread(data.features, TRAINING_POINTS, first=best)))
 
 
 def _columns(data: Data, outputs: list[Outputs]) -> dict[str, Floats]:

@@ -1,11 +1,11 @@
-"""How the fronts of runs improved, on one scale for all of them.
+"""How the fronts of runs improved, on one scale that covers them all.
 
-A run's own hypervolume reaches up to its own reference point. Where those differ, it is measured
-again up to a common one: from the evaluations of a run by points, or from the samples of past
-fronts that a run of islands keeps.
+A run's own hypervolume reaches up to a point that was fixed early, and is blind beyond that.
+Where it will not do, it is measured again: from the evaluations of a run by points, or from the
+samples of past fronts that a run of islands keeps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import moocore
@@ -14,8 +14,11 @@ import numpy as np
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
+from skerry.shared.criteria.outliers import usual_worst
 from skerry.shared.fronts.volume import HISTORY_RAYS, VolumeEstimate, reference_beyond
+from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.layout.rows import from_bytes, signs, violations
+from skerry.shared.protocol.control import RunStatus
 
 #: A curve that is worked out from evaluations has about so many steps.
 STEPS = 100
@@ -36,7 +39,7 @@ class Quality(NamedTuple):
     is_log: bool = False
 
 
-_Moment = tuple[int, float, Floats]  # evaluations, seconds, and the objectives that are new by then
+Step = tuple[int, float, Floats]  # evaluations, seconds, and the objectives that are new by then
 
 
 def are_alike(runs: list[RunData]) -> bool:
@@ -44,36 +47,41 @@ def are_alike(runs: list[RunData]) -> bool:
     return len({(*run.problem.objectives, *signs(run.problem)) for run in runs}) == 1
 
 
-def stored_quality(runs: list[RunData]) -> Quality | None:
-    """Return their own hypervolumes if those will do. That needs none of their points."""
-    if all(run.problem.n_obj == 1 for run in runs):
-        return None
-    stored = [_stored(run, "hypervolume") for run in runs]
-    if not are_alike(runs):
-        return Quality(_measure(runs), stored, "the objectives differ, so each has its own scale")
-    references = {tuple(run.status.reference_point or ()) for run in runs}
-    # A search that was told its values all at once has one moment, or none.
-    has_steps = all(
-        len(curve.values) > 1 or not run.spec.is_points
-        for run, curve in zip(runs, stored, strict=True)
-    )
-    if len(references) == 1 and has_steps and any(any(curve.values) for curve in stored):
-        return Quality(_measure(runs), stored, _up_to(np.array(references.pop())))
-    return None
-
-
 def quality_of(runs: list[RunData]) -> Quality:
-    if stored := stored_quality(runs):
-        return stored
     if all(run.problem.n_obj == 1 for run in runs):
         return convergence_of(runs)
-    name = _measure(runs)
-    ends = [_last(run)[2] for run in runs]
+    name, stored = _measure(runs), [_stored(run, "hypervolume") for run in runs]
+    if not are_alike(runs):
+        return Quality(name, stored, "the objectives differ, so each has its own scale")
+    ends, sign = [objectives_in(run) for run in runs], signs(runs[0].problem)
     if not any(map(len, ends)):
         return Quality(name, [Curve([], [], []) for _ in runs])
-    reference = _reference(runs, ends)
-    note = _up_to(reference * signs(runs[0].problem))
-    return Quality(name, [_measured(run, reference) for run in runs], note)
+    points, own = np.vstack(ends), runs[0].status.reference_point
+    worst = usual_worst(points)
+    if all(map(_has_own_curve, runs, stored)) and _covers([e.status for e in runs], worst, sign):
+        return Quality(name, stored, _up_to(np.array(own)))
+    reference = reference_beyond(points, widens_flat=True)
+    if _covers([each.problem for each in runs], worst, sign):
+        reference = sign * np.array(runs[0].problem.reference_point)
+    return Quality(name, [_measured(run, reference) for run in runs], _up_to(reference * sign))
+
+
+def _has_own_curve(run: RunData, stored: Curve) -> bool:
+    """A run by points may have set its reference far away, where all later gains look like none.
+
+    And one that was told its values all at once has one moment, or none.
+    """
+    if run.spec.is_points:
+        return len(stored.values) > 1 and run.problem.reference_point is not None
+    return bool(stored.values)
+
+
+def _covers(owners: Sequence[RunStatus | ProblemSpec], worst: Floats, sign: Floats) -> bool:
+    """Whether all have one reference point, which the `worst` minimised objectives beat."""
+    point = owners[0].reference_point
+    if point is None or any(each.reference_point != point for each in owners):
+        return False
+    return bool((worst < sign * point).all())
 
 
 def convergence_of(runs: list[RunData]) -> Quality:
@@ -104,7 +112,8 @@ def _stored(run: RunData, field: str) -> Curve:
 
 
 def _curve(steps: list[tuple[int, float, float]]) -> Curve:
-    finite = [step for step in steps if np.isfinite(step[2])]
+    """Of steps that cost nothing, such as inherited points, only the last is kept."""
+    finite = list({step[0]: step for step in steps if np.isfinite(step[2])}.values())
     return Curve([s[0] for s in finite], [s[1] for s in finite], [s[2] for s in finite])
 
 
@@ -116,18 +125,6 @@ def _best_so_far(run: RunData) -> Curve:
     return _curve(steps)
 
 
-def _reference(runs: list[RunData], ends: list[Floats]) -> Floats:
-    """Return the problem's own if any point beats it, or else a tenth beyond all the fronts."""
-    problem, points = runs[0].problem, np.vstack(ends)
-    if problem.reference_point and all(
-        run.problem.reference_point == problem.reference_point for run in runs
-    ):
-        own: Floats = signs(problem) * problem.reference_point
-        if (points < own).all(axis=1).any():
-            return own
-    return reference_beyond(points, widens_flat=True)
-
-
 def _up_to(reference: Floats) -> str:
     shown = ", ".join(f"{value:.4g}" for value in reference)
     return f"up to ({shown})" if len(reference) <= 5 else "up to one reference point"
@@ -136,7 +133,7 @@ def _up_to(reference: Floats) -> str:
 def _measured(run: RunData, reference: Floats) -> Curve:
     """A front never gets worse, so the samples of earlier fronts count for later ones too."""
     steps, known = [], np.empty((0, len(reference)))
-    is_exact, last = len(reference) <= limits.EXACT_OBJECTIVES, _last(run)[2]
+    is_exact, last = len(reference) <= limits.EXACT_OBJECTIVES, objectives_in(run)
     if len(last) == 0:
         return _curve([])
     estimate = (
@@ -155,28 +152,36 @@ def _measured(run: RunData, reference: Floats) -> Curve:
     return _curve(steps)
 
 
-def _moments(run: RunData) -> Iterator[_Moment]:
+def _moments(run: RunData) -> Iterator[Step]:
     if not run.has_past:
         return
-    last = _last(run)
-    past = _evaluated(run) if run.spec.is_points and not run.problem.noisy else _sampled(run)
-    yield from (moment for moment in past if moment[0] < last[0])
+    last = run.status.evaluations, run.status.seconds, objectives_in(run)
+    yield from (moment for moment in past_of(run) if moment[0] < last[0])
     yield last
 
 
-def _last(run: RunData) -> _Moment:
+def is_sampled(run: RunData) -> bool:
+    """Whether its past is known by samples of its fronts, and not by its evaluations."""
+    return run.problem.noisy or not run.spec.is_points
+
+
+def past_of(run: RunData) -> Iterator[Step]:
+    return _sampled(run) if is_sampled(run) else _evaluated(run)
+
+
+def objectives_in(run: RunData) -> Floats:
+    """Return the minimised objectives of its front, if that is feasible."""
     rows = from_bytes(run.whole.points.rows, run.problem.width)
-    rows = rows[violations(rows, run.problem) == 0]
-    return run.status.evaluations, run.status.seconds, rows[:, run.problem.objective_columns]
+    return np.asarray(rows[violations(rows, run.problem) == 0, run.problem.objective_columns])
 
 
-def _sampled(run: RunData) -> Iterator[_Moment]:
+def _sampled(run: RunData) -> Iterator[Step]:
     for each in run.details.history:
         if each.front:
             yield each.evaluations, each.seconds, from_bytes(each.front, run.problem.n_obj)
 
 
-def _evaluated(run: RunData) -> Iterator[_Moment]:
+def _evaluated(run: RunData) -> Iterator[Step]:
     """Points that the run was given at its start cost it nothing."""
     found, problem = run.evaluations, run.problem
     if not found:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
+from typing import Any, Protocol
 
 from skerry.shared.analysis.table import Table, evaluation_table
 from skerry.shared.basics import limits
@@ -17,6 +18,7 @@ from skerry.shared.protocol.control import (
     Details,
     Evaluation,
     Evaluations,
+    FileEntry,
     FrontPoints,
     GetDetails,
     GetEvaluations,
@@ -28,6 +30,16 @@ from skerry.shared.protocol.control import (
 from skerry.shared.protocol.runspec import RunSpec
 
 Ask = Callable[[GetDetails | GetEvaluations], Answer]
+
+
+class RunFiles(Protocol):
+    """The way to the files that a stored run has kept."""
+
+    def entries(self, evaluation: int | None = None) -> list[FileEntry]: ...
+
+    def write(self, entries: Sequence[FileEntry], folder: Any) -> list[Any]: ...
+
+    def of(self, evaluation: int) -> dict[str, Any]: ...
 
 
 @dataclass
@@ -57,6 +69,7 @@ class RunData:
         self.status, self.spec, self.problem = front.status, front.spec, front.spec.problem
         self.is_whole = len(self.front.points.ids) == len(front.points.ids)
         self.is_all = False  # it stands for a result that holds all evaluations
+        self.files: RunFiles | None = None
         self.name = f"Run {self.status.run}" if self.status.run else "Result"
         #: Of the evaluations, one in so many is here.
         self.every = sampling_step(self.status.evaluations, self.spec)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
+from skerry.shared.analysis.question import limit_text
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import unknown_name
 from skerry.shared.fronts.export import evaluation_columns
@@ -55,7 +56,10 @@ class Table:
                 self.columns[name] = _text_column(name, found[name], labels)
             self.columns[name].role, self.columns[name].log = "variable", is_log
         for k, name in enumerate(problem.constraints):
-            self.columns[name].role, self.columns[name].allowed = "constraint", _allowed(problem, k)
+            self.columns[name].role, self.columns[name].allowed = (
+                "constraint",
+                limit_text(problem, k),
+            )
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:
@@ -87,10 +91,3 @@ def _text_column(name: str, values: list[Any], labels: list[str]) -> Column:
     places = {label: place for place, label in enumerate(labels)}
     found = [None if value is None else places[str(value)] for value in values]
     return Column(name, "output", np.array(found, dtype=np.float64), labels)
-
-
-def _allowed(problem: ProblemSpec, constraint: int) -> str:
-    least, most = problem.allowed.get(constraint, (None, 0.0))
-    if least is None or most is None:
-        return f"≤ {most:g}" if least is None else f"≥ {least:g}"
-    return f"{least:g} to {most:g}"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.text import told_apart
 from skerry.shared.protocol.control import Evaluation
 
 MOST_WORKERS = 20
@@ -24,8 +25,9 @@ class Timeline(NamedTuple):
 
 
 def timeline_of(evaluations: list[Evaluation]) -> Timeline:
+    names = _namesakes(evaluations)
     timed = [
-        (each.finished - each.seconds, each.seconds, each.name, place)
+        (each.finished - each.seconds, each.seconds, names.get(each.worker, each.name), place)
         for place, each in enumerate(evaluations)
         if each.seconds is not None and each.standing != "given"
     ]
@@ -47,3 +49,13 @@ def timeline_of(evaluations: list[Evaluation]) -> Timeline:
     for place, band, lane in places:
         heights[place] = band - 0.4 + 0.8 * (lane + 0.5) / lanes[band]
     return Timeline(workers, lanes, heights)
+
+
+def _namesakes(evaluations: list[Evaluation]) -> dict[str, str]:
+    """Return names for workers that had one name at one time. In turn, they may be one machine."""
+    names, last, shared = dict[str, str](), dict[str, Evaluation](), set[str]()
+    for each in (e for e in evaluations if e.worker and e.standing != "given"):
+        if each.worker in names and last.get(each.name, each).worker != each.worker:
+            shared.add(each.name)
+        names[each.worker], last[each.name] = each.name, each
+    return told_apart({key: name for key, name in names.items() if name in shared})

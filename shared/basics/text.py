@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Mapping
 
 from skerry.shared.basics import limits
 
@@ -53,3 +55,9 @@ def loosely(name: str) -> str:
     """Return what is left of a name whatever its case, its spacing and the forms of its signs."""
     plain = unicodedata.normalize("NFKC", name).lstrip("# ")
     return re.sub(r"[\s_\-\u2010-\u2015\u2212\u200b]", "", plain).casefold()
+
+
+def told_apart(names: Mapping[str, str]) -> dict[str, str]:
+    """Return workers' names by their ids. A name that several have gets the start of each id."""
+    counts = Counter(names.values())
+    return {key: f"{name} #{key[:4]}" if counts[name] > 1 else name for key, name in names.items()}

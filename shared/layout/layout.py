@@ -190,6 +190,14 @@ class Layout:
             absent[:, columns] = ~condition.holds(points, absent)[:, None]
         return absent
 
+    def as_data(self) -> dict[str, object]:
+        """Return what `absent` and `blanked` go by, and each permutation's columns."""
+        return {
+            "switches": [(each.as_data(), columns) for each, columns in self._switches],
+            "middle": self._middle.tolist(),
+            "permutations": [group for _, group in self._groups.values()],
+        }
+
     def blanked(self, points: Floats) -> Floats:
         """Return the points as rows hold them, whatever they have where nothing applies."""
         return np.where(self.absent(points), self._middle, points) if self.when else points

@@ -47,6 +47,10 @@ class Requirements:
         self._real = [j for j in self._ordered if not layout.column_is_discrete(j)]
         self._is_equality = np.array([each.sign == "==" for each in self._comparisons])
 
+    def as_data(self) -> dict[str, object]:
+        """Return each condition's tree, by its text."""
+        return {each.text: each.as_data() for each in self._conditions}
+
     def check(self) -> None:
         """Raise `InputError` if no design can be found that meets them."""
         if not len(self._anchors):

@@ -132,6 +132,30 @@ class Space:
             )
         return np.hstack(columns)
 
+    def as_data(self) -> dict[str, object]:
+        """Return the problem's variables, for the explorer's design.js to make `features` of."""
+        problem, real = self._problem, self._problem.fidelity[-1:]
+
+        def variable(j: int) -> dict[str, object]:
+            labels, is_log = self._layout.axis(j)
+            is_fidelity = real and j == self.n_var - 1
+            lower, upper = real * 2 if is_fidelity else (problem.lower[j], problem.upper[j])
+            return {"name": problem.variables[j], "lower": lower, "upper": upper} | {
+                "labels": labels or None,
+                "log": is_log,
+                "whole": j in problem.integers,
+                "step": problem.steps.get(j),
+                "values": problem.values.get(j),
+                "origin": float(self._origin[j]),
+                "extent": float(self.extent[j]),
+                "is_feature": bool(self._plain[j]),
+                "corners": _simplex(self.extent[j]).tolist() if j in self._indicated else None,
+            }
+
+        require = self._requirements.as_data() if self._requirements else {}
+        variables = list(map(variable, range(self.n_var)))
+        return self._layout.as_data() | {"variables": variables, "require": require}
+
     def latin_hypercube(self, count: int, random: np.random.Generator) -> Floats:
         """Return points that cut each variable's range into `count` parts, and have one in each."""
 

@@ -46,7 +46,12 @@ class Term(NamedTuple):
     is_absent: Any
 
 
-_Formula = Callable[[Floats, Flags], Term]
+class _Formula(NamedTuple):
+    compute: Callable[[Floats, Flags], Term]
+    tree: list[Any]  # the name of an operation, and then what it works on
+
+    def __call__(self, points: Floats, absent: Flags) -> Term:
+        return self.compute(points, absent)
 
 
 class Comparison(NamedTuple):
@@ -112,6 +117,16 @@ class Condition:
         needed = [np.ones(len(violations[0]), bool)] * len(violations)
         mark(self._root, needed[0])
         return joined(self._root), needed
+
+    def as_data(self) -> list[Any]:
+        """Return it as a tree, for the explorer's conditions.js to work out in the same way."""
+
+        def tree(part: _Group | int) -> list[Any]:
+            if isinstance(part, int):
+                return [self.comparisons[part].sign, *self.comparisons[part].difference.tree[1:]]
+            return ["and" if part.needs_all else "or", *map(tree, part.parts)]
+
+        return tree(self._root)
 
     def holds(self, points: Floats, absent: Flags) -> Flags:
         """Return where it is known to hold: a comparison that says nothing does not."""
@@ -181,7 +196,8 @@ class _Parser:
             value = a.value - b.value + np.zeros(len(points))
             return Term(value, a.size + b.size, a.is_absent | b.is_absent)
 
-        self._found.append(Comparison(difference, sign, frozenset(self._columns)))
+        formula = _Formula(difference, ["subtract", *(each.tree for each in sides)])
+        self._found.append(Comparison(formula, sign, frozenset(self._columns)))
         return len(self._found) - 1
 
     def _categories(
@@ -214,7 +230,10 @@ class _Parser:
 
     def _variable(self, name: str) -> _Formula:
         self._columns.add(j := self._names.index(name))
-        return lambda points, absent: Term(points[:, j], np.abs(points[:, j]), absent[:, j])
+        return _Formula(
+            lambda points, absent: Term(points[:, j], np.abs(points[:, j]), absent[:, j]),
+            ["variable", j],
+        )
 
     def _number(self, node: ast.expr) -> _Formula:
         match node:
@@ -235,7 +254,7 @@ class _Parser:
             case ast.Call(ast.Name(word), [inner], []) if word in _FUNCTIONS:
                 return _applied(_FUNCTIONS[word], self._number(inner))
             case ast.Call(ast.Name(word), [_, _, *_] as inner, []) if word in _EXTREMES:
-                return _applied(lambda *xs: reduce(_EXTREMES[word], xs), *map(self._number, inner))
+                return _applied(_EXTREMES[word], *map(self._number, inner))
         known = ", ".join([*_FUNCTIONS, *_EXTREMES])
         raise InputError(f"{shorten(ast.unparse(node))} is not made of + - * / ** %, {known}")
 
@@ -251,16 +270,17 @@ class _Parser:
 
 def _constant(value: float) -> _Formula:
     term = Term(np.float64(value), np.abs(np.float64(value)), np.False_)
-    return lambda points, absent: term
+    return _Formula(lambda points, absent: term, ["constant", float(value)])
 
 
-def _applied(function: Callable[..., Any], *arguments: _Formula) -> _Formula:
+def _applied(function: np.ufunc, *arguments: _Formula) -> _Formula:
     def formula(points: Floats, absent: Flags) -> Term:
         terms = [each(points, absent) for each in arguments]
-        value = function(*(each.value for each in terms))
+        values = [each.value for each in terms]
+        value = reduce(function, values) if len(values) > 1 else function(*values)
         return Term(value, np.abs(value), reduce(np.logical_or, (e.is_absent for e in terms)))
 
-    return formula
+    return _Formula(formula, [function.__name__, *(each.tree for each in arguments)])
 
 
 def _sum(parts: list[tuple[float, _Formula]]) -> _Formula:
@@ -273,4 +293,4 @@ def _sum(parts: list[tuple[float, _Formula]]) -> _Formula:
             total = Term(total.value + sign * value, total.size + size, total.is_absent & is_absent)
         return total
 
-    return formula
+    return _Formula(formula, ["sum", *([sign, part.tree] for sign, part in parts)])

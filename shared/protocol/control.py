@@ -448,6 +448,8 @@ class IslandStatus(msgspec.Struct):
     migrants_accepted: int
     failures: int
     dormant: bool
+    worker_id: str | None = None  # which tells workers of one name apart
+    is_held: bool = False  # and that worker is connected
 
 
 class Details(Message):

@@ -41,3 +41,10 @@ def digest_of_model(parts: Parts | None, params: dict[str, Any]) -> str | None:
     if parts is None:
         return None
     return hashlib.sha256(msgspec.json.encode([parts, params], order="sorted")).hexdigest()[:12]
+
+
+def changed_parts(then: Parts | None, now: Parts | None) -> list[str]:
+    """Nothing is known of a released version's run, nor of values that a person has measured."""
+    if not (then and now):
+        return []
+    return [name for name in then | now if then.get(name) != now.get(name)]

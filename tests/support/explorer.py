@@ -87,6 +87,24 @@ def given_by(shell, line, *more):
     return rows_of(shell.run(*words, "--format", "csv", *more).stdout)
 
 
+def dashboard(shell, *options):
+    process = shell.start("dashboard", "--port", 0, "--public-dashboard", *options)
+    return until(lambda: re.search(r"http://\S+", process.output()))[0]
+
+
+def report_of(shell, result, *runs):
+    """Return the address of a report: of some runs by the command, or else of a result."""
+    if runs:
+        shell.run("plot", *runs, "--output", "report.html")
+    else:
+        result.explore(output=shell.folder / "report.html")
+    return (shell.folder / "report.html").as_uri()
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
 def add_limit(page, name):
     page.get_by_role("combobox", name="Add a limit").select_option(name)
     page.get_by_role("button", name="Add a limit").click()

@@ -31,6 +31,23 @@ export function refill(element, data, make) {
   return true;
 }
 
+// If some change takes away the control that has the focus, one that is near it gets that.
+export function keepingFocus(change) {
+  const [focused, around] = [document.activeElement, []];
+  for (let each = focused; each && each !== document.body; each = each.parentElement)
+    around.push(each);
+  change();
+  const isUsable = (each) => each.isConnected && !each.disabled && !each.closest("[hidden]");
+  if (
+    !around.length ||
+    isUsable(focused) ||
+    ![focused, document.body].includes(document.activeElement)
+  )
+    return;
+  const within = (each) => [...each.querySelectorAll(`${CONTROLS}, select`)].find(isUsable);
+  around.map(within).find(Boolean)?.focus({ preventScroll: true });
+}
+
 // Return a function that tells whether it is given other things than last time.
 export function watcher() {
   let last = null;
@@ -97,6 +114,11 @@ export function number(value, digits = 6) {
   const size = Math.abs(value);
   const rounded = Number(value.toPrecision(digits));
   return size && (size < 1e-4 || size >= 1e7) ? rounded.toExponential() : String(rounded);
+}
+
+export function size(bytes) {
+  const power = Math.min(4, Math.floor(Math.log10(bytes || 1) / 3));
+  return `${number(bytes / 1000 ** power, 3)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
 export function duration(seconds) {

@@ -1,23 +1,41 @@
 // Which page is shown, and keeping it fresh. A page is { title, path, nodes, update(document) }.
 
-import { getJson, hasToken, Refusal, server, setToken } from "./api.js";
+import { forgetToken, getJson, hasToken, Refusal, rememberToken, server, setToken } from "./api.js";
 import { disposeCharts } from "./charts.js";
-import { el, empty, fill } from "./dom.js";
+import { el, empty, fill, refill } from "./dom.js";
 import { runPage } from "./run.js";
 import { runsPage } from "./runs.js";
+import { command } from "./shell.js";
 import { workersPage } from "./workers.js";
 
 const POLL_MS = 1000;
 const main = document.querySelector("main");
-const [link, notice] = ["link", "notice"].map((id) => document.getElementById(id));
-let current = null;
+const [link, notice, leave] = ["link", "notice", "leave"].map((id) => document.getElementById(id));
+let [current, heardAt] = [null, null];
 
-function tell(state, text) {
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+function tell(state, words, line) {
   link.className = state ? `state ${state}` : "";
   link.textContent = state;
-  notice.hidden = !text;
-  if (notice.textContent !== (text ?? "")) notice.textContent = text ?? "";
+  [notice.hidden, leave.hidden] = [!words, !hasToken() || !state];
+  notice.className = state;
+  refill(notice, [words, line], () => [words, line && el("code", line)]);
   document.body.classList.toggle("stale", state === "offline");
+}
+
+function tellOfEnd(state, words) {
+  const line = command("dashboard", server.about.place);
+  tell(state, `${words} To open its runs again: `, line);
+}
+
+function tellOfLoss(error) {
+  const since = heardAt ? ` What is shown is as of ${heardAt.toLocaleTimeString()}.` : "";
+  if (error.status === 503)
+    tell("offline", `The server is busy or unwell (${error.message}).${since} Trying again.`);
+  else if (server.about?.is_private)
+    tellOfEnd("offline", `The command that served this page is gone.${since}`);
+  else tell("offline", `Disconnected from the server.${since} Trying again.`);
 }
 
 function askForToken() {
@@ -39,47 +57,48 @@ function askForToken() {
   input.focus();
 }
 
+// A server that ends with its command says so first. The page then fetches all once more.
 async function follow(page) {
-  let isShown = false;
-  let lostAt = null;
+  let [isShown, isKnown] = [false, false];
   while (page === current) {
     try {
-      const found = document.hidden && isShown ? null : await getJson(page.path);
+      if (!isKnown) server.about = await getJson("server");
+      else if (server.about.is_private) server.about = await getJson("server/next");
+      else await sleep(POLL_MS);
+      if (!isKnown) rememberToken();
+      isKnown = true;
+      const isLast = server.about.is_ending;
+      if (page !== current || (document.hidden && isShown && !isLast)) continue;
+      const found = await getJson(page.path);
       if (page !== current) return;
-      if (found) {
-        if (!isShown) fill(main, page.nodes);
-        [isShown, lostAt] = [true, null];
-        tell("live", found.warning);
-        page.update(found);
-      }
+      if (!isShown) fill(main, page.nodes);
+      [isShown, heardAt] = [true, new Date()];
+      tell("live", found.warning);
+      const updated = page.update(found, isLast);
+      if (!isLast) continue;
+      await updated;
+      return tellOfEnd("ended", "These are the final figures: the command has ended.");
     } catch (error) {
       if (page !== current) return;
       if (error.status === 401) return askForToken();
       if (!(error instanceof Refusal)) {
         reportError(error);
       } else if (error.status === 404) {
-        fill(
-          main,
-          empty(
-            "Not found",
-            `The server says: ${error.message}. `,
-            el("a", { href: "#/" }, "See all runs"),
-          ),
-        );
-        isShown = false;
+        const back = el("a", { href: "#/" }, "See all runs");
+        fill(main, empty("Not found", `The server says: ${error.message}. `, back));
         tell("live");
+        isShown = false;
+      } else if (server.about?.is_ending) {
+        if (!isShown) fill(main, empty("This page's server has ended", ""));
+        return tellOfEnd("ended", "The command has ended.");
       } else {
-        lostAt ??= new Date().toLocaleTimeString();
-        const why =
-          error.status === 503
-            ? `The server is busy or unwell (${error.message})`
-            : "Disconnected from the server";
-        tell("offline", `${why} since ${lostAt}. Trying again.`);
+        tellOfLoss(error);
         if (!isShown)
           fill(main, empty("Nothing to show yet", "This page fills in when the server answers."));
       }
+      isKnown = false;
+      await sleep(2 * POLL_MS);
     }
-    await new Promise((resolve) => setTimeout(resolve, lostAt ? 2 * POLL_MS : POLL_MS));
   }
 }
 
@@ -91,7 +110,8 @@ function route() {
   const run = location.hash.match(/^#\/runs\/(\d{1,9})(\?|$)/);
   const isWorkers = location.hash === "#/workers";
   disposeCharts();
-  current = run ? runPage(Number(run[1]), server) : isWorkers ? workersPage() : runsPage();
+  heardAt = null;
+  current = run ? runPage(Number(run[1]), server) : isWorkers ? workersPage(server) : runsPage();
   document.title = `${current.title} · Skerry`;
   document.querySelectorAll("nav a").forEach((item, k) => {
     item.ariaCurrent = k === Number(isWorkers) ? "page" : null;
@@ -100,5 +120,6 @@ function route() {
   follow(current);
 }
 
+leave.onclick = () => (forgetToken(), route());
 addEventListener("hashchange", route);
 route();

@@ -16,6 +16,8 @@ import {
 } from "./dom.js";
 import { explorer } from "./explorer/explorer.js";
 import { kindsPanel } from "./kinds.js";
+import { command } from "./shell.js";
+import { steering } from "./steering.js";
 import { topologyPanel } from "./topology.js";
 import { underWayPanel } from "./underway.js";
 
@@ -29,36 +31,36 @@ function describeRule(name, value) {
     : `${count(value)} ${name}`;
 }
 
-function describeState({ state, reason, settings, workers, run, waiting }) {
+function describeState({ state, reason, settings, workers, run, waiting }, place) {
+  const goOn = (verb) => `Go on with: ${command(`${verb} ${run}`, place ?? {})}`;
   const rules = RULES.filter((name) => (settings[name] ?? null) !== null).map((name) =>
     describeRule(name, settings[name]),
   );
   if (reason === "exhausted") return "There is no other point to try";
-  if (reason === "ask and tell") return run ? `Go on with: skerry ask ${run}` : "Ask and tell";
+  if (reason === "ask and tell") return run ? goOn("ask") : "Ask and tell";
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
   if (waiting && ["queued", "running"].includes(state)) return `Waiting: it ${waiting}`;
   if (reason === "draining" && state !== "interrupted")
     return "Draining: it pauses when its solves have ended";
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
   if (state === "queued") return "Waiting for a worker";
-  if (state === "interrupted") return `No server is running it. Go on with: skerry resume ${run}`;
-  return state === "paused" && run ? `Go on with: skerry resume ${run}` : "";
+  if (state === "interrupted") return `No server is running it. ${goOn("resume")}`;
+  return state === "paused" && run ? goOn("resume") : "";
 }
 
 const isPoints = (status) => status.settings.work === "points";
 
 function islandTiles(status) {
-  const { migrants_offered: offered, migrants_accepted: accepted, lag } = status;
+  const { migrants_offered: offered, migrants_accepted: accepted, lag, islands } = status;
+  const size = `${plural(islands, "island")} of ${whole(status.settings.population)}`;
+  const generations = tile("Generations", count(status.generations), size);
+  if (islands === 1) return [generations];
   return [
-    tile(
-      "Generations",
-      count(status.generations),
-      `${plural(status.islands, "island")} of ${whole(status.settings.population)}`,
-    ),
+    generations,
     tile(
       "Migrants accepted",
       offered ? percent(accepted / offered) : "–",
-      `${count(accepted)} of ${count(offered)} offered`,
+      offered ? `${count(accepted)} of ${count(offered)} offered` : "none offered",
     ),
     tile(
       "Migration lag",
@@ -68,18 +70,22 @@ function islandTiles(status) {
   ];
 }
 
-function pointTiles({
-  busy_cores: cores,
-  workers,
-  seconds_per_evaluation: each,
-  seconds_left: left,
-}) {
+function pointTiles(status) {
+  const { busy_cores: cores, workers, seconds_per_evaluation: each, seconds_left: left } = status;
+  const takes = tile("An evaluation takes", each === null ? "–" : duration(each), "on average");
+  if (!["queued", "running"].includes(status.state)) return each === null ? [] : [takes];
   return [
-    tile("Busy cores", whole(cores ?? 0), `of ${plural(workers, "worker")}`),
-    tile("An evaluation takes", each === null ? "–" : duration(each), "on average"),
+    tile(
+      "Busy cores",
+      whole(cores ?? 0),
+      cores ? `on ${plural(workers, "worker")}` : "none at work",
+    ),
+    takes,
     tile("Time left", left === null ? "–" : duration(left), "with these cores"),
   ];
 }
+
+const speed = (rate) => (rate && rate < 0.1 ? `${count(3600 * rate)}/h` : `${count(rate)}/s`);
 
 function tiles(status) {
   const { evaluations, seconds, failures, unverified } = status;
@@ -91,7 +97,7 @@ function tiles(status) {
     tile(
       "Evaluations",
       count(evaluations),
-      seconds && `${count(evaluations / seconds)}/s over ${duration(seconds)}`,
+      seconds > 0 && `${speed(evaluations / seconds)} over ${duration(seconds)}`,
     ),
     tile(
       "Front",
@@ -151,11 +157,11 @@ export function runPage(run, source) {
   ].map((tag) => el(tag));
   const [topology, kinds, underWay] = [topologyPanel(), kindsPanel(), underWayPanel()];
   const points = explorer(run, source, topology.node);
-  const name = source.nameOf(run);
+  const [name, actions] = [source.nameOf(run), steering(run, source)];
 
-  function update(found) {
+  function update(found, isLast) {
     const { status, history, islands, edges } = found;
-    const words = describeState(status);
+    const words = describeState(status, source.about.place);
     refill(heading, [status.state, words], () => [
       el("h1", `${name} · ${status.problem}`),
       badge(status.state),
@@ -178,14 +184,16 @@ export function runPage(run, source) {
     ]);
     kinds.update(status, history);
     underWay.update(status);
-    topology.node.hidden = !islands.length || status.only_gathers;
+    actions.update(status);
+    topology.node.hidden = islands.length < 2 || status.only_gathers;
     if (islands.length) topology.update(status, islands, edges);
-    points.update(found);
+    return points.update(found, isLast);
   }
 
   const nodes = [
     heading,
     progress,
+    actions.node,
     trouble,
     figures,
     underWay.node,
@@ -193,5 +201,6 @@ export function runPage(run, source) {
     kinds.node,
     el("details.card", el("summary", "Settings"), settings),
   ];
-  return { title: name, path: `runs/${run}`, nodes, update };
+  const { address, reread } = points;
+  return { title: name, path: `runs/${run}`, nodes, update, address, reread };
 }

@@ -13,22 +13,26 @@ import {
   table,
   whole,
 } from "./dom.js";
+import { changesOf, families, indented } from "./family.js";
 
-const name = (run) => [
-  el("a", { href: `#/runs/${run.run}` }, el("b", `Run ${run.run} · ${run.problem}`)),
-  el(
-    ".soft",
-    [
-      run.stage ??
-        new Date(run.created).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
-      run.owner,
-      run.parent && `revised from run ${run.parent}`,
-    ]
-      .filter(Boolean)
-      .join(" · "),
-  ),
-  run.note && el(".soft", run.note),
-];
+function name(run) {
+  const created = new Date(run.created);
+  const facts = [
+    created.toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
+    run.stage !== "front" && run.stage,
+    run.owner,
+    run.parent && `revised from run ${run.parent}`,
+  ];
+  return indented(
+    run,
+    el("a", { href: `#/runs/${run.run}` }, el("b", `Run ${run.run} · ${run.problem}`)),
+    el(".narrow", badge(run.state)),
+    !run.depth && run.params && el(".soft", run.params),
+    el(".soft", facts.filter(Boolean).join(" · ")),
+    run.note && el(".soft", run.note),
+    changesOf(run),
+  );
+}
 
 function progress(run) {
   const facts = [run.progress === null ? "no fixed end" : percent(run.progress)];
@@ -39,9 +43,9 @@ function progress(run) {
 
 const COLUMNS = [
   ["Run", "", name],
-  ["State", "", (run) => badge(run.state)],
+  ["State", ".wide", (run) => badge(run.state)],
   ["Progress", "", progress],
-  ["Generations", ".number.wide", (run) => whole(run.generations)],
+  ["Generations", ".number.wide", (run) => (run.generations ? whole(run.generations) : "–")],
   ["Evaluations", ".number.wide", (run) => count(run.evaluations)],
   ["Front", ".number.wide", (run) => whole(run.front_size)],
   ["Time", ".number.wide", (run) => duration(run.seconds)],
@@ -54,7 +58,7 @@ export function runsPage() {
       runs.length
         ? el(
             ".card",
-            table(COLUMNS, runs),
+            table(COLUMNS, families(runs).flat()),
             runs.length === most && el("p.soft", `These are the newest ${most}.`),
           )
         : empty(

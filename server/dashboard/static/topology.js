@@ -20,7 +20,7 @@ function layout(islands, isCircular) {
   return { places, spacing: isCircle ? (2 * Math.PI) / islands : 1.7 / Math.sqrt(islands) };
 }
 
-const holder = (island) => (island.dormant ? "dormant" : (island.worker ?? "no worker yet"));
+const holder = (island) => (island.dormant ? "dormant" : (island.worker ?? "no worker"));
 
 const COLUMNS = [
   ["Island", "", (island) => island.island],
@@ -137,7 +137,7 @@ export function topologyPanel() {
   gestures(plot.node, { hover: point, click: point, drag: () => null });
   details.ontoggle = explain;
 
-  function update({ settings, is_circular, islands: total }, found, links) {
+  function update({ state, settings, is_circular, islands: total }, found, links) {
     islands = found;
     const everyPair = () => islands.flatMap((_, b) => islands.slice(0, b).map((_, a) => [a, b]));
     edges = links ?? (islands.length <= MOST_IN_A_CIRCLE ? everyPair() : []);
@@ -152,10 +152,15 @@ export function topologyPanel() {
       if (free && !colours.has(name)) colours.set(name, free);
     }
     const others = held.size - colours.size;
+    const isOver = !["queued", "running", "interrupted"].includes(state);
+    const isDone = ({ generation }) => settings.generations && generation >= settings.generations;
+    const free = islands.filter((e) => e.worker === null && !e.dormant && !isDone(e)).length;
     fill(
       legend,
+      isOver && held.size > 0 && el("span", "Last evolved by"),
       [...colours].map(([name, colour]) => key(colour, `${name} (${held.get(name)})`)),
       others > 0 && key(GREY, plural(others, "other")),
+      !isOver && free > 0 && key(GREY, `no worker (${free})`),
     );
     fill(
       note,

@@ -7,6 +7,7 @@ import {
   el,
   empty,
   fill,
+  keepingFocus,
   percent,
   plural,
   refill,
@@ -14,6 +15,7 @@ import {
   tile,
   whole,
 } from "./dom.js";
+import { actor, mayAct } from "./steering.js";
 
 const ROWS_AT_A_TIME = 100;
 const sum = (workers, field) => workers.reduce((total, worker) => total + worker[field], 0);
@@ -41,7 +43,8 @@ function joining(how) {
   ];
 }
 
-export function workersPage() {
+export function workersPage(source) {
+  const { node: said, act } = actor(source);
   const [tiles, list, join] = [el(".tiles"), el(""), el("")];
   const search = el("input.end", {
     type: "search",
@@ -50,6 +53,13 @@ export function workersPage() {
   });
   const more = el("button", "Show more");
   let [workers, room] = [[], ROWS_AT_A_TIME];
+
+  function drainer({ id, name, state }) {
+    const onclick = () => act(`workers/${id}/drain`, {});
+    const title = "It finishes its work, and then leaves";
+    const isThere = !["left", "quarantined", "draining"].includes(state);
+    return isThere && el("button.small", { onclick, title, ariaLabel: `Drain ${name}` }, "Drain");
+  }
 
   function show() {
     const [total, wanted] = [sum(workers, "evaluations") || 1, search.value.trim().toLowerCase()];
@@ -68,8 +78,9 @@ export function workersPage() {
       ["Share", ".number.wide", (w) => percent(w.evaluations / total)],
       ["", ".wide", (w) => bar(w.evaluations / workers[0].evaluations)],
     ];
+    if (mayAct(source)) columns.push(["", ".number", drainer]);
     const shown = found.slice(0, room);
-    refill(list, [shown, total, wanted], () =>
+    refill(list, [shown, total, wanted, mayAct(source)], () =>
       shown.length
         ? table(columns, shown, ".tight")
         : empty(
@@ -81,27 +92,34 @@ export function workersPage() {
     fill(more, `Show more (${whole(found.length - room)} left)`);
   }
   search.oninput = show;
-  more.onclick = () => ((room += ROWS_AT_A_TIME), show());
+  more.onclick = () => ((room += ROWS_AT_A_TIME), keepingFocus(show));
 
   function update(found) {
     workers = found.workers.map((worker, k) => ({ ...worker, place: k + 1 }));
-    const here = workers.filter((worker) => !["left", "paused", "quarantined"].includes(worker.state));
+    const here = workers.filter(
+      (worker) => !["left", "paused", "quarantined"].includes(worker.state),
+    );
+    const [seen, held] = [workers.length, sum(here, "islands")];
     fill(
       tiles,
-      tile("Connected", whole(here.length), `of ${plural(workers.length, "worker")} so far`),
-      tile("Cores", whole(sum(here, "cores")), `with ${plural(sum(here, "islands"), "island")}`),
+      tile(
+        "Connected",
+        whole(here.length),
+        seen ? `of ${plural(seen, "worker")} so far` : "none so far",
+      ),
+      tile("Cores", whole(sum(here, "cores")), held > 0 && `with ${plural(held, "island")}`),
       tile("Speed", count(sum(here, "speed")), "evaluations a second"),
       tile("Given", count(sum(workers, "evaluations")), "evaluations in all"),
     );
     refill(join, found.joining, () => joining(found.joining));
-    show();
+    keepingFocus(show);
   }
 
   const nodes = [
     el("h1", "Workers"),
     tiles,
     el(".card", el("h2", "Join in"), join),
-    el(".card", el(".row", el("h2", "Contributions"), search), list, more),
+    el(".card", el(".row", el("h2", "Contributions"), search), said, list, more),
   ];
   return { title: "Workers", path: "workers", nodes, update };
 }

@@ -1,5 +1,6 @@
 """Evaluated points in the form that Gaussian processes are fitted to."""
 
+from collections.abc import Iterable
 from copy import copy
 
 import numpy as np
@@ -18,6 +19,7 @@ from skerry.shared.search.model.process import Process, process_of
 NEAREST_SHARE = 0.7
 #: Beyond this, squares of values could overflow.
 HUGE = 1e150
+CLOSEST = 0.15
 
 
 class Data:
@@ -75,3 +77,18 @@ class Data:
         """Return the process of any output, which has a value or NaN for each point."""
         is_noisy |= self.problem.noisy
         return process_of(self.features, values, self.levels, self.space.bends, is_noisy=is_noisy)
+
+
+def spread(features: Floats, most: int, *, first: Iterable[int] = (0,), least: int = 0) -> Ints:
+    """Return some `first` points, and then again and again the one that is farthest from all taken.
+
+    With `least` points taken, it also stops once the gaps are `CLOSEST` times what they were then.
+    """
+    chosen, due = list[int](), list(first)[::-1]
+    distance, closest = np.full(len(features), np.inf), 1e-12  # squares
+    while len(chosen) < most and distance.max(initial=0) > closest:
+        if least and len(chosen) == least:
+            closest = max(closest, CLOSEST**2 * distance.max())
+        chosen.append(int(due.pop() if due else distance.argmax()))
+        distance = np.minimum(distance, np.square(features - features[chosen[-1]]).sum(axis=1))
+    return np.array(chosen, dtype=np.int64)

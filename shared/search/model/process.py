@@ -126,6 +126,23 @@ class Process:
         mean = self._carried + self._own - self._weights / precision
         return mean, np.sqrt(self._variance / precision)
 
+    def as_data(self) -> dict[str, object]:
+        """Return what the explorer's process.js needs to `predict` in the same way."""
+        return {
+            "lengths": self.kernel.lengths,
+            "bends": self.kernel.bends,
+            "placed": self._placed,
+            "weights": self._weights,
+            "noises": self._noises,
+            "mean": self._mean,
+            "variance": float(self._variance),
+            "noise": self.noise,
+            "has_floor": self.floor == 0,
+            "warp": list(map(float, self.warp)),
+            "trust": self.trust,
+            "coarser": self._coarser and self._coarser.as_data(),
+        }
+
     def _fit(
         self, features: Floats, values: Floats, carried: Floats, bends: Floats, is_noisy: bool
     ) -> None:

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from skerry.inputs.runfile import peek
-from skerry.launch.changed import changed_parts
 from skerry.launch.digests import parts_in, parts_of
+from skerry.shared.protocol.provenance import changed_parts
 
 MODEL = """
 import functools, numpy, skerry, tempfile

@@ -17,13 +17,16 @@ from support.explorer import (
     HOSTILE,
     add_limit,
     ask_chart,
+    button,
     command,
+    dashboard,
     downloaded,
     drag,
     given_by,
     is_drawn,
     on_screen,
     picked,
+    report_of,
     rows_of,
     scatter_place,
     selected,
@@ -33,6 +36,27 @@ from support.processes import until
 pytestmark = pytest.mark.processes
 
 ODD = "a<=b, 'c' $(touch owned) </script>"
+#: The words of up to 14 letters that stand on two lines.
+BROKEN_WORDS = """() => {
+    const [texts, found] = [document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), []];
+    while (texts.nextNode())
+        for (const word of texts.currentNode.data.matchAll(/\\b[a-z_]{2,14}\\b/gi)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            const tops = new Set([...range.getClientRects()].map((each) => each.top));
+            if (tops.size > 1) found.push(word[0]);
+        }
+    return found;
+}"""
+#: The least room, in pixels, between two labels of the x axis.
+LEAST_GAP = """(chart) => {
+    const { customValues: places, formatter } = chart.getOption().xAxis[0].axisLabel;
+    const half = (at) => echarts.format.getTextRect(formatter(at), "12px system-ui").width / 2;
+    const x = (at) => chart.convertToPixel({ xAxisIndex: 0 }, at);
+    const gap = (b, k) => x(b) - x(places[k]) - half(b) - half(places[k]);
+    return Math.min(...places.slice(1).map(gap));
+}"""
 METALS = ["iron", HOSTILE, "=1+1"]
 
 
@@ -50,7 +74,7 @@ def beam(x):
     }
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def stored(tmp_path_factory):
     """Run 1 is by points. 2 and 3 have islands, and reference points of their own."""
     db = tmp_path_factory.mktemp("explorer") / "skerry.db"
@@ -95,19 +119,6 @@ def opened(shell, stored, page):
     return result
 
 
-def dashboard(shell):
-    process = shell.start("dashboard", "--port", 0, "--public-dashboard")
-    return until(lambda: re.search(r"http://\S+", process.output()))[0]
-
-
-def report_of(shell, result, run=None):
-    if run:
-        shell.run("plot", run, "--output", "report.html")
-    else:
-        result.explore(output=shell.folder / "report.html")
-    return (shell.folder / "report.html").as_uri()
-
-
 def ids(rows, key="solution_id"):
     return [int(row[key]) for row in rows]
 
@@ -120,7 +131,7 @@ def test_a_box_selects_in_every_view_and_the_download_and_command_give_those_poi
     expect(page.get_by_text("Behind: the other evaluations")).to_be_visible()
     drag(page, scatter_place(page, [40, 12]), scatter_place(page, [300, 42]))
 
-    limits = page.locator(".bounds input").evaluate_all("all => all.map((each) => +each.value)")
+    limits = page.locator(".limits input").evaluate_all("all => all.map((each) => +each.value)")
     assert limits == pytest.approx([40, 300, 12, 42], rel=0.03)
     inside = ((limits[::2] <= result.F) & (limits[1::2] >= result.F)).all(axis=1)
     assert 5 < selected(page) == inside.sum() < len(inside) - 5
@@ -230,9 +241,62 @@ def test_the_keyboard_alone_steps_pins_and_zooms_and_the_url_keeps_it_all(page, 
     expect(page.locator(".pinned .best")).to_have_count(2)
 
     page.goto(site + '&x=gone&zoom=[2,1,0,0]&limits=[{"name":"metal","least":1,"most":2}]&pins=7')
-    until(
-        lambda: page.locator(".controls [role=status]").count() and selected(page) == len(result.F)
-    )
+    expect(page.locator(".controls")).to_contain_text(f"{len(result.F)} of {len(result.F)} points")
+
+
+def test_a_reload_keeps_the_tables_page_the_tool_and_the_language(page, opened):
+    page.locator(".points").get_by_role("button", name=re.compile("^height")).click()
+    for _ in range(2):
+        button(page, "Next page").click()
+    page.locator(".points tbody tr").nth(3).click()
+    button(page, "Zoom").click()
+    page.get_by_label("Language of the commands").select_option("Python")
+    number = str(picked(page)[0])
+    expect(page).to_have_url(re.compile("language="))
+    page.reload()
+    expect(page.locator(".selected")).to_contain_text("25 to 36 of")
+    expect(page.locator(".points [aria-current] td").nth(1)).to_have_text(number)
+    expect(button(page, "Zoom")).to_have_attribute("aria-pressed", "true")
+    assert command(page).startswith("skerry.open_run(1)")
+
+
+def test_a_reports_tabs_keep_their_choices_and_no_control_loses_the_focus(shell, page, stored):
+    shell.run("plot", 1, 2, "--db", stored, "--output", "report.html")
+    page.goto((shell.folder / "report.html").as_uri())
+    add_limit(page, "bolts")  # which stays empty
+    drag(page, scatter_place(page, [40, 12]), scatter_place(page, [300, 42]))
+    expect(page.locator(".limits .bounds")).to_have_count(3)
+    button(page, "Pin").click()
+    expect(button(page, "Unpin")).to_be_visible()
+    count = selected(page)
+    button(page, "Run 2").click()
+    expect(page.get_by_role("heading", name="Run 2 ·")).to_be_visible()
+    expect(page.locator(".limits .bounds")).to_have_count(0)
+    button(page, "Run 1").click()
+    expect(button(page, "Unpin A")).to_be_visible()
+    assert (selected(page), "pins=" in page.url) == (count, True)
+
+    first = command(page).splitlines()[0]  # there is no skerry.db here
+    page.get_by_label("Language of the commands").select_option("Python")
+    result = eval(command(page).splitlines()[0], {"skerry": skerry})
+    assert ids(given_by(shell, first)) == result.solution_id.tolist() != []
+    for name in ("Clear", "Unpin all"):
+        button(page, name).press("Enter")
+        expect(button(page, name)).to_be_hidden()
+        assert page.evaluate("document.activeElement.matches('main *')")
+
+
+def test_on_a_phone_no_word_is_broken_and_no_ticks_overlap(page, opened):
+    page.set_viewport_size({"width": 360, "height": 740})
+    button(page, "Pin").click()
+    expect(page.locator(".what-if .curve").first).to_be_visible()
+    assert page.evaluate(BROKEN_WORDS) == []
+    for name in ("mass", "metal", "seconds"):
+        button(page, "All evaluations").click()
+        page.get_by_label("x", exact=True).select_option(name)
+        until(lambda: ask_chart(page, ".scatter", "(c) => c.getOption().xAxis[0].name") == name)  # noqa: B023
+        assert ask_chart(page, ".scatter", LEAST_GAP) > 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_three_columns_make_a_space_that_turns(page, opened):
@@ -251,11 +315,11 @@ def test_a_finger_brushes_an_axis_and_scrolls_the_page_beside_it(page, opened):
     session = page.context.new_cdp_session(page)
     session.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
 
-    def swipe(x):
+    def swipe(x, chart=".parallel", slant=0):
         page.wait_for_timeout(500)
-        left, top = on_screen(page, ".parallel", (0, 0))
+        left, top = on_screen(page, chart, (0, 0))
         for kind, y in [("Start", 250), *(("Move", y) for y in range(230, 120, -20)), ("End", 0)]:
-            fingers = [{"x": max(left, 0) + x, "y": top + y}] if y else []
+            fingers = [{"x": max(left, 0) + x - slant * y, "y": top + y}] if y else []
             session.send(
                 "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
             )
@@ -266,7 +330,12 @@ def test_a_finger_brushes_an_axis_and_scrolls_the_page_beside_it(page, opened):
     assert page.locator(".parallel").bounding_box()["y"] == pytest.approx(top, abs=2)
     top = swipe(86)
     until(lambda: page.locator(".parallel").bounding_box()["y"] < top - 30)
-    expect(page.locator(".bounds")).to_have_count(1)
+    expect(page.locator(".limits .bounds")).to_have_count(1)
+
+    button(page, "Clear").click()
+    top = swipe(200, ".scatter", slant=0.3)  # a box that is far taller than it is wide
+    expect(page.locator(".limits .bounds")).to_have_count(2)
+    assert page.locator(".scatter").bounding_box()["y"] == pytest.approx(top, abs=2)
 
 
 def test_runs_are_laid_over_each_other_on_one_scale(shell, page, site, stored):
@@ -282,8 +351,8 @@ def test_runs_are_laid_over_each_other_on_one_scale(shell, page, site, stored):
     reference = points.max(axis=0) + 0.1 * np.ptp(points, axis=0)
     volumes = [skerry.indicators.hypervolume(each.F * [1, -1], reference) for each in results]
     ends = "(chart) => chart.getOption().series.map((each) => each.data?.at(-1) ?? [0, 0])"
-    for button, field in (("Evaluations", "evaluations"), ("Time", "seconds")):
-        page.get_by_role("button", name=button, exact=True).click()
+    for name, field in (("Evaluations", "evaluations"), ("Time", "seconds")):
+        button(page, name).click()
         expected = np.column_stack([[getattr(each, field) for each in results], volumes])
         until(lambda: np.allclose(np.resize(ask_chart(page, ".quality", ends), (3, 2)), expected))  # noqa: B023
     expect(page.locator(".comparison tr", has_text="population")).to_have_text(re.compile("8.*24"))
@@ -304,7 +373,9 @@ def test_a_run_by_points_shows_its_failures_workers_and_variables(shell, page, s
     page.get_by_text("As a table").click()
     expect(page.get_by_role("row", name=f"local 300 {len(failed)} ")).to_be_visible()
     expect(page.locator(".importance tbody th").first).to_have_text(re.compile("width|height"))
-    expect(page.locator(".importance tbody th").last).to_have_text(re.compile("bolts|owned"))
+    expect(page.locator(".importance thead")).to_contain_text("ratio")
+    ignored = page.locator(".importance tbody tr", has_text="owned").get_by_role("button")
+    expect(ignored).to_have_text([re.compile("none|^0 to")] * 3)
 
     causes.get_by_role("button", name="Select").click()
     expect(page.get_by_text(f"{len(failed)} of 300 points")).to_be_visible()
@@ -345,6 +416,14 @@ def test_a_picked_tour_shows_its_path_and_events(shell, page, is_report):
 
         until(is_true, 10)
         page.locator(".scatter").press("ArrowLeft")
+    if not is_report:
+        page.route("**/flight/*", lambda route: route.abort())
+        page.locator(".scatter").press("ArrowLeft")
+        expect(page.locator(".flight")).to_contain_text("it loads when the server is back")
+        page.unroute("**/flight/*")
+        expect(page.locator(".flight")).to_contain_text(f"Point {picked(page)[0]}:")
+        page.get_by_role("link", name="Runs").click()
+        expect(page.locator("tbody")).to_contain_text("sequence = EVEJ,EVEEJ")
 
 
 def test_overlaid_runs_keep_their_own_meanings(shell, page):
@@ -376,6 +455,43 @@ def test_overlaid_runs_keep_their_own_meanings(shell, page):
     page.get_by_label("Least seconds").fill("1000.5")
     page.get_by_role("button", name="All evaluations").click()
     assert selected(page) == (everything.X[:, 0] >= 0.5).sum() > 0
+
+
+def test_overlaid_runs_list_their_differences_apart_and_keep_their_own_limits(shell, page):
+    (shell.folder / "model.py").write_text(
+        "import skerry\n"
+        "def make(seed=1, target=20):\n"
+        "    f = lambda x: {'a': x[0], 'b': 1 - x[0], 'stress': target - 1 + x[1] / 10}\n"
+        "    return skerry.Problem(f, [0, 0], [1, seed], 2, objective_names=['a', 'b'],\n"
+        "                          constraints={'stress': f'<= {target}'})\n"
+    )
+    for seed, target in ((1, 20), (2, 30)):
+        problem = skerry.get_problem(f"{shell.folder / 'model.py'}:make", seed=seed, target=target)
+        search = skerry.Search(problem, seed=5, db=shell.folder / "skerry.db")
+        X = np.random.default_rng(seed).random((6, 2))
+        search.tell(X, (found := problem.evaluate(X)).F, found.G)
+    page.goto(f'{dashboard(shell)}#/runs/1?with=[2]&point=2:1&pins=["1:1"]')
+    parts = page.locator(".comparison tbody:has(.part)")
+    expect(parts).to_have_text(
+        ["Parametersseed12target2030", "Boundsx20 to 10 to 2", "Limitsstress≤ 20≤ 30"]
+    )
+    expect(page.locator(".picked tr", has_text="stress")).to_have_text(re.compile("≤ 3029"))
+    stresses = page.locator(".pinned tr", has_text="stress").locator("td")
+    expect(stresses).to_have_text([re.compile(r"19\.\d+ ≤ 20"), re.compile(r"29\.\d+ ≤ 30")])
+
+
+@pytest.mark.parametrize("count", [2, 40])
+def test_no_region_is_named_for_two_failures_or_a_round_patch(shell, page, count):
+    X = np.random.default_rng(0).random((300, 2))
+    distance = X[:, 0] if count == 2 else np.linalg.norm(X - 0.6, axis=1)
+    F = X.copy()
+    F[np.argsort(distance)[:count]] = np.nan
+    search = skerry.Search(skerry.Problem(None, [0, 0], [1, 1], 2))
+    with warnings.catch_warnings(action="ignore"):
+        search.tell(X, F)
+        page.goto(report_of(shell, search.result()))
+    words = "Nothing shows yet" if count == 2 else "no plain limits are known"
+    expect(page.locator(".causes")).to_contain_text(words)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e299])

@@ -24,9 +24,10 @@ from skerry.shared.protocol.control import CreateToken, GetRuns, RevokeToken
 from support.processes import until
 
 
-def get(port, path, token=None, method="GET"):
+def get(port, path, token=None, method="GET", headers=None):
     connection = http.client.HTTPConnection("127.0.0.1", int(port), timeout=60)
-    connection.request(method, path, headers={"Authorization": f"Bearer {token}"} if token else {})
+    proof = {"Authorization": f"Bearer {token}"} if token else {}
+    connection.request(method, path, headers=proof | (headers or {}))
     response = connection.getresponse()
     response.text = response.read().decode()
     connection.close()
@@ -38,13 +39,25 @@ def test_only_viewers_and_admins_see_data_and_a_viewer_can_do_nothing_else(shell
     run = server.submit(generations=5)
     made = server.ask(CreateToken("guest", "viewer")).secret
     secret_paths = ["/metrics", "/api/runs", "/api/workers", "/api/runs/1", "/api/quality/1"]
-    secret_paths += [f"/api/runs/1/{part}" for part in ("front", "front.csv", "evaluations")]
+    secret_paths += [
+        f"/api/runs/1/{part}" for part in ("front", "front.csv", "evaluations", "model")
+    ]
     for token, status in ((None, 401), ("test-worker", 401), ("test-admin", 200), (made, 200)):
         assert {get(server.port, path, token).status for path in secret_paths} == {status}
     with pytest.raises(skerry.SkerryError, match="admin token"):
         Client(f"skerry://{made}@127.0.0.1:{server.port}/plain").ask(GetRuns())
     server.ask(RevokeToken("guest"))
     assert get(server.port, "/api/runs", made).status == 401
+
+    for token in (None, "test-worker", "test-viewer"):
+        for action in ("pause", "drain", "resume", "extend?generations=1", "evaluate?x=0"):
+            assert get(server.port, f"/api/runs/1/{action}", token, "POST").status == 403
+    foreign = {"Sec-Fetch-Site": "cross-site"}
+    assert get(server.port, "/api/runs/1/pause", "test-admin", "POST", foreign).status == 403
+    assert get(server.port, "/api/runs/1/pause", "test-admin").status == 404
+    for action in ("9/pause", "1/extend?generations=x", "1/extend?seed=1", "1/evaluate?x=a"):
+        assert get(server.port, f"/api/runs/{action}", "test-admin", "POST").status == 409
+    assert run.status().state == "queued"
 
     assert get(server.port, "/health").text == "ok\n"
     assert get(server.port, "/api/runs/1", "test-admin", "DELETE").status == 405
@@ -88,7 +101,9 @@ def test_points_arrive_exactly_and_too_many_are_sampled(tmp_path, monkeypatch):
 
     def answer(part):
         with Database(db).reading() as connection:
-            found = routes.answer(connection, f"/api/runs/1/{part}", lambda: False, None)
+            found = routes.answer(
+                connection, f"/api/runs/1/{part}", Database(db), lambda: False, None
+            )
         found = json.loads(documents.encode(found))
         return found["total"], np.frombuffer(base64.b64decode(found["columns"][1]["values"]))
 

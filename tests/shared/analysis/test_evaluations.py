@@ -67,6 +67,26 @@ def test_failures_by_chance_are_hardly_ever_given_a_place():
     assert sum(bool(causes(why, seed)[0].region) for seed in range(40)) <= 1
 
 
+@pytest.mark.parametrize(
+    "fails",
+    [
+        lambda row: np.hypot(row[0] - 0.5, row[1] - 0.5) < 0.25,
+        lambda row: np.hypot(row[0] - 0.75, row[1] - 0.3) < 0.1,
+        lambda row: row[0] + row[1] > 1.4,
+    ],
+)
+def test_a_shape_that_limits_cannot_hold_is_given_its_variables_and_no_region(fails):
+    for seed in range(10):
+        [found] = causes(lambda row, *_: "lost" if fails(row) else None, seed)
+        assert (found.region, set(found.columns) - {"a", "b"}) == ("", set())
+
+
+def test_a_region_in_which_only_some_fail_is_named_with_their_share():
+    [found] = causes(lambda row, _, random: "lost" if row[0] < 0.3 > random.random() else None)
+    edge = float(found.region.removeprefix("a <= "))
+    assert (edge, found.share_inside) == pytest.approx((0.3, 0.3), abs=0.07)
+
+
 def told(function, count, n_obj, **options):
     problem = skerry.Problem(None, [1] * 5, [2] * 5, n_obj, **options)
     search = skerry.Search(problem, seed=1)
@@ -94,9 +114,43 @@ def test_a_search_that_has_converged_still_tells_its_variables_apart():
     assert found.shares[0] + found.shares[2] > 0.85
 
 
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_a_rare_category_has_its_share_and_a_constraint_has_shares_too(count):
+    options = {"categories": {"x3": ["a", "b", "c"]}, "constraints": {"g": "<= 1"}}
+    search = skerry.Search(skerry.Problem(None, [0] * 3, [1, 1, 2], 1, **options))
+    X = np.random.default_rng(count).random((100, 3))
+    X[:, 2] = np.where(np.arange(100) < count, 2, X[:, 2] > 0.5)
+    search.tell(X, 3 * X[:, :1] + 5 * (X[:, 2:] == 2), X[:, 1:2] ** 2)
+    f, g = importances(data_of([search.result()])[0])
+    share = 25 * 2 / 9 / (25 * 2 / 9 + 9 / 12)  # before large values are damped
+    assert (f.least[2] <= share <= f.most[2] + 0.1, f.least[1]) == (True, 0)
+    assert (f.most[2] - f.least[2] > 0.5) == (count == 1)
+    assert (g.name, g.least[1] > 0.99) == ("g", True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_100_evaluations_a_weak_variable_stands_above_those_that_are_ignored(seed):
+    def model(x):
+        return x[0] * x[1] * (1 + 0.15 * x[2]), (1 + 0.2 * x[3]) / (x[0] * x[1] ** 3)
+
+    problem = skerry.Problem(model, [1, 1, 0, 0, 0, 0], [4, 4, 1, 1, 1, 1], 2)
+    result = skerry.minimize(problem, evaluations=100, seed=seed, work="points")
+    for weak, found in enumerate(importances(data_of([result])[0]), 2):
+        assert found.shares[weak] > max(found.shares[4:])
+        assert max(found.least[4:]) < 1e-4
+
+
 def test_a_few_points_or_a_constant_give_no_importances():
     assert "needs 20 different points" in told(lambda X: X[:, :1], 10, 1)[0].why_not
     assert told(lambda X: X[:, :1] * 0, 50, 1)[0].shares == []
+
+
+def test_workers_of_one_name_get_bands_of_their_own_if_they_work_at_one_time():
+    def bands(keys):
+        made = [Evaluation(b"", 1, name="pc", worker=key * 4, finished=9) for key in keys]
+        return timeline_of(made).workers
+
+    assert (bands("aabb"), bands("abab")) == (["pc"], ["pc #aaaa", "pc #bbbb"])
 
 
 def test_a_workers_cores_get_lanes_of_their_own():

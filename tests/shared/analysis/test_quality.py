@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 import skerry
 from skerry.indicators import hypervolume
 from skerry.results.result import data_of
+from skerry.shared.analysis.outlook import expected_gain, last_gain
+from skerry.shared.analysis.prediction import Predictor
 from skerry.shared.analysis.quality import quality_of
 
 
@@ -59,6 +61,34 @@ def test_a_common_reference_point_keeps_the_stored_history():
     assert [curve.values[-1] for curve in curves] == [result.hypervolume for result in results]
 
 
+def test_the_curve_and_the_last_gain_see_designs_beyond_the_first_reference_point(db):
+    search = skerry.Search(skerry.Problem(None, [0], [10], 2), db=db)
+    for x in (np.linspace(4, 5, 20), np.linspace(4.01, 4.99, 20), np.linspace(3, 1, 10)):
+        search.tell(x[:, None], np.column_stack([x, 10 - x]))
+    [run] = data_of([result := search.result()])
+    [curve], gain = quality_of([run]).curves, last_gain(run)
+    reference = reference_for([result], 1)
+    whole, early = (hypervolume(F, reference) for F in (result.F, result.F[result.F[:, 0] >= 4]))
+    assert (result.hypervolume < 1, curve.values[-1]) == (True, pytest.approx(whole))
+    assert gain == (10, pytest.approx(1 - early / whole), 0, [("f1", 4, 1)])
+
+
+def test_the_models_estimate_is_of_the_size_of_what_more_evaluations_bring():
+    problem = skerry.get_problem("dtlz2", n_var=5)
+    search = skerry.Search(problem, seed=1)
+
+    def front_after(count):
+        for _ in range(count // 4):
+            search.tell(X := search.ask(4), problem.evaluate(X).F)
+        return search.result()
+
+    [run] = data_of([before := front_after(60)])
+    expected = expected_gain(run, Predictor(run.problem, run.evaluations))
+    reference = reference_for([after := front_after(expected.evaluations)], 1)
+    gain = 1 - hypervolume(before.F, reference) / hypervolume(after.F, reference)
+    assert gain / 3 < expected.size < 3 * gain
+
+
 def test_many_objectives_are_estimated():
     problem = skerry.Problem(lambda X: np.c_[X, 4 - X.sum(1)], [0] * 4, [1] * 4, 5, vectorized=True)
     results = [skerry.minimize(problem, islands=1, generations=k, seed=k) for k in (1, 30)]
@@ -77,7 +107,7 @@ def test_one_objective_gives_its_best_with_its_sign_and_known_points_cost_nothin
         problem, known=([[0.9], [0.5]], [[2.19], [2.75]]), evaluations=9, seed=1
     )
     [curve] = quality_of(data_of([result])).curves
-    assert (curve.evaluations[1], curve.values[1]) == (0, 2.75)
+    assert (curve.evaluations[0], curve.values[0]) == (0, 2.75)
     assert (curve.evaluations[-1], curve.values[-1]) == (9, result.F[0, 0])
 
 

@@ -23,7 +23,11 @@ export function overlayMenu(change) {
     ({ relatedTarget: next }) => next && !node.contains(next) && (node.open = false),
   );
 
-  function update({ others, runs, state }) {
+  function update({ listed, runs, state }) {
+    const [{ run: own, status }] = runs;
+    const others = listed.filter(
+      (e) => e.run !== own && `${e.objectives}` === `${status.objectives}`,
+    );
     node.hidden = !others.length;
     const words = ({ run, name, problem, evaluations }) =>
       `${name ?? `Run ${run}`} · ${problem} · ${count(evaluations)} evaluations`;
@@ -53,13 +57,19 @@ const FIGURES = {
   "Points in the front": (status) => whole(status.front_size),
 };
 
-const settingsOf = ({ params, settings }) => new Map(Object.entries({ ...params, ...settings }));
-const text = (value) =>
-  value && typeof value === "object" ? JSON.stringify(value) : number(value, 10);
+// Return the parts of the runs' questions, each with the rows in which they differ.
+function differences(questions) {
+  return Object.keys(questions[0]).map((part) => {
+    const texts = questions.map((each) => new Map(Object.entries(each[part])));
+    const names = new Set(texts.flatMap((each) => [...each.keys()]));
+    const rows = [...names].map((name) => [name, texts.map((each) => each.get(name) ?? "–")]);
+    return [part, rows.filter(([, values]) => new Set(values).size > 1)];
+  });
+}
 
 export function comparison() {
   const body = el(".sideways");
-  const note = el("span.soft", "and the settings in which they differ");
+  const note = el("span.soft", "and all in which they differ");
   const node = el(".card.comparison", el(".row", el("h2", "Runs side by side"), note), body);
 
   function update({ runs, quality }) {
@@ -73,24 +83,22 @@ export function comparison() {
         quality.measure,
         runs.map(({ run }) => number(quality.curves[run]?.values.at(-1))),
       ]);
-    const settings = runs.map(({ status }) => settingsOf(status));
-    for (const name of new Set(settings.flatMap((each) => [...each.keys()]))) {
-      const values = settings.map((each) => text(each.get(name)));
-      if (new Set(values).size > 1) rows.push([name.replaceAll("_", "-"), values]);
-    }
+    const parts = node.hidden ? [] : differences(runs.map(({ front }) => front.question));
     const line = ([name, values]) =>
       el(
         "tr",
         el("th", { scope: "row" }, name),
-        values.map((value) => el("td.text", { title: value }, value)),
+        values.map((value) => el("td", el("bdi", value))),
       );
     const header = el(
       "tr",
       el("td"),
       runs.map(({ name }, k) => el("th", key(DISTINCT[k], name))),
     );
-    refill(body, [runs.map(({ run }) => run), rows], () =>
-      el("table.tight.values", el("thead", header), el("tbody", rows.map(line))),
+    const heading = (title) => el("tr", el("th.part", { colSpan: runs.length + 1 }, title));
+    const part = ([title, own]) => own.length > 0 && el("tbody", heading(title), own.map(line));
+    refill(body, [runs.map(({ run }) => run), rows, parts], () =>
+      el("table.tight.values", el("thead", header), el("tbody", rows.map(line)), parts.map(part)),
     );
   }
 

@@ -100,7 +100,8 @@ export function controls(change) {
     view = found;
     const { points, selection, weights } = view;
     const [limits, objectives] = [listed(), points.having("objective")];
-    const words = `${whole(selection.rows.length)} of ${plural(points.size, "point")}`;
+    const all = plural(points.size, "point");
+    const words = points.size ? `${whole(selection.rows.length)} of ${all}` : "no points";
     if (count.textContent !== words) fill(count, words);
     clear.hidden = !limits.length;
     listColumns(add, points);

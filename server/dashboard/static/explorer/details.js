@@ -5,12 +5,15 @@ import { byRole } from "./axes.js";
 import { heading, numberOf, shown } from "./points.js";
 import { MOST_PINS } from "./state.js";
 
-function valuesTable(view, chosen, header) {
+// `more` is a part to go before the others.
+function valuesTable(view, chosen, header, more) {
   function line(column) {
     const { to, min, max } = view.scaleOf(column);
     const numbers = chosen.map((point) => numberOf(column, point));
     const best = (column.maximised ? Math.max : Math.min)(...numbers.filter(Number.isFinite));
     const isContest = column.role === "objective" && numbers.some((each) => each !== best);
+    const limits = new Set(chosen.map((point) => point.limitOn(column)));
+    const [shared] = limits.size === 1 ? limits : [];
     function cell(point, k) {
       const value = point.values.get(column.name) ?? null;
       const words = shown(column, value);
@@ -19,31 +22,30 @@ function valuesTable(view, chosen, header) {
         column.labels ? "td.value.text" : "td.value",
         { title: value ?? "" },
         isContest && numbers[k] === best ? el("b.best", words) : el("bdi", words),
+        limits.size > 1 && el("span.soft", ` ${point.limitOn(column) ?? "no limit"}`),
         hasBar && bar((to(value) - min) / (max - min)),
       );
     }
-    const name = [
-      el("bdi", heading(column)),
-      column.allowed && el("span.soft", ` ${column.allowed}`),
-    ];
+    const name = [el("bdi", heading(column)), shared && el("span.soft.limit", ` ${shared}`)];
     return el("tr", el("th", { scope: "row" }, name), chosen.map(cell));
   }
   const part = ([title, columns]) =>
     el("tbody", el("tr", el("th.part", { colSpan: chosen.length + 1 }, title)), columns.map(line));
   const parts = byRole(view.points).filter(([, [first]]) => first.role !== "run");
-  return el("table.tight.values", header && el("thead", header), parts.map(part));
+  return el("table.tight.values", header && el("thead", header), more, parts.map(part));
 }
 
 export function pickedPoint(actions) {
   const [title, why, values] = [el("h2"), el(".soft"), el(".scroll", { tabIndex: 0 })];
-  const pin = el("button.small.end", { onclick: actions.pin }, "Pin");
+  const pin = el("button.small.end", { onclick: actions.pin });
   const hasChanged = watcher();
   title.ariaLive = "polite";
 
   function update(view) {
     const { current, pins, state, isAll } = view;
     const isPinned = pins.some(({ key }) => key === current?.key);
-    Object.assign(pin, { hidden: !current, ariaPressed: isPinned });
+    pin.hidden = !current;
+    refill(pin, isPinned, () => (isPinned ? "Unpin" : "Pin"));
     pin.disabled = !isPinned && pins.length === MOST_PINS;
     const reasons = [
       [
@@ -64,8 +66,22 @@ export function pickedPoint(actions) {
   return { node: el(".card.picked", el(".row", title, pin), why, values), update };
 }
 
-export function pinnedPoints(change) {
-  const [values, note] = [el(".sideways.scroll", { tabIndex: 0 }), el("span.soft")];
+// A row for each name that a picture of any of some points has.
+function picturesPart(ofPoints) {
+  const names = new Set(ofPoints.flat().map(({ name }) => name));
+  const cell = (pictures, name) =>
+    el("td.shot", pictures.find((e) => e.name === name)?.show() ?? "–");
+  const line = (name) =>
+    el(
+      "tr",
+      el("th", { scope: "row" }, el("bdi", name)),
+      ofPoints.map((each) => cell(each, name)),
+    );
+  return names.size > 0 && el("tbody", [...names].map(line));
+}
+
+export function pinnedPoints(change, filesOf) {
+  const [values, note] = [el(".sideways.scroll.tall", { tabIndex: 0 }), el("span.soft")];
   const clear = el("button.small.end", { onclick: () => change({ pins: undefined }) }, "Unpin all");
   const node = el(".card.pinned", el(".row", el("h2", "Side by side"), note, clear), values);
 
@@ -97,11 +113,12 @@ export function pinnedPoints(change) {
     }
     const shape = [chosen.map(({ name, isGone }) => [name, isGone]), state.pins, state.flipped];
     shape.push(view.points.columns.map(({ name }) => name));
-    refill(
-      values,
-      shape,
-      () => pins.length > 0 && valuesTable(view, chosen, el("tr", el("td"), chosen.map(title))),
-    );
+    const pictures = pins.length ? chosen.map((point) => filesOf(view, point).pictures) : [];
+    shape.push(pictures.map((each) => each.map(({ state }) => state)));
+    const header = () => el("tr", el("td"), chosen.map(title));
+    const made = () =>
+      pins.length > 0 && valuesTable(view, chosen, header(), picturesPart(pictures));
+    refill(values, shape, made);
   }
 
   return { node, update };

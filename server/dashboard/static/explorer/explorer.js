@@ -1,23 +1,27 @@
 // The explorer of one run, and of those laid over it: its panels, and what they share.
 
-import { el, fill, plural } from "../dom.js";
+import { el, fill, keepingFocus, plural } from "../dom.js";
+import { familyPanel } from "../family.js";
 import { axesBar } from "./axes.js";
 import { comparison, overlayMenu } from "./comparison.js";
 import { controls } from "./controls.js";
 import { pickedPoint, pinnedPoints } from "./details.js";
 import { exports } from "./exports.js";
 import { failuresPanel } from "./failures.js";
+import { filesPanel, keptFiles } from "./files.js";
 import { importancePanel } from "./importance.js";
 import { loader } from "./loading.js";
 import { parallel } from "./parallel.js";
 import { counterpart, inOrder } from "./points.js";
 import { qualityPanel } from "./quality.js";
+import { requests } from "./requests.js";
 import { scatter } from "./scatter.js";
-import { MOST_PINS, readState, writeState } from "./state.js";
+import { addressOf, MOST_PINS, readState, writeState } from "./state.js";
 import { pointsTable } from "./table.js";
 import { timelinePanel } from "./timeline.js";
 import { trajectoryPanel } from "./trajectory.js";
 import { viewer } from "./view.js";
+import { whatIfPanel } from "./whatif.js";
 
 // `beside` is a card that shares a row with the runs' quality.
 export function explorer(run, source, beside) {
@@ -27,7 +31,9 @@ export function explorer(run, source, beside) {
     [...new Set(state.with ?? source.overlaid(run))].filter((each) => each !== run);
 
   function change(changes, isJump = false) {
-    state = { ...state, ...changes };
+    // The table and the sliders follow the picked point.
+    const followers = "point" in changes && { page: undefined, design: undefined };
+    state = { ...state, ...followers, ...changes };
     writeState(run, state, isJump);
     if ("with" in changes) want({ others: others() });
     plan();
@@ -71,13 +77,20 @@ export function explorer(run, source, beside) {
     axesBar(change),
     pointsTable(change, actions),
   ];
-  const [limits, picked, pinned] = [controls(change), pickedPoint(actions), pinnedPoints(change)];
-  const [lines, taking, overlay] = [parallel(change), exports(run, source), overlayMenu(change)];
+  const kept = keptFiles(source, requests(plan));
+  const [limits, picked] = [controls(change), pickedPoint(actions)];
+  const [pinned, files] = [pinnedPoints(change, kept), filesPanel(source, kept)];
+  const [whatIf, family] = [whatIfPanel(source, change), familyPanel(run, source)];
+  const [lines, taking, overlay] = [
+    parallel(change),
+    exports(run, source, change),
+    overlayMenu(change),
+  ];
   const [quality, compared] = [qualityPanel(change), comparison()];
   const [failures, timeline] = [failuresPanel(show), timelinePanel()];
-  const [importance, trajectory] = [importancePanel(show), trajectoryPanel(source)];
+  const [importance, trajectory] = [importancePanel(show), trajectoryPanel(source, requests(plan))];
   const panels = [plot, bar, table, limits, picked, pinned, lines, taking, overlay, quality];
-  panels.push(compared, failures, timeline, importance, trajectory);
+  panels.push(compared, failures, timeline, importance, trajectory, files, whatIf, family);
 
   const sets = Object.entries({ front: "Front", all: "All evaluations" }).map(([name, words]) =>
     el("button", { name, onclick: () => change(switched(name)) }, words),
@@ -93,15 +106,16 @@ export function explorer(run, source, beside) {
   );
   const selected = el(".card.selected", table.nodes, taking.node);
   const progress = el(".halves", quality.node, beside, importance.node);
-  const cards = [main, trajectory.node, pinned.node, lines.node, selected, progress];
-  const body = el(".stack", { hidden: true }, cards, compared.node, failures.node, timeline.node);
+  const ofPoints = [trajectory, files, pinned, whatIf, lines].map(({ node }) => node);
+  const ofRuns = [family, compared, failures, timeline].map(({ node }) => node);
+  const body = el(".stack", { hidden: true }, main, ofPoints, selected, progress, ofRuns);
 
   function render() {
     isDue = false;
     fill(trouble, loaded.trouble || (!loaded.runs.length && "Loading the points…"));
     trouble.hidden = !trouble.firstChild;
     if (!loaded.runs.length) return;
-    view = { ...viewOf(loaded.runs, state), quality: loaded.quality, others: loaded.others };
+    view = { ...loaded, ...viewOf(loaded.runs, state) };
     const { points, isAll, hasEvaluations, runs } = view;
     [body.hidden, title.hidden, setMenu.hidden] = [false, hasEvaluations, !hasEvaluations];
     sets.forEach((button) => (button.ariaPressed = (button.name === "all") === isAll));
@@ -111,6 +125,8 @@ export function explorer(run, source, beside) {
       facts.push(
         `none${runs.length > 1 ? ` of ${name}` : ""} is feasible: these violate the constraints least`,
       );
+    if (!isAll && runs.some(({ front }) => front.is_estimated))
+      facts.push("the model's estimates, since the values are noisy");
     if (points.parts.length < runs.length) facts.push("a run of islands keeps only its front");
     for (const name of loaded.unlike) facts.push(`${name} has other objectives, and is left out`);
     fill(note, facts.join(" · "));
@@ -119,10 +135,15 @@ export function explorer(run, source, beside) {
   }
 
   function plan() {
-    if (!isDue) queueMicrotask(render);
+    if (!isDue) queueMicrotask(() => keepingFocus(render));
     isDue = true;
   }
 
   want({ run, others: others() });
-  return { node: el(".stack", trouble, body), update: (own) => want({ own }) };
+  return {
+    node: el(".stack", trouble, body),
+    update: (own, isLast) => want({ own, isLast }),
+    address: () => addressOf(run, state),
+    reread: () => ((state = readState()), want({ others: others() })),
+  };
 }

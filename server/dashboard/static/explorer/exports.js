@@ -1,6 +1,7 @@
 // Taking the selection away: as a file, or as the command that gives it.
 
 import { el, fill, saveFile, whole } from "../dom.js";
+import { OWN_SHELL } from "../shell.js";
 import { pointCommand, selectionCommand } from "./commands.js";
 import { valueAt } from "./points.js";
 
@@ -32,20 +33,15 @@ async function copy(code, button) {
   setTimeout(() => fill(button, "Copy"), 2000);
 }
 
-export function exports(run, source) {
+export function exports(run, source, change) {
   let view = null;
   const languages = ["sh", "PowerShell", "Python"].map((name) => el("option", name));
   const menu = el(
     "select",
-    { ariaLabel: "Language of the commands", onchange: () => update(view) },
+    { ariaLabel: "Language of the commands", onchange: () => change({ language: menu.value }) },
     languages,
   );
-  menu.value = navigator.userAgent.includes("Windows") ? "PowerShell" : "sh";
-  const hint = el(
-    "span.soft",
-    source.isPython ? "" : "Run these beside the database, or name it or its server.",
-  );
-  menu.hidden = Boolean(source.isPython);
+  const hint = el("span.soft");
   const [selected, picked] = ["the selection", "the picked point"].map((what) => {
     const [code, button] = [
       el("code"),
@@ -65,13 +61,20 @@ export function exports(run, source) {
 
   function update(found) {
     view = found;
-    const language = source.isPython ? "notebook" : menu.value;
-    const startOf = source.isPython ? source.expressionOf : (number) => number;
+    const {
+      about: { place },
+      expressionOf,
+    } = source;
+    const language = view.state.language ?? OWN_SHELL;
+    if (menu.value !== language) menu.value = language;
+    menu.hidden = !place;
+    fill(hint, place?.server && "These need an admin's token.");
+    if (place?.db && !/^\/|:/.test(place.db)) fill(hint, `Run these where ${place.db} is found.`);
     for (const [{ code, node, button }, isWanted, make] of [
       [selected, view.selection.rows.length, selectionCommand],
       [picked, view.current, pointCommand],
     ]) {
-      const text = isWanted ? make(view, language, startOf) : "";
+      const text = isWanted ? make(view, { language, place, expressionOf }) : "";
       const words = text ?? "No command gives that; download it instead.";
       if (code.textContent !== words) fill(code, words);
       [node.hidden, button.hidden] = [!isWanted, !text];

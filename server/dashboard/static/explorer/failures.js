@@ -41,7 +41,8 @@ export function failuresPanel(show) {
     };
   });
 
-  function describe({ cause, points, example, region, share_inside, share_outside }, k) {
+  function describe({ cause, points, example, region, share_inside, share_outside, ...rest }, k) {
+    const { columns, is_patterned: isPatterned } = rest;
     const [[x, y], { name }] = [table.telling, table.record("cause")];
     const select = el("button.small.end", "Select");
     select.onclick = () => show({ x, y, z: "", color: "", limits: [{ name, among: [cause] }] });
@@ -51,7 +52,9 @@ export function failuresPanel(show) {
           el("code", region),
           `, ${percent(share_inside)} fail so; elsewhere ${percent(share_outside)}.`,
         ]
-      : "No variable or worker explains where.";
+      : isPatterned
+        ? `They go with ${columns.join(" and ")}, but no plain limits are known to hold them.`
+        : "Nothing shows yet that a variable or a worker is to blame.";
     return el(
       "",
       el(".row", key(colourOf(k), cause), select),

@@ -1,12 +1,28 @@
-// Which variables matter to each objective of a run by points.
+// Which variables matter to each objective and constraint of a run by points.
 
 import { bar, el, fill, percent, refill } from "../dom.js";
+
+// A share that cannot be told from none claims no rank.
+const LEAST = 0.0005;
+
+function words(share, least, most) {
+  if (least < LEAST) return most < 0.001 ? "none" : `0 to ${percent(most)}`;
+  const range = `${percent(least).slice(0, -1)} to ${percent(most)}`;
+  return percent(least) === percent(most) ? percent(share) : range;
+}
+
+function doubtful(_, least, most) {
+  const node = bar(most);
+  node.firstChild.className = "doubt";
+  node.append(bar(least < LEAST ? 0 : least).firstChild);
+  return node;
+}
 
 export function importancePanel(show) {
   const [note, body] = [el("span.soft"), el(".sideways.scroll")];
   const method = el(
     "p.soft",
-    "Each one's share of what a model of the evaluations loses when it is shuffled. R² tells how well that model predicts. Click on a share to see the points.",
+    "Each one's share of the variation, in a model of the evaluations; the pale part is in doubt. R² tells how well that model predicts. Click on a share to see the points.",
   );
   const node = el(
     ".card.importance",
@@ -15,24 +31,25 @@ export function importancePanel(show) {
     method,
   );
 
-  function table({ importances, columns }) {
+  function table(importances, { columns }) {
     const known = importances.filter(({ shares }) => shares.length);
     const reasons = Map.groupBy(
       importances.filter(({ why_not }) => why_not),
       ({ why_not }) => why_not,
     );
     const why = ([reason, those]) =>
-      el("p.soft", `Not known for ${those.map((each) => each.objective).join(", ")}: ${reason}.`);
+      el("p.soft", `Not known for ${those.map((each) => each.name).join(", ")}: ${reason}.`);
     const names = [...columns.values()]
       .filter(({ role }) => role === "variable")
       .map(({ name }) => name);
-    const weight = (j) => Math.max(...known.map(({ shares }) => shares[j]));
-    function cell({ objective, shares }, j) {
-      const onclick = () => show({ x: names[j], y: objective, z: "" });
-      const ariaLabel = `${names[j]} has ${percent(shares[j])} in ${objective}`;
+    const weight = (j) => Math.max(...known.map(({ least }) => (least[j] < LEAST ? 0 : least[j])));
+    function cell({ name, shares, least, most }, j) {
+      const share = [shares[j], least[j], most[j]];
+      const onclick = () => show({ x: names[j], y: name, z: "" });
+      const ariaLabel = `${names[j]} has ${words(...share)} in ${name}`;
       return el(
         "td",
-        el("button.share", { onclick, ariaLabel }, bar(shares[j]), percent(shares[j])),
+        el("button.share", { onclick, ariaLabel }, doubtful(...share), words(...share)),
       );
     }
     const line = (j) =>
@@ -41,8 +58,7 @@ export function importancePanel(show) {
         el("th", { scope: "row" }, el("bdi", names[j])),
         known.map((each) => cell(each, j)),
       );
-    const title = ({ objective, fit }) =>
-      el("th", el("bdi", objective), el("", `R² ${fit.toFixed(2)}`));
+    const title = ({ name, fit }) => el("th", el("bdi", name), el("", `R² ${fit.toFixed(2)}`));
     const order = [...names.keys()].sort((a, b) => weight(b) - weight(a));
     const found =
       known.length > 0 &&
@@ -54,12 +70,12 @@ export function importancePanel(show) {
     return [found, ...[...reasons].map(why)];
   }
 
-  function update({ runs: [{ evaluations, name }], runs }) {
-    node.hidden = !evaluations?.size;
+  function update({ runs: [{ evaluations, name }], runs, model }) {
+    node.hidden = !evaluations?.size || !model;
     if (node.hidden) return;
     fill(note, runs.length > 1 && name);
-    method.hidden = !evaluations.importances.some(({ shares }) => shares.length);
-    refill(body, evaluations.importances, () => table(evaluations));
+    method.hidden = !model.importances.some(({ shares }) => shares.length);
+    refill(body, model.importances, () => table(model.importances, evaluations));
   }
 
   return { node, update };

@@ -8,13 +8,14 @@ const REST = 4;
 // `arrived()` is called whenever there is something new.
 export function loader(source, arrived) {
   const [known, asked] = [new Map(), new Map()];
-  const loaded = { runs: [], quality: null, others: [], unlike: [], trouble: "" };
-  let [wanted, isBusy, isDue] = [null, false, false];
+  const loaded = { runs: [], quality: null, listed: [], model: null, unlike: [], trouble: "" };
+  let wanted = null;
 
   // Return a document if it may have changed, or else nothing.
   async function fresh(path, mark) {
     const last = asked.get(path);
-    if (last?.mark === mark || performance.now() < last?.notBefore) return null;
+    const isResting = !wanted.isLast && performance.now() < last?.notBefore;
+    if (last?.mark === mark || isResting) return null;
     const began = performance.now();
     const found = await source.get(path);
     const now = performance.now();
@@ -51,25 +52,47 @@ export function loader(source, arrived) {
     const quality = await fresh(path, `${entries.map((entry) => entry.mark)}`);
     if (quality) loaded.quality = { ...quality, path };
     const list = await fresh("runs", Math.floor(performance.now() / 10000));
-    const isAlike = (each) =>
-      each.run !== run && `${each.objectives}` === `${own.status.objectives}`;
-    if (list) loaded.others = list.runs.filter(isAlike);
+    if (list) loaded.listed = list.runs;
   }
 
-  async function want(changes) {
-    [wanted, isDue] = [{ ...wanted, ...changes }, true];
-    if (isBusy || !wanted.own) return;
-    for (isBusy = true; isDue; arrived()) {
-      isDue = false;
-      try {
-        await load(wanted);
-        loaded.trouble = "";
-      } catch (error) {
-        if (error.status === undefined) reportError(error);
-        loaded.trouble = `The points could not be fetched: ${error.message}`;
-      }
+  // It may take long, so the points do not wait for it.
+  async function loadModel({ run, own }) {
+    if (own.status.settings.work !== "points") return;
+    loaded.model = (await fresh(`runs/${run}/model`, own.mark).catch(ifRefused)) ?? loaded.model;
+  }
+
+  // Return a function that has some work done with what is wanted by then, never twice at a time.
+  function inTurn(work) {
+    let [turns, isDue] = [null, false];
+    async function repeat() {
+      do {
+        isDue = false;
+        await work(wanted);
+        arrived();
+      } while (isDue);
+      turns = null;
     }
-    isBusy = false;
+    return () => ((isDue = true), (turns ??= repeat()));
+  }
+
+  const model = inTurn(loadModel);
+  const points = inTurn(async (what) => {
+    try {
+      await load(what);
+      loaded.trouble = "";
+      model();
+    } catch (error) {
+      if (error.status === undefined) reportError(error);
+      loaded.trouble = `The points could not be fetched: ${error.message}`;
+    }
+  });
+
+  // The promise is kept when all has come.
+  async function want(changes) {
+    wanted = { ...wanted, ...changes };
+    if (!wanted.own) return;
+    await points();
+    if (wanted.isLast) await model();
   }
 
   return { loaded, want };
@@ -81,4 +104,8 @@ function objectivesOf({ front }) {
 
 function ifNotFound(error) {
   if (error.status !== 404) throw error;
+}
+
+function ifRefused(error) {
+  if (error.status === undefined) reportError(error);
 }

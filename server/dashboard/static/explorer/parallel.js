@@ -128,7 +128,7 @@ export function parallel(change) {
     function move([, y]) {
       const [a, b] = isHeld ? ends.map((end) => end + y - start[1]) : [start[1], y];
       const moved = scale.limit(placeOf(scale, a), placeOf(scale, b), scale.max - scale.min);
-      change({ limits: replaced(view.limits, moved), point: undefined });
+      change({ limits: replaced(view.state.limits ?? [], moved), point: undefined });
     }
     return { move };
   }
@@ -137,7 +137,7 @@ export function parallel(change) {
   function click([x, y]) {
     const scale = axisAt([x], 10);
     if (scale && limitOn(scale))
-      return change({ limits: view.limits.filter((limit) => limit !== limitOn(scale)) });
+      return change({ limits: view.state.limits.filter((limit) => limit !== limitOn(scale)) });
     if (scales.length < 2) return;
     const k = Math.max(0, Math.min(scales.length - 2, Math.floor((x - LEFT) / gap())));
     const [share, pair] = [(x - xOf(k)) / gap(), scales.slice(k, k + 2)];

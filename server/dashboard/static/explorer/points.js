@@ -4,13 +4,15 @@
 import { DISTINCT } from "../colours.js";
 import { number } from "../dom.js";
 
-export function doubles(base64) {
-  if (Uint8Array.fromBase64) return new Float64Array(Uint8Array.fromBase64(base64).buffer);
+export function bytes(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
   const text = atob(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return new Float64Array(bytes.buffer);
+  const found = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) found[i] = text.charCodeAt(i);
+  return found;
 }
+
+export const doubles = (base64) => new Float64Array(bytes(base64).buffer);
 
 export function extent(values) {
   let [low, high] = [Infinity, -Infinity];
@@ -65,6 +67,7 @@ export function join(parts) {
       name: parts.length > 1 ? `${id} of ${name}` : `${id}`,
       values,
       columns,
+      limitOn: (column) => table.columns.get(column.name)?.allowed, // in its own run
     };
   }
 

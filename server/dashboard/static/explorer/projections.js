@@ -33,11 +33,7 @@ export function plane([across, up], behind, width, height, zoom) {
     whole,
     margins: [left, 22, 8, 44],
     frame: ([first, last], _, theme) => ({
-      xAxis: axis(
-        theme,
-        heading(across.column),
-        across.between(first, last, Math.ceil(width / 120)),
-      ),
+      xAxis: axis(theme, heading(across.column), across.across(first, last, width - left - 22)),
       yAxis: axis(theme, heading(up.column), { ...vertical, nameGap: left - 18 }),
     }),
   };

@@ -2,11 +2,41 @@
 
 import { axis, chart, grid, timeUnit } from "../charts.js";
 import { DISTINCT, key } from "../colours.js";
-import { count, el, fill, number, watcher } from "../dom.js";
+import { count, el, fill, number, percent, plural, refill, watcher } from "../dom.js";
 import { extent } from "./points.js";
 import { scaleOf } from "./scales.js";
 
 const FEW_MOMENTS = 30;
+
+// Below this share of the hypervolume, a gain is called none.
+const LEAST_GAIN = 0.001;
+
+function lastStretch({ evaluations, size, doubt, bests }, isSingle) {
+  const least = Math.max(doubt, LEAST_GAIN);
+  const gain = size < least ? `under ${percent(least)}` : percent(size);
+  const moved = bests.map(([name, from, to]) => `${name} from ${number(from)} to ${number(to)}`);
+  const last = `The last ${plural(evaluations, "evaluation")}`;
+  if (isSingle) return moved.length ? `${last} took ${moved}.` : `${last} found nothing better.`;
+  const ends = moved.length ? `, and took the best ${moved.slice(0, 3).join("; ")}` : "";
+  return `${last} brought ${gain} of the hypervolume${ends}.`;
+}
+
+function nextStretch({ evaluations, size }, [first, second]) {
+  const share =
+    size < LEAST_GAIN ? `under ${percent(LEAST_GAIN)}` : `about ${number(100 * size, 1)}%`;
+  const own = size ? `about ${number(size, 1)} in ${first}` : "nothing";
+  return `The model expects another ${evaluations} to bring ${second ? share : own}.`;
+}
+
+// Is it done?
+function outlook({ runs: [{ run, status }], quality, model }) {
+  const { gain } = quality?.curves[run] ?? {};
+  const silence = "The model cannot say what more would bring.";
+  return [
+    gain && lastStretch(gain, status.objectives.length === 1),
+    model && (model.expected ? nextStretch(model.expected, status.objectives) : silence),
+  ].filter(Boolean);
+}
 
 export function qualityPanel(change) {
   let view = null;
@@ -56,13 +86,17 @@ export function qualityPanel(change) {
   const buttons = Object.entries({ evaluations: "Evaluations", seconds: "Time" }).map(
     ([name, words]) => el("button", { name, onclick: () => change({ against: name }) }, words),
   );
-  const node = el(".card", el(".row", title, el(".buttons.end", buttons)), note, plot.node, legend);
+  const [header, verdict] = [el(".row", title, el(".buttons.end", buttons)), el("p.outlook")];
+  const node = el(".card", header, note, plot.node, legend, verdict);
   const hasChanged = watcher();
 
   function update(found) {
     view = found;
     const { quality, runs } = view;
     node.hidden = runs.every(({ status }) => status.only_gathers);
+    const [words, whose] = [outlook(view), runs.length > 1 ? runs[0].name : "it"];
+    verdict.hidden = !words.length;
+    refill(verdict, [words, whose], () => [el("b", `Is ${whose} done? `), words.join(" ")]);
     if (!hasChanged(quality, against(), `${runs.map(({ run }) => run)}`)) return;
     buttons.forEach((button) => (button.ariaPressed = button.name === against()));
     fill(title, quality?.measure ?? "Quality");

@@ -61,6 +61,19 @@ export function scaleOf(column, isLog) {
     return { min, max, axisTick: { customValues }, axisLabel: { customValues, formatter } };
   }
 
+  // The same for an axis that runs across so many pixels, with only the labels that have room.
+  function across(min, max, pixels) {
+    const longest = labels && Math.max(6, Math.min(14, Math.floor(pixels / labels.length / 7.5)));
+    const found = between(min, max, Math.ceil(pixels / 100), longest ?? undefined);
+    const { customValues: all, formatter } = found.axisLabel;
+    const apart = (a, b) =>
+      (pixels * (b - a)) / (max - min) > 3.7 * (formatter(a).length + formatter(b).length) + 8;
+    const every = (step) => all.filter((_, k) => k % step === 0);
+    const fits = (places) => places.every((place, k) => !k || apart(places[k - 1], place));
+    const customValues = all.map((_, k) => every(k + 1)).find(fits) ?? [];
+    return { ...found, axisLabel: { customValues, formatter } };
+  }
+
   // What a person means by dragging between two places, on an axis that shows a `span`.
   function limit(first, last, span) {
     const [a, b] = [Math.min(first, last), Math.max(first, last)];
@@ -80,5 +93,5 @@ export function scaleOf(column, isLog) {
   }
 
   const [min, max] = [to(low) - spare, to(high) + spare];
-  return { column, isLog, to, min, max, label, ticks, between, limit, stretches };
+  return { column, isLog, to, min, max, label, ticks, between, across, limit, stretches };
 }

@@ -17,7 +17,7 @@ const KEYS =
 export function scatter(change, actions) {
   let view = null;
   let drawn = null; // { window, pixel, unpixel, projection, pixels() }
-  let [band, pointed, tool] = [null, -1, "select"];
+  let [band, pointed, tool] = [null, -1, null];
   const [tip, legend] = [el(".tip", { hidden: true }), el(".row.soft.legend")];
   const lacks = memo();
   const isSpace = () => view.scales.length === 3;
@@ -209,7 +209,7 @@ export function scatter(change, actions) {
         scale.limit(...sides[k], window[2 * k + 1] - window[2 * k]),
       );
       const distinct = scales[0].column === scales[1].column ? limits.slice(1) : limits;
-      change({ limits: replaced(view.limits, ...distinct), point: undefined });
+      change({ limits: replaced(view.state.limits ?? [], ...distinct), point: undefined });
     }
     return { move: (at) => ((band = [start, at]), plot.remark()), end };
   }
@@ -220,7 +220,9 @@ export function scatter(change, actions) {
   }
 
   const reset = () => change({ zoom: undefined, turn: undefined });
-  gestures(plot.node, { click, drag, hover, wheel: (at, factor) => zoom(factor, at) });
+  // A finger scrolls the page from the axes' labels, and from anywhere in three dimensions.
+  const holds = (at) => drawn && !isSpace() && drawn.isInside(at);
+  gestures(plot.node, { click, drag, hover, holds, wheel: (at, factor) => zoom(factor, at) });
   plot.node.ondblclick = reset;
   plot.node.onkeydown = (event) => {
     const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -236,13 +238,10 @@ export function scatter(change, actions) {
 
   const button = (words, onclick, more) => el("button", { onclick, ...more }, words);
   const tools = ["Select", "Zoom", "Move"].map((name) =>
-    button(name, () => choose(name.toLowerCase()), { title: `Drag to ${name.toLowerCase()}` }),
+    button(name, () => change({ tool: name.toLowerCase() }), {
+      title: `Drag to ${name.toLowerCase()}`,
+    }),
   );
-  function choose(wanted) {
-    plot.node.dataset.tool = tool = wanted;
-    tools.forEach((each) => (each.ariaPressed = each.textContent.toLowerCase() === tool));
-  }
-  choose(tool);
   const [toolset, hint] = [el(".buttons", tools), el("span.soft", "Drag to turn")];
   const zooming = el(
     ".buttons",
@@ -255,6 +254,8 @@ export function scatter(change, actions) {
   function update(found) {
     view = found;
     const { points, behind, selection, scales, colour, state } = view;
+    plot.node.dataset.tool = tool = state.tool ?? "select";
+    tools.forEach((each) => (each.ariaPressed = each.textContent.toLowerCase() === tool));
     [toolset.hidden, hint.hidden] = [isSpace(), !isSpace()];
     if (
       !hasChanged(points, behind, selection, scales, colour, state.zoom, state.turn, view.whyEmpty)

@@ -24,6 +24,9 @@ const TEXTS = {
   color: isText,
   sort: isText,
   point: isKey,
+  along: isText,
+  tool: (value) => ["select", "zoom", "move"].includes(value),
+  language: (value) => ["sh", "PowerShell", "Python"].includes(value),
   against: (value) => ["evaluations", "seconds"].includes(value),
 };
 const OTHERS = {
@@ -36,6 +39,8 @@ const OTHERS = {
   limits: listOf(isLimit, Infinity),
   weights: listOf((weight) => isNumber(weight) && weight >= 0, MOST_AXES),
   pins: listOf(isKey, MOST_PINS),
+  page: (value) => Number.isInteger(value) && value >= 0, // of the table, if it was turned to
+  design: listOf(isNumber, Infinity), // that the sliders have been moved to
 };
 
 function parsed(text) {
@@ -56,16 +61,20 @@ export function readState() {
   return state;
 }
 
+export function addressOf(run, state) {
+  const pairs = Object.entries(state).filter(([, value]) => value !== undefined);
+  const query = new URLSearchParams(
+    pairs.map(([name, value]) => [name, name in TEXTS ? value : JSON.stringify(value)]),
+  );
+  return `#/runs/${run}${pairs.length ? `?${query}` : ""}`;
+}
+
 let timer = null;
 
 // Browsers refuse many changes in a short time, and a notebook's frame has no URL at all.
 // The Back button undoes a jump.
 export function writeState(run, state, isJump) {
-  const pairs = Object.entries(state).filter(([, value]) => value !== undefined);
-  const query = new URLSearchParams(
-    pairs.map(([name, value]) => [name, name in TEXTS ? value : JSON.stringify(value)]),
-  );
-  const [before, url] = [location.hash, `#/runs/${run}${pairs.length ? `?${query}` : ""}`];
+  const [before, url] = [location.hash, addressOf(run, state)];
   clearTimeout(timer);
   if (location.href.startsWith("about:")) return;
   if (isJump) return history.pushState(null, "", url);

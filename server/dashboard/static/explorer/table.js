@@ -8,7 +8,8 @@ const ROWS = 12;
 export function pointsTable(change, actions) {
   let [view, rows, page] = [null, [], 0];
   const [head, body, note] = [el("tr"), el("tbody"), el("span.soft")];
-  const turn = (by) => () => ((page += by), show());
+  const within = (wanted) => Math.max(0, Math.min(wanted, Math.ceil(rows.length / ROWS) - 1));
+  const turn = (by) => () => change({ page: within(page + by) });
   const back = el("button", { onclick: turn(-1), ariaLabel: "Previous page" }, "‹");
   const on = el("button", { onclick: turn(1), ariaLabel: "Next page" }, "›");
   const sorted = () => view.points.column(view.state.sort) ?? view.points.having("objective")[0];
@@ -28,7 +29,6 @@ export function pointsTable(change, actions) {
 
   function show() {
     const [columns, { points, row: current, pins }] = [columnsOf(view), view];
-    page = Math.max(0, Math.min(page, Math.ceil(rows.length / ROWS) - 1));
     const visible = [...rows.slice(page * ROWS, (page + 1) * ROWS)];
     const letters = new Map(pins.map((pin) => [points.rowOf(pin.key), pin.letter]));
     function line(row) {
@@ -62,10 +62,10 @@ export function pointsTable(change, actions) {
 
   function sortBy(name) {
     const falling = (name === sorted().name && !view.state.falling) || undefined;
-    change({ sort: name, falling });
+    change({ sort: name, falling, page: 0 });
   }
 
-  const [hasNewOrder, hasNewSort, hasMoved, hasNewPins] = [0, 1, 2, 3].map(watcher);
+  const [hasNewOrder, hasMoved] = [watcher(), watcher()];
   function update(found) {
     view = found;
     const { points, selection, state } = view;
@@ -81,16 +81,15 @@ export function pointsTable(change, actions) {
       head.children[k + 1].ariaSort =
         column !== by ? null : state.falling ? "descending" : "ascending";
     });
-    const isNew = hasNewOrder(points, selection, by, state.falling);
-    if (isNew) {
+    if (hasNewOrder(points, selection, by, state.falling)) {
       rows = inOrder(by, selection);
       const known = rows.findLastIndex((row) => !isNaN(by.values[row])) + 1;
       if (state.falling) rows.subarray(0, known).reverse();
     }
-    const isMoved = hasMoved(view.current?.key);
-    if (isMoved && rows.includes(view.row)) page = Math.floor(rows.indexOf(view.row) / ROWS);
-    if (hasNewSort(state.sort, state.falling) && state.sort !== undefined) page = 0;
-    if (hasNewPins(state.pins) || isNew || isMoved) show();
+    if (!hasMoved(rows, view.row, state.page, state.pins)) return;
+    const at = rows.indexOf(view.row);
+    page = within(state.page ?? (at < 0 ? page : Math.floor(at / ROWS)));
+    show();
   }
 
   const scroller = el(".sideways", el("table.tight.points", el("thead", head), body));

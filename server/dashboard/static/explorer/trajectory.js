@@ -4,6 +4,7 @@ import { axis, chart, grid } from "../charts.js";
 import { DISTINCT } from "../colours.js";
 import { el, fill, number, table, watcher, whole } from "../dom.js";
 import { numberOf } from "./points.js";
+import { whyNot } from "./requests.js";
 
 const DAYS = 58.132441; // in the unit of time in which the Sun's μ is 1
 const LEAST_MARKED = 0.05; // m/s
@@ -51,9 +52,10 @@ const COLUMNS = [
   ],
 ];
 
-export function trajectoryPanel(source) {
-  let [events, orbits, words, wanted, isBusy, isNear] = [[], {}, "", null, false, false];
-  const [note, list, known] = [el("span.soft"), el(".sideways"), new Map()];
+export function trajectoryPanel(source, ask) {
+  let [events, orbits, isNear] = [[], {}, false];
+  let words = "Working it out. The first one ever takes a while.";
+  const [note, list] = [el("span.soft"), el(".sideways")];
 
   const plot = chart(
     ".trajectory",
@@ -118,31 +120,17 @@ export function trajectoryPanel(source) {
     },
   );
 
-  // One is asked for at a time, and then only the latest.
-  async function load() {
-    for (isBusy = true; wanted;) {
-      const [{ run, id, name }, x] = wanted;
-      wanted = null;
-      try {
-        if (!known.has(run)) known.set(run, (await source.get(`runs/${run}/orbits`)).orbits);
-        const found = await source.flight(run, id, x);
-        [orbits, events] = [
-          known.get(run),
-          found.events.map((each, k) => ({ ...each, number: 1 + k / 2 })),
-        ];
-        const dv = events.reduce((sum, each) => sum + (each.dv_m_s ?? 0), 0);
-        fill(
-          note,
-          `Point ${name}: manoeuvres of ${dv.toFixed(2)} m/s, ${whole(events.at(-1).day)} days`,
-        );
-      } catch (error) {
-        [events, words] = [[], `There is no trajectory: ${error.message}`];
-        fill(note);
-      }
-      fill(list, events.length > 0 && table(COLUMNS, events, ".tight"));
-      plot.redraw();
-    }
-    isBusy = false;
+  function show(name, flight, planets) {
+    const failed = [flight, planets].find(({ error }) => error);
+    events = failed ? [] : flight.value.events.map((each, k) => ({ ...each, number: 1 + k / 2 }));
+    [orbits, words] = [planets.value?.orbits, failed && `No trajectory: ${whyNot(failed)}`];
+    const dv = events.reduce((sum, each) => sum + (each.dv_m_s ?? 0), 0).toFixed(2);
+    fill(
+      note,
+      !failed && `Point ${name}: manoeuvres of ${dv} m/s, ${whole(events.at(-1).day)} days`,
+    );
+    fill(list, !failed && table(COLUMNS, events, ".tight"));
+    plot.redraw();
   }
 
   const near = el("button.end", { ariaPressed: false }, "Near the Sun");
@@ -157,13 +145,14 @@ export function trajectoryPanel(source) {
   function update({ current, runs }) {
     const { front } = runs.find(({ run }) => run === current?.run) ?? {};
     node.hidden = !front?.tour;
-    if (node.hidden || !hasChanged(current.key)) return;
+    if (node.hidden) return;
+    const { run, id, key, name } = current;
     const variables = [...front.columns.values()].filter(({ role }) => role === "variable");
-    [wanted, words] = [
-      [current, variables.map((column) => numberOf(column, current))],
-      "Working it out. The first one ever takes a while.",
-    ];
-    if (!isBusy) load();
+    const x = variables.map((column) => numberOf(column, current));
+    const planets = ask(`orbits ${run}`, () => source.get(`runs/${run}/orbits`));
+    const flight = ask(key, () => source.flight(run, id, x));
+    const haveCome = [flight, planets].every((each) => each.value || each.error);
+    if (haveCome && hasChanged(flight, planets, name)) show(name, flight, planets);
   }
 
   return { node, update };

@@ -11,6 +11,7 @@ const OUTCOMES = {
   dominated: GREY,
   infeasible: "#c9a227",
   failed: "bad",
+  "coarse or outside": "#7f7be8",
   "on the front": "accent",
 };
 
@@ -20,9 +21,12 @@ function outcomeOf(points, runs) {
   for (const { run, table, first } of points.parts) {
     const front = new Set(runs.find((each) => each.run === run).front.ids);
     const [cause, feasible] = ["cause", "feasible"].map(table.record);
+    const others = new Set(table.only_teach);
     table.ids.forEach((id, row) => {
       const isInfeasible = feasible?.labels[feasible.values[row]] === "False";
-      const cases = [true, isInfeasible, !isNaN(cause.values[row]), !isInfeasible && front.has(id)];
+      const hasFailed = !isNaN(cause.values[row]);
+      const cases = [true, isInfeasible, hasFailed, !hasFailed && others.has(id)];
+      cases.push(!isInfeasible && front.has(id));
       values[first + row] = cases.lastIndexOf(true); // in the order of OUTCOMES
     });
   }

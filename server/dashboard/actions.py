@@ -1,0 +1,46 @@
+"""What an admin's page can have done. Each is a POST, with its arguments in the query."""
+
+import re
+from urllib.parse import parse_qsl
+
+import numpy as np
+
+from skerry.server.runtime.controller import Controller
+from skerry.shared.basics.arrays import Floats
+from skerry.shared.basics.errors import InputError
+from skerry.shared.basics.text import printable
+from skerry.shared.protocol.control import DrainRun, Extend, Pause, Resume
+from skerry.shared.protocol.settings import check_settings
+
+_OF_RUN = re.compile(r"/api/runs/(\d{1,9})/(pause|drain|resume|extend|evaluate)", re.A)
+_OF_WORKER = re.compile(r"/api/workers/([0-9a-f]{16})/drain", re.A)
+_PLAIN: dict[str, type[Pause | DrainRun | Resume]] = {
+    "pause": Pause,
+    "drain": DrainRun,
+    "resume": Resume,
+}
+
+
+async def act(controller: Controller, path: str, query: str, by: str) -> str:
+    """Return what has been done, in words, or raise `SkerryError`. `by` is for the log."""
+    given = dict(parse_qsl(query))
+    if match := _OF_WORKER.fullmatch(path):
+        name = controller.drain_worker(match[1], by)
+        return f"{printable(name)} finishes its work, and then leaves."
+    if not (match := _OF_RUN.fullmatch(path)):
+        raise InputError("there is no such action")
+    run, verb = int(match[1]), match[2]
+    if verb == "evaluate":
+        is_extended = await controller.evaluate_next(run, point_in(given.get("x", "")), by)
+        return "It is next in line" + ", and the run goes on for it" * is_extended + "."
+    request = Extend(run, check_settings(given), by) if verb == "extend" else _PLAIN[verb](run, by)
+    await controller.refuse_another_run(request)
+    await controller.ask(request)
+    return ""
+
+
+def point_in(text: str) -> Floats:
+    try:
+        return np.array(text.split(","), dtype=np.float64)
+    except ValueError:
+        raise InputError("that is no point") from None

@@ -1,0 +1,69 @@
+"""A system's own Firefox, which Playwright cannot drive, through Mozilla's Marionette."""
+
+import json
+from contextlib import contextmanager
+
+from support.explorer import COLOURED
+from support.processes import until
+
+#: It picks a free port, and reaches nothing but loopback.
+PREFERENCES = {
+    "marionette.port": 0,
+    "network.proxy.type": 1,
+    **{f"network.proxy.{kind}": "127.0.0.1" for kind in ("http", "ssl")},
+    **{f"network.proxy.{kind}_port": 9 for kind in ("http", "ssl")},
+    "network.proxy.allow_bypass": False,
+    "network.proxy.failover_direct": False,
+    "network.dns.disabled": True,
+}
+
+
+class Browser:
+    def __init__(self, driver):
+        self._driver = driver
+        driver.timeout.implicit = 30
+        driver.set_window_rect(width=1280, height=1000)
+
+    def open(self, url):
+        self._driver.navigate(url)
+
+    def find(self, selector):
+        return self._driver.find_element("css selector", selector)
+
+    def click(self, words):
+        self._driver.find_element("xpath", f"//button[.='{words}' and not(@hidden)]").click()
+
+    def values(self, selector):
+        inputs = self._driver.find_elements("css selector", selector)
+        return [each.get_property("value") for each in inputs]
+
+    def drag(self, selector, start, end):
+        """The places are shares of an element's width and height."""
+        element, mouse = self.find(selector), self._driver.actions.sequence("pointer", "mouse")
+        self._driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", [element])
+        size = element.rect["width"], element.rect["height"]
+        a, b = ([int((s - 0.5) * n) for s, n in zip(e, size, strict=True)] for e in (start, end))
+        mouse.pointer_move(*a, origin=element).pointer_down()
+        mouse.pointer_move(*b, duration=100, origin=element).pointer_up().perform()
+
+    def is_drawn(self, selector):
+        script = f"return ({COLOURED})(arguments[0]) > 0.001"
+        return until(lambda: self._driver.execute_script(script, [self.find(selector)]))
+
+
+@contextmanager
+def firefox(shell, program):
+    from marionette_driver.marionette import Marionette
+
+    (profile := shell.folder / "profile").mkdir()
+    lines = (f"user_pref({json.dumps(name)}, {json.dumps(e)});" for name, e in PREFERENCES.items())
+    (profile / "user.js").write_text("\n".join(lines))
+    options = ["--headless", "--marionette", "--no-remote", "--profile", profile]
+    shell.start(*options, command=[program], HOME=str(profile))
+    told = profile / "MarionetteActivePort"
+    driver = Marionette("127.0.0.1", port=int(until(lambda: told.exists() and told.read_text())))
+    driver.start_session()
+    try:
+        yield Browser(driver)
+    finally:
+        driver.delete_session()
