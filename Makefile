@@ -16,7 +16,7 @@ BROWSER = tests/server/dashboard/test_browser.py tests/server/dashboard/test_exp
 	tests/server/dashboard/test_deciding.py
 SLOW = $(FAULTS) $(BROWSER) tests/manual tests/releases tests/systems tests/test_wheel.py
 
-.PHONY: demo quick test faults browser docs pictures manual wheel releases systems lint bench clean
+.PHONY: demo quick test faults browser docs reference pictures manual wheel releases systems lint bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -41,6 +41,9 @@ browser: $(VENV)/installed-test
 docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
 	@echo "The manual is in build/manual/index.html"
+
+reference: $(VENV)/installed-test
+	$(BIN)/python docs/generating.py
 
 pictures: $(VENV)/installed-test
 	PYTHONPATH=tests $(BIN)/python docs/pictures.py

@@ -1,4 +1,4 @@
-"""96 evaluations in fours on real problems, beside Optuna's GP sampler, BoTorch and the release.
+"""96 evaluations in fours on real problems, beside Optuna's GP sampler and BoTorch.
 
 Cells are medians of the missing hypervolume, in per cent. The peers' runs take hours, so they are
 stored with their versions; any that the file lacks are made and added.
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from cases import KEPT
 from common import geometric_mean, table
-from driving import RELEASE, SEEDS, exact, of_release
+from driving import SEEDS, exact
 from engineering import REPORTED, missing, problem_of
 from threadpoolctl import threadpool_limits
 
@@ -49,11 +49,8 @@ def store(key: str, peer: str, found: list[float]) -> None:
 
 
 def medians(name: str) -> dict[str, np.ndarray]:
-    runs = {
-        "Skerry": [exact(name, BATCH, BUDGET, BATCH, seed) for seed in SEEDS],
-        RELEASE: [of_release("exact", name, BATCH, BUDGET, BATCH, seed) for seed in SEEDS],
-    }
-    found = {who: [summary(name, e[:, :-1], e[0, -1]) for e in each] for who, each in runs.items()}
+    runs = [exact(name, BATCH, BUDGET, BATCH, seed) for seed in SEEDS]
+    found = {"Skerry": [summary(name, each[:, :-1], each[0, -1]) for each in runs]}
     found |= {peer: [of_peer(peer, name, seed) for seed in PEER_SEEDS] for peer in PEERS}
     return {who: np.median(each, axis=0) for who, each in found.items()}
 
@@ -66,7 +63,7 @@ def plot(found: dict[str, dict[str, np.ndarray]]) -> None:
     for axes, (name, curves) in zip(
         figure.subplots(3, 4, sharex=True).flat, found.items(), strict=True
     ):
-        for (who, curve), style in zip(curves.items(), ("-", ":", "--", "-."), strict=True):
+        for (who, curve), style in zip(curves.items(), ("-", "--", "-."), strict=True):
             axes.semilogy(MARKS, 100 * curve[:-1], style, label=who, lw=1.5 + (who == "Skerry"))
         axes.set_title(name)
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
@@ -83,13 +80,13 @@ def main() -> None:
     def row(name: str) -> list[str]:
         cells = found[name] = medians(name)
         ours, peers = cells["Skerry"], np.min([cells[peer] for peer in PEERS], axis=0)
-        ratios.append([*ours[-2:] / peers[-2:], ours[-2] / cells[RELEASE][-2]])
+        ratios.append(ours[-2:] / peers[-2:])
         numbers = [*(100 * each[-2] for each in cells.values()), *ratios[-1]]
         return [name, *(f"{each:.3g}" for each in numbers)]
 
-    more = ["Over the better peer", "Time over the quicker", "Over the release"]
+    more = ["Over the better peer", "Time over the quicker"]
     with threadpool_limits(1):
-        table(["Problem", "Skerry", RELEASE, *PEERS, *more], map(row, REPORTED))
+        table(["Problem", "Skerry", *PEERS, *more], map(row, REPORTED))
     for title, column in zip(more, np.transpose(ratios), strict=True):
         print(f"{title}: geometric mean {geometric_mean(column):.3f}, most {max(column):.3f}")
     plot(found)

@@ -21,6 +21,7 @@ BENCHMARKS = [
     "few_solves",
     "many_variables",
     "doubt",
+    "outlook",
     "fidelity",
     "points_scaling",
     "points_server",

@@ -1,13 +1,13 @@
-"""A Sphinx extension that writes the reference from the code, where a page has `<!-- NAME -->`."""
+"""Write the pages in docs/reference/ from the code: all that follows their mark."""
 
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import typer
-from sphinx.application import Sphinx
 
 import skerry
 from skerry.cli.main import COMMANDS, make_app
@@ -15,6 +15,7 @@ from skerry.shared.protocol.settings import OF_POINTS, SETTINGS, Settings, prese
 
 #: Users get these from Skerry, and do not make them.
 NOT_CALLED = ("Result", "Run")
+MARK = "<!-- `make reference` writes the rest from the code. -->\n"
 
 
 def _table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
@@ -74,13 +75,48 @@ def _sections(name: str, command: Any) -> Iterator[str]:
         yield f"It takes these [settings](settings.md): {', '.join(names)}."
 
 
-def python() -> str:
-    def entry(path: str, thing: object) -> str:
-        if inspect.isfunction(thing):
-            return f".. autofunction:: {path}"
-        signature = "()" * (path.rpartition(".")[2] in NOT_CALLED)
-        return f".. autoclass:: {path}{signature}\n   :members:"
+def _section(title: str, body: str) -> str:
+    """Return one section of a docstring in Google's style as Markdown."""
+    body = textwrap.dedent(body).strip()
+    if title == "Example":
+        code = textwrap.dedent(body.removeprefix("::")).strip("\n")
+        return f"```{'pycon' if code.startswith('>>>') else 'python'}\n{code}\n```"
+    if title == "Returns":
+        return f"**Returns:** {_plain(' '.join(body.split()))}"
+    entries = re.findall(r"^(\S[^:]*): (.*(?:\n .*)*)", body, re.M)
+    header = {"Args": "Argument", "Attributes": "Attribute", "Raises": "Raises"}[title]
+    rows = ([f"`{name}`", _plain(text)] for name, text in entries)
+    return _table([header, "If" if title == "Raises" else "Meaning"], rows)
 
+
+def _words(thing: object) -> Iterator[str]:
+    parts = re.split(r"^(\w+):\n((?:(?: +.*)?(?:\n|\Z))+)", inspect.getdoc(thing) or "", flags=re.M)
+    for k in range(0, len(parts), 3):
+        yield from filter(None, [_plain(parts[k].strip())])
+        if k + 1 < len(parts):
+            yield _section(parts[k + 1], parts[k + 2])
+
+
+def _call(name: str, thing: Callable[..., object]) -> str:
+    given = inspect.signature(thing).parameters.values()
+    plain = [each.replace(annotation=each.empty) for each in given if each.name != "self"]
+    line = textwrap.fill(f"{name}{inspect.Signature(plain)}", 100, subsequent_indent="    ")
+    return f"```text\n{line}\n```"
+
+
+def _entry(path: str, thing: Any, level: str = "###") -> Iterator[str]:
+    yield f"{level} {path}"
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if callable(thing) and not is_error and path.rpartition(".")[2] not in NOT_CALLED:
+        yield _call(path, thing)
+    yield from _words(thing)
+    for name in vars(thing) if inspect.isclass(thing) else ():
+        member = getattr(thing, name)
+        if not name.startswith("_") and (callable(member) or isinstance(member, property)):
+            yield from _entry(f"{thing.__name__}.{name}", member, "####") if member.__doc__ else ()
+
+
+def python() -> str:
     named = {f"skerry.{name}": getattr(skerry, name) for name in skerry.__all__}
     indicators = named.pop("skerry.indicators")
     errors = {path: named.pop(path) for path in list(named) if path.endswith("Error")}
@@ -92,27 +128,21 @@ def python() -> str:
         },
         "Errors": errors,
     }
-    return "\n\n".join(
-        f"## {title}\n\n```{{eval-rst}}\n"
-        + "\n\n".join(map(entry, group, group.values()))
-        + "\n```"
-        for title, group in groups.items()
-    )
+    blocks = []
+    for title, group in groups.items():
+        blocks += [f"## {title}", *(block for each in group.items() for block in _entry(*each))]
+    return "\n\n".join(blocks)
 
 
-PARTS: dict[str, Callable[[], str]] = {f.__name__: f for f in (settings, commands, python)}
+def pages() -> dict[Path, str]:
+    """Return what each page should hold."""
+    found = {}
+    for part in (commands, python, settings):
+        path = Path(__file__).parent / "reference" / f"{part.__name__}.md"
+        found[path] = f"{path.read_text('utf-8').partition(MARK)[0]}{MARK}\n{part()}\n"
+    return found
 
 
-def _fill_in(app: Sphinx, page: str, source: list[str]) -> None:
-    if page.startswith("docs/reference/"):
-        source[0] = re.sub(r"<!-- (\w+) -->.*", lambda m: PARTS[m[1]](), source[0], flags=re.S)
-
-
-def _add_front_door(app: Sphinx, error: Exception | None) -> None:
-    page = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html">\n'
-    Path(app.outdir, "index.html").write_text(page)
-
-
-def setup(app: Sphinx) -> None:
-    app.connect("source-read", _fill_in)
-    app.connect("build-finished", _add_front_door)
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")

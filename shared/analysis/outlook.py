@@ -53,12 +53,14 @@ def last_gain(run: RunData) -> Gain | None:
         before, after = (np.vstack([points for _, points in each]) for each in (early, past))
     if not len(before) or past[-1][0] == early[-1][0]:
         return None
-    doubt = _gain(after, front) if is_sampled(run) else 0.0  # what a sample of the front leaves out
+    doubt = (
+        gain_between(after, front) if is_sampled(run) else 0.0
+    )  # what a sample of the front leaves out
     bests = zip(
         run.problem.objectives, before.min(0), after.min(0), signs(run.problem), strict=True
     )
     moved = [(name, float(a * sign), float(b * sign)) for name, a, b, sign in bests if b < a]
-    return Gain(past[-1][0] - early[-1][0], _gain(before, after), doubt, moved)
+    return Gain(past[-1][0] - early[-1][0], gain_between(before, after), doubt, moved)
 
 
 def expected_gain(run: RunData, predictor: "Predictor") -> Gain | None:
@@ -84,7 +86,9 @@ def expected_gain(run: RunData, predictor: "Predictor") -> Gain | None:
     # As for the search, an objective that has never been negative is likely to be a size.
     drawn = np.where((front < 0).any(axis=0), drawn, np.maximum(drawn, 0))
     outcomes = zip(drawn, are_feasible, strict=True)
-    gains = [_gain(front, np.vstack([front, new[is_feasible]])) for new, is_feasible in outcomes]
+    gains = [
+        gain_between(front, np.vstack([front, new[is_feasible]])) for new, is_feasible in outcomes
+    ]
     return Gain(count, float(np.median(gains)))
 
 
@@ -116,7 +120,7 @@ def _next_points(run: RunData, front: Floats, count: int) -> Floats:
     return from_bytes(screen(task).points, problem.n_var)
 
 
-def _gain(before: Floats, after: Floats) -> float:
+def gain_between(before: Floats, after: Floats) -> float:
     if after.shape[1] == 1:
         return max(0.0, float(before.min() - after.min()))
     after = moocore.filter_dominated(after)

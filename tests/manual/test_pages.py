@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+import runpy
 import shutil
 import tomllib
 import zipfile
@@ -85,6 +86,11 @@ def test_the_page_on_settings_has_each_with_its_default():
         default, cell = getattr(Settings(), name), re.search(rf"\| `{spelt(name)}` \|([^|]*)", text)
         shown = f"{default:,g}" if isinstance(default, int | float) else default or ""
         assert shown in cell[1], name
+
+
+def test_the_reference_is_what_the_code_gives():
+    for page, text in runpy.run_path(str(ROOT / "docs/generating.py"))["pages"]().items():
+        assert page.read_text("utf-8") == text, "run `make reference`"
 
 
 def test_every_public_function_has_words_for_the_reference():
