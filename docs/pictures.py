@@ -77,8 +77,6 @@ def main() -> None:
             page.evaluate("document.querySelector('.pinned').style.display = 'none'")
             shoot(page, "explorer.png", ".split", ".card:has(.parallel)")
             shoot(page, "explorer-points.png", ".importance", ".card:has(.timeline)")
-            page.get_by_label("Try r_collector").press("PageUp")
-            shoot(page, "explorer-what-if.png", ".what-if", ".what-if")
             shell.run("tour", "EVEEJ", "--minutes", 0.5)
             shell.run("plot", "--output", "tour.html")
             page.emulate_media(color_scheme="dark")

@@ -15,7 +15,6 @@ from skerry.server.dashboard.documents import Document
 from skerry.shared.analysis.run import RunData
 from skerry.shared.basics import limits
 from skerry.shared.basics.errors import InputError, SkerryError
-from skerry.shared.basics.text import size_text
 from skerry.shared.protocol.control import FileEntry
 
 log = logging.getLogger("skerry")
@@ -34,8 +33,8 @@ def attachments(runs: dict[int, RunData], room: int) -> dict[str, Document]:
             new = {path: each for path, each in point.items() if path not in found}
             if (left := left - len(documents.encode(new))) < 0:
                 log.warning(
-                    "Only some points' pictures and logs fit into %s; see --pictures",
-                    size_text(room),
+                    "Only some points' pictures and logs fit into %g MB; see --pictures",
+                    room / 1e6,
                 )
                 break
             found |= new

@@ -210,7 +210,7 @@ class Result:
             A dict with the pair `(means, standard deviations)` for each objective, constraint and
             output that is a number. Its attribute `feasible` has each point's chance to meet all
             constraints and not to fail. Its `record` says for each name how the model did on
-            evaluations that it was not shown: how many `points`, their `r2`, the root mean square
+            evaluations that it was not shown: how many `points`, their `r2`, the median
             `error`, and the share that lay `within` its 95 % bands before those were widened.
 
         Raises:

@@ -9,7 +9,15 @@ from skerry.server.runtime.controller import Controller
 from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import printable
-from skerry.shared.protocol.control import DrainRun, Extend, Pause, Resume
+from skerry.shared.protocol.control import (
+    ACTIVE,
+    DRAINING,
+    DrainRun,
+    Extend,
+    Pause,
+    Resume,
+    RunStatus,
+)
 from skerry.shared.protocol.settings import check_settings
 
 _OF_RUN = re.compile(r"/api/runs/(\d{1,9})/(pause|drain|resume|extend|evaluate)", re.A)
@@ -31,12 +39,20 @@ async def act(controller: Controller, path: str, query: str, by: str) -> str:
         raise InputError("there is no such action")
     run, verb = int(match[1]), match[2]
     if verb == "evaluate":
-        is_extended = await controller.evaluate_next(run, point_in(given.get("x", "")), by)
-        return "It is next in line" + ", and the run goes on for it" * is_extended + "."
+        before = await controller.evaluate_next(run, point_in(given.get("x", "")), by)
+        return f"It is next in line{_proviso(before)}."
     request = Extend(run, check_settings(given), by) if verb == "extend" else _PLAIN[verb](run, by)
     await controller.refuse_another_run(request)
     await controller.ask(request)
     return ""
+
+
+def _proviso(before: RunStatus) -> str:
+    if before.state == "finished":
+        return ", and the run goes on for it"
+    if before.state not in ACTIVE or before.reason == DRAINING:
+        return ", for when the run goes on"
+    return ", if the run's time lasts" if before.settings["seconds"] else ""
 
 
 def point_in(text: str) -> Floats:

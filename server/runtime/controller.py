@@ -109,14 +109,14 @@ class Controller:
         if self._grid.is_private and is_start:
             raise InputError("this server belongs to another command, and takes no other run")
 
-    async def evaluate_next(self, run: int, point: Floats, by: str) -> bool:
-        """Queue a design. Return whether its run had finished, and so goes on for just that."""
+    async def evaluate_next(self, run: int, point: Floats, by: str) -> RunStatus:
+        """Queue a design, and return its run as it was. One that had finished goes on for it."""
         async with self._one_at_a_time:
             status, spec = await self._settled(run)
             design = to_bytes(rows_for(spec.problem, point)[:, : spec.problem.n_var] + 0.0)
             check_told(spec, told := Tell(run, enqueued=design))
             known = expect(Evaluations, await self._grid.query(GetEvaluations(run)))
-            if design in split(known.pending, spec.problem.n_var):
+            if status.state != "finished" and design in split(known.pending, spec.problem.n_var):
                 raise InputError("this design is in line already")
             for each in () if spec.problem.noisy else known.evaluations:
                 if each.row.startswith(design):
@@ -129,7 +129,7 @@ class Controller:
             if more:
                 await self._change(more)
         await self._grid.flush()
-        return more is not None
+        return status
 
     def drain_worker(self, key: str, by: str) -> str:
         """As `DrainWorkers`, for one worker by its id. Return its name."""

@@ -36,8 +36,10 @@ class Record(NamedTuple):
     """How the model of one output did on evaluated points that it was not shown."""
 
     points: int
-    r2: float  # the share of their variance that it explained
-    error: float  # the root of its mean square
+    #: The share of their variance that it explained, on its own scale. Where that is logarithmic,
+    #: one large value does not hide how well it knows all the others.
+    r2: float
+    error: float  # the median, in the value's units
     within: float  # the share of them in its 95 % bands, before those were widened to hold as many
 
 
@@ -197,12 +199,10 @@ class _Output:
     @cached_property
     def record(self) -> Record:
         values, expected, scores = self._tested
-        size = float(np.abs(values).max()) or 1.0  # so that no square overflows
-        error, variance = np.mean(((values - expected) / size) ** 2), np.var(values / size)
-        r2 = 1 - error / variance if variance > 0 else 1.0
-        return Record(
-            len(values), float(r2), size * float(error) ** 0.5, float(np.mean(scores <= REACH))
-        )
+        true, guessed = map(self.process.warp.forward, (values, expected))
+        r2 = 1 - np.mean((true - guessed) ** 2) / np.var(true) if np.ptp(true) else 1.0
+        error, within = np.median(np.abs(values - expected)), np.mean(scores <= REACH)
+        return Record(len(values), float(r2), float(error), float(within))
 
     @cached_property
     def _tested(self) -> Floats:

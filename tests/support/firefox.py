@@ -33,9 +33,10 @@ class Browser:
     def click(self, words):
         self._driver.find_element("xpath", f"//button[.='{words}' and not(@hidden)]").click()
 
-    def values(self, selector):
-        inputs = self._driver.find_elements("css selector", selector)
-        return [each.get_property("value") for each in inputs]
+    def read(self, selector, name="textContent"):
+        """Return a property of each element. It is one step, so none can be replaced meanwhile."""
+        script = "return [...document.querySelectorAll(arguments[0])].map((e) => e[arguments[1]])"
+        return self._driver.execute_script(script, [selector, name])
 
     def drag(self, selector, start, end):
         """The places are shares of an element's width and height."""

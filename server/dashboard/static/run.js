@@ -31,13 +31,16 @@ function describeRule(name, value) {
     : `${count(value)} ${name}`;
 }
 
-function describeState({ state, reason, settings, workers, run, waiting }, place) {
+function describeState({ state, reason, settings, workers, run, waiting, evaluations }, place) {
   const goOn = (verb) => `Go on with: ${command(`${verb} ${run}`, place ?? {})}`;
   const rules = RULES.filter((name) => (settings[name] ?? null) !== null).map((name) =>
     describeRule(name, settings[name]),
   );
   if (reason === "exhausted") return "There is no other point to try";
   if (reason === "ask and tell") return run ? goOn("ask") : "Ask and tell";
+  // Designs that a person has queued are evaluated beyond the budget.
+  if (reason === "evaluations" && settings.work === "points")
+    return `Reached ${describeRule(reason, Math.max(evaluations, settings.evaluations))}`;
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
   if (waiting && ["queued", "running"].includes(state)) return `Waiting: it ${waiting}`;
   if (reason === "draining" && state !== "interrupted")

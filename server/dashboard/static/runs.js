@@ -27,7 +27,7 @@ function name(run) {
     run,
     el("a", { href: `#/runs/${run.run}` }, el("b", `Run ${run.run} · ${run.problem}`)),
     el(".narrow", badge(run.state)),
-    !run.depth && run.params && el(".soft", run.params),
+    !run.depth && run.params && el(".soft.brief", { title: run.params }, run.params),
     el(".soft", facts.filter(Boolean).join(" · ")),
     run.note && el(".soft", run.note),
     changesOf(run),

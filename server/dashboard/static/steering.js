@@ -2,18 +2,22 @@
 
 import { el, fill, keepingFocus } from "./dom.js";
 
+const TOLD_MS = 8000; // after which what has been done may no longer be so
+
 export const mayAct = ({ about }) => Boolean(about.may_act && !about.is_ending);
 
 // Return a `node` that tells how the last action went, and `act`. One is under way at a time.
 export function actor(source) {
   const node = el("span.soft", { role: "status" });
-  let isBusy = false;
+  let [isBusy, timer] = [false, null];
   async function act(path, query, done) {
     if (isBusy) return;
     isBusy = true;
+    clearTimeout(timer);
     fill(node, "Asking the server…").classList.remove("refused");
     try {
       fill(node, (await source.act(path, query)).trim() || done);
+      timer = setTimeout(() => fill(node), TOLD_MS);
     } catch (error) {
       const doubt = error.status ? "Not done" : "It may not have been done";
       fill(node, `${doubt}: ${error.message}`).classList.add("refused");
@@ -38,8 +42,7 @@ export function steering(run, source) {
   amount.ariaLabel = "How much to extend by";
   extend.onsubmit = (event) => {
     event.preventDefault();
-    const done = `Extended by ${amount.value} ${unit.selectedOptions[0].text}.`;
-    act(`runs/${run}/extend`, { [unit.value]: amount.value }, done);
+    act(`runs/${run}/extend`, { [unit.value]: amount.value }, "Extended, and it goes on.");
   };
   const node = el(".row.steering", { hidden: true }, drain, pause, resume, extend, said);
 

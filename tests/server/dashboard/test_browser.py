@@ -113,8 +113,12 @@ def test_an_admin_steers_a_run_and_neither_a_viewer_nor_another_site_can(shell, 
 
     button(page, "Evaluate this design").click()
     expect(page.locator(".evaluate")).to_contain_text("Not done: this design has been evaluated")
-    page.get_by_label("A design as one row").fill("0,125; 0,75")
-    button(page, "Set").click()
+    page.get_by_label("Value of x1").fill("7")
+    button(page, "Evaluate this design").click()
+    expect(page.locator(".what-if")).to_contain_text("x1: 7 is outside the bounds 0 to 1")
+    page.get_by_label("Try x2").fill("100")
+    expect(page.get_by_label("Value of x1")).to_have_value("0.25")
+    page.get_by_label("A design as one row").fill("0,125; 0,75")  # and not set
     button(page, "Evaluate this design").click()
     expect(page.get_by_text("Reached 16 evaluations")).to_be_visible()
     assert run.result(all=True).X[15:].tolist() == [[0.125, 0.75]]

@@ -1,4 +1,4 @@
-"""What the explorer helps to decide with: a point's files, what-if, the outlook, and revisions."""
+"""Deciding in the explorer: a point's files, what if, the outlook, and revisions."""
 
 import io
 import json
@@ -55,7 +55,9 @@ def study(tmp_path_factory):
         shell.run(
             "run", "model.py:problem", "--evaluations", 40, "--start-from", "thin.csv", *options
         )
-        (shell.folder / "model.py").write_text(MODEL.replace("<= 8", "<= 5").replace("20)", "24)"))
+        (shell.folder / "model.py").write_text(
+            MODEL.replace("<= 8", "<= 5").replace("4, 20)", "6, 20)")
+        )
         shell.run("revise", 1, "--evaluations", 2, "--note", "stricter", *options)
     return shell.folder
 
@@ -129,15 +131,18 @@ def test_a_picture_with_too_many_pixels_is_refused_by_its_header():
 
 def test_revisions_show_as_a_family_and_a_run_says_whether_it_is_done(page, site):
     page.goto(f"{site}#/runs/1")
-    changes = ["variable height: 4 to 20 → 4 to 24", "limit on ratio: ≤ 8 → ≤ 5"]
+    changes = ["variable height: 4 to 20 → 6 to 20", "limit on ratio: ≤ 8 → ≤ 5"]
     expect(page.locator(".family li")).to_have_text(changes)
     expect(page.locator(".outlook")).to_have_text(
-        re.compile(
-            r"The last \d+ evaluations brought .*%.* The model expects another 8 to bring .*%"
-        )
+        re.compile(r"The last \d+ evaluations brought .*%.* expects 8 more .* to bring .*%")
     )
     page.locator(".family").get_by_text("Run 2").click()
     expect(page.get_by_role("heading", name="Run 2 ·")).to_be_visible()
+    limits = json.dumps([{"name": "height", "least": 5, "most": 5}])
+    page.goto(f"{site}#/runs/2?with=[]&show=all&limits={limits}")
+    page.locator(".points tbody tr").click()
+    expect(page.locator(".what-if")).to_contain_text("itself, but the nearest design")
+    expect(page.get_by_label("Value of height")).to_have_value("6")
     if site.startswith("http"):
         page.get_by_role("link", name="Runs").click()
         expect(page.locator("tbody a")).to_have_text([re.compile("Run 1"), re.compile("Run 2")])
@@ -270,18 +275,18 @@ def test_the_main_path_in_firefox(shell, study, program):
         browser.find(".evaluate button").click()
         until(lambda: server.status(1).trials.get("queued"))
         browser.click("Pause")
-        until(lambda: browser.find("main .state").text == "paused")
+        until(lambda: browser.read("main > .row .state") == ["paused"])
         browser.find("a[href='#/workers']").click()
-        until(lambda: "Contributions" in browser.find("main").text)
+        until(lambda: "Contributions" in browser.read("h2"))
 
 
 def explore_in(browser, result):
     browser.find(".files canvas")
     browser.drag(".scatter", (0.02, 0.98), (0.5, 0.3))
-    most = until(lambda: browser.values(".limits [name=most]"))
+    most = until(lambda: browser.read(".limits [name=most]", "value"))
     count = np.count_nonzero((np.array(most, float) >= result.F).all(axis=1))
     assert 0 < count < len(result.F)
-    assert browser.find(".controls [role=status]").text.startswith(f"{count} of")
+    assert browser.read(".controls [role=status]")[0].startswith(f"{count} of")
     browser.click("Pin")
     browser.find(".pinned canvas")
     browser.find(".predicted")
@@ -289,7 +294,5 @@ def explore_in(browser, result):
     browser.click("Set")
     [mass], _ = result.predict([[5, 11]])["mass"]
     shown = ".curves > :nth-child(2) .predicted"
-    until(
-        lambda: float(browser.find(shown).get_attribute("title").split()[0]) == pytest.approx(mass)
-    )
+    until(lambda: float(browser.read(shown, "title")[0].split()[0]) == pytest.approx(mass))
     assert all(map(browser.is_drawn, (".scatter", ".parallel", ".curve", ".quality")))

@@ -419,7 +419,7 @@ def test_a_picked_tour_shows_its_path_and_events(shell, page, is_report):
     if not is_report:
         page.route("**/flight/*", lambda route: route.abort())
         page.locator(".scatter").press("ArrowLeft")
-        expect(page.locator(".flight")).to_contain_text("it loads when the server is back")
+        expect(page.locator(".flight")).to_contain_text("it loads if the server comes back")
         page.unroute("**/flight/*")
         expect(page.locator(".flight")).to_contain_text(f"Point {picked(page)[0]}:")
         page.get_by_role("link", name="Runs").click()

@@ -7,9 +7,10 @@ import json
 import re
 import signal
 import socket
+import sqlite3
 import ssl
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
@@ -149,3 +150,17 @@ def test_a_local_run_prints_the_link_to_its_own_dashboard(shell):
     )
     assert get(link[1], "/api/runs").status == 401
     until(lambda: '"running"' in get(link[1], "/api/runs", link[2]).text)
+
+
+def test_a_design_that_a_runs_time_ran_out_on_can_be_asked_for_again(shell):
+    server = shell.server()
+    run = server.submit(skerry.get_problem("zdt1", n_var=2), work="points", seconds=1000)
+    path = "/api/runs/1/evaluate?x=0.5,0.25"
+    assert "if the run's time lasts" in get(server.port, path, "test-admin", "POST").text
+    assert "in line already" in get(server.port, path, "test-admin", "POST").text
+    run.pause()
+    with closing(sqlite3.connect(shell.folder / "skerry.db")) as connection, connection:
+        connection.execute("UPDATE run_record SET state = 'finished', reason = 'seconds'")
+    assert "the run goes on for it" in get(server.port, path, "test-admin", "POST").text
+    shell.worker(server.url, "w")
+    assert run.wait().X.tolist() == [[0.5, 0.25]]

@@ -4,7 +4,7 @@ import { axis, chart, grid } from "../charts.js";
 import { extent } from "./points.js";
 import { scaleOf } from "./scales.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [54, 16, 6, 22];
+const [RIGHT, TOP, BOTTOM] = [16, 6, 22];
 
 // The stretches of some steps in which the model has an answer.
 function stretches(steps) {
@@ -27,7 +27,8 @@ function heights(known, limits, isChance) {
     Math.max(bands.low, middles.low - spare),
     Math.min(bands.high, middles.high + spare),
   ];
-  if (middles.low > 0 && middles.high > 50 * middles.low) {
+  const median = all("middle").sort((a, b) => a - b)[known.length >> 1];
+  if (middles.low > 0 && middles.high > 8 * median) {
     const values = [Math.max(low, middles.low / 2), high, ...near.filter((each) => each > 0)];
     return scaleOf({ values, ...extent(values) }, true);
   }
@@ -51,23 +52,26 @@ export function curve(name) {
     );
     const up = heights(known, limits, isChance);
     const [bottom, top] = [up.min - 0.04 * (up.max - up.min), up.max + 0.04 * (up.max - up.min)];
-    const [wide, tall] = [width - LEFT - RIGHT, height - TOP - BOTTOM];
+    const vertical = up.between(bottom, top, 3);
+    const { customValues, formatter } = vertical.axisLabel;
+    const left = 12 + 7.8 * Math.max(4, ...customValues.map((each) => formatter(each).length));
+    const [wide, tall] = [width - left - RIGHT, height - TOP - BOTTOM];
+    const placeOf = (y) => (up.isLog && y <= 0 ? bottom : up.to(y));
     pixel = (x, y) => [
-      LEFT + (wide * (across.to(x) - across.min)) / (across.max - across.min),
-      TOP +
-        tall * Math.min(1, Math.max(0, (top - (up.to(y) || (y ? bottom : 0))) / (top - bottom))),
+      left + (wide * (across.to(x) - across.min)) / (across.max - across.min),
+      TOP + tall * Math.min(1, Math.max(0, (top - placeOf(y)) / (top - bottom))),
     ];
     pixel.isInside = (y) => up.to(y) > bottom && up.to(y) < top;
-    pixel.right = width - RIGHT;
+    [pixel.left, pixel.right] = [left, width - RIGHT];
     const data = steps.map(({ x, middle }) => [
       across.to(x),
       middle === undefined ? "-" : up.to(middle),
     ]);
     const style = { color: theme.accent, silent: true, symbol: "circle", symbolSize: 6 };
     return {
-      grid: grid(LEFT, RIGHT, TOP, BOTTOM),
+      grid: grid(left, RIGHT, TOP, BOTTOM),
       xAxis: axis(theme, "", across.across(across.min, across.max, wide)),
-      yAxis: axis(theme, "", up.between(bottom, top, 3)),
+      yAxis: axis(theme, "", vertical),
       series: [
         {
           type: variable.labels ? "scatter" : "line",
@@ -103,7 +107,7 @@ export function curve(name) {
     function limit(value) {
       const [, y] = pixel(variable.lower, value);
       const style = { stroke: theme.bad, lineDash: [5, 4] };
-      return ["Line", { shape: { x1: LEFT, y1: y, x2: pixel.right, y2: y }, style }];
+      return ["Line", { shape: { x1: pixel.left, y1: y, x2: pixel.right, y2: y }, style }];
     }
     const [cx, cy] = own.middle === undefined ? [] : pixel(own.x, own.middle);
     const dot = [

@@ -88,6 +88,13 @@ export const designOf = ({ variables, middle }, point) =>
     return nearest(each, isKnown ? value : middle[j]);
   });
 
+export const isPointOf = ({ variables }, x, point) =>
+  variables.every(({ name, labels }, j) => {
+    const given = point.values.get(name);
+    const isNear = Math.abs(given - x[j]) <= 1e-9 * Math.abs(x[j]);
+    return given === null || (labels ? given === labels[x[j]] : isNear);
+  });
+
 export function absentIn({ switches }, x) {
   const absent = x.map(() => false);
   for (const [condition, columns] of switches)

@@ -71,13 +71,15 @@ function picturesPart(ofPoints) {
   const names = new Set(ofPoints.flat().map(({ name }) => name));
   const cell = (pictures, name) =>
     el("td.shot", pictures.find((e) => e.name === name)?.show() ?? "–");
-  const line = (name) =>
+  const line = (name) => [
+    el("tr", el("th.part", { colSpan: ofPoints.length + 1 }, name)),
     el(
       "tr",
-      el("th", { scope: "row" }, el("bdi", name)),
+      el("td"),
       ofPoints.map((each) => cell(each, name)),
-    );
-  return names.size > 0 && el("tbody", [...names].map(line));
+    ),
+  ];
+  return names.size > 0 && el("tbody", [...names].flatMap(line));
 }
 
 export function pinnedPoints(change, filesOf) {

@@ -22,7 +22,7 @@ export function importancePanel(show) {
   const [note, body] = [el("span.soft"), el(".sideways.scroll")];
   const method = el(
     "p.soft",
-    "Each one's share of the variation, in a model of the evaluations; the pale part is in doubt. R² tells how well that model predicts. Click on a share to see the points.",
+    "Each one's share of the variation, in a model of the evaluations; the pale part is in doubt. R² tells how well that model predicts, with extreme values damped. Click on a share to see the points.",
   );
   const node = el(
     ".card.importance",

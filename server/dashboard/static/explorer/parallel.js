@@ -73,7 +73,9 @@ export function parallel(change) {
           dim,
           ...rest,
           z: 10,
-          name: shortened(column.name, Math.min(16, gap() / 7.2)) + (column.maximised ? " ↑" : ""),
+          name:
+            shortened(column.name, Math.min(dim ? 16 : 10, gap() / 7.2)) +
+            (column.maximised ? " ↑" : ""),
           nameTextStyle: { color: theme.ink, fontWeight: column.role === "objective" ? 700 : 400 },
           axisLine: { lineStyle: { color: theme.soft } },
           axisLabel: { ...axisLabel, ...halo, color: theme.ink, fontSize: 11 },

@@ -10,6 +10,8 @@ const FEW_MOMENTS = 30;
 
 // Below this share of the hypervolume, a gain is called none.
 const LEAST_GAIN = 0.001;
+// Points that take less than this are mostly handed out before the model has chosen any.
+const QUICK_SECONDS = 0.25;
 
 function lastStretch({ evaluations, size, doubt, bests }, isSingle) {
   const least = Math.max(doubt, LEAST_GAIN);
@@ -21,11 +23,16 @@ function lastStretch({ evaluations, size, doubt, bests }, isSingle) {
   return `${last} brought ${gain} of the hypervolume${ends}.`;
 }
 
-function nextStretch({ evaluations, size }, [first, second]) {
+function nextStretch({ evaluations, size }, { objectives, seconds_per_evaluation: seconds }) {
+  const [first, second] = objectives;
   const share =
     size < LEAST_GAIN ? `under ${percent(LEAST_GAIN)}` : `about ${number(100 * size, 1)}%`;
   const own = size ? `about ${number(size, 1)} in ${first}` : "nothing";
-  return `The model expects another ${evaluations} to bring ${second ? share : own}.`;
+  const isQuick = (seconds ?? Infinity) < QUICK_SECONDS;
+  const but = isQuick
+    ? " Workers outrun it when evaluations are this quick, and then gain less."
+    : "";
+  return `The model expects ${evaluations} more of its choice to bring ${second ? share : own}.${but}`;
 }
 
 // Is it done?
@@ -34,7 +41,7 @@ function outlook({ runs: [{ run, status }], quality, model }) {
   const silence = "The model cannot say what more would bring.";
   return [
     gain && lastStretch(gain, status.objectives.length === 1),
-    model && (model.expected ? nextStretch(model.expected, status.objectives) : silence),
+    model && (model.expected ? nextStretch(model.expected, status) : silence),
   ].filter(Boolean);
 }
 

@@ -31,4 +31,4 @@ export function requests(arrived) {
 }
 
 export const whyNot = ({ error, retryAt }) =>
-  error.message + (retryAt ? "; it loads when the server is back" : "");
+  error.message + (retryAt ? "; it loads if the server comes back" : "");

@@ -14,10 +14,17 @@ export function sliders(move, follow) {
   let [space, design] = [null, []];
   const [list, trouble] = [el(".sliders"), el(".soft.refused", { role: "status" })];
 
+  // What was typed and refused must not stay beside a design that it is not.
+  function tidy() {
+    fill(trouble);
+    row.value = "";
+    for (const field of list.querySelectorAll(".exact")) field.shown = null;
+  }
+
   function tried(make, j) {
     try {
       move(make(), j);
-      fill(trouble);
+      tidy();
     } catch (error) {
       if (!(error instanceof RangeError)) throw error;
       fill(trouble, error.message);
@@ -63,9 +70,13 @@ export function sliders(move, follow) {
 
   const row = el("input", { ariaLabel: "A design as one row", spellcheck: false });
   const form = el("form.bounds", row, el("button", "Set"));
-  form.onsubmit = (event) => (event.preventDefault(), tried(() => readRow(space, row.value)));
+  row.onchange = () => (row.value.trim() ? tried(() => readRow(space, row.value)) : tidy());
+  form.onsubmit = (event) => (event.preventDefault(), row.value && row.onchange());
 
   function update(given, x, along) {
+    // In a live run the picked point may change by itself, while a person types.
+    const isTyping = row === document.activeElement;
+    if (`${x}` !== `${design}` && !isTyping) tidy();
     [space, design] = [given, x];
     refill(list, space.variables, () => movable(space).map(control));
     row.placeholder = `Or a row: ${space.variables.map(({ name }) => name).join(", ")}`;

@@ -3,7 +3,7 @@
 import { el, fill, memo, number, percent, plural, refill, watcher, whole } from "../dom.js";
 import { actor, mayAct } from "../steering.js";
 import { curve } from "./curves.js";
-import { designOf, judged, nearest, notches } from "./design.js";
+import { designOf, isPointOf, judged, nearest, notches } from "./design.js";
 import { predictorOf } from "./prediction.js";
 import { movable, sliders } from "./sliders.js";
 
@@ -59,7 +59,8 @@ export function whatIfPanel(source, change) {
     el(".trying", side, el("", grid, caption)),
   );
   new IntersectionObserver((news) => (isSeen = news.at(-1).isIntersecting)).observe(node);
-  const [cards, predictors, sweeps, hasChanged] = [new Map(), memo(), memo(), watcher()];
+  const [cards, predictors, sweeps] = [new Map(), memo(), memo()];
+  const [hasChanged, hasMoved] = [watcher(), watcher()];
 
   // A design that breaks `require` is never solved, so it has no values, and no chance.
   function answer(x) {
@@ -97,7 +98,7 @@ export function whatIfPanel(source, change) {
     fill(title, "Chance that all limits hold");
     fill(value, found ? el("b", chanceInWords(found.middle / 100)) : el("span.soft", "not known"));
     value.title = found ? `${found.middle / 100}` : "";
-    fill(record, view.model.predictor.failures && "and that it does not fail");
+    fill(record, found && view.model.predictor.failures && "In a failed solve, none does.");
   }
 
   function showAnswers(along, broken) {
@@ -149,15 +150,18 @@ export function whatIfPanel(source, change) {
     const along = free.find((j) => nameOf(j) === state.along) ?? free[0];
     const { broken } = judged(space, design);
     controls.update(space, design, along);
+    const start = () =>
+      isPointOf(space, design, current)
+        ? `from point ${current.name}`
+        : `not point ${current.name} itself, but the nearest design that this model is of`;
     const whose = view.runs.length > 1 && `by the model of ${view.runs[0].name}`;
     fill(
       note,
-      [isMoved ? "a design of your own" : current && `from point ${current.name}`, whose]
-        .filter(Boolean)
-        .join(", "),
+      [isMoved ? "a design of your own" : current && start(), whose].filter(Boolean).join(", "),
     );
     fill(warning, broken && `This design does not meet ${broken}.`);
     [back.hidden, evaluate.disabled] = [!isMoved, Boolean(broken)];
+    if (hasMoved(`${design}`)) fill(said);
     if (!hasChanged(model, `${design}`, along)) return;
     if (model.predictor) return showAnswers(along, broken);
     refill(grid, null, () => []);
