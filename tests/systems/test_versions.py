@@ -26,15 +26,7 @@ def uv(*arguments):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    ("system", "python"), [(s, p) for s in SYSTEMS for p in PYTHONS if (s, p) not in UNSUPPORTED]
-)
-def test_wheels_resolve(system, python):
-    target = ["--python-platform", system, "--python-version", python, "--only-binary", ":all:"]
-    target += ["--python", sys.executable]
-    assert "numba==" in uv("pip", "compile", ROOT / "pyproject.toml", *target)
-
-
+# It comes first, or pytest would queue another file behind it while a core falls idle.
 @pytest.mark.timeout(1200)
 def test_the_core_tests_pass_on_the_lowest_versions(tmp_path):
     source, python = copy_checkout(tmp_path / "source"), tmp_path / "venv/bin/python"
@@ -59,3 +51,12 @@ def test_the_core_tests_pass_on_the_lowest_versions(tmp_path):
     run("skerry", "plot", "--output", "front.png")
     folders = [ROOT / "tests" / each for each in ("shared", "worker", "server", "app")]
     run("pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "-m", "not processes", *folders)
+
+
+@pytest.mark.parametrize(
+    ("system", "python"), [(s, p) for s in SYSTEMS for p in PYTHONS if (s, p) not in UNSUPPORTED]
+)
+def test_wheels_resolve(system, python):
+    target = ["--python-platform", system, "--python-version", python, "--only-binary", ":all:"]
+    target += ["--python", sys.executable]
+    assert "numba==" in uv("pip", "compile", ROOT / "pyproject.toml", *target)
