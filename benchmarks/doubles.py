@@ -49,7 +49,7 @@ class Double:
         self._returning: set[int] = set()
 
     async def run(self) -> None:
-        await asyncio.gather(self.link.run(600), self._compute())
+        await asyncio.gather(self.link.run(600, is_sure=True), self._compute())
 
     def _deliver(self, message: m.ServerMessage) -> None:
         self._relay.from_server(message, time.monotonic())
