@@ -62,7 +62,7 @@ def answer(
         return documents.workers(found, is_served(), joining)
     if match := _QUALITY.fullmatch(path):
         numbers = list(dict.fromkeys(map(int, match[1].split(","))))
-        return documents.quality({run: _with_front(connection, run) for run in numbers})
+        return documents.quality({run: _with_objectives(connection, run) for run in numbers})
     if match := _POINT.fullmatch(path):
         run, point, depot = int(match[1]), int(match[2]), depot_of(database, connection)
         if match[3] is None:
@@ -84,7 +84,7 @@ def answer(
     if part == "evaluations":
         return documents.evaluations(_without_front(connection, run))
     if part == "model":
-        return documents.model(_with_front(connection, run))
+        return documents.model(_with_objectives(connection, run))
     status, _ = reading.find_run(connection, run)
     flights = Flights(status.problem, status.params)
     if part == "orbits":
@@ -123,6 +123,13 @@ def _with_front(connection: sa.Connection, run: int) -> RunData:
     data = _without_front(connection, run)
     step = sampling_step(data.status.front_size, data.spec)
     data.front.points = reading.front_points(connection, data.status.run, data.spec, step)
+    return data
+
+
+def _with_objectives(connection: sa.Connection, run: int) -> RunData:
+    """Return a run whose front can be measured, but not shown. That is far quicker to read."""
+    data = _without_front(connection, run)
+    data.front.points = reading.front_objectives(connection, data.status, data.spec)
     return data
 
 

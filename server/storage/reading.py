@@ -244,7 +244,7 @@ def load_book(connection: sa.Connection, run: int, first: int, *, with_front: bo
     """Return only what a run needs to be told, by one who knows the evaluations before `first`."""
     status, spec = find_run(connection, run)
     first = 0 if with_front and spec.problem.noisy else first  # estimates rest on all of them
-    front = _front_to_beat(connection, status, spec) if with_front else FrontPoints()
+    front = front_objectives(connection, status, spec) if with_front else FrontPoints()
     entries = read_entries(connection, run, spec.problem, first)
     return StoredRun(status, spec, [], front=front, entries=entries)
 
@@ -362,8 +362,8 @@ def front_points(connection: sa.Connection, run: int, spec: RunSpec, every: int 
     return FrontPoints(ids, islands, workers, rows, verified, outputs)
 
 
-def _front_to_beat(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> FrontPoints:
-    """Return a front that is good only for merging: all its rows have one member's variables.
+def front_objectives(connection: sa.Connection, status: RunStatus, spec: RunSpec) -> FrontPoints:
+    """Return a front to merge into or to measure: all its rows have one member's variables.
 
     Reading the JSON of thousands of points would be most of the cost of a `tell`.
     """
