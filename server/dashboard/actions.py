@@ -3,10 +3,8 @@
 import re
 from urllib.parse import parse_qsl
 
-import numpy as np
-
+from skerry.server.dashboard.routes import point_in
 from skerry.server.runtime.controller import Controller
-from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.basics.text import printable
 from skerry.shared.protocol.control import (
@@ -53,10 +51,3 @@ def _proviso(before: RunStatus) -> str:
     if before.state not in ACTIVE or before.reason == DRAINING:
         return ", for when the run goes on"
     return ", if the run's time lasts" if before.settings["seconds"] else ""
-
-
-def point_in(text: str) -> Floats:
-    try:
-        return np.array(text.split(","), dtype=np.float64)
-    except ValueError:
-        raise InputError("that is no point") from None

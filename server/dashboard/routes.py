@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import sqlalchemy as sa
 
 from skerry.server.dashboard import documents, kept
-from skerry.server.dashboard.actions import point_in
 from skerry.server.dashboard.documents import Document
 from skerry.server.dashboard.tours import Flights
 from skerry.server.storage import reading
@@ -17,6 +17,7 @@ from skerry.server.storage.depot import Depot, depot_of
 from skerry.shared.analysis.question import Change, changes_between
 from skerry.shared.analysis.run import RunData, sampling_step
 from skerry.shared.basics import limits
+from skerry.shared.basics.arrays import Floats
 from skerry.shared.basics.errors import InputError
 from skerry.shared.fronts.export import front_columns, in_order, write_csv
 from skerry.shared.protocol.address import Address
@@ -91,6 +92,14 @@ def answer(
         return {"orbits": flights.orbits()}
     # By its variables, since a live front may have lost it.
     return {"events": flights.events(point_in(part.removeprefix("flight/")))}
+
+
+def point_in(text: str) -> Floats:
+    """Return the variables that a page has written into an address, with commas between them."""
+    try:
+        return np.array(text.split(","), dtype=np.float64)
+    except ValueError:
+        raise InputError("that is no point") from None
 
 
 def _revisions(connection: sa.Connection, listed: list[RunStatus]) -> dict[int, list[Change]]:

@@ -54,10 +54,14 @@ def importances(run: RunData) -> list[Importance]:
     needed = min(MOST_POINTS, max(LEAST_POINTS, POINTS_PER_VARIABLE * data.space.n_features))
     has_plenty = np.count_nonzero(data.violation == 0) >= PLENTY * needed
 
+    samples: dict[bytes, Ints] = {}  # most values are known at the same points
+
     def of(k: int) -> Importance:
         is_wanted = (data.violation == 0) | (k >= problem.n_obj or not has_plenty)
         known = np.flatnonzero(is_wanted & np.isfinite(data.values[:, k]))
-        chosen = known[spread(data.features[known], MOST_POINTS, least=needed)]
+        if (key := known.tobytes()) not in samples:
+            samples[key] = known[spread(data.features[known], MOST_POINTS, least=needed)]
+        chosen = samples[key]
         if len(chosen) < needed:
             return _none(names[k], f"it needs {needed} different points with values")
         return _importance(names[k], data.space, data.unit[chosen], _damped(data.values[chosen, k]))

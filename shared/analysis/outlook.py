@@ -53,9 +53,8 @@ def last_gain(run: RunData) -> Gain | None:
         before, after = (np.vstack([points for _, points in each]) for each in (early, past))
     if not len(before) or past[-1][0] == early[-1][0]:
         return None
-    doubt = (
-        gain_between(after, front) if is_sampled(run) else 0.0
-    )  # what a sample of the front leaves out
+    # The doubt is what a sample of the front leaves out.
+    doubt = gain_between(after, front) if is_sampled(run) else 0.0
     bests = zip(
         run.problem.objectives, before.min(0), after.min(0), signs(run.problem), strict=True
     )
@@ -101,14 +100,13 @@ def _next_points(run: RunData, front: Floats, count: int) -> Floats:
     inside = (each.row for each in run.evaluations if each.competes_in(problem))
     rows = from_bytes(b"".join(inside), problem.width)
     objectives = np.nan_to_num(rows[:, problem.objective_columns])
+    best = best_first(objectives, violations(rows, problem), settings.population)[0]
     task = Task(
         problem,
         rows=to_bytes(rows),
         ways=b"\xff" * len(rows),
         seconds=to_bytes(np.full(len(rows), np.nan)),
-        population=best_first(objectives, violations(rows, problem), settings.population)[
-            0
-        ].tolist(),
+        population=best.tolist(),
         front=to_bytes(front),
         pending=b"",
         count=count,
@@ -121,6 +119,7 @@ def _next_points(run: RunData, front: Floats, count: int) -> Floats:
 
 
 def gain_between(before: Floats, after: Floats) -> float:
+    """Return the gain from one set of minimised objectives to another, as defined above."""
     if after.shape[1] == 1:
         return max(0.0, float(before.min() - after.min()))
     after = moocore.filter_dominated(after)

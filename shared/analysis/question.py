@@ -7,14 +7,14 @@ import msgspec
 from skerry.shared.layout.problemspec import ProblemSpec
 from skerry.shared.protocol.provenance import Provenance, changed_parts
 from skerry.shared.protocol.runspec import RunSpec
-from skerry.shared.protocol.settings import STOPPING_RULES, in_effect
+from skerry.shared.protocol.settings import STOPPING_RULES, in_effect, spelt
 
 #: Texts by name, in parts. A parameter may have the name of a setting.
 Question = dict[str, dict[str, str]]
 
 MOST_LISTED = 40
 #: Each revision has these of its own, as a matter of course.
-_ROUTINE = {"seed", *(each.replace("_", "-") for each in STOPPING_RULES)}
+_ROUTINE = {"seed", *map(spelt, STOPPING_RULES)}
 
 
 class Change(NamedTuple):
@@ -36,7 +36,7 @@ def question_of(spec: RunSpec) -> Question:
         "Limits": {name: limit_text(problem, k) for k, name in enumerate(problem.constraints)},
         "Conditions": dict.fromkeys(problem.require, "required")
         | {name: f"when {text}" for name, text in problem.when.items()},
-        "Settings": {n.replace("_", "-"): _text(e) for n, e in settings.items() if e is not None},
+        "Settings": {spelt(n): _text(e) for n, e in settings.items() if e is not None},
     }
 
 

@@ -56,10 +56,8 @@ class Table:
                 self.columns[name] = _text_column(name, found[name], labels)
             self.columns[name].role, self.columns[name].log = "variable", is_log
         for k, name in enumerate(problem.constraints):
-            self.columns[name].role, self.columns[name].allowed = (
-                "constraint",
-                limit_text(problem, k),
-            )
+            self.columns[name].role = "constraint"
+            self.columns[name].allowed = limit_text(problem, k)
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.columns:

@@ -163,6 +163,7 @@ class Core:
         return self.idle_seconds() == 0
 
     def only_awaits_reply(self) -> bool:
+        """Whether nothing can happen until the server answers the last exchange."""
         return self._in_flight and all(e.wakes_at() == math.inf for e in self.shards.values())
 
     def has_unsent(self) -> bool:

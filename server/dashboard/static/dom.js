@@ -71,6 +71,11 @@ export function saveFile(blob, name) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
+// A table's row that heads a part. `columns` are those besides the rows' names.
+export const partRow = (title, columns) => el("tr", el("th.part", { colSpan: columns + 1 }, title));
+
+export const isActive = (state) => state === "queued" || state === "running";
+
 export const badge = (state) => el(`span.state.${state}`, state);
 
 export function bar(share, state) {

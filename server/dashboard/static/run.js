@@ -7,6 +7,7 @@ import {
   duration,
   el,
   fill,
+  isActive,
   number,
   percent,
   plural,
@@ -42,7 +43,7 @@ function describeState({ state, reason, settings, workers, run, waiting, evaluat
   if (reason === "evaluations" && settings.work === "points")
     return `Reached ${describeRule(reason, Math.max(evaluations, settings.evaluations))}`;
   if (state === "finished") return `Reached ${describeRule(reason, settings[reason])}`;
-  if (waiting && ["queued", "running"].includes(state)) return `Waiting: it ${waiting}`;
+  if (waiting && isActive(state)) return `Waiting: it ${waiting}`;
   if (reason === "draining" && state !== "interrupted")
     return "Draining: it pauses when its solves have ended";
   if (state === "running") return `On ${plural(workers, "worker")}, until ${rules.join(" or ")}`;
@@ -76,7 +77,7 @@ function islandTiles(status) {
 function pointTiles(status) {
   const { busy_cores: cores, workers, seconds_per_evaluation: each, seconds_left: left } = status;
   const takes = tile("An evaluation takes", each === null ? "–" : duration(each), "on average");
-  if (!["queued", "running"].includes(status.state)) return each === null ? [] : [takes];
+  if (!isActive(status.state)) return each === null ? [] : [takes];
   return [
     tile(
       "Busy cores",
@@ -118,7 +119,7 @@ function tiles(status) {
 
 function troubles({ state, reason, first_failure: failure, declined }) {
   const card = (title, ...rest) => el(".card.trouble", el("h2", title), ...rest);
-  const refusals = ["queued", "running"].includes(state) ? Object.entries(declined) : [];
+  const refusals = isActive(state) ? Object.entries(declined) : [];
   return [
     state === "failed" &&
       card("This run has failed", el("p", reason), failure && el("pre", failure)),

@@ -1,6 +1,6 @@
 // What an admin can have done to a run, or to a worker.
 
-import { el, fill, keepingFocus } from "./dom.js";
+import { el, fill, isActive, keepingFocus } from "./dom.js";
 
 const TOLD_MS = 8000; // after which what has been done may no longer be so
 
@@ -47,7 +47,6 @@ export function steering(run, source) {
   const node = el(".row.steering", { hidden: true }, drain, pause, resume, extend, said);
 
   function update({ state, reason, settings, busy_cores: cores, only_gathers: onlyGathers }) {
-    const isActive = ["queued", "running"].includes(state);
     if (!unit.firstChild) {
       const names = BUDGETS.filter((name) => name in settings);
       fill(
@@ -58,10 +57,10 @@ export function steering(run, source) {
     }
     keepingFocus(() => {
       // A server that belongs to one command starts no run.
-      const isOver = state === "cancelled" || (source.about.is_private && !isActive);
+      const isOver = state === "cancelled" || (source.about.is_private && !isActive(state));
       node.hidden = !mayAct(source) || reason === "ask and tell" || isOver || onlyGathers;
-      pause.hidden = !isActive;
-      drain.hidden = !isActive || !cores || reason === "draining";
+      pause.hidden = !isActive(state);
+      drain.hidden = !isActive(state) || !cores || reason === "draining";
       resume.hidden = !["paused", "failed"].includes(state) && reason !== "draining";
       extend.hidden = state === "failed";
     });

@@ -19,6 +19,7 @@ from skerry.shared.search.model.process import Process, process_of
 NEAREST_SHARE = 0.7
 #: Beyond this, squares of values could overflow.
 HUGE = 1e150
+#: A spread sample that has enough points ends when its gaps are this share of what they were.
 CLOSEST = 0.15
 
 

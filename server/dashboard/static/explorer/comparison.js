@@ -1,7 +1,7 @@
 // Laying other runs over this one, and their figures and settings side by side.
 
 import { DISTINCT, key } from "../colours.js";
-import { count, duration, el, number, refill, whole } from "../dom.js";
+import { count, duration, el, number, partRow, refill, whole } from "../dom.js";
 import { MOST_RUNS } from "./state.js";
 
 export function overlayMenu(change) {
@@ -95,8 +95,8 @@ export function comparison() {
       el("td"),
       runs.map(({ name }, k) => el("th", key(DISTINCT[k], name))),
     );
-    const heading = (title) => el("tr", el("th.part", { colSpan: runs.length + 1 }, title));
-    const part = ([title, own]) => own.length > 0 && el("tbody", heading(title), own.map(line));
+    const part = ([title, own]) =>
+      own.length > 0 && el("tbody", partRow(title, runs.length), own.map(line));
     refill(body, [runs.map(({ run }) => run), rows, parts], () =>
       el("table.tight.values", el("thead", header), el("tbody", rows.map(line)), parts.map(part)),
     );

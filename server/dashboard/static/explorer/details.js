@@ -1,6 +1,6 @@
 // The picked point, and the pinned ones side by side.
 
-import { bar, el, fill, plural, refill, watcher } from "../dom.js";
+import { bar, el, fill, partRow, plural, refill, watcher } from "../dom.js";
 import { byRole } from "./axes.js";
 import { heading, numberOf, shown } from "./points.js";
 import { MOST_PINS } from "./state.js";
@@ -29,8 +29,7 @@ function valuesTable(view, chosen, header, more) {
     const name = [el("bdi", heading(column)), shared && el("span.soft.limit", ` ${shared}`)];
     return el("tr", el("th", { scope: "row" }, name), chosen.map(cell));
   }
-  const part = ([title, columns]) =>
-    el("tbody", el("tr", el("th.part", { colSpan: chosen.length + 1 }, title)), columns.map(line));
+  const part = ([title, columns]) => el("tbody", partRow(title, chosen.length), columns.map(line));
   const parts = byRole(view.points).filter(([, [first]]) => first.role !== "run");
   return el("table.tight.values", header && el("thead", header), more, parts.map(part));
 }
@@ -72,7 +71,7 @@ function picturesPart(ofPoints) {
   const cell = (pictures, name) =>
     el("td.shot", pictures.find((e) => e.name === name)?.show() ?? "–");
   const line = (name) => [
-    el("tr", el("th.part", { colSpan: ofPoints.length + 1 }, name)),
+    partRow(name, ofPoints.length),
     el(
       "tr",
       el("td"),

@@ -11,7 +11,7 @@ function words(share, least, most) {
   return percent(least) === percent(most) ? percent(share) : range;
 }
 
-function doubtful(_, least, most) {
+function doubtful(least, most) {
   const node = bar(most);
   node.firstChild.className = "doubt";
   node.append(bar(least < LEAST ? 0 : least).firstChild);
@@ -49,7 +49,7 @@ export function importancePanel(show) {
       const ariaLabel = `${names[j]} has ${words(...share)} in ${name}`;
       return el(
         "td",
-        el("button.share", { onclick, ariaLabel }, doubtful(...share), words(...share)),
+        el("button.share", { onclick, ariaLabel }, doubtful(least[j], most[j]), words(...share)),
       );
     }
     const line = (j) =>

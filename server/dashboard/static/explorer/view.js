@@ -2,7 +2,7 @@
 // A part of the view is the same object for as long as what it depends on is.
 
 import { GREY } from "../colours.js";
-import { memo } from "../dom.js";
+import { isActive, memo } from "../dom.js";
 import { applying, best, select } from "./choosing.js";
 import { counterpart, extent, join } from "./points.js";
 import { canBeLog, scaleOf } from "./scales.js";
@@ -121,7 +121,6 @@ export function viewer(isAllFirst) {
     const bestRow = isWeighed ? weighed([selection, front, `${weights}`], weighedRow) : -1;
     const current =
       (state.point && find(state.point)) || (bestRow >= 0 && points.pointAt(bestRow)) || null;
-    const isActive = ["queued", "running"].includes(main.status.state);
 
     return {
       state,
@@ -144,7 +143,9 @@ export function viewer(isAllFirst) {
         (key) => isShown(key) && !pins.some((pin) => pin.key === key),
       ),
       baseline: baselineOf(main.front),
-      whyEmpty: isActive ? "The first points are on their way" : "There are no points",
+      whyEmpty: isActive(main.status.state)
+        ? "The first points are on their way"
+        : "There are no points",
     };
   };
 }
