@@ -73,7 +73,7 @@ class Predictor:
             needed = f"{LEAST_POINTS} evaluations with values{which}"
             raise InputError(f"a model needs {needed}, and there are {count}")
         if near is None:
-            self._data = data = _best_and_spread(data)
+            self._data = data = _training_set(data)
         else:
             probes = space.features(space.designs(near[:: 1 + len(near) // PROBES]))
             self._data = data = data.nearest(probes, TRAINING_POINTS)
@@ -222,15 +222,29 @@ class _Output:
         return np.hstack(found)
 
 
-def _best_and_spread(data: Data) -> Data:
-    """Return as many points as the model takes: some of the best, and others far from all those."""
+def _training_set(data: Data) -> Data:
+    """Return as many points as the model takes: a core, and others that are far from all those.
+
+    The core is of the best points. With noise it is drawn at random, since the best are mostly the
+    luckiest, and a model of those would promise too much.
+    """
     if len(data.places) <= TRAINING_POINTS:
         return data
-    objectives = data.values[:, : data.problem.n_obj]
-    is_rival = data.is_real & np.isfinite(objectives).all(axis=1)
-    violation = np.where(is_rival, data.violation, np.inf)
-    best = best_first(np.nan_to_num(objectives), violation, TRAINING_POINTS // 3)[0]
-    return data.only(np.sort(spread(data.features, TRAINING_POINTS, first=best)))
+    shuffled = np.random.default_rng(0).permutation(len(data.places))
+    shuffled = shuffled[np.argsort(~data.is_real[shuffled], kind="stable")]
+    if data.problem.noisy:
+        core = shuffled[: TRAINING_POINTS // 2]
+    else:
+        objectives = data.values[:, : data.problem.n_obj]
+        is_rival = data.is_real & np.isfinite(objectives).all(axis=1)
+        violation = np.where(is_rival, data.violation, np.inf)
+        core = best_first(np.nan_to_num(objectives), violation, TRAINING_POINTS // 3)[0]
+    # No two designs are as far apart as two fidelities, so that each fidelity is covered by itself.
+    levels = data.levels * (1 + np.linalg.norm(np.ptp(data.features, axis=0)))
+    chosen = spread(np.column_stack([data.features, levels]), TRAINING_POINTS, first=core)
+    # If the designs run out, their replicates take the room that is left.
+    replicates = shuffled[~np.isin(shuffled, chosen)]
+    return data.only(np.sort(np.concatenate([chosen, replicates])[:TRAINING_POINTS]))
 
 
 def _columns(data: Data, outputs: list[Outputs]) -> dict[str, Floats]:

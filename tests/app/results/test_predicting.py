@@ -64,6 +64,35 @@ def test_bands_hold_most_true_values_and_a_useless_model_says_so():
     assert found.record["f2"]["r2"] < 0.3 < 0.8 < found.record["f1"]["r2"]
 
 
+@pytest.mark.parametrize(("designs", "replicates"), [(3000, 1), (30, 40)])
+def test_of_many_noisy_evaluations_the_model_does_not_learn_from_the_luckiest(designs, replicates):
+    def truth(X):
+        return np.column_stack([X[:, 0] + X[:, 1] ** 2, 1 - X[:, 0] + np.sin(3 * X[:, 1])])
+
+    random = np.random.default_rng(0)
+    X, new = np.tile(random.random((designs, 2)), (replicates, 1)), random.random((300, 2))
+    search = skerry.Search(skerry.Problem(None, [0, 0], [1, 1], 2, noisy=True))
+    search.tell(X, truth(X) + random.normal(0, 0.3, X.shape))
+    found = search.result().predict(new)
+    for name, true in zip(("f1", "f2"), truth(new).T, strict=True):
+        means, deviations = found[name]
+        assert abs(np.mean(means - true)) < 0.035
+        assert np.mean(np.abs(means - true) <= 1.96 * deviations) > 0.85
+        assert found.record[name]["points"] == 600
+
+
+def test_of_many_evaluations_the_model_keeps_real_solves_of_designs_that_it_has_coarse_ones_of():
+    def model(x, mesh):
+        return {"cost": x + np.sin(20 * x) * (mesh == 1)}
+
+    options = {"objectives": ["cost"], "fidelity": {"mesh": [4, 1]}}
+    problem = skerry.Problem(model, variables={"x": skerry.Real(0, 1)}, **options)
+    x = np.linspace(0, 1, 1000)
+    points = np.column_stack([np.tile(x, 2), np.repeat([4, 1], len(x))])
+    means, _ = skerry.minimize(problem, points=points, workers=0).predict({"x": x})["cost"]
+    np.testing.assert_allclose(means, x + np.sin(20 * x), atol=0.01)
+
+
 def test_the_command_prints_a_table_and_the_record(db, shell):
     (shell.folder / "new.csv").write_text("metal,width,height\nsteel,3,4\n")
     done = shell.run("predict", 1, "new.csv", "--db", db)
