@@ -1,5 +1,7 @@
 """What a run asks, in words: for laying runs side by side, and for what a revision has changed."""
 
+import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -26,8 +28,8 @@ class Change(NamedTuple):
 
 def question_of(spec: RunSpec) -> Question:
     problem, settings = spec.problem, in_effect(msgspec.to_builtins(spec.settings))
-    if not isinstance(settings.get("topology", ""), str):
-        settings["topology"] = f"{len(settings['topology']):,} own edges"
+    if not isinstance(edges := settings.get("topology", ""), str):
+        settings["topology"] = f"{len(edges):,} own edges {_checksum(edges)}"
     goals = ["maximised" if k in problem.maximize else "minimised" for k in range(problem.n_obj)]
     return {
         "Parameters": {name: _text(value) for name, value in problem.params.items()},
@@ -65,11 +67,20 @@ def limit_text(problem: ProblemSpec, constraint: int) -> str:
 def _domain(problem: ProblemSpec, j: int) -> str:
     labels, is_log = problem.layout.axis(j)
     if listed := labels or [f"{each:.12g}" for each in problem.values.get(j, ())]:
-        rest = len(listed[MOST_LISTED:])
-        return ", ".join(listed[:MOST_LISTED]) + f" and {rest:,} more" * bool(rest)
+        return _list_text(listed)
     words = [f"{problem.lower[j]:.12g} to {problem.upper[j]:.12g}"]
     words += [f"in steps of {problem.steps[j]:.12g}"] if j in problem.steps else []
     return ", ".join(words + ["whole"] * (j in problem.integers) + ["logarithmic"] * is_log)
+
+
+def _list_text(values: Sequence[str]) -> str:
+    text, rest = ", ".join(values[:MOST_LISTED]), values[MOST_LISTED:]
+    return f"{text} and {len(rest):,} more {_checksum(rest)}" if rest else text
+
+
+def _checksum(left_out: object) -> str:
+    """It stands for what is too long to show, so that runs that differ there never read alike."""
+    return f"(checksum {zlib.crc32(msgspec.json.encode(left_out)):08x})"
 
 
 def _text(value: object) -> str:
