@@ -31,7 +31,7 @@ async def act(controller: Controller, path: str, query: str, by: str) -> str:
     """Return what has been done, in words, or raise `SkerryError`. `by` is for the log."""
     given = dict(parse_qsl(query))
     if match := _OF_WORKER.fullmatch(path):
-        name = controller.drain_worker(match[1], by)
+        name = controller.drainer.by_key(match[1], by)
         return f"{printable(name)} finishes its work, and then leaves."
     if not (match := _OF_RUN.fullmatch(path)):
         raise InputError("there is no such action")

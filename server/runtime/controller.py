@@ -6,21 +6,19 @@ import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 
-import msgspec
-
-from skerry.server.rules.effects import Send
 from skerry.server.rules.extension import extended
-from skerry.server.rules.worker_state import WorkerState
+from skerry.server.runtime.draining import Drainer
 from skerry.server.runtime.grid import Grid
 from skerry.server.runtime.heirs import Heirs
 from skerry.server.runtime.keyring import Keyring
+from skerry.server.runtime.submission import checked_spec
 from skerry.server.storage import reading
 from skerry.server.tours.guide import Guide
 from skerry.shared.basics import limits
 from skerry.shared.basics.arrays import Floats
-from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError, shorten
+from skerry.shared.basics.errors import InputError, MissingError, SkerryError, StorageError
 from skerry.shared.basics.text import printable
-from skerry.shared.layout.rows import from_bytes, rows_for, split, to_bytes
+from skerry.shared.layout.rows import rows_for, split, to_bytes
 from skerry.shared.protocol.control import (
     ACTIVE,
     Answer,
@@ -49,13 +47,11 @@ from skerry.shared.protocol.control import (
     Submit,
     Tell,
     Upload,
-    Workers,
     expect,
     status_in,
 )
-from skerry.shared.protocol.messages import Leave
 from skerry.shared.protocol.provenance import Parts
-from skerry.shared.protocol.runspec import RunSpec, check_run, plan_run
+from skerry.shared.protocol.runspec import RunSpec
 from skerry.shared.protocol.status import manual_run_of
 from skerry.shared.protocol.tourplan import LAST_STAGE, ServedPlan, is_last, plan_in
 from skerry.shared.trials.desk import check_told
@@ -81,7 +77,7 @@ class Controller:
         self.tours, self._is_brief = Guide(self._ask_plainly), is_brief
         self._grid, self._keyring, self.filing = grid, keyring, grid.filing
         self._one_at_a_time, self._unanswered = asyncio.Lock(), 0
-        self.heirs = Heirs(grid, self._tell_found)
+        self.heirs, self.drainer = Heirs(grid, self._tell_found), Drainer(grid)
         self.on_first_run: Callable[[], None] | None = None  # that is submitted or taken up
 
     async def ask(self, request: Change | Query) -> Answer:
@@ -131,14 +127,6 @@ class Controller:
         await self._grid.flush()
         return status
 
-    def drain_worker(self, key: str, by: str) -> str:
-        """As `DrainWorkers`, for one worker by its id. Return its name."""
-        if (worker := self._grid.coordinator.workers.get(key)) is None:
-            raise InputError("that worker is not connected")
-        self._drain([worker])
-        log.info("Worker %s is drained by %s", worker.name, printable(by))
-        return worker.name
-
     async def _go_on_with_tour(self, run: RunStatus) -> bool:
         """Return False if a run is not part of a tour that is ours to go on with."""
         if not (run.series and isinstance(plan_in(run.series), ServedPlan)) or is_last(run):
@@ -158,7 +146,7 @@ class Controller:
         if isinstance(request, CreateToken | RevokeToken):
             return await self._keyring.change(request)
         if isinstance(request, DrainWorkers):
-            return self._drain_workers(request.name)
+            return self.drainer.by_name(request.name)
         if isinstance(request, Delete):
             async with self._one_at_a_time:
                 await grid.flush()
@@ -262,28 +250,8 @@ class Controller:
         return await asyncio.to_thread(read)
 
     async def _submit(self, request: Submit) -> int:
-        request.owner = request.owner and printable(request.owner)[: limits.MAX_NAME_LENGTH]
-        spec = plan_run(request.problem, request.settings, request.work_reason)
-        request.note, request.inherited = (
-            e and printable(e) for e in (request.note, request.inherited)
-        )
-        flags = {
-            name: spec.is_points and getattr(request, name) for name in ("only_start", "is_led")
-        }
-        spec = check_run(msgspec.structs.replace(spec, margins=request.margins, **flags))
-        if request.evaluations or request.is_manual or request.awaited:
-            told = Tell(None, request.evaluations, asked=request.awaited)
-            await asyncio.to_thread(check_told, spec, told, limits.MAX_KNOWN_VALUES)
-        for evaluation in request.evaluations:
-            evaluation.trial = 0  # of the run that it comes from
+        spec = await checked_spec(request)
         self._check_room()
-        values, rest = divmod(len(request.start), 8)
-        if rest or values % spec.problem.n_var or values > limits.MAX_START_VALUES:
-            raise InputError("the start points do not fit the problem, or are too many")
-        if spec.is_points:  # islands leave such points out
-            rows_for(spec.problem, from_bytes(request.start, spec.problem.n_var))
-        if len(request.code or b"") > 2 * limits.MAX_CODE_BYTES:
-            raise InputError(f"the code is over the limit of {limits.MAX_CODE_BYTES >> 20} MiB")
         try:
             verifier = await self._grid.verifier_for(spec, request.start, request.code)
         except MissingError as error:
@@ -339,20 +307,6 @@ class Controller:
                 verb = type(request).__name__.lower()
                 raise InputError(f"cannot {verb} run {run}: its state is {state}{hint}")
         return run
-
-    def _drain_workers(self, name: str) -> Workers:
-        named = [each for each in self._grid.coordinator.workers.values() if each.name == name]
-        if not named:
-            raise InputError(f"no worker called {shorten(name)} is connected; see `skerry workers`")
-        return self._drain(named)
-
-    def _drain(self, named: list[WorkerState]) -> Workers:
-        if not all(each.is_lasting for each in named):
-            raise InputError(
-                f"the Skerry of worker {named[0].name} is too old to drain; upgrade it"
-            )
-        self._grid.carry_out([Send(each.key, Leave()) for each in named])
-        return Workers([each.status() for each in named])
 
     async def _stop_series(self, series: str, named: int, request: Pause | Cancel) -> int:
         """Stop all runs of a series that have not ended, and return one of them."""
