@@ -73,8 +73,8 @@ def _fetched(run: RunData, entries: list[FileEntry]) -> dict[str | None, bytes]:
         return {each.sha256: path.read_bytes() for each, path in zip(entries, paths, strict=True)}
 
 
-def _end_of(contents: dict[str | None, bytes], entry: FileEntry, offset: int) -> bytes:
-    return contents.get(entry.sha256, b"")[offset:]
+def _end_of(contents: dict[str | None, bytes], entry: FileEntry, offset: int) -> bytes | None:
+    return contents[entry.sha256][offset:] if entry.sha256 in contents else None
 
 
 def _coarse_to_fine(points: list[int]) -> list[int]:

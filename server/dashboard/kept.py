@@ -39,13 +39,17 @@ def logs_among(entries: list[FileEntry]) -> list[FileEntry]:
 
 
 def describe(
-    entries: list[FileEntry], failure: str | None, end_of: Callable[[FileEntry, int], bytes]
+    entries: list[FileEntry], failure: str | None, end_of: Callable[[FileEntry, int], bytes | None]
 ) -> dict[str, Any]:
-    """Return what a page shows of one point. `end_of` gives a file's bytes from an offset on."""
+    """Return what a page shows of one point.
+
+    `end_of` gives a file's bytes from an offset on, or None if the file is too large to fetch.
+    """
 
     def log(entry: FileEntry) -> dict[str, Any]:
         offset = max(0, entry.size - limits.SHOWN_LOG_BYTES)
-        data = end_of(entry, offset)
+        if (data := end_of(entry, offset)) is None:
+            return {"name": entry.name, "text": None, "is_cut": False}
         text = decode(data.partition(b"\n")[2] or data if offset else data)
         return {
             "name": entry.name,

@@ -121,6 +121,12 @@ def test_a_report_keeps_its_pictures_within_their_room_and_covers_the_front(shel
     )
 
 
+def test_a_report_says_so_if_a_log_is_too_large_for_it(shell, page, study, monkeypatch):
+    monkeypatch.setattr("skerry.shared.basics.limits.MAX_PAGE_FILE_BYTES", 5)
+    page.goto(report_of(shell, skerry.open_run(1, db=study / "skerry.db").result()))
+    expect(page.locator(".files")).to_contain_text("What it printedIt is too large for a report")
+
+
 def test_a_picture_with_too_many_pixels_is_refused_by_its_header():
     from skerry.server.dashboard.kept import opened
 

@@ -104,7 +104,9 @@ export function filesPanel(source, filesOf) {
     el(
       "",
       el("h3", LOGS[name], isCut && el("span.soft", " (the end)")),
-      el("pre.log", { tabIndex: 0 }, text),
+      text === null
+        ? el("p.soft", "It is too large for a report. The dashboard shows it.")
+        : el("pre.log", { tabIndex: 0 }, text),
     );
 
   function update(view) {

@@ -126,7 +126,7 @@ export function whatIfPanel(source, change) {
       shown.plot.show({ ...given, limits }, { x: design[along], ...found });
     }
     const more = predictor.left_out
-      ? ` ${plural(predictor.left_out, "more value")} are left out.`
+      ? ` This page leaves out ${plural(predictor.left_out, "more value")}.`
       : "";
     fill(
       caption,
