@@ -12,8 +12,7 @@ FAULTS = tests/app/cli/test_faults.py tests/server/verification/test_liars.py \
 	tests/worker/test_lasting.py tests/app/cli/test_solvers.py tests/app/cli/test_points.py \
 	tests/app/cli/test_revise.py tests/app/launch/test_hosting.py tests/app/tour/test_tour.py \
 	tests/app/cli/test_local.py tests/worker/network/test_link.py
-BROWSER = tests/server/dashboard/test_browser.py tests/server/dashboard/test_explorer.py \
-	tests/server/dashboard/test_deciding.py
+BROWSER = $(filter-out %/test_site.py,$(wildcard tests/server/dashboard/test_*.py))
 SLOW = $(FAULTS) $(BROWSER) tests/manual tests/releases tests/systems tests/test_wheel.py
 
 .PHONY: demo quick test faults browser docs reference pictures manual wheel releases systems lint bench clean

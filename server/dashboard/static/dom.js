@@ -10,8 +10,17 @@ export function el(tag, ...children) {
 
 const present = (children) => children.flat().filter((child) => child || child === 0);
 
+// A browser sees a path as one word, and would break it anywhere. This lets it break at slashes.
+const AFTER_SLASH = /(?<=\S{12}[/\\])(?=\w)/;
+
+function breakable(child) {
+  if (typeof child !== "string") return child;
+  const [first, ...rest] = child.split(AFTER_SLASH);
+  return [first, ...rest.flatMap((part) => [document.createElement("wbr"), part])];
+}
+
 export function fill(element, ...children) {
-  element.replaceChildren(...present(children));
+  element.replaceChildren(...present(children).flatMap(breakable));
   return element;
 }
 

@@ -1,7 +1,6 @@
 """The explorer in a real browser. What it selects is held to what `skerry front` gives."""
 
 import re
-import shutil
 import subprocess
 import sys
 import warnings
@@ -13,6 +12,7 @@ from playwright.sync_api import expect
 
 import skerry
 from skerry.shared.astro.events import Flight
+from support.beam import ODD
 from support.explorer import (
     HOSTILE,
     add_limit,
@@ -34,89 +34,6 @@ from support.explorer import (
 from support.processes import until
 
 pytestmark = pytest.mark.processes
-
-ODD = "a<=b, 'c' $(touch owned) </script>"
-#: The words of up to 14 letters that stand on two lines.
-BROKEN_WORDS = """() => {
-    const [texts, found] = [document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), []];
-    while (texts.nextNode())
-        for (const word of texts.currentNode.data.matchAll(/\\b[a-z_]{2,14}\\b/gi)) {
-            const range = new Range();
-            range.setStart(texts.currentNode, word.index);
-            range.setEnd(texts.currentNode, word.index + word[0].length);
-            const tops = new Set([...range.getClientRects()].map((each) => each.top));
-            if (tops.size > 1) found.push(word[0]);
-        }
-    return found;
-}"""
-#: The least room, in pixels, between two labels of the x axis.
-LEAST_GAP = """(chart) => {
-    const { customValues: places, formatter } = chart.getOption().xAxis[0].axisLabel;
-    const half = (at) => echarts.format.getTextRect(formatter(at), "12px system-ui").width / 2;
-    const x = (at) => chart.convertToPixel({ xAxisIndex: 0 }, at);
-    const gap = (b, k) => x(b) - x(places[k]) - half(b) - half(places[k]);
-    return Math.min(...places.slice(1).map(gap));
-}"""
-METALS = ["iron", HOSTILE, "=1+1"]
-
-
-def beam(x):
-    width, height, bolts, metal, _ = x
-    if width < 2:
-        raise ValueError(f"too thin at {width}")
-    mass, stiffness = width * height * (1 + metal), (width * height**3) ** 0.3 * (1 + metal) ** 0.5
-    mode = "bending" if height > 10 else f"@{ODD}"
-    return {
-        "mass": mass + bolts / 10,
-        "stiffness": stiffness,
-        "ratio": height / width,
-        "mode": mode,
-    }
-
-
-@pytest.fixture(scope="session")
-def stored(tmp_path_factory):
-    """Run 1 is by points. 2 and 3 have islands, and reference points of their own."""
-    db = tmp_path_factory.mktemp("explorer") / "skerry.db"
-    problem = skerry.Problem(
-        beam,
-        [1, 1, 1, 0, 0],
-        [10, 20, 4, 2, 1],
-        2,
-        name=HOSTILE,
-        objective_names=["mass", "stiffness"],
-        variable_names=["width", "height", "bolts", "metal", ODD],
-        maximize=["stiffness"],
-        integers=["bolts"],
-        categories={"metal": METALS},
-        constraints={"ratio": "<= 6"},
-    )
-    with warnings.catch_warnings(action="ignore"):  # of the points that fail
-        skerry.minimize(problem, evaluations=300, seed=1, db=db)
-        for seed, population in ((1, 8), (2, 24)):
-            skerry.minimize(
-                problem, islands=2, population=population, evaluations=4000, seed=seed, db=db
-            )
-    return db
-
-
-@pytest.fixture(params=["dashboard", "report"])
-def site(request, shell, stored):
-    """The address of the page of run 1, by itself."""
-    shutil.copy(stored, shell.folder)
-    if request.param == "report":
-        shell.run("plot", 1, 2, 3, "--output", "report.html")
-        return f"{(shell.folder / 'report.html').as_uri()}#/runs/1?with=[]"
-    return f"{dashboard(shell)}#/runs/1?"
-
-
-@pytest.fixture
-def opened(shell, stored, page):
-    shutil.copy(stored, shell.folder)
-    result = skerry.open_run(1, db=stored).result()
-    page.goto(report_of(shell, result, 1))
-    expect(page.get_by_text("Behind: the other evaluations")).to_be_visible()
-    return result
 
 
 def ids(rows, key="solution_id"):
@@ -286,19 +203,6 @@ def test_a_reports_tabs_keep_their_choices_and_no_control_loses_the_focus(shell,
         assert page.evaluate("document.activeElement.matches('main *')")
 
 
-def test_on_a_phone_no_word_is_broken_and_no_ticks_overlap(page, opened):
-    page.set_viewport_size({"width": 360, "height": 740})
-    button(page, "Pin").click()
-    expect(page.locator(".what-if .curve").first).to_be_visible()
-    assert page.evaluate(BROKEN_WORDS) == []
-    for name in ("mass", "metal", "seconds"):
-        button(page, "All evaluations").click()
-        page.get_by_label("x", exact=True).select_option(name)
-        until(lambda: ask_chart(page, ".scatter", "(c) => c.getOption().xAxis[0].name") == name)  # noqa: B023
-        assert ask_chart(page, ".scatter", LEAST_GAP) > 0
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-
-
 def test_three_columns_make_a_space_that_turns(page, opened):
     page.get_by_label("z", exact=True).select_option("metal")
     dots = "(chart) => [...chart.getOption().series.at(-1).data].slice(0, 2)"
@@ -308,58 +212,6 @@ def test_three_columns_make_a_space_that_turns(page, opened):
     until(lambda: ask_chart(page, ".scatter", dots) != before)
     page.mouse.click(*scatter_place(page, ask_chart(page, ".scatter", dots)))
     assert picked(page)[0] == opened.solution_id[0]
-
-
-def test_a_finger_brushes_an_axis_and_scrolls_the_page_beside_it(page, opened):
-    page.set_viewport_size({"width": 360, "height": 700})
-    session = page.context.new_cdp_session(page)
-    session.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
-
-    def swipe(x, chart=".parallel", slant=0):
-        page.wait_for_timeout(500)
-        left, top = on_screen(page, chart, (0, 0))
-        for kind, y in [("Start", 250), *(("Move", y) for y in range(230, 120, -20)), ("End", 0)]:
-            fingers = [{"x": max(left, 0) + x - slant * y, "y": top + y}] if y else []
-            session.send(
-                "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": fingers}
-            )
-        return top
-
-    top = swipe(44)
-    until(lambda: 0 < selected(page) < len(opened.F))
-    assert page.locator(".parallel").bounding_box()["y"] == pytest.approx(top, abs=2)
-    top = swipe(86)
-    until(lambda: page.locator(".parallel").bounding_box()["y"] < top - 30)
-    expect(page.locator(".limits .bounds")).to_have_count(1)
-
-    button(page, "Clear").click()
-    top = swipe(200, ".scatter", slant=0.3)  # a box that is far taller than it is wide
-    expect(page.locator(".limits .bounds")).to_have_count(2)
-    assert page.locator(".scatter").bounding_box()["y"] == pytest.approx(top, abs=2)
-
-
-def test_runs_are_laid_over_each_other_on_one_scale(shell, page, site, stored):
-    results = [skerry.open_run(run, db=stored).result() for run in (1, 2, 3)]
-    page.goto(site)
-    page.get_by_text("Compare with…").click()
-    for run in (2, 3):
-        page.get_by_label(f"Run {run} ·").check()
-    total = sum(len(result.F) for result in results)
-    expect(page.get_by_text(f"{total:,} of {total:,} points")).to_be_visible()
-
-    points = np.vstack([result.F for result in results]) * [1, -1]
-    reference = points.max(axis=0) + 0.1 * np.ptp(points, axis=0)
-    volumes = [skerry.indicators.hypervolume(each.F * [1, -1], reference) for each in results]
-    ends = "(chart) => chart.getOption().series.map((each) => each.data?.at(-1) ?? [0, 0])"
-    for name, field in (("Evaluations", "evaluations"), ("Time", "seconds")):
-        button(page, name).click()
-        expected = np.column_stack([[getattr(each, field) for each in results], volumes])
-        until(lambda: np.allclose(np.resize(ask_chart(page, ".quality", ends), (3, 2)), expected))  # noqa: B023
-    expect(page.locator(".comparison tr", has_text="population")).to_have_text(re.compile("8.*24"))
-
-    add_limit(page, "run")
-    page.locator(".limits").get_by_label("Run 1").uncheck()
-    assert command(page) == "skerry front 2\nskerry front 3"
 
 
 def test_a_run_by_points_shows_its_failures_workers_and_variables(shell, page, site, stored):
@@ -424,60 +276,6 @@ def test_a_picked_tour_shows_its_path_and_events(shell, page, is_report):
         expect(page.locator(".flight")).to_contain_text(f"Point {picked(page)[0]}:")
         page.get_by_role("link", name="Runs").click()
         expect(page.locator("tbody")).to_contain_text("sequence = EVEJ,EVEEJ")
-
-
-def test_overlaid_runs_keep_their_own_meanings(shell, page):
-    def run(note, broken=False, **options):
-        def model(x):
-            values = {"a": x[0] - broken, "b": 1 - x[0] + x[1], "g": 1 if broken else -1}
-            return values | {"note": note, "seconds": 1000 + x[0]}
-
-        names = {"objective_names": ["a", "b"], "constraints": {"g": "<= 0"}}
-        problem = skerry.Problem(model, [0, 0], [1, 1], 2, **names, **options)
-        return skerry.minimize(problem, evaluations=30, seed=1, db=shell.folder / "skerry.db")
-
-    with pytest.warns(UserWarning, match="No point is feasible"):
-        sound, infeasible, _ = run(-1.5), run("n/a", broken=True), run(0, maximize=["b"])
-    page.goto(f"{dashboard(shell)}#/runs/1?with=[2,3]&weights=[100,0]")
-    expect(page.get_by_text("Run 3 has other objectives, and is left out")).to_be_visible()
-    expect(page.locator(".picked h2")).to_have_text(f"Point {sound.solution_id[0]} of Run 1")
-    notes = [row["note"] for row in downloaded(page)]
-    assert notes == ["-1.5"] * len(sound.F) + ["n/a"] * len(infeasible.F)
-
-    everything = skerry.open_run(1, db=shell.folder / "skerry.db").result(all=True)
-    row = np.flatnonzero(~np.isin(everything.solution_id, sound.solution_id))[0]
-    page.goto(f"{page.url.partition('?')[0]}?point=1:{everything.solution_id[row]}")
-    expect(page.get_by_text("It is not in the front.")).to_be_visible()
-    assert float(picked(page)[1]["seconds"]) == 1000 + everything.X[row, 0]
-    [given] = given_by(shell, command(page, "picked point"))
-    assert float(given["x1"]) == everything.X[row, 0]
-    add_limit(page, "seconds")
-    page.get_by_label("Least seconds").fill("1000.5")
-    page.get_by_role("button", name="All evaluations").click()
-    assert selected(page) == (everything.X[:, 0] >= 0.5).sum() > 0
-
-
-def test_overlaid_runs_list_their_differences_apart_and_keep_their_own_limits(shell, page):
-    (shell.folder / "model.py").write_text(
-        "import skerry\n"
-        "def make(seed=1, target=20):\n"
-        "    f = lambda x: {'a': x[0], 'b': 1 - x[0], 'stress': target - 1 + x[1] / 10}\n"
-        "    return skerry.Problem(f, [0, 0], [1, seed], 2, objective_names=['a', 'b'],\n"
-        "                          constraints={'stress': f'<= {target}'})\n"
-    )
-    for seed, target in ((1, 20), (2, 30)):
-        problem = skerry.get_problem(f"{shell.folder / 'model.py'}:make", seed=seed, target=target)
-        search = skerry.Search(problem, seed=5, db=shell.folder / "skerry.db")
-        X = np.random.default_rng(seed).random((6, 2))
-        search.tell(X, (found := problem.evaluate(X)).F, found.G)
-    page.goto(f'{dashboard(shell)}#/runs/1?with=[2]&point=2:1&pins=["1:1"]')
-    parts = page.locator(".comparison tbody:has(.part)")
-    expect(parts).to_have_text(
-        ["Parametersseed12target2030", "Boundsx20 to 10 to 2", "Limitsstress≤ 20≤ 30"]
-    )
-    expect(page.locator(".picked tr", has_text="stress")).to_have_text(re.compile("≤ 3029"))
-    stresses = page.locator(".pinned tr", has_text="stress").locator("td")
-    expect(stresses).to_have_text([re.compile(r"19\.\d+ ≤ 20"), re.compile(r"29\.\d+ ≤ 30")])
 
 
 @pytest.mark.parametrize("count", [2, 40])
