@@ -16,6 +16,15 @@ PREFERENCES = {
     "network.proxy.failover_direct": False,
     "network.dns.disabled": True,
 }
+#: Bring a chart into sight, and return some values' places in pixels from its centre.
+FROM_CENTRE = """
+    const [box, places] = arguments;
+    box.scrollIntoView({ block: "center" });
+    const chart = echarts.getInstanceByDom(box.querySelector(".drawing"));
+    const centre = [box.clientWidth / 2, box.clientHeight / 2];
+    const pixels = places.map((at) => chart.convertToPixel("grid", Array.from(at)));
+    return pixels.map((at) => at.map((each, k) => Math.round(each - centre[k])));
+"""
 
 
 class Browser:
@@ -39,11 +48,11 @@ class Browser:
         return self._driver.execute_script(script, [selector, name])
 
     def drag(self, selector, start, end):
-        """The places are shares of an element's width and height."""
+        """Drag between two places of a chart, which are given as values on its axes."""
+        self.is_drawn(selector)
         element, mouse = self.find(selector), self._driver.actions.sequence("pointer", "mouse")
-        self._driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", [element])
-        size = element.rect["width"], element.rect["height"]
-        a, b = ([int((s - 0.5) * n) for s, n in zip(e, size, strict=True)] for e in (start, end))
+        given = [element, [list(map(float, start)), list(map(float, end))]]
+        a, b = self._driver.execute_script(FROM_CENTRE, given, sandbox=None)
         mouse.pointer_move(*a, origin=element).pointer_down()
         mouse.pointer_move(*b, duration=100, origin=element).pointer_up().perform()
 

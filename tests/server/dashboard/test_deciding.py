@@ -51,7 +51,7 @@ def study(tmp_path_factory):
         shell.env["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
         (shell.folder / "model.py").write_text(MODEL)
         (shell.folder / "thin.csv").write_text("width,height\n1.5,5\n5,10\n")
-        options = ["--workers", 1, "--seed", 1]
+        options = ["--workers", 0, "--seed", 1]  # with no worker, a seed repeats
         shell.run(
             "run", "model.py:problem", "--evaluations", 40, "--start-from", "thin.csv", *options
         )
@@ -288,9 +288,11 @@ def test_the_main_path_in_firefox(shell, study, program):
 
 def explore_in(browser, result):
     browser.find(".files canvas")
-    browser.drag(".scatter", (0.02, 0.98), (0.5, 0.3))
-    most = until(lambda: browser.read(".limits [name=most]", "value"))
-    count = np.count_nonzero((np.array(most, float) >= result.F).all(axis=1))
+    box = result.F.min(axis=0) + np.outer([0.02, 0.6], np.ptp(result.F, axis=0))
+    browser.drag(".scatter", *box)
+    limits = np.array(until(lambda: browser.read(".limits input", "value")), float)
+    assert (np.abs(limits.reshape(2, 2).T - box) < 0.02 * np.ptp(result.F, axis=0)).all()
+    count = ((limits[::2] <= result.F) & (limits[1::2] >= result.F)).all(axis=1).sum()
     assert 0 < count < len(result.F)
     assert browser.read(".controls [role=status]")[0].startswith(f"{count} of")
     browser.click("Pin")
