@@ -49,7 +49,6 @@ class Browser:
 
     def drag(self, selector, start, end):
         """Drag between two places of a chart, which are given as values on its axes."""
-        self.is_drawn(selector)
         element, mouse = self.find(selector), self._driver.actions.sequence("pointer", "mouse")
         given = [element, [list(map(float, start)), list(map(float, end))]]
         a, b = self._driver.execute_script(FROM_CENTRE, given, sandbox=None)

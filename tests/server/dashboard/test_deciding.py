@@ -50,11 +50,11 @@ def study(tmp_path_factory):
         shell.expects_tracebacks = True
         shell.env["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
         (shell.folder / "model.py").write_text(MODEL)
-        (shell.folder / "thin.csv").write_text("width,height\n1.5,5\n5,10\n")
-        options = ["--workers", 0, "--seed", 1]  # with no worker, a seed repeats
-        shell.run(
-            "run", "model.py:problem", "--evaluations", 40, "--start-from", "thin.csv", *options
-        )
+        # A search on a worker would not repeat. The first point is too thin.
+        X = [[1.5, 5], [5, 10], *np.random.default_rng(0).uniform([2, 4], [10, 20], (38, 2))]
+        np.savetxt(shell.folder / "X.csv", X, "%.4f", ",", header="width,height", comments="")
+        options = ["--workers", 1, "--seed", 1]
+        shell.run("run", "model.py:problem", "--points", "X.csv", *options)
         (shell.folder / "model.py").write_text(
             MODEL.replace("<= 8", "<= 5").replace("4, 20)", "6, 20)")
         )
@@ -289,6 +289,7 @@ def test_the_main_path_in_firefox(shell, study, program):
 def explore_in(browser, result):
     browser.find(".files canvas")
     box = result.F.min(axis=0) + np.outer([0.02, 0.6], np.ptp(result.F, axis=0))
+    assert browser.is_drawn(".scatter")
     browser.drag(".scatter", *box)
     limits = np.array(until(lambda: browser.read(".limits input", "value")), float)
     assert (np.abs(limits.reshape(2, 2).T - box) < 0.02 * np.ptp(result.F, axis=0)).all()
@@ -303,4 +304,4 @@ def explore_in(browser, result):
     [mass], _ = result.predict([[5, 11]])["mass"]
     shown = ".curves > :nth-child(2) .predicted"
     until(lambda: float(browser.read(shown, "title")[0].split()[0]) == pytest.approx(mass))
-    assert all(map(browser.is_drawn, (".scatter", ".parallel", ".curve", ".quality")))
+    assert all(map(browser.is_drawn, (".parallel", ".curve", ".quality")))

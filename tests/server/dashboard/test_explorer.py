@@ -275,7 +275,7 @@ def test_a_picked_tour_shows_its_path_and_events(shell, page, is_report):
         page.unroute("**/flight/*")
         expect(page.locator(".flight")).to_contain_text(f"Point {picked(page)[0]}:")
         page.get_by_role("link", name="Runs").click()
-        expect(page.locator("tbody")).to_contain_text("sequence = EVEJ,EVEEJ")
+        expect(page.locator("tbody:has(a)")).to_contain_text("sequence = EVEJ,EVEEJ")
 
 
 @pytest.mark.parametrize("count", [2, 40])
