@@ -11,12 +11,17 @@ from support.processes import Shell
 from support.releases import RELEASES, NoHistoryError, installed
 
 PROGRAMS = Path(__file__).with_name("programs")
-#: Touches every kernel, so that no test has to wait for the compiler.
+#: Touches the kernels that the tests need. A worker that compiles while it holds islands is taken
+#: to be slow, and may be given none for a minute.
 WARM_UP = """
 import skerry
 tour = skerry.get_problem("mga-1dsm", goal="dv")
 for algorithm in ("nsga2", "jde", "cmaes"):
     tour.events(skerry.minimize(tour, algorithm=algorithm, islands=1, generations=1).X[0])
+own = skerry.Problem(lambda x: x, [0, 0], [1, 1], 2)
+for problem in (skerry.get_problem("zdt1"), own):
+    skerry.minimize(problem, islands=1, population=4, generations=0)
+    skerry.minimize(problem, islands=2, population=8, generations=10)
 """
 
 
