@@ -18,10 +18,7 @@ import skerry
 tour = skerry.get_problem("mga-1dsm", goal="dv")
 for algorithm in ("nsga2", "jde", "cmaes"):
     tour.events(skerry.minimize(tour, algorithm=algorithm, islands=1, generations=1).X[0])
-own = skerry.Problem(lambda x: x, [0, 0], [1, 1], 2)
-for problem in (skerry.get_problem("zdt1"), own):
-    skerry.minimize(problem, islands=1, population=4, generations=0)
-    skerry.minimize(problem, islands=2, population=8, generations=10)
+skerry.minimize("zdt1", evaluations=60_000)  # the mixed search, if the release has it
 """
 
 

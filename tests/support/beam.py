@@ -1,5 +1,6 @@
 """A problem with awkward names and points that fail, for the explorer to show."""
 
+import skerry
 from support.explorer import HOSTILE
 
 ODD = "a<=b, 'c' $(touch owned) </script>"
@@ -18,3 +19,18 @@ def beam(x):
         "ratio": height / width,
         "mode": mode,
     }
+
+
+BEAM = skerry.Problem(
+    beam,
+    [1, 1, 1, 0, 0],
+    [10, 20, 4, 2, 1],
+    2,
+    name=HOSTILE,
+    objective_names=["mass", "stiffness"],
+    variable_names=["width", "height", "bolts", "metal", ODD],
+    maximize=["stiffness"],
+    integers=["bolts"],
+    categories={"metal": METALS},
+    constraints={"ratio": "<= 6"},
+)

@@ -1,19 +1,20 @@
+"""Only fixtures import Playwright, since test_site.py also runs where that is not installed."""
+
 import re
 import shutil
 import warnings
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 import skerry
-from support.beam import METALS, ODD, beam
-from support.explorer import HOSTILE, dashboard, report_of
 
 OWN = re.compile(r"(blob:)?(https?://127\.0\.0\.1:|file:|null/|data:)")
 
 
 @pytest.fixture(scope="module")
 def browser(program):
+    from playwright.sync_api import expect, sync_playwright
+
     expect.set_options(timeout=30_000)
     path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
@@ -40,25 +41,14 @@ def page(browser):
 @pytest.fixture(scope="session")
 def stored(tmp_path_factory):
     """Run 1 is by points. 2 and 3 have islands, and reference points of their own."""
+    from support.beam import BEAM
+
     db = tmp_path_factory.mktemp("explorer") / "skerry.db"
-    problem = skerry.Problem(
-        beam,
-        [1, 1, 1, 0, 0],
-        [10, 20, 4, 2, 1],
-        2,
-        name=HOSTILE,
-        objective_names=["mass", "stiffness"],
-        variable_names=["width", "height", "bolts", "metal", ODD],
-        maximize=["stiffness"],
-        integers=["bolts"],
-        categories={"metal": METALS},
-        constraints={"ratio": "<= 6"},
-    )
     with warnings.catch_warnings(action="ignore"):  # of the points that fail
-        skerry.minimize(problem, evaluations=300, seed=1, db=db)
+        skerry.minimize(BEAM, evaluations=300, seed=1, db=db)
         for seed, population in ((1, 8), (2, 24)):
             skerry.minimize(
-                problem, islands=2, population=population, evaluations=4000, seed=seed, db=db
+                BEAM, islands=2, population=population, evaluations=4000, seed=seed, db=db
             )
     return db
 
@@ -66,6 +56,8 @@ def stored(tmp_path_factory):
 @pytest.fixture(params=["dashboard", "report"])
 def site(request, shell, stored):
     """The address of the page of run 1, by itself."""
+    from support.explorer import dashboard
+
     shutil.copy(stored, shell.folder)
     if request.param == "report":
         shell.run("plot", 1, 2, 3, "--output", "report.html")
@@ -75,8 +67,10 @@ def site(request, shell, stored):
 
 @pytest.fixture
 def opened(shell, stored, page):
+    from support.explorer import report_of
+
     shutil.copy(stored, shell.folder)
     result = skerry.open_run(1, db=stored).result()
     page.goto(report_of(shell, result, 1))
-    expect(page.get_by_text("Behind: the other evaluations")).to_be_visible()
+    page.get_by_text("Behind: the other evaluations").wait_for()
     return result
