@@ -18,7 +18,8 @@ import os, time
 import skerry
 
 def slow(x):
-    time.sleep(0.05)
+    is_slowed = os.environ.get("SLOWED") and len(open({log!r}).readlines()) >= 20
+    time.sleep(0.2 if is_slowed else 0.05)
     while os.path.exists({hold!r}) and len(open({log!r}).readlines()) >= 70:
         time.sleep(0.05)
     with open({log!r}, "a") as log:
@@ -54,7 +55,8 @@ def test_an_interrupted_run_goes_on_and_repeats_only_what_was_under_way(
     shell, computed, workers, how
 ):
     db, log = shell.folder / "skerry.db", shell.folder / "points.log"
-    command = shell.start("run", "model.py", "--evaluations", 80, "--workers", workers)
+    # Near the kill, a point must take longer than a commit does on a busy machine.
+    command = shell.start("run", "model.py", "--evaluations", 80, "--workers", workers, SLOWED="1")
     until(lambda: len(computed()) > 25)
     if how == signal.SIGINT:
         command.send_signal(how)
