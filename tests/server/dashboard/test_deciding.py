@@ -288,12 +288,14 @@ def test_the_main_path_in_firefox(shell, study, program):
 
 def explore_in(browser, result):
     browser.find(".files canvas")
-    box = result.F.min(axis=0) + np.outer([0.02, 0.6], np.ptp(result.F, axis=0))
+    span = np.ptp(result.F, axis=0)
+    box = result.F.min(axis=0) + np.outer([-0.02, 0.6], span)  # which is open below
     assert browser.is_drawn(".scatter")
     browser.drag(".scatter", *box)
-    limits = np.array(until(lambda: browser.read(".limits input", "value")), float)
-    assert (np.abs(limits.reshape(2, 2).T - box) < 0.02 * np.ptp(result.F, axis=0)).all()
-    count = ((limits[::2] <= result.F) & (limits[1::2] >= result.F)).all(axis=1).sum()
+    most = np.array(until(lambda: browser.read(".limits [name=most]", "value")), float)
+    assert (np.abs(most - box[1]) < 0.02 * span).all()
+    assert browser.read(".limits [name=least]", "value") == ["", ""]
+    count = np.count_nonzero((most >= result.F).all(axis=1))
     assert 0 < count < len(result.F)
     assert browser.read(".controls [role=status]")[0].startswith(f"{count} of")
     browser.click("Pin")
@@ -304,4 +306,4 @@ def explore_in(browser, result):
     [mass], _ = result.predict([[5, 11]])["mass"]
     shown = ".curves > :nth-child(2) .predicted"
     until(lambda: float(browser.read(shown, "title")[0].split()[0]) == pytest.approx(mass))
-    assert all(map(browser.is_drawn, (".parallel", ".curve", ".quality")))
+    assert all(map(browser.is_drawn, (".scatter", ".parallel", ".curve", ".quality")))
