@@ -56,12 +56,11 @@ def stored(tmp_path_factory):
 @pytest.fixture(params=["dashboard", "report"])
 def site(request, shell, stored):
     """The address of the page of run 1, by itself."""
-    from support.explorer import dashboard
+    from support.explorer import dashboard, report_of
 
     shutil.copy(stored, shell.folder)
     if request.param == "report":
-        shell.run("plot", 1, 2, 3, "--output", "report.html")
-        return f"{(shell.folder / 'report.html').as_uri()}#/runs/1?with=[]"
+        return f"{report_of(shell, None, 1, 2, 3)}#/runs/1?with=[]"
     return f"{dashboard(shell)}#/runs/1?"
 
 
