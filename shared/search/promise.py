@@ -122,7 +122,12 @@ class Promise:
     def _log_gains(self, means: Floats, deviations: Floats) -> Floats:
         if self._gaps is None:
             return np.zeros(len(means))
-        return np.asarray(np.log(np.fmax(self._gaps.gain(means, deviations, self._warps), 1e-300)))
+        share: Floats | float = 1.0
+        if self.evidence.task.problem.noisy:
+            noises = np.array([each.noise for each in self._model.objectives])
+            deviations, share = _through_noise(deviations, noises)
+        gains = share * self._gaps.gain(means, deviations, self._warps)
+        return np.asarray(np.log(np.fmax(gains, 1e-300)))
 
     def _rest(self, features: Floats) -> Floats:
         """Return what the chance to be feasible and the expected time add to a score."""
@@ -153,6 +158,17 @@ def _predicted(processes: list[Process], features: Floats) -> tuple[Floats, Floa
     """Return means and standard deviations, with a column for each process."""
     means, deviations = zip(*(each.predict(features) for each in processes), strict=True)
     return np.column_stack(means), np.column_stack(deviations)
+
+
+def _through_noise(deviations: Floats, noises: Floats) -> tuple[Floats, Floats]:
+    """Return how far one measurement may move each estimate, and the share of a gain that counts.
+
+    Where the doubt is far below the noise, a measurement teaches little. If all that doubt counted
+    as promise, the search would stay at the front's ends, where a small step gains a wide strip.
+    The share is that of augmented expected improvement (Huang, Allen, Notz and Zeng 2006).
+    """
+    spreads = np.hypot(deviations, noises)  # of the measurement
+    return deviations**2 / spreads, (1 - noises / spreads).mean(axis=1)
 
 
 def keys(unit: Floats) -> list[bytes]:
