@@ -6,7 +6,7 @@ Cells are medians over 5 seeds, in per cent.
 import numpy as np
 from cases import values_of
 from common import geometric_mean, table
-from driving import RELEASE, SEEDS, noisy, of_release, search
+from driving import RELEASE, SEEDS, noisy_front, of_release, search
 from engineering import REPORTED, missing, problem_of
 
 from skerry.shared.layout.space import Space
@@ -17,13 +17,14 @@ JOB = 0.05, 200
 
 
 def judged(name: str, fronts: list[np.ndarray]) -> np.ndarray:
-    """Return what is truly missing, and the claimed hypervolume over the true one."""
-    found = []
+    """Return what is truly missing, the claimed hypervolume over the true one, and the share of
+    true objectives within 1.96 errors."""
+    found, n_obj = [], problem_of(name).n_obj
     for front in fronts:
-        claimed, true = (
-            missing(name, e) for e in np.split(front, [problem_of(name).n_obj], axis=1)
-        )
-        found.append([true, (1 - claimed) / (1 - true)])
+        shown, errors, truth = np.split(front, [n_obj, 2 * n_obj], axis=1)
+        claimed, true = missing(name, shown), missing(name, truth)
+        is_held = np.abs(shown - truth[:, :n_obj]) <= 1.96 * errors
+        found.append([true, (1 - claimed) / (1 - true), is_held.mean()])
     return 100 * np.median(found, axis=0)
 
 
@@ -31,12 +32,12 @@ def with_noise(names: list[str]) -> None:
     rows = []
 
     def row(name: str) -> list[str]:
-        new = judged(name, [noisy(name, *JOB, seed) for seed in SEEDS])
-        old = judged(name, [of_release("noisy", name, *JOB, seed) for seed in SEEDS])
-        rows.append([new[0], old[0], new[0] / old[0], new[1], old[1]])
+        new = judged(name, [noisy_front(name, *JOB, seed) for seed in SEEDS])
+        old = judged(name, [of_release("noisy_front", name, *JOB, seed) for seed in SEEDS])
+        rows.append([new[0], old[0], new[0] / old[0], new[1], old[1], new[2]])
         return [name, *(f"{each:.4g}" for each in rows[-1])]
 
-    table(["Problem", "Missing", RELEASE, "Ratio", "Claimed", RELEASE], map(row, names))
+    table(["Problem", "Missing", RELEASE, "Ratio", "Claimed", RELEASE, "Held"], map(row, names))
     print("Geometric means:", *(f"{geometric_mean(e):.4g}" for e in np.transpose(rows)), "\n")
 
 

@@ -39,8 +39,8 @@ def exact(name: str, in_flight: int, budget: int, batch: int, seed: int) -> np.n
     return np.column_stack([values, np.full(budget, time.process_time() - began)])
 
 
-def noisy(name: str, share: float, budget: int, seed: int) -> np.ndarray:
-    """Return the front's objectives as it claims them, beside its points' true values.
+def noisy_front(name: str, share: float, budget: int, seed: int) -> np.ndarray:
+    """Return the front's objectives as it claims them, their errors, and its points' true values.
 
     The noise in each objective is normal, at a `share` of the best known front's extent.
     """
@@ -56,7 +56,9 @@ def noisy(name: str, share: float, budget: int, seed: int) -> np.ndarray:
     shape = problem.lower, problem.upper, problem.n_obj
     front = search(skerry.Problem(measured, *shape, vectorized=True, **options), 4, budget, seed, 4)
     result = front[0].result()
-    return np.hstack([result.F, values_of(problem, result.X)])
+    columns, none = result.to_dict(), np.zeros(len(result.F))  # the release gives no errors
+    errors = [columns.get(f"{each}_error", none) for each in result.objective_names]
+    return np.column_stack([result.F, *errors, values_of(problem, result.X)])
 
 
 def of_release(function: str, *arguments: object) -> np.ndarray:

@@ -90,7 +90,8 @@ class Predictor:
     def estimate(self, name: str, points: Floats) -> tuple[Floats, Floats]:
         """The same for points that were evaluated, with no tests of the model to pay for."""
         output = self._outputs[name]
-        return output.unwarped(*self._warped(output.process, points))
+        mean, deviation = self._warped(output.process, points)
+        return output.unwarped(mean, np.hypot(deviation, output.roughness))
 
     def record(self, name: str) -> Record:
         return self._outputs[name].record
@@ -125,6 +126,7 @@ class Predictor:
             return {"name": name, "record": output.record._asdict()} | {
                 "process": output.process.as_data() if output.record.r2 >= LEAST_R2 else None,
                 "widening": output.widening,
+                "roughness": output.roughness,
                 "ends": limits.get(name),
                 "allowed": allowed.get(name),
             }
@@ -139,7 +141,6 @@ class Predictor:
             "left_out": len(self.names[most:]),
             "limited": list(limits),
             "failures": self._failures and self._failures.as_data(),
-            "is_noisy": self._problem.noisy,
         }
 
     def _limits(self) -> dict[str, Floats]:
@@ -185,12 +186,28 @@ class _Output:
         return middle, np.maximum(high - middle, middle - low) / REACH
 
     def widened(self, deviation: Floats) -> Floats:
-        """Return deviations whose bands would have held 95 % of the points that were left out.
+        """Return deviations whose bands would have held 95 % of the points that were left out."""
+        return self.widening * np.hypot(deviation, self.roughness)
 
-        Unless the problem is noisy, what the model takes for noise is a part of the true values.
+    @cached_property
+    def roughness(self) -> float:
+        """The part of what the model takes for noise that belongs to the true values.
+
+        That is detail too fine for the model. In a noisy problem, it is what the spread among
+        replicates does not explain: a regression's lack of fit.
         """
-        noise = 0.0 if self._data.problem.noisy else self.process.noise
-        return self.widening * np.hypot(deviation, noise)
+        data, noise = self._data, self.process.noise
+        if not data.problem.noisy:
+            return noise
+        rows = data.is_real & ~np.isnan(self._values)
+        values = self.process.warp.forward(self._values[rows])
+        designs, groups = np.unique(data.unit[rows], axis=0, return_inverse=True)
+        if not (replicates := len(values) - len(designs)):
+            return 0.0
+        groups = groups.ravel()  # numpy 2.0.0 gives a column
+        means = np.bincount(groups, values) / np.bincount(groups)
+        variance = np.square(values - means[groups]).sum() / replicates
+        return float(np.sqrt(max(0.0, noise**2 - variance)))
 
     @cached_property
     def widening(self) -> float:

@@ -49,6 +49,33 @@ def test_the_front_shows_estimates_beside_measurements_and_is_not_merely_lucky(t
     assert front.measurements.tolist() == means["size"].tolist()
 
 
+def test_the_search_does_not_stay_at_the_ends_of_a_noisy_front(tmp_path):
+    shares = []
+    for seed in range(4):
+        skerry.minimize(problem(noisy=True), evaluations=60, seed=seed, db=tmp_path / "db")
+        a = skerry.open_run(db=tmp_path / "db").result(all=True).X[20:, 0]
+        shares.append(np.mean((a < 0.02) | (a > 0.98)))
+    assert np.mean(shares) < 0.55  # it is 0.85 if all doubt counts as promise
+
+
+@pytest.mark.parametrize("ripple", [0, 0.2])
+def test_errors_include_the_detail_that_the_model_takes_for_noise(ripple):
+    random = np.random.default_rng(0)
+    X = random.random((80, 3))[np.arange(110) % 80]  # with 30 replicates
+
+    def true(X):
+        detail = ripple * np.sin(X @ [[910, 510], [570, 1570], [1330, 330]])
+        return np.column_stack([X[:, 0], 1 - X[:, 0]]) + detail
+
+    search = skerry.Search(skerry.Problem(None, [0] * 3, [1] * 3, 2, noisy=True))
+    search.tell(X, true(X) + random.normal(0, 0.05, (len(X), 2)))
+    result = search.result()
+    front, (means, deviations) = result.to_dataframe(), result.predict(X)["f1"]
+    assert np.mean(np.abs(front.f1 - true(result.X)[:, 0]) < 1.96 * front.f1_error) > 0.85
+    assert np.mean(np.abs(means - true(X)[:, 0]) < 1.96 * deviations) > 0.9
+    assert front.f1_error.mean() < 0.04 + ripple
+
+
 @pytest.mark.parametrize("is_stored", [False, True])
 def test_ask_and_tell_replicates_once_a_small_space_is_used_up(is_stored, tmp_path):
     random, choice = np.random.default_rng(1), {"n": skerry.Integer(0, 5)}

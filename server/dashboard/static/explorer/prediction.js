@@ -17,7 +17,7 @@ function below(score) {
 
 // Return a function from a design's features to { values, chance }. Each of the `values`, by name,
 // has its `middle`, `sd`, and the `low` and `high` of its band. What the model cannot say is missing.
-export function predictorOf({ values, limited, failures: given, is_noisy: isNoisy }) {
+export function predictorOf({ values, limited, failures: given }) {
   const models = values.filter((each) => each.process);
   const processes = models.map((each) => processOf(each.process));
   const failures = given && processOf(given);
@@ -25,11 +25,11 @@ export function predictorOf({ values, limited, failures: given, is_noisy: isNois
   return function predict(features) {
     const found = new Map();
     let chance = 1;
-    models.forEach(({ name, widening, ends }, k) => {
-      const { predict: at, unwarped, noise } = processes[k];
+    models.forEach(({ name, widening, roughness, ends }, k) => {
+      const { predict: at, unwarped } = processes[k];
       const { mean, deviation, unknown } = at(features);
       if (unknown > MOST_UNKNOWN) return;
-      const widened = widening * Math.hypot(deviation, isNoisy ? 0 : noise);
+      const widened = widening * Math.hypot(deviation, roughness);
       const [low, middle, high] = [-REACH, 0, REACH].map((each) => unwarped(mean + each * widened));
       found.set(name, { low, middle, high, sd: Math.max(high - middle, middle - low) / REACH });
       const [least, most] = ends ? doubles(ends) : [-Infinity, Infinity];
