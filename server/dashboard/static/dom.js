@@ -136,11 +136,11 @@ export function size(bytes) {
 }
 
 export function duration(seconds) {
-  if (seconds > 0 && seconds < 0.995) return `${number(1000 * seconds, 2)} ms`;
+  if (seconds > 0 && seconds < 0.995) return `${number(1000 * seconds, 2)}\u00a0ms`;
   const [unit, size] = [
     ["d", 172800],
     ["h", 7200],
     ["min", 120],
   ].find(([, s]) => seconds >= s) ?? ["s", 2];
-  return `${number(seconds / (size / 2), 3)} ${unit}`;
+  return `${number(seconds / (size / 2), 3)}\u00a0${unit}`;
 }

@@ -148,6 +148,7 @@ const facts = (record) =>
 const about = (status) => [
   status.owner,
   status.parent && `revised from run ${status.parent}`,
+  status.inherited && `began with ${status.inherited}`,
   status.note,
 ];
 
@@ -181,8 +182,7 @@ export function runPage(run, source) {
     // A tour's result only gathers points, so its own figures say nothing of the search.
     figures.hidden = hasNothing || status.only_gathers;
     refill(settings, status.settings, () => [
-      ...facts({ created: status.created, work_reason: status.work_reason }),
-      ...facts({ began_with: status.inherited, model: status.model }),
+      ...facts({ created: status.created, work_reason: status.work_reason, model: status.model }),
       ...facts(status.params),
       ...facts(status.only_gathers ? {} : status.settings),
     ]);

@@ -144,6 +144,7 @@ def test_revisions_show_as_a_family_and_a_run_says_whether_it_is_done(page, site
     )
     page.locator(".family").get_by_text("Run 2").click()
     expect(page.get_by_role("heading", name="Run 2 ·")).to_be_visible()
+    expect(page.get_by_text(re.compile(r"from run 1 · began with \d+ inherited"))).to_be_visible()
     limits = json.dumps([{"name": "height", "least": 5, "most": 5}])
     page.goto(f"{site}#/runs/2?with=[]&show=all&limits={limits}")
     page.locator(".points tbody tr").click()

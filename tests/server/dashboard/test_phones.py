@@ -51,6 +51,17 @@ def test_on_a_phone_no_word_is_broken_and_no_ticks_overlap(page, opened):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+def test_a_narrow_axis_has_two_labels_and_a_constant_has_no_bar(shell, page):
+    problem = skerry.Problem(lambda x: (x[0], 1 - x[0]), [0, 0], [1, 1], 2)
+    points = [[0.08, 1], [0.4, 1], [0.94, 1]]  # of the multiples of 0.5, only one lies between
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(report_of(shell, skerry.minimize(problem, points=points, workers=0)))
+    labels = ask_chart(page, ".scatter", "(c) => c.getOption().xAxis[0].axisLabel.customValues")
+    assert len(labels) >= 2
+    for name, bars in (("x1", 1), ("x2", 0)):
+        expect(page.locator(".picked tr", has_text=name).locator(".bar")).to_have_count(bars)
+
+
 @pytest.mark.filterwarnings("ignore:.*evaluations? (has |have )?failed")
 @pytest.mark.parametrize("slash", ["/", "\\"])
 def test_a_long_path_breaks_only_at_its_slashes(shell, page, slash):

@@ -14,16 +14,16 @@ function valuesTable(view, chosen, header, more) {
     const isContest = column.role === "objective" && numbers.some((each) => each !== best);
     const limits = new Set(chosen.map((point) => point.limitOn(column)));
     const [shared] = limits.size === 1 ? limits : [];
+    const isRanged = !column.labels && column.role !== "record" && column.high > column.low;
     function cell(point, k) {
       const value = point.values.get(column.name) ?? null;
       const words = shown(column, value);
-      const hasBar = !column.labels && value !== null && column.role !== "record";
       return el(
         column.labels ? "td.value.text" : "td.value",
         { title: value ?? "" },
         isContest && numbers[k] === best ? el("b.best", words) : el("bdi", words),
         limits.size > 1 && el("span.soft", ` ${point.limitOn(column) ?? "no limit"}`),
-        hasBar && bar((to(value) - min) / (max - min)),
+        isRanged && value !== null && bar((to(value) - min) / (max - min)),
       );
     }
     const name = [el("bdi", heading(column)), shared && el("span.soft.limit", ` ${shared}`)];

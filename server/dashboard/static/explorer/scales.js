@@ -4,6 +4,9 @@
 import { shortened } from "../charts.js";
 import { number } from "../dom.js";
 
+// With fewer ticks asked for, rounding may leave only one, and that gives no scale.
+const LEAST_TICKS = 4;
+
 export const canBeLog = ({ labels, low, high }) => !labels && low >= 0 && high > low;
 
 // About so many round numbers between two, and at least `least` apart.
@@ -56,7 +59,8 @@ export function scaleOf(column, isLog) {
 
   // The library's options for an axis between two places.
   function between(min, max, wanted, longest) {
-    const customValues = ticks(min, max, labels?.length <= 2 * wanted ? 2 * wanted : wanted);
+    const count = Math.max(LEAST_TICKS, wanted);
+    const customValues = ticks(min, max, labels?.length <= 2 * count ? 2 * count : count);
     const formatter = (place) => label(place, max - min, longest);
     return { min, max, axisTick: { customValues }, axisLabel: { customValues, formatter } };
   }
