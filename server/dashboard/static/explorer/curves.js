@@ -52,7 +52,7 @@ export function curve(name) {
     );
     const up = heights(known, limits, isChance);
     const [bottom, top] = [up.min - 0.04 * (up.max - up.min), up.max + 0.04 * (up.max - up.min)];
-    const vertical = up.between(bottom, top, 3);
+    const vertical = up.between(bottom, top, 4);
     const { customValues, formatter } = vertical.axisLabel;
     const left = 12 + 7.8 * Math.max(4, ...customValues.map((each) => formatter(each).length));
     const [wide, tall] = [width - left - RIGHT, height - TOP - BOTTOM];
