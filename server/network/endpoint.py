@@ -51,8 +51,8 @@ from skerry.shared.protocol.messages import (
     Results,
     WorkerMessage,
     encode,
-    weight,
 )
+from skerry.shared.protocol.sizes import weight
 
 log = logging.getLogger("skerry.server")
 

@@ -27,8 +27,8 @@ from skerry.shared.protocol.messages import (
     Reply,
     ServerMessage,
     encode,
-    weight,
 )
+from skerry.shared.protocol.sizes import weight
 from skerry.worker.network.backoff import Backoff
 from skerry.worker.network.dial import dial_as_worker
 from skerry.worker.rules.relay import Relay

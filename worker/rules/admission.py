@@ -6,9 +6,10 @@ from msgspec.structs import asdict, replace
 
 from skerry.shared.basics.errors import InputError
 from skerry.shared.layout.problemspec import ProblemSpec, check_problem
-from skerry.shared.protocol.messages import Assign, Grant, checkpoint_fits
+from skerry.shared.protocol.messages import Assign, Grant
 from skerry.shared.protocol.runspec import RunSpec, check_run
 from skerry.shared.protocol.settings import make_settings
+from skerry.shared.protocol.sizes import checkpoint_fits
 from skerry.shared.trust.bundles import BundleLoader
 
 #: Besides the runs that are held, the files of this many recent ones are kept.

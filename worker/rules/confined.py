@@ -15,8 +15,9 @@ from skerry.shared.basics import limits
 from skerry.shared.basics.errors import ProtocolError
 from skerry.shared.basics.text import printable
 from skerry.shared.evaluation.evaluator import Evaluator
-from skerry.shared.protocol.messages import Lease, Pull, Push, Report, check_push
+from skerry.shared.protocol.messages import Lease, Pull, Push, Report
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.sizes import check_push
 
 log = logging.getLogger("skerry.worker")
 

@@ -21,9 +21,9 @@ from skerry.shared.protocol.messages import (
     Results,
     Weights,
     Withdraw,
-    push_bytes,
 )
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.sizes import push_bytes
 from skerry.worker.hosting import Hosting
 from skerry.worker.rules.confined import ConfinedShard
 from skerry.worker.rules.pipes import Order, TimedReply, Working

@@ -29,8 +29,8 @@ from skerry.shared.protocol.messages import (
     Results,
     Save,
     Withdraw,
-    outcome_bytes,
 )
+from skerry.shared.protocol.sizes import outcome_bytes
 from skerry.worker.rules.held import Held, Kept
 from skerry.worker.rules.pipes import ToCore, Working
 

@@ -37,8 +37,8 @@ from skerry.shared.protocol.messages import (
     Welcome,
     Withdraw,
     WorkerMessage,
-    push_bytes,
 )
+from skerry.shared.protocol.sizes import push_bytes
 from skerry.worker.rules.held import Kept
 from skerry.worker.rules.pipes import Idle, TimedReply, ToCore, Working
 from skerry.worker.rules.point_relay import PointRelay

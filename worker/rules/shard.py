@@ -11,8 +11,9 @@ from skerry.shared.evaluation.evaluator import Evaluator
 from skerry.shared.evaluation.trial_run import FAILURES_TO_GIVE_UP
 from skerry.shared.evolution.topologies.graph import draw_neighbour
 from skerry.shared.layout.rows import to_bytes
-from skerry.shared.protocol.messages import Lease, Pull, Push, Report, list_fits, report_bytes
+from skerry.shared.protocol.messages import Lease, Pull, Push, Report
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.sizes import list_fits, report_bytes
 from skerry.worker.island import JOINED_ROWS, Island, Method
 from skerry.worker.objective import Objective
 from skerry.worker.rules.cache import ListCache

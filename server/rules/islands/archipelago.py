@@ -16,8 +16,9 @@ from skerry.shared.basics.tally import Tally, Yield
 from skerry.shared.evolution.algorithms import algorithm_named
 from skerry.shared.evolution.topologies import topology_of
 from skerry.shared.evolution.topologies.graph import Graph
-from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report, state_bytes
+from skerry.shared.protocol.messages import Checkpoint, Lease, MigrantList, Report
 from skerry.shared.protocol.runspec import RunSpec
+from skerry.shared.protocol.sizes import state_bytes
 
 _counts = attrgetter(*Tally.__struct_fields__)
 

@@ -8,14 +8,8 @@ from skerry.server.rules.islands.run import IslandRun
 from skerry.server.rules.released import spec_for
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
-from skerry.shared.protocol.messages import (
-    Grant,
-    Holding,
-    Lease,
-    Recall,
-    Release,
-    checkpoint_bytes,
-)
+from skerry.shared.protocol.messages import Grant, Holding, Lease, Recall, Release
+from skerry.shared.protocol.sizes import checkpoint_bytes
 
 SLOW_LINK_BYTES_PER_SECOND = 500_000
 LONGEST_UPLOAD_SECONDS = 120.0

@@ -14,7 +14,8 @@ from skerry.server.rules.run import RECALL_SECONDS
 from skerry.server.rules.scheduler import Scheduler
 from skerry.server.rules.worker_state import Slot, WorkerState
 from skerry.shared.basics import limits
-from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply, check_push
+from skerry.shared.protocol.messages import Exchange, Hello, Release, Reply
+from skerry.shared.protocol.sizes import check_push
 
 BALANCE_SECONDS = 1.0
 #: These are seconds for each worker. Both look at all of them, so a crowd gets them less often.

@@ -13,8 +13,9 @@ from skerry.shared.evolution.mixed.mixture import yields_of
 from skerry.shared.evolution.mixed.shape import Shape
 from skerry.shared.evolution.mixed.sizing import sizes
 from skerry.shared.layout.rows import from_bytes, is_allowed
-from skerry.shared.protocol.messages import Lease, checkpoint_fits
+from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run, sizes_for
+from skerry.shared.protocol.sizes import checkpoint_fits
 from skerry.worker.island import Island, Method
 from support.builders import problem_spec
 

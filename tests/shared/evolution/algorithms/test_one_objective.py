@@ -10,8 +10,9 @@ from skerry.shared.evolution.migration.best import BestMigration
 from skerry.shared.evolution.population import Population
 from skerry.shared.evolution.streams import island_stream
 from skerry.shared.layout.rows import from_bytes
-from skerry.shared.protocol.messages import Lease, checkpoint_fits
+from skerry.shared.protocol.messages import Lease
 from skerry.shared.protocol.runspec import plan_run
+from skerry.shared.protocol.sizes import checkpoint_fits
 from skerry.worker.island import Island, Method
 from support import reference
 from support.builders import as_set, random_rows
